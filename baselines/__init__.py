@@ -4,8 +4,9 @@
 >>> forecaster = hik.baselines.load("runs/simlpe")
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import lazy_loader
 
 if TYPE_CHECKING:
     from .predictions import forecast
@@ -19,24 +20,15 @@ if TYPE_CHECKING:
 __all__ = ["Config", "Forecaster", "Model", "Part", "Step", "forecast", "load", "train"]
 
 # Imported on first use, so that `hik --help` does not wait for torch.
-_MODULE_OF = {
-    "Config": "training.config",
-    "Forecaster": "training.forecaster",
-    "Model": "training.model",
-    "Part": "training.data",
-    "Step": "training.model",
-    "forecast": "predictions",
-    "load": "training.checkpoints",
-    "train": "training.run",
+_NAMES = {
+    "predictions": ["forecast"],
+    "training.checkpoints": ["load"],
+    "training.config": ["Config"],
+    "training.data": ["Part"],
+    "training.forecaster": ["Forecaster"],
+    "training.model": ["Model", "Step"],
+    "training.run": ["train"],
 }
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name not in _MODULE_OF:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f".{_MODULE_OF[name]}", __name__), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+    __getattr__, __dir__, _ = lazy_loader.attach(__name__, submod_attrs=_NAMES)

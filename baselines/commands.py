@@ -7,9 +7,10 @@ from typing import Annotated
 
 import typer
 
-from hik import baselines, forecasts, outputs, registry
+from hik import baselines, forecasts, registry
 from hik.cli.options import Home, Overwrite
 from hik.errors import ArgumentError, MissingExtraError, listing
+from hik.files import refuse_existing
 
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A setting; `hik models MODEL` lists them.")
@@ -119,13 +120,13 @@ def forecast(
     home: Home = None,
 ) -> None:
     """Save forecasts, for `hik plot`, `hik render` and `hik view` to show."""
-    from hik.loading import as_dataset
-    from hik.protocols.forecasters import find_forecaster
+    from hik.access import as_dataset
+    from hik.protocols import find_forecaster
 
     from .training.hardware import find_device
     from .training.model import Model
 
-    outputs.refuse_existing(out, overwrite)
+    refuse_existing(out, overwrite)
     dataset, model = as_dataset(data, home=home), find_forecaster(run, parse_settings(settings))
     made = baselines.forecast(
         model.to(find_device(device)) if isinstance(model, Model) else model,

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from hik import motion
-from hik.access import Dataset, Scene
+from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, OutOfRangeError, listing
 from hik.forecasts import Forecast
-from hik.loading import as_dataset
-from hik.protocols.forecasters import find_forecaster
+from hik.protocols import find_forecaster
 from hik.windows import Windows
 
 from .training.forecaster import Forecaster

@@ -15,8 +15,7 @@ from measuring import best_of_each, row
 import hik
 from hik import motion
 from hik.body import BodyModel
-from hik.conversion import save
-from hik.records import DatasetInfo, Reading, SceneRecord, TrackRecord
+from hik.ingest import DatasetInfo, Reading, SceneRecord, TrackRecord, save
 from hik.skeleton import COMMON
 
 LIMBS = [joint for joint, name in enumerate(COMMON.names) if name.endswith(("knee", "ankle", "elbow", "wrist"))]

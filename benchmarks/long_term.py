@@ -11,7 +11,7 @@ import numpy as np
 
 import hik
 from hik import motion
-from hik.protocols.forecasters import find_forecaster
+from hik.protocols import find_forecaster
 from hik.skeleton import COMMON
 
 FPS = 25

@@ -17,8 +17,7 @@ import numpy as np
 from measuring import best, best_of_each, fresh_process, import_seconds, row
 
 import hik
-from hik.conversion import save
-from hik.records import DatasetInfo, Reading, SceneRecord, TrackRecord
+from hik.ingest import DatasetInfo, Reading, SceneRecord, TrackRecord, save
 
 ALL_CLIPS = 114_480
 

@@ -11,8 +11,7 @@ import numpy as np
 from measuring import best_of_each, fresh_process, row
 
 import hik
-from hik.conversion import save
-from hik.records import DatasetInfo, Reading, SceneRecord, TrackRecord
+from hik.ingest import DatasetInfo, Reading, SceneRecord, TrackRecord, save
 
 VISIT, PEOPLE = 20_000, 10
 

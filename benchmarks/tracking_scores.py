@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from hik.access import Clip
+from hik.ingest import Reading, TrackRecord
 from hik.metrics import mota, pcp, shelf_head
-from hik.records import Reading, TrackRecord
 from hik.skeleton import COMMON
 
 SHELF_JOINTS = COMMON.indices(

@@ -5,12 +5,11 @@ group `hik.converters`. Options are annotated as `Annotated[type, "help"]` and b
 This module has what one is written with.
 """
 
-from hik.conversion import save
 from hik.errors import SourceError
-from hik.motion.completion import complete_joints, measured_mask
-from hik.records import BodyParameters, DatasetInfo, ObjectRecord, Reading, SceneRecord, Skipped, TrackRecord
+from hik.files import Source, SourceFile
+from hik.ingest import BodyParameters, DatasetInfo, ObjectRecord, Reading, SceneRecord, Skipped, TrackRecord, save
+from hik.motion import complete_joints, measured_mask
 from hik.skeleton import Skeleton
-from hik.sources import Source, SourceFile
 
 from .reading.parallel import read_each
 

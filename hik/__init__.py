@@ -5,10 +5,14 @@
 >>> batch = next(iter(hik.Windows(scene).loader(batch_size=256)))
 """
 
+import sys
 from importlib import import_module
-from importlib.util import find_spec
+from importlib.machinery import ModuleSpec
 from pkgutil import extend_path
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+import lazy_loader
 
 # Python started inside the checkout imports this folder, and must still find the installed subpackages.
 __path__ = extend_path(__path__, __name__)
@@ -16,12 +20,11 @@ __version__ = "1.0.0"
 
 if TYPE_CHECKING:
     from hik.access import Clip, Dataset, Frame, Person, Scene, Track
-    from hik.conversion import convert
     from hik.errors import HikError, HikWarning
     from hik.exporting import export
     from hik.fitting import fit
     from hik.geometry import Geometry
-    from hik.importing import from_arrays
+    from hik.ingest import convert, derive, from_arrays
     from hik.loading import load
     from hik.protocols import evaluate
     from hik.windows import Windows
@@ -38,6 +41,7 @@ __all__ = [
     "Track",
     "Windows",
     "convert",
+    "derive",
     "evaluate",
     "export",
     "fit",
@@ -46,35 +50,51 @@ __all__ = [
 ]
 
 # Imported on first use, so that reading a frame pays for neither torch nor numba.
-_MODULE_OF = {
-    "Clip": "access",
-    "Dataset": "access",
-    "Frame": "access",
-    "Geometry": "geometry",
-    "HikError": "errors",
-    "HikWarning": "errors",
-    "Person": "access",
-    "Scene": "access",
-    "Track": "access",
-    "Windows": "windows",
-    "convert": "conversion",
-    "evaluate": "protocols",
-    "export": "exporting",
-    "fit": "fitting",
-    "from_arrays": "importing",
-    "load": "loading",
+_NAMES = {
+    "access": ["Clip", "Dataset", "Frame", "Person", "Scene", "Track"],
+    "errors": ["HikError", "HikWarning"],
+    "exporting": ["export"],
+    "fitting": ["fit"],
+    "geometry": ["Geometry"],
+    "ingest": ["convert", "derive", "from_arrays"],
+    "loading": ["load"],
+    "protocols": ["evaluate"],
+    "windows": ["Windows"],
+}
+_MODULES = """
+    arrays baselines body cards cli converters data dataset_cards eval files forecasts metrics motion plot registry
+    skeleton statistics store transforms viewer vis
+"""
+# The modules of version 1.0 that have moved, and where their names are now.
+_MOVED = {
+    "conversion": ["ingest.conversion"],
+    "h36m": ["skeleton.h36m", "motion.h36m"],
+    "home": ["store.home"],
+    "importing": ["ingest.joint_arrays"],
+    "landmarks": ["ingest.landmarks"],
+    "official": ["converters.kitchens.published"],
+    "outputs": ["files.outputs"],
+    "records": ["store.records"],
+    "sources": ["files.sources"],
 }
 
+
+class _MovedModules:
+    """Lets programs go on importing a module by its earlier name."""
+
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        package, _dot, module = name.partition(".")
+        return ModuleSpec(name, self) if package == __name__ and module in _MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        for place in _MOVED[module.__name__.partition(".")[2]]:
+            names = vars(import_module(f"{__name__}.{place}"))
+            vars(module).update({name: value for name, value in names.items() if not name.startswith("_")})
+
+
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name in _MODULE_OF:
-            globals()[name] = getattr(import_module(f"hik.{_MODULE_OF[name]}"), name)
-            return globals()[name]
-        if name.isidentifier() and not name.startswith("_") and find_spec(f"hik.{name}"):
-            return import_module(f"hik.{name}")
-        raise AttributeError(f"module 'hik' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted({*__all__, "__version__"})
+    sys.meta_path.append(_MovedModules())
+    __getattr__, __dir__, _ = lazy_loader.attach(__name__, [*_NAMES, *_MODULES.split(), *_MOVED], _NAMES)

@@ -6,7 +6,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["Array", "Bools", "Floats", "Ints", "PathLike"]
+from hik.errors import ArgumentError, OutOfRangeError
+
+__all__ = ["Array", "Bools", "Floats", "Ints", "PathLike", "chosen_indices", "on_host", "runs"]
 
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.floating[Any]]
@@ -21,3 +23,24 @@ def on_host(values: Any) -> Array:
         return np.asarray(values)
     values = values.detach().cpu()
     return (values.float() if values.is_floating_point() and values.element_size() < 4 else values).numpy()
+
+
+def runs(mask: Bools) -> Ints:
+    """(n, 2): the start and stop of each run of true values."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def chosen_indices(keep: Any, count: int, what: str) -> Ints:
+    """The int64 indices that a (count,) mask or a list of indices chooses. `what` names the things, for errors."""
+    chosen = on_host(keep)
+    if chosen.ndim != 1 or (chosen.size and chosen.dtype.kind not in "biu"):
+        raise ArgumentError(
+            f"Choose {what} by a flat mask or by whole numbers; got {chosen.dtype} values of shape {chosen.shape}."
+        )
+    if chosen.dtype.kind == "b":
+        if len(chosen) != count:
+            raise ArgumentError(f"The mask has {len(chosen):,} values for {count:,} {what}. Give one for each.")
+        return np.flatnonzero(chosen)
+    if chosen.size and not -count <= int(chosen.min()) <= int(chosen.max()) < count:
+        raise OutOfRangeError(f"There are {count:,} {what}; asked for {np.array2string(chosen, threshold=6)}.")
+    return chosen.astype(np.int64) % max(count, 1)

@@ -16,6 +16,10 @@ __all__ = [
     "OutOfRangeError",
     "SourceError",
     "StoreError",
+    "import_extra",
+    "listing",
+    "unknown",
+    "warn",
 ]
 
 
@@ -59,6 +63,7 @@ class HikWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    """Issue a `HikWarning` in the name of the caller's caller."""
     warnings.warn(message, HikWarning, stacklevel=3)
 
 

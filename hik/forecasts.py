@@ -10,7 +10,7 @@ import numpy as np
 
 from hik.arrays import Floats, PathLike
 from hik.errors import ArgumentError, SourceError
-from hik.outputs import replacing
+from hik.files.outputs import replacing
 
 __all__ = ["Forecast", "load", "save"]
 

@@ -1,17 +1,15 @@
-"""From a name, a path or a URL to a dataset or a scene."""
+"""`hik.load`: opening a dataset, which is converted or fetched first if that is asked for."""
 
-import re
 from pathlib import Path
 from typing import Literal, overload
 
-from hik import store
 from hik.access import Dataset, Scene
+from hik.access.opening import dataset_of, is_scene_name, make_once, open_stored
 from hik.arrays import PathLike
-from hik.errors import ArgumentError, NotFoundError, unknown
-from hik.home import home_folder, is_name, store_path, stored_names
+from hik.errors import ArgumentError
+from hik.store.home import is_name, is_stored
 
 SceneName = Literal["kitchen_A", "kitchen_B", "kitchen_C", "kitchen_D", "demo_A", "demo_B", "demo_C", "demo_D"]
-_SCENE_NAME = re.compile("(kitchen|demo)_[A-D]")
 
 
 @overload
@@ -48,74 +46,22 @@ def load(
     >>> scene = hik.load("demo_D")
     >>> train = hik.load("demo", split="train")
     """
-    scene = name if isinstance(name, str) and _SCENE_NAME.fullmatch(name) else None
-    if scene and split is not None:
-        raise ArgumentError(f"{scene} is one scene and has no splits. Load {_dataset_of(scene)!r} for those.")
-    data = Dataset(store.Store(locate(name, home=home, source=source, download=download)))
-    if scene:
-        return data[scene]
-    return data if split is None else data.split(split)
+    if is_scene_name(name) and split is not None:
+        raise ArgumentError(f"{name} is one scene and has no splits. Load {dataset_of(str(name))!r} for those.")
+    if is_name(name) and (source is not None or (download and not Path(name, "zarr.json").exists())):
+        _provide(dataset_of(str(name)), home, source)
+    opened = open_stored(name, home)
+    return opened.split(split) if split is not None and isinstance(opened, Dataset) else opened
 
 
-def as_dataset(data: PathLike | Scene | Dataset, *, home: PathLike | None = None) -> Dataset:
-    """What functions and commands that take "a dataset, a scene or a name" work on."""
-    loaded = data if isinstance(data, Scene | Dataset) else load(data, home=home)
-    return Dataset._of_scene(loaded) if isinstance(loaded, Scene) else loaded
+def _provide(dataset: str, home: PathLike | None, source: PathLike | None) -> None:
+    if is_stored(dataset, home):
+        return
+    from hik import ingest, registry
 
-
-def locate(
-    name: PathLike, *, home: PathLike | None = None, source: PathLike | None = None, download: bool = False
-) -> str:
-    """The address of the store that holds `name`, which is made first if it can be."""
-    if store.is_url(name):
-        return str(name)
-    if not is_name(name):
-        if not store.exists(path := Path(name).expanduser()):
-            raise NotFoundError(f"There is no store at {path}. `hik list` shows those in the data folder.")
-        return str(path)
-    dataset = _dataset_of(str(name))
-    if store.exists(path := store_path(dataset, home)):
-        return str(path)
-    if source is None and Path(name, "zarr.json").exists():
-        return str(name)
-    _provide(str(name), dataset, home, source, download)
-    return str(path)
-
-
-def _dataset_of(name: str) -> str:
-    match = _SCENE_NAME.fullmatch(name)
-    return {"kitchen": "kitchens", "demo": "demo"}[match[1]] if match else name
-
-
-def _provide(name: str, dataset: str, home: PathLike | None, source: PathLike | None, download: bool) -> None:
-    from hik import conversion, registry
-
-    generated = dataset in registry.names("generators")
-    if not generated and (dataset not in registry.names("converters") or (source is None and not download)):
-        raise _missing(name, dataset, home)
-    # Several processes may ask at once, as under torchrun: one converts and the others wait for it.
-    with store.locked(path := store_path(dataset, home)):
-        if store.exists(path):
-            return
-        if generated:
-            registry.find("generators", dataset, "dataset")(home=home)
-        elif source is not None:
-            conversion.convert(dataset, source, home=home)
-        else:
-            registry.find("downloads", dataset, "dataset to download")(home=home)
-
-
-def _missing(name: str, dataset: str, home: PathLike | None) -> NotFoundError:
-    from hik import registry
-
-    demo = 'To try the library without it, use hik.load("demo_D").'
-    if dataset in registry.names("converters"):
-        convert = f"`hik convert {dataset} FOLDER`"
-        fetchable = dataset in registry.names("downloads")
-        how = f"`hik download {dataset}`, or {convert} if you have the files" if fetchable else convert
-        return NotFoundError(f"{name} is not in the data folder ({home_folder(home)}) yet. Run {how}. {demo}")
-    scenes = [f"{prefix}_{letter}" for prefix in ("kitchen", "demo") for letter in "ABCD"]
-    known = dict.fromkeys([*stored_names(home), "demo", *scenes, *registry.names("converters")])
-    return unknown(
-        "dataset", name, known, "`hik list` shows what is converted; `hik convert FORMAT SOURCE` adds to it."
-    )
+    if dataset not in registry.names("converters"):
+        return
+    if source is None:
+        make_once(dataset, home, lambda: registry.find("downloads", dataset, "dataset to download")(home=home))
+    else:
+        make_once(dataset, home, lambda: ingest.convert(dataset, source, home=home))

@@ -6,6 +6,8 @@ from typing import Any
 
 from hik.errors import unknown
 
+__all__ = ["find", "names"]
+
 
 @cache
 def _entries(kind: str) -> dict[str, EntryPoint]:

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hik.access import Dataset, Scene, Track
+from hik.access import Dataset, Scene, Track, as_dataset
 from hik.access.activities import label_indices
 from hik.arrays import Bools, Floats, Ints, PathLike
-from hik.loading import as_dataset
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from hik.conversion import save
-from hik.records import DatasetInfo, Reading, SceneRecord, TrackRecord
+from hik.ingest import DatasetInfo, Reading, SceneRecord, TrackRecord, save
 
 
 def joints_at(person, frames):

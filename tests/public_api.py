@@ -34,9 +34,20 @@ MODULES = [
     "hik.skeleton",
     "hik.statistics",
     "hik.viewer",
+    # A name is listed in full under the first module that has it, so new modules go here.
+    "hik.access",
+    "hik.arrays",
+    "hik.cli.options",
+    "hik.files",
+    "hik.ingest",
+    "hik.motion.axes",
+    "hik.motion.h36m",
+    "hik.registry",
+    "hik.skeleton.h36m",
+    "hik.windows",
 ]
 # Like the accessors, these are handed to users, and their constructors are not public.
-_HANDED_OUT = ("Index", "ObjectKind", "Part", "Protocol", "Report", "Source")
+_HANDED_OUT = ("Forecasts", "Index", "ObjectKind", "Part", "Places", "Report", "Source", "Trial")
 
 
 def _default(value):
@@ -78,8 +89,9 @@ def _library():
             if not (inspect.isclass(value) or inspect.isfunction(value)) or seen.setdefault(value, name) != name:
                 yield name
                 continue
-            made_by_us = value.__module__.startswith("hik.access") or key in _HANDED_OUT
-            yield from [name] if made_by_us else _parameters(name, value)
+            made_by_us = key in _HANDED_OUT or (inspect.isclass(value) and value.__module__.startswith("hik.access"))
+            yield from [name] if made_by_us or key == "Protocol" else []  # it was released without a constructor
+            yield from [] if made_by_us else _parameters(name, value)
             if inspect.isclass(value):
                 yield from _members(name, value)
 

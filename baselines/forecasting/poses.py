@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from hik.errors import ArgumentError
-from hik.protocols.representations import H36M_COPIES, H36M_JOINTS
+from hik.protocols import H36M_COPIES, H36M_JOINTS
 from hik.skeleton import COMMON
 
 from ..blocks.frames import hip_frame, to_local, to_world

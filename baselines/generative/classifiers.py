@@ -19,11 +19,10 @@ from hik.skeleton import COMMON
 
 from ..blocks.frames import hip_frame, to_local
 from ..blocks.losses import masked_mean
-from ..training.batches import Batch, Examples
+from ..training.batches import Batch, Examples, extended
 from ..training.config import Config
 from ..training.data import Part
 from ..training.model import Facts, Loss, Model, Step
-from .extended import Extended
 
 _PLAYERS = 3
 _VOTE_EVERY = 50  # frames
@@ -190,7 +189,7 @@ class Buyer(CueClassifier):
                     "Train on haggling."
                 )
             buyers += found
-        return Extended(windows, partial(_roles, buyers=torch.tensor(buyers)))
+        return extended(windows, partial(_roles, buyers=torch.tensor(buyers)))
 
     def forward(self, joints: Tensor) -> Tensor:
         """(B, 3) logits for (B, T, 3, 29, 3) joints."""

@@ -17,12 +17,11 @@ from hik.geometry import ObjectKind, batched
 
 from ..blocks.frames import to_local, to_world
 from ..blocks.losses import masked_mean
-from ..training.batches import Batch, Examples
+from ..training.batches import Batch, Examples, extended
 from ..training.config import Schedule
 from ..training.data import Part
 from ..training.model import Facts, Loss, Model, Step
 from .diffusion import QUICK, Diffusion, DiffusionConfig, personal_noise
-from .extended import Extended
 from .keyframes import KeyframeConfig, KeyframeForecaster, Motion, Root
 from .paths import Path
 from .unet import TemporalConv, blended, doubled, sinusoids
@@ -205,7 +204,7 @@ class Sast(KeyframeForecaster):
 
     def examples(self, data: Part, phase: str) -> Examples:
         windows = data.windows(**self.window_options(self.config))
-        return Extended(windows, partial(object_distances, basis=self.basis.cpu(), primaries=1))
+        return extended(windows, partial(object_distances, basis=self.basis.cpu(), primaries=1))
 
     def loss(self, batch: Batch, step: Step) -> Loss:
         """Slot 0 is denoised, and the others are given with their true future."""

@@ -13,11 +13,10 @@ from hik.geometry import ObjectKind
 
 from ..blocks.frames import to_local, turned
 from ..blocks.losses import masked_mean
-from ..training.batches import Batch, Examples
+from ..training.batches import Batch, Examples, extended
 from ..training.data import Part
 from ..training.model import Facts, Loss, Step
 from .diffusion import QUICK, Sampler
-from .extended import Extended
 from .guidance import kept_clear, reach
 from .keyframes import Motion, Root
 from .paths import Path, Places
@@ -130,7 +129,7 @@ class SceneDiffusion(SocialDiffusion):
 
     def examples(self, data: Part, phase: str) -> Examples:
         windows = data.windows(**self.window_options(self.config))
-        return Extended(windows, object_reach) if self.config.scene else windows
+        return extended(windows, object_reach) if self.config.scene else windows
 
     def loss(self, batch: Batch, step: Step) -> Loss:
         config, motion, root = self.config, self.encode(batch), self.root.width

@@ -1,26 +1,22 @@
 """A copy of a dataset with its masked joints filled."""
 
-import json
 from collections.abc import Iterable
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from tqdm import tqdm
 
-from hik import baselines, store
-from hik.access import Dataset, Scene, Track
-from hik.arrays import Bools, PathLike
-from hik.errors import ArgumentError, StoreError, listing, warn
-from hik.home import store_path
-from hik.loading import as_dataset
+from hik import baselines
+from hik.access import Dataset, Scene, Track, as_dataset
+from hik.arrays import Bools, Floats, PathLike
+from hik.errors import ArgumentError, listing, warn
+from hik.ingest import derive
 
 from .parts import joints_of
 
 if TYPE_CHECKING:
     from .model import Inpainter
-
-_JOINTS, _VALID, _PROVENANCE = "poses/joints", "poses/valid", "files/provenance.json"
 
 
 def inpaint(
@@ -48,39 +44,36 @@ def inpaint(
     part = joints_of([parts] if isinstance(parts, str) else parts)
     if not part.any() and (frames is not None or person is not None):
         raise ArgumentError("--frames and --person say where to mask a part. Name the part too, with --part.")
-    path = store_path(name or f"{source.name}_inpainted", home)
-    if path.resolve() == Path(source.location).resolve():
-        raise ArgumentError(f"Inpainting makes a new dataset and keeps {source.name} as it is. Choose another --name.")
 
     def missing(track: Track) -> Bools:
         numbers, within = np.arange(track.frames.start, track.frames.stop), track.frames if frames is None else frames
         chosen = (numbers >= within.start) & (numbers < within.stop) & (person in (None, track.person_id))
         return ~track.valid | chosen[:, None] & part
 
-    tracks = sorted(((s, t) for s in source.values() for t in s.tracks), key=lambda pair: pair[1]._rows.start)
+    tracks = [(scene, track) for scene in source.values() for track in scene.tracks]
     _check_wanted(source, [track for _, track in tracks], part, frames, person)
-    with store.building(path, overwrite=overwrite) as folder, store.Draft(folder) as draft:
-        _copy_rest(source, draft)
-        filled, hopeless = 0, []
-        for number, (scene, track) in enumerate(tqdm(tracks, path.stem, unit="track", disable=None, leave=False)):
-            joints, lost = track.joints, missing(track)
-            if lost[:, inpainter.joints].all():
-                hopeless.append(f"person {track.person_id} in {scene.name}")
-            elif lost.any():
-                own_seed = int(np.random.SeedSequence([seed % 2**64, number]).generate_state(1)[0])
-                joints, filled = inpainter.fill(joints, lost, scene.fps, seed=own_seed), filled + int(lost.any(1).sum())
-            draft.append(_JOINTS, joints, np.float32)
-            draft.append(_VALID, ~lost, bool)
-        if hopeless:
-            remark = f"Nothing is left of {listing(hopeless, most=5)} to fill from"
-            if not filled:
-                raise ArgumentError(f"{remark}. Mask fewer --frames, or another --part.")
-            warn(f"{remark}, so their joints stay as they were.")
-        provenance = source._store.provenance()
-        notes = [*provenance["notes"], f"Inpainted from {source.name}, in {filled:,} poses (seed {seed})."]
-        draft.append(_PROVENANCE, np.frombuffer(json.dumps(provenance | {"notes": notes}).encode(), np.uint8), np.uint8)
-        draft.finish(source._store.attributes | {"name": path.stem})
-    return Dataset(store.Store(path))
+    fillable, hopeless = 0, []
+    for scene, track in tracks:
+        if (lost := missing(track))[:, inpainter.joints].all():
+            hopeless.append(f"person {track.person_id} in {scene.name}")
+        else:
+            fillable += int(lost.any(1).sum())
+    if hopeless:
+        remark = f"Nothing is left of {listing(hopeless, most=5)} to fill from"
+        if not fillable:
+            raise ArgumentError(f"{remark}. Mask fewer --frames, or another --part.")
+        warn(f"{remark}, so their joints stay as they were.")
+    seeds = (int(np.random.SeedSequence([seed % 2**64, number]).generate_state(1)[0]) for number in count())
+
+    def filled(scene: Scene, track: Track) -> tuple[Floats, Bools]:
+        lost, own_seed = missing(track), next(seeds)
+        if not lost.any() or lost[:, inpainter.joints].all():
+            return track.joints, ~lost
+        return inpainter.fill(track.joints, lost, scene.fps, seed=own_seed), ~lost
+
+    note = f"Inpainted from {source.name}, in {fillable:,} poses (seed {seed})."
+    name = name or f"{source.name}_inpainted"
+    return derive(source, name, filled, note=note, keep_body=True, home=home, overwrite=overwrite)
 
 
 def _inpainter(model: Any) -> "Inpainter":
@@ -107,14 +100,3 @@ def _check_wanted(source: Dataset, tracks: list[Track], part: Bools, frames: ran
             f"There is nobody to mask in frames {frames.start}:{frames.stop}. The tracks lie within "
             f"{min(span.start for span in spans)}:{max(span.stop for span in spans)}."
         )
-
-
-def _copy_rest(source: Dataset, draft: store.Draft) -> None:
-    # Mapped arrays are read unchecked, and new checksums would hide their damage for good.
-    if not store.is_url(source.location) and (problems := store.verify(source.location)):
-        raise StoreError(f"{source.location} is damaged: {problems[0]}. Convert it again with --overwrite.")
-    for name, rows in store.Extract(source._store, np.sort(source._indices)).arrays.items():
-        if name not in (_JOINTS, _VALID, _PROVENANCE):
-            writer = draft.array(name, rows.shape[1:], rows.dtype)
-            for block in rows.blocks():
-                writer.append(block)

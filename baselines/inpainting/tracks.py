@@ -1,7 +1,8 @@
 """Filling a track of any length and frame rate with a model that has its own."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
 import torch
@@ -9,16 +10,25 @@ from numpy.typing import ArrayLike
 from scipy import interpolate, ndimage
 
 from hik import motion
-from hik.access.activities import runs
-from hik.arrays import Bools, Floats
+from hik.arrays import Bools, Floats, runs
 from hik.errors import ArgumentError
 from hik.skeleton import COMMON
 
-if TYPE_CHECKING:
-    from .model import Inpainter
+
+class Sampler(Protocol):
+    """What filling needs of a model."""
+
+    @property
+    def config(self) -> Any: ...
+    @property
+    def joints(self) -> Any: ...
+    @property
+    def device(self) -> torch.device: ...
+    @property
+    def sample(self) -> Callable[..., torch.Tensor]: ...
 
 
-def fill_track(model: "Inpainter", joints: ArrayLike, missing: ArrayLike, fps: float) -> Floats:
+def fill_track(model: Sampler, joints: ArrayLike, missing: ArrayLike, fps: float) -> Floats:
     """See `Inpainter.fill`. Gaps whose contexts overlap are filled in one piece."""
     filled, missing = np.array(joints, np.float32), np.asarray(missing, bool)
     if filled.shape[1:] != (len(COMMON), 3) or missing.shape != filled.shape[:2]:
@@ -36,7 +46,7 @@ def fill_track(model: "Inpainter", joints: ArrayLike, missing: ArrayLike, fps: f
     return filled
 
 
-def _filled(model: "Inpainter", joints: Floats, known: Bools, step: float) -> Floats:
+def _filled(model: Sampler, joints: Floats, known: Bools, step: float) -> Floats:
     """`step` of the track's frames make one of the model's."""
     lines, learnt = motion.fill_gaps(joints, known), model.joints
     # A gap shorter than one of the model's frames is bridged well enough by a line.

@@ -8,11 +8,10 @@ from typing import Annotated, Any
 import typer
 
 from hik import baselines
-from hik.access import Dataset
+from hik.access import Dataset, as_dataset
 from hik.cli.options import Home, Overwrite
 from hik.errors import ArgumentError
-from hik.loading import as_dataset
-from hik.outputs import refuse_existing, replacing
+from hik.files import refuse_existing, replacing
 
 from ..commands import Device
 from . import scoring
@@ -116,7 +115,7 @@ def _draw(index: Index, asked: Match, matches: list[Match], out: Path) -> None:
     from matplotlib.figure import Figure
 
     from hik import plot
-    from hik.plot.axes import literal
+    from hik.plot import literal
 
     titles = [f"Query{' (synthetic)' * index.data.synthetic}"]
     titles += [f"{rank}. at {match.distance:.3f}" for rank, match in enumerate(matches, 1)]

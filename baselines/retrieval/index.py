@@ -12,11 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from tqdm import tqdm
 
-from hik.access import Dataset, Scene
+from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import Array, Bools, Floats, PathLike
 from hik.errors import ArgumentError, OutOfRangeError, SourceError
-from hik.loading import as_dataset
-from hik.outputs import replacing
+from hik.files import replacing
 
 from .clips import LONGEST, Excerpt, Motion, as_motions, find_clips, is_short, labelled, liveliest, rarest_first, whole
 
@@ -195,7 +194,7 @@ def _row(clip: Excerpt) -> tuple[str, int, int, int, float, str]:
 
 
 def _digest(model: "Encoder", data: Dataset) -> str:
-    digest = hashlib.sha256(json.dumps([asdict(model.config), data._store.attributes["id"], list(data)]).encode())
+    digest = hashlib.sha256(json.dumps([asdict(model.config), data.id, list(data)]).encode())
     for weights in model.state_dict().values():
         digest.update(weights.cpu().numpy().tobytes())
     return digest.hexdigest()

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from hik.access.activities import label_indices
+from hik.access import label_indices
 from hik.arrays import Bools, Floats
 from hik.errors import ArgumentError, listing
 from hik.skeleton import COMMON

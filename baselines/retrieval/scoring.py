@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hik import metrics
-from hik.access import Dataset
+from hik.access import Dataset, as_dataset
 from hik.arrays import Bools, Floats, PathLike
 from hik.errors import ArgumentError, listing
-from hik.loading import as_dataset
 
 from .clips import Motion, cut, find_clips, labelled, rarest_first, thinned, whole
 from .index import require_encoder

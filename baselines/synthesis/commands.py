@@ -7,10 +7,10 @@ import numpy as np
 import typer
 
 from hik import baselines
+from hik.access import as_dataset
 from hik.cli.options import Home, Overwrite
 from hik.errors import ArgumentError
-from hik.loading import as_dataset
-from hik.outputs import refuse_existing, replacing
+from hik.files import refuse_existing, replacing
 
 from ..commands import Device
 from ..retrieval.commands import Data, PerAction, Runs, TestSplit, show
@@ -107,7 +107,7 @@ def _write_picture(made: Generated, out: Path) -> None:
     from matplotlib.figure import Figure
 
     from hik import plot
-    from hik.plot.axes import literal
+    from hik.plot import literal
 
     spans = list(zip(made.actions, made.starts, (*made.starts[1:], made.joints.shape[1])))
     rows = [(sample, *span) for sample in range(min(len(made.joints), _MOST_DRAWN)) for span in spans]

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from hik import motion
-from hik.access.activities import spelling_key
+from hik.access import spelling_key
 from hik.arrays import Floats
 from hik.errors import ArgumentError, unknown
 from hik.skeleton import COMMON
@@ -22,10 +22,7 @@ from ..training.batches import Batch
 from ..training.data import Part
 from ..training.hardware import seed_torch
 from ..training.model import Facts
-from .timing import Generated, check_pair, paces_of, played, schedule
-
-if TYPE_CHECKING:
-    from .glogen import LocGen
+from .timing import Filler, Generated, check_pair, paces_of, played, schedule
 
 _OPENINGS = 8  # kept of each action, to start from
 
@@ -141,7 +138,7 @@ class Generator(SparseModel):
         samples: int = 1,
         seed: int = 0,
         fps: float = 25,
-        locgen: "LocGen | None" = None,
+        locgen: Filler | None = None,
     ) -> Generated:
         """Somebody doing these actions one after another, on the spot.
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -54,6 +54,12 @@ def played(poses: Floats, times: Floats, actions: Sequence[str], fps: float, bon
     joints = motion.normalize_bone_lengths(motion.interpolate(poses.swapaxes(0, 1), places).swapaxes(0, 1), bones)
     starts = (0, *(round(end * fps) for end in times[:-1, -1]))
     return Generated(np.ascontiguousarray(_on_floor(joints)), fps, tuple(actions), starts)
+
+
+class Filler(Protocol):
+    """What a generator needs of a `locgen`."""
+
+    def fill(self, sparse: Floats) -> Floats: ...
 
 
 def check_pair(generator: Any, locgen: Any) -> None:

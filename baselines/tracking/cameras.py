@@ -9,7 +9,7 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import ArgumentError
-from hik.motion.rotations import unit
+from hik.motion import unit
 
 _LEAST_SPREAD = np.sin(np.radians(2)) ** 2  # rays closer to parallel than this do not fix a depth
 

@@ -6,10 +6,7 @@ from typing import Annotated
 import typer
 
 from hik.cli.options import Home, Overwrite
-from hik.conversion import save
-from hik.home import store_path
-from hik.records import Reading
-from hik.store import refuse_overwriting
+from hik.ingest import Reading, refuse_taken, save
 
 from .bayes.tracker import PARTICLES, track_bayes
 from .greedy import track_greedy
@@ -53,7 +50,7 @@ def greedy(
     overwrite: Overwrite = False,
 ) -> None:
     """Match detections across views, triangulate them and link them over time."""
-    refuse_overwriting(store_path(name, home), overwrite)
+    refuse_taken(name, home=home, overwrite=overwrite)
     views = read_views(poses, cameras, fps=fps, unit=unit, up=up, floor=floor, check=check)
     reading = track_greedy(views, threshold=threshold, smoothing=smoothing, patience=patience)
     _store(reading, name, home, overwrite, poses)
@@ -80,7 +77,7 @@ def bayes(
     overwrite: Overwrite = False,
 ) -> None:
     """Follow each person with a particle filter."""
-    refuse_overwriting(store_path(name, home), overwrite)
+    refuse_taken(name, home=home, overwrite=overwrite)
     views = read_views(poses, cameras, fps=fps, unit=unit, up=up, floor=floor, check=check)
     reading = track_bayes(
         views,

@@ -4,7 +4,7 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import ArgumentError
-from hik.records import Reading
+from hik.ingest import Reading
 
 from .layouts import relative_size
 from .matching import THRESHOLD, Matcher

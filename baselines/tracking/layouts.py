@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from hik.arrays import Floats, Ints
-from hik.motion.completion import REQUIRED
+from hik.motion import REQUIRED_JOINTS
 from hik.skeleton import Skeleton
 
 
@@ -31,7 +31,7 @@ COCO_17 = _layout(
 LAYOUTS = {"BODY_25": BODY_25, "COCO-18": COCO_18, "COCO-17": COCO_17}
 
 # The shoulders, elbows, wrists, hips, knees and ankles, which every layout and every dataset has.
-CORE = REQUIRED
+CORE = REQUIRED_JOINTS
 TRUNK = ("left_hip", "right_hip", "left_shoulder", "right_shoulder")
 
 # Standing with hanging arms, in metres: x to the right, y forward. The left side mirrors the right.

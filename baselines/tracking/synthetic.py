@@ -6,7 +6,7 @@ import numpy as np
 
 from hik.arrays import Bools, Floats, Ints
 from hik.errors import ArgumentError, unknown
-from hik.motion.rotations import unit
+from hik.motion import unit
 from hik.skeleton import COMMON, Skeleton
 
 from .cameras import Camera

@@ -9,9 +9,8 @@ from tqdm import tqdm
 
 from hik.arrays import Floats, Ints
 from hik.errors import ArgumentError, SourceError
-from hik.landmarks import Landmarks
+from hik.ingest import DatasetInfo, Landmarks, Reading, SceneRecord, TrackRecord
 from hik.motion import fill_gaps, smooth_gaussian
-from hik.records import DatasetInfo, Reading, SceneRecord, TrackRecord
 from hik.skeleton import COMMON, Skeleton
 
 from .layouts import layout_name, with_resting_limbs

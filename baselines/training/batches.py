@@ -1,7 +1,8 @@
 """The batch of each step, as a function of the seed and the step's number alone, so that a run can be resumed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
 from typing import Protocol, TypeAlias
 
@@ -93,3 +94,12 @@ class Stream(Dataset[Batch]):
         else:
             self._order = np.random.default_rng([self.seed, epoch]).permutation(len(self.examples))
         self._epoch = epoch
+
+
+def extended(windows: Windows, entries: Callable[[Batch], Batch]) -> Windows:
+    """With what `entries` makes of each batch added to it, where batches are built and not in the training step."""
+    return windows.map(partial(_with_entries, entries))
+
+
+def _with_entries(entries: Callable[[Batch], Batch], batch: Batch) -> Batch:
+    return batch | entries(batch)

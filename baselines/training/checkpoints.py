@@ -14,7 +14,7 @@ import hik
 from hik import registry
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, NotFoundError, SourceError, import_extra
-from hik.outputs import replacing
+from hik.files import replacing
 
 from .hardware import find_device
 from .model import Facts, Model, find_model

@@ -8,15 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from hik.access import Dataset, Scene
+from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import Bools, Ints, PathLike
 from hik.errors import ArgumentError, HikWarning, warn
-from hik.loading import as_dataset
 from hik.protocols import Protocol, Representation
-from hik.protocols.training import Represented
-from hik.windows import Windows
-from hik.windows.catalog import Data
-from hik.windows.selection import where
+from hik.windows import Data, Windows
 
 from .batches import Batch, spaced
 from .config import Config
@@ -59,9 +55,9 @@ class Part:
             with warnings.catch_warnings(action="ignore", category=HikWarning):  # `training_split` has given them
                 windows = self.protocol.training_windows(self.datasets[0], fields=fields, **options)
         else:
-            windows = Represented(self.datasets, form, fields=fields, **options)
+            windows = form.windows(self.datasets, fields=fields, **options)
         if any(span != (0, 1) for span in self.spans):
-            _keep_within(windows, np.array([(frames.start, frames.stop) for _, frames in self.stretches()]))
+            return _within(windows, np.array([(frames.start, frames.stop) for _, frames in self.stretches()]))
         return windows
 
     def sample(self, count: int = 2048, **options: Any) -> Batch:
@@ -69,24 +65,16 @@ class Part:
         return next(spaced(self.windows(**options | {"augment": ()}), count, count))
 
 
-def _keep_within(windows: Windows, limits: Ints) -> None:
-    """Drop the windows that reach outside their scene's start and stop in `limits`."""
-    kept = np.full(len(windows._all), windows._kept is None)
-    if windows._kept is not None:
-        kept[windows._kept.find(np.arange(len(windows)))[1]] = True
-
-    def inside(indices: Ints) -> Bools:
-        place = windows._all.place(indices)
-        start, stop = limits[place.scene].T
-        first, last = place.time - (windows.observe - 1) * place.step, place.time + windows.predict * place.step
-        return (kept[indices] & (first >= start) & (last <= stop - 1))[:, None]
-
-    (windows._kept,) = where(len(kept), inside)
+def _within(windows: Windows, limits: Ints) -> Windows:
+    """Without the windows that reach outside their scene's start and stop in `limits`."""
+    start, stop = limits.T
+    windows = windows.subset(lambda at: (at.first >= start[at.scene]) & (at.last <= stop[at.scene] - 1))
     if not len(windows):
         raise ArgumentError(
             f"No window of {windows.observe + windows.predict} frames fits once validation data are cut from each "
             "scene. Change --validation (0 keeps the last weights), or pass --hold-out scenes."
         )
+    return windows
 
 
 def training_split(
@@ -124,8 +112,8 @@ def hold_out(
     kept, held, kept_spans, held_spans = [], [], [], []
     for data in datasets:
         scenes, cut = _held_scenes(data, config), 1 - config.validation
-        kept.append(data._where(~scenes))
-        held.append(data._where(scenes) if scenes.any() else data)
+        kept.append(data.subset(~scenes))
+        held.append(data.subset(scenes) if scenes.any() else data)
         kept_spans.append((0.0, 1.0 if scenes.any() else cut))
         held_spans.append((0.0 if scenes.any() else cut, 1.0))
     return (
@@ -136,7 +124,7 @@ def hold_out(
 
 def _held_scenes(data: Dataset, config: Config) -> Bools:
     """Which scenes to hold out: whole subjects where there are enough, else some of every action, else none."""
-    subjects, actions = data._column("subject"), data._column("action")
+    subjects, actions = data.table[["subject", "action"]].to_numpy(str).T.tolist()
     names = sorted(
         set(subjects), key=lambda name: [int(p) if p.isdigit() else p for p in re.split(r"(\d+)", str(name))]
     )

@@ -9,7 +9,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from hik.errors import HikError, import_extra
-from hik.outputs import replacing
+from hik.files import replacing
 
 TABLE, PLOT, EVENTS = "log.csv", "loss.png", "tensorboard"
 _COLUMNS = ["step", "seconds", "phase", "name", "value"]

@@ -16,7 +16,7 @@ from hik import protocols
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, import_extra
 from hik.protocols import Protocol
-from hik.windows.catalog import Data
+from hik.windows import Data
 
 from .checkpoints import CONFIG, STATE, WEIGHTS, Description
 from .config import Config, read_settings

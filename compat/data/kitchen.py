@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from hik.arrays import Bools, Floats, PathLike
 from hik.converters.kitchens.objects import out_of_bounds, read_objects
 from hik.errors import SourceError
+from hik.files import SourceFile
 from hik.geometry import Geometry, ObjectKind, SceneObject
 from hik.metrics.masking import floats
-from hik.sources import SourceFile
 
 from . import outlines
 from .constants import KEEP_FACES_FOR_DATASET, LAST_FRAMES, PLOT_LIMITS, checked_kitchen

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from hik.access.activities import label_indices
+from hik.access import label_indices
 from hik.arrays import Array, Floats, Ints, PathLike
 from hik.converters.kitchens.facts import ACTIVITIES
 from hik.converters.kitchens.poses import POSE_FILE, read_pose_file
 from hik.converters.reading.npz import read_npz
 from hik.errors import ArgumentError, NotFoundError, SourceError
-from hik.sources import SourceFile
+from hik.files import SourceFile
 from hik.transforms.rotation import rvecs2quaternion
 
 from .constants import checked_kitchen, pids_per_dataset

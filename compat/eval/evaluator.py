@@ -14,9 +14,9 @@ from hik.converters.reading.text import read_json
 from hik.data.kitchen import Kitchen
 from hik.data.person_sequence import PersonSequences, block3d
 from hik.errors import ArgumentError, SourceError, listing
+from hik.files import SourceFile
 from hik.metrics.masking import floats
-from hik.protocols.cases import KITCHEN_ACTIONS
-from hik.sources import SourceFile
+from hik.protocols import KITCHEN_ACTIONS
 
 from .mpjpe import calc_mpjpe
 

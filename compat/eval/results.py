@@ -5,8 +5,7 @@ from typing import Any
 
 from hik.arrays import PathLike
 from hik.converters.reading.pickles import read_pickle
-from hik.outputs import replacing
-from hik.sources import SourceFile
+from hik.files import SourceFile, replacing
 
 
 def save_results(fname: PathLike, result: Any) -> None:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from hik.arrays import Floats
 from hik.errors import ArgumentError
-from hik.motion.rotations import axis_rotation
+from hik.motion import axis_rotation
 
 from .rotation import apply_rotation_to_seq
 

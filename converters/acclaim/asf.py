@@ -6,9 +6,9 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError
+from hik.files import SourceFile
 from hik.motion import euler_to_matrix
 from hik.skeleton import Skeleton
-from hik.sources import SourceFile
 
 from ..reading.text import read_text
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from hik.errors import SourceError
-from hik.sources import Source, SourceFile
+from hik.files import Source, SourceFile
 
 from .asf import Asf, read_asf
 

@@ -7,10 +7,10 @@ from numba import njit
 
 from hik.arrays import Floats, Ints
 from hik.errors import SourceError, listing
+from hik.files import SourceFile
+from hik.ingest import DatasetInfo, TrackRecord
+from hik.motion import complete_joints, measured_mask
 from hik.motion.axes import source_transform
-from hik.motion.completion import complete_joints, measured_mask
-from hik.records import DatasetInfo, TrackRecord
-from hik.sources import SourceFile
 
 from .amc import read_amc
 from .asf import Asf

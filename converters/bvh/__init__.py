@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Annotated
 
 from hik.errors import SourceError
+from hik.files import Source, SourceFile
+from hik.ingest import DatasetInfo, Reading, SceneRecord, TrackRecord
+from hik.motion import complete_joints, measured_mask
 from hik.motion.axes import transformed
-from hik.motion.completion import complete_joints, measured_mask
-from hik.records import DatasetInfo, Reading, SceneRecord, TrackRecord
-from hik.sources import Source, SourceFile
 
 from ..reading.forms import scene_names
 from ..reading.parallel import read_each

@@ -9,9 +9,9 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError
+from hik.files import SourceFile
 from hik.motion import euler_to_matrix, forward_kinematics
 from hik.skeleton import Skeleton
-from hik.sources import SourceFile
 
 from ..reading.numbers import check_length, scan
 from ..reading.text import decode, read_narrow

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 
 from hik.arrays import PathLike
 from hik.errors import SourceError, listing, unknown
-from hik.motion.completion import REQUIRED
+from hik.files import SourceFile
+from hik.motion import REQUIRED_JOINTS
 from hik.skeleton import COMMON, Skeleton
-from hik.sources import SourceFile
 
 from ..reading.text import read_json
 from .files import Hierarchy
@@ -34,7 +34,7 @@ _TOES = "toebase toe toes toe0 ball foot"
 def map_joints(file: SourceFile, hierarchy: Hierarchy, given: Mapping[str, str] | PathLike | None) -> dict[str, int]:
     """For each common joint that the file has, its index. `given` adds to what names tell, and overrules it."""
     skeleton = hierarchy.skeleton
-    if set(REQUIRED) <= set(skeleton.names):
+    if set(REQUIRED_JOINTS) <= set(skeleton.names):
         found = {name: skeleton.index(name) for name in COMMON.names if name in skeleton.names}
     else:
         found = _by_usual_names(hierarchy)
@@ -44,7 +44,7 @@ def map_joints(file: SourceFile, hierarchy: Hierarchy, given: Mapping[str, str] 
         if own not in skeleton.names:
             raise unknown(f"joint of {file}:", own, skeleton.names)
         found[common] = skeleton.index(own)
-    if lacking := [name for name in REQUIRED if name not in found]:
+    if lacking := [name for name in REQUIRED_JOINTS if name not in found]:
         raise SourceError(
             f"{file}: no joint could be matched to {listing(lacking)}. It has {listing(skeleton.names, 60)}. "
             f'Give --mapping a JSON file such as {{"{lacking[0]}": "NAME_IN_THE_FILE", ...}}.'

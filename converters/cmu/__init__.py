@@ -2,8 +2,8 @@
 
 from typing import Annotated
 
-from hik.records import Reading
-from hik.sources import Source
+from hik.files import Source
+from hik.ingest import Reading
 
 from ..reading.forms import Form, FormOption, choose_form
 from ..reading.placement import check_fps

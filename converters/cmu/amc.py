@@ -1,8 +1,8 @@
 """CMU as its owners distribute it: an ASF per subject and an AMC per trial."""
 
 from hik.arrays import Floats
-from hik.records import Reading, TrackRecord
-from hik.sources import Source, SourceFile
+from hik.files import Source, SourceFile
+from hik.ingest import Reading, TrackRecord
 
 from .. import acclaim
 from .trials import Trial, read_descriptions, scenes

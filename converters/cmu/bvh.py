@@ -2,8 +2,8 @@
 
 from hik.arrays import Floats
 from hik.errors import SourceError, listing
-from hik.records import Reading, TrackRecord
-from hik.sources import Source, SourceFile
+from hik.files import Source, SourceFile
+from hik.ingest import Reading, TrackRecord
 
 from ..bvh.files import read_bvh, refuse_unlike, usual_hierarchy
 from .nodes import NODE_OF, TRANSFORM, dataset_info, make_track, starts_with_t_pose

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
+from hik.files import Source, SourceFile
+from hik.ingest import Reading, SceneRecord
 from hik.motion import forward_kinematics, rotvec_to_matrix
-from hik.records import Reading, SceneRecord
 from hik.skeleton import Skeleton
-from hik.sources import Source, SourceFile
 
 from ..reading.numbers import scan
 from ..reading.parallel import read_each

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from hik.arrays import Floats
+from hik.ingest import DatasetInfo, TrackRecord
+from hik.motion import complete_joints, measured_mask
 from hik.motion.axes import source_transform, transformed
-from hik.motion.completion import complete_joints, measured_mask
-from hik.records import DatasetInfo, TrackRecord
 from hik.skeleton import Skeleton
 
 TRANSFORM = source_transform("y", 0.0254 / 0.45)

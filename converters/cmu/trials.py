@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from hik.arrays import Floats
 from hik.errors import SourceError
-from hik.records import SceneRecord, Skipped, TrackRecord
-from hik.sources import Source, SourceFile
+from hik.files import Source, SourceFile
+from hik.ingest import SceneRecord, Skipped, TrackRecord
 
 from ..reading.parallel import in_parallel
 from ..reading.text import read_text

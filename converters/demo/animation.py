@@ -5,8 +5,7 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
 from hik.arrays import Array, Floats
 from hik.body import BodyModel
-from hik.motion import forward_kinematics, matrix_to_rotvec
-from hik.motion.rotations import axis_rotation, unit
+from hik.motion import axis_rotation, forward_kinematics, matrix_to_rotvec, unit
 from hik.skeleton import COMMON
 
 from .behaviour import SEAT_BEHIND_FEET, Visit

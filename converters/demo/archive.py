@@ -11,8 +11,8 @@ import numpy as np
 from hik.access import Dataset
 from hik.arrays import PathLike
 from hik.body import BodyModel
-from hik.conversion import save
-from hik.sources import open_source
+from hik.files import open_source
+from hik.ingest import save
 
 from ..kitchens.archive import read_archive
 from .animation import animate

@@ -12,7 +12,7 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.geometry import ObjectKind
-from hik.records import ObjectRecord
+from hik.ingest import ObjectRecord
 
 SEAT_HEIGHT = 0.45
 # Distances from the table's edge to the centre of a chair.

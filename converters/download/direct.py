@@ -4,12 +4,11 @@ import zipfile
 from collections.abc import Iterable
 from typing import Annotated
 
-from hik import store
+from hik.access import home_folder
 from hik.arrays import PathLike
 from hik.cards import read_card
-from hik.conversion import convert
 from hik.errors import DownloadError
-from hik.home import home_folder, store_path
+from hik.ingest import convert, refuse_taken
 
 from ..hdm05 import ACTORS
 from .fetching import fetch, say
@@ -47,7 +46,7 @@ def haggling(*, home: PathLike | None = None, overwrite: bool = False) -> None:
 
 
 def _download(dataset: str, urls: Iterable[str], home: PathLike | None, overwrite: bool) -> None:
-    store.refuse_overwriting(store_path(dataset, home), overwrite)
+    refuse_taken(dataset, home=home, overwrite=overwrite)
     card, folder = read_card(dataset).meta, home_folder(home) / "downloads" / dataset
     say(f"Licence of {card['title']}: {card['licence']}")
     for url in urls:

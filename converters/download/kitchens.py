@@ -4,14 +4,12 @@ import hashlib
 from pathlib import Path
 from typing import Annotated
 
-from hik import store
+from hik.access import home_folder, is_stored
 from hik.arrays import PathLike
 from hik.cards import read_card
-from hik.conversion import convert
 from hik.errors import DownloadError
-from hik.home import home_folder, store_path
-from hik.records import CASES_FILE
-from hik.sources import SourceFile, is_archive
+from hik.files import SourceFile, is_archive
+from hik.ingest import CASES_FILE, attach_file, convert, refuse_taken
 
 from ..kitchens.cases import downloaded_cases, encode_cases
 from .drive import confirm
@@ -31,11 +29,10 @@ def download(
     cases_only: Annotated[bool, "Fetch only the benchmark list, for an archive that you have already."] = False,
 ) -> None:
     """Humans in Kitchens (3.9 GB unpacked), with its benchmark list."""
-    path = store_path("kitchens", home)
     if cases_only:
-        _attach_cases(_fetch_cases(home), path)
+        _attach_cases(_fetch_cases(home), home)
         return
-    store.refuse_overwriting(path, overwrite)
+    refuse_taken("kitchens", home=home, overwrite=overwrite)
     say(f"Licence of Humans in Kitchens: {read_card('kitchens').meta['licence']}")
     archive = _fetch_archive(home_folder(home) / "downloads" / "kitchens.archive")
     try:
@@ -79,10 +76,9 @@ def _digest(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
-def _attach_cases(cases: Path, path: Path) -> None:
-    if not store.exists(path):
+def _attach_cases(cases: Path, home: PathLike | None) -> None:
+    if not is_stored("kitchens", home):
         say(f"The benchmark list is at {cases}, where `hik convert kitchens` will find it.")
         return
-    with store.amending(path) as (_, draft):
-        draft.put_file(CASES_FILE, encode_cases(SourceFile.on_disk(cases)))
-    say(f"The benchmark list is now kept with {path}.")
+    attach_file("kitchens", CASES_FILE, encode_cases(SourceFile.on_disk(cases)), home=home)
+    say(f"The benchmark list is now kept with the dataset kitchens, in {home_folder(home)}.")

@@ -1,8 +1,8 @@
 """Human3.6M, in the five forms in which people have it."""
 
-from hik.h36m import ACTIONS
-from hik.records import Reading
-from hik.sources import Source
+from hik.files import Source
+from hik.ingest import Reading
+from hik.skeleton.h36m import ACTIONS
 
 from ..reading.forms import Form, FormOption, choose_form
 from .annot import read_annot

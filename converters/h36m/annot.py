@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from hik.errors import SourceError, warn
-from hik.h36m import ACTIONS, FPS
-from hik.landmarks import stretches
-from hik.records import Reading, SceneRecord, Skipped
-from hik.sources import Source, SourceFile
+from hik.files import Source, SourceFile
+from hik.ingest import Reading, SceneRecord, Skipped, stretches
+from hik.skeleton.h36m import ACTIONS, FPS
 
 from ..reading.hdf5 import open_hdf5, read_array
 from ..reading.parallel import read_each

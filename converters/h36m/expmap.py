@@ -4,10 +4,11 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 
-from hik import h36m
 from hik.errors import listing, warn
-from hik.records import Reading, SceneRecord, Skipped
-from hik.sources import Source, SourceFile
+from hik.files import Source, SourceFile
+from hik.ingest import Reading, SceneRecord, Skipped
+from hik.motion.h36m import positions
+from hik.skeleton import h36m
 
 from ..reading.numbers import scan
 from ..reading.parallel import read_each
@@ -31,7 +32,7 @@ def read_expmap(source: Source, files: list[SourceFile], notes: list[str]) -> Re
     def read(file: SourceFile) -> SceneRecord:
         take, content = takes[file], read_narrow(file)
         angles = scan(file, content, commas=True).table(len(h36m.ANGLE_NAMES))
-        points = h36m.positions(angles, take.subject if take.subject in h36m.SUBJECTS else 1, moving=True)
+        points = positions(angles, take.subject if take.subject in h36m.SUBJECTS else 1, moving=True)
         # The first row's position and tilt are not stored, so the floor has to be found.
         transform = levelled(points, "y")
         scene = take.scene([make_track(points, transform, take.subject, angles)], transform, file)

@@ -9,9 +9,9 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError
+from hik.files import Source, SourceFile
+from hik.ingest import Reading, SceneRecord, Skipped
 from hik.motion.axes import source_transform
-from hik.records import Reading, SceneRecord, Skipped
-from hik.sources import Source, SourceFile
 
 from ..reading.parallel import read_each
 from ..reading.pickles import read_npz_object

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from hik.errors import SourceError
-from hik.h36m import ACTIONS
+from hik.files import Source, SourceFile
+from hik.ingest import Reading, SceneRecord, Skipped
 from hik.motion.axes import source_transform
-from hik.records import Reading, SceneRecord, Skipped
-from hik.sources import Source, SourceFile
+from hik.skeleton.h36m import ACTIONS
 
 from ..reading.hdf5 import open_hdf5, read_array
 from ..smpl.rigs import parameter_names

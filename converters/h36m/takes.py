@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hik.arrays import Floats
-from hik.h36m import ACTIONS, FPS, SUBJECTS
-from hik.records import SceneRecord, TrackRecord
-from hik.sources import Source, SourceFile
+from hik.files import Source, SourceFile
+from hik.ingest import SceneRecord, TrackRecord
+from hik.skeleton.h36m import ACTIONS, FPS, SUBJECTS
 
 TEST_SUBJECT = 5
 

@@ -6,11 +6,10 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError
-from hik.h36m import SKELETON
+from hik.ingest import DatasetInfo, TrackRecord
+from hik.motion import complete_joints, measured_mask, unit
 from hik.motion.axes import source_transform, transformed
-from hik.motion.completion import complete_joints, measured_mask
-from hik.motion.rotations import unit
-from hik.records import DatasetInfo, TrackRecord
+from hik.skeleton.h36m import SKELETON
 
 from ..reading.levelling import floor_normal, levelling, resting, standing_direction
 

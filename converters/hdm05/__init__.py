@@ -6,8 +6,8 @@ from importlib import resources
 from typing import Annotated, NamedTuple
 
 from hik.errors import ArgumentError, SourceError, listing
-from hik.records import Reading, SceneRecord
-from hik.sources import Source, SourceFile
+from hik.files import Source, SourceFile
+from hik.ingest import Reading, SceneRecord
 
 from .. import acclaim
 from ..reading.forms import Form, choose_form

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
-from hik.records import Reading
-from hik.sources import Source
+from hik.files import Source
+from hik.ingest import Reading
 
 from .archive import read_archive
 

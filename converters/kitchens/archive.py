@@ -6,8 +6,8 @@ from pathlib import PurePosixPath
 
 from hik.arrays import PathLike
 from hik.errors import SourceError, listing
-from hik.records import BODY_MODEL_FILE, CASES_FILE, DatasetInfo, Reading, SceneRecord
-from hik.sources import Source, SourceFile
+from hik.files import Source, SourceFile
+from hik.ingest import BODY_MODEL_FILE, CASES_FILE, DatasetInfo, Reading, SceneRecord
 
 from ..reading.npz import read_npz
 from ..reading.recognition import not_found

@@ -3,10 +3,10 @@
 import json
 from pathlib import Path
 
+from hik.access import home_folder
 from hik.arrays import PathLike
 from hik.errors import SourceError
-from hik.home import home_folder
-from hik.sources import Source, SourceFile
+from hik.files import Source, SourceFile
 
 from ..reading.text import read_json
 

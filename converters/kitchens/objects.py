@@ -3,9 +3,9 @@
 import numpy as np
 
 from hik.errors import SourceError, listing
+from hik.files import SourceFile
 from hik.geometry import ObjectKind
-from hik.records import ObjectRecord
-from hik.sources import SourceFile
+from hik.ingest import ObjectRecord
 
 from ..reading.npz import read_npy
 from ..reading.text import read_json

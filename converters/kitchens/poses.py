@@ -7,8 +7,8 @@ import numpy as np
 
 from hik.arrays import Array
 from hik.errors import SourceError
-from hik.records import BodyParameters, TrackRecord
-from hik.sources import SourceFile
+from hik.files import SourceFile
+from hik.ingest import BodyParameters, TrackRecord
 
 from ..reading.npz import read_npz
 from ..reading.parallel import in_parallel

@@ -4,8 +4,8 @@ from functools import partial
 from typing import Annotated
 
 from hik.errors import SourceError, listing, unknown
-from hik.records import DatasetInfo, Reading
-from hik.sources import Source, SourceFile
+from hik.files import Source, SourceFile
+from hik.ingest import DatasetInfo, Reading
 
 from ..reading.pickles import read_pickle
 from ..reading.recognition import not_found, recognize

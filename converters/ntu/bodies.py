@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hik.arrays import Bools, Floats, Ints
-from hik.landmarks import Landmarks
+from hik.ingest import Landmarks
 from hik.skeleton import Skeleton
 
 FPS = 30.0

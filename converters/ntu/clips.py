@@ -9,9 +9,8 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError, listing
-from hik.landmarks import stretches
+from hik.ingest import DatasetInfo, SceneRecord, Skipped, TrackRecord, stretches
 from hik.motion.axes import transformed
-from hik.records import DatasetInfo, SceneRecord, Skipped, TrackRecord
 
 from ..reading.parallel import in_parallel, read_each
 from .bodies import FPS, KINECT, Body, Sighting, rejoin, without_ghosts

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hik.arrays import Floats
+from hik.motion import unit
 from hik.motion.axes import source_transform, transformed
-from hik.motion.rotations import unit
 
 from ..reading.levelling import floor_normal, levelling
 from .bodies import SKELETON, Body

@@ -4,7 +4,7 @@ import numpy as np
 
 from hik.arrays import Ints
 from hik.errors import SourceError
-from hik.sources import SourceFile
+from hik.files import SourceFile
 
 from ..reading.numbers import NumberLines, scan
 from ..reading.text import read_narrow

@@ -5,9 +5,8 @@ from functools import partial
 from typing import Annotated
 
 from hik.errors import SourceError, listing
-from hik.landmarks import Landmarks
-from hik.records import DatasetInfo, Reading, SceneRecord, Skipped
-from hik.sources import Source
+from hik.files import Source
+from hik.ingest import DatasetInfo, Landmarks, Reading, SceneRecord, Skipped
 
 from ..reading.parallel import in_parallel, read_each
 from ..reading.recognition import not_found

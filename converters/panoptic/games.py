@@ -9,9 +9,8 @@ import numpy as np
 
 from hik.arrays import Bools, Floats
 from hik.errors import SourceError
-from hik.landmarks import Landmarks
-from hik.records import Label, SceneRecord
-from hik.sources import Source
+from hik.files import Source
+from hik.ingest import Label, Landmarks, SceneRecord
 
 from ..reading.text import read_json
 from .joints import HD_FPS, TRANSFORM, Sightings, track, whole

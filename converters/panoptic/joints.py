@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from hik.arrays import Bools, Floats, Ints
-from hik.landmarks import Landmarks, stretches
+from hik.ingest import Landmarks, TrackRecord, stretches
+from hik.motion import fill_gaps, smooth_gaussian
 from hik.motion.axes import source_transform, transformed
-from hik.motion.filtering import fill_gaps, smooth_gaussian
-from hik.records import TrackRecord
 from hik.skeleton import Skeleton
 
 HD_FPS, VGA_FPS = 29.97, 25.0

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hik.errors import SourceError
-from hik.records import SceneRecord, Skipped
-from hik.sources import Source, SourceFile
+from hik.files import Source, SourceFile
+from hik.ingest import SceneRecord, Skipped
 
 from ..reading.pickles import read_pickle
 from .games import Game

@@ -10,9 +10,8 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError, listing, unknown
-from hik.landmarks import Landmarks
-from hik.records import Skipped
-from hik.sources import Source, SourceFile
+from hik.files import Source, SourceFile
+from hik.ingest import Landmarks, Skipped
 
 from ..reading.text import read_json
 from .joints import COCO19, HD_FPS, MPI15, VGA_FPS, Sightings, whole

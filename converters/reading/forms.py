@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, NamedTuple
 
 from hik.errors import SourceError, unknown
-from hik.sources import Source, SourceFile
+from hik.files import Source, SourceFile
 
 from .recognition import Kind, not_found, recognize
 

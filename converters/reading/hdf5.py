@@ -7,7 +7,7 @@ from typing import Any
 
 from hik.arrays import Array
 from hik.errors import SourceError
-from hik.sources import SourceFile
+from hik.files import SourceFile
 
 MAX_ARRAY_BYTES = 2**30
 

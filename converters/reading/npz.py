@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 
 from hik.arrays import Array
 from hik.errors import SourceError, listing
-from hik.sources import MAX_EXPANSION, MAX_FILE_BYTES, SourceFile
+from hik.files import MAX_EXPANSION, MAX_FILE_BYTES, SourceFile
 
 _ALWAYS_ALLOWED_BYTES = 2**30  # body models are mostly zeros
 

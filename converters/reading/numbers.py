@@ -8,7 +8,7 @@ from numba import njit
 
 from hik.arrays import Array, Bools, Floats, Ints
 from hik.errors import SourceError
-from hik.sources import SourceFile
+from hik.files import SourceFile
 
 from .text import decode
 

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from hik.errors import SourceError
-from hik.records import Skipped
+from hik.ingest import Skipped
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

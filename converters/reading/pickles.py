@@ -23,7 +23,7 @@ from numpy.lib import format as npy
 
 from hik.arrays import Array
 from hik.errors import SourceError, listing
-from hik.sources import MAX_FILE_BYTES, SourceFile, most_unpacked
+from hik.files import MAX_FILE_BYTES, SourceFile, most_unpacked
 
 _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
     b"\x78": zlib.decompressobj,

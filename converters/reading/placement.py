@@ -8,8 +8,8 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import ArgumentError, listing, warn
+from hik.ingest import SceneRecord, Skipped
 from hik.motion.axes import TO_Z_UP, checked_axes, source_transform
-from hik.records import SceneRecord, Skipped
 from hik.skeleton import COMMON
 
 UpOption = Annotated[str, "The axis that points up in the files: x, y, z, -x, -y or -z."]

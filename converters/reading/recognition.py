@@ -9,7 +9,7 @@ from pathlib import PurePosixPath
 from typing import NamedTuple
 
 from hik.errors import SourceError
-from hik.sources import Source, SourceFile
+from hik.files import Source, SourceFile
 
 from .hdf5 import open_hdf5
 from .npz import npz_keys

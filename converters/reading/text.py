@@ -5,7 +5,7 @@ import json
 from typing import Any
 
 from hik.errors import SourceError, warn
-from hik.sources import SourceFile
+from hik.files import SourceFile
 
 MAX_TEXT_BYTES = 512 * 2**20  # the longest real recordings have a few tens
 _MARKS = {

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Annotated
 
 from hik.errors import ArgumentError
-from hik.records import Reading
-from hik.sources import Source
+from hik.files import Source
+from hik.ingest import Reading
 
 from ..reading.forms import Form, FormOption, choose_form
 from ..reading.placement import Placement, UnitOption, UpOption, check_fps

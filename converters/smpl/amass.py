@@ -9,11 +9,10 @@ import numpy as np
 import hik.body
 from hik.arrays import Floats
 from hik.errors import SourceError
-from hik.motion import complete_joints
-from hik.motion.completion import measured_mask
-from hik.records import BODY_MODEL_FILE, BodyParameters, DatasetInfo, Reading, SceneRecord, TrackRecord
+from hik.files import SourceFile
+from hik.ingest import BODY_MODEL_FILE, BodyParameters, DatasetInfo, Reading, SceneRecord, TrackRecord
+from hik.motion import complete_joints, measured_mask
 from hik.skeleton import COMMON
-from hik.sources import SourceFile
 
 from ..reading.forms import scene_names
 from ..reading.npz import npz_keys, read_npz

@@ -7,8 +7,8 @@ import numpy as np
 
 from hik.arrays import Floats, Ints
 from hik.errors import SourceError
+from hik.files import SourceFile
 from hik.motion import matrix_to_rotvec
-from hik.sources import SourceFile
 
 from ..reading.pickles import read_pickle
 

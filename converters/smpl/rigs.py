@@ -10,9 +10,9 @@ import numpy as np
 from hik.arrays import Floats, PathLike
 from hik.body import BodyModel
 from hik.errors import NotFoundError, SourceError, listing
+from hik.files import SourceFile
 from hik.motion import forward_kinematics, rotvec_to_matrix
 from hik.skeleton import COMMON, Skeleton
-from hik.sources import SourceFile
 
 from ..reading.npz import read_npz
 

@@ -6,12 +6,11 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError
-from hik.landmarks import stretches
+from hik.files import SourceFile
+from hik.ingest import DatasetInfo, Reading, SceneRecord, TrackRecord, stretches
+from hik.motion import complete_joints, measured_mask
 from hik.motion.axes import source_transform, transformed
-from hik.motion.completion import complete_joints, measured_mask
-from hik.records import DatasetInfo, Reading, SceneRecord, TrackRecord
 from hik.skeleton import COMMON, Skeleton
-from hik.sources import SourceFile
 
 from ..reading.forms import scene_names
 from ..reading.levelling import floor_normal, levelling, standing_direction

@@ -1,10 +1,7 @@
-"""Finding activities by name, and the stretches of time in which they happen."""
+"""Finding activities and actions by name, whatever the spelling."""
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
-from hik.arrays import Bools, Ints
 from hik.errors import unknown
 
 # The kitchens' list has these misspellings. It keeps them, and the right ones are accepted too.
@@ -25,8 +22,3 @@ def label_indices(wanted: str | Iterable[str], known: Sequence[str], what: str =
             raise unknown(what, name, known)
         found += matches
     return found
-
-
-def runs(mask: Bools) -> Ints:
-    """(n, 2): the start and stop of each run of true values."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

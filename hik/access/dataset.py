@@ -7,15 +7,16 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hik.access import notebook
 from hik.access.activities import spelling_key
 from hik.access.scene import Scene
-from hik.arrays import Bools, Ints
+from hik.arrays import Bools, Ints, chosen_indices
 from hik.errors import listing, unknown
-from hik.records import BODY_MODEL_FILE, CASES_FILE, Label, Skipped
 from hik.skeleton import Skeleton
 from hik.store import Store
+from hik.store.records import BODY_MODEL_FILE, CASES_FILE, Label, Skipped
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,6 +39,7 @@ class Dataset(Mapping[str, Scene]):
         self._store = store
         self._indices = np.arange(len(store.column("scenes/fps"))) if indices is None else indices
         attributes = store.attributes
+        self.id: str = attributes["id"]  # of this version of the store; any change to it gives another
         self.name: str = attributes["name"]
         self.format: str = attributes["format"]
         self.form: str = attributes["form"]
@@ -68,7 +70,7 @@ class Dataset(Mapping[str, Scene]):
     def __getitem__(self, name: str) -> Scene:
         if name not in self._index_of:
             raise unknown(f"scene in {self.name}:", name, self)
-        return Scene(self._store, self._index_of[name])
+        return Scene(self._store, self._index_of[name], Dataset)
 
     def __repr__(self) -> str:
         return (
@@ -108,7 +110,7 @@ class Dataset(Mapping[str, Scene]):
         known = self._store.attributes["split_names"]
         if name not in known:
             raise unknown(f"split of {self.name}:", name, known)
-        return self._where(self._store.whole("scenes/splits")[self._indices, known.index(name)])
+        return self.subset(self._store.whole("scenes/splits")[self._indices, known.index(name)])
 
     def select(
         self, *, subject: Wanted = None, action: Wanted = None, scenes: Wanted = None, **labels: Wanted
@@ -124,7 +126,15 @@ class Dataset(Mapping[str, Scene]):
                 raise unknown(f"column of {self.name}:", column, paths)
             if wanted is not None:
                 keep &= self._matches(column, paths[column], wanted)
-        return self._where(keep)
+        return self.subset(keep)
+
+    def subset(self, keep: ArrayLike) -> "Dataset":
+        """The scenes that a mask with a value per scene, or a list of positions, chooses. They keep their order.
+
+        >>> data = hik.load("demo")
+        >>> crowded = data.subset(data.table["persons"] > 3)
+        """
+        return Dataset(self._store, self._indices[np.unique(chosen_indices(keep, len(self), "scenes"))])
 
     @property
     def skipped(self) -> list[Skipped]:
@@ -193,9 +203,6 @@ class Dataset(Mapping[str, Scene]):
     def _column(self, path: str) -> list[Any]:
         values = self._store.values(f"scenes/{path}")
         return [values[index] for index in self._indices.tolist()]
-
-    def _where(self, keep: Bools) -> "Dataset":
-        return Dataset(self._store, self._indices[keep])
 
     def _matches(self, column: str, path: str, wanted: Label | Iterable[Label]) -> Bools:
         known = {str(value): _spellings(str(value)) for value in self._store.values(f"scenes/{path}")}

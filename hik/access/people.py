@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from hik.arrays import Array, Bools, Floats, Ints
-from hik.records import BodyParameters, Label
 from hik.skeleton import COMMON
 from hik.store import Store
+from hik.store.records import BodyParameters, Label
 
 
 def pose_rows(store: Store, name: str, rows: slice | Ints) -> Array:

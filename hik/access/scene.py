@@ -2,21 +2,21 @@
 
 import operator
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hik.access import notebook
-from hik.access.activities import label_indices, runs
+from hik.access.activities import label_indices
 from hik.access.moments import Clip, Frame
 from hik.access.people import Person, Track, labels_of
-from hik.arrays import Floats, Ints
+from hik.arrays import Floats, Ints, runs
 from hik.errors import ArgumentError, OutOfRangeError, unknown
 from hik.geometry import Geometry, ObjectKind, SceneObject
-from hik.records import Label
 from hik.store import Store
+from hik.store.records import Label
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,8 +32,8 @@ class Scene:
     (29, 3)
     """
 
-    def __init__(self, store: Store, index: int) -> None:
-        self._store, self._index = store, index
+    def __init__(self, store: Store, index: int, dataset_of: Callable[[Store], "Dataset"]) -> None:
+        self._store, self._index, self._dataset_of = store, index, dataset_of
         self.name: str = self._value("name")
         self.fps: float = self._value("fps")
         self.frames = range(*store.whole("scenes/frames")[index].tolist())
@@ -41,7 +41,7 @@ class Scene:
         self._casts: dict[int, tuple[Ints, Ints]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Scene, (self._store, self._index)
+        return Scene, (self._store, self._index, self._dataset_of)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scene) and self._key == other._key
@@ -62,9 +62,7 @@ class Scene:
     @property
     def dataset(self) -> "Dataset":
         """The whole dataset that this scene belongs to."""
-        from hik.access.dataset import Dataset
-
-        return Dataset(self._store)
+        return self._dataset_of(self._store)
 
     @property
     def synthetic(self) -> bool:

@@ -4,12 +4,12 @@ from typing import Annotated
 
 import typer
 
-from hik import store
+from hik import registry, store
+from hik.access import as_dataset
+from hik.access.opening import locate
 from hik.cli.options import Home, Name
-from hik.errors import HikError, StoreError, listing
-from hik.home import home_folder, stored_names
-from hik.loading import as_dataset, load, locate
-from hik.official import compare
+from hik.errors import ArgumentError, HikError, StoreError, listing
+from hik.store.home import home_folder, stored_names
 
 
 def list_datasets(home: Home = None) -> None:
@@ -30,7 +30,7 @@ def info(
     skipped: Annotated[bool, typer.Option("--skipped", help="List only the skipped files, all of them.")] = False,
 ) -> None:
     """Show a dataset's scenes, splits, skipped files and card."""
-    data = as_dataset(load(name, home=home))
+    data = as_dataset(name, home=home)
     if skipped:
         typer.echo("\n".join(entry.reason for entry in data.skipped) or "Nothing was skipped.")
         return
@@ -66,7 +66,10 @@ def verify(
         raise StoreError(f"{location} is damaged: {problems[0]}. Convert it again with --overwrite.")
     typer.echo(f"{location} is whole.")
     if official:
-        comparisons = list(compare(as_dataset(location)))
+        data, known = as_dataset(location), registry.names("published")
+        if data.format not in known:
+            raise ArgumentError(f"--official is for {listing(known)}, and {data.name} has the format {data.format}.")
+        comparisons = list(registry.find("published", data.format, "format")(data))
         typer.echo("\n".join(map(str, comparisons)))
         if differing := sum(not comparison.agrees for comparison in comparisons):
             raise HikError(

@@ -2,13 +2,13 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
-from hik import outputs
 from hik.cli.options import Home, Overwrite
 from hik.errors import ArgumentError
+from hik.files import outputs
 
 
 class Format(StrEnum):
@@ -55,6 +55,9 @@ def evaluate(
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a setting of a trained model.")
     ] = None,
+    options: Annotated[
+        list[str] | None, typer.Option("--option", metavar="NAME=VALUE", help="Set one of the protocol's own options.")
+    ] = None,
     seed: Annotated[int, typer.Option(help="Of the model's samples.")] = 0,
     batch_size: Annotated[int | None, typer.Option(help="Cases per call of the model.")] = None,
     overwrite: Overwrite = False,
@@ -62,16 +65,17 @@ def evaluate(
 ) -> None:
     """Score a forecaster under a benchmark protocol."""
     from hik import protocols
-    from hik.loading import as_dataset
+    from hik.access import as_dataset
     from hik.protocols.forecasters import find_forecaster
 
     if csv:
         outputs.refuse_existing(csv, overwrite)
-    if wrong := [setting for setting in settings or () if "=" not in setting]:
-        raise ArgumentError(f"--set takes NAME=VALUE, not {wrong[0]!r}.")
-    declared = protocols.get(protocol)
+    declared, own = protocols.get(protocol), _pairs("--option", options)
+    declared.resolve(own)
+    named = {"stride": stride, "clips": clips, "derive_cases": derive_cases, "body_model": body_model}
+    keywords: dict[str, Any] = named | {"buyer": buyer, "speaker": speaker, "sides": sides} | own
     report = protocols.evaluate(
-        find_forecaster(model, dict(setting.split("=", 1) for setting in settings or ())),
+        find_forecaster(model, _pairs("--set", settings)),
         declared,
         as_dataset(data or declared.dataset, home=home),
         samples=samples,
@@ -79,24 +83,24 @@ def evaluate(
         actions=_listed(actions),
         observe=observe,
         predict=predict,
-        stride=stride,
-        clips=clips,
         split=split,
         metrics=_listed(metrics),
-        derive_cases=derive_cases,
-        body_model=body_model,
-        buyer=buyer,
-        speaker=speaker,
-        sides=sides,
         seed=seed,
         batch_size=batch_size,
         progress=True,
+        **keywords,
     )
     layouts = {"table": report.to_text, "csv": report.to_csv, "markdown": report.to_markdown, "latex": report.to_latex}
     typer.echo(layouts[format](published), nl=False)
     if csv:
         with outputs.replacing(csv) as draft:
             draft.write_text(report.to_csv(published), encoding="utf-8")
+
+
+def _pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
+    if wrong := [text for text in texts or () if "=" not in text]:
+        raise ArgumentError(f"{flag} takes NAME=VALUE, not {wrong[0]!r}.")
+    return dict(text.split("=", 1) for text in texts or ())
 
 
 def _listed(values: list[str] | None) -> list[str]:

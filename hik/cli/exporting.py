@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 import hik
+from hik.access import as_dataset
 from hik.cli.options import Home, Name, Overwrite
-from hik.loading import as_dataset
 
 
 def export(

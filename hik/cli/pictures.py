@@ -9,10 +9,10 @@ import typer
 
 import hik
 from hik import forecasts, statistics
+from hik.access import as_dataset
 from hik.cli.options import Home, Name, Overwrite
 from hik.errors import ArgumentError
-from hik.loading import as_dataset
-from hik.outputs import refuse_existing
+from hik.files.outputs import refuse_existing
 from hik.plot import sheets
 
 SceneName = Annotated[str | None, typer.Option(help="The scene. By default the first, or the forecast's.")]

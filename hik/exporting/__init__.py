@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from hik.access import Dataset, Scene
+from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, listing, unknown
 from hik.exporting.arrays import write_hdf5, write_npz
@@ -11,8 +11,7 @@ from hik.exporting.bvh import write_bvh
 from hik.exporting.croissant import write_croissant
 from hik.exporting.job import Job
 from hik.exporting.tables import write_csv, write_parquet
-from hik.loading import as_dataset
-from hik.outputs import refuse_existing
+from hik.files.outputs import refuse_existing
 from hik.store import is_url
 
 __all__ = ["export"]

@@ -9,7 +9,7 @@ from numpy.lib import format as npy
 
 from hik.arrays import Ints
 from hik.exporting.job import Job
-from hik.outputs import replacing
+from hik.files.outputs import replacing
 from hik.skeleton import COMMON
 from hik.store import Rows
 

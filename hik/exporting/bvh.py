@@ -15,7 +15,7 @@ from hik.arrays import Floats
 from hik.errors import ArgumentError
 from hik.exporting.job import Job
 from hik.exporting.rig import CHILDREN, local_rotations, rest_offsets
-from hik.outputs import replacing
+from hik.files.outputs import replacing
 from hik.skeleton import COMMON
 
 _BLOCK_FRAMES = 2048

@@ -11,7 +11,7 @@ from hik.arrays import Array
 from hik.errors import ArgumentError
 from hik.exporting.job import Job
 from hik.exporting.tables import Table, stream_parquet
-from hik.outputs import refuse_existing, replacing
+from hik.files.outputs import refuse_existing, replacing
 from hik.skeleton import COMMON
 
 _TERMS = """

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-import hik
+from hik import __version__
 from hik.access import Dataset
 from hik.arrays import Array
 from hik.store import Extract, Rows, decode_text
@@ -40,7 +40,7 @@ class Job:
         data, card = self.dataset, self.dataset.card.meta
         credit = {key: str(card[key]) for key in ("title", "owners", "licence", "citation", "url") if card.get(key)}
         own = {"name": data.name, "format": data.format, "form": data.form, "synthetic": data.synthetic}
-        return {**own, **credit, "coordinates": "metres, z up, right-handed, floor at z = 0", "hik": hik.__version__}
+        return {**own, **credit, "coordinates": "metres, z up, right-handed, floor at z = 0", "hik": __version__}
 
     def small(self, name: str) -> Array:
         """All of an array of scenes, tracks or objects, with text as text."""

@@ -12,7 +12,7 @@ import numpy as np
 from hik.arrays import Array, Bools
 from hik.errors import import_extra
 from hik.exporting.job import Job
-from hik.outputs import replacing
+from hik.files.outputs import replacing
 from hik.skeleton import COMMON
 
 COORDINATES = [f"{joint}_{axis}" for joint in COMMON.names for axis in "xyz"]

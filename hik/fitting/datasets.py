@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-import hik
-from hik.access import Dataset, Scene, Track
+from hik import __version__
+from hik.access import Dataset, Scene, Track, as_dataset
 from hik.arrays import Array, PathLike
 from hik.body import BodyModel
 from hik.body.files import WHERE_FROM
@@ -16,10 +16,9 @@ from hik.errors import ArgumentError, StoreError
 from hik.fitting.motions import Fitted, Fitter, pieces, shape_sample
 from hik.fitting.progress import Progress, discard
 from hik.fitting.refinement import Shape
-from hik.loading import as_dataset
 from hik.motion import unwrap_rotvecs
-from hik.records import BODY_MODEL_FILE
 from hik.store import Store, amending, is_url, locked
+from hik.store.records import BODY_MODEL_FILE
 
 _PART_FRAMES = 2048  # about as much work as an interruption loses
 Part = list[tuple[int, slice]]  # tracks, and frames of each
@@ -52,7 +51,7 @@ def fit(
         model = _model(store, body_model)
         if _is_needed(store, model, overwrite):
             work = _Work(store, model)
-            key = hashlib.sha256(f"{hik.__version__} {store.attributes['id']} {model.hash}".encode()).hexdigest()
+            key = hashlib.sha256(f"{__version__} {store.attributes['id']} {model.hash}".encode()).hexdigest()
             progress = Progress(path, key[:16])
             work.fit(progress)
             work.publish(progress)

@@ -13,7 +13,7 @@ from hik.body.files import BETAS
 from hik.errors import ArgumentError
 from hik.fitting.refinement import Poses, Shape
 from hik.motion import unwrap_rotvecs
-from hik.records import BodyParameters, TrackRecord
+from hik.store.records import BodyParameters, TrackRecord
 
 SHAPE_FRAMES = 48
 _PIECE = 512  # frames that are solved together

@@ -7,7 +7,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from hik.arrays import Array
-from hik.outputs import replacing
+from hik.files.outputs import replacing
 
 
 class Progress:

@@ -4,7 +4,7 @@ import numpy as np
 
 from hik.arrays import Bools, Floats
 from hik.motion import complete_joints, matrix_to_rotvec, rotation_between, rotvec_to_matrix, smooth_gaussian
-from hik.motion.completion import REQUIRED
+from hik.motion.completion import REQUIRED_JOINTS
 from hik.motion.rotations import best_rotation, unit
 from hik.skeleton import COMMON
 
@@ -40,7 +40,7 @@ def first_pose(joints: Floats, measured: Bools, rest: Floats, fps: float) -> tup
 
 def _alike(joints: Floats, measured: Bools) -> Floats:
     """With the unmeasured joints derived in the same way for the data and the model."""
-    known = [joint for joint, name in enumerate(COMMON.names) if measured[joint] or name in REQUIRED]
+    known = [joint for joint, name in enumerate(COMMON.names) if measured[joint] or name in REQUIRED_JOINTS]
     return complete_joints({COMMON.names[joint]: joints[..., joint, :] for joint in known})
 
 

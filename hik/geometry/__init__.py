@@ -1,7 +1,8 @@
 """The furniture of a scene, and exact queries on it. `hik.geometry.batched` has those for torch batches."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import lazy_loader
 
 from hik.geometry.floor import Grid
 from hik.geometry.interaction import contacts, facing_angles, penetration_depth, person_distances
@@ -22,8 +23,4 @@ __all__ = [
 ]
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name == "batched":  # it imports torch
-            return import_module("hik.geometry.batched")
-        raise AttributeError(f"module 'hik.geometry' has no attribute {name!r}")
+    __getattr__ = lazy_loader.attach(__name__, ["batched"])[0]  # it imports torch

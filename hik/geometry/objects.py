@@ -9,6 +9,7 @@ import numpy as np
 
 from hik.arrays import Bools, Floats, Ints
 from hik.errors import ArgumentError, unknown
+from hik.geometry.triangles import mesh_of
 
 if TYPE_CHECKING:
     import shapely
@@ -113,9 +114,7 @@ class SceneObject:
         """Its surface, facing outwards. A cylinder gets `sections` sides."""
         import trimesh
 
-        from hik.geometry.surfaces import mesh_of
-
-        return trimesh.Trimesh(*mesh_of(self, sections), metadata={"name": self.name, "kind": str(self.kind)})
+        return trimesh.Trimesh(*mesh_of(self.location, sections), metadata={"name": self.name, "kind": str(self.kind)})
 
     def __repr__(self) -> str:
         return f"<SceneObject {self.name}: {self.kind} {'box' if self.is_box else 'cylinder'}>"

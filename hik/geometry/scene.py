@@ -10,11 +10,11 @@ import numpy as np
 
 from hik.arrays import Bools, Floats, Ints, PathLike
 from hik.errors import ArgumentError, unknown
+from hik.files.outputs import refuse_existing, replacing
 from hik.geometry import floor, surfaces
 from hik.geometry.floor import Bounds, Grid
 from hik.geometry.objects import Kinds, ObjectKind, SceneObject, of_kinds
 from hik.geometry.solids import Solids, as_points
-from hik.outputs import refuse_existing, replacing
 
 if TYPE_CHECKING:
     import shapely

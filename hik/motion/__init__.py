@@ -1,7 +1,7 @@
 """Plain functions on arrays of joints and rotations."""
 
 from hik.motion.bones import bone_lengths, normalize_bone_lengths, retarget
-from hik.motion.completion import complete_joints
+from hik.motion.completion import REQUIRED_JOINTS, complete_joints, measured_mask
 from hik.motion.filtering import fill_gaps, foot_contacts, smooth_gaussian, smooth_savgol, velocities
 from hik.motion.kinematics import forward_kinematics, inverse_kinematics
 from hik.motion.mirroring import mirror
@@ -15,6 +15,7 @@ from hik.motion.resampling import (
     stretch,
 )
 from hik.motion.rotations import (
+    axis_rotation,
     euler_to_matrix,
     matrix_to_euler,
     matrix_to_quaternion,
@@ -28,13 +29,16 @@ from hik.motion.rotations import (
     rotvec_to_matrix,
     rotvec_to_quaternion,
     slerp,
+    unit,
     unwrap_rotvecs,
 )
 from hik.motion.standardization import Standardizer
 
 __all__ = [
+    "REQUIRED_JOINTS",
     "Standardizer",
     "align_poses",
+    "axis_rotation",
     "bone_lengths",
     "complete_joints",
     "denormalize",
@@ -50,6 +54,7 @@ __all__ = [
     "matrix_to_quaternion",
     "matrix_to_rot6d",
     "matrix_to_rotvec",
+    "measured_mask",
     "mirror",
     "normalize",
     "normalize_bone_lengths",
@@ -70,6 +75,7 @@ __all__ = [
     "smooth_savgol",
     "split_root",
     "stretch",
+    "unit",
     "unwrap_rotvecs",
     "velocities",
 ]

@@ -7,6 +7,8 @@ import numpy as np
 from hik.arrays import Floats
 from hik.errors import ArgumentError, listing
 
+__all__ = ["TO_Z_UP", "UNITS", "checked_axes", "source_transform", "transformed"]
+
 TO_Z_UP = {
     "z": ((1, 0, 0), (0, 1, 0), (0, 0, 1)),
     "-z": ((1, 0, 0), (0, -1, 0), (0, 0, -1)),
@@ -15,7 +17,7 @@ TO_Z_UP = {
     "x": ((0, 1, 0), (0, 0, 1), (1, 0, 0)),
     "-x": ((0, 1, 0), (0, 0, -1), (-1, 0, 0)),
 }
-_UNITS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "inch": 0.0254}
+UNITS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "in": 0.0254, "inch": 0.0254}  # in metres
 
 
 def checked_axes(up: str, unit: str | float) -> tuple[str, float]:
@@ -23,11 +25,11 @@ def checked_axes(up: str, unit: str | float) -> tuple[str, float]:
     if (axis := str(up).lower().removeprefix("+")) not in TO_Z_UP:
         raise ArgumentError(f"up must be one of {listing(TO_Z_UP)}, not {up!r}.")
     try:
-        metres = _UNITS.get(str(unit).lower()) or float(unit)
+        metres = UNITS.get(str(unit).lower()) or float(unit)
     except ValueError:
         metres = math.nan
     if not 1e-9 < metres < 1e9:
-        raise ArgumentError(f"unit must be one of {listing(_UNITS)} or a number of metres above 0, not {unit!r}.")
+        raise ArgumentError(f"unit must be one of {listing(UNITS)} or a number of metres above 0, not {unit!r}.")
     return axis, metres
 
 

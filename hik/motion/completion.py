@@ -10,7 +10,7 @@ from hik.motion.rotations import unit
 from hik.skeleton import COMMON
 
 _LIMBS = ("hip", "knee", "ankle", "shoulder", "elbow", "wrist")
-REQUIRED = tuple(f"{side}_{joint}" for joint in _LIMBS for side in ("left", "right"))
+REQUIRED_JOINTS = tuple(f"{side}_{joint}" for joint in _LIMBS for side in ("left", "right"))
 
 # An average adult, in metres along the head's (left, up, forward) axes from the head joint.
 _FACE = {
@@ -38,7 +38,7 @@ def complete_joints(known: Mapping[str, Floats], head_axes: Floats | None = None
     """
     if stray := set(known) - set(COMMON.names):
         raise unknown("joint", min(stray), COMMON.names)
-    if lacking := [name for name in REQUIRED if name not in known]:
+    if lacking := [name for name in REQUIRED_JOINTS if name not in known]:
         raise ArgumentError(f"These joints cannot be derived and must be given: {listing(lacking)}.")
     joints = dict(known)
     _trunk(joints)

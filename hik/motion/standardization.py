@@ -8,8 +8,8 @@ import numpy as np
 
 from hik.arrays import Floats, PathLike, on_host
 from hik.errors import ArgumentError, SourceError
+from hik.files.outputs import refuse_existing, replacing
 from hik.motion.filtering import leading_mask
-from hik.outputs import refuse_existing, replacing
 
 Values = TypeVar("Values")  # a NumPy array or a torch tensor
 

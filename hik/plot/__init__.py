@@ -3,10 +3,11 @@
 The still pictures draw on the matplotlib axes `ax`, or on new ones, and return them.
 """
 
+from hik.plot.axes import literal
 from hik.plot.overviews import occurrence, people_over_time, timeline, trajectories
 from hik.plot.poses import forecast, pose, strip
 from hik.plot.rooms import scene_3d, top_view
-from hik.plot.style import KIND_COLOURS, LEFT, RIGHT
+from hik.plot.style import KIND_COLOURS, LEFT, RIGHT, coloured_bones
 from hik.plot.video import animate, render
 
 __all__ = [
@@ -14,7 +15,9 @@ __all__ = [
     "LEFT",
     "RIGHT",
     "animate",
+    "coloured_bones",
     "forecast",
+    "literal",
     "occurrence",
     "people_over_time",
     "pose",

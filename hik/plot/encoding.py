@@ -10,7 +10,7 @@ from PIL import Image
 
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, import_extra
-from hik.outputs import replacing
+from hik.files.outputs import replacing
 from hik.plot.style import FORECAST, LEFT, MIDDLE, RIGHT, SKIN, rgb
 
 MOST_GIF_FRAMES = 3000  # Pillow holds them all in memory

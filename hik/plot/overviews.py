@@ -6,7 +6,8 @@ import numpy as np
 
 from hik import statistics
 from hik.access import Scene
-from hik.access.activities import label_indices, runs
+from hik.access.activities import label_indices
+from hik.arrays import runs
 from hik.errors import ArgumentError
 from hik.plot.axes import Axes, axes_for, fit_floor, literal, title
 from hik.plot.rooms import floor_plan

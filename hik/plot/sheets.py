@@ -10,8 +10,8 @@ import numpy as np
 
 from hik.access import Dataset, Scene, Track
 from hik.errors import ArgumentError, listing
+from hik.files.outputs import refuse_existing, replacing
 from hik.forecasts import Forecast
-from hik.outputs import refuse_existing, replacing
 from hik.plot import overviews, poses, rooms
 from hik.plot.axes import Axes, literal, title
 from hik.plot.snapshots import first_frame, frames_of

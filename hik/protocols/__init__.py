@@ -1,10 +1,40 @@
-"""Benchmark protocols: declarations over one runner, `hik.evaluate`."""
+"""Benchmark protocols, the parts that they are declared with, and `hik.evaluate`, which runs any of them."""
 
+from hik.protocols.cases import KITCHEN_ACTIONS, STRIDE, Every
 from hik.protocols.declarations import get, names
-from hik.protocols.forecasters import UNTRAINED
+from hik.protocols.evaluation import evaluate
+from hik.protocols.forecasters import UNTRAINED, find_forecaster
+from hik.protocols.options import Option
 from hik.protocols.protocol import Protocol
 from hik.protocols.reporting.report import Report
-from hik.protocols.representations import Representation
-from hik.protocols.runner import evaluate
+from hik.protocols.representations import H36M_COPIES, H36M_JOINTS, Representation
+from hik.protocols.scoring import Forecasts, Score, mean_score
+from hik.protocols.scoring.errors import distances
+from hik.protocols.scoring.realism import plausibility
+from hik.protocols.splits import Split
+from hik.protocols.trial import Case, Trial
 
-__all__ = ["UNTRAINED", "Protocol", "Report", "Representation", "evaluate", "get", "names"]
+__all__ = [
+    "H36M_COPIES",
+    "H36M_JOINTS",
+    "KITCHEN_ACTIONS",
+    "STRIDE",
+    "UNTRAINED",
+    "Case",
+    "Every",
+    "Forecasts",
+    "Option",
+    "Protocol",
+    "Report",
+    "Representation",
+    "Score",
+    "Split",
+    "Trial",
+    "distances",
+    "evaluate",
+    "find_forecaster",
+    "get",
+    "mean_score",
+    "names",
+    "plausibility",
+]

@@ -1,18 +1,15 @@
 """The ways in which protocols choose their test cases."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from hik import h36m
-from hik.access import Dataset, Scene
+from hik.access import Scene
 from hik.access.activities import spelling_key
 from hik.errors import ArgumentError, NotFoundError, listing
-
-if TYPE_CHECKING:
-    from hik.protocols.run import Run
+from hik.protocols.options import Option, count, flag
+from hik.protocols.trial import Case, Trial
+from hik.skeleton import h36m
 
 # The kitchens benchmark's six actions, and the labels that make up each.
 KITCHEN_ACTIONS = {
@@ -27,21 +24,16 @@ _LEAD_IN = {"walking": 10, "sitting_down": 10}  # frames of the action that are 
 _OFFICIAL_CASES = 961  # of kitchen D
 _CLIP_SEED = 1234567890
 
-
-class Case(NamedTuple):
-    scene: str
-    person: int
-    frame: float  # the first predicted one, in the scene's numbering
-    action: str = ""
+# A protocol that lists these among its options lets the user steer the finders below.
+DERIVE_CASES = Option("derive_cases", "Take the cases from the labels, not from the official list.", False, flag)
+CLIPS = Option("clips", "Windows per action of Human3.6M's standard draw, usually 8 or 256.", parse=count)
+STRIDE = Option("stride", "Frames between sliding windows.", parse=count)
 
 
-CaseFinder: TypeAlias = "Callable[[Run], list[Case]]"
-
-
-def kitchen_cases(run: "Run") -> list[Case]:
+def kitchen_cases(trial: Trial) -> list[Case]:
     """The official list, or cases derived from the labels. One person's come together, since NDMS needs that."""
-    data = run.data
-    if data.format == "kitchens" and not run.options.derive_cases:
+    data = trial.data
+    if data.format == "kitchens" and not trial.options.get("derive_cases"):
         if (table := data.cases) is None:
             raise NotFoundError(
                 f"{data.name} has no benchmark list. Run `hik download kitchens --cases-only`, or pass "
@@ -49,12 +41,12 @@ def kitchen_cases(run: "Run") -> list[Case]:
             )
         cases = [Case(*row) for row in table[list(Case._fields)].itertuples(index=False)]
         if list(data) != ["kitchen_D"]:
-            run.caveats.append(f"The benchmark tests on kitchen_D, and this is {listing(data)}.")
+            trial.caveats.append(f"The benchmark tests on kitchen_D, and this is {listing(data)}.")
         elif len(cases) != _OFFICIAL_CASES:
-            run.notes.append(f"This copy lists {len(cases):,} cases, and the published list has {_OFFICIAL_CASES}.")
+            trial.notes.append(f"This copy lists {len(cases):,} cases, and the published list has {_OFFICIAL_CASES}.")
     else:
         cases = [case for scene in data.values() for case in _labelled_cases(scene)]
-        run.caveats.append("The cases are derived from the labels, not taken from the official list.")
+        trial.caveats.append("The cases are derived from the labels, not taken from the official list.")
     return sorted(cases)
 
 
@@ -75,12 +67,12 @@ class StandardClips:
 
     count: int
 
-    def __call__(self, run: "Run") -> list[Case]:
-        count, cases = run.options.clips or self.count, []
+    def __call__(self, trial: Trial) -> list[Case]:
+        count, cases = trial.options.get("clips") or self.count, []
         if count != self.count:
-            run.caveats.append(f"There are {count} windows per action, where the protocol has {self.count}.")
+            trial.caveats.append(f"There are {count} windows per action, where the protocol has {self.count}.")
         for action in h36m.ACTIONS:
-            takes = [scene for _, scene in sorted(run.data.items()) if scene.action == action]
+            takes = [scene for _, scene in sorted(trial.data.items()) if scene.action == action]
             if len(takes) != 2:
                 continue  # the draws depend on both takes' lengths; the report names the action as missing
             random = np.random.RandomState(_CLIP_SEED)  # the newer generator gives other windows
@@ -99,16 +91,18 @@ class Every:
     stride: int
     by_action: bool = True
 
-    def __call__(self, run: "Run") -> list[Case]:
+    def __call__(self, trial: Trial) -> list[Case]:
         from hik.windows.catalog import Catalog
         from hik.windows.placement import Layout, Sliding
 
-        protocol, catalog = run.protocol, Catalog(run.data, None)
-        layout = Layout(protocol.observe, protocol.predict, run.options.stride or self.stride, protocol.fps, "one")
+        protocol, catalog = trial.protocol, Catalog(trial.data, None)
+        if stride := trial.options.get("stride"):
+            trial.departs(f"the stride is set to {stride}")
+        layout = Layout(protocol.observe, protocol.predict, stride or self.stride, protocol.fps, "one")
         windows = Sliding(catalog, layout)
         where = windows.place(np.arange(len(windows)))
         if left_out := len(catalog) - len(np.unique(where.scene)):
-            run.notes.append(f"{left_out:,} of {len(catalog):,} test scenes are too short for a window.")
+            trial.notes.append(f"{left_out:,} of {len(catalog):,} test scenes are too short for a window.")
         names, actions = catalog.texts("name"), catalog.texts("action") if self.by_action else [""] * len(catalog)
         rows = zip(where.scene.tolist(), catalog.track_person[where.track].tolist(), (where.time + where.step).tolist())
         return [Case(names[scene], person, frame, actions[scene]) for scene, person, frame in rows]
@@ -120,27 +114,19 @@ class Games:
 
     start: int
 
-    def __call__(self, run: "Run") -> list[Case]:
+    def __call__(self, trial: Trial) -> list[Case]:
         cases = []
-        for scene in run.data.values():
+        for scene in trial.data.values():
             if len(scene.person_ids) != 3:
                 raise ArgumentError(
                     f"A Haggling game has 3 people, and {scene.name} has {len(scene.person_ids)}. Convert the games "
                     "with `hik convert haggling FOLDER`, and pass that dataset."
                 )
-            frames, start = run.frames(scene), self.start
+            frames, start = trial.frames(scene), self.start
             if frames != scene.frames:  # half a game: observe its beginning, and forecast the rest
-                start = run.protocol.observe
-                run.shorten(len(frames) - start)
+                start = trial.protocol.observe
+                trial.shorten(len(frames) - start)
             if len(frames) < start + 2:
                 raise ArgumentError(f"{scene.name} has {len(frames)} test frames, too few to forecast from {start}.")
             cases.append(Case(scene.name, scene.person_ids[0], frames.start + start))
         return cases
-
-
-def no_cases(data: Dataset, protocol: str, actions: Sequence[str]) -> ArgumentError:
-    wanted = f" Its actions are {listing(actions)}." if actions else ""
-    return ArgumentError(
-        f"{protocol} finds no test case in {data.name} ({listing(data, 4)}).{wanted} Choose other data, or the "
-        "protocol `windows`, which takes any."
-    )

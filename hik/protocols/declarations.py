@@ -2,16 +2,17 @@
 
 from dataclasses import replace
 
-from hik import h36m
-from hik.errors import unknown
-from hik.protocols.cases import KITCHEN_ACTIONS, Every, Games, StandardClips, kitchen_cases
-from hik.protocols.protocol import Protocol, Test
+from hik import registry
+from hik.errors import ArgumentError, unknown
+from hik.protocols.cases import CLIPS, DERIVE_CASES, KITCHEN_ACTIONS, STRIDE, Every, Games, StandardClips, kitchen_cases
+from hik.protocols.protocol import Protocol
 from hik.protocols.representations import CMU_ANGLES, DLOW_JOINTS, H36M_ANGLES, H36M_JOINTS
 from hik.protocols.scoring import Scorer
 from hik.protocols.scoring.errors import angles, distances, diversity, spectra
-from hik.protocols.scoring.haggling import game_words, social_cues
-from hik.protocols.scoring.realism import Words, per_action, per_person, plausibility, whole_split
+from hik.protocols.scoring.haggling import SOCIAL_OPTIONS, game_words, social_cues
+from hik.protocols.scoring.realism import BODY_MODEL, Words, per_action, per_person, plausibility, whole_split
 from hik.protocols.splits import Split
+from hik.skeleton import h36m
 
 _LONG_FRAMES = (1, 25, 100, 200, 250)
 _H36M_FRAMES = (2, 4, 8, 10, 14, 25)
@@ -30,7 +31,10 @@ _KITCHENS = Protocol(
     fps=25,
     persons="context",
     fields=("objects",),
-    _test=Test(kitchen_cases, [distances("mpjpe", at_frames=(5, 15, 25))], list(KITCHEN_ACTIONS), ["derive_cases"]),
+    cases=kitchen_cases,
+    scorers=[distances("mpjpe", at_frames=(5, 15, 25))],
+    actions=list(KITCHEN_ACTIONS),
+    options=[DERIVE_CASES],
 )
 _H36M = Protocol(
     "h36m-angles",
@@ -41,8 +45,11 @@ _H36M = Protocol(
     fps=25,
     representation=H36M_ANGLES,
     normalize=False,
-    _split=Split(("S5",)),
-    _test=Test(StandardClips(8), [angles(*_H36M_FRAMES)], h36m.ACTIONS, ["clips"]),
+    split=Split(("S5",)),
+    cases=StandardClips(8),
+    scorers=[angles(*_H36M_FRAMES)],
+    actions=h36m.ACTIONS,
+    options=[CLIPS],
 )
 _PROTOCOLS = [
     _KITCHENS,
@@ -51,17 +58,14 @@ _PROTOCOLS = [
         name="kitchens-long",
         summary="NDMS, UMWR and plausibility over 10 s, on the same cases",
         predict=250,
-        _test=replace(
-            _KITCHENS._test,
-            scorers=[
-                Words(per_person, _LONG_FRAMES, seconds=(2, 4, 6, 8, 10)),
-                distances("path_error", at_frames=_LONG_FRAMES[1:]),
-                plausibility,
-            ],
-            options=["derive_cases", "body_model"],
-            includes=["ndms", "plausibility"],
-            note="NDMS's search is exact here. Published figures come from an approximate one, and may be lower.",
-        ),
+        scorers=[
+            Words(per_person, _LONG_FRAMES, seconds=(2, 4, 6, 8, 10)),
+            distances("path_error", at_frames=_LONG_FRAMES[1:]),
+            plausibility,
+        ],
+        options=[DERIVE_CASES, BODY_MODEL],
+        includes=["ndms", "plausibility"],
+        note="NDMS's search is exact here. Published figures come from an approximate one, and may be lower.",
     ),
     replace(
         _KITCHENS,
@@ -69,11 +73,8 @@ _PROTOCOLS = [
         summary="path and pose error over 2 s, on the same cases",
         observe=25,
         predict=50,
-        _test=replace(
-            _KITCHENS._test,
-            scorers=[distances(*_ERRORS[1:], at_frames=(12, 25, 37, 50), up_to_frames=(50,))],
-            pooled=True,
-        ),
+        scorers=[distances(*_ERRORS[1:], at_frames=(12, 25, 37, 50), up_to_frames=(50,))],
+        pooled=True,
     ),
     _H36M,
     replace(
@@ -81,7 +82,8 @@ _PROTOCOLS = [
         name="h36m-joints",
         summary="MPJPE of 32 root-fixed joints on the standard 256 windows per action of S5",
         representation=H36M_JOINTS,
-        _test=replace(_H36M._test, cases=StandardClips(256), scorers=[distances("mpjpe", at_frames=_H36M_FRAMES)]),
+        cases=StandardClips(256),
+        scorers=[distances("mpjpe", at_frames=_H36M_FRAMES)],
     ),
     replace(
         _H36M,
@@ -92,8 +94,11 @@ _PROTOCOLS = [
         fps=50,
         representation=DLOW_JOINTS,
         samples=50,
-        _split=Split(("S9", "S11")),
-        _test=Test(Every(25), [diversity], h36m.ACTIONS, ["stride"], pooled=True),
+        split=Split(("S9", "S11")),
+        cases=Every(25),
+        scorers=[diversity],
+        options=[STRIDE],
+        pooled=True,
     ),
     replace(
         _H36M,
@@ -101,13 +106,10 @@ _PROTOCOLS = [
         summary="NDMS and NPSS over 4 s, on the standard 8 windows per action of S5",
         predict=100,
         samples=50,
-        _test=replace(
-            _H36M._test,
-            scorers=[Words(per_action, range(10, 101, 10)), spectra(25, 50, 100)],
-            includes=["ndms"],
-            note="NPSS covers the frames since the previous column. NDMS follows the thesis's text, with a fixed "
-            "root, since its code for Human3.6M is not public.",
-        ),
+        scorers=[Words(per_action, range(10, 101, 10)), spectra(25, 50, 100)],
+        includes=["ndms"],
+        note="NPSS covers the frames since the previous column. NDMS follows the thesis's text, with a fixed "
+        "root, since its code for Human3.6M is not public.",
     ),
     Protocol(
         "cmu-angles",
@@ -118,13 +120,11 @@ _PROTOCOLS = [
         fps=60,
         representation=CMU_ANGLES,
         normalize=False,
-        _test=Test(
-            Every(5),
-            [angles(6, 12, 18, 24)],
-            _CMU_ACTIONS.split(),
-            ["stride"],
-            caveat="The windows are our own, and published rows count these 16.7 ms frames as 40 ms.",
-        ),
+        cases=Every(5),
+        scorers=[angles(6, 12, 18, 24)],
+        actions=_CMU_ACTIONS.split(),
+        options=[STRIDE],
+        caveat="The windows are our own, and published rows count these 16.7 ms frames as 40 ms.",
     ),
     Protocol(
         "cmu-multi",
@@ -135,13 +135,11 @@ _PROTOCOLS = [
         fps=15,
         persons="all",
         samples=8,
-        _group=3,
-        _test=Test(
-            Every(15, by_action=False),
-            [distances(*_ERRORS, at_frames=(15, 30, 45), up_to_frames=(15, 30, 45))],
-            options=["stride"],
-            caveat="The groups are our own composition of people who were recorded alone.",
-        ),
+        group=3,
+        cases=Every(15, by_action=False),
+        scorers=[distances(*_ERRORS, at_frames=(15, 30, 45), up_to_frames=(15, 30, 45))],
+        options=[STRIDE],
+        caveat="The groups are our own composition of people who were recorded alone.",
     ),
     Protocol(
         "haggling",
@@ -152,39 +150,44 @@ _PROTOCOLS = [
         fps=None,
         persons="all",
         samples=8,
-        _split=Split(halves_one_scene=True),
-        _test=Test(
-            Games(178),
-            [game_words, social_cues],
-            options=["buyer", "speaker", "sides"],
-            includes=["ndms"],
-            caveat="Published figures are on a cleaned and smoothed copy of the games.",
-        ),
+        split=Split(halves_one_scene=True),
+        cases=Games(178),
+        scorers=[game_words, social_cues],
+        options=SOCIAL_OPTIONS,
+        includes=["ndms"],
+        caveat="Published figures are on a cleaned and smoothed copy of the games.",
     ),
     replace(
         _KITCHENS,
         name="windows",
         summary="MPJPE, path and pose error on sliding windows of any dataset's test split",
         dataset="demo",
-        _test=Test(
-            Every(25),
-            [distances(*_ERRORS, at_frames=(5, 15, 25, 50, 100, 250))],
-            options=["stride"],
-            pooled=True,
-            adjustable=True,
-            caveat="These windows are no published benchmark.",
-        ),
+        actions=(),
+        cases=Every(25),
+        scorers=[distances(*_ERRORS, at_frames=(5, 15, 25, 50, 100, 250))],
+        options=[STRIDE],
+        pooled=True,
+        adjustable=True,
+        caveat="These windows are no published benchmark.",
     ),
 ]
 
 
 def names() -> list[str]:
-    """The names of the protocols."""
-    return [protocol.name for protocol in _PROTOCOLS]
+    """The names of the protocols: hik's own, then those in the entry point group `hik.protocols`."""
+    return list(dict.fromkeys([*(protocol.name for protocol in _PROTOCOLS), *registry.names("protocols")]))
 
 
 def get(name: str) -> Protocol:
     """The protocol of this name."""
+    if own := [protocol for protocol in _PROTOCOLS if protocol.name == name]:
+        return own[0]
     if name not in names():
         raise unknown("protocol", name, names())
-    return _PROTOCOLS[names().index(name)]
+    found = registry.find("protocols", name, "protocol")
+    if not isinstance(found, Protocol) or found.name != name:
+        raise ArgumentError(
+            f"The entry point {name} of hik.protocols must be a Protocol of that name, and is {found!r}. "
+            "Correct the package that registers it."
+        )
+    return found

@@ -12,8 +12,8 @@ from hik import registry
 from hik.arrays import Floats, PathLike
 from hik.errors import ArgumentError, unknown
 from hik.metrics.masking import floats
-from hik.protocols.cases import Case
 from hik.protocols.representations import Arrays, as_tensors
+from hik.protocols.trial import Case
 
 Forecaster: TypeAlias = Callable[..., Any]  # f(batch, predict, samples=1, seed=0)
 

@@ -1,23 +1,25 @@
 """What `past` and `future` hold under a protocol. Training and evaluation go through the same function."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hik import h36m
 from hik.access import Dataset
 from hik.arrays import Array, Bools, Floats
 from hik.errors import ArgumentError
-from hik.skeleton import COMMON, Skeleton
+from hik.motion.h36m import root_fixed_joints
+from hik.skeleton import COMMON, Skeleton, h36m
+
+if TYPE_CHECKING:
+    from hik.windows import Data, Windows
 
 Arrays = dict[str, Array]
 
 H36M_CONSTANT = [0, 1, 6, 11]  # they cannot move once the root is fixed
 H36M_COPIES = {16: 13, 20: 19, 23: 22, 24: 13, 28: 27, 31: 30}  # each sits on another joint
 _DLOW_JOINTS = [1, 2, 3, 6, 7, 8, 12, 13, 14, 15, 17, 18, 19, 25, 26, 27]
-_Y_UP_TO_Z_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
 _ROOT_CHANNELS = 6  # the root's translation and rotation, which no angle benchmark scores
 
 
@@ -50,6 +52,18 @@ class Representation:
         kept = {key: value for key, value in batch.items() if not key.endswith((self.fields[0], "_valid"))}
         return kept | (arrays if isinstance(batch["past"], np.ndarray) else as_tensors(arrays))
 
+    def windows(self, data: "Data", *, fields: str | Iterable[str] = (), **options: Any) -> "Windows":
+        """`hik.Windows(data, **options)` whose batches are in this form."""
+        from hik.windows import Windows
+
+        wanted = [fields] if isinstance(fields, str) else fields
+        windows = Windows(data, fields=dict.fromkeys([*wanted, *self.fields]), **options)
+        # Turning and noise act on the 29 joints, and only turning on native joints too.
+        idle = {"native_angles": ("turn", "noise"), "native_joints": ("noise",)}
+        for name in (name for own in self.fields for name in idle.get(own, ()) if windows.augment.get(name)):
+            raise ArgumentError(f"The augmentation {name!r} has no effect on {self.name}. Leave it out.")
+        return windows.map(self)
+
     def check(self, data: Dataset) -> None:
         """Refuse a dataset from which this form cannot be computed."""
         for name in self.fields:
@@ -64,15 +78,6 @@ def as_tensors(arrays: Mapping[str, Array]) -> dict[str, Any]:
     import torch
 
     return {key: torch.from_numpy(value) for key, value in arrays.items()}
-
-
-def root_fixed_joints(angles: Floats) -> Floats:
-    """(..., 32, 3) metres with z up and S1's bones, from Human3.6M's (..., 99) columns."""
-    from hik.protocols.posing import pose_rows
-
-    rotvecs = np.array(angles[..., 3:], np.float32, order="C").reshape(-1, len(h36m.SKELETON), 3)
-    joints = pose_rows(rotvecs, h36m.offsets() / 1000, np.array(h36m.SKELETON.parents), _Y_UP_TO_Z_UP)
-    return joints.reshape(*angles.shape[:-1], -1, 3)
 
 
 def _without_root(joints: Floats) -> Floats:

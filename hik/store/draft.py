@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from hik.arrays import PathLike
 from hik.errors import StoreError
-from hik.records import Label
 from hik.store.layout import FORMAT_VERSION, encode_text, is_url
 from hik.store.publishing import building
 from hik.store.reader import Store
+from hik.store.records import Label
 from hik.store.shards import ShardWriter
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from hik.arrays import Array, Ints
 from hik.errors import StoreError
-from hik.store.draft import write_groups
+from hik.store.draft import Draft, write_groups
 from hik.store.layout import is_url
 from hik.store.publishing import building
 from hik.store.reader import Store
@@ -100,13 +100,25 @@ class Extract:
         """Write the portable form of a store. `blocks` may count what passes."""
         from hik.store.through_zarr import write_compressed
 
-        # Mapped arrays are read unchecked, and new checksums would hide their damage for good.
-        if not is_url(self._store.location) and (problems := verify(self._store.location)):
-            raise StoreError(f"{self._store.location} is damaged: {problems[0]}. Convert it again with --overwrite.")
+        self._refuse_damage()
         with building(path, overwrite=overwrite) as folder:
             for name, rows in self.arrays.items():
                 write_compressed(folder / name, rows.shape, rows.dtype, blocks(rows))
             write_groups(folder, list(self.arrays), self._store.attributes)
+
+    def copy_into(self, draft: Draft, without: tuple[str, ...] = ()) -> None:
+        """Add every array to a draft, except those whose names begin with one of `without`."""
+        self._refuse_damage()
+        for name, rows in self.arrays.items():
+            if not name.startswith(without):
+                writer = draft.array(name, rows.shape[1:], rows.dtype)
+                for block in rows.blocks():
+                    writer.append(block)
+
+    def _refuse_damage(self) -> None:
+        # Mapped arrays are read unchecked, and new checksums would hide their damage for good.
+        if not is_url(self._store.location) and (problems := verify(self._store.location)):
+            raise StoreError(f"{self._store.location} is damaged: {problems[0]}. Convert it again with --overwrite.")
 
     def _rows(self, name: str, spans: dict[str, Spans]) -> Rows:
         column = self._store.column(name)

@@ -6,8 +6,8 @@ import numpy as np
 
 from hik.arrays import Array
 from hik.errors import SourceError
-from hik.records import DatasetInfo, ObjectRecord, SceneRecord, TrackRecord
 from hik.skeleton import COMMON
+from hik.store.records import DatasetInfo, ObjectRecord, SceneRecord, TrackRecord
 
 MAX_FRAME = 2**40
 _LARGEST = float(np.finfo(np.float32).max)

@@ -9,10 +9,10 @@ import numpy as np
 
 from hik.arrays import Array
 from hik.errors import SourceError
-from hik.records import DatasetInfo, Label, SceneRecord, TrackRecord
 from hik.skeleton import COMMON
 from hik.store.draft import Draft
 from hik.store.layout import PROVENANCE
+from hik.store.records import DatasetInfo, Label, SceneRecord, TrackRecord
 from hik.store.validation import check_scene, check_spans, check_track
 
 _BODY_LABELS = ("gender", "model_hash", "origin")

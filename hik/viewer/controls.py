@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hik.access import Dataset, Scene
+from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import Floats, PathLike
 from hik.errors import ArgumentError, HikError, import_extra, unknown
 from hik.forecasts import Forecast
-from hik.loading import as_dataset
 from hik.plot.snapshots import Snapshot, body_model_for, first_frame, snapshot
 from hik.viewer.stage import Stage
 

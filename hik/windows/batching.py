@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -10,10 +9,8 @@ from torch import distributed
 from torch.nn.utils.rnn import pad_sequence
 
 from hik.arrays import Ints
+from hik.windows.cutting import Cutter
 from hik.windows.placement import Runs
-
-if TYPE_CHECKING:
-    from hik.windows.dataset import Windows
 
 Batch = dict[str, torch.Tensor]
 
@@ -36,7 +33,7 @@ class Draw:
 class EpochSampler:
     """A batch sampler. Each pass is the next epoch, counted from the last `windows.set_epoch`."""
 
-    windows: "Windows"
+    windows: Cutter
     batch_size: int
     shuffle: bool
     drop_last: bool

@@ -6,10 +6,9 @@ from typing import TypeAlias, overload
 
 import numpy as np
 
-from hik.access import Dataset, Scene
+from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import Array, Bools, Floats, Ints, PathLike
 from hik.errors import ArgumentError
-from hik.loading import as_dataset
 from hik.store import Store
 
 One: TypeAlias = Scene | Dataset | PathLike
@@ -52,7 +51,7 @@ class Catalog(Sequence[Scene]):
     def __getitem__(self, index: int | slice) -> Scene | list[Scene]:
         if isinstance(index, slice):
             return [self[i] for i in range(len(self))[index]]
-        return Scene(self.stores[self.scene_store[int(index)]], int(self.scene_index[int(index)]))
+        return Scene(self.stores[self.scene_store[int(index)]], int(self.scene_index[int(index)]), Dataset)
 
     def __repr__(self) -> str:
         return f"<{len(self):,} scenes of {', '.join(store.attributes['name'] for store in self.stores)}>"

@@ -1,20 +1,22 @@
 """The options of `Windows`, and the steps from window numbers to a batch of arrays."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Literal
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
+from typing import Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hik.access import Scene
-from hik.arrays import Bools, Ints
+from hik.arrays import Bools, Ints, chosen_indices, on_host
 from hik.errors import ArgumentError
 from hik.skeleton import COMMON
 from hik.windows.augmentation import Augmentation, strengths_of
 from hik.windows.catalog import Catalog, Data
 from hik.windows.fields import FIELDS, Entries, checked_fields, over_time, posed, split_in_time
-from hik.windows.placement import Cases, Layout, Listed, Placement, Runs, Sliding
+from hik.windows.placement import Cases, Layout, Listed, Placement, Places, Runs, Sliding
 from hik.windows.plan import Plan
-from hik.windows.selection import Labeller, where
+from hik.windows.selection import Labeller, blocks, where
 
 
 class Cutter:
@@ -93,8 +95,40 @@ class Cutter:
             entries |= FIELDS[name].build(plan)
         return entries
 
+    def places(self, indices: ArrayLike | None = None) -> Places:
+        """Where these windows lie, by default all of them. No pose is read."""
+        at = self._place(np.arange(len(self)) if indices is None else chosen_indices(indices, len(self), "windows"))
+        return Places(
+            at.scene,
+            np.where(at.track >= 0, self._catalog.track_person[at.track], -1),
+            np.rint(at.time + at.step).astype(np.int64),
+            at.time - (self.observe - 1) * at.step,
+            at.time + self.predict * at.step,
+        )
+
+    def subset(self, keep: ArrayLike | Callable[[Places], ArrayLike]) -> Self:
+        """Some of these windows, which may be none. They keep every option, and the speed of `loader`.
+
+        `keep` is a mask, a list of indices in any order, or a function that turns the `Places` of many windows
+        into a mask.
+
+        >>> early = hik.Windows("demo").subset(lambda places: places.last < 500)
+        """
+        if callable(keep):
+            tested = ((block, keep(self.places(block))) for block in blocks(len(self)))
+            chosen: Iterable[Ints] = (block[_mask_indices(mask, len(block))] for block, mask in tested)
+        else:
+            chosen = [chosen_indices(keep, len(self), "windows")]
+        part = copy(self)
+        part._kept = Runs.of(map(self._numbers, chosen))
+        return part
+
+    def _numbers(self, indices: Ints) -> Ints:
+        """These windows' numbers among all that the data has."""
+        return indices if self._kept is None else self._kept.find(indices)[1]
+
     def _place(self, indices: Ints) -> Placement:
-        return self._all.place(indices if self._kept is None else self._kept.find(indices)[1])
+        return self._all.place(self._numbers(indices))
 
     def _bookkeeping(self, plan: Plan) -> Entries:
         catalog, placement = self._catalog, plan.placement
@@ -123,6 +157,12 @@ class Cutter:
             what = "anybody" if self._wanted is None else repr(self._wanted)
             raise ArgumentError(f"No window of {self._catalog} has {what} in it. Choose other data or activities.")
         return kept
+
+
+def _mask_indices(mask: ArrayLike, count: int) -> Ints:
+    if (values := on_host(mask)).dtype != bool:
+        raise ArgumentError(f"A function that chooses windows must return true or false for each, not {values.dtype}.")
+    return chosen_indices(values, count, "windows")
 
 
 def natural(name: str, value: int) -> int:

@@ -2,8 +2,9 @@
 
 import operator
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -36,6 +37,8 @@ class Windows(Cutter, torch_data.Dataset[Batch]):
     >>> next(iter(windows.loader(batch_size=256)))["past"].shape
     torch.Size([256, 50, 29, 3])
     """
+
+    _functions: tuple[Callable[[Batch], Batch], ...] = ()
 
     def __getitem__(self, index: int) -> Batch:
         return unbatched(self.batch([operator.index(index)]))[0]
@@ -92,7 +95,22 @@ class Windows(Cutter, torch_data.Dataset[Batch]):
         vars(loader).update(batch_size=batch_size, drop_last=drop_last)  # a batch sampler leaves them unset
         return loader
 
+    def map(self, function: Callable[[Batch], Batch]) -> Self:
+        """The same windows, with each batch passed through `function` where it is built, so also in workers.
+
+        It must keep the first axis and `person_id`. Spawned workers must be able to pickle it.
+        """
+        mapped = copy(self)
+        mapped._functions = (*self._functions, function)
+        return mapped
+
     def _build(self, indices: Ints, epoch: int) -> Batch:
+        batch = self._tensors(indices, epoch)
+        for function in self._functions:
+            batch = function(batch)
+        return batch
+
+    def _tensors(self, indices: Ints, epoch: int) -> Batch:
         return {key: torch.from_numpy(value) for key, value in self.arrays(indices, epoch).items()}
 
     def _groups(self) -> list[Runs]:

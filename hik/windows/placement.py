@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -55,8 +55,18 @@ class Placement:
     step: Floats  # scene frames per window frame; negative when time is reversed
 
 
+class Places(NamedTuple):
+    """Where some windows lie, before any augmentation. Each array has a value per window."""
+
+    scene: Ints  # an index into `windows.scenes`
+    person_id: Ints  # the target's; -1 under persons="all"
+    frame: Ints  # the first predicted frame, in the scene's numbering
+    first: Floats  # the first observed frame; after resampling it may lie between two of the scene's
+    last: Floats  # the last predicted frame, likewise
+
+
 class Runs:
-    """An ascending sequence of integers, held as runs of consecutive ones."""
+    """A sequence of integers, held as runs of consecutive ones."""
 
     def __init__(self, starts: Ints, counts: Ints) -> None:
         self._ends = np.cumsum(counts)
@@ -67,6 +77,15 @@ class Runs:
         """From arrays (n, 2) of starts and stops."""
         start, stop = np.concatenate([np.empty((0, 2), np.int64), *spans]).T
         return Runs(start, stop - start)
+
+    @staticmethod
+    def of(blocks: Iterable[Ints]) -> "Runs":
+        """From the integers themselves, some at a time."""
+        spans = []
+        for block in filter(len, blocks):
+            breaks = np.flatnonzero(np.diff(block) != 1)
+            spans.append(np.column_stack([block[np.r_[0, breaks + 1]], block[np.r_[breaks, -1]] + 1]))
+        return Runs.joined(spans)
 
     def __len__(self) -> int:
         return int(self._ends[-1]) if len(self._ends) else 0

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hik.access.activities import label_indices, runs
-from hik.arrays import Bools, Ints
+from hik.access.activities import label_indices
+from hik.arrays import Bools, Ints, runs
 from hik.windows.catalog import Catalog
 from hik.windows.fields import activities_at
 from hik.windows.placement import Layout, Placement, Runs
@@ -45,10 +45,10 @@ class Labeller:
 
 def where(count: int, test: Callable[[Ints], Bools]) -> list[Runs]:
     """For each column of `test(indices)` (B, n), the indices below `count` at which it holds."""
-    found = [[runs(column) + block[0] for column in test(block).T] for block in _blocks(count)]
+    found = [[runs(column) + block[0] for column in test(block).T] for block in blocks(count)]
     return [Runs.joined(list(spans)) for spans in zip(*found)]
 
 
-def _blocks(count: int) -> Iterator[Ints]:
+def blocks(count: int) -> Iterator[Ints]:
     for start in range(0, count, _BLOCK):
         yield np.arange(start, min(start + _BLOCK, count))

@@ -12,8 +12,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import hik
-from hik.body import BodyModel
-from hik.body.model import FACE_VERTICES
+from hik.body import FACE_VERTICES, BodyModel
 from hik.converters.demo.mannequin import mannequin
 
 

@@ -9,8 +9,8 @@ import h5py
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from hik import h36m
 from hik.converters.demo.mannequin import _place, mannequin
+from hik.motion.h36m import positions as h36m_positions
 from hik.skeleton import COMMON
 from tests.converters.acclaim_files import UNIT, amc_text, asf_text, write_trials
 
@@ -52,7 +52,7 @@ def h36m_angles(frames=12, tilt=0.0):
 
 def h36m_world(frames=12, subject=1):
     """The same in the official world frame, in millimetres."""
-    points = h36m.positions(h36m_angles(frames), subject, moving=True) @ Y_UP_TO_Z_UP.T
+    points = h36m_positions(h36m_angles(frames), subject, moving=True) @ Y_UP_TO_Z_UP.T
     return points - (0, 0, points[0, 4, 2] - 30)
 
 

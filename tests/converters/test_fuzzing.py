@@ -9,8 +9,8 @@ import pytest
 
 import hik
 from hik import registry
-from hik.records import SceneRecord
-from hik.sources import open_source
+from hik.files import open_source
+from hik.ingest import SceneRecord
 from hik.store.validation import check_scene
 from tests.converters import mocap_files as files
 from tests.converters.acclaim_files import amc_text, asf_text

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import hik
-from hik import h36m
 from hik.converters.h36m.takes import Take
 from hik.converters.reading.levelling import floor_normal, turn_to_z
 from hik.errors import HikWarning
-from hik.skeleton import COMMON
+from hik.motion.h36m import positions as h36m_positions
+from hik.skeleton import COMMON, h36m
 from tests.converters import mocap_files as files
 
 
@@ -33,7 +33,7 @@ def test_root_steps_add_up_in_the_previous_rows_frame(seed, frames):
     for row in angles:
         place, turn = place + turn.apply(row[:3]), turn * Rotation.from_rotvec(-row[3:6])
         expected.append([place, place + turn.apply([-119.31, 0, 0])])
-    np.testing.assert_allclose(h36m.positions(angles, 5, moving=True)[:, :2], expected, atol=1e-8)
+    np.testing.assert_allclose(h36m_positions(angles, 5, moving=True)[:, :2], expected, atol=1e-8)
 
 
 @given(st.integers(0, 2**32 - 1))
@@ -184,7 +184,7 @@ def test_real_takes_match_the_reference_and_stand_level(real):
         for frame, at in block["at"].items():
             np.testing.assert_allclose(points[int(frame), joints], at["integrated_own_offsets"], atol=0.1)
             np.testing.assert_allclose(
-                h36m.positions(angles[int(frame)])[joints], at["root_zeroed_s1_offsets"], atol=0.01
+                h36m_positions(angles[int(frame)])[joints], at["root_zeroed_s1_offsets"], atol=0.01
             )
 
     for name, block in reference["official_positions"]["values"].items():

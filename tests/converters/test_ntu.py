@@ -11,8 +11,8 @@ import pytest
 import hik
 from hik.converters.ntu import bodies, floor
 from hik.converters.ntu.skeleton_files import read_skeleton_file
+from hik.files import SourceFile
 from hik.skeleton import COMMON
-from hik.sources import SourceFile
 from tests.converters.kinect_files import (
     FIGURE,
     FIRST_ID,

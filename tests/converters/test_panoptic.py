@@ -8,8 +8,8 @@ import pytest
 import hik
 from hik.converters.panoptic.games import read_annotation, splits_of
 from hik.converters.panoptic.processed import Pickles
+from hik.files import open_source
 from hik.skeleton import COMMON
-from hik.sources import open_source
 from tests.converters.kinect_files import COCO19, FIGURE, MPI15, figure, write_annotation, write_frames, write_game
 
 GAME, RECORDING = "170221_haggling_b1_group0", "170221_haggling_b1"

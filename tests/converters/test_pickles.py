@@ -10,7 +10,7 @@ import pytest
 from hik.converters.reading import pickles
 from hik.converters.reading.pickles import read_npz_object, read_pickle
 from hik.errors import SourceError
-from hik.sources import SourceFile
+from hik.files import SourceFile
 
 GRID = np.arange(24.0).reshape(2, 3, 4)
 CONTENT = {
@@ -127,7 +127,7 @@ def test_forged_and_cut_files_give_an_error(tmp_path, content):
 
 
 def test_a_compression_bomb_is_not_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr("hik.sources._ALWAYS_ALLOWED_BYTES", 1000)
+    monkeypatch.setattr("hik.files.sources._ALWAYS_ALLOWED_BYTES", 1000)
     (path := tmp_path / "a.pkl").write_bytes(zlib.compress(pickle.dumps(bytes(10**6))))
     with pytest.raises(SourceError, match="plausible"):
         read(path)

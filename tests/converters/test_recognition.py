@@ -5,7 +5,7 @@ import pytest
 import hik
 from hik import registry
 from hik.converters.reading.recognition import recognize
-from hik.sources import SourceFile
+from hik.files import SourceFile
 from tests.converters.mocap_files import WRITERS, write_h36m_expmap
 
 

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import hik
 from hik import motion
 from hik.fitting import datasets, fit_motion, motions
-from hik.motion.completion import REQUIRED, measured_mask
-from hik.records import TrackRecord
+from hik.ingest import TrackRecord
+from hik.motion import REQUIRED_JOINTS, measured_mask
 from tests import made_up
 from tests.hardening.interrupting import killed_after, seconds_of
 
@@ -55,7 +55,7 @@ def test_a_fit_recovers_joints_and_shape_however_the_body_lies(demo, model, walk
 
 
 def test_joints_that_were_not_measured_or_were_lost_do_not_mislead(model, walk):
-    measured, valid, joints = measured_mask(REQUIRED), np.ones((len(walk), 29), bool), walk.copy()
+    measured, valid, joints = measured_mask(REQUIRED_JOINTS), np.ones((len(walk), 29), bool), walk.copy()
     joints[:, ~measured] = 9
     joints[40, 20], valid[40, 20] = joints[40, 20] + 0.1, False
     body = fit_motion(joints, model, measured=measured, valid=valid)
@@ -67,7 +67,7 @@ def test_noise_is_smoothed_and_knees_do_not_bend_backwards(model):
     pose = np.zeros((60, 21, 3))
     pose[:, 3, 0] = -0.4
     joints = model.joints(body_pose=pose) + np.random.default_rng(0).normal(0, 0.02, (60, 29, 3))
-    body = fit_motion(joints, model, 120, measured=measured_mask(REQUIRED))
+    body = fit_motion(joints, model, 120, measured=measured_mask(REQUIRED_JOINTS))
     assert body.body_pose[:, 3, 0].min() > -0.25
     assert np.diff(model.joints(**body), axis=0).std() < 0.5 * np.diff(joints, axis=0).std()
 

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from hik import motion
-from hik.motion.completion import REQUIRED
+from hik.motion import REQUIRED_JOINTS
 from hik.skeleton import COMMON
 
 TRIPLES = st.tuples(*[st.floats(-7, 7)] * 3).map(np.array)
@@ -28,6 +28,6 @@ def test_a_mirrored_eyeball_stays_behind_the_left_eye(demo):
 
 def test_derived_joints_lie_near_the_true_ones(demo):
     poses = demo["demo_A"].tracks[0].joints[::20]
-    for names in (REQUIRED, (*REQUIRED, "nose", "left_ear", "right_ear")):
+    for names in (REQUIRED_JOINTS, (*REQUIRED_JOINTS, "nose", "left_ear", "right_ear")):
         derived = motion.complete_joints({name: poses[:, COMMON.index(name)] for name in names})
         assert np.linalg.norm(derived - poses, axis=-1).mean(0).max() < 0.06

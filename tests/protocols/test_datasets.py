@@ -8,8 +8,11 @@ import torch
 from numpy.testing import assert_allclose
 
 import hik
-from hik import h36m, metrics, protocols
-from hik.protocols.representations import H36M_COPIES, root_fixed_joints
+from hik import metrics, protocols
+from hik.motion.h36m import positions as h36m_positions
+from hik.motion.h36m import root_fixed_joints
+from hik.protocols import H36M_COPIES
+from hik.skeleton import h36m
 from tests import made_up
 
 frozen = protocols.UNTRAINED["zero-velocity"]
@@ -66,7 +69,7 @@ def test_training_sees_what_evaluation_sees_and_no_test_subject(takes, name):
 
 def test_root_fixed_joints_are_the_sources_in_metres_with_z_up():
     angles = np.random.default_rng(0).normal(size=(2, 3, 99)) * (np.arange(99) < 60)
-    x, y, z = np.moveaxis(h36m.positions(angles), -1, 0) / 1000
+    x, y, z = np.moveaxis(h36m_positions(angles), -1, 0) / 1000
     assert_allclose(root_fixed_joints(angles), np.stack([x, -z, y], -1), atol=1e-6)
 
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from hik.arrays import Bools, Floats, Ints
-from hik.motion.rotations import unit
+from hik.motion import unit
 from hik.skeleton import Skeleton
 
 from ..layouts import TRUNK, bones, limbs, rest_pose

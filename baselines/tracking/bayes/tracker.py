@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 from hik.arrays import PathLike
 from hik.errors import ArgumentError
-from hik.records import Reading
+from hik.ingest import Reading
 
 from ..reading.calibration import opened
 from ..trails import PATIENCE, SMOOTHING, as_reading, check_options, progress

@@ -13,14 +13,13 @@ import numpy as np
 from hik.arrays import Floats, PathLike
 from hik.converters.reading.levelling import turn_to_z
 from hik.errors import ArgumentError, SourceError, listing, unknown
+from hik.files import Source, open_source
 from hik.motion import rotvec_to_matrix
-from hik.motion.axes import source_transform
-from hik.sources import Source, open_source
+from hik.motion.axes import UNITS, source_transform
 
 from ..cameras import Camera
 from .opencv import read_document
 
-UNITS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "in": 0.0254}
 _FORMS = {"Panoptic": ("cm", "-y"), "VoxelPose": ("mm", "z"), "4D Association": ("m", "z"), "OpenCV": ("m", "z")}
 
 # What each part of a camera is called, in lower case and without underscores.

@@ -4,12 +4,13 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError, listing
-from hik.motion.rotations import unit
+from hik.motion import unit
+from hik.motion.axes import UNITS
 
 from ..layouts import TRUNK, relative_size
 from ..matching import THRESHOLD, Matcher
 from ..views import Views
-from .calibration import UNITS, Calibration
+from .calibration import Calibration
 
 _SAMPLE = 60  # frames
 _STATURE = 1.72  # metres, of the layouts' average adult

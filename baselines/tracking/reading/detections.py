@@ -11,7 +11,7 @@ from tqdm import tqdm
 from hik.arrays import Floats
 from hik.converters.reading.text import read_json
 from hik.errors import SourceError, listing
-from hik.sources import Source, SourceFile
+from hik.files import Source, SourceFile
 
 from ..layouts import LAYOUTS
 from ..views import LEAST_CONFIDENCE

@@ -8,7 +8,7 @@ import yaml
 
 from hik.converters.reading.text import read_json, read_text
 from hik.errors import SourceError
-from hik.sources import SourceFile
+from hik.files import SourceFile
 
 
 def read_document(file: SourceFile) -> Any:

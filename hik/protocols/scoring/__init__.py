@@ -1,18 +1,15 @@
-"""What a protocol measures. A scorer is made for a run, and turns each batch of forecasts into a value per case."""
+"""What a protocol measures. A scorer is made for a trial, and turns each batch of forecasts into a value per case."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from hik.arrays import Array, Bools, Floats
 from hik.metrics import masked_mean, running_mean
-from hik.protocols.cases import Case
 from hik.protocols.representations import Arrays
-
-if TYPE_CHECKING:
-    from hik.protocols.run import Run
+from hik.protocols.trial import Case, Trial
 
 MILLIMETRES = 1000
 
@@ -65,7 +62,7 @@ class Score(NamedTuple):
 
 
 Scoring: TypeAlias = Callable[[Forecasts], Iterable[Score]]
-Scorer: TypeAlias = "Callable[[Run], Scoring]"
+Scorer: TypeAlias = Callable[[Trial], Scoring]
 
 
 def mean_score(metric: str, frame: int, unit: str, values: Floats, weights: Floats | float = 1.0) -> Score:

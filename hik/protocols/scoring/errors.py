@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +9,7 @@ from hik import metrics
 from hik.metrics.angles import npss_terms
 from hik.protocols.representations import H36M_CONSTANT, H36M_COPIES, H36M_JOINTS
 from hik.protocols.scoring import MILLIMETRES, Forecasts, Score, Scorer, Scoring, at, mean_score, up_to
-
-if TYPE_CHECKING:
-    from hik.protocols.run import Run
+from hik.protocols.trial import Trial
 
 _DISTANCES = {"mpjpe": metrics.mpjpe_per_frame, "path_error": metrics.path_error, "pose_error": metrics.pose_error}
 
@@ -20,15 +17,15 @@ _DISTANCES = {"mpjpe": metrics.mpjpe_per_frame, "path_error": metrics.path_error
 def distances(*names: str, at_frames: Sequence[int] = (), up_to_frames: Sequence[int] = ()) -> Scorer:
     """Position errors. Each reduction has its own name, such as `mpjpe_at` and `mpjpe_up_to`."""
 
-    def scorer(run: "Run") -> Scoring:
+    def scorer(trial: Trial) -> Scoring:
         def score(f: Forecasts) -> Iterator[Score]:
-            f = _completed(f) if run.protocol.representation is H36M_JOINTS else f
+            f = _completed(f) if trial.protocol.representation is H36M_JOINTS else f
             for name in names:
                 errors = MILLIMETRES * _DISTANCES[name](f.predicted, f.truth, present=f.present, valid=f.valid)
                 if at_frames:
-                    yield from at(f"{name}_at", run.horizons(at_frames), "mm", errors)
+                    yield from at(f"{name}_at", trial.horizons(at_frames), "mm", errors)
                 if up_to_frames:
-                    yield from up_to(f"{name}_up_to", run.horizons(up_to_frames), "mm", errors)
+                    yield from up_to(f"{name}_up_to", trial.horizons(up_to_frames), "mm", errors)
 
         return score
 
@@ -44,8 +41,8 @@ def _completed(f: Forecasts) -> Forecasts:
 
 
 def angles(*frames: int) -> Scorer:
-    def scorer(run: "Run") -> Scoring:
-        horizons = run.horizons(frames)
+    def scorer(trial: Trial) -> Scoring:
+        horizons = trial.horizons(frames)
         return lambda f: at("mean_angle_error", horizons, "rad", metrics.mean_angle_error(f.predicted, f.truth))
 
     return scorer
@@ -54,8 +51,8 @@ def angles(*frames: int) -> Scorer:
 def spectra(*ends: int) -> Scorer:
     """Both variants of NPSS, each over the frames since the previous end."""
 
-    def scorer(run: "Run") -> Scoring:
-        stops = run.horizons(ends)
+    def scorer(trial: Trial) -> Scoring:
+        stops = trial.horizons(ends)
 
         def score(f: Forecasts) -> Iterator[Score]:
             predicted, truth = metrics.benchmark_euler(f.predicted), metrics.benchmark_euler(f.truth)
@@ -70,14 +67,14 @@ def spectra(*ends: int) -> Scorer:
     return scorer
 
 
-def diversity(run: "Run") -> Scoring:
+def diversity(trial: Trial) -> Scoring:
     """DLow's five. Similar pasts are sought among all of the protocol's cases, even if only some are run."""
-    if run.data.form == "expmap":
-        run.caveats.append(
+    if trial.data.form == "expmap":
+        trial.caveats.append(
             "The exponential-map files have lost each take's heading, which decides whose pasts count as similar. "
             "Convert the official positions for DLow's exact protocol."
         )
-    blocks = map(run.cut, np.array_split(np.arange(len(run.cases)), len(run.cases) // 256 + 1))
+    blocks = map(trial.cut, np.array_split(np.arange(len(trial.cases)), len(trial.cases) // 256 + 1))
     last_poses, futures = map(
         np.concatenate, zip(*((block["past"][:, -1].copy(), block["future"]) for block in blocks))
     )
@@ -89,6 +86,6 @@ def diversity(run: "Run") -> Scoring:
         )
         values = metrics.apd(samples), metrics.ade(samples, truth), metrics.fde(samples, truth), mmade, mmfde
         for name, value in zip(("apd", "ade", "fde", "mmade", "mmfde"), values):
-            yield mean_score(name, run.protocol.predict, "mm", MILLIMETRES * value)
+            yield mean_score(name, trial.protocol.predict, "mm", MILLIMETRES * value)
 
     return score

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hik.records import TrackRecord
+from hik.ingest import TrackRecord
 from hik.skeleton import COMMON
 from tests import made_up
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from hik import motion
 from hik.baselines import train
-from hik.records import SceneRecord, TrackRecord
+from hik.ingest import SceneRecord, TrackRecord
 from hik.skeleton import COMMON
 from tests import made_up
 

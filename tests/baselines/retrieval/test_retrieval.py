@@ -9,7 +9,7 @@ import hik
 from hik.baselines import load
 from hik.baselines.retrieval import Index, deephums, indrnn, score
 from hik.baselines.retrieval.clips import as_motions
-from hik.records import TrackRecord
+from hik.ingest import TrackRecord
 from tests import made_up
 from tests.baselines.retrieval import gestures
 from tests.baselines.retrieval.gestures import FPS, LIMBS, gesture, trained

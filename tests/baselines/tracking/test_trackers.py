@@ -8,7 +8,7 @@ import pytest
 import hik
 from benchmarks.tracking_scores import clip_mota, tracks_of
 from hik.baselines.tracking import camera_ring, synthetic_views, track_bayes, track_greedy
-from hik.conversion import save
+from hik.ingest import save
 from hik.skeleton import COMMON
 from tests.baselines.tracking import files
 

@@ -8,7 +8,6 @@ import numpy as np
 from hik import statistics
 from hik.access import Dataset, Scene
 from hik.arrays import Ints
-from hik.errors import ArgumentError
 
 # From the dataset's paper, and the length of its benchmark list. One value per kitchen, A to D.
 _COUNTS = {
@@ -52,8 +51,6 @@ class Comparison(NamedTuple):
 
 def compare(data: Dataset) -> Iterator[Comparison]:
     """Each published figure beside this copy's. A kitchen that is missing counts as zero throughout."""
-    if data.format != "kitchens":
-        raise ArgumentError(f"--official is for Humans in Kitchens, and {data.name} has the format {data.format}.")
     table, cases = statistics.summary(data).join(statistics.activity_table(data)), data.cases
     table["cases"] = 0 if cases is None else cases["scene"].value_counts()
     table = table.reindex([f"kitchen_{letter}" for letter in "ABCD"]).fillna(0)

@@ -1,4 +1,4 @@
-"""`hik.h36m.positions` with a fixed root as one compiled loop, since training needs it for every batch."""
+"""`hik.motion.h36m.positions` with a fixed root as one compiled loop, since training needs it for every batch."""
 
 import math
 

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from hik.access import Dataset
 from hik.arrays import Floats, PathLike, on_host
-from hik.conversion import save
 from hik.errors import ArgumentError, listing, unknown, warn
-from hik.landmarks import Landmarks, stretches
+from hik.ingest.conversion import save
+from hik.ingest.landmarks import Landmarks, stretches
 from hik.motion.axes import checked_axes, source_transform
-from hik.motion.completion import REQUIRED
-from hik.records import DatasetInfo, Reading, SceneRecord, TrackRecord
+from hik.motion.completion import REQUIRED_JOINTS
 from hik.skeleton import COMMON, Skeleton
+from hik.store.records import DatasetInfo, Reading, SceneRecord, TrackRecord
 
 __all__ = ["from_arrays"]
 
@@ -155,7 +155,7 @@ def _landmarks(joint_names: Sequence[str] | None) -> Landmarks:
     if twice := [name for name, spelling in zip(names, spellings) if spellings.count(spelling) > 1]:
         raise ArgumentError(f"joint_names has the same joint more than once: {listing(twice)}.")
     columns = {joint: spellings.index(_spelling(joint)) for joint in COMMON.names if _spelling(joint) in spellings}
-    if lacking := [joint for joint in REQUIRED if joint not in columns]:
+    if lacking := [joint for joint in REQUIRED_JOINTS if joint not in columns]:
         raise ArgumentError(
             f"joint_names lacks {listing(lacking)}, which cannot be derived. Call them so, or add them."
         )

@@ -4,11 +4,11 @@ import os
 import re
 from pathlib import Path
 
-from hik import store
 from hik.arrays import PathLike
 from hik.errors import ArgumentError
+from hik.store.publishing import exists
 
-__all__ = ["home_folder", "store_path", "stored_names"]
+__all__ = ["home_folder", "is_stored", "store_path", "stored_names"]
 
 
 def home_folder(home: PathLike | None = None) -> Path:
@@ -30,7 +30,12 @@ def store_path(name: str, home: PathLike | None = None) -> Path:
     return home_folder(home) / f"{name}.zarr"
 
 
+def is_stored(name: str, home: PathLike | None = None) -> bool:
+    """Whether the data folder has a dataset of this name."""
+    return exists(store_path(name, home))
+
+
 def stored_names(home: PathLike | None = None) -> list[str]:
     """The datasets in the data folder."""
     names = {path.name.lstrip(".").partition(".zarr")[0] for path in home_folder(home).glob("*.zarr*")}
-    return sorted(name for name in names if is_name(name) and store.exists(store_path(name, home)))
+    return sorted(name for name in names if is_name(name) and is_stored(name, home))

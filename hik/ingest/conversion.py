@@ -8,15 +8,14 @@ from typing import Any
 
 from tqdm import tqdm
 
-import hik
-from hik import registry, store
+from hik import __version__, registry, store
 from hik.access import Dataset, Track
 from hik.arrays import PathLike
 from hik.body import BodyModel
 from hik.errors import ArgumentError, SourceError, unknown
-from hik.home import store_path
-from hik.records import Reading, SceneRecord, Skipped
-from hik.sources import open_source
+from hik.files.sources import open_source
+from hik.store.home import store_path
+from hik.store.records import Reading, SceneRecord, Skipped
 
 Converter = Callable[..., Reading]  # read(source: Source, *, option=..., ...)
 
@@ -56,7 +55,11 @@ def convert(
     with store.building(path, overwrite=overwrite) as folder, open_source(source, folder / "unpacked", home) as files:
         _write(read(files, **options), folder, path, origin=str(files.path), strict=strict)
     data = Dataset(store.Store(path))
-    return hik.fit(data, model) if fit and Track(data._store, 0).body is None else data
+    if fit and Track(data._store, 0).body is None:
+        from hik import fitting
+
+        return fitting.fit(data, model)
+    return data
 
 
 def save(
@@ -67,6 +70,17 @@ def save(
     with store.building(path, overwrite=overwrite) as folder:
         _write(reading, folder, path, origin=origin, strict=True)
     return Dataset(store.Store(path))
+
+
+def refuse_taken(name: str, *, home: PathLike | None = None, overwrite: bool = False) -> None:
+    """Raise now the error that storing a dataset under this name would raise after the long work."""
+    store.refuse_overwriting(store_path(name, home), overwrite)
+
+
+def attach_file(name: str, file: str, content: bytes, *, home: PathLike | None = None) -> None:
+    """Keep a file, such as `CASES_FILE`, with a dataset that is stored already."""
+    with store.amending(store_path(name, home)) as (_, draft):
+        draft.put_file(file, content)
 
 
 def _write(reading: Reading, folder: Path, path: Path, *, origin: str, strict: bool) -> None:
@@ -90,7 +104,7 @@ def _write(reading: Reading, folder: Path, path: Path, *, origin: str, strict: b
                 f" All {len(skipped):,} files were skipped, the first because: {skipped[0].reason}" if skipped else ""
             )
             raise SourceError(f"{origin or path.stem} holds nothing usable.{first}")
-        provenance = {"hik": hik.__version__, "source": origin, "sources": sources, "skipped": skipped}
+        provenance = {"hik": __version__, "source": origin, "sources": sources, "skipped": skipped}
         writer.finish(path.stem, provenance)
     _report(reading.info.notes, skipped, path.stem)
 

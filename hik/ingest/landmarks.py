@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from hik.arrays import Bools, Floats, Ints
-from hik.motion.completion import REQUIRED, complete_joints, measured_mask
+from hik.motion.completion import REQUIRED_JOINTS, complete_joints, measured_mask
 from hik.motion.filtering import fill_gaps
-from hik.records import TrackRecord
 from hik.skeleton import COMMON, Skeleton
+from hik.store.records import TrackRecord
 
 
 def stretches(frames: Ints) -> list[slice]:
@@ -39,7 +39,7 @@ class Landmarks:
         """As `track`, for points whose gaps are filled already."""
         points, ever = points.astype(np.float32, copy=False), found.sum(0) > 0
         # A joint that was never seen is better derived, where that is possible.
-        known = {name: points[:, j] for name, j in self._columns.items() if ever[j] or name in REQUIRED}
+        known = {name: points[:, j] for name, j in self._columns.items() if ever[j] or name in REQUIRED_JOINTS}
         native = None if self.skeleton == COMMON else points
         return TrackRecord(
             person_id, complete_joints(known), valid=found[:, self._witnesses], native_joints=native, **more

@@ -6,19 +6,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hik.access import Dataset, Scene
+from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, unknown
-from hik.loading import as_dataset
 from hik.metrics.social import BuyerClassifier, SpeakerClassifier
 from hik.protocols import declarations
 from hik.protocols.forecasters import Forecaster, find_forecaster, forecast
+from hik.protocols.options import check_count
 from hik.protocols.protocol import Protocol
 from hik.protocols.reporting.report import Report
 from hik.protocols.reporting.summary import summarise
 from hik.protocols.representations import JOINTS, Arrays
-from hik.protocols.run import Options, Run, check_count
 from hik.protocols.scoring import Forecasts, Score, Scorer
+from hik.protocols.trial import Departures, Trial
 
 _BATCH_POSES = 16_000  # forecast poses of one person in a batch of the default size
 
@@ -45,6 +45,7 @@ def evaluate(
     seed: int = 0,
     batch_size: int | None = None,
     progress: bool = False,
+    **options: Any,
 ) -> Report:
     """Score a forecaster under a protocol. The report names every departure from the protocol.
 
@@ -61,6 +62,8 @@ def evaluate(
         body_model: an SMPL-X file for NDMS's databases, in place of the one kept with the data.
         buyer, speaker, sides: see `hik.metrics.social_states`. The first two may be checkpoints' folders.
         seed: each batch's call gets this plus the number of cases before it.
+        options: the protocol's own, which `protocol.options` lists. `stride`, `clips`, `derive_cases`, `body_model`,
+            `buyer`, `speaker` and `sides` are such options too.
 
     >>> hik.evaluate("zero-velocity", "kitchens-short", "demo").table.columns[:4].tolist()
     ['action', 'metric', 'horizon_ms', 'value']
@@ -68,32 +71,33 @@ def evaluate(
     declared = protocol if isinstance(protocol, Protocol) else declarations.get(protocol)
     model, extras = find_forecaster(forecaster), _extra_scorers(declared, _names(metrics))
     check_count("batch_size", batch_size)
-    options = Options(
-        *(samples, max_cases, _names(actions or ()), observe, predict, stride, clips, split),
-        *(derive_cases, body_model, buyer, speaker, sides),
-    )
-    declared._test.check(declared.name, options)
-    given = as_dataset(declared.dataset if data is None else data)
-    run = Run(_suited(declared, model), given, options, getattr(model, "fields", declared.fields))
-    batches = _scored_batches(run, model, [*declared._test.scorers, *extras], seed, batch_size, progress)
+    departures = Departures(samples, max_cases, _names(actions or ()), observe, predict, split)
+    named = {"stride": stride, "clips": clips, "body_model": body_model, "buyer": buyer, "speaker": speaker}
+    named |= {"derive_cases": derive_cases or None, "sides": None if sides == "index" else sides}
+    own = declared.resolve({name: value for name, value in named.items() if value is not None} | options)
+    given, fields = as_dataset(declared.dataset if data is None else data), getattr(model, "fields", declared.fields)
+    trial = Trial(_suited(declared, model), declared.cases, given, own, departures, fields)
+    batches = _scored_batches(trial, model, [*declared.scorers, *extras], seed, batch_size, progress)
     scores = [parts[0]._replace(terms=np.concatenate([part.terms for part in parts])) for parts in zip(*batches)]
     name = getattr(model, "name", None) or getattr(model, "__name__", type(model).__name__)
-    return Report(summarise(run, scores), declared.name, str(name), given.name, tuple(run.caveats), tuple(run.notes))
+    return Report(
+        summarise(trial, scores), declared.name, str(name), given.name, tuple(trial.caveats), tuple(trial.notes)
+    )
 
 
 def _scored_batches(
-    run: Run, model: Forecaster, scorers: list[Scorer], seed: int, size: int | None, progress: bool
+    trial: Trial, model: Forecaster, scorers: list[Scorer], seed: int, size: int | None, progress: bool
 ) -> Iterator[list[Score]]:
     from tqdm import tqdm
 
-    protocol, scorings, unseen = run.protocol, [scorer(run) for scorer in scorers], 0
+    protocol, scorings, unseen = trial.protocol, [scorer(trial) for scorer in scorers], 0
     samples = protocol.samples if getattr(model, "stochastic", True) else 1
     alone = protocol.persons == "context" and getattr(model, "persons", None) == "one"
     size = size or int(np.clip(_BATCH_POSES // (samples * protocol.predict), 1, 64))
-    with tqdm(total=len(run.chosen), unit="case", disable=None if progress else True, leave=False) as bar:
-        for start in range(0, len(run.chosen), size):
-            indices = run.chosen[start : start + size]
-            batch, cases = run.cut(indices), [run.cases[i] for i in indices]
+    with tqdm(total=len(trial.chosen), unit="case", disable=None if progress else True, leave=False) as bar:
+        for start in range(0, len(trial.chosen), size):
+            indices = trial.chosen[start : start + size]
+            batch, cases = trial.cut(indices), [trial.cases[i] for i in indices]
             batch = _target_only(batch) if alone else batch
             predicted = forecast(model, batch, cases, samples, seed + start)
             forecasts = Forecasts.of(cases, batch, predicted, protocol.persons)
@@ -101,11 +105,11 @@ def _scored_batches(
             yield [score for scoring in scorings for score in scoring(forecasts)]
             bar.update(len(indices))
     if unseen:
-        run.notes.append(
+        trial.notes.append(
             f"In {unseen:,} cases the person is absent from every observed frame. They count all the same."
         )
     if samples > 1:
-        run.notes.append(f"Each case has {samples} samples.")
+        trial.notes.append(f"Each case has {samples} samples.")
 
 
 def _target_only(batch: Arrays) -> Arrays:
@@ -127,14 +131,14 @@ def _suited(protocol: Protocol, model: Any) -> Protocol:
             f"Train it with --protocol {protocol.name}."
         )
     sizes = {name: getattr(model, name) for name in ("observe", "fps") if getattr(model, name, None)}
-    return replace(protocol, **sizes) if protocol._test.adjustable else protocol
+    return replace(protocol, **sizes) if protocol.adjustable else protocol
 
 
 def _extra_scorers(protocol: Protocol, names: list[str]) -> list[Scorer]:
     for name in names:
         if name not in declarations.EXTRAS:
             raise unknown("further metric", name, declarations.EXTRAS)
-    wanted = [name for name in dict.fromkeys(names) if name not in protocol._test.includes]
+    wanted = [name for name in dict.fromkeys(names) if name not in protocol.includes]
     if wanted and protocol.representation is not JOINTS:
         raise ArgumentError(f"{wanted[0]} needs the 29 joints, which {protocol.name} does not use. Try `windows`.")
     return [declarations.EXTRAS[name] for name in wanted]

@@ -160,12 +160,13 @@ def test_long_forecasts_are_compared_with_motion_in_the_persons_own_body(small_a
 
 @pytest.mark.parametrize("with_model", [True, False])
 def test_a_persons_database_has_their_bones_throughout(small_archive, tmp_path, with_model):
-    from hik.protocols.run import Options, Run
     from hik.protocols.scoring.realism import per_person
+    from hik.protocols.trial import Departures, Trial
 
     shutil.copytree(small_archive, tmp_path / "copy", ignore=None if with_model else shutil.ignore_patterns("body_*"))
     data = hik.convert("kitchens", tmp_path / "copy")
-    run = Run(protocols.get("kitchens-long"), data, Options(derive_cases=True), ())
+    protocol = protocols.get("kitchens-long")
+    run = Trial(protocol, protocol.cases, data, {"derive_cases": True}, Departures(), ())
     tracks, sequences = data["kitchen_D"].tracks, list(per_person(run).sequences(run.cases[0]))
     thighs = [
         [np.linalg.norm(own[0, 1] - own[0, 4]) for own in part] for part in (sequences, [t.joints for t in tracks])

@@ -1,4 +1,4 @@
-"""Human3.6M's 32 joints, its subjects' bones, and positions from the 99 exponential-map columns.
+"""Human3.6M's 32 joints and its subjects' bones.
 
 Unlike the rest of the library, this module keeps the source's frame, in which published errors are given:
 millimetres, +x the subject's left, +y up, +z forward.
@@ -8,11 +8,9 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import unknown
-from hik.motion.kinematics import forward_kinematics
-from hik.motion.rotations import rotvec_to_matrix
 from hik.skeleton import Skeleton
 
-__all__ = ["ACTIONS", "ANGLE_NAMES", "FPS", "SKELETON", "SUBJECTS", "offsets", "positions"]
+__all__ = ["ACTIONS", "ANGLE_NAMES", "FPS", "SKELETON", "SUBJECTS", "offsets"]
 
 FPS = 50.0
 SUBJECTS = (1, 5, 6, 7, 8, 9, 11)
@@ -71,30 +69,3 @@ def offsets(subject: int = 1) -> Floats:
     if subject not in SUBJECTS:
         raise unknown("Human3.6M subject", subject, SUBJECTS)
     return _DIRECTIONS * _LENGTHS[:, [SUBJECTS.index(subject)]]
-
-
-def positions(angles: Floats, subject: int = 1, *, moving: bool = False) -> Floats:
-    """(..., 32, 3) joints from (..., 99) columns, with the root fixed at the origin and unturned.
-
-    Columns 0 to 5 are the root's step since the previous row. With `moving` they are added up along the axis
-    before the columns, which must then hold every row of a take: dropping rows drops their steps.
-    """
-    angles = np.asarray(angles, np.float64)
-    # Each stored vector is the inverse of its joint's rotation.
-    local = rotvec_to_matrix(-angles[..., 3:].reshape(*angles.shape[:-1], len(SKELETON), 3))
-    local[..., 0, :, :] = turns = _running_product(local[..., 0, :, :]) if moving else np.eye(3)
-    places = forward_kinematics(local, offsets(subject), SKELETON.parents)[0]
-    if moving:
-        steps = angles[..., :3].copy()
-        steps[..., 1:, :] = np.einsum("...ij,...j->...i", turns[..., :-1, :, :], steps[..., 1:, :])
-        places += steps.cumsum(-2)[..., None, :]
-    return places
-
-
-def _running_product(turns: Floats) -> Floats:
-    """Of (..., T, 3, 3) matrices, by doubling the reach, so that there is no loop over frames."""
-    product, reach = turns.copy(), 1
-    while reach < turns.shape[-3]:
-        product[..., reach:, :, :] = product[..., :-reach, :, :] @ product[..., reach:, :, :]
-        reach *= 2
-    return product

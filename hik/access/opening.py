@@ -1,0 +1,79 @@
+"""From a name, a path or a URL to a dataset or a scene."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from hik import store
+from hik.access.dataset import Dataset
+from hik.access.scene import Scene
+from hik.arrays import PathLike
+from hik.errors import NotFoundError, unknown
+from hik.store.home import home_folder, is_name, store_path, stored_names
+
+_SCENE_NAME = re.compile("(kitchen|demo)_[A-D]")
+
+
+def as_dataset(data: PathLike | Scene | Dataset, *, home: PathLike | None = None) -> Dataset:
+    """What functions and commands that take "a dataset, a scene or a name" work on."""
+    opened = data if isinstance(data, Scene | Dataset) else open_stored(data, home)
+    return Dataset._of_scene(opened) if isinstance(opened, Scene) else opened
+
+
+def open_stored(name: PathLike, home: PathLike | None = None) -> Scene | Dataset:
+    """A scene for a name such as "kitchen_D", and else a dataset."""
+    data = Dataset(store.Store(locate(name, home=home)))
+    return data[str(name)] if is_scene_name(name) else data
+
+
+def locate(name: PathLike, *, home: PathLike | None = None) -> str:
+    """The address of the store that holds `name`. A generated dataset, such as the demo, is made if need be."""
+    if store.is_url(name):
+        return str(name)
+    if not is_name(name):
+        if not store.exists(path := Path(name).expanduser()):
+            raise NotFoundError(f"There is no store at {path}. `hik list` shows those in the data folder.")
+        return str(path)
+    dataset = dataset_of(str(name))
+    if store.exists(path := store_path(dataset, home)):
+        return str(path)
+    if Path(name, "zarr.json").exists():
+        return str(name)
+    from hik import registry
+
+    if dataset not in registry.names("generators"):
+        raise _missing(str(name), dataset, home)
+    make_once(dataset, home, lambda: registry.find("generators", dataset, "dataset")(home=home))
+    return str(path)
+
+
+def make_once(dataset: str, home: PathLike | None, make: Callable[[], object]) -> None:
+    """Several processes may ask at once, as under torchrun: one makes the dataset and the others wait for it."""
+    with store.locked(path := store_path(dataset, home)):
+        if not store.exists(path):
+            make()
+
+
+def is_scene_name(name: object) -> bool:
+    return isinstance(name, str) and _SCENE_NAME.fullmatch(name) is not None
+
+
+def dataset_of(name: str) -> str:
+    match = _SCENE_NAME.fullmatch(name)
+    return {"kitchen": "kitchens", "demo": "demo"}[match[1]] if match else name
+
+
+def _missing(name: str, dataset: str, home: PathLike | None) -> NotFoundError:
+    from hik import registry
+
+    demo = 'To try the library without it, use hik.load("demo_D").'
+    if dataset in registry.names("converters"):
+        convert = f"`hik convert {dataset} FOLDER`"
+        fetchable = dataset in registry.names("downloads")
+        how = f"`hik download {dataset}`, or {convert} if you have the files" if fetchable else convert
+        return NotFoundError(f"{name} is not in the data folder ({home_folder(home)}) yet. Run {how}. {demo}")
+    scenes = [f"{prefix}_{letter}" for prefix in ("kitchen", "demo") for letter in "ABCD"]
+    known = dict.fromkeys([*stored_names(home), "demo", *scenes, *registry.names("converters")])
+    return unknown(
+        "dataset", name, known, "`hik list` shows what is converted; `hik convert FORMAT SOURCE` adds to it."
+    )

@@ -1,0 +1,47 @@
+"""Human3.6M's joints from its 99 exponential-map columns."""
+
+import numpy as np
+
+from hik.arrays import Floats
+from hik.motion.axes import TO_Z_UP
+from hik.motion.kinematics import forward_kinematics
+from hik.motion.rotations import rotvec_to_matrix
+from hik.skeleton.h36m import SKELETON, offsets
+
+__all__ = ["positions", "root_fixed_joints"]
+
+
+def positions(angles: Floats, subject: int = 1, *, moving: bool = False) -> Floats:
+    """(..., 32, 3) joints from (..., 99) columns, in millimetres with y up. The root is at the origin and unturned.
+
+    Columns 0 to 5 are the root's step since the previous row. With `moving` they are added up along the axis
+    before the columns, which must then hold every row of a take: dropping rows drops their steps.
+    """
+    angles = np.asarray(angles, np.float64)
+    # Each stored vector is the inverse of its joint's rotation.
+    local = rotvec_to_matrix(-angles[..., 3:].reshape(*angles.shape[:-1], len(SKELETON), 3))
+    local[..., 0, :, :] = turns = _running_product(local[..., 0, :, :]) if moving else np.eye(3)
+    places = forward_kinematics(local, offsets(subject), SKELETON.parents)[0]
+    if moving:
+        steps = angles[..., :3].copy()
+        steps[..., 1:, :] = np.einsum("...ij,...j->...i", turns[..., :-1, :, :], steps[..., 1:, :])
+        places += steps.cumsum(-2)[..., None, :]
+    return places
+
+
+def _running_product(turns: Floats) -> Floats:
+    """Of (..., T, 3, 3) matrices, by doubling the reach, so that there is no loop over frames."""
+    product, reach = turns.copy(), 1
+    while reach < turns.shape[-3]:
+        product[..., reach:, :, :] = product[..., :-reach, :, :] @ product[..., reach:, :, :]
+        reach *= 2
+    return product
+
+
+def root_fixed_joints(angles: Floats) -> Floats:
+    """(..., 32, 3) metres with z up and S1's bones, from Human3.6M's (..., 99) columns."""
+    from hik.motion.h36m_kernel import pose_rows
+
+    rotvecs = np.array(angles[..., 3:], np.float32, order="C").reshape(-1, len(SKELETON), 3)
+    joints = pose_rows(rotvecs, offsets() / 1000, np.array(SKELETON.parents), np.array(TO_Z_UP["y"], float))
+    return joints.reshape(*angles.shape[:-1], -1, 3)

@@ -1,0 +1,76 @@
+"""What a protocol asks of a forecaster, and the training data that follows from it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from hik.access import Dataset, Scene, as_dataset
+from hik.arrays import PathLike
+from hik.errors import warn
+from hik.protocols.representations import JOINTS, Representation
+from hik.protocols.splits import Split
+
+if TYPE_CHECKING:
+    from hik.windows import Windows
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """All of a `Protocol` but its cases and scorers, which are handed this."""
+
+    name: str
+    summary: str
+    dataset: str  # the name of the data that is used unless other is given
+    observe: int
+    predict: int
+    fps: float | None  # None for each scene's own rate
+    persons: str = "one"  # as in `hik.Windows`
+    fields: tuple[str, ...] = ()  # what a forecaster gets beside the poses
+    representation: Representation = JOINTS
+    normalize: bool = True
+    samples: int = 1
+    _: KW_ONLY
+    split: Split = field(default=Split(), repr=False)
+    group: int = field(default=0, repr=False)  # people recorded alone are composed into groups of this size
+    actions: Sequence[str] = field(default=(), repr=False)  # all that the standard average is over
+    pooled: bool = field(default=False, repr=False)  # the average is over all cases, not over the actions' means
+    adjustable: bool = field(default=False, repr=False)  # other sizes are no departure from it
+    caveat: str = field(default="", repr=False)  # why it is never comparable with published results
+    note: str = field(default="", repr=False)  # for every report
+
+    def training_data(self, data: PathLike | Scene | Dataset | None = None) -> Dataset:
+        """The scenes that a model may learn from. Given some of those, it returns them all."""
+        given = as_dataset(self.dataset if data is None else data)
+        self.representation.check(given)
+        scenes, remark = self.split.scenes(given, "train")
+        if remark:
+            warn(remark)
+        return scenes
+
+    def training_frames(self, scene: Scene) -> range:
+        """The frames of a training scene that a model may learn from: all, unless it is split in time."""
+        return self.split.frames(as_dataset(scene), scene, "train")
+
+    def training_windows(
+        self, data: PathLike | Scene | Dataset | None = None, *, fields: Iterable[str] = (), **options: Any
+    ) -> "Windows":
+        """`hik.Windows` over `training_data(data)` whose batches hold the protocol's representation.
+
+        `fields` and `options` are those of `hik.Windows`. They may replace the protocol's own, for instance
+        `persons="one"` for a model of one person, or a shorter `predict` for one that is rolled out.
+        """
+        from hik.protocols.group_windows import Composed
+
+        scenes = self.training_data(data)
+        options = self.window_options(fields) | options
+        if self.split.in_time(scenes):
+            sizes = options["observe"], options["predict"], options.get("stride", 1)
+            options["cases"] = self.split.training_cases(scenes, *sizes, each=options["persons"] != "all")
+        if self.group and options["persons"] != "one":
+            return Composed(scenes, self.group, **options | {"persons": "one"})
+        return self.representation.windows(scenes, **options)
+
+    def window_options(self, fields: Iterable[str] = ()) -> dict[str, Any]:
+        """The arguments of `hik.Windows` that this task fixes."""
+        own = {name: getattr(self, name) for name in ("observe", "predict", "fps", "persons", "normalize")}
+        return own | {"fields": tuple(dict.fromkeys([*fields, *self.representation.fields]))}
