@@ -38,6 +38,7 @@ MODULES = [
     "hik.access",
     "hik.arrays",
     "hik.cli.options",
+    "hik.compiling",
     "hik.files",
     "hik.ingest",
     "hik.motion.axes",

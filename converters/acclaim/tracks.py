@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from hik.arrays import Floats, Ints
+from hik.compiling import kernel
 from hik.errors import SourceError, listing
 from hik.files import SourceFile
 from hik.ingest import DatasetInfo, TrackRecord
@@ -57,14 +57,14 @@ def read_track(
     return TrackRecord(person_id, joints, native_joints=points, native_angles=values, identity=identity), transform
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _multiply(a: Floats, b: Floats, out: Floats) -> None:
     for i in range(3):
         for k in range(3):
             out[i, k] = a[i, 0] * b[0, k] + a[i, 1] * b[1, k] + a[i, 2] * b[2, k]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _pose(
     values: Floats, columns: Ints, parents: Ints, axes: Floats, vectors: Floats, world: Floats, scale: float, head: int
 ) -> tuple[Floats, Floats]:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numba import njit
 
 from hik.arrays import Array, Bools, Floats, Ints
+from hik.compiling import kernel
 from hik.errors import SourceError
 from hik.files import SourceFile
 
@@ -88,7 +88,7 @@ def word_key(word: str) -> int:
     return _key(data, 0, len(data))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _count_lines(data: Array) -> int:
     count = 0
     for i in range(len(data)):
@@ -96,7 +96,7 @@ def _count_lines(data: Array) -> int:
     return count
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _key(data: Array, start: int, stop: int) -> int:
     key = np.uint64(0xCBF29CE484222325)  # FNV-1a
     for i in range(start, stop):
@@ -104,12 +104,12 @@ def _key(data: Array, start: int, stop: int) -> int:
     return np.int64(key)  # type: ignore[return-value]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _separates(byte: int, commas: bool) -> bool:
     return byte == _SPACE or _TAB <= byte <= _CR or (commas and byte == _COMMA)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _digits(data: Array, i: int, number: int) -> tuple[int, int, int]:
     """Append the digits at `i` to `number`: the position after them, the number, and how many did not fit."""
     dropped = 0
@@ -122,7 +122,7 @@ def _digits(data: Array, i: int, number: int) -> tuple[int, int, int]:
     return i, number, dropped
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _number(data: Array, start: int, powers: Floats) -> tuple[int, float]:
     """The position after the number at `start`, and its value. The position is `start` if there is none."""
     end, sign = len(data), -1.0 if data[start] == _MINUS else 1.0
@@ -147,7 +147,7 @@ def _number(data: Array, start: int, powers: Floats) -> tuple[int, float]:
     return i, sign * mantissa * powers[exponent] if exponent < 309 else sign * np.inf
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _scan(data: Array, i: int, commas: bool, powers: Floats, values: Floats, lines: Ints) -> tuple[int, int]:
     end, line, read, in_line, after_comma = len(data), -1, 0, False, False
     while i < end:

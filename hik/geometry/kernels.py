@@ -6,9 +6,9 @@ An object is 8 corners and a form. A box is the convex hull of its corners; a cy
 import math
 
 import numpy as np
-from numba import njit
 
 from hik.arrays import Floats, Ints
+from hik.compiling import kernel
 
 SKIP, BOX, CYLINDER = 0, 1, 2
 _SQUARE = 5e-6  # metres: corners this close to a true box's differ from it by float32 rounding
@@ -19,7 +19,7 @@ Vector = tuple[float, float, float]
 Found = tuple[float, Vector]  # a signed distance, and its gradient
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def measure(points: Floats, corners: Floats, forms: Ints, distances: Floats, gradients: Floats, nearest: Ints) -> None:
     """Lower `distances` (B, O, N) to those from `points` (B, N, 3) to `corners` (B, O, 8, 3).
 
@@ -51,7 +51,7 @@ def measure(points: Floats, corners: Floats, forms: Ints, distances: Floats, gra
                         nearest[b, n] = o
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def cast(origins: Floats, directions: Floats, corners: Floats, forms: Ints, reach: Floats, hit: Ints) -> None:
     """Shorten `reach` (N,) to the first surface of `corners` (O, 8, 3) along unit rays, and note it in `hit`."""
     planes, edges = np.empty((_MOST_FACES, 4, 4)), np.empty((28, 7))
@@ -74,7 +74,7 @@ def cast(origins: Floats, directions: Floats, corners: Floats, forms: Ints, reac
                 reach[n], hit[n] = along, o
 
 
-@njit(cache=True)
+@kernel
 def _square_box(corners: Floats) -> tuple[bool, Vector, Vector, Vector, Vector, Vector]:
     """Whether the corners make a true box with a volume; its centre, three axes and half sizes."""
     first = _row(corners, 0)
@@ -91,14 +91,14 @@ def _square_box(corners: Floats) -> tuple[bool, Vector, Vector, Vector, Vector, 
     return square, centre, u, v, w, (half[0], half[1], abs(half[2]))
 
 
-@njit(cache=True)
+@kernel
 def _cylinder(corners: Floats) -> Vector:
     """Its radius, and the heights of its bottom and top."""
     low, high = corners[0, 2], corners[4, 2]
     return _length(_minus(_row(corners, 1), _row(corners, 0))) / 2, min(low, high), max(low, high)
 
 
-@njit(cache=True)
+@kernel
 def _hull(corners: Floats, planes: Floats, edges: Floats) -> tuple[int, int, bool]:
     """Fill in the hull's triangles and edges. Returns their numbers, and whether there is an inside.
 
@@ -136,13 +136,13 @@ def _hull(corners: Floats, planes: Floats, edges: Floats) -> tuple[int, int, boo
     return faces, lines, solid and faces > 0
 
 
-@njit(cache=True)
+@kernel
 def _put_plane(planes: Floats, face: int, side: int, normal: Vector, through: Vector) -> None:
     planes[face, side, 0], planes[face, side, 1], planes[face, side, 2] = normal
     planes[face, side, 3] = _dot(normal, through)
 
 
-@njit(cache=True)
+@kernel
 def _to_box(point: Vector, u: Vector, v: Vector, w: Vector, half: Vector) -> Found:
     x, y, z = _dot(point, u), _dot(point, v), _dot(point, w)
     distance, (a, b, c) = _to_corner(abs(x) - half[0], abs(y) - half[1], abs(z) - half[2])
@@ -150,7 +150,7 @@ def _to_box(point: Vector, u: Vector, v: Vector, w: Vector, half: Vector) -> Fou
     return distance, _along(_along(_along((0.0, 0.0, 0.0), u, a), v, b), w, c)
 
 
-@njit(cache=True)
+@kernel
 def _to_cylinder(point: Vector, radius: float, half_height: float) -> Found:
     x, y, z = point
     out = math.sqrt(x * x + y * y)
@@ -159,7 +159,7 @@ def _to_cylinder(point: Vector, radius: float, half_height: float) -> Found:
     return distance, (a * x, a * y, math.copysign(c, z))
 
 
-@njit(cache=True)
+@kernel
 def _to_corner(x: float, y: float, z: float) -> Found:
     """To the solid in which all three coordinates are negative."""
     beyond = (x + abs(x)) / 2, max(y, 0.0), (z + abs(z)) / 2  # unlike max, this keeps NaN
@@ -171,7 +171,7 @@ def _to_corner(x: float, y: float, z: float) -> Found:
     return (y, (0.0, 1.0, 0.0)) if y >= z else (z, (0.0, 0.0, 1.0))
 
 
-@njit(cache=True)
+@kernel
 def _to_hull(point: Vector, planes: Floats, faces: int, edges: Floats, lines: int, solid: bool) -> Found:
     highest, top = -math.inf, 0
     for face in range(faces):
@@ -191,7 +191,7 @@ def _to_hull(point: Vector, planes: Floats, faces: int, edges: Floats, lines: in
     return math.sqrt(least), _unit(away)
 
 
-@njit(cache=True)
+@kernel
 def _ray_to_hull(origin: Vector, direction: Vector, planes: Floats, faces: int) -> float:
     first = math.inf
     for face in range(faces):
@@ -203,7 +203,7 @@ def _ray_to_hull(origin: Vector, direction: Vector, planes: Floats, faces: int) 
     return first
 
 
-@njit(cache=True)
+@kernel
 def _ray_to_cylinder(origin: Vector, direction: Vector, radius: float, half_height: float) -> float:
     """Where the ray is within the radius and where it is within the height are two intervals."""
     (x, y, z), (dx, dy, dz) = origin, direction
@@ -218,53 +218,53 @@ def _ray_to_cylinder(origin: Vector, direction: Vector, radius: float, half_heig
     return math.inf if enter > leave or leave < 0 else enter if enter >= 0 else leave
 
 
-@njit(cache=True)
+@kernel
 def _over(planes: Floats, face: int, point: Vector) -> bool:
     """Whether the point's foot on a triangle's plane lies within the triangle."""
     outside = max(_above(planes, face, 1, point), _above(planes, face, 2, point), _above(planes, face, 3, point))
     return outside <= _EXACT
 
 
-@njit(cache=True)
+@kernel
 def _above(planes: Floats, face: int, side: int, point: Vector) -> float:
     return _dot(_normal(planes, face, side), point) - planes[face, side, 3]
 
 
-@njit(cache=True)
+@kernel
 def _normal(planes: Floats, face: int, side: int) -> Vector:
     return planes[face, side, 0], planes[face, side, 1], planes[face, side, 2]
 
 
-@njit(cache=True)
+@kernel
 def _row(array: Floats, row: int) -> Vector:
     return array[row, 0], array[row, 1], array[row, 2]
 
 
-@njit(cache=True)
+@kernel
 def _minus(a: Vector, b: Vector) -> Vector:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@njit(cache=True)
+@kernel
 def _along(start: Vector, step: Vector, times: float) -> Vector:
     return start[0] + times * step[0], start[1] + times * step[1], start[2] + times * step[2]
 
 
-@njit(cache=True)
+@kernel
 def _dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@njit(cache=True)
+@kernel
 def _cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@njit(cache=True)
+@kernel
 def _length(a: Vector) -> float:
     return math.sqrt(_dot(a, a))
 
 
-@njit(cache=True)
+@kernel
 def _unit(a: Vector) -> Vector:
     return _along((0.0, 0.0, 0.0), a, 1 / max(_length(a), 1e-30))

@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from hik.arrays import Floats, Ints
+from hik.compiling import kernel
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def warp(a: Floats, b: Floats, per_step: bool) -> float:
     """Dynamic time warping of (T, coordinates, points) sequences, keeping one row of the table."""
     cost, steps, squares = np.full(len(b) + 1, np.inf), np.zeros(len(b) + 1), np.empty(a.shape[2])
@@ -30,7 +30,7 @@ def warp(a: Floats, b: Floats, per_step: bool) -> float:
     return cost[-1] / steps[-1] if per_step else cost[-1]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def best_errors(samples: Floats, futures: Floats, chosen: Ints) -> Floats:
     """(chosen, 2): the ADE and FDE of (S, T, D) samples against some of (N, T, D) futures."""
     count, frames, width = samples.shape
@@ -53,7 +53,7 @@ def best_errors(samples: Floats, futures: Floats, chosen: Ints) -> Floats:
     return errors
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def fill_word(points: Floats, frames: Floats, start: int, word: Floats) -> None:
     """Write the flat word that begins at row `start` of `points` (N, 3 J), in that row's frame of reference.
 
@@ -68,7 +68,7 @@ def fill_word(points: Floats, frames: Floats, start: int, word: Floats) -> None:
         word[k], word[k + one], word[k + two] = cos * x + sin * y, cos * y - sin * x, z
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def words_at(points: Floats, frames: Floats, starts: Ints, length: int) -> Floats:
     """(starts, length * 3 J) words in single precision."""
     words = np.empty((len(starts), length * points.shape[1]), np.float32)

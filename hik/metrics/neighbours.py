@@ -8,9 +8,9 @@ the rest are rebuilt from the poses and compared in double precision.
 import math
 
 import numpy as np
-from numba import njit
 
 from hik.arrays import Floats, Ints
+from hik.compiling import kernel
 from hik.metrics.kernels import fill_word, words_at
 from hik.metrics.masking import lengths
 
@@ -58,7 +58,7 @@ class WordTree:
         return sketches
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _grow(sketches: Floats, leaves: int) -> _Tree:
     """A balanced tree in which node n has children 2n and 2n + 1: its boxes, and each leaf's sketches and words."""
     count = len(sketches)
@@ -90,7 +90,7 @@ def _grow(sketches: Floats, leaves: int) -> _Tree:
     return boxes, columns, members
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _widest_axis(sketches: Floats, members: Ints) -> int:
     """Of the leading ones, judged by a few dozen members."""
     sums, squares, sample = np.zeros(_STAGE), np.zeros(_STAGE), members[:: max(len(members) // 32, 1)]
@@ -101,7 +101,7 @@ def _widest_axis(sketches: Floats, members: Ints) -> int:
     return int(np.argmax(squares - sums**2 / len(sample)))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _partition(keys: Floats, order: Ints, middle: int) -> None:
     """Reorder both so that no key before `middle` exceeds one after it (quickselect)."""
     low, high = 0, len(keys) - 1
@@ -121,7 +121,7 @@ def _partition(keys: Floats, order: Ints, middle: int) -> None:
             high = j
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _search(tree: _Tree, poses: _Poses, words: Floats, sketches: Floats) -> Ints:
     """Each word first gets a short search of its own, which settles most real motion.
 
@@ -150,7 +150,7 @@ def _search(tree: _Tree, poses: _Poses, words: Floats, sketches: Floats) -> Ints
     return found
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _descend(
     tree: _Tree, poses: _Poses, query: tuple, best: int, least: float, root: int, budget: int, scratch: tuple
 ) -> tuple[int, float, bool]:
@@ -182,13 +182,13 @@ def _descend(
     return best, least, depth > 0
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _reach(least: float, size: float) -> np.float32:
     """The squared distance between sketches up to which a word may still be the nearest."""
     return np.float32((math.sqrt(least) * (1 + 2 * _ROUNDING) + 2 * _ROUNDING * size) ** 2)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _gap(boxes: Floats, node: int, sketch: Floats) -> np.float32:
     """The squared distance from a sketch to a node's box."""
     total = np.float32(0)
@@ -198,7 +198,7 @@ def _gap(boxes: Floats, node: int, sketch: Floats) -> np.float32:
     return total
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _scan(columns: Floats, leaf: int, sketch: Floats, reach: np.float32, squares: Floats) -> bool:
     """Whether any sketch of a leaf is within reach. If so, `squares` has their squared distances."""
     squares[:] = 0
@@ -216,7 +216,7 @@ def _scan(columns: Floats, leaf: int, sketch: Floats, reach: np.float32, squares
     return True
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _squared_distance(a: Floats, b: Floats) -> float:
     total = 0.0
     for i in range(len(a)):

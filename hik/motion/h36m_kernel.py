@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from hik.arrays import Floats, Ints
+from hik.compiling import kernel
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def pose_rows(rotvecs: Floats, offsets: Floats, parents: Ints, root: Floats) -> Floats:
     """(N, J, 3) joints from (N, J, 3) inverse rotation vectors. The root's own is replaced by the matrix `root`."""
     joints, turns = np.zeros(rotvecs.shape, np.float32), np.empty((len(parents), 3, 3))

@@ -5,17 +5,16 @@ Points are (column, row, nearness), where nearness is 1 / depth and so is linear
 
 import math
 
-from numba import njit
-
 from hik.arrays import Array, Floats
+from hik.compiling import kernel
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _span(low: float, high: float, size: int) -> tuple[int, int]:
     return int(min(max(low, 0), size)), int(min(max(high + 1, 0), size))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def fill_triangles(image: Array, nearness: Floats, triangles: Floats, colours: Array) -> None:
     """Draw (n, 3, 3) triangles, each in one colour."""
     for i in range(len(triangles)):
@@ -38,7 +37,7 @@ def fill_triangles(image: Array, nearness: Floats, triangles: Floats, colours: A
                         image[y, x, channel] = colours[i, channel]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_lines(image: Array, nearness: Floats, lines: Floats, colours: Array, radius: float) -> None:
     """Draw (n, 2, 3) lines, `radius` pixels to either side."""
     for i in range(len(lines)):

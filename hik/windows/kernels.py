@@ -4,21 +4,21 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from hik.arrays import Array, Floats, Ints
+from hik.compiling import kernel
 
 SNAP = 1e-6  # a time this close to a frame is that frame
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _split(time: float) -> tuple[int, float]:
     """The frame at or before `time`, and how far it is from there to the next."""
     frame = math.floor(time + SNAP)
     return frame, (time - frame if time - frame > SNAP else 0.0)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def cast(tracks: Ints, target: Ints, time: Floats, frames: Ints, person: Ints) -> Ints:
     """(B, P) tracks: the target's, then everybody else's among `tracks` (B, 2) who is present at `time`."""
     slots = np.full((len(time), max((tracks[:, 1] - tracks[:, 0]).max(), 1)), -1)
@@ -35,7 +35,7 @@ def cast(tracks: Ints, target: Ints, time: Floats, frames: Ints, person: Ints) -
     return slots[:, :most].copy()
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def locate(
     slots: Ints, tracks: Ints, time: Floats, step: Floats, offsets: Ints, frames: Ints, person: Ints, shift: Ints
 ) -> tuple[Ints, Floats]:
@@ -63,7 +63,7 @@ def locate(
     return rows, weights
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def hip_frames(
     poses: Floats, rows: Ints, weights: Floats, members: Ints, observe: int, origin: Floats, heading: Floats
 ) -> None:
@@ -82,7 +82,7 @@ def hip_frames(
         heading[b] = math.atan2(hips[4] - hips[1], hips[3] - hips[0])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def gather(
     poses: Floats, rows: Ints, weights: Floats, members: Ints, origin: Floats, heading: Floats, out: Floats
 ) -> None:
@@ -111,7 +111,7 @@ def gather(
                 t += run
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _turn(source: Floats, start: int, target: Floats, at: int, count: int, frame: tuple[Any, ...]) -> None:
     """Move `count` interleaved coordinates into a frame: its origin's x and y, and its heading's cos and sin."""
     x0, y0, cos, sin = frame
@@ -122,7 +122,7 @@ def _turn(source: Floats, start: int, target: Floats, at: int, count: int, frame
         target[k], target[k + one], target[k + two] = cos * x + sin * y, cos * y - sin * x, source[i + two]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def object_rows(objects: Ints, time: Floats, spans: Ints, multiplier: Ints, slots: int) -> Ints:
     """(B, slots) rows of the shapes that the `objects` (B, 2) have at `time`; -1 pads."""
     rows = np.full((len(time), slots), -1)
@@ -134,7 +134,7 @@ def object_rows(objects: Ints, time: Floats, spans: Ints, multiplier: Ints, slot
     return rows
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def gather_objects(
     shapes: Floats,
     rows: Ints,
@@ -163,7 +163,7 @@ def gather_objects(
                 _turn(box, 0, target, at, 24, frame)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _mixed(state: np.uint64, value: np.uint64) -> np.uint64:
     """SplitMix64 of a state and one more number."""
     z = state + (value + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
@@ -172,7 +172,7 @@ def _mixed(state: np.uint64, value: np.uint64) -> np.uint64:
     return z ^ (z >> np.uint64(31))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def random_bits(seed: int, epoch: int, indices: Ints, count: int) -> Array:
     """(B, count) random 64-bit words that depend on nothing but the seed, the epoch and each window's index."""
     out = np.empty((len(indices), count), np.uint64)
@@ -184,7 +184,7 @@ def random_bits(seed: int, epoch: int, indices: Ints, count: int) -> Array:
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def add_noise(past: Floats, rows: Ints, states: Array, quantiles: Floats) -> None:
     """Add one of the 65,536 `quantiles` to each value of `past` (B, T, P, 87) where somebody is present."""
     for b in range(past.shape[0]):

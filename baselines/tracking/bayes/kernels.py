@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from hik.arrays import Floats, Ints
+from hik.compiling import kernel
 
 from ..cameras import distort
 
@@ -15,8 +15,8 @@ _UNSEEN = 0.2  # added to each view's confidence, so that a view in which a join
 _STEP_COST = 0.5 / 0.1**2  # per square metre that refinement moves a joint
 _LEAP_COST = 2.0  # the most that a move costs: more than one view can give, and less than two
 
-_compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-_inlined = njit(fastmath=True, error_model="numpy", forceinline=True)
+_compiled = kernel(fastmath=True, error_model="numpy")
+_inlined = kernel(fastmath=True, error_model="numpy", forceinline=True)
 _distort = _inlined(distort)
 
 

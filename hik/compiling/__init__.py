@@ -1,0 +1,46 @@
+"""The one way to declare a numba kernel. Importing this imports numba, so a kernel's file is imported on use."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, overload
+
+import numba
+from numba.core.caching import FunctionCache
+
+__all__ = ["kernel"]
+
+
+class _OptionalCache(FunctionCache):
+    """A cache only saves time: a full disk, a cut-off file or another user's file must not stop the program."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()  # an unreadable index would otherwise fail every later save too
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
+
+@overload
+def kernel(function: Callable[..., Any], /) -> Callable[..., Any]: ...
+@overload
+def kernel(**options: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]: ...
+def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
+    """`numba.njit` that releases the GIL, and keeps what it compiled if there is a place to keep it.
+
+    Use it as `@kernel`, or with numba's options as `@kernel(fastmath=True)`.
+    """
+    if function is None:
+        return lambda function: kernel(function, **options)  # type: ignore[call-overload]
+    compiled = numba.njit(**{"nogil": True, **options})(function)
+    settings: Any = numba.config
+    # The cache does not record whether bounds were checked, so checked kernels need a folder of their own.
+    if not settings.DISABLE_JIT and (settings.CACHE_DIR or not settings.BOUNDSCHECK):
+        with suppress(RuntimeError, OSError):  # numba found no folder that it may write to
+            compiled._cache = _OptionalCache(function)
+    return compiled
