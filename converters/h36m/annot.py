@@ -13,7 +13,7 @@ from hik.skeleton.h36m import ACTIONS, FPS
 from ..reading.hdf5 import open_hdf5, read_array
 from ..reading.parallel import read_each
 from .takes import Take
-from .tracks import check_points, dataset_info, levelled, make_track
+from .tracks import check_points, levelled, make_track, reading
 
 _LONGEST_STEP = 5  # frames; poses that are further apart than 0.1 s are not motion
 
@@ -31,7 +31,7 @@ def read_annot(source: Source, files: list[SourceFile], notes: list[str]) -> Rea
                 "that h36m-fetch unpacks to extracted/."
             )
 
-    return Reading(dataset_info("annot", notes), scenes(), len(files))
+    return reading("annot", notes, scenes(), len(files))
 
 
 def _scene(file: SourceFile) -> SceneRecord:
@@ -53,9 +53,9 @@ def _scene(file: SourceFile) -> SceneRecord:
     step = min(steps) if len(steps) == 1 and min(steps) <= _LONGEST_STEP else 1
     transform, frames = levelled(points, "-y"), frames // step
     track = make_track(points, transform, int(subject))
-    assert track.native_joints is not None
+    arrays = {name: getattr(track, name) for name in ("joints", "native_joints", "native_root")}
     tracks = [
-        replace(track, joints=track.joints[run], native_joints=track.native_joints[run], first_frame=frames[run.start])
+        replace(track, first_frame=frames[run.start], **{name: array[run] for name, array in arrays.items()})
         for run in stretches(frames)
     ]
     scene = Take(int(subject), ACTIONS[action - 2], int(number)).scene(tracks, transform, file, FPS / step)

@@ -14,7 +14,7 @@ from ..reading.numbers import scan
 from ..reading.parallel import read_each
 from ..reading.text import read_narrow
 from .takes import TEST_SUBJECT, Take, subject_of
-from .tracks import dataset_info, levelled, make_track
+from .tracks import levelled, make_track, reading
 
 
 def read_expmap(source: Source, files: list[SourceFile], notes: list[str]) -> Reading:
@@ -51,4 +51,4 @@ def read_expmap(source: Source, files: list[SourceFile], notes: list[str]) -> Re
                 "They are stored, but in no split. Fetch the true files from another copy of the data."
             )
 
-    return Reading(dataset_info("expmap", notes, h36m.ANGLE_NAMES), scenes(), len(files))
+    return reading("expmap", notes, scenes(), len(files), h36m.ANGLE_NAMES)

@@ -1,4 +1,4 @@
-"""The forms that hold world positions at 50 Hz: the official CDF files, and VideoPose3D's npz made from them."""
+"""The forms that hold world positions at 50 Hz: the official CDF files, and two projects' copies of them."""
 
 import re
 import tempfile
@@ -13,10 +13,11 @@ from hik.files import Source, SourceFile
 from hik.ingest import Reading, SceneRecord, Skipped
 from hik.motion.axes import source_transform
 
+from ..reading.hdf5 import open_hdf5, read_array
 from ..reading.parallel import read_each
 from ..reading.pickles import read_npz_object
 from .takes import Take, subject_of
-from .tracks import check_points, dataset_info, is_upright, make_track
+from .tracks import check_points, is_upright, make_track, reading
 
 MAX_FRAMES = 1_000_000
 _FETCH = 'Fetch "Poses: D3 Positions" from the owners.'
@@ -32,7 +33,18 @@ def read_cdf(source: Source, files: list[SourceFile], notes: list[str]) -> Readi
     def read(file: SourceFile) -> SceneRecord:
         return _scene(file, file, Take.official(subject_of(source, file), file.stem), _cdf_points(file), 0.001)
 
-    return Reading(dataset_info("cdf", notes), read_each(read, wanted or files), len(wanted or files))
+    return reading("cdf", notes, read_each(read, wanted or files), len(wanted or files))
+
+
+def read_positions(source: Source, files: list[SourceFile], notes: list[str]) -> Reading:
+    """3d-pose-baseline's `S1/MyPoses/3D_positions/Walking 1.h5`."""
+
+    def read(file: SourceFile) -> SceneRecord:
+        with open_hdf5(file) as root:
+            points = read_array(file, root, "3D_positions", (96, None)).T.reshape(-1, 32, 3)
+        return _scene(file, file, Take.official(subject_of(source, file), file.stem), points, 0.001)
+
+    return reading("positions", notes, read_each(read, files), len(files))
 
 
 def read_videopose3d(source: Source, files: list[SourceFile], notes: list[str]) -> Reading:
@@ -52,7 +64,7 @@ def read_videopose3d(source: Source, files: list[SourceFile], notes: list[str]) 
                 except SourceError as error:
                     yield Skipped(file.path, str(error))
 
-    return Reading(dataset_info("videopose3d", notes), (scene for file in files for scene in scenes(file)))
+    return reading("videopose3d", notes, (scene for file in files for scene in scenes(file)))
 
 
 def _scene(file: SourceFile, where: object, take: Take, points: Floats, metres_per_unit: float) -> SceneRecord:

@@ -15,7 +15,7 @@ from hik.skeleton.h36m import ACTIONS
 from ..reading.hdf5 import open_hdf5, read_array
 from ..smpl.rigs import parameter_names
 from .takes import Take
-from .tracks import check_points, dataset_info, is_upright, levelled, make_track
+from .tracks import check_points, is_upright, levelled, make_track, reading
 
 # One file numbers its groups and names none. This order is inferred from the script that wrote it.
 _NUMBERED = [
@@ -42,7 +42,7 @@ def read_smpl(source: Source, files: list[SourceFile], notes: list[str]) -> Read
                     except SourceError as error:
                         yield Skipped(file.path, str(error))
 
-    return Reading(dataset_info("smpl", notes, parameter_names(24, 10, translation=False)), scenes())
+    return reading("smpl", notes, scenes(), angle_names=parameter_names(24, 10, translation=False))
 
 
 def _takes(file: SourceFile, root: Any) -> dict[str, Take]:

@@ -32,6 +32,7 @@ _OFFICIAL = """
 """
 _ROWS = dict(zip(ACTIONS, (line.split() for line in _OFFICIAL.strip().splitlines())))
 _ACTION_OF = {row[0].lower(): action for action, row in _ROWS.items()} | {action: action for action in ACTIONS}
+STEMS = tuple(_ACTION_OF)
 _S1_STEMS = {"takingphoto": "TakingPhoto", "walkingdog": "WalkingDog"}
 
 

@@ -1,15 +1,17 @@
 """From the 32 joints, in whichever frame a form has them, to a track on a level floor."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hik.arrays import Floats
-from hik.errors import SourceError
-from hik.ingest import DatasetInfo, TrackRecord
+from hik.errors import SourceError, listing
+from hik.ingest import DatasetInfo, Reading, SceneRecord, Skipped, TrackRecord
 from hik.motion import complete_joints, measured_mask, unit
 from hik.motion.axes import source_transform, transformed
-from hik.skeleton.h36m import SKELETON
+from hik.motion.h36m import root_axes
+from hik.skeleton.h36m import ANGLE_NAMES, SKELETON
 
 from ..reading.levelling import floor_normal, levelling, resting, standing_direction
 
@@ -20,11 +22,30 @@ _NATIVE_OF = {"pelvis": "Hips", "spine2": "Spine1", "neck": "Neck", "nose": "Hea
 _NATIVE_OF |= {f"{side.lower()}_{joint}": side + own for side in ("Left", "Right") for joint, own in _LIMBS.items()}
 _ANKLES, _TOES = SKELETON.indices("LeftFoot", "RightFoot"), SKELETON.indices("LeftToeBase", "RightToeBase")
 _NECK, _TOP, _HIP, _KNEE = SKELETON.indices("Neck", "Head_End", "LeftUpLeg", "LeftLeg")
+_SPINE, _CHEST = SKELETON.indices("Spine", "Spine1")
 _TOE_HEIGHT = 0.03  # of a planted toe in the official world frame
 
 
-def dataset_info(form: str, notes: list[str], angle_names: Sequence[str] = ()) -> DatasetInfo:
-    return DatasetInfo("h36m", form, measured_mask(_NATIVE_OF), SKELETON, angle_names, notes=notes)
+def reading(
+    form: str,
+    notes: list[str],
+    scenes: Iterable[SceneRecord | Skipped],
+    total: int | None = None,
+    angle_names: Sequence[str] = (),
+) -> Reading:
+    info = DatasetInfo("h36m", form, measured_mask(_NATIVE_OF), SKELETON, angle_names, notes=notes)
+
+    def watched() -> Iterator[SceneRecord | Skipped]:
+        coarse = []
+        for scene in scenes:
+            if isinstance(scene, SceneRecord) and any("root" in track.labels for track in scene.tracks):
+                coarse.append(scene.name)
+            yield scene
+        if coarse:
+            info.extra["coarse_roots"] = len(coarse)
+            notes.append(f"{listing(coarse, 3)}: too coarsely rounded to tell the pelvis's tilt, so it is the spine's.")
+
+    return Reading(info, watched(), total)
 
 
 def check_points(where: object, points: Floats, metres_per_unit: float) -> None:
@@ -65,4 +86,15 @@ def make_track(points: Floats, transform: Floats, subject: int | None, angles: F
     neck, rise = known["neck"], native[:, _TOP] - known["neck"]
     up, left = unit(rise), unit(np.cross(rise, known["nose"] - neck))
     joints = complete_joints(known | {"head": neck + 0.55 * rise}, np.stack([left, up, np.cross(left, up)], -1))
-    return TrackRecord(subject or 0, joints, native_joints=native, native_angles=angles, identity=subject)
+    track = TrackRecord(subject or 0, joints, native_joints=native, native_angles=angles, identity=subject)
+    return track if angles is not None and angles.shape[1] == len(ANGLE_NAMES) else _with_root(track, points, transform)
+
+
+def _with_root(track: TrackRecord, points: Floats, transform: Floats) -> TrackRecord:
+    """With the root's axes from the source's own numbers, before the transform and float32 blur a 0.1 mm bone."""
+    scale = np.linalg.norm(transform[:3, 0])
+    stub = scale * np.linalg.norm(points[:, _SPINE].astype(float) - points[:, 0], axis=-1)
+    if np.median(np.abs(stub - 1e-4)) > 2e-6:
+        points, track = points.copy(), replace(track, labels={"root": "coarse"})
+        points[:, _SPINE] = points[:, _CHEST]
+    return replace(track, native_root=transform[:3, :3] / scale @ root_axes(points))

@@ -33,6 +33,7 @@ _TITLES = {
     Kind("h36m", "annot"): "Human3.6M from h36m-fetch",
     Kind("h36m", "cdf"): "Human3.6M's CDF files",
     Kind("h36m", "expmap"): "Human3.6M's 99-column text",
+    Kind("h36m", "positions"): "Human3.6M from 3d-pose-baseline",
     Kind("h36m", "smpl"): "Human3.6M with SMPL parameters",
     Kind("h36m", "videopose3d"): "Human3.6M from VideoPose3D",
     Kind("haggling", "pickle"): "Haggling games",
@@ -114,6 +115,8 @@ def _hdf5(file: SourceFile) -> Kind | None:
     with open_hdf5(file) as root:
         if {"pose", "frame"} <= set(root):
             return Kind("h36m", "annot")
+        if "3D_positions" in root:
+            return Kind("h36m", "positions")
         first = next(iter(root), "")
         if (first.isdigit() and f"{first}/x32" in root) or "train/skeleton" in root or "test/skeleton" in root:
             return Kind("h36m", "smpl")

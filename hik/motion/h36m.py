@@ -1,14 +1,16 @@
-"""Human3.6M's joints from its 99 exponential-map columns."""
+"""Human3.6M's joints from its 99 exponential-map columns, and with the fixed root of its benchmark."""
 
 import numpy as np
 
 from hik.arrays import Floats
 from hik.motion.axes import TO_Z_UP
 from hik.motion.kinematics import forward_kinematics
-from hik.motion.rotations import rotvec_to_matrix
+from hik.motion.rotations import rotvec_to_matrix, unit
 from hik.skeleton.h36m import SKELETON, offsets
 
-__all__ = ["positions", "root_fixed_joints"]
+__all__ = ["positions", "root_axes", "root_fixed_joints", "root_fixed_positions"]
+
+_RIGHT_HIP, _LEFT_HIP, _SPINE = SKELETON.indices("RightUpLeg", "LeftUpLeg", "Spine")
 
 
 def positions(angles: Floats, subject: int = 1, *, moving: bool = False) -> Floats:
@@ -45,3 +47,30 @@ def root_fixed_joints(angles: Floats) -> Floats:
     rotvecs = np.array(angles[..., 3:], np.float32, order="C").reshape(-1, len(SKELETON), 3)
     joints = pose_rows(rotvecs, offsets() / 1000, np.array(SKELETON.parents), np.array(TO_Z_UP["y"], float))
     return joints.reshape(*angles.shape[:-1], -1, 3)
+
+
+def root_axes(points: Floats) -> Floats:
+    """(..., 3, 3) the root's rotation from (..., 32, 3) positions. Its columns point left, up and forward.
+
+    Only `Spine`, 0.1 mm from the root, tells the pelvis's tilt. So give the positions as the source has them: rounded
+    to float32 after a change of frame, they tilt the root by some hundredths of a degree.
+    """
+    right_hip, left_hip, spine, root = (
+        np.asarray(points[..., j, :], float) for j in (_RIGHT_HIP, _LEFT_HIP, _SPINE, 0)
+    )
+    left = unit(left_hip - right_hip)
+    forward = unit(np.cross(left, unit(spine - root)))
+    return np.stack([left, np.cross(forward, left), forward], -1)
+
+
+def root_fixed_positions(points: Floats, root: Floats | None = None) -> Floats:
+    """What `root_fixed_joints` gives, from (..., 32, 3) positions in any frame and unit.
+
+    `root` is their `root_axes`, where those were taken at a higher precision.
+    """
+    from hik.motion.h36m_kernel import fix_rows
+
+    axes = np.ascontiguousarray(root_axes(points) if root is None else root, np.float32).reshape(-1, 3, 3)
+    rows = np.ascontiguousarray(points, np.float32).reshape(-1, len(SKELETON), 3)
+    lengths = np.linalg.norm(offsets() / 1000, axis=1).astype(np.float32)
+    return fix_rows(rows, axes, lengths, np.array(SKELETON.parents)).reshape(points.shape)

@@ -1,4 +1,4 @@
-"""`hik.motion.h36m.positions` with a fixed root as one compiled loop, since training needs it for every batch."""
+"""Human3.6M's joints with a fixed root as compiled loops, since training needs them for every batch."""
 
 import math
 
@@ -27,4 +27,22 @@ def pose_rows(rotvecs: Floats, offsets: Floats, parents: Ints, root: Floats) -> 
                 turns[j, i, 0] = a * cos + (y * c - z * b) * sin + x * along
                 turns[j, i, 1] = b * cos + (z * a - x * c) * sin + y * along
                 turns[j, i, 2] = c * cos + (x * b - y * a) * sin + z * along
+    return joints
+
+
+@kernel(fastmath=True)
+def fix_rows(points: Floats, roots: Floats, lengths: Floats, parents: Ints) -> Floats:
+    """(N, J, 3) points in the (N, 3, 3) axes of their roots, with bones of these lengths and z up."""
+    joints = np.zeros(points.shape, np.float32)
+    for n in range(len(points)):
+        root = roots[n]
+        for j in range(1, len(parents)):
+            above = parents[j]
+            x = points[n, j, 0] - points[n, above, 0]
+            y = points[n, j, 1] - points[n, above, 1]
+            z = points[n, j, 2] - points[n, above, 2]
+            scale = lengths[j] / np.sqrt(x * x + y * y + z * z + np.float32(1e-20))
+            joints[n, j, 0] = joints[n, above, 0] + scale * (x * root[0, 0] + y * root[1, 0] + z * root[2, 0])
+            joints[n, j, 1] = joints[n, above, 1] - scale * (x * root[0, 2] + y * root[1, 2] + z * root[2, 2])
+            joints[n, j, 2] = joints[n, above, 2] + scale * (x * root[0, 1] + y * root[1, 1] + z * root[2, 1])
     return joints

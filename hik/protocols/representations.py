@@ -46,10 +46,11 @@ class Representation:
         """The batch with `past`, `future` and `measured` in this form. Tensors give tensors, and arrays arrays."""
         if not self.fields:
             return dict(batch)
-        made = {part: self.convert(np.asarray(batch[f"{part}_{self.fields[0]}"])) for part in ("past", "future")}
+        name, convert = self._source(batch)
+        made = {part: convert(np.asarray(batch[f"{part}_{name}"])) for part in ("past", "future")}
         arrays: Arrays = {part: np.ascontiguousarray(values, np.float32) for part, values in made.items()}
         arrays["measured"] = np.tile(self.measured, (len(arrays["past"]), 1))
-        kept = {key: value for key, value in batch.items() if not key.endswith((self.fields[0], "_valid"))}
+        kept = {key: value for key, value in batch.items() if not key.endswith((name, "_valid"))}
         return kept | (arrays if isinstance(batch["past"], np.ndarray) else as_tensors(arrays))
 
     def windows(self, data: "Data", *, fields: str | Iterable[str] = (), **options: Any) -> "Windows":
@@ -59,7 +60,7 @@ class Representation:
         wanted = [fields] if isinstance(fields, str) else fields
         windows = Windows(data, fields=dict.fromkeys([*wanted, *self.fields]), **options)
         # Turning and noise act on the 29 joints, and only turning on native joints too.
-        idle = {"native_angles": ("turn", "noise"), "native_joints": ("noise",)}
+        idle = {"native_angles": ("turn", "noise"), "h36m_joints": ("turn", "noise"), "native_joints": ("noise",)}
         for name in (name for own in self.fields for name in idle.get(own, ()) if windows.augment.get(name)):
             raise ArgumentError(f"The augmentation {name!r} has no effect on {self.name}. Leave it out.")
         return windows.map(self)
@@ -72,6 +73,22 @@ class Representation:
                 raise ArgumentError(
                     f"{self.name} needs {self.source_size} {name}, and {data.name} has {size}. {self.source_advice}"
                 )
+
+    def _source(self, batch: Mapping[str, Any]) -> tuple[str, Callable[[Floats], Floats]]:
+        """The field of this batch that the form is computed from, and how."""
+        return self.fields[0], self.convert
+
+
+class _RootFixed(Representation):
+    """Windows compute this form from angles or from positions. `convert` serves batches that hold the angles."""
+
+    def check(self, data: Dataset) -> None:
+        from hik.windows.root_fixed import check_root_fixed
+
+        check_root_fixed(data)
+
+    def _source(self, batch: Mapping[str, Any]) -> tuple[str, Callable[[Floats], Floats]]:
+        return (self.fields[0], np.asarray) if f"past_{self.fields[0]}" in batch else ("native_angles", self.convert)
 
 
 def as_tensors(arrays: Mapping[str, Array]) -> dict[str, Any]:
@@ -92,7 +109,10 @@ def _part_of(skeleton: Skeleton, joints: list[int]) -> Skeleton:
     return Skeleton(tuple(skeleton.names[joint] for joint in joints), tuple(map(parent, joints)))
 
 
-_EXPMAP = "Convert Human3.6M's exponential-map text files with `hik convert h36m FOLDER`, and pass that dataset."
+_EXPMAP = (
+    "Of Human3.6M's forms only the exponential-map text has them: convert it with `hik convert h36m FOLDER --form "
+    "expmap`. The protocol h36m-joints runs on every form."
+)
 _ROOT = tuple(range(_ROOT_CHANNELS))
 _ANGLES = ("native_angles",)
 
@@ -100,16 +120,14 @@ JOINTS = Representation("joints", (len(COMMON), 3), "m", COMMON)
 H36M_ANGLES = Representation(
     "h36m-angles", (99,), "rad", fields=_ANGLES, ignored=_ROOT, source_size=99, source_advice=_EXPMAP
 )
-H36M_JOINTS = Representation(
+H36M_JOINTS = _RootFixed(
     "h36m-joints",
     (32, 3),
     "m",
     h36m.SKELETON,
-    fields=_ANGLES,
+    fields=("h36m_joints",),
     convert=root_fixed_joints,
     ignored=(*H36M_CONSTANT, *H36M_COPIES),
-    source_size=99,
-    source_advice=_EXPMAP,
 )
 DLOW_JOINTS = Representation(
     "h36m-dlow",

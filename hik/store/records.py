@@ -70,6 +70,7 @@ class TrackRecord:
     native_angles: Floats | None = None  # (T, channels), as the source has them
     identity: int | None = None  # the same person has the same number in every scene
     labels: Mapping[str, Label] = field(default_factory=dict)  # for instance {"role": "buyer"}
+    native_root: Floats | None = None  # (T, 3, 3) the native root's axes as columns, where float32 joints blur them
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,6 +36,7 @@ def check_track(scene: SceneRecord, track: TrackRecord, info: DatasetInfo) -> No
         "activities": (track.activities, (n, len(info.activity_names))),
         "native_joints": (track.native_joints, (n, len(info.native_skeleton), 3)),
         "native_angles": (track.native_angles, (n, len(info.native_angle_names))),
+        "native_root": (track.native_root, (n, 3, 3)),
     }
     if (body := track.body) is not None:
         shapes = {"global_orient": (n, 3), "body_pose": (n, 21, 3), "transl": (n, 3), "betas": (10,)}

@@ -189,6 +189,7 @@ def _visit(track: TrackRecord, first_row: int) -> _Visit:
 
 def _float_arrays(track: TrackRecord) -> dict[str, Array]:
     arrays = {"joints": track.joints, "native_joints": track.native_joints, "native_angles": track.native_angles}
+    arrays["native_root"] = track.native_root
     if track.body is not None:
         for name in ("global_orient", "body_pose", "transl", "residual"):
             arrays[f"body/{name}"] = getattr(track.body, name)

@@ -17,6 +17,7 @@ from hik.store import Store
 from hik.windows.catalog import Catalog
 from hik.windows.placement import Layout
 from hik.windows.plan import Plan
+from hik.windows.root_fixed import check_root_fixed, root_fixed_rows
 
 Entries = dict[str, Array]
 
@@ -107,6 +108,11 @@ def _native_angles(plan: Plan) -> Entries:
     return split_in_time(plan, "native_angles", angles)
 
 
+def _h36m_joints(plan: Plan) -> Entries:
+    past, future = (plan.take(root_fixed_rows, rows) for rows in np.split(plan.rows, [plan.layout.observe], axis=1))
+    return over_time(plan, "_h36m_joints", past, future)
+
+
 def _objects(plan: Plan) -> Entries:
     (kinds, is_box), scene = plan.catalog.scene_objects, plan.placement.scene
     kinds, is_box = kinds.take(scene, axis=0), is_box.take(scene, axis=0)
@@ -165,17 +171,29 @@ def _check_native_joints(catalog: Catalog, _: Layout, augment: Mapping[str, floa
 
 
 def _check_native_angles(catalog: Catalog, layout: Layout, augment: Mapping[str, float]) -> None:
-    data, steps = _only_dataset(catalog, "native_angles"), layout.steps(catalog)
+    data = _only_dataset(catalog, "native_angles")
     if not data.native_angle_names:
         raise ArgumentError(f"{data.name} has no native_angles. Leave out that field.")
+    _check_whole_frames("native_angles", data, catalog, layout, augment)
+
+
+def _check_h36m_joints(catalog: Catalog, layout: Layout, augment: Mapping[str, float]) -> None:
+    check_root_fixed(data := _only_dataset(catalog, "h36m_joints"))
+    _check_whole_frames("h36m_joints", data, catalog, layout, augment)
+
+
+def _check_whole_frames(
+    field: str, data: Dataset, catalog: Catalog, layout: Layout, augment: Mapping[str, float]
+) -> None:
+    steps = layout.steps(catalog)
     if (between := np.abs(steps - steps.round()) > 1e-9).any():
         raise ArgumentError(
-            f"native_angles are never interpolated, and {layout.fps:g} Hz does not divide the "
+            f"{field} are never interpolated, and {layout.fps:g} Hz does not divide the "
             f"{catalog.scene_fps[between][0]:g} Hz of {data.name}. Choose an fps that does, or fps=None."
         )
     for name in ("mirror", "speed"):
         if augment.get(name):
-            raise ArgumentError(f"native_angles are never mirrored or interpolated. Leave out {name!r}.")
+            raise ArgumentError(f"{field} are never mirrored or interpolated. Leave out {name!r}.")
 
 
 FIELDS = {
@@ -186,4 +204,5 @@ FIELDS = {
     "body": Field(_body, _check_body),
     "native_joints": Field(_native_joints, _check_native_joints),
     "native_angles": Field(_native_angles, _check_native_angles),
+    "h36m_joints": Field(_h36m_joints, _check_h36m_joints),
 }

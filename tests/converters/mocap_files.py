@@ -79,6 +79,18 @@ def write_h36m_cdf(folder):
     return folder
 
 
+def write_h36m_positions(folder):
+    for subject, name in [(1, "Walking"), (1, "Photo 1"), (5, "SittingDown"), (11, "Phoning 3")]:
+        write_h36m_h5(folder / f"S{subject}/MyPoses/3D_positions/{name}.h5", h36m_world(subject=subject))
+    return folder
+
+
+def write_h36m_h5(path, points):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with h5py.File(path, "w") as file:
+        file["3D_positions"] = points.reshape(-1, 96).T
+
+
 def write_h36m_videopose3d(folder):
     folder.mkdir(parents=True, exist_ok=True)
     takes = {1: ["Walking", "Photo 1"], 5: ["SittingDown"], 11: ["Phoning 3"]}
@@ -304,6 +316,7 @@ WRITERS = {
     writer.__name__.removeprefix("write_"): (writer.__name__.split("_")[1], writer, lambda folder: {})
     for writer in (
         *(write_h36m_expmap, write_h36m_cdf, write_h36m_videopose3d, write_h36m_annot, write_h36m_smpl, write_hdm05),
+        write_h36m_positions,
         *(write_cmu_amc, write_cmu_bvh, write_cmu_expmap, write_bvh, write_smpl_vibe, write_smpl_4d_humans),
     )
 } | {"smpl_amass": ("smpl", write_smpl_amass, lambda folder: {"body_model": folder / "model.npz"})}

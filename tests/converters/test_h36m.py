@@ -2,6 +2,7 @@ import json
 import shutil
 import xml.etree.ElementTree as ElementTree
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given
@@ -13,7 +14,9 @@ from hik.converters.h36m.takes import Take
 from hik.converters.reading.levelling import floor_normal, turn_to_z
 from hik.errors import HikWarning
 from hik.motion.h36m import positions as h36m_positions
+from hik.protocols import H36M_JOINTS
 from hik.skeleton import COMMON, h36m
+from tests import made_up
 from tests.converters import mocap_files as files
 
 
@@ -98,7 +101,7 @@ def test_damaged_text_is_skipped_with_its_line(tmp_path, damage, cause):
     assert cause in skipped.reason
 
 
-@pytest.mark.parametrize("write", [files.write_h36m_cdf, files.write_h36m_videopose3d])
+@pytest.mark.parametrize("write", [files.write_h36m_cdf, files.write_h36m_positions, files.write_h36m_videopose3d])
 def test_official_names_become_takes(tmp_path, write):
     data = hik.convert("h36m", write(tmp_path / "raw"), strict=True)
     assert set(data) == {"S1_walking_2", "S1_takingphoto_1", "S5_sittingdown_1", "S11_phoning_1"}
@@ -151,6 +154,64 @@ def test_smpl_groups_are_named_and_their_unfilled_frames_dropped(tmp_path):
     np.testing.assert_allclose(track.native_joints, files.h36m_world(10) / 1000, atol=1e-6)
 
 
+def lively_take(subject=9, frames=80):
+    """World positions in millimetres, far from the origin, and the benchmark's joints of the same angles."""
+    angles = files.h36m_angles(frames) + np.random.default_rng(0).normal(0, 0.1, (frames, 99)) * (np.arange(99) > 5)
+    world = h36m_positions(angles, subject, moving=True) @ files.Y_UP_TO_Z_UP.T + (1500, -2000, 950)
+    return world, h36m_positions(angles) @ files.Y_UP_TO_Z_UP.T / 1000
+
+
+def benchmark_joints(data):
+    batch = H36M_JOINTS.windows(data, observe=50, predict=30, fps=None).batch([0])
+    return np.concatenate([batch["past"][0], batch["future"][0]])
+
+
+@pytest.mark.parametrize("form", ["positions", "cdf", "annot", "smpl", "videopose3d"])
+def test_every_form_gives_the_benchmarks_joints(tmp_path, form):
+    (world, expected), raw = lively_take(), tmp_path / "raw"
+    camera = 1000 * files.in_camera(world / 1000)
+    if form == "positions":
+        files.write_h36m_h5(raw / "S9/Walking.h5", world)
+    elif form == "cdf":
+        files.write_cdf(raw / "S9/Walking.cdf", world.reshape(-1, 96))
+    elif form == "annot":
+        with h5py.File(next(files.write_h36m_annot(raw, range(1, 81)).rglob("*.h5")), "r+") as file:
+            file["pose/3d"][:80] = camera
+    elif form == "smpl":
+        raw.mkdir()
+        with h5py.File(raw / "h36.hdf5", "w") as file:
+            file["000/x32"], file["000/pose"] = camera[None], np.ones((1, 80, 1, 72))
+            file["000/betas"] = np.ones((1, 80, 1, 10))
+    else:
+        raw.mkdir()
+        np.savez(raw / "data_3d_h36m.npz", positions_3d={"S9": {"Walking": np.float32(world / 1000)}})
+    # VideoPose3D has rounded to float32 itself.
+    tolerance = 2e-3 if form == "videopose3d" else 5e-6
+    np.testing.assert_allclose(benchmark_joints(hik.convert("h36m", raw, strict=True)), expected, atol=tolerance)
+
+
+def test_a_store_without_the_roots_axes_serves_with_a_warning():
+    world, expected = lively_take()
+    track = made_up.track(0, 0, 80, native_joints=world / 1000)
+    data = made_up.dataset(made_up.scene("S9_walking_1", [track], 50), native_skeleton=h36m.SKELETON)
+    with pytest.warns(HikWarning, match="convert it again"):
+        np.testing.assert_allclose(benchmark_joints(data), expected, atol=2e-3)
+
+
+def test_positions_too_coarse_for_the_roots_axes_are_not_passed_off_as_exact(tmp_path):
+    files.write_h36m_h5(tmp_path / "S9/Walking.h5", lively_take()[0].round())
+    data = hik.convert("h36m", tmp_path / "S9")
+    assert "too coarsely rounded" in data.notes[0]
+    with pytest.warns(HikWarning, match="not comparable"):
+        assert np.isfinite(benchmark_joints(data)).all()
+
+
+def test_a_batch_of_angles_still_becomes_the_benchmarks_joints(tmp_path):
+    data = hik.convert("h36m", files.write_h36m_expmap(tmp_path / "raw", frames=80))
+    batch = H36M_JOINTS(hik.Windows(data, 50, 30, fps=None, fields="native_angles").batch([0]))
+    np.testing.assert_array_equal(batch["past"][0], benchmark_joints(data)[:50])
+
+
 def test_the_most_faithful_form_is_taken_and_the_others_are_named(tmp_path, cli):
     source = files.write_h36m_cdf(files.write_h36m_expmap(tmp_path / "raw"))
     status, out, err = cli("convert", "h36m", source)
@@ -168,10 +229,23 @@ def test_real_take_names_match_the_owners_table(real):
             assert (take.official_name, Take.official(subject, names[subject - 1])) == (names[subject - 1], take)
 
 
-def test_real_takes_match_the_reference_and_stand_level(real):
-    data = hik.convert("h36m", real / "h36m", strict=True)
+def some_real_takes(real, folder, names, form="expmap"):
+    """A dataset of these takes alone, named as in `S5/walking_1`."""
+    for subject, name in (name.split("/") for name in names):
+        official = Take.numbered(int(subject[1:]), name).official_name
+        text, positions = f"h36m/h3.6m/dataset/{subject}/{name}.txt", f"h36m_positions/{subject}/*/*/{official}.h5"
+        if not (found := list(real.glob(text if form == "expmap" else positions))):
+            pytest.skip(f"{subject}/{name} is not among the real files")
+        (folder / form / subject).mkdir(parents=True, exist_ok=True)
+        shutil.copy(found[0], folder / form / subject)
+    return hik.convert("h36m", folder / form, name=form, strict=True)
+
+
+def test_real_takes_match_the_reference_and_stand_level(real, tmp_path):
     reference = json.loads((real / "vectors/h36m_ntu.json").read_text())["h36m"]
-    assert len(data) == 90
+    names = {*reference["forward_kinematics"]["values"], *reference["official_positions"]["values"]}
+    data = some_real_takes(real, tmp_path, names)
+    assert len(data) == len(names)
     for name, frames in data.table["frames"].items():
         assert frames == reference["frame_counts"]["values"][name.replace("_", "/", 1)]
     for subject, lengths in reference["bone_lengths_mm"]["values"].items():
@@ -197,10 +271,18 @@ def test_real_takes_match_the_reference_and_stand_level(real):
         assert np.abs(ours[:, 2] - official[:, 2]).max() < 60
 
 
-def test_real_seated_takes_are_level_too(real):
-    data = hik.convert("h36m", real / "h36m/h3.6m/dataset/S1")
+def test_real_seated_takes_are_level_too(real, tmp_path):
+    data = some_real_takes(real, tmp_path, ["S1/sitting_1", "S1/sitting_2"])
     for name in ("S1_sitting_1", "S1_sitting_2"):
         joints = data[name].tracks[0].joints
         standing = joints[0, 12] - joints[0, [7, 8]].mean(0)  # ankles to neck, before the actor sits down
         assert np.degrees(np.arccos(standing[2] / np.linalg.norm(standing))) < 8
         assert 0.45 < np.median(joints[:, 0, 2]) < 0.7  # the pelvis, on a chair
+
+
+def test_real_positions_score_as_the_real_text_does(real, tmp_path):
+    names = ["S5/walking_1", "S5/walking_2"]
+    text, positions = (some_real_takes(real, tmp_path, names, form) for form in ("expmap", "positions"))
+    assert np.linalg.norm(benchmark_joints(text) - benchmark_joints(positions), axis=-1).max() < 1e-3
+    scores = [hik.evaluate("zero-velocity", "h36m-joints", data).table["value"] for data in (text, positions)]
+    np.testing.assert_allclose(*scores, atol=0.01)
