@@ -12,6 +12,7 @@ from hik.arrays import Ints
 from hik.errors import ArgumentError
 
 from ..blocks.losses import masked_mean
+from ..blocks.lstm import Lstm
 from ..training.batches import Batch
 from ..training.data import Part
 from ..training.model import Facts, Step
@@ -80,7 +81,7 @@ class Network(nn.Module):
 
     def __init__(self, channels: int, config: DeepHumsConfig) -> None:
         super().__init__()
-        self.lstm = nn.LSTM(2 * channels, config.width, config.layers, batch_first=True)
+        self.lstm = Lstm(2 * channels, config.width, config.layers)
         self.out = nn.Linear(config.width, config.size)
 
     def forward(self, poses: Tensor, valid: Tensor, lengths: Tensor) -> Tensor:

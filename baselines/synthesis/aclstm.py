@@ -6,6 +6,7 @@ from typing import ClassVar
 import torch
 from torch import Tensor, nn
 
+from ..blocks.lstm import Lstm
 from ..training.batches import Batch
 from ..training.model import Facts, Step
 from .generator import CPU, TINY, Generator, GeneratorConfig, squared_error
@@ -38,7 +39,7 @@ class AcLstm(Generator):
 
     def __init__(self, config: AcLstmConfig, facts: Facts) -> None:
         super().__init__(config, facts)
-        self.lstm = nn.LSTM(self.inputs, config.width, config.layers, batch_first=True)
+        self.lstm = Lstm(self.inputs, config.width, config.layers)
         self.out = nn.Linear(config.width, self.channels)
 
     def following(self, given: Tensor, action: Tensor, count: int) -> Tensor:

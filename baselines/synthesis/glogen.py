@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from hik.arrays import Floats
 from hik.errors import ArgumentError
 
+from ..blocks.lstm import Lstm
 from ..blocks.rollout import roll_out
 from ..training.batches import Batch
 from ..training.config import Optimizer
@@ -23,8 +24,8 @@ class Network(nn.Module):
 
     def __init__(self, inputs: int, width: int, outputs: int) -> None:
         super().__init__()
-        self.encoder = nn.LSTM(inputs, width, batch_first=True, bidirectional=True)
-        self.decoder = nn.LSTM(2 * width, width, batch_first=True, bidirectional=True)
+        self.encoder = Lstm(inputs, width, bidirectional=True)
+        self.decoder = Lstm(2 * width, width, bidirectional=True)
         self.out = nn.Linear(2 * width, outputs)
 
     def forward(self, x: Tensor) -> Tensor:

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 import torch
 from torch import Tensor, nn
 
+from ..blocks.lstm import Lstm
 from ..training.batches import Batch
 from ..training.model import Facts, Step
 from .generator import CPU, TINY, Generator, GeneratorConfig, squared_error
@@ -45,8 +46,8 @@ class Seq2Seq(Generator):
 
     def __init__(self, config: Seq2SeqConfig, facts: Facts) -> None:
         super().__init__(config, facts)
-        self.encoder = nn.LSTM(self.inputs, config.width, batch_first=True)
-        self.decoder = nn.LSTM(self.inputs + config.latent, config.width, batch_first=True)
+        self.encoder = Lstm(self.inputs, config.width)
+        self.decoder = Lstm(self.inputs + config.latent, config.width)
         self.query = nn.Linear(config.width, config.width, bias=False) if config.attention else None
         self.posterior = nn.Linear(config.width, 2 * config.latent) if config.latent else None
         self.out = nn.Linear((1 + config.attention) * config.width, self.channels)

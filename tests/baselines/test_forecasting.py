@@ -161,7 +161,7 @@ def test_a_residual_network_that_adds_nothing_gives_its_input(cell, future_input
     model, past = built("simple-residual", (6,), "tiny", cell=cell, future_input=future_input), torch.randn(2, 4, 6)
     for parameter in model.decoder.parameters():
         torch.nn.init.zeros_(parameter)
-    assert type(model.cell).__name__ == cell.upper()
+    assert model.cell.mode == cell.upper()
     torch.testing.assert_close(model({"past": past}, 7), past[:, -1:].expand(-1, 7, -1) * (future_input == "repeat"))
 
 

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from hik.errors import ArgumentError, unknown
 
 from ...blocks.losses import masked_mean
+from ...blocks.lstm import Lstm
 from ...training.batches import Batch
 from ...training.config import Config
 from ...training.data import Part
@@ -19,7 +20,7 @@ Cell = Literal["gru", "lstm"]
 
 
 def recurrent(cell: Cell, channels: int, width: int, layers: int = 1) -> nn.Module:
-    return (nn.GRU if cell == "gru" else nn.LSTM)(channels, width, layers, batch_first=True)
+    return nn.GRU(channels, width, layers, batch_first=True) if cell == "gru" else Lstm(channels, width, layers)
 
 
 class Standardised(PoseForecaster):
