@@ -11,19 +11,19 @@ import lazy_loader
 if TYPE_CHECKING:
     from .predictions import forecast
     from .training.checkpoints import load
-    from .training.config import Config
+    from .training.config import Config, added
     from .training.data import Part
     from .training.forecaster import Forecaster
     from .training.model import Model, Step
     from .training.run import train
 
-__all__ = ["Config", "Forecaster", "Model", "Part", "Step", "forecast", "load", "train"]
+__all__ = ["Config", "Forecaster", "Model", "Part", "Step", "added", "forecast", "load", "train"]
 
 # Imported on first use, so that `hik --help` does not wait for torch.
 _NAMES = {
     "predictions": ["forecast"],
     "training.checkpoints": ["load"],
-    "training.config": ["Config"],
+    "training.config": ["Config", "added"],
     "training.data": ["Part"],
     "training.forecaster": ["Forecaster"],
     "training.model": ["Model", "Step"],

@@ -26,7 +26,7 @@ def _train(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="A name from `hik models`.")],
     out: Annotated[Path, typer.Option(help="The run's folder.")],
     data: Annotated[list[str] | None, typer.Option(metavar="NAME", help="A dataset or scene; repeat to mix.")] = None,
-    preset: Annotated[str | None, typer.Option(help="paper (the default), cpu or tiny.")] = None,
+    preset: Annotated[str | None, typer.Option(help="paper (the default), laptop, cpu or tiny.")] = None,
     protocol: Annotated[str | None, typer.Option(help="Train on this protocol's scenes and representation.")] = None,
     split: Annotated[str | None, typer.Option(help="By default the data's training split.")] = None,
     minutes: Annotated[float | None, typer.Option(help="A time budget, to which the schedule is fitted.")] = None,
@@ -84,7 +84,7 @@ def models(
 
     if name:
         kind = find_model(name)[1]
-        typer.echo(f"# {name}, preset {preset} (of {', '.join({'paper': {}, **kind.presets})}): {_summary(kind)}")
+        typer.echo(f"# {name}, preset {preset} (of {', '.join(kind.all_presets())}): {_summary(kind)}")
         for key, value in asdict(kind.configure(preset)).items():
             typer.echo(f"{key} = {json.dumps('none' if value is None else value)}")
         return

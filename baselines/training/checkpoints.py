@@ -83,8 +83,9 @@ def load(
         raise SourceError(f"{path} has the setting {min(newer)!r}, which a newer hik must have added. Upgrade hik.")
     if not (path / WEIGHTS).exists():
         raise NotFoundError(f"{path} has no {WEIGHTS} yet. Let training go on, or continue it with --resume.")
+    config = kind.config_type()
     with torch.random.fork_rng(devices=[]):
-        loaded = kind(kind.config_type().of(description.config, settings), description.facts)
+        loaded = kind(config.of(config.completed(description.config), settings), description.facts)
     restore(loaded, read_tensors(path / WEIGHTS)[0], path)
     loaded.name = description.model
     return loaded.to(find_device(device)).eval()

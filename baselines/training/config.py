@@ -3,10 +3,10 @@
 import math
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Any, Literal, Self, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, Self, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, SourceError, unknown
@@ -16,6 +16,13 @@ Schedule = Literal["constant", "cosine", "linear", "exponential", "milestones"]
 
 _YES_NO = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 _WORDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text", NoneType: "none"}
+
+_Value = TypeVar("_Value")
+
+
+def added(default: _Value, *, before: _Value) -> _Value:
+    """The default of a setting that older checkpoints lack, if they were trained as with another value, `before`."""
+    return field(default=default, kw_only=True, metadata={"before": before})
 
 
 @dataclass(frozen=True)
@@ -91,9 +98,22 @@ class Config:
         return cls(**values)
 
     @classmethod
+    def completed(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
+        """A checkpoint's settings, with those that came after it at the values that it was trained with.
+
+        The class that introduces a setting says which: its `before`, or else its default. What a subclass or a preset
+        makes of that setting is for new runs.
+        """
+        earlier: dict[str, Any] = {}
+        for base in cls.__mro__:
+            for name, one in vars(base).get("__dataclass_fields__", {}).items():
+                earlier[name] = one.metadata.get("before", one.default)
+        return {one.name: earlier[one.name] for one in fields(cls) if earlier[one.name] is not MISSING} | dict(stored)
+
+    @classmethod
     def typed(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
         """`settings` under the names and with the types of the fields."""
-        hints, names, typed = get_type_hints(cls), [field.name for field in fields(cls)], {}
+        hints, names, typed = get_type_hints(cls), [one.name for one in fields(cls)], {}
         for key, value in settings.items():
             if (name := key.replace("-", "_")) not in names:
                 raise unknown("setting", key, names, "`hik models NAME` shows them all.")

@@ -22,6 +22,8 @@ from .data import Part
 Facts: TypeAlias = dict[str, Any]
 Loss: TypeAlias = Tensor | dict[str, Tensor]  # of several, the one under "loss" is minimised; all are logged
 
+_LONGER, _LAPTOP_MINUTES = 8, 30
+
 
 @dataclass(frozen=True)
 class Step:
@@ -46,7 +48,7 @@ class Model(nn.Module):
     config: Config  # a subclass annotates this with its own dataclass
     task: ClassVar[str] = "other"
     forms: ClassVar[tuple[str, ...]] = ("joints",)  # the 29; also "points" (any J x 3), "angles" and "body"
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}  # changes to the config's defaults: "cpu" and "tiny"
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}  # changes to the config's defaults, under their names
 
     def __init__(self, config: Any, facts: Facts) -> None:
         super().__init__()
@@ -54,9 +56,19 @@ class Model(nn.Module):
         self.name = type(self).__name__  # `train` and `load` put the registered one here
 
     @classmethod
+    def all_presets(cls) -> dict[str, Mapping[str, Any]]:
+        """`presets` and "paper". Without a "laptop" of its own, a model gets a longer "cpu" run that stops in time."""
+        presets: dict[str, Mapping[str, Any]] = {"paper": {}, **cls.presets}
+        if "cpu" in presets and "laptop" not in presets:
+            short = cls.config_type().of(presets["cpu"])
+            length = {"steps": _LONGER * short.steps} if short.steps else {"epochs": _LONGER * short.epochs}
+            presets["laptop"] = {**presets["cpu"], **length, "minutes": _LAPTOP_MINUTES}
+        return presets
+
+    @classmethod
     def configure(cls, preset: str = "paper", **settings: Any) -> Any:
         """The config of a preset, with `settings` in place of its values."""
-        presets = {"paper": {}, **cls.presets}
+        presets = cls.all_presets()
         if preset not in presets:
             raise unknown("preset", preset, presets)
         return cls.config_type().of(presets[preset], settings)

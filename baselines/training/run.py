@@ -4,7 +4,7 @@ import json
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +53,7 @@ def train(
     Args:
         model: a name from `hik models`, or a subclass of `Model`.
         data: a dataset, a scene, a name, or a list of those; by default the protocol's.
-        preset: "paper" (the default), "cpu" or "tiny".
+        preset: "paper" (the default), "laptop", "cpu" or "tiny".
         protocol: train on this protocol's training scenes, in its representation and at its frame rate.
         split: the split to train on; by default the data's training split.
         config: a TOML file or a mapping of settings.
@@ -68,6 +68,8 @@ def train(
     if resume and overwrite:
         raise ArgumentError("--resume keeps a run and --overwrite replaces it. Pass one of them.")
     earlier = Description.read(folder) if resume and (folder / CONFIG).exists() else None
+    if earlier and earlier.model == name:
+        earlier = replace(earlier, config=_as_json(kind.config_type().completed(earlier.config)))
     before = earlier.training if earlier else {}
     preset, protocol = preset or before.get("preset", "paper"), protocol or before.get("protocol")
     rules = protocols.get(protocol) if protocol else None

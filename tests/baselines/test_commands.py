@@ -70,7 +70,7 @@ def test_settings_are_read_however_they_were_saved(tmp_path, encoding, end):
     ("arguments", "words"),
     [
         (["simple"], "Did you mean 'simlpe'"),
-        (["simlpe", "--preset", "gpu"], "Known: paper, cpu, tiny"),
+        (["simlpe", "--preset", "gpu"], "Known: paper, cpu, tiny, laptop"),
         (["simlpe", "--block", 3], "Did you mean 'blocks'"),
         (["simlpe", "--blocks", "2.5"], "blocks must be a whole number"),
         (["simlpe", "--lr", "nan"], "lr must be a number"),

@@ -103,7 +103,7 @@ def losses_of(model, batch, step):
 def test_it_has_a_summary_and_its_presets(name):
     kind = find_model(name)[1]
     assert kind.__doc__ and kind.task != "other"
-    assert len({kind.configure(preset) for preset in ("paper", "cpu", "tiny")}) == 3
+    assert len({kind.configure(preset) for preset in ("paper", "laptop", "cpu", "tiny")}) == 4
 
 
 def test_a_loaded_model_is_the_trained_one(run):
