@@ -10,7 +10,7 @@ import typer
 from hik import baselines, forecasts, registry
 from hik.cli.options import Home, Overwrite
 from hik.errors import ArgumentError, MissingExtraError, listing
-from hik.files import refuse_existing
+from hik.files import check_output
 
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A setting; `hik models MODEL` lists them.")
@@ -126,7 +126,7 @@ def forecast(
     from .training.hardware import find_device
     from .training.model import Model
 
-    refuse_existing(out, overwrite)
+    check_output(out, overwrite=overwrite, own=forecasts.is_saved)
     dataset, model = as_dataset(data, home=home), find_forecaster(run, parse_settings(settings))
     made = baselines.forecast(
         model.to(find_device(device)) if isinstance(model, Model) else model,

@@ -3,6 +3,7 @@
 import json
 import zipfile
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,9 +11,9 @@ import numpy as np
 
 from hik.arrays import Floats, PathLike
 from hik.errors import ArgumentError, SourceError
-from hik.files.outputs import replacing
+from hik.files import holds, writing
 
-__all__ = ["Forecast", "load", "save"]
+__all__ = ["Forecast", "is_saved", "load", "save"]
 
 _VERSION = 1
 
@@ -43,8 +44,17 @@ def save(path: PathLike, forecasts: Iterable[Forecast]) -> None:
     listed = list(forecasts)
     entries = [[f.scene, int(f.frame), float(f.fps), [int(i) for i in f.person_ids], f.model] for f in listed]
     arrays = {f"joints_{i}": np.asarray(f.joints, np.float32) for i, f in enumerate(listed)}
-    with replacing(path) as draft, draft.open("wb") as file:
+    with writing(path, overwrite=True, own=is_saved) as draft, draft.open("wb") as file:
         np.savez(file, allow_pickle=False, index=json.dumps({"version": _VERSION, "forecasts": entries}), **arrays)
+
+
+def is_saved(path: Path) -> bool:
+    """Whether `save` wrote this file, which a later `save` may then replace."""
+    if not holds("index")(path):
+        return False
+    with zipfile.ZipFile(path) as archive, suppress(zipfile.BadZipFile), archive.open("index.npy") as index:
+        return '"forecasts": ['.encode("utf-32-le") in index.read(1024)
+    return False
 
 
 def load(path: PathLike) -> list[Forecast]:

@@ -11,7 +11,7 @@ from hik import baselines
 from hik.access import Dataset, as_dataset
 from hik.cli.options import Home, Overwrite
 from hik.errors import ArgumentError
-from hik.files import refuse_existing, replacing
+from hik.files import check_output, is_marked
 
 from ..commands import Device
 from . import scoring
@@ -41,7 +41,7 @@ def search(
 ) -> None:
     """Find the clips or windows that are most like a query. The first search builds and saves an index."""
     if out:
-        refuse_existing(out, overwrite)
+        check_output(out, overwrite=overwrite, own=is_marked)
         if out.suffix.lower() not in (".png", ".jpg", ".pdf", ".svg"):
             raise ArgumentError(f"{out} is not the name of a picture. End it in .png, .jpg, .pdf or .svg.")
     dataset = as_dataset(data, home=home)
@@ -124,5 +124,4 @@ def _draw(index: Index, asked: Match, matches: list[Match], out: Path) -> None:
         plot.strip(index.joints(match), ax, fps=match.fps)
         ax.set_title(literal(f"{title}:  {_named(match)}"), loc="left", fontsize=10)
         ax.set_xlabel("seconds" if ax.get_subplotspec().is_last_row() else "")
-    with replacing(out) as draft:
-        figure.savefig(draft, dpi=90)
+    plot.save_figure(figure, out, overwrite=True, dpi=90)

@@ -15,7 +15,7 @@ from tqdm import tqdm
 from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import Array, Bools, Floats, PathLike
 from hik.errors import ArgumentError, OutOfRangeError, SourceError
-from hik.files import replacing
+from hik.files import holds, writing
 
 from .clips import LONGEST, Excerpt, Motion, as_motions, find_clips, is_short, labelled, liveliest, rarest_first, whole
 
@@ -89,7 +89,7 @@ class Index:
     def save(self, path: PathLike) -> None:
         """Write an .npz of the embeddings, where each clip is, and a digest of the model and the data."""
         header = {"version": _VERSION, "stride": self.stride, "digest": _digest(self.model, self.data)}
-        with replacing(path) as draft, draft.open("wb") as file:
+        with writing(path, overwrite=True, own=holds("hik_index")) as draft, draft.open("wb") as file:
             np.savez(file, allow_pickle=False, hik_index=json.dumps(header), **self._arrays)
 
     @staticmethod

@@ -10,7 +10,7 @@ from hik import baselines
 from hik.access import as_dataset
 from hik.cli.options import Home, Overwrite
 from hik.errors import ArgumentError
-from hik.files import refuse_existing, replacing
+from hik.files import check_output, holds, is_marked, writing
 
 from ..commands import Device
 from ..retrieval.commands import Data, PerAction, Runs, TestSplit, show
@@ -18,6 +18,7 @@ from . import scoring
 from .timing import Generated
 
 _MOST_DRAWN = 8
+_is_generated = holds("joints", "fps", "actions", "starts")
 
 
 def generate(
@@ -49,7 +50,7 @@ def generate(
     made = model.generate(
         _names(actions, model.actions), pace=paces, samples=samples, seed=seed, fps=fps, locgen=filler
     )
-    refuse_existing(out, overwrite)
+    check_output(out, overwrite=overwrite, own=_is_generated if out.suffix.lower() == ".npz" else is_marked)
     writers[out.suffix.lower()](made, out)
     chain = ", ".join(f"{name} from {start / fps:.1f} s" for name, start in zip(made.actions, made.starts))
     typer.echo(f"Wrote {out}: {samples} x {made.joints.shape[1]} frames at {fps:g} Hz; {chain}.")
@@ -90,7 +91,7 @@ def _names(text: str, known: list[str]) -> list[str]:
 
 
 def _write_joints(made: Generated, out: Path) -> None:
-    with replacing(out) as draft, draft.open("wb") as file:
+    with writing(out, overwrite=True, own=_is_generated) as draft, draft.open("wb") as file:
         np.savez(file, joints=made.joints, fps=made.fps, actions=made.actions, starts=made.starts)
 
 
@@ -115,5 +116,4 @@ def _write_picture(made: Generated, out: Path) -> None:
     for ax, (sample, action, start, stop) in zip(figure.subplots(len(rows), squeeze=False).flat, rows):
         plot.strip(made.joints[sample, start : stop + 1], ax, count=10, fps=made.fps)
         ax.set_title(literal(f"Generated sample {sample + 1}: {action}, from {start / made.fps:.1f} s"), loc="left")
-    with replacing(out) as draft:
-        figure.savefig(draft, dpi=90)
+    plot.save_figure(figure, out, overwrite=True, dpi=90)

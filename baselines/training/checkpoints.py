@@ -14,7 +14,7 @@ import hik
 from hik import registry
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, NotFoundError, SourceError, import_extra
-from hik.files import replacing
+from hik.files import advice_on, replacing
 
 from .hardware import find_device
 from .model import Facts, Model, find_model
@@ -121,6 +121,10 @@ def read_tensors(path: Path) -> tuple[dict[str, Tensor], dict[str, Any]]:
             notes = json.loads((file.metadata() or {}).get("hik", "{}"))
             return {name: file.get_tensor(name).clone() for name in file.keys()}, notes  # noqa: SIM118
     except (OSError, ValueError, safetensors.SafetensorError) as error:
+        try:
+            path.open("rb").close()  # safetensors calls every file that it cannot open missing
+        except OSError as cause:
+            raise SourceError(f"{path} cannot be read ({cause}). {advice_on(cause)}, and try again.") from cause
         raise SourceError(f"{path} is damaged ({error}). Copy the run's folder again, or train anew.") from error
 
 

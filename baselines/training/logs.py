@@ -3,47 +3,67 @@
 import csv
 import sys
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from tqdm import tqdm
 
-from hik.errors import HikError, import_extra
-from hik.files import replacing
+from hik.errors import import_extra
+from hik.files import failures_named, make_folder, replacing
 
 TABLE, PLOT, EVENTS = "log.csv", "loss.png", "tensorboard"
 _COLUMNS = ["step", "seconds", "phase", "name", "value"]
 
 
 class Logs:
-    """The logs of a run from `step` on. Later rows, which a killed run leaves, are dropped."""
+    """The logs of a run from `step` on. Later rows, which a killed run leaves, are dropped.
+
+    Until `open` is called, they are kept in memory and the folder is not touched.
+    """
 
     def __init__(self, folder: Path, title: str, step: int, full: bool) -> None:
-        self._folder, self._title, self._full = folder, title, full
-        rows = [row for row in self._rows() if int(row[0]) <= step]
-        with replacing(folder / TABLE) as draft, draft.open("w", newline="") as file:
-            csv.writer(file).writerows([_COLUMNS, *rows])
+        self._folder, self._title, self._step, self._full = folder, title, step, full
+        self.before_opening: Callable[[], None] = lambda: None
+        self._waiting: list[tuple[int, float, str, Mapping[str, float]]] | None = []
         self._shown: dict[str, str] = {}
         layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
         self._bar = tqdm(total=1.0, desc=title, bar_format=layout, disable=None if full else True, smoothing=0.1)
-        self._events = None
+        self._events: Any = None
         if full:
             import_extra("tensorboard", "baselines")
+            import_module("torch.utils.tensorboard")
+
+    def open(self) -> None:
+        if (waiting := self._waiting) is None:
+            return
+        self.before_opening()
+        rows = [row for row in self._rows() if int(row[0]) <= self._step]
+        with replacing(self._folder / TABLE) as draft, draft.open("w", newline="") as file:
+            csv.writer(file).writerows([_COLUMNS, *rows])
+        if self._full:
             from torch.utils.tensorboard import SummaryWriter
 
-            self._events = SummaryWriter(str(folder / EVENTS), purge_step=step + 1)
+            with failures_named(self._folder / EVENTS):
+                make_folder(self._folder / EVENTS)
+                self._events = SummaryWriter(str(self._folder / EVENTS), purge_step=self._step + 1)
+        self._waiting = None
+        for entry in waiting:
+            self._write(*entry)
+
+    def _write(self, step: int, seconds: float, phase: str, values: Mapping[str, float]) -> None:
+        with failures_named(self._folder / TABLE), (self._folder / TABLE).open("a", newline="") as file:
+            csv.writer(file).writerows([step, f"{seconds:.2f}", phase, k, f"{v:.7g}"] for k, v in values.items())
+        for name, value in values.items() if self._events else ():
+            self._events.add_scalar(f"{phase}/{name}", value, step)
 
     def add(self, step: int, seconds: float, phase: str, values: Mapping[str, float]) -> None:
-        try:
-            with (self._folder / TABLE).open("a", newline="") as file:
-                csv.writer(file).writerows([step, f"{seconds:.2f}", phase, k, f"{v:.7g}"] for k, v in values.items())
-        except OSError as error:
-            raise HikError(
-                f"{self._folder / TABLE} could not be written ({error}). Free some space, then pass --resume."
-            ) from error
+        if self._waiting is None:
+            self._write(step, seconds, phase, values)
+        else:
+            self._waiting.append((step, seconds, phase, dict(values)))
         for name, value in values.items():
-            if self._events:
-                self._events.add_scalar(f"{phase}/{name}", value, step)
             if name.endswith("loss") or name == "validation":
                 self._shown[name] = f"{value:.4g}"
         self._bar.set_postfix({"step": str(step), **self._shown}, refresh=False)

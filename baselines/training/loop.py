@@ -89,7 +89,8 @@ class Trainer:
                 self._validate(held_out, Step(position.step, progress, phase))
             if saving:
                 saved_at = position.seconds
-                if self.accelerator.is_main_process:
+                if self.logs:
+                    self.logs.open()
                     state.save(self.folder)
             if self.logs:
                 self.logs.show(share_before + share * progress)

@@ -1,7 +1,6 @@
 """`train`: from a model's name and data to a run's folder."""
 
 import json
-import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict, replace
@@ -10,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from filelock import FileLock, Timeout
 
 from hik import protocols
 from hik.arrays import PathLike
@@ -21,8 +19,9 @@ from hik.windows import Data
 from .checkpoints import CONFIG, STATE, WEIGHTS, Description
 from .config import Config, read_settings
 from .data import Part, hold_out, training_split
+from .folders import claimed, take_over
 from .hardware import accelerator_for, compile_parts, seed_torch
-from .logs import EVENTS, PLOT, TABLE, Logs
+from .logs import Logs
 from .loop import Trainer
 from .model import Facts, Model, find_model
 from .representations import form_of
@@ -88,7 +87,7 @@ def train(
     with ExitStack() as stack:
         stack.enter_context(_own_numerics())
         if accelerator.is_main_process:
-            stack.enter_context(_claimed(folder, resume or overwrite))
+            stack.enter_context(claimed(folder, resume or overwrite))
         seed_torch(chosen.seed, accelerator.device)
         facts = earlier.facts if earlier else _facts(name, kind, training)
         origin = {"preset": preset, "protocol": protocol, "split": split, **_origin(data, training, held_out)}
@@ -105,12 +104,16 @@ def train(
         resumed_at = state.position.steps
 
         def start() -> Logs:
+            logs = stack.enter_context(closing(Logs(folder, name, resumed_at, not quiet)))
             if resumed_at:
                 state.publish(folder)
+            elif (folder / WEIGHTS).exists():  # which stay until this run has a checkpoint to put in their place
+                logs.before_opening = lambda: take_over(folder, description, state.save)
+                return logs
             else:
-                _clear(folder)
-                description.write(folder)
-            return stack.enter_context(closing(Logs(folder, name, resumed_at, not quiet)))
+                take_over(folder, description)
+            logs.open()
+            return logs
 
         Trainer(state, training, held_out, accelerator, folder, start, workers).run()
         accelerator.wait_for_everyone()
@@ -177,37 +180,6 @@ def _check_same(earlier: Description, now: Description, folder: Path) -> None:
                 f"The run in {folder} has {key} = {value!r}, not {new[key]!r}. Resume it as it was started, "
                 "or train into another folder."
             )
-
-
-@contextmanager
-def _claimed(folder: Path, may_exist: bool) -> Iterator[None]:
-    if folder.exists() and not folder.is_dir():
-        raise ArgumentError(f"{folder} is a file, and a run needs a folder. Choose another --out.")
-    if not may_exist and (folder / WEIGHTS).exists():
-        raise ArgumentError(
-            f"{folder} holds a run already. Pass --resume to continue it, or --overwrite to replace it."
-        )
-    if (folder / CONFIG).exists():
-        if b"hik-checkpoint" not in (folder / CONFIG).read_bytes():
-            raise ArgumentError(f"{folder} has a {CONFIG} that is not from `hik train`. Choose another --out.")
-    elif others := [name for name in (WEIGHTS, STATE, TABLE, PLOT, EVENTS) if (folder / name).exists()]:
-        raise ArgumentError(f"{folder} has a {others[0]} that is not from `hik train`. Choose another --out.")
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = FileLock(folder / ".lock").acquire(timeout=0)
-    except Timeout:
-        raise ArgumentError(f"Another process is training into {folder}. Wait, or choose another --out.") from None
-    with lock:
-        for name in (WEIGHTS, STATE):
-            for draft in folder.glob(f".{Path(name).stem}.????????.safetensors"):  # of a run that was killed
-                draft.unlink()
-        yield
-
-
-def _clear(folder: Path) -> None:
-    for name in (STATE, WEIGHTS, TABLE, PLOT):
-        (folder / name).unlink(missing_ok=True)
-    shutil.rmtree(folder / EVENTS, ignore_errors=True)
 
 
 @contextmanager

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, listing, warn
+from hik.files import check_output, is_marked, writing_files
+from hik.files.outputs import withdraw
 from hik.metrics.masking import floats
 
 from .pose import plot_pose, plot_poses, set_lims
@@ -54,16 +56,21 @@ def _pages(path: PathLike, count: int) -> Iterator[Any]:
     """An empty 3D axis for each picture, which is saved when the next is asked for."""
     from matplotlib.figure import Figure
 
+    from hik.plot import save_figure
+
     folder, figure = Path(path).expanduser(), Figure(figsize=(8, 8))
-    folder.mkdir(parents=True, exist_ok=True)
+    for earlier in (pictures := sorted(folder.glob(_PICTURES))):
+        check_output(earlier, overwrite=True, own=is_marked)
     ax: Any = figure.add_axes((0, 0, 1, 1), projection="3d")
-    for number in range(count):
-        ax.clear()
-        ax.set_box_aspect((1, 1, 1))
-        yield ax
-        figure.savefig(folder / f"frame{number:05d}.png")
-    for stale in sorted(folder.glob(_PICTURES))[count:]:  # of a longer sequence, which would end up in the video
-        stale.unlink()
+    with writing_files(folder, overwrite=True, own=is_marked) as drafts:
+        for number in range(count):
+            ax.clear()
+            ax.set_box_aspect((1, 1, 1))
+            yield ax
+            save_figure(figure, drafts / f"frame{number:05d}.png")
+    for stale in pictures:  # of a longer sequence, which would end up in the video
+        if int(stale.stem[-5:]) >= count:
+            withdraw(stale, own=is_marked)
 
 
 def _known(style: dict[str, Any]) -> dict[str, Any]:

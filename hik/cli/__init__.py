@@ -45,3 +45,6 @@ def main(arguments: list[str] | None = None) -> None:
         except (HikError, OSError) as error:
             typer.echo(f"Error: {error}", err=True)
             sys.exit(1)
+        except MemoryError as error:
+            typer.echo(f"Error: out of memory ({error or 'no details'}). Free some, or take less at once.", err=True)
+            sys.exit(1)

@@ -8,7 +8,9 @@ import typer
 
 from hik.cli.options import Home, Overwrite
 from hik.errors import ArgumentError
-from hik.files import outputs
+from hik.files import begins, check_output, writing
+
+_is_report = begins(rb'"?action"?,"?metric"?,[^\n]*,"?comparable"?,')
 
 
 class Format(StrEnum):
@@ -69,7 +71,7 @@ def evaluate(
     from hik.protocols.forecasters import find_forecaster
 
     if csv:
-        outputs.refuse_existing(csv, overwrite)
+        check_output(csv, overwrite=overwrite, own=_is_report)
     declared, own = protocols.get(protocol), _pairs("--option", options)
     declared.resolve(own)
     named = {"stride": stride, "clips": clips, "derive_cases": derive_cases, "body_model": body_model}
@@ -93,7 +95,7 @@ def evaluate(
     layouts = {"table": report.to_text, "csv": report.to_csv, "markdown": report.to_markdown, "latex": report.to_latex}
     typer.echo(layouts[format](published), nl=False)
     if csv:
-        with outputs.replacing(csv) as draft:
+        with writing(csv, overwrite=overwrite, own=_is_report) as draft:
             draft.write_text(report.to_csv(published), encoding="utf-8")
 
 

@@ -12,7 +12,7 @@ from hik import forecasts, statistics
 from hik.access import as_dataset
 from hik.cli.options import Home, Name, Overwrite
 from hik.errors import ArgumentError
-from hik.files.outputs import refuse_existing
+from hik.files import check_output, is_marked
 from hik.plot import sheets
 
 SceneName = Annotated[str | None, typer.Option(help="The scene. By default the first, or the forecast's.")]
@@ -57,9 +57,9 @@ def plot(
     """Draw a picture of a scene."""
     shown, predicted = _chosen(name, home, scene, forecast, case)
     chosen = str(kind or ("forecast" if predicted else "3d"))
-    refuse_existing(out := out or Path(f"{shown.name}-{chosen}.png"), overwrite)
+    out = check_output(out or Path(f"{shown.name}-{chosen}.png"), overwrite=overwrite, own=is_marked)
     request = sheets.Request(shown, frame, start, stop, person, activity, predicted)
-    sheets.save(sheets.KINDS[chosen](request).figure, out)
+    sheets.save(sheets.KINDS[chosen](request).figure, out, overwrite)
     typer.echo(f"Wrote {out}")
 
 
@@ -105,7 +105,7 @@ def render(
 ) -> None:
     """Write a video of a scene (ten seconds by default) or of a forecast. No display is needed."""
     shown, predicted = _chosen(name, home, scene, forecast, case)
-    refuse_existing(out := out or Path(f"{shown.name}.mp4"), overwrite)
+    out = check_output(out or Path(f"{shown.name}.mp4"), overwrite=overwrite, own=is_marked)
     hik.plot.render(
         shown,
         out,

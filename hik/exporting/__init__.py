@@ -11,15 +11,14 @@ from hik.exporting.bvh import write_bvh
 from hik.exporting.croissant import write_croissant
 from hik.exporting.job import Job
 from hik.exporting.tables import write_csv, write_parquet
-from hik.files.outputs import refuse_existing
-from hik.store import is_url
+from hik.files.outputs import local_path
 
 __all__ = ["export"]
 
 
 def _write_store(job: Job) -> None:
     job.expect(job.extract.arrays.values())
-    job.extract.save_compressed(job.path.absolute(), job.overwrite, job.blocks)
+    job.extract.save_compressed(job.path, job.overwrite, job.blocks)
 
 
 _WRITERS: dict[str, Callable[[Job], None]] = {
@@ -50,17 +49,13 @@ def export(
     >>> hik.export(hik.load("demo", split="test"), "test.npz").name
     'test.npz'
     """
-    if is_url(out):
-        raise ArgumentError(f"{out} is remote, and hik writes only local files. Export it here and upload that.")
-    path = Path(out).expanduser()
+    path = local_path(out)
     if (format := format or _SUFFIXES.get(path.suffix.lower())) is None:
         raise ArgumentError(
             f"The name {out} does not tell the format. End it in one of {listing(_SUFFIXES)}, or pass --format."
         )
     if format not in _WRITERS:
         raise unknown("export format", format, _WRITERS)
-    if not (format == "bvh" and path.is_dir() and not any(path.iterdir())):
-        refuse_existing(path, overwrite)
     if not (dataset := as_dataset(data, home=home)):
         raise ArgumentError(f"This selection of {dataset.name} has no scenes, so there is nothing to export.")
     with Job(dataset, path, overwrite) as job:

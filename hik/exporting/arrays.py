@@ -1,21 +1,24 @@
 """npz and HDF5: the store's arrays, with those of the poses at the top and each pose's whereabouts beside them."""
 
+import io
 import json
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
 
 from hik.arrays import Ints
 from hik.exporting.job import Job
-from hik.files.outputs import replacing
+from hik.files import writing
 from hik.skeleton import COMMON
 from hik.store import Rows
 
 
 def write_npz(job: Job) -> None:
-    with replacing(job.path) as draft, zipfile.ZipFile(draft, "w") as archive:
+    with writing(job.path, **job.guard) as draft, zipfile.ZipFile(draft, "w") as archive:
         for name, rows in _arrays(job).items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
                 header = {"descr": npy.dtype_to_descr(rows.dtype), "fortran_order": False, "shape": rows.shape}
@@ -29,7 +32,7 @@ def write_npz(job: Job) -> None:
 def write_hdf5(job: Job) -> None:
     import h5py
 
-    with replacing(job.path) as draft, h5py.File(draft, "w") as root:
+    with writing(job.path, **job.guard) as draft, _ForgivingFile(draft, "w+") as file, h5py.File(file, "w") as root:
         root.attrs.update(job.about)
         for name, rows in _arrays(job).items():
             is_text, start = rows.dtype.kind == "U", 0
@@ -37,6 +40,40 @@ def write_hdf5(job: Job) -> None:
             for block in job.blocks(rows):
                 target[start : start + len(block)] = block.astype(object) if is_text else block
                 start += len(block)
+                file.raise_failure()
+
+
+class _ForgivingFile(io.FileIO):
+    """Keeps a failed write from HDF5, which cannot close a file after one and then crashes the process."""
+
+    _failure: OSError | None = None
+
+    def write(self, content: Any) -> int:
+        rest = whole = memoryview(content).cast("B")
+        with self._remembering():
+            while len(rest) and self._failure is None:
+                rest = rest[super().write(rest) :]
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._remembering():
+            super().truncate(size)
+        return size or 0
+
+    def raise_failure(self) -> None:
+        if self._failure is not None:
+            raise self._failure
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+        self.raise_failure()  # in place of whatever HDF5 made of the missing bytes
+
+    @contextmanager
+    def _remembering(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._failure = self._failure or error
 
 
 def _arrays(job: Job) -> dict[str, Rows]:

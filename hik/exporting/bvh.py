@@ -1,8 +1,6 @@
 """BVH: a file per track, in centimetres with y up."""
 
 import re
-import shutil
-import tempfile
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,7 +13,7 @@ from hik.arrays import Floats
 from hik.errors import ArgumentError
 from hik.exporting.job import Job
 from hik.exporting.rig import CHILDREN, local_rotations, rest_offsets
-from hik.files.outputs import replacing
+from hik.files import check_output, writing, writing_files
 from hik.skeleton import COMMON
 
 _BLOCK_FRAMES = 2048
@@ -36,26 +34,24 @@ def write_bvh(job: Job) -> None:
     job.progress.reset(job.extract.poses)
     scene = next(iter(job.dataset.values()))
     if len(job.extract.scene_of_track) == 1 and job.path.suffix.lower() == ".bvh" and not job.path.is_dir():
-        with replacing(job.path) as draft:
+        with writing(job.path, **job.guard) as draft:
             _write_track(job, scene.tracks[0], scene.fps, draft)
     else:
         _write_folder(job)
 
 
 def _write_folder(job: Job) -> None:
-    folder = job.path
-    if folder.is_file():
-        raise ArgumentError(f"{folder} is a file, but several tracks need a folder. Choose another name.")
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=f".{folder.name}.", dir=folder.parent) as drafts:
+    if job.path.is_file():
+        raise ArgumentError(f"{job.path} is a file, but several tracks need a folder. Choose another name.")
+    if job.path.is_dir() and not job.overwrite and any(job.path.glob("[!.]*")):
+        raise ArgumentError(f"{job.path} exists already. Pass --overwrite to write into it, or choose another name.")
+    with writing_files(job.path, **job.guard) as drafts:
         for scene in job.dataset.values():
             for track in scene.tracks:
-                if (path := Path(drafts, _file_name(scene, track))).exists():
+                if (path := drafts / _file_name(scene, track)).exists():
                     raise ArgumentError(f"Two tracks would both be called {path.name}. Export their scenes apart.")
+                check_output(job.path / path.name, **job.guard)
                 _write_track(job, track, scene.fps, path)
-        folder.mkdir(exist_ok=True)  # and whatever else it holds stays
-        for path in Path(drafts).iterdir():
-            shutil.move(path, folder / path.name)
 
 
 def _file_name(scene: Scene, track: Track) -> str:

@@ -11,7 +11,7 @@ from hik.arrays import Array
 from hik.errors import ArgumentError
 from hik.exporting.job import Job
 from hik.exporting.tables import Table, stream_parquet
-from hik.files.outputs import refuse_existing, replacing
+from hik.files import check_output, writing
 from hik.skeleton import COMMON
 
 _TERMS = """
@@ -45,11 +45,11 @@ _MEANINGS = {
 
 
 def write_croissant(job: Job) -> None:
+    check_output(job.path, **job.guard)
     table, table_path = Table(job), job.path.with_suffix(".parquet")
     if table_path == job.path:
         raise ArgumentError(f"{job.path} is the name for the table. Name the metadata {job.path.stem}.json.")
-    refuse_existing(table_path, job.overwrite)
-    with replacing(job.path) as draft, replacing(table_path) as table_draft:
+    with writing(job.path, **job.guard) as draft, writing(table_path, **job.guard) as table_draft:
         stream_parquet(job, table, table_draft)
         metadata = {
             **_dataset(job),

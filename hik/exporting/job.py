@@ -1,6 +1,7 @@
 """What every writer is given: the data, where it goes, and a progress bar."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,36 @@ from tqdm import tqdm
 from hik import __version__
 from hik.access import Dataset
 from hik.arrays import Array
+from hik.files.kinds import begins, ends_of, holds
 from hik.store import Extract, Rows, decode_text
+
+_TABLE = rb"scene,person_id,frame,time,subject,action,"
+_BVH = rb"HIERARCHY\nROOT pelvis\n\{\n  OFFSET .*JOINT left_eyeball\n"
+_CROISSANT = rb'\{\s*"@context".*Exported by hik '
+
+
+def is_export(path: Path) -> bool:
+    """Whether `hik.export` wrote this file, in any format."""
+    head, tail = ends_of(path)
+    if head.startswith(b"PAR1"):
+        return b'"coordinates": "metres, z up' in tail
+    if head.startswith(b"\x89HDF"):
+        import h5py
+
+        with suppress(OSError), h5py.File(path, "r", locking=False) as root:
+            return {"hik", "coordinates"} <= set(root.attrs)
+        return False
+    return bool(holds("about", "scenes/name")(path) or begins(b"|".join((_TABLE, _BVH, _CROISSANT)))(path))
 
 
 class Job:
     def __init__(self, dataset: Dataset, path: Path, overwrite: bool) -> None:
         self.dataset, self.path, self.overwrite = dataset, path, overwrite
+
+    @property
+    def guard(self) -> dict[str, Any]:
+        """The options of `hik.files.writing`."""
+        return {"overwrite": self.overwrite, "own": is_export, "inputs": [self.dataset.location]}
 
     def __enter__(self) -> "Job":
         self.progress = tqdm(desc=self.path.name, unit=" rows", unit_scale=True, disable=None, leave=False)

@@ -12,7 +12,7 @@ import numpy as np
 from hik.arrays import Array, Bools
 from hik.errors import import_extra
 from hik.exporting.job import Job
-from hik.files.outputs import replacing
+from hik.files import writing
 from hik.skeleton import COMMON
 
 COORDINATES = [f"{joint}_{axis}" for joint in COMMON.names for axis in "xyz"]
@@ -82,7 +82,7 @@ class Table:
 def write_csv(job: Job) -> None:
     table = Table(job)
     encoding = "utf-8" if table.is_ascii else "utf-8-sig"  # without the mark, Excel assumes a local code page
-    with replacing(job.path) as draft, draft.open("w", encoding=encoding, newline="") as file:
+    with writing(job.path, **job.guard) as draft, draft.open("w", encoding=encoding, newline="") as file:
         file.write(",".join(map(_cell, table.columns(0, 1))) + "\n")
         for columns in table.blocks(_CSV_ROWS):
             formats, cells = zip(*(_csv_column(name, values) for name, values in columns.items()))
@@ -91,7 +91,7 @@ def write_csv(job: Job) -> None:
 
 
 def write_parquet(job: Job) -> None:
-    with replacing(job.path) as draft:
+    with writing(job.path, **job.guard) as draft:
         stream_parquet(job, Table(job), draft)
 
 

@@ -4,7 +4,18 @@ from typing import TYPE_CHECKING
 
 import lazy_loader
 
-from hik.files.outputs import refuse_existing, replacing
+from hik.files.drafts import make_folder
+from hik.files.kinds import MARK, anything, begins, holds, is_marked
+from hik.files.locks import holding
+from hik.files.outputs import (
+    advice_on,
+    check_output,
+    failures_named,
+    refuse_existing,
+    replacing,
+    writing,
+    writing_files,
+)
 
 if TYPE_CHECKING:
     from hik.files.sources import (
@@ -18,15 +29,27 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "MARK",
     "MAX_EXPANSION",
     "MAX_FILE_BYTES",
     "Source",
     "SourceFile",
+    "advice_on",
+    "anything",
+    "begins",
+    "check_output",
+    "failures_named",
+    "holding",
+    "holds",
     "is_archive",
+    "is_marked",
+    "make_folder",
     "most_unpacked",
     "open_source",
     "refuse_existing",
     "replacing",
+    "writing",
+    "writing_files",
 ]
 
 if not TYPE_CHECKING:  # reading a frame needs neither zipfile nor tarfile

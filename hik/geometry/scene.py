@@ -10,7 +10,7 @@ import numpy as np
 
 from hik.arrays import Bools, Floats, Ints, PathLike
 from hik.errors import ArgumentError, unknown
-from hik.files.outputs import refuse_existing, replacing
+from hik.files import MARK, is_marked, writing
 from hik.geometry import floor, surfaces
 from hik.geometry.floor import Bounds, Grid
 from hik.geometry.objects import Kinds, ObjectKind, SceneObject, of_kinds
@@ -188,11 +188,11 @@ class Geometry:
             raise ArgumentError(f"{path} must end in .glb. For other formats, use to_trimesh().export(path).")
         if not self.objects:
             raise ArgumentError(f"This geometry has no objects, so {path} was not written.")
-        refuse_existing(path, overwrite)
         scene, y_up = trimesh.Scene(), np.array([[1, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1.0]])
         for obj in self.objects:
             scene.add_geometry(obj.to_trimesh(), geom_name=obj.name, transform=y_up)
-        with replacing(path) as draft:
+        scene.metadata["origin"] = MARK
+        with writing(path, overwrite=overwrite, own=is_marked) as draft:
             draft.write_bytes(trimesh.exchange.gltf.export_glb(scene))
 
     @cached_property

@@ -47,7 +47,7 @@ def derive(
         raise ArgumentError(f"This makes a new dataset and keeps {source.name} as it is. Choose another --name.")
     tracks = sorted(((s, t) for s in source.values() for t in s.tracks), key=lambda pair: pair[1]._rows.start)
     dropped = (_JOINTS, _VALID, f"files/{PROVENANCE}", *(() if keep_body else ("poses/body/", "tracks/body/")))
-    with store.building(path, overwrite=overwrite) as folder, store.Draft(folder) as draft:
+    with store.building(path, overwrite=overwrite, inputs=[source.location]) as folder, store.Draft(folder) as draft:
         store.Extract(source._store, np.sort(source._indices)).copy_into(draft, without=dropped)
         for scene, track in tqdm(tracks, name, unit="track", disable=None, leave=False):
             new, valid = _checked(joints(scene, track), scene, track)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hik.arrays import Floats, PathLike, on_host
 from hik.errors import ArgumentError, SourceError
-from hik.files.outputs import refuse_existing, replacing
+from hik.files import holds, writing
 from hik.motion.filtering import leading_mask
 
 Values = TypeVar("Values")  # a NumPy array or a torch tensor
@@ -65,8 +65,8 @@ class Standardizer:
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write an .npz file, from which `load` can also go on gathering."""
-        refuse_existing(path, overwrite)
-        with replacing(path) as draft, draft.open("wb") as file:
+        own = holds("count", "mean", "squares", "min_std")
+        with writing(path, overwrite=overwrite, own=own) as draft, draft.open("wb") as file:
             np.savez(file, count=self.count, mean=self.mean, squares=self._squares, min_std=self.min_std)
 
     @classmethod

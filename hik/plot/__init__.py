@@ -7,6 +7,7 @@ from hik.plot.axes import literal
 from hik.plot.overviews import occurrence, people_over_time, timeline, trajectories
 from hik.plot.poses import forecast, pose, strip
 from hik.plot.rooms import scene_3d, top_view
+from hik.plot.saving import save_figure
 from hik.plot.style import KIND_COLOURS, LEFT, RIGHT, coloured_bones
 from hik.plot.video import animate, render
 
@@ -22,6 +23,7 @@ __all__ = [
     "people_over_time",
     "pose",
     "render",
+    "save_figure",
     "scene_3d",
     "strip",
     "timeline",

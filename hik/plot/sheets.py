@@ -10,10 +10,12 @@ import numpy as np
 
 from hik.access import Dataset, Scene, Track
 from hik.errors import ArgumentError, listing
-from hik.files.outputs import refuse_existing, replacing
+from hik.files import begins, check_output, is_marked, writing_files
+from hik.files.kinds import ends_of
 from hik.forecasts import Forecast
 from hik.plot import overviews, poses, rooms
 from hik.plot.axes import Axes, literal, title
+from hik.plot.saving import save_figure
 from hik.plot.snapshots import first_frame, frames_of
 
 if TYPE_CHECKING:
@@ -97,14 +99,11 @@ KINDS: dict[str, Callable[[Request], Axes]] = {
 }
 
 
-def save(figure: Any, path: Path) -> None:
+def save(figure: Any, path: Path, overwrite: bool = False) -> None:
     import matplotlib.pyplot as plt
 
     try:
-        if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
-            raise ArgumentError(f"{path} must end in the suffix of a picture, such as .png, .pdf or .svg.")
-        with replacing(path) as draft:
-            figure.savefig(draft, dpi=100, bbox_inches="tight" if len(figure.axes) == 1 else None)
+        save_figure(figure, path, overwrite=overwrite, dpi=100, bbox_inches="tight" if len(figure.axes) == 1 else None)
     finally:
         plt.close(figure)
 
@@ -113,18 +112,21 @@ def save_statistics(
     data: Dataset, tables: Mapping[str, "pd.DataFrame"], activities: list[str] | None, folder: Path, overwrite: bool
 ) -> list[Path]:
     """Write the tables, and for the first few scenes people over time and occurrence maps."""
-    paths = {name: folder / f"{name}.csv" for name in tables} | {
-        name: folder / f"{name}.png" for name in ("people", "occurrence")
-    }
-    for path in paths.values():
-        refuse_existing(path, overwrite)
-    for name, table in tables.items():
-        with replacing(paths[name]) as draft:
-            table.to_csv(draft)
-    scenes = list(islice(data.values(), _MOST_SCENES))
-    save(_people_sheet(scenes), paths["people"])
-    save(_occurrence_sheet(scenes, _maps(data.activity_names, activities)), paths["occurrence"])
-    return list(paths.values())
+    names = [*(f"{name}.csv" for name in tables), "people.png", "occurrence.png"]
+    paths = [check_output(folder / name, overwrite=overwrite, own=_is_statistics) for name in names]
+    with writing_files(folder, overwrite=overwrite, own=_is_statistics) as drafts:
+        for name, table in tables.items():
+            table.to_csv(drafts / f"{name}.csv")
+        scenes = list(islice(data.values(), _MOST_SCENES))
+        save(_people_sheet(scenes), drafts / "people.png")
+        save(_occurrence_sheet(scenes, _maps(data.activity_names, activities)), drafts / "occurrence.png")
+    return paths
+
+
+def _is_statistics(path: Path) -> bool | None:
+    if path.suffix != ".csv":
+        return is_marked(path)
+    return begins(rb'"?scene"?,')(path) and b"(total)" in ends_of(path)[1].splitlines()[-1]
 
 
 def _maps(names: list[str], asked: list[str] | None) -> Mapping[str, list[str] | None]:

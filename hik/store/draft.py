@@ -1,21 +1,15 @@
 """A Zarr group in the making: arrays are added by name, and the root's metadata comes last."""
 
-import os
-import shutil
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from hik.arrays import PathLike
-from hik.errors import StoreError
-from hik.store.layout import FORMAT_VERSION, encode_text, is_url
-from hik.store.publishing import building
-from hik.store.reader import Store
+from hik.store.layout import FORMAT_VERSION, encode_text
 from hik.store.records import Label
 from hik.store.shards import ShardWriter
 
@@ -37,6 +31,9 @@ class Draft:
 
     def __contains__(self, name: str) -> bool:
         return name in self._writers
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._writers)
 
     def rows(self, name: str) -> int:
         return self._writers[name].rows if name in self else 0
@@ -75,25 +72,3 @@ def write_groups(folder: Path, arrays: Sequence[str], attributes: Mapping[str, A
         zarr.create_group(folder / group)
     own = {**attributes, "version": FORMAT_VERSION, "id": uuid.uuid4().hex, "arrays": list(arrays)}
     zarr.create_group(folder, attributes={"hik": own})
-
-
-@contextmanager
-def amending(location: PathLike) -> Iterator[tuple[Store, Draft]]:
-    """The store as it is, and a draft whose arrays are added to it, or replace its own, all at once."""
-    if is_url(location):
-        raise StoreError(f"{location} is remote and read-only. Make a local copy with `hik export`.")
-    path = Path(location).resolve()
-    with building(path, overwrite=True) as folder, Draft(folder) as draft:
-        store = Store(path)
-        yield store, draft
-        kept = [name for name in store.attributes["arrays"] if name not in draft]
-        for name in kept:
-            shutil.copytree(path / name, folder / name, copy_function=_link)
-        draft.finish(store.attributes, kept)
-
-
-def _link(source: str, target: str) -> None:
-    try:
-        os.link(source, target)
-    except OSError:
-        shutil.copyfile(source, target)

@@ -100,8 +100,8 @@ class Extract:
         """Write the portable form of a store. `blocks` may count what passes."""
         from hik.store.through_zarr import write_compressed
 
-        self._refuse_damage()
-        with building(path, overwrite=overwrite) as folder:
+        with building(path, overwrite=overwrite, inputs=[self._store.location]) as folder:
+            self._refuse_damage()
             for name, rows in self.arrays.items():
                 write_compressed(folder / name, rows.shape, rows.dtype, blocks(rows))
             write_groups(folder, list(self.arrays), self._store.attributes)
@@ -117,7 +117,10 @@ class Extract:
 
     def _refuse_damage(self) -> None:
         # Mapped arrays are read unchecked, and new checksums would hide their damage for good.
-        if not is_url(self._store.location) and (problems := verify(self._store.location)):
+        if is_url(self._store.location):
+            return
+        self._store.refuse_replaced()
+        if problems := verify(self._store.location):
             raise StoreError(f"{self._store.location} is damaged: {problems[0]}. Convert it again with --overwrite.")
 
     def _rows(self, name: str, spans: dict[str, Spans]) -> Rows:

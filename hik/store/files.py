@@ -9,8 +9,10 @@ from typing import IO, Any, Protocol
 from urllib.parse import quote
 
 from hik.errors import StoreError, import_extra, warn
+from hik.files.outputs import advice_on
 from hik.store.layout import is_url
 
+ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 _TIMEOUTS = (10, 60)  # seconds to connect, and between two packets
 
 
@@ -33,6 +35,11 @@ def _unreachable(location: str, cause: object) -> UnreachableError:
     return UnreachableError(f"{location} could not be fetched ({cause}). Check the address and your connection.")
 
 
+def unreadable(location: object, error: OSError) -> UnreachableError:
+    """For what the system says about a read: too many open files, a lack of permission or memory, a lost mount."""
+    return UnreachableError(f"{location} could not be read ({error}). {advice_on(error)}, and try again.")
+
+
 def _part(file: IO[bytes], start: int, stop: int | None) -> bytes:
     file.seek(start)
     return file.read(-1 if stop is None else stop - start)
@@ -46,8 +53,10 @@ class _Folder:
         try:
             with (self._root / key).open("rb") as file:
                 return _part(file, start, stop)
-        except FileNotFoundError:
+        except ABSENT:
             return None
+        except OSError as error:
+            raise unreadable(self._root, error) from error
 
 
 class _Fsspec:

@@ -1,91 +1,94 @@
-"""Putting a finished store in place, so that a kill at any moment loses nothing."""
+"""Putting a finished store in place, through the guard of `hik.files`."""
 
+import gc
 import os
-import shutil
+import re
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from hik.errors import StoreError
+from hik.files.drafts import current, lock_of, make_folder, put_folder
+from hik.files.locks import holding
+from hik.files.outputs import Inputs, check_folder, failures_named, writing_folder
+from hik.store.files import unreadable
+from hik.store.layout import read_metadata
+from hik.store.reader import close_all
 
-
-def _beside(path: Path, suffix: str) -> Path:
-    return path.with_name(f".{path.name}.{suffix}")
-
-
-def current(path: Path) -> Path:
-    """Where the store named `path` is: a replacement moves the earlier one aside for a moment."""
-    aside = _beside(path, "old") if path.name else path
-    return aside if not path.exists() and aside.exists() else path
+_GROUPS = ("scenes", "tracks", "poses", "objects", "files")
+# What file managers, NFS and a killed zarr leave in any folder.
+_CLUTTER = re.compile(r"\.DS_Store|\._.*|Thumbs\.db|desktop\.ini|\.directory|\.nfs\w+|\.fuse_hidden\w+|.*\.partial")
+_PAUSES = (0, 0.1, 0.4, 1.5)  # seconds; a virus scanner holds new files for a moment
 
 
 def exists(path: Path) -> bool:
-    return current(path).exists() or path.exists()
+    try:
+        return current(path).exists() or path.exists()
+    except OSError as error:
+        raise unreadable(path, error) from error
 
 
-def refuse_overwriting(path: Path, overwrite: bool) -> None:
-    if exists(path) and not overwrite:
-        raise StoreError(f"{path} exists already. Pass --overwrite to replace it, or use another name.")
+def refuse_overwriting(path: Path, overwrite: bool, inputs: Inputs = ()) -> None:
+    check_folder(path, overwrite=overwrite, stranger=_stranger, inputs=inputs, error=StoreError)
 
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
     """Wait until no other process is writing this store. The same thread may take the lock again."""
-    from filelock import FileLock
-
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(_beside(path, "lock").resolve(), is_singleton=True)
-        lock.acquire()
-    except OSError as error:
-        raise _unwritable(path, error) from error
-    try:
+    with ExitStack() as stack:
+        with failures_named(path, StoreError):
+            make_folder(path.parent)
+            stack.enter_context(holding(lock_of(path)))
         yield
-    finally:
-        lock.release()
 
 
 @contextmanager
-def building(path: Path, *, overwrite: bool) -> Iterator[Path]:
+def building(path: Path, *, overwrite: bool, inputs: Inputs = ()) -> Iterator[Path]:
     """An empty folder that becomes the store at `path` if the block ends without an error."""
-    draft, aside = _beside(path, "draft"), _beside(path, "old")
-    with locked(path):
-        try:
-            if current(path) == aside:  # an earlier replacement was killed half way
-                aside.rename(path)
-            refuse_overwriting(path, overwrite)
-            if path.exists() and not (path / "zarr.json").exists() and not (path / "poses").exists():
-                raise StoreError(f"{path} is in the way and is not a store. Move it, or pass another --name.")
-            for leftover in (draft, aside):
-                _remove(leftover)
-            draft.mkdir()
-            yield draft
-            if path.exists():
-                _flush(draft)  # the earlier store is given up only for one that is safely on disk
-                path.rename(aside)
-            draft.rename(path)
-            _remove(aside)
-        except OSError as error:
-            raise _unwritable(path, error) from error
-        finally:
-            _remove(draft)
+    with writing_folder(
+        path, overwrite=overwrite, stranger=_stranger, inputs=inputs, error=StoreError, put=put_store
+    ) as draft:
+        yield draft
 
 
-def _unwritable(path: Path, error: OSError) -> StoreError:
-    return StoreError(
-        f"{path} could not be written: {error}. Any earlier store is intact. Free some space, or choose "
-        "another data folder with HIK_HOME."
-    )
+def put_store(draft: Path, path: Path) -> None:
+    """Windows renames no folder while a file in it is mapped, so this process gives up its own maps if it must."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return put_folder(draft, path)
+        close_all(path)
+        gc.collect()
+        time.sleep(pause)
+    return put_folder(draft, path)
 
 
-def _remove(path: Path) -> None:
-    if path.is_symlink():
-        path.unlink()
-    shutil.rmtree(path, ignore_errors=True)
+def _stranger(root: Path) -> Path | None:
+    """A store may be damaged in any way and still be ours, but it has nothing in it besides our arrays."""
+    attributes = _attributes(root)
+    if attributes is not None and "hik" not in attributes:
+        return root
+    is_ours = attributes is not None
+    for folder, _, names in os.walk(root):
+        parts = Path(folder).relative_to(root).parts
+        is_known = not parts or parts[0] in _GROUPS
+        for name in names:
+            is_chunk = re.search(r"/c(/\d+)+$", "/".join((*parts, name)))
+            if not ((is_known and (name == "zarr.json" or is_chunk)) or _CLUTTER.fullmatch(name)):
+                return Path(folder, name) if is_ours else root
+        if parts and (own := _attributes(Path(folder), "array") if "zarr.json" in names else None) is not None:
+            if "crc32" not in own:
+                return Path(folder) if is_ours else root
+            is_ours = True
+    return None if is_ours or not any(path.is_file() for path in root.rglob("*")) else root
 
 
-def _flush(folder: Path) -> None:
-    for path in folder.rglob("*"):
-        if path.is_file():
-            with path.open("rb+" if os.name == "nt" else "rb") as file:
-                os.fsync(file.fileno())
+def _attributes(folder: Path, node_type: str | None = None) -> dict[str, object] | None:
+    """None where the metadata is missing, garbled or of another type of node."""
+    try:
+        metadata = read_metadata(folder)
+    except (FileNotFoundError, ValueError):
+        return None
+    if "node_type" not in metadata or node_type not in (None, metadata["node_type"]):
+        return None
+    return attributes if isinstance(attributes := metadata.get("attributes"), dict) else {}

@@ -1,13 +1,15 @@
 """Opening a store. A local one is memory-mapped, without importing zarr."""
 
 import json
+import weakref
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from hik.arrays import Array, PathLike
 from hik.errors import StoreError
+from hik.files.drafts import current
 from hik.store.chunked import ChunkedArray
-from hik.store.files import Files, files_at
+from hik.store.files import ABSENT, Files, UnreachableError, files_at, unreadable
 from hik.store.layout import (
     PROVENANCE,
     Shard,
@@ -18,14 +20,23 @@ from hik.store.layout import (
     parse_metadata,
     read_metadata,
 )
-from hik.store.publishing import current
+from hik.store.maps import is_mapped
 from hik.store.shards import map_shard
+from hik.store.versions import ArrayOfVersion, Version, replaced
 
 Column: TypeAlias = Array | ChunkedArray  # both offer len, .shape, [start:stop] and .take(rows, axis=0)
 
+_open_stores: "weakref.WeakSet[Store]" = weakref.WeakSet()
+
 
 def open_files(location: PathLike) -> Files:
-    return files_at(str(location) if is_url(location) else str(current(Path(location))))
+    if is_url(location):
+        return files_at(str(location))
+    if Path(location).is_file():
+        from hik.store.zipped import Zipped
+
+        return Zipped(Path(location))
+    return files_at(str(current(Path(location))))
 
 
 def read_attributes(location: PathLike, files: Files | None = None) -> dict[str, Any]:
@@ -49,13 +60,15 @@ class Store:
         self._mapped: dict[str, Array] = {}
         self._chunked: dict[str, ChunkedArray] = {}
         self._whole: dict[str, Any] = {}
-        self._files = open_files(self.location)
-        if is_url(self.location):
-            self.attributes = read_attributes(self.location, self._files)
+        files = open_files(self.location)
+        if is_url(self.location) or Path(self.location).is_file():
+            self.attributes = read_attributes(self.location, files)
         else:
             self.attributes = self._map_one_version(Path(self.location))
+            _open_stores.add(self)
+        self._version = Version(files, self.location, self.attributes["id"])
         if expected_id not in (None, self.attributes["id"]):
-            raise StoreError(f"{self.location} was replaced while it was in use. Load it again.")
+            raise replaced(self.location)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Store, (self.location, self.attributes["id"])
@@ -73,7 +86,7 @@ class Store:
         if name in self._mapped:
             return self._mapped[name]
         if name not in self._chunked:
-            self._chunked[name] = ChunkedArray(self._files, self.location, name)
+            self._chunked[name] = ArrayOfVersion(self._version, name)
         return self._chunked[name]
 
     def whole(self, name: str) -> Array:
@@ -98,11 +111,17 @@ class Store:
         except ValueError as error:
             raise damaged(self.location, f"files/{PROVENANCE} is not JSON") from error
 
+    def refuse_replaced(self) -> None:
+        """Raise if what is at this store's address is no longer the version that was opened."""
+        self._version.check()
+
     def _map_one_version(self, path: Path, tries: int = 5) -> dict[str, Any]:
         """Map every array now, so that replacing the store cannot mix two versions of it."""
         for _ in range(tries - 1):
             try:
                 return self._map_all(path)
+            except UnreachableError:
+                raise
             except StoreError:
                 continue
         return self._map_all(path)
@@ -114,8 +133,18 @@ class Store:
                 shard = Shard.described_by(read_metadata(root / name))
                 if shard is not None and (array := map_shard(root / name, shard)) is not None:
                     self._mapped[name] = array
-            except (OSError, ValueError, LookupError, TypeError) as error:
+            except (*ABSENT, ValueError, LookupError, TypeError) as error:
                 raise damaged(path, f"{name} cannot be read ({error})") from error
+            except OSError as error:
+                raise unreadable(path, error) from error
         if read_attributes(path)["id"] != attributes["id"]:
             raise StoreError(f"{path} keeps being replaced while it is opened. Try again later.")
         return attributes
+
+
+def close_all(path: Path) -> None:
+    """Drop this process's maps of a store. Those who have it open go on a chunk at a time, until it is replaced."""
+    for store in list(_open_stores):
+        if Path(store.location).resolve() == path.resolve():
+            store._whole = {name: array.copy() for name, array in store._whole.items()}
+            store._mapped = {name: array for name, array in store._mapped.items() if not is_mapped(array)}

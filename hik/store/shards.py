@@ -5,7 +5,6 @@ directly, and zarr writes the metadata.
 """
 
 import math
-import mmap
 import zlib
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from hik.arrays import Array
 from hik.store.layout import Shard, rows_per_chunk, shard_file
+from hik.store.maps import map_file
 
 
 class ShardWriter:
@@ -76,7 +76,7 @@ def map_shard(folder: Path, shard: Shard) -> Array | None:
     with shard_file(folder, len(shard.shape)).open("rb") as file:
         if (size := file.seek(0, 2)) != shard.file_bytes:
             raise ValueError(f"its file has {size:,} bytes instead of {shard.file_bytes:,}")
-        mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    if mapped[shard.chunks * shard.chunk_bytes : -4] != shard.index():
+        mapped = map_file(file, size)
+    if mapped[shard.chunks * shard.chunk_bytes : -4].tobytes() != shard.index():
         return None
-    return np.frombuffer(mapped, shard.dtype, math.prod(shard.shape)).reshape(shard.shape)
+    return mapped[: math.prod(shard.shape) * shard.dtype.itemsize].view(shard.dtype).reshape(shard.shape)

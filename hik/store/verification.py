@@ -6,10 +6,10 @@ import numpy as np
 
 from hik.arrays import PathLike
 from hik.errors import StoreError
-from hik.store.chunked import ChunkedArray
 from hik.store.files import Files, UnreachableError
 from hik.store.layout import Shard, chunk_checksum, parse_metadata, shard_key
 from hik.store.reader import open_files, read_attributes
+from hik.store.versions import ArrayOfVersion, Version
 
 
 def verify(location: PathLike, *, progress: bool = False) -> list[str]:
@@ -17,7 +17,8 @@ def verify(location: PathLike, *, progress: bool = False) -> list[str]:
     from tqdm import tqdm
 
     files = open_files(location)
-    names = read_attributes(location, files)["arrays"]
+    attributes = read_attributes(location, files)
+    names, version = attributes["arrays"], Version(files, str(location), attributes["id"])
     problems: list[str] = []
     for name in tqdm(names, "verifying", unit="array", disable=None if progress else True, leave=False):
         try:
@@ -25,11 +26,12 @@ def verify(location: PathLike, *, progress: bool = False) -> list[str]:
             if shard := Shard.described_by(metadata):
                 problems += _check_shard(files, name, shard, metadata["attributes"]["crc32"])
             else:
-                problems += _check_chunks(files, str(location), name)
+                problems += _check_chunks(version, name)
         except UnreachableError:
             raise
         except (OSError, ValueError, LookupError, TypeError, StoreError) as error:
             problems.append(f"{name}: cannot be read ({error})")
+    version.check()
     return problems
 
 
@@ -57,11 +59,12 @@ def _check_shard(files: Files, name: str, shard: Shard, checksums: str) -> Itera
         yield f"{name}: the chunk index at the end of its file is cut short or altered"
 
 
-def _check_chunks(files: Files, location: str, name: str) -> Iterator[str]:
-    array = ChunkedArray(files, location, name)
+def _check_chunks(version: Version, name: str) -> Iterator[str]:
+    array = ArrayOfVersion(version, name)
     for chunk in range(-(-len(array) // array.chunk_rows)):
         try:
-            array.fetch(chunk)
+            with version.doubting_damage():
+                array.fetch(chunk)
         except UnreachableError:
             raise
         except StoreError:

@@ -1,0 +1,31 @@
+"""Writing a figure to a file."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from hik.arrays import PathLike
+from hik.errors import ArgumentError
+from hik.files import MARK, is_marked, writing
+from hik.files.outputs import local_path
+
+_MARKS: dict[str, dict[str, Any]] = {
+    "png": {"metadata": {"Software": MARK}},
+    **{suffix: {"metadata": {"Creator": MARK}} for suffix in ("pdf", "svg", "eps", "ps")},
+    **{suffix: {"pil_kwargs": {"comment": MARK}} for suffix in ("jpg", "jpeg", "gif")},
+    **{suffix: {"pil_kwargs": {"software": MARK}} for suffix in ("tif", "tiff")},
+    **{suffix: {"pil_kwargs": {"xmp": MARK.encode()}} for suffix in ("webp", "avif")},
+}
+
+
+def save_figure(
+    figure: Any, path: PathLike, *, overwrite: bool = False, inputs: Iterable[PathLike | None] = (), **options: Any
+) -> None:
+    """Write a matplotlib figure, whole or not at all. `overwrite` replaces only a picture that hik wrote.
+
+    `inputs` are files and folders that must not be replaced, and `options` go to `savefig`.
+    """
+    if (suffix := local_path(path).suffix[1:].lower()) not in figure.canvas.get_supported_filetypes():
+        raise ArgumentError(f"{path} must end in the suffix of a picture, such as .png, .pdf or .svg.")
+    marked = {key: options.get(key, {}) | mark for key, mark in _MARKS.get(suffix, {}).items()}
+    with writing(path, overwrite=overwrite, own=is_marked, inputs=inputs) as draft:
+        figure.savefig(draft, **options | marked)
