@@ -12,7 +12,7 @@ from hik.arrays import Array, Bools, Floats, Ints
 from hik.body.parameters import MIRRORED_ROTVEC
 from hik.errors import ArgumentError, unknown
 from hik.motion.rotations import axis_rotation
-from hik.skeleton import COMMON, Skeleton
+from hik.skeleton import COMMON, Skeleton, h36m
 from hik.store import Store
 from hik.windows.catalog import Catalog
 from hik.windows.placement import Layout
@@ -110,6 +110,8 @@ def _native_angles(plan: Plan) -> Entries:
 
 def _h36m_joints(plan: Plan) -> Entries:
     past, future = (plan.take(root_fixed_rows, rows) for rows in np.split(plan.rows, [plan.layout.observe], axis=1))
+    for part in (past, future) if plan.mirrored.any() else ():
+        part[plan.mirrored] = motion.mirror(part[plan.mirrored], h36m.SKELETON)
     return over_time(plan, "_h36m_joints", past, future)
 
 
@@ -179,7 +181,7 @@ def _check_native_angles(catalog: Catalog, layout: Layout, augment: Mapping[str,
 
 def _check_h36m_joints(catalog: Catalog, layout: Layout, augment: Mapping[str, float]) -> None:
     check_root_fixed(data := _only_dataset(catalog, "h36m_joints"))
-    _check_whole_frames("h36m_joints", data, catalog, layout, augment)
+    _check_whole_frames("h36m_joints", data, catalog, layout, {**augment, "mirror": 0})
 
 
 def _check_whole_frames(
