@@ -11,6 +11,7 @@ from .trials import Trial, read_descriptions, scenes
 def read_amc_form(source: Source, files: list[SourceFile], fps: float | None) -> Reading:
     trials, skeletons = [Trial.of(file) for file in files], acclaim.Skeletons(source)
     info = acclaim.dataset_info("cmu", skeletons.usual((trial.file, _skeleton_names(trial)) for trial in trials))
+    info.notes.extend(skeletons.notes)
 
     def read(trial: Trial) -> tuple[TrackRecord, Floats]:
         asf = skeletons.of(trial.file, _skeleton_names(trial))
@@ -22,5 +23,5 @@ def read_amc_form(source: Source, files: list[SourceFile], fps: float | None) ->
 def _skeleton_names(trial: Trial) -> list[str]:
     stem = trial.file.stem
     if trial.subject is not None:
-        return [stem.partition("_")[0], f"{trial.subject:02}", str(trial.subject), stem]
+        return [f"{trial.subject:02}", stem.partition("_")[0], str(trial.subject), stem]
     return [stem, stem.rstrip("0123456789").rstrip("_- "), stem.partition("_")[0]]

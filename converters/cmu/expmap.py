@@ -13,6 +13,7 @@ from ..reading.numbers import scan
 from ..reading.parallel import read_each
 from ..reading.text import read_narrow
 from .nodes import TRANSFORM, dataset_info, make_track, starts_with_t_pose
+from .trials import Trial, split_of
 
 ACTIONS = (
     "basketball",
@@ -82,18 +83,23 @@ def read_expmap_form(source: Source, files: list[SourceFile], fps: float | None)
         # Each stored vector is the inverse of its node's rotation.
         local = rotvec_to_matrix(-values[:, 3:].reshape(len(values), -1, 3))
         points, turns = forward_kinematics(local, _OFFSETS, _SKELETON.parents)
-        track = make_track(points + values[:, None, :3], turns[:, _SKELETON.index("Head")], values, _SKELETON, None)
+        trial, head = Trial.of(file), turns[:, _SKELETON.index("Head")]
+        track = make_track(points + values[:, None, :3], head, values, _SKELETON, None)
 
         folders = [part.lower() for part in (*source.path.parts[-3:], *file.folder.parts)]
         split = next((folder for folder in folders[::-1] if folder in ("train", "test")), None)
         action, take = match.groups() if (match := re.fullmatch(r"(.+)_(\d{1,9})", file.stem.lower())) else ("", "0")
+        splits = [split] if split and action in ACTIONS and "walking_extra" not in folders else []
+        if trial.subject is not None:  # not one of the benchmark's files, which have lost their trials' numbers
+            action, splits = "", [split or split_of(trial.subject)]
         return SceneRecord(
             f"{split}_{file.stem}" if split and stems_repeat else file.stem,
-            fps or 120.0,
+            fps or trial.fps,
             [track],
+            subject="" if trial.subject is None else f"{trial.subject:02}",
             action=action,
-            splits=[split] if split and action in ACTIONS and "walking_extra" not in folders else [],
-            labels={"take": int(take), "dropped_rows": dropped, "fps_origin": "option" if fps else "default"},
+            splits=splits,
+            labels={"take": int(take), "dropped_rows": dropped, "fps_origin": trial.fps_origin(fps)},
             source_transform=TRANSFORM,
             sources=[file.path],
         )

@@ -11,10 +11,12 @@ from hik.ingest import SceneRecord, Skipped, TrackRecord
 
 from ..reading.parallel import in_parallel
 from ..reading.text import read_text
+from .rates import USUAL_FPS, rate_of
 
-SUBJECTS_AT_60_HZ = {60, 61, 75, 87, 88, 89}
 PARTNERS = {18: 19, 20: 21, 22: 23, 33: 34, 60: 61}  # the same trial number is the same take
 _LEADS = {second: first for first, second in PARTNERS.items()}
+_COPY_OF = {84: 74, 139: 77, 103: 93, 141: 106, 121: 90}  # their trials have the same lengths
+_LAST_SUBJECT = 144
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,28 @@ class Trial:
 
     @staticmethod
     def of(file: SourceFile) -> "Trial":
-        match = re.fullmatch(r"(\d{1,4})_(\d{1,4})", file.stem)
-        return Trial(file, int(match[1]), int(match[2])) if match else Trial(file, None, None)
+        return Trial(file, *numbers_in(file.stem))
+
+    @property
+    def fps(self) -> float:
+        return rate_of(self.subject, self.number)
+
+    def fps_origin(self, option: float | None) -> str:
+        return "option" if option else "default" if self.fps == USUAL_FPS else "subject"
+
+
+def numbers_in(name: str) -> tuple[int | None, int | None]:
+    """The subject and trial of `07_05`, or of that with a title, as in `07_05-walk` and `cmu_07_05`."""
+    if match := re.fullmatch(r"(\d{1,4})_(\d{1,4})", name):
+        return int(match[1]), int(match[2])
+    # A date such as 10_11_2020 is no trial.
+    match = re.fullmatch(r"(?i)(?:cmu[-_ ]?)?(\d{2,3})_(\d{2,3})(?![-_.]?\d).*", name)
+    return (int(match[1]), int(match[2])) if match and 0 < int(match[1]) <= _LAST_SUBJECT else (None, None)
 
 
 def split_of(subject: int | None) -> str:
-    """Our own split: subjects whose number is a multiple of 5 are for testing. Partners stay together."""
-    return "test" if subject and _LEADS.get(subject, subject) % 5 == 0 else "train"
+    """Our own split: subjects whose number is a multiple of 5 are for testing. Partners and copies stay together."""
+    return "test" if subject and (_LEADS | _COPY_OF).get(subject, subject) % 5 == 0 else "train"
 
 
 def read_descriptions(source: Source) -> dict[tuple[int | None, int | None], str]:
@@ -61,15 +78,15 @@ def scenes(
 
     def scene(parts: Sequence[tuple[Trial, TrackRecord, Floats]]) -> SceneRecord:
         lead, _, transform = parts[0]
-        slow, description = (lead.subject in SUBJECTS_AT_60_HZ, descriptions.get((lead.subject, lead.number), ""))
+        description = descriptions.get((lead.subject, lead.number), "")
         return SceneRecord(
             lead.file.stem,
-            fps or (60.0 if slow else 120.0),
+            fps or lead.fps,
             [track for _, track, _ in parts],
             subject="+".join(f"{trial.subject:02}" for trial, _, _ in parts if trial.subject is not None),
             action=description,
             splits=[split_of(lead.subject)],
-            labels={"description": description, "fps_origin": "option" if fps else "subject" if slow else "default"},
+            labels={"description": description, "fps_origin": lead.fps_origin(fps)},
             source_transform=transform,
             sources=[trial.file.path for trial, _, _ in parts],
         )

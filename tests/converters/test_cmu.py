@@ -1,10 +1,16 @@
+import csv
 import json
 
 import numpy as np
 import pytest
 
 import hik
+from hik.converters import DatasetInfo, Reading
+from hik.converters.cmu.rates import rate_of
+from hik.converters.cmu.trials import numbers_in
+from hik.ingest import save as store_records
 from hik.skeleton import COMMON
+from tests import made_up
 from tests.converters.acclaim_files import write_trials
 from tests.converters.mocap_files import write_cmu_bvh, write_cmu_expmap
 
@@ -27,6 +33,76 @@ def test_rates_pairs_splits_and_descriptions(tmp_path):
     assert data.table["fps"].tolist() == [120, 120, 120, 60, 120]
     assert data.splits["test"] == ["75_01", "100_01"]
     assert set(hik.convert("cmu", source, name="slow", fps=30).table["fps"]) == {30}
+
+
+@pytest.mark.parametrize(
+    ("trial", "fps"), [("62_01", 60), ("88_03", 120), ("88_04", 60), ("90_07", 120), ("121_08", 60), ("143_42", 60)]
+)
+def test_the_rate_goes_by_trial_in_every_form(tmp_path, trial, fps):
+    amc = write_trials(tmp_path / "amc", **{f"t{trial}": 2})
+    bvh, text = next(write_cmu_bvh(tmp_path / "bvh").rglob("*.bvh")), next(write_cmu_expmap(tmp_path).rglob("*.txt"))
+    for source in (amc, bvh.rename(tmp_path / f"{trial}.bvh"), text.rename(tmp_path / f"{trial}.txt")):
+        assert hik.convert("cmu", source, overwrite=True)[trial].fps == fps
+
+
+def test_the_trials_at_60_hz_are_the_listed_ones(real):
+    if not (path := real / "cmu_60hz.csv").exists():
+        pytest.skip("The list is absent")
+    listed = {numbers_in(row["trial"]) for row in csv.DictReader(path.read_text().splitlines())}
+    last = {subject: max(n for s, n in listed if s == subject) for subject, _ in listed}
+    ours = {(s, n) for s in range(1, 145) for n in range(1, 1 + last.get(s, 99)) if rate_of(s, n) == 60}
+    assert ours == listed and len(listed) == 525
+
+
+def test_copied_subjects_share_a_split(tmp_path):
+    pairs = [(74, 84), (77, 139), (93, 103), (106, 141), (90, 121)]
+    data = hik.convert("cmu", write_trials(tmp_path / "raw", **{f"t{s}_01": 2 for pair in pairs for s in pair}))
+    assert data.splits["test"] == ["90_01", "121_01"] and len(data.splits["train"]) == 8
+
+
+def test_info_says_that_an_earlier_store_should_be_converted_again(tmp_path, cli):
+    def scene(name, split, origin="default"):
+        return made_up.scene(name, [made_up.track(0, 0, 2)], 120, splits=[split], labels={"fps_origin": origin})
+
+    scenes = [
+        scene("02_01", "train"),
+        scene("62_01", "train"),
+        scene("79_01", "train", "option"),
+        scene("121_01", "train"),
+    ]
+    store_records(Reading(DatasetInfo("cmu", "amc"), scenes), "earlier")
+    assert hik.load("earlier")["62_01"].fps == 120
+    said = cli("info", "earlier")[1]
+    assert "rate of 62_01 is wrong; the split of 121_01 " in said and "should be converted again" in said
+    hik.convert("cmu", write_trials(tmp_path / "raw", t62_01=2, t121_01=2))
+    assert "Outdated" not in cli("info", "cmu")[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "numbers"),
+    [
+        ("07_05-walk", (7, 5)),
+        ("cmu_143_12", (143, 12)),
+        ("62_01 (1)", (62, 1)),
+        ("10_11_2020", None),
+        ("take_01_02", None),
+    ],
+)
+def test_a_title_does_not_hide_the_trial(name, numbers):
+    assert numbers_in(name) == (numbers or (None, None))
+
+
+@pytest.mark.parametrize(("skeleton", "note"), [("62-walk", ""), ("CMU_62", ""), ("actor", "only one"), ("621", None)])
+def test_a_skeleton_is_found_under_a_title_but_not_taken_from_another_subject(tmp_path, skeleton, note):
+    folder = write_trials(tmp_path / "raw", t62_01=2) / "subjects/62"
+    (folder / "62_01.amc").rename(folder / "62_01-walk.amc")
+    (folder / "62.asf").rename(folder / f"{skeleton}.asf")
+    if note is None:
+        with pytest.raises(hik.HikError, match=r"62\.asf was not found among 621\.asf"):
+            hik.convert("cmu", folder)
+    else:
+        data = hik.convert("cmu", folder, strict=True)
+        assert data["62_01-walk"].fps == 60 and bool(data.notes) == bool(note) and note in " ".join(data.notes)
 
 
 @pytest.mark.parametrize(
