@@ -2,12 +2,25 @@
 
 A converter is a function `read(source, *, option=default, ...) -> Reading`, registered in the entry point
 group `hik.converters`. Options are annotated as `Annotated[type, "help"]` and become flags of `hik convert`.
-This module has what one is written with.
+`recognizes` declares its files, for `hik convert PATH`. This module has what one is written with.
 """
 
 from hik.errors import SourceError
 from hik.files import Source, SourceFile
-from hik.ingest import BodyParameters, DatasetInfo, ObjectRecord, Reading, SceneRecord, Skipped, TrackRecord, save
+from hik.ingest import (
+    BodyParameters,
+    DatasetInfo,
+    ObjectRecord,
+    Probe,
+    Reading,
+    SceneRecord,
+    Signature,
+    Skipped,
+    TrackRecord,
+    not_found,
+    recognizes,
+    save,
+)
 from hik.motion import complete_joints, measured_mask
 from hik.skeleton import Skeleton
 
@@ -17,8 +30,10 @@ __all__ = [
     "BodyParameters",
     "DatasetInfo",
     "ObjectRecord",
+    "Probe",
     "Reading",
     "SceneRecord",
+    "Signature",
     "Skeleton",
     "Skipped",
     "Source",
@@ -27,6 +42,8 @@ __all__ = [
     "TrackRecord",
     "complete_joints",
     "measured_mask",
+    "not_found",
     "read_each",
+    "recognizes",
     "save",
 ]

@@ -110,6 +110,23 @@ def lines():
     return [*_library(), *models, *_commands("$ hik", typer.main.get_command(app))]
 
 
+def lost(pinned, present):
+    """The pinned lines that no longer hold. A parameter that was required may have become optional."""
+
+    def still_callable(line):
+        name, _, required = line.removesuffix(")").partition("(")
+        names = required.split(", ")
+        return any(
+            f"{name}({', '.join(names[:kept])})" in present
+            and all(
+                any(now.startswith(f"{name} [{i}] {names[i]}=") for now in present) for i in range(kept, len(names))
+            )
+            for kept in range(len(names))
+        )
+
+    return sorted(line for line in set(pinned) - set(present) if not still_callable(line))
+
+
 if __name__ == "__main__":
     pinned = PINNED.read_text().splitlines() if PINNED.exists() else []
     PINNED.write_text("\n".join(dict.fromkeys([*pinned, *lines()])) + "\n")

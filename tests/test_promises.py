@@ -12,7 +12,7 @@ from tests import made_up, public_api
 
 def test_no_public_name_signature_or_flag_has_changed():
     pinned, present = public_api.PINNED.read_text().splitlines(), public_api.lines()
-    assert sorted(set(pinned) - set(present)) == [], "released programs would break"
+    assert public_api.lost(pinned, present) == [], "released programs would break"
     assert sorted(set(present) - set(pinned)) == [], "if these are meant to be public, run `python -m tests.public_api`"
 
 

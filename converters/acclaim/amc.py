@@ -1,14 +1,26 @@
 """AMC: for each frame its number, then a line of values for each bone that can move."""
 
+import re
+
 import numpy as np
 
 from hik.arrays import Floats, Ints
 from hik.errors import SourceError
 from hik.files import SourceFile
+from hik.ingest import Probe
 
 from ..reading.numbers import NumberLines, check_length, scan, word_key
 from ..reading.text import read_narrow
 from .asf import Asf
+
+
+def is_amc(probe: Probe) -> bool:
+    return bool(re.search(r"(?im)^(:FULLY-SPECIFIED|root([ \t]+[-+.\de]+){6}$)", probe.text))
+
+
+def is_hdm05(probe: Probe) -> bool:
+    """HDM05 was recorded with CMU's skeleton and software: only names tell them apart."""
+    return probe.file.name.upper().startswith("HDM_") and is_amc(probe)
 
 
 def read_amc(file: SourceFile, asf: Asf) -> Floats:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from hik.errors import SourceError
 from hik.files import Source, SourceFile
-from hik.ingest import DatasetInfo, Reading, SceneRecord, TrackRecord
+from hik.ingest import DatasetInfo, Reading, SceneRecord, Signature, TrackRecord, recognizes
 from hik.motion import complete_joints, measured_mask
 from hik.motion.axes import transformed
 
@@ -19,6 +19,7 @@ from .naming import map_joints
 __all__ = ["read"]
 
 
+@recognizes(Signature("bvh", "BVH motion", lambda probe: probe.text[:9].upper() == "HIERARCHY"))
 def read(
     source: Source,
     *,
@@ -38,7 +39,7 @@ def read(
     columns, names = map_joints(model, usual, mapping), scene_names(files)
     info = DatasetInfo("bvh", "bvh", measured_mask(columns), usual.skeleton, usual.channel_names)
     info.extra["mapping"] = {common: usual.skeleton.names[joint] for common, joint in columns.items()}
-    if recognize(model) == ("cmu", "bvh"):
+    if recognize(model, "cmu") == ("cmu", "bvh"):
         info.notes.append("These have CMU's joints. If they are CMU's, `hik convert cmu` knows their unit and defects.")
 
     def scene(file: SourceFile) -> SceneRecord:

@@ -1,15 +1,18 @@
 """The CMU motion capture database, in the three forms in which people have it."""
 
+import re
 from typing import Annotated
 
 from hik.files import Source
-from hik.ingest import Reading
+from hik.ingest import Probe, Reading, Signature, recognizes
 
+from ..acclaim import is_amc, is_hdm05
 from ..reading.forms import Form, FormOption, choose_form
 from ..reading.placement import check_fps
 from .amc import read_amc_form
 from .bvh import read_bvh_form
 from .expmap import ACTIONS, read_expmap_form
+from .trials import Trial
 
 __all__ = ["read"]
 
@@ -22,11 +25,22 @@ _FORMS = {
 _READERS = {"amc": read_amc_form, "bvh": read_bvh_form, "expmap": read_expmap_form}
 
 
+def _has_cgspeeds_rig(probe: Probe) -> bool:
+    return bool(re.match(r"(?is)HIERARCHY\b.*\bJOINT\s+LHipJoint\b", probe.text))
+
+
+@recognizes(
+    Signature("amc", "CMU's ASF and AMC files", lambda probe: is_amc(probe) and not is_hdm05(probe)),
+    # Many other BVH files have borrowed the rig.
+    Signature("bvh", "CMU's BVH files", lambda probe: Trial.of(probe.file).subject and _has_cgspeeds_rig(probe), 1),
+    Signature("bvh", "BVH files with CMU's joints", _has_cgspeeds_rig, -1),
+    Signature("expmap", "CMU's 117-column benchmark text", lambda probe: probe.columns == 117),
+)
 def read(
     source: Source,
     *,
     form: FormOption = None,
-    fps: Annotated[float | None, "The frame rate of every file, in place of 120 Hz or a subject's known 60."] = None,
+    fps: Annotated[float | None, "The frame rate of every file, in place of 120 Hz or a trial's known 60."] = None,
 ) -> Reading:
     """CMU motion capture. Its forms are amc (ASF and AMC), bvh (cgspeed's) and expmap (the 117-column text)."""
     check_fps(fps)

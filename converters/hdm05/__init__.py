@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple
 
 from hik.errors import ArgumentError, SourceError, listing
 from hik.files import Source, SourceFile
-from hik.ingest import Reading, SceneRecord
+from hik.ingest import Reading, SceneRecord, Signature, recognizes
 
 from .. import acclaim
 from ..reading.forms import Form, choose_form
@@ -43,6 +43,7 @@ class _Motion(NamedTuple):
         return _Motion(match[1].lower(), match[2] or "", match[3] or "", int(match[4]), float(match[5]))
 
 
+@recognizes(Signature("amc", "HDM05 files", acclaim.is_hdm05))
 def read(
     source: Source,
     *,
@@ -55,7 +56,7 @@ def read(
     skeletons = acclaim.Skeletons(source)
     # "HDM_bd_..." has the skeleton HDM_bd.asf, whatever the file's first line says.
     info = acclaim.dataset_info("hdm05", skeletons.usual((file, [file.stem[:6]]) for file in files))
-    info.notes.extend(notes)
+    info.notes.extend(notes + skeletons.notes)
     labels = {match[3] for file in files if (match := _NAME.fullmatch(file.stem)) and match[3]}
     if strange := sorted(label for label in labels if label.lower() not in _CLASSES):
         info.notes.append(f"These are not among the 130 classes, so they have no merged class: {listing(strange)}.")

@@ -4,13 +4,14 @@ from pathlib import Path
 from typing import Annotated
 
 from hik.files import Source
-from hik.ingest import Reading
+from hik.ingest import Reading, Signature, recognizes
 
 from .archive import read_archive
 
 __all__ = ["read"]
 
 
+@recognizes(Signature("npz", "Humans in Kitchens", lambda probe: {"poses3d", "frames"} <= probe.keys))
 def read(
     source: Source,
     *,

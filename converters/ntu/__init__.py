@@ -1,11 +1,12 @@
 """NTU RGB+D 60 and 120."""
 
+import re
 from functools import partial
 from typing import Annotated
 
 from hik.errors import SourceError, listing, unknown
 from hik.files import Source, SourceFile
-from hik.ingest import DatasetInfo, Reading
+from hik.ingest import DatasetInfo, Reading, Signature, recognizes
 
 from ..reading.pickles import read_pickle
 from ..reading.recognition import not_found, recognize
@@ -20,8 +21,14 @@ __all__ = ["read"]
 
 _FORMS = {"skeleton": ".skeleton file", "pyskl": "pyskl pickle"}
 _QUATERNIONS = [f"{joint}.q{part}" for joint in SKELETON.names for part in "wxyz"]
+_SKELETON_TEXT = re.compile(r"(\d+\n){2,}\d+([ \t]+\S+){9}\n25\n")
+_PYSKL_KEYS = ("frame_dir", "xsub_train", "xview_train", "xset_train", "xsub_val")
 
 
+@recognizes(
+    Signature("skeleton", "NTU RGB+D skeletons", lambda probe: _SKELETON_TEXT.match(probe.text)),
+    Signature("pyskl", "NTU RGB+D from pyskl", lambda probe: probe.mentions(*_PYSKL_KEYS)),
+)
 def read(
     source: Source,
     *,

@@ -6,10 +6,9 @@ from typing import Annotated
 
 from hik.errors import SourceError, listing
 from hik.files import Source
-from hik.ingest import DatasetInfo, Landmarks, Reading, SceneRecord, Skipped
+from hik.ingest import DatasetInfo, Landmarks, Probe, Reading, SceneRecord, Signature, Skipped, not_found, recognizes
 
 from ..reading.parallel import in_parallel, read_each
-from ..reading.recognition import not_found
 from .games import ACTIVITIES, Game, read_annotation
 from .joints import COCO19, TRANSFORM, track
 from .processed import Pickles
@@ -20,8 +19,14 @@ __all__ = ["read", "read_haggling"]
 _RAW_FORMS = "coco19, mpi15, coco19-vga or mpi15-vga. By default the first that there is."
 Clean = Annotated[bool, "Treat doubtful joints as lost, fill the gaps and smooth, as Social Diffusion does."]
 Outcome = SceneRecord | Skipped
+_GAME_KEYS = ("buyerId", "leftSellerId", "sellerIds", "joints19", "speechData", "humanId", "bodyNormal", "faceNormal")
 
 
+def _is_frame(probe: Probe) -> bool:
+    return bool({"univTime", "joints19", "joints15"} & probe.keys)
+
+
+@recognizes(Signature("json", "Panoptic Studio frames", _is_frame))
 def read(
     source: Source,
     *,
@@ -40,6 +45,11 @@ def read(
     )
 
 
+@recognizes(
+    Signature("pickle", "Haggling games", lambda probe: probe.mentions(*_GAME_KEYS)),
+    Signature("annotation", "Haggling's list of games", lambda probe: {"seqName", "rangeStart"} <= probe.keys),
+    Signature("json", "Panoptic Studio frames", _is_frame, -1),
+)
 def read_haggling(
     source: Source, *, form: Annotated[str | None, f"processed, {_RAW_FORMS}"] = None, clean: Clean = False
 ) -> Reading:

@@ -8,7 +8,7 @@ from typing import Annotated, NamedTuple
 from hik.errors import SourceError, unknown
 from hik.files import Source, SourceFile
 
-from .recognition import Kind, not_found, recognize
+from .recognition import not_found, recognize
 
 FormOption = Annotated[str | None, "Which form to read, where the source holds several."]
 
@@ -31,11 +31,13 @@ def choose_form(
         raise unknown(f"form of {format}:", asked, forms)
     suffixes = tuple(suffix for form in forms.values() for suffix in form.suffixes)
 
-    def survey(files: list[SourceFile]) -> dict[SourceFile, Kind | None]:
-        return {file: recognize(file) for file in files if len(files) == 1 or file.name.lower().endswith(suffixes)}
+    def survey(files: list[SourceFile]) -> dict[SourceFile, tuple[str, str] | None]:
+        return {
+            file: recognize(file, format) for file in files if len(files) == 1 or file.name.lower().endswith(suffixes)
+        }
 
     def present() -> list[str]:
-        return [name for name in forms if Kind(format, name) in kinds.values()]
+        return [name for name in forms if (format, name) in kinds.values()]
 
     def files_of(name: str) -> list[SourceFile]:
         form = forms[name]
@@ -54,7 +56,7 @@ def choose_form(
     notes = []
     if not asked and len(found) > 1:
         notes.append(f"The form {chosen} was read. The source also holds {', '.join(found[1:])}; --form chooses.")
-    for other, count in Counter(kind.format for kind in kinds.values() if kind and kind.format != format).items():
+    for other, count in Counter(kind[0] for kind in kinds.values() if kind and kind[0] != format).items():
         notes.append(f"{count:,} of the files are for `hik convert {other}`, and were left out.")
     return chosen, files_of(chosen), notes
 

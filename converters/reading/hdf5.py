@@ -20,6 +20,7 @@ def open_hdf5(file: SourceFile) -> Iterator[Any]:
         with h5py.File(io.BytesIO(file.read()) if file.archive else file.location, "r") as root:
             yield root
     except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
+        file.read(64)  # which names a Git LFS pointer
         raise SourceError(f"{file} is not a whole HDF5 file ({error}). Copy or download it again.") from error
 
 

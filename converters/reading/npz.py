@@ -50,6 +50,7 @@ def _entries(file: SourceFile) -> Iterator[tuple[zipfile.ZipFile, dict[str, zipf
     except SourceError:
         raise
     except Exception as error:
+        file.read(64)  # which names a Git LFS pointer
         raise SourceError(f"{file} is not a whole .npz file ({error}). Copy or download it again.") from error
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from hik.errors import ArgumentError
 from hik.files import Source
-from hik.ingest import Reading
+from hik.ingest import Reading, Signature, recognizes
 
 from ..reading.forms import Form, FormOption, choose_form
 from ..reading.placement import Placement, UnitOption, UpOption, check_fps
@@ -22,8 +22,13 @@ _FORMS = {
     ),
     "video": Form(".pkl file of VIBE or 4D-Humans", (".pkl", ".joblib", ".pkl.gz", ".pkl.z"), r"(?!.*(smpl|model)).*"),
 }
+_VIDEO_KEYS = ("pred_cam", "orig_cam", "frame_ids", "joints3d", "tracked_ids", "tracked_time", "3d_joints")
 
 
+@recognizes(
+    Signature("amass", "SMPL parameters", lambda probe: {"poses", "trans"} <= probe.keys),
+    Signature("video", "a video estimator's output", lambda probe: probe.mentions(*_VIDEO_KEYS)),
+)
 def read(
     source: Source,
     *,

@@ -1,4 +1,4 @@
-"""`hik convert FORMAT` and `hik download DATASET`, each with the options of the function behind it."""
+"""`hik convert [FORMAT] PATH` and `hik download DATASET`, each with the options of the function behind it."""
 
 import inspect
 from collections.abc import Callable
@@ -6,15 +6,18 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import hik
 from hik.cli.fitting import summary
 from hik.cli.groups import Command, registered, with_options_of
 from hik.cli.options import Home, Overwrite
+from hik.cli.recognising import recognising
 
 
 def _convert_command(format: str, read: Callable[..., Any]) -> Command:
     def command(
+        ctx: typer.Context,
         source: Annotated[Path, typer.Argument(metavar="SOURCE", help="A folder, a file, a zip or a tar.")],
         name: Annotated[str, typer.Option(help="The name to store it under.")] = format,
         home: Home = None,
@@ -25,7 +28,8 @@ def _convert_command(format: str, read: Callable[..., Any]) -> Command:
         fit: Annotated[bool, typer.Option("--fit", help="Then fit SMPL-X parameters, with --body-model.")] = False,
         **options: Any,
     ) -> None:
-        data = hik.convert(format, source, name=name, home=home, overwrite=overwrite, strict=strict, fit=fit, **options)
+        given = (format, source) if ctx.obj is None else (None, ctx.obj)
+        data = hik.convert(*given, name=name, home=home, overwrite=overwrite, strict=strict, fit=fit, **options)
         typer.echo(f"{repr(data)[1:-1]}; {len(data.skipped):,} skipped\nStored at {data.location}")
         if fit:
             typer.echo(summary(data))
@@ -48,14 +52,19 @@ def _download_command(dataset: str, fetch: Callable[..., Any]) -> Command:
     return command
 
 
-def _group(kind: str, adapt: Callable[[str, Any], Command], what: str, usage: str, help: str) -> typer.Typer:
+def _group(members: type[TyperGroup], usage: str, help: str) -> typer.Typer:
     app = typer.Typer(add_completion=False, rich_markup_mode=None)
     options: dict[str, Any] = {"help": help, "no_args_is_help": True, "subcommand_metavar": usage}
-    app.callback(cls=registered(kind, adapt, what), **options)(lambda: None)
+    app.callback(cls=members, **options)(lambda: None)
     return app
 
 
-convert = _group("converters", _convert_command, "format", "FORMAT SOURCE", "Convert raw files into a dataset.")
+convert = _group(
+    recognising(registered("converters", _convert_command, "format")),
+    "[FORMAT] SOURCE",
+    "Convert raw files into a dataset.\n\nWithout a FORMAT, it is recognised from the files' content. "
+    "`hik convert SOURCE --help` then lists its options.",
+)
 download = _group(
-    "downloads", _download_command, "dataset", "DATASET", "Fetch a dataset from its owners and convert it."
+    registered("downloads", _download_command, "dataset"), "DATASET", "Fetch a dataset from its owners and convert it."
 )

@@ -65,9 +65,15 @@ class SourceFile:
             if most < 0 and self.size > MAX_FILE_BYTES:
                 raise ValueError(f"{self.size:,} bytes is more than any motion file holds")
             with archive.open(self.location) if archive else Path(self.location).open("rb") as file:
-                return file.read(most)
+                content = file.read(most)
         except Exception as error:  # each of zip's compression methods has errors of its own
             raise SourceError(f"{self} cannot be read ({error}). Copy or download it again.") from error
+        if content.startswith(b"version https://git-lfs"):
+            raise SourceError(
+                f"{self} is a Git LFS pointer, not the file itself. Install Git LFS, and run `git lfs pull` in a clone "
+                "of the repository that it came from."
+            )
+        return content
 
 
 class Source:

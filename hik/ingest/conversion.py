@@ -2,7 +2,9 @@
 
 import inspect
 import sys
-from collections.abc import Callable
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +15,17 @@ from hik.access import Dataset, Track
 from hik.arrays import PathLike
 from hik.body import BodyModel
 from hik.errors import ArgumentError, SourceError, unknown
-from hik.files.sources import open_source
-from hik.store.home import store_path
+from hik.files.sources import Source, open_source
+from hik.ingest.recognition.survey import format_of
+from hik.store.home import home_folder, store_path
 from hik.store.records import Reading, SceneRecord, Skipped
 
 Converter = Callable[..., Reading]  # read(source: Source, *, option=..., ...)
 
 
 def convert(
-    format: str,
-    source: PathLike,
+    format: PathLike | None = None,
+    source: PathLike | Source | None = None,
     *,
     name: str | None = None,
     home: PathLike | None = None,
@@ -34,12 +37,21 @@ def convert(
 ) -> Dataset:
     """Convert a folder, a file or an archive into the dataset `name`, by default the format's name.
 
+    `hik.convert(path)` recognises the format by content, and `hik.convert(format, path)` names it.
+
     A damaged file is left out and listed in `.skipped`, unless `strict` is true. `options` go to the format's
     converter; `hik convert FORMAT --help` lists them.
 
     `fit` then runs `hik.fit` with `body_model`, unless the source has SMPL-X parameters of its own. A converter
     that needs a body model gets the same one.
     """
+    if source is None:
+        format, source = None, _only_path(format)
+    if format is None and not isinstance(source, Source):
+        with opened(source, home) as files:
+            flags = {"overwrite": overwrite, "strict": strict, "fit": fit}
+            return convert(None, files, name=name, home=home, body_model=body_model, **flags, **options)
+    format, notes = format_of(source) if format is None and isinstance(source, Source) else (str(format), [])
     read: Converter = registry.find("converters", format, "format")
     accepted = list(inspect.signature(read).parameters)[1:]
     if stray := set(options) - set(accepted):
@@ -52,14 +64,34 @@ def convert(
     elif body_model is not None:
         model = BodyModel(body_model)  # a wrong file shows now, not after the conversion
     path = store_path(name or format, home)
-    with store.building(path, overwrite=overwrite) as folder, open_source(source, folder / "unpacked", home) as files:
-        _write(read(files, **options), folder, path, origin=str(files.path), strict=strict)
+    with (
+        store.building(path, overwrite=overwrite) as folder,
+        nullcontext(source) if isinstance(source, Source) else open_source(source, folder / "unpacked", home) as files,
+    ):
+        reading = read(files, **options)
+        reading.info.notes.extend(notes)
+        _write(reading, folder, path, origin=str(files.path), strict=strict)
     data = Dataset(store.Store(path))
     if fit and Track(data._store, 0).body is None:
         from hik import fitting
 
         return fitting.fit(data, model)
     return data
+
+
+def _only_path(path: PathLike | None) -> PathLike:
+    if path is None or (path in registry.names("converters") and not Path(path).exists()):
+        raise ArgumentError(
+            "Give the folder, file or archive to convert: hik.convert(path) or hik.convert(format, path)."
+        )
+    return path
+
+
+@contextmanager
+def opened(path: PathLike, home: PathLike | None) -> Iterator[Source]:
+    """A source whose format, and so the place of whose store, is not known yet."""
+    with open_source(path, home_folder(home) / f".unpacked-{uuid.uuid4().hex[:8]}", home) as source:
+        yield source
 
 
 def save(

@@ -12,7 +12,7 @@ from hik import store
 from hik.converters.demo import write_archive
 from hik.converters.ntu import _FORMS as NTU_FORMS
 from hik.converters.panoptic.recordings import LAYOUTS
-from hik.converters.reading.recognition import _TITLES as RECOGNISED
+from hik.ingest.recognition.signatures import signatures_of
 from hik.skeleton import COMMON
 from tests.converters import kinect_files as files
 from tests.converters.mocap_files import WRITERS
@@ -133,7 +133,9 @@ def test_people_are_whole_upright_unmirrored_and_the_same_twice(sample, tmp_path
 def test_every_format_and_form_has_a_sample():
     registered = {entry.name for entry in distribution("hik").entry_points.select(group="hik.converters")}
     assert {format for format, _, _ in GENERATED.values()} == registered
-    forms = {f"{format}_{form}" for format, form in RECOGNISED if format in ("cmu", "h36m", "smpl")}
+    forms = {
+        f"{format}_{form}" for format in ("cmu", "h36m", "smpl") for form in (own.form for own in signatures_of(format))
+    }
     forms |= {f"ntu_{form}" for form in NTU_FORMS} | {f"panoptic_{form}" for form in LAYOUTS}
     assert forms <= {name.replace("smpl_vibe", "smpl_video") for name in GENERATED}
 

@@ -1,0 +1,135 @@
+"""Which format a whole source has, from a sample of its files."""
+
+import shlex
+from collections import Counter
+from collections.abc import Sequence
+from typing import TypeVar
+
+from hik import registry
+from hik.errors import SourceError, listing
+from hik.files import Source, SourceFile
+from hik.ingest.recognition.foreign import describe
+from hik.ingest.recognition.probes import Probe
+from hik.ingest.recognition.signatures import Claim, claims
+
+Item = TypeVar("Item")
+_NAMES_PER_ENDING = 200
+_FILES_PER_NAME = 20
+
+
+class _Survey:
+    """The claims on some files of a source. Its archives count only where no loose file is claimed."""
+
+    def __init__(self, source: Source) -> None:
+        self.probes: list[Probe] = []
+        self.claimed: dict[SourceFile, list[Claim]] = {}
+        self._look(source.files)
+        if not self.claimed and source.packed:
+            self.probes = [probe for probe in self.probes if not _holds(probe.file, source.packed)]
+            self._look(source.packed)
+
+    def _look(self, files: Sequence[SourceFile]) -> None:
+        for file in _sample(files):
+            if (found := claims(probe := Probe(file))) and found[0].signature.rank >= 0:
+                self.claimed[file] = found
+            else:  # a new one, which has forgotten what was read
+                self.probes.append(Probe(file) if probe.is_pickle else probe)
+
+    def winners(self) -> dict[str, tuple[SourceFile, Claim]]:
+        """Each format that no other beats on some file, with the first such file."""
+        found: dict[str, tuple[SourceFile, Claim]] = {}
+        for file, own in self.claimed.items():
+            for claim in _best(own):
+                found.setdefault(claim.format, (file, claim))
+        return found
+
+
+def format_of(source: Source) -> tuple[str, list[str]]:
+    """The one format that reads all the recognised files of a source best, and notes on others that fit too."""
+    survey = _Survey(source)
+    if not survey.claimed:
+        raise _unrecognised(source, survey)
+    winners = survey.winners()
+    wins = Counter(claim.format for own in survey.claimed.values() for claim in _best(own))
+    whole = [name for name in winners if all(name in dict(own) for own in survey.claimed.values())]
+    best = [name for name in whole if wins[name] == max(wins[other] for other in whole)]
+    if len(best) != 1:
+        choices = [
+            f"{_command(name, source)} for {claim.signature.title}, such as {file}"
+            for name, (file, claim) in winners.items()
+            if name in best or not best
+        ]
+        cause = "fits several formats equally" if best else "holds several formats"
+        raise SourceError(f"{source} {cause}. Name the one to read: {'; '.join(choices)}.")
+    others = {
+        claim.format: (file, claim)
+        for file, own in reversed(survey.claimed.items())
+        for claim in own
+        if claim.format != best[0] and claim.signature.rank >= 0
+    }
+    return best[0], [
+        f"The format {best[0]} was chosen. `hik convert {name}` also fits {file}, as {claim.signature.title}."
+        for name, (file, claim) in others.items()
+    ]
+
+
+def not_found(source: Source, format: str, wanted: str) -> SourceError:
+    """The error for a source without the files that `format` reads, saying what it holds instead.
+
+    `wanted` is what was looked for, as in "no {wanted}". Another format is advised only for a source in which this one
+    is the best for no file, so the advice cannot lead back.
+    """
+    survey = _Survey(source)
+    if format in (winners := survey.winners()):
+        file, claim = winners[format]
+        return SourceError(
+            f"{source} has no {wanted}, although {file} looks like {claim.signature.title}. Give the data with the "
+            "names and folders that it was published with."
+        )
+    if winners:
+        advice = (
+            f"holds {claim.signature.title}, such as {file.name}. Run `hik convert {name}` on it."
+            for name, (file, claim) in winners.items()
+        )
+        return SourceError(f"{source} {' It also '.join(advice)}")
+    instead = describe(survey.probes) or f"Give the folder, file or archive that holds the {format} data."
+    return SourceError(f"{source} has no {wanted}. {instead}")
+
+
+def _unrecognised(source: Source, survey: _Survey) -> SourceError:
+    if not source.files:
+        return SourceError(f"{source} has no files. Give the folder, file or archive that holds the raw data.")
+    if found := describe(survey.probes):
+        return SourceError(found if len(source.files) == 1 else f"{source} holds no motion that hik reads. {found}")
+    return SourceError(
+        f"{source} is in none of the formats that hik recognises ({listing(registry.names('converters'))}). If it is "
+        "one of those, name it to learn what is wrong: `hik convert FORMAT PATH`. Joint positions from anywhere else "
+        "go through `hik.from_arrays`."
+    )
+
+
+def _best(own: list[Claim]) -> list[Claim]:
+    return [claim for claim in own if claim.signature.rank == own[0].signature.rank]
+
+
+def _command(format: str, source: Source) -> str:
+    return f"`hik convert {format} {shlex.quote(str(source))}`"
+
+
+def _holds(archive: SourceFile, packed: Sequence[SourceFile]) -> bool:
+    return any(file.path.startswith(f"{archive.path}/") for file in packed)
+
+
+def _sample(files: Sequence[SourceFile]) -> list[SourceFile]:
+    """A few files for each name, digits aside, so that one odd file among a million numbered ones is seen."""
+    groups: dict[str, dict[str, list[SourceFile]]] = {}
+    digits = str.maketrans("", "", "0123456789")
+    for file in files:
+        stem, dot, ending = file.name.lower().translate(digits).rpartition(".")
+        groups.setdefault(ending if dot else "", {}).setdefault(stem if dot else ending, []).append(file)
+    alike = (same for names in groups.values() for same in _spread(list(names.values()), _NAMES_PER_ENDING))
+    return [file for same in alike for file in _spread(same, _FILES_PER_NAME)]
+
+
+def _spread(items: list[Item], most: int) -> list[Item]:
+    return items[:: -(-len(items) // most)]
