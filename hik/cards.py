@@ -17,7 +17,7 @@ class Card(str):
 def read_card(name: str) -> Card:
     """The card of a format; one that says so for a format that has none."""
     path = resources.files("hik.dataset_cards") / f"{name}.md"
-    if not name.isidentifier() or not path.is_file():
+    if not f"_{name}".isidentifier() or not path.is_file():
         front, text = "", f"# {name}\n\nThere is no card for this format.\n"
     else:
         _, front, text = path.read_text(encoding="utf-8").split("---\n", 2)

@@ -60,6 +60,16 @@ def real():
     return Path(folder)
 
 
+@pytest.fixture(scope="session")
+def real_mupots(real, shared_folder):
+    """All of the real MuPoTS-3D. Do not change it."""
+    if not (real / "mupots").is_dir():
+        pytest.skip("HIK_TEST_DATA has no mupots")
+    with FileLock(shared_folder / "mupots.lock"):
+        store = shared_folder / "mupots.zarr"
+        return hik.load(store) if store.exists() else hik.convert("mupots", real / "mupots", home=shared_folder)
+
+
 @pytest.fixture
 def cli(capsys):
     """Run `hik ...` in this process; returns the exit status, standard output and standard error."""

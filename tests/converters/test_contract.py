@@ -15,6 +15,7 @@ from hik.converters.panoptic.recordings import LAYOUTS
 from hik.ingest.recognition.signatures import signatures_of
 from hik.skeleton import COMMON
 from tests.converters import kinect_files as files
+from tests.converters import wild_files
 from tests.converters.mocap_files import WRITERS
 
 
@@ -32,6 +33,11 @@ def plain(format, write):
 
 GENERATED = WRITERS | {
     "kitchens": plain("kitchens", lambda folder: write_archive(folder, frames=60, kitchens="D")),
+    "mupots": plain("mupots", wild_files.write_mupots),
+    "3dpw_somof": plain("3dpw", wild_files.write_somof),
+    "3dpw_sequences": plain("3dpw", wild_files.write_3dpw_sequences),
+    "humanml3d_joints": plain("humanml3d", wild_files.write_humanml3d_joints),
+    "humanml3d_vectors": plain("humanml3d", wild_files.write_humanml3d_vectors),
     "ntu_skeleton": plain("ntu", files.write_ntu),
     "ntu_pyskl": plain("ntu", files.write_pyskl),
     "haggling_processed": plain("haggling", files.write_game),
@@ -49,6 +55,10 @@ REAL = {
     "real_h36m": ("h36m", "h36m/h3.6m/dataset/S7/directions_2.txt", {}),
     "real_h36m_positions": ("h36m", "h36m_positions/S7/MyPoses/3D_positions/Greeting.h5", {}),
     "real_hdm05": ("hdm05", "hdm05", {}),
+    "real_mupots": ("mupots", "mupots/MultiPersonTestSet/TS18", {}),
+    "real_3dpw": ("3dpw", "somof", {}),
+    "real_humanml3d_joints": ("humanml3d", "humanml3d", {}),
+    "real_humanml3d_vectors": ("humanml3d", "humanml3d", {"form": "vectors"}),
     "real_ntu": ("ntu", "ntu", {}),
     "real_haggling": ("haggling", "haggling", {}),
     "real_panoptic": ("panoptic", "haggling/panoptic", {}),
@@ -112,6 +122,8 @@ def test_people_are_whole_upright_unmirrored_and_the_same_twice(sample, tmp_path
     if sample in REAL:
         format, folder, options = REAL[sample]
         source = request.getfixturevalue("real") / folder
+        if not source.exists():
+            pytest.skip(f"HIK_TEST_DATA has no {folder}")
     else:
         format, write, options_for = GENERATED[sample]
         source = write(tmp_path / "raw data é")
