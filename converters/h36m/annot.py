@@ -12,8 +12,9 @@ from hik.skeleton.h36m import ACTIONS, FPS
 
 from ..reading.hdf5 import open_hdf5, read_array
 from ..reading.parallel import read_each
+from .floor import levelled
 from .takes import Take
-from .tracks import check_points, levelled, make_track, reading
+from .tracks import check_points, make_track, reading
 
 _LONGEST_STEP = 5  # frames; poses that are further apart than 0.1 s are not motion
 
@@ -51,7 +52,7 @@ def _scene(file: SourceFile) -> SceneRecord:
     frames, first = np.unique(frames[own] - 1, return_index=True)
     points, steps = points[own[first]], set(np.diff(frames).tolist())
     step = min(steps) if len(steps) == 1 and min(steps) <= _LONGEST_STEP else 1
-    transform, frames = levelled(points, "-y"), frames // step
+    transform, frames = levelled(points, "-y", int(subject)), frames // step
     track = make_track(points, transform, int(subject))
     arrays = {name: getattr(track, name) for name in ("joints", "native_joints", "native_root")}
     tracks = [

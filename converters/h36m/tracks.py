@@ -5,25 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from hik.access import Dataset
 from hik.arrays import Floats
 from hik.errors import SourceError, listing
 from hik.ingest import DatasetInfo, Reading, SceneRecord, Skipped, TrackRecord
 from hik.motion import complete_joints, measured_mask, unit
-from hik.motion.axes import source_transform, transformed
+from hik.motion.axes import transformed
 from hik.motion.h36m import root_axes
 from hik.skeleton.h36m import ANGLE_NAMES, SKELETON
-
-from ..reading.levelling import floor_normal, levelling, resting, standing_direction
 
 # The joints called "Shoulder" sit on the neck, and the one called "Head" is a point of the face.
 _LIMBS = {"hip": "UpLeg", "knee": "Leg", "ankle": "Foot", "foot": "ToeBase"}
 _LIMBS |= {"shoulder": "Arm", "elbow": "ForeArm", "wrist": "Hand"}
 _NATIVE_OF = {"pelvis": "Hips", "spine2": "Spine1", "neck": "Neck", "nose": "Head"}
 _NATIVE_OF |= {f"{side.lower()}_{joint}": side + own for side in ("Left", "Right") for joint, own in _LIMBS.items()}
-_ANKLES, _TOES = SKELETON.indices("LeftFoot", "RightFoot"), SKELETON.indices("LeftToeBase", "RightToeBase")
-_NECK, _TOP, _HIP, _KNEE = SKELETON.indices("Neck", "Head_End", "LeftUpLeg", "LeftLeg")
+_TOP, _HIP, _KNEE = SKELETON.indices("Head_End", "LeftUpLeg", "LeftLeg")
 _SPINE, _CHEST = SKELETON.indices("Spine", "Spine1")
-_TOE_HEIGHT = 0.03  # of a planted toe in the official world frame
 
 
 def reading(
@@ -34,6 +31,7 @@ def reading(
     angle_names: Sequence[str] = (),
 ) -> Reading:
     info = DatasetInfo("h36m", form, measured_mask(_NATIVE_OF), SKELETON, angle_names, notes=notes)
+    info.extra["revision"] = 2
 
     def watched() -> Iterator[SceneRecord | Skipped]:
         coarse = []
@@ -46,6 +44,14 @@ def reading(
             notes.append(f"{listing(coarse, 3)}: too coarsely rounded to tell the pelvis's tilt, so it is the spine's.")
 
     return Reading(info, watched(), total)
+
+
+def outdated(data: Dataset) -> Iterator[str]:
+    """What is wrong with a store that an earlier release converted."""
+    if "revision" not in data.extra and data.form in ("expmap", "annot"):
+        yield "its floor is up to 6 degrees off level (which does not touch h36m-angles or h36m-joints)"
+    if "revision" not in data.extra and data.form != "expmap":
+        yield "it lacks the root's exact axes, which h36m-joints needs"
 
 
 def check_points(where: object, points: Floats, metres_per_unit: float) -> None:
@@ -62,22 +68,6 @@ def check_points(where: object, points: Floats, metres_per_unit: float) -> None:
 def is_upright(points: Floats, metres_per_unit: float) -> bool:
     """Whether z is the height, as in the official world frame. For a camera it is the distance, some metres."""
     return bool(abs(np.median(points[..., 2].min(1))) * metres_per_unit < 1)
-
-
-def levelled(points: Floats, up: str) -> Floats:
-    """The source transform for millimetres in a frame whose axis `up` is only roughly up."""
-    rough = source_transform(up, 0.001)
-    body = transformed(rough, points[:, [*_TOES, *_ANKLES, 0, _NECK]])
-    toes, ankles, pelvis, neck = body[:, :2], body[:, 2:4].mean(1), body[:, 4], body[:, 5]
-    # Slouching on a chair stretches a body as much as standing does. But takes begin standing, so only poses that
-    # point as the first one does are candidates.
-    directions = unit(neck - ankles)
-    like_first = directions @ directions[0] > np.cos(np.radians(12 if directions[0, 2] > 0.8 else 180))
-    guess = standing_direction(ankles[like_first], neck[like_first])
-    # Somebody who sits may rest their feet on anything, so only upright frames count.
-    height = (pelvis - ankles) @ guess
-    toes = toes[height >= height.max() - 0.15]
-    return levelling(floor_normal(resting(toes), guess), toes, _TOE_HEIGHT) @ rough
 
 
 def make_track(points: Floats, transform: Floats, subject: int | None, angles: Floats | None = None) -> TrackRecord:

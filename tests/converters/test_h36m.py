@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import hik
+from hik.converters import DatasetInfo, Reading, save
 from hik.converters.h36m.takes import Take
 from hik.converters.reading.levelling import floor_normal, turn_to_z
 from hik.errors import HikWarning
@@ -198,6 +199,12 @@ def test_a_store_without_the_roots_axes_serves_with_a_warning():
         np.testing.assert_allclose(benchmark_joints(data), expected, atol=2e-3)
 
 
+def test_info_says_what_an_earlier_store_lacks(tmp_path, cli):
+    save(Reading(DatasetInfo("h36m", "cdf"), [made_up.scene("S1_walking_1", [(1, 0, 2)])]), "earlier")
+    hik.convert("h36m", files.write_h36m_cdf(tmp_path / "raw"))
+    assert "lacks the root's exact axes" in cli("info", "earlier")[1] and "Outdated" not in cli("info", "h36m")[1]
+
+
 def test_positions_too_coarse_for_the_roots_axes_are_not_passed_off_as_exact(tmp_path):
     files.write_h36m_h5(tmp_path / "S9/Walking.h5", lively_take()[0].round())
     data = hik.convert("h36m", tmp_path / "S9")
@@ -286,3 +293,13 @@ def test_real_positions_score_as_the_real_text_does(real, tmp_path):
     assert np.linalg.norm(benchmark_joints(text) - benchmark_joints(positions), axis=-1).max() < 1e-3
     scores = [hik.evaluate("zero-velocity", "h36m-joints", data).table["value"] for data in (text, positions)]
     np.testing.assert_allclose(*scores, atol=0.01)
+
+
+def test_real_text_is_level_within_two_degrees_even_where_the_actor_hardly_moves(real, tmp_path):
+    names = ["S7/sitting_2", "S9/sitting_2", "S8/directions_2"]  # which had no part in the calibration
+    text, positions = (some_real_takes(real, tmp_path, names, form) for form in ("expmap", "positions"))
+    for name in text:
+        ours, true = (data[name].tracks[0].native_joints[::50].reshape(-1, 3) for data in (text, positions))
+        turn = Rotation.align_vectors(true - true.mean(0), ours - ours.mean(0))[0]
+        assert degrees_between(turn.apply([0, 0, 1]), [0, 0, 1]) < 2
+        assert abs(np.mean(ours[:, 2] - true[:, 2])) < 0.03
