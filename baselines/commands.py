@@ -89,7 +89,7 @@ def models(
             typer.echo(f"{key} = {json.dumps('none' if value is None else value)}")
         return
     rows = [
-        ("forecasting", name, "Needs no training: give this name in place of a folder.") for name in protocols.UNTRAINED
+        ("forecasting", name, "Needs no training: give this name in place of a folder.") for name in protocols.FLOORS
     ]
     for name in registry.names("models"):
         try:

@@ -10,7 +10,7 @@ from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, OutOfRangeError, listing
 from hik.forecasts import Forecast
-from hik.protocols import find_forecaster
+from hik.protocols import NearestNeighbour, find_forecaster, get
 from hik.windows import Windows
 
 from .training.forecaster import Forecaster
@@ -38,6 +38,10 @@ def forecast(
             data's test split, or over all of it where there is none.
     """
     forecaster, dataset = find_forecaster(model), as_dataset(data)
+    if isinstance(forecaster, NearestNeighbour) and not forecaster.data:
+        windows_protocol, whole = get("windows"), next(iter(dataset.values())).dataset
+        shown_scenes = dataset if len(dataset) < len(whole) else windows_protocol.split.scenes(whole, "test")[0]
+        forecaster = NearestNeighbour(windows_protocol, windows_protocol.training_apart([whole], shown_scenes))
     name = getattr(forecaster, "name", "")
     if isinstance(forecaster, Model) and not isinstance(forecaster, Forecaster):
         raise ArgumentError(f"{name} is a model for {forecaster.task}, and does not forecast. See `hik models`.")

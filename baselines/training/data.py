@@ -53,7 +53,7 @@ class Part:
         fields = tuple(dict.fromkeys([*fields, *form.fields]))
         if self.protocol and self.protocol.representation is form:
             with warnings.catch_warnings(action="ignore", category=HikWarning):  # `training_split` has given them
-                windows = self.protocol.training_windows(self.datasets[0], fields=fields, **options)
+                windows = self.protocol.training_windows(self.datasets, fields=fields, **options)
         else:
             windows = form.windows(self.datasets, fields=fields, **options)
         if any(span != (0, 1) for span in self.spans):
@@ -83,8 +83,8 @@ def training_split(
     """The scenes of `split`; by default those that the protocol trains on, or a training split, or else all."""
     listed = [data] if isinstance(data, Scene | Dataset | str) or not isinstance(data, Iterable) else data
     datasets = [as_dataset(one, home=home) for one in listed]
-    if not datasets or (protocol and len(datasets) > 1):
-        raise ArgumentError(f"Training needs one dataset, or without a protocol several; got {len(datasets)}.")
+    if not datasets:
+        raise ArgumentError("Training needs a dataset, and the list is empty.")
     chosen = [_training_scenes(dataset, split, protocol) for dataset in datasets]
     if empty := [dataset.name for dataset in chosen if not len(dataset)]:
         raise ArgumentError(f"The given part of {empty[0]} has no scene in the split {split!r}. Choose another split.")

@@ -24,7 +24,8 @@ def evaluate(
     model: Annotated[
         str,
         typer.Argument(
-            metavar="MODEL_OR_DIR", help="zero-velocity, constant-velocity, running-mean, or a folder of `hik train`."
+            metavar="MODEL_OR_DIR",
+            help="zero-velocity, constant-velocity, running-mean, nearest-neighbour, or a folder of `hik train`.",
         ),
     ],
     protocol: Annotated[
@@ -43,10 +44,18 @@ def evaluate(
     samples: Annotated[int | None, typer.Option(help="Samples per case, in place of the protocol's.")] = None,
     observe: Annotated[int | None, typer.Option(help="Observed frames, in place of the protocol's.")] = None,
     predict: Annotated[int | None, typer.Option(help="Predicted frames, in place of the protocol's.")] = None,
+    persons: Annotated[
+        Literal["one", "context", "all"] | None, typer.Option(help="Under `windows`, all scores everybody together.")
+    ] = None,
+    fps: Annotated[float | None, typer.Option(help="The rate of `windows`, in place of 25 Hz.")] = None,
     stride: Annotated[int | None, typer.Option(help="Frames between sliding windows.")] = None,
     clips: Annotated[int | None, typer.Option(help="Human3.6M's standard windows per action: 8 or 256.")] = None,
     split: Annotated[str | None, typer.Option(help="Test on this split.")] = None,
-    metrics: Annotated[list[str] | None, typer.Option(help="Add ndms, plausibility, or both with a comma.")] = None,
+    validation: Annotated[
+        list[str] | None, typer.Option(help="Score on these subjects, scenes or splits, not on the test data.")
+    ] = None,
+    metrics: Annotated[list[str] | None, typer.Option(help="Add any of energy,mean,ndms,plausibility.")] = None,
+    train_data: Annotated[list[str] | None, typer.Option(help="What nearest-neighbour copies from.")] = None,
     derive_cases: Annotated[
         bool, typer.Option("--derive-cases", help="Take the kitchens' cases from the labels, not the official list.")
     ] = False,
@@ -62,6 +71,7 @@ def evaluate(
     ] = None,
     seed: Annotated[int, typer.Option(help="Of the model's samples.")] = 0,
     batch_size: Annotated[int | None, typer.Option(help="Cases per call of the model.")] = None,
+    device: Annotated[str, typer.Option(help="auto, cpu, cuda, cuda:N or mps.")] = "auto",
     overwrite: Overwrite = False,
     home: Home = None,
 ) -> None:
@@ -77,7 +87,7 @@ def evaluate(
     named = {"stride": stride, "clips": clips, "derive_cases": derive_cases, "body_model": body_model}
     keywords: dict[str, Any] = named | {"buyer": buyer, "speaker": speaker, "sides": sides} | own
     report = protocols.evaluate(
-        find_forecaster(model, _pairs("--set", settings)),
+        find_forecaster(model, _pairs("--set", settings), device=device),
         declared,
         as_dataset(data or declared.dataset, home=home),
         samples=samples,
@@ -85,7 +95,11 @@ def evaluate(
         actions=_listed(actions),
         observe=observe,
         predict=predict,
+        persons=persons,
+        fps=fps,
         split=split,
+        validation=_listed(validation),
+        train_data=[as_dataset(name, home=home) for name in _listed(train_data)] or None,
         metrics=_listed(metrics),
         seed=seed,
         batch_size=batch_size,

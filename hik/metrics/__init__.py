@@ -1,7 +1,18 @@
 """Metrics of motion, each as its authors' code has it. They take arrays or tensors, and return NumPy values."""
 
 from hik.metrics.angles import benchmark_euler, mean_angle_error, npss
-from hik.metrics.generation import ade, apd, fde, fid, inception_score, mmade, mmfde, multimodal_errors, similar_pasts
+from hik.metrics.generation import (
+    ade,
+    apd,
+    energy,
+    fde,
+    fid,
+    inception_score,
+    mmade,
+    mmfde,
+    multimodal_errors,
+    similar_pasts,
+)
 from hik.metrics.masking import masked_mean, running_mean
 from hik.metrics.ndms import (
     HAGGLING_WORDS,
@@ -13,7 +24,7 @@ from hik.metrics.ndms import (
     umwr,
     word_similarity,
 )
-from hik.metrics.plausibility import bone_stretch, collisions, foot_skating, penetration
+from hik.metrics.plausibility import bone_stretch, collisions, foot_contact, foot_skating, penetration, speed
 from hik.metrics.positions import mpjpe_at, mpjpe_per_frame, mpjpe_up_to, path_error, pose_error
 from hik.metrics.retrieval import dtw, dtw_matrix, mean_average_precision, precision_recall, top_k_accuracy
 from hik.metrics.social import attention, social_states, sscp, state_transitions
@@ -36,8 +47,10 @@ __all__ = [
     "cut_words",
     "dtw",
     "dtw_matrix",
+    "energy",
     "fde",
     "fid",
+    "foot_contact",
     "foot_skating",
     "inception_score",
     "masked_mean",
@@ -60,6 +73,7 @@ __all__ = [
     "shelf_head",
     "similar_pasts",
     "social_states",
+    "speed",
     "sscp",
     "state_transitions",
     "top_k_accuracy",

@@ -1,4 +1,4 @@
-"""Scores of sets of samples: DLow's five, FID and the inception score.
+"""Scores of sets of samples: the energy score, DLow's five, FID and the inception score.
 
 For DLow's, samples are (B, S, T, J, 3) and futures (B, T, J, 3). The distance between two poses is the norm of the
 whole flattened pose, not a mean over joints. `present` is (B, T).
@@ -35,6 +35,27 @@ def ade(samples: ArrayLike, future: ArrayLike, *, present: ArrayLike | None = No
 def fde(samples: ArrayLike, future: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
     """(B,): the last frame's distance of the sample that is best there."""
     return _pose_distances(samples, future, present)[..., -1].min(1)
+
+
+def energy(
+    samples: ArrayLike, future: ArrayLike, *, present: ArrayLike | None = None, valid: ArrayLike | None = None
+) -> Floats:
+    """(B, ..., T): each joint's energy score, averaged over the joints, of (B, S, ..., T, J, 3) samples.
+
+    It is the mean distance of a sample from the truth (B, ..., T, J, 3), less half the mean distance between two
+    different samples. That is unbiased for any S above 1, and the true distribution scores lowest. One sample gets
+    its plain error. `valid` is (B, ..., T, J).
+    """
+    from hik.metrics.kernels import energies
+
+    drawn, truth = finite(samples, "Samples"), floats(future)
+    if drawn.ndim < 5 or drawn.shape[-1] != 3 or truth.shape != (len(drawn), *drawn.shape[2:]):
+        raise ArgumentError(
+            f"Samples {drawn.shape} and future {truth.shape} must be (B, S, ..., T, J, 3) and (B, ..., T, J, 3)."
+        )
+    points = np.ascontiguousarray(drawn.reshape(*drawn.shape[:2], -1, 3).swapaxes(2, 3))
+    targets = np.ascontiguousarray(truth.reshape(len(truth), -1, 3).swapaxes(1, 2), points.dtype)
+    return masked(masked_mean(energies(points, targets).reshape(truth.shape[:-1]), valid), present)
 
 
 def similar_pasts(last_poses: ArrayLike, others: ArrayLike | None = None, threshold: float = 0.5) -> Bools:

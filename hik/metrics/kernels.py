@@ -53,6 +53,26 @@ def best_errors(samples: Floats, futures: Floats, chosen: Ints) -> Floats:
     return errors
 
 
+@kernel(fastmath={"reassoc", "contract"})
+def energies(samples: Floats, truth: Floats) -> Floats:
+    """(B, N): the energy score of each of the points (B, S, 3, N) against (B, 3, N)."""
+    count = samples.shape[1]
+    scores = np.zeros((len(samples), samples.shape[3]))
+    for b in range(len(samples)):
+        for s in range(count):
+            _add_distances(samples[b, s], truth[b], 1 / count, scores[b])
+            for other in range(s):
+                _add_distances(samples[b, s], samples[b, other], -1 / (count * (count - 1)), scores[b])
+    return scores
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _add_distances(a: Floats, b: Floats, weight: float, sums: Floats) -> None:
+    for n in range(len(sums)):
+        x, y, z = a[0, n] - b[0, n], a[1, n] - b[1, n], a[2, n] - b[2, n]
+        sums[n] += weight * np.sqrt(x * x + y * y + z * z)
+
+
 @kernel
 def fill_word(points: Floats, frames: Floats, start: int, word: Floats) -> None:
     """Write the flat word that begins at row `start` of `points` (N, 3 J), in that row's frame of reference.

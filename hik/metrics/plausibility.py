@@ -16,6 +16,7 @@ from hik.metrics.masking import counting, finite, lengths, masked, masked_mean
 from hik.skeleton import COMMON, Skeleton
 
 _FEET = COMMON.indices("left_foot", "right_foot")
+_SHORTEST_BONE = 1e-3  # metres; below it, two joints are one
 
 
 class _Solids(Protocol):
@@ -35,14 +36,39 @@ def foot_skating(
     return np.fmin.reduce(masked(speeds, down[..., 1:, :] & down[..., :-1, :]), axis=-1)
 
 
+def foot_contact(joints: ArrayLike, *, present: ArrayLike | None = None, contact_height: float = 0.05) -> Floats:
+    """(..., T): 1 where a foot is below `contact_height`, or 0. It shows the floating that `foot_skating` skips."""
+    down = (_checked(joints, COMMON)[..., _FEET, 2] < contact_height).any(-1)
+    return masked(down.astype(np.float32), present)
+
+
+def speed(joints: ArrayLike, fps: float, *, present: ArrayLike | None = None) -> Floats:
+    """(..., T - 1) m/s: the pelvis's horizontal speed. It shows standing still, which no other fault does."""
+    pelvis = _checked(joints, COMMON)[..., 0, :2]
+    here = counting(pelvis[..., 0], present)
+    return masked(lengths(np.diff(pelvis, axis=-2)) * fps, here[..., 1:] & here[..., :-1])
+
+
 def bone_stretch(
-    joints: ArrayLike, reference: ArrayLike, *, present: ArrayLike | None = None, skeleton: Skeleton = COMMON
+    joints: ArrayLike,
+    reference: ArrayLike,
+    *,
+    present: ArrayLike | None = None,
+    skeleton: Skeleton = COMMON,
+    relative: bool = False,
+    joints_used: ArrayLike | None = None,
 ) -> Floats:
-    """(..., T) metres: the mean absolute change of the bones' lengths from those of a (..., J, 3) reference pose."""
-    parents, children = np.array(skeleton.bones).T
+    """(..., T) metres: the mean absolute change of the bones' lengths from those of a (..., J, 3) reference pose.
+
+    If `relative`, each change is a share of the bone's length. The mask `joints_used` (J,) keeps only the bones
+    between its joints.
+    """
+    bones = np.array(skeleton.bones)
+    parents, children = (bones if joints_used is None else bones[np.asarray(joints_used, bool)[bones].all(1)]).T
     poses = _checked(joints, skeleton), _checked(finite(reference, "Joints")[..., None, :, :], skeleton)
     now, before = (lengths(pose[..., children, :] - pose[..., parents, :]) for pose in poses)
-    return masked(masked_mean(np.abs(now - before)), present)
+    change = np.abs(now - before)
+    return masked(masked_mean(change / masked(before, before > _SHORTEST_BONE) if relative else change), present)
 
 
 def penetration(joints: ArrayLike, geometry: _Solids, *, present: ArrayLike | None = None) -> Floats:

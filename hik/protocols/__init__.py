@@ -3,18 +3,21 @@
 from hik.protocols.cases import KITCHEN_ACTIONS, STRIDE, Every
 from hik.protocols.declarations import get, names
 from hik.protocols.evaluation import evaluate
-from hik.protocols.forecasters import UNTRAINED, find_forecaster
+from hik.protocols.forecasters import FLOORS, find_forecaster
+from hik.protocols.forecasters.neighbours import NearestNeighbour
+from hik.protocols.forecasters.untrained import UNTRAINED
 from hik.protocols.options import Option
 from hik.protocols.protocol import Protocol
 from hik.protocols.reporting.report import Report
 from hik.protocols.representations import H36M_COPIES, H36M_JOINTS, Representation
 from hik.protocols.scoring import Forecasts, Score, mean_score
 from hik.protocols.scoring.errors import distances
-from hik.protocols.scoring.realism import plausibility
+from hik.protocols.scoring.plausibility import plausibility
 from hik.protocols.splits import Split
 from hik.protocols.trial import Case, Trial
 
 __all__ = [
+    "FLOORS",
     "H36M_COPIES",
     "H36M_JOINTS",
     "KITCHEN_ACTIONS",
@@ -23,6 +26,7 @@ __all__ = [
     "Case",
     "Every",
     "Forecasts",
+    "NearestNeighbour",
     "Option",
     "Protocol",
     "Report",

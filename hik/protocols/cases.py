@@ -1,6 +1,7 @@
 """The ways in which protocols choose their test cases."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -71,8 +72,9 @@ class StandardClips:
         count, cases = trial.options.get("clips") or self.count, []
         if count != self.count:
             trial.caveats.append(f"There are {count} windows per action, where the protocol has {self.count}.")
-        for action in h36m.ACTIONS:
-            takes = [scene for _, scene in sorted(trial.data.items()) if scene.action == action]
+        scenes = [scene for _, scene in sorted(trial.data.items())]
+        for action, subject in product(h36m.ACTIONS, dict.fromkeys(scene.subject for scene in scenes)):
+            takes = [scene for scene in scenes if (scene.action, scene.subject) == (action, subject)]
             if len(takes) != 2:
                 continue  # the draws depend on both takes' lengths; the report names the action as missing
             random = np.random.RandomState(_CLIP_SEED)  # the newer generator gives other windows
@@ -86,26 +88,26 @@ class StandardClips:
 
 @dataclass(frozen=True)
 class Every:
-    """A window every `stride` frames of each track."""
+    """A window every `stride` frames of each track. Under `windows` with everybody, of each scene, as person -1."""
 
     stride: int
     by_action: bool = True
 
     def __call__(self, trial: Trial) -> list[Case]:
-        from hik.windows.catalog import Catalog
-        from hik.windows.placement import Layout, Sliding
+        from hik.windows.cutting import Cutter
 
-        protocol, catalog = trial.protocol, Catalog(trial.data, None)
+        protocol, scenes = trial.protocol, list(trial.data.values())
         if stride := trial.options.get("stride"):
             trial.departs(f"the stride is set to {stride}")
-        layout = Layout(protocol.observe, protocol.predict, stride or self.stride, protocol.fps, "one")
-        windows = Sliding(catalog, layout)
-        where = windows.place(np.arange(len(windows)))
-        if left_out := len(catalog) - len(np.unique(where.scene)):
-            trial.notes.append(f"{left_out:,} of {len(catalog):,} test scenes are too short for a window.")
-        names, actions = catalog.texts("name"), catalog.texts("action") if self.by_action else [""] * len(catalog)
-        rows = zip(where.scene.tolist(), catalog.track_person[where.track].tolist(), (where.time + where.step).tolist())
-        return [Case(names[scene], person, frame, actions[scene]) for scene, person, frame in rows]
+        persons = "all" if protocol.persons == "all" and protocol.adjustable else "one"
+        sizes = protocol.observe, protocol.predict, stride or self.stride
+        at = Cutter(trial.data, *sizes, protocol.fps, persons).places()
+        if left_out := len(scenes) - len(np.unique(at.scene)):
+            trial.notes.append(f"{left_out:,} of {len(scenes):,} test scenes are too short for a window.")
+        labels = [(scene.name, scene.action if self.by_action else "") for scene in scenes]
+        steps = np.array([scene.fps / (protocol.fps or scene.fps) for scene in scenes])[at.scene]
+        rows = zip(at.scene.tolist(), at.person_id.tolist(), (at.first + protocol.observe * steps).tolist())
+        return [Case(labels[scene][0], person, frame, labels[scene][1]) for scene, person, frame in rows]
 
 
 @dataclass(frozen=True)

@@ -7,20 +7,16 @@ from hik.errors import ArgumentError, unknown
 from hik.protocols.cases import CLIPS, DERIVE_CASES, KITCHEN_ACTIONS, STRIDE, Every, Games, StandardClips, kitchen_cases
 from hik.protocols.protocol import Protocol
 from hik.protocols.representations import CMU_ANGLES, DLOW_JOINTS, H36M_ANGLES, H36M_JOINTS
-from hik.protocols.scoring import Scorer
 from hik.protocols.scoring.errors import angles, distances, diversity, spectra
 from hik.protocols.scoring.haggling import SOCIAL_OPTIONS, game_words, social_cues
-from hik.protocols.scoring.realism import BODY_MODEL, Words, per_action, per_person, plausibility, whole_split
+from hik.protocols.scoring.plausibility import plausibility
+from hik.protocols.scoring.realism import BODY_MODEL, LONG_FRAMES, Words, per_action, per_person
 from hik.protocols.splits import Split
 from hik.skeleton import h36m
 
-_LONG_FRAMES = (1, 25, 100, 200, 250)
 _H36M_FRAMES = (2, 4, 8, 10, 14, 25)
 _CMU_ACTIONS = "basketball basketball_signal directing_traffic jumping running soccer walking washwindow"
 _ERRORS = ("mpjpe", "path_error", "pose_error")
-
-# What `evaluate(metrics=...)` can add to a protocol of the 29 joints.
-EXTRAS: dict[str, Scorer] = {"ndms": Words(whole_split, _LONG_FRAMES), "plausibility": plausibility}
 
 _KITCHENS = Protocol(
     "kitchens-short",
@@ -35,6 +31,7 @@ _KITCHENS = Protocol(
     scorers=[distances("mpjpe", at_frames=(5, 15, 25))],
     actions=list(KITCHEN_ACTIONS),
     options=[DERIVE_CASES],
+    one_visit=True,
 )
 _H36M = Protocol(
     "h36m-angles",
@@ -59,8 +56,8 @@ _PROTOCOLS = [
         summary="NDMS, UMWR and plausibility over 10 s, on the same cases",
         predict=250,
         scorers=[
-            Words(per_person, _LONG_FRAMES, seconds=(2, 4, 6, 8, 10)),
-            distances("path_error", at_frames=_LONG_FRAMES[1:]),
+            Words(per_person, LONG_FRAMES, seconds=(2, 4, 6, 8, 10)),
+            distances("path_error", at_frames=LONG_FRAMES[1:]),
             plausibility,
         ],
         options=[DERIVE_CASES, BODY_MODEL],
@@ -164,7 +161,7 @@ _PROTOCOLS = [
         dataset="demo",
         actions=(),
         cases=Every(25),
-        scorers=[distances(*_ERRORS, at_frames=(5, 15, 25, 50, 100, 250))],
+        scorers=[distances(*_ERRORS, at_frames=(5, 15, 25, 50, 100, 250, 500, 750, 1500))],
         options=[STRIDE],
         pooled=True,
         adjustable=True,

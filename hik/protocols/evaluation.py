@@ -1,26 +1,34 @@
 """`evaluate`: one loop for every protocol."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from typing import Any, Literal
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import PathLike
-from hik.errors import ArgumentError, unknown
+from hik.errors import ArgumentError, listing
 from hik.metrics.social import BuyerClassifier, SpeakerClassifier
 from hik.protocols import declarations
-from hik.protocols.forecasters import Forecaster, find_forecaster, forecast
+from hik.protocols.forecasters import find_forecaster
+from hik.protocols.forecasters.calling import Caller
+from hik.protocols.forecasters.neighbours import NearestNeighbour
+from hik.protocols.forecasters.untrained import Forecaster
 from hik.protocols.options import check_count
 from hik.protocols.protocol import Protocol
 from hik.protocols.reporting.report import Report
 from hik.protocols.reporting.summary import summarise
-from hik.protocols.representations import JOINTS, Arrays
-from hik.protocols.scoring import Forecasts, Score, Scorer
+from hik.protocols.scoring import Forecasts, Score
+from hik.protocols.scoring.extras import OVER_SAMPLES, extra_scorers
+from hik.protocols.task import listed
 from hik.protocols.trial import Departures, Trial
 
+if TYPE_CHECKING:
+    from hik.windows import Data
+
 _BATCH_POSES = 16_000  # forecast poses of one person in a batch of the default size
+_SET_OF_SAMPLES = 10  # where a metric needs several, and neither the protocol nor the user says how many
 
 
 def evaluate(
@@ -33,10 +41,14 @@ def evaluate(
     actions: str | Iterable[str] | None = None,
     observe: int | None = None,
     predict: int | None = None,
+    persons: Literal["one", "context", "all"] | None = None,
+    fps: float | None = None,
     stride: int | None = None,
     clips: int | None = None,
     split: str | None = None,
+    validation: str | Iterable[str] = (),
     metrics: str | Iterable[str] = (),
+    train_data: "Data | None" = None,
     derive_cases: bool = False,
     body_model: PathLike | None = None,
     buyer: BuyerClassifier | PathLike | None = None,
@@ -44,6 +56,7 @@ def evaluate(
     sides: Literal["index", "geometry"] = "index",
     seed: int = 0,
     batch_size: int | None = None,
+    device: str = "auto",
     progress: bool = False,
     **options: Any,
 ) -> Report:
@@ -53,15 +66,19 @@ def evaluate(
         forecaster: a callable `f(batch, predict, samples=1, seed=0)`, an untrained one's name, or a model's folder.
         data: by default the protocol's own dataset. The protocol picks the test scenes from it.
         samples, observe, predict: in place of the protocol's.
+        persons, fps: of the protocol `windows`. With "all", everybody is forecast and scored together.
         max_cases, actions: run only so many cases of each action, or only these actions.
         stride: of protocols with sliding windows.
         clips: windows per action of Human3.6M's standard draw, usually 8 or 256.
         split: test on this split of the data.
-        metrics: "ndms" or "plausibility", in addition to the protocol's own.
+        validation: score on these subjects, scenes or splits in place of the test data, for tuning.
+        metrics: any of "energy", "mean", "ndms" and "plausibility", in addition to the protocol's own.
+        train_data: what "nearest-neighbour" copies from, in place of `data`: a dataset or a list of them.
         derive_cases: take the kitchens' cases from the labels instead of the official list.
         body_model: an SMPL-X file for NDMS's databases, in place of the one kept with the data.
         buyer, speaker, sides: see `hik.metrics.social_states`. The first two may be checkpoints' folders.
         seed: each batch's call gets this plus the number of cases before it.
+        device: where a model's folder is loaded. A model that is given as an object stays where it is.
         options: the protocol's own, which `protocol.options` lists. `stride`, `clips`, `derive_cases`, `body_model`,
             `buyer`, `speaker` and `sides` are such options too.
 
@@ -69,80 +86,110 @@ def evaluate(
     ['action', 'metric', 'horizon_ms', 'value']
     """
     declared = protocol if isinstance(protocol, Protocol) else declarations.get(protocol)
-    model, extras = find_forecaster(forecaster), _extra_scorers(declared, _names(metrics))
-    check_count("batch_size", batch_size)
-    departures = Departures(samples, max_cases, _names(actions or ()), observe, predict, split)
+    model = find_forecaster(forecaster, device=device)
+    if train_data is not None and not _lacks_data(model):
+        raise ArgumentError("Only nearest-neighbour has a use for training data while it is scored. Leave that out.")
     named = {"stride": stride, "clips": clips, "body_model": body_model, "buyer": buyer, "speaker": speaker}
     named |= {"derive_cases": derive_cases or None, "sides": None if sides == "index" else sides}
-    own = declared.resolve({name: value for name, value in named.items() if value is not None} | options)
-    given, fields = as_dataset(declared.dataset if data is None else data), getattr(model, "fields", declared.fields)
-    trial = Trial(_suited(declared, model), declared.cases, given, own, departures, fields)
-    batches = _scored_batches(trial, model, [*declared.scorers, *extras], seed, batch_size, progress)
-    scores = [parts[0]._replace(terms=np.concatenate([part.terms for part in parts])) for parts in zip(*batches)]
-    name = getattr(model, "name", None) or getattr(model, "__name__", type(model).__name__)
-    return Report(
-        summarise(trial, scores), declared.name, str(name), given.name, tuple(trial.caveats), tuple(trial.notes)
+    evaluation = Evaluation(
+        declared,
+        as_dataset(declared.dataset if data is None else data),
+        Departures(samples, max_cases, names(actions), observe, predict, split, names(validation), persons, fps),
+        {name: value for name, value in named.items() if value is not None} | options,
+        names(metrics),
+        batch_size,
     )
+    sources = [as_dataset(one) for one in listed([] if train_data is None else train_data)]
+    return evaluation.run(model, seed, sources, progress).report()
 
 
-def _scored_batches(
-    trial: Trial, model: Forecaster, scorers: list[Scorer], seed: int, size: int | None, progress: bool
-) -> Iterator[list[Score]]:
-    from tqdm import tqdm
+@dataclass(frozen=True)
+class Outcome:
+    """A forecaster's scores, case by case."""
 
-    protocol, scorings, unseen = trial.protocol, [scorer(trial) for scorer in scorers], 0
-    samples = protocol.samples if getattr(model, "stochastic", True) else 1
-    alone = protocol.persons == "context" and getattr(model, "persons", None) == "one"
-    size = size or int(np.clip(_BATCH_POSES // (samples * protocol.predict), 1, 64))
-    with tqdm(total=len(trial.chosen), unit="case", disable=None if progress else True, leave=False) as bar:
-        for start in range(0, len(trial.chosen), size):
-            indices = trial.chosen[start : start + size]
-            batch, cases = trial.cut(indices), [trial.cases[i] for i in indices]
-            batch = _target_only(batch) if alone else batch
-            predicted = forecast(model, batch, cases, samples, seed + start)
-            forecasts = Forecasts.of(cases, batch, predicted, protocol.persons)
-            unseen += int(np.sum(~forecasts.past_present.any((1, 2, 3))))
-            yield [score for scoring in scorings for score in scoring(forecasts)]
-            bar.update(len(indices))
-    if unseen:
-        trial.notes.append(
-            f"In {unseen:,} cases the person is absent from every observed frame. They count all the same."
-        )
-    if samples > 1:
-        trial.notes.append(f"Each case has {samples} samples.")
+    trial: Trial
+    scores: list[Score]
+    model: str
+    samples: int
+
+    def report(self) -> Report:
+        trial = self.trial
+        caveats, notes = (tuple(dict.fromkeys(sentences)) for sentences in (trial.caveats, trial.notes))
+        return Report(summarise(trial, self.scores), trial.protocol.name, self.model, trial.data.name, caveats, notes)
 
 
-def _target_only(batch: Arrays) -> Arrays:
-    """For a model that ignores the others. The person axis stays."""
-    per_person = {key: value[:, :1] for key, value in batch.items() if key in ("person_id", "betas")}
-    return (
-        batch
-        | per_person
-        | {key: value[:, :, :1] for key, value in batch.items() if key.startswith(("past", "future"))}
-    )
+@dataclass(frozen=True)
+class Evaluation:
+    """All that decides the cases and the figures, which no forecaster can change."""
+
+    protocol: Protocol
+    data: Dataset
+    departures: Departures = field(default_factory=Departures)
+    options: Mapping[str, Any] = field(default_factory=dict)
+    metrics: Iterable[str] = ()
+    batch_size: int | None = None
+
+    def __post_init__(self) -> None:
+        check_count("batch_size", self.batch_size)
+        self.protocol.resolve(self.options)
+        extra_scorers(self.protocol, self.metrics)
+
+    def trial(self, model: Forecaster | None = None) -> Trial:
+        protocol, own = self.protocol, getattr(model, "representation", None)
+        if own is not None and (name := getattr(own, "name", own)) != protocol.representation.name:
+            raise ArgumentError(
+                f"This model works on {name}, and {protocol.name} on {protocol.representation.name}. "
+                f"Train it with --protocol {protocol.name}."
+            )
+        if self._needs_samples and protocol.samples == 1 and getattr(model, "stochastic", False):
+            protocol = replace(protocol, samples=self.departures.samples or _SET_OF_SAMPLES)
+        fields = getattr(model, "fields", protocol.fields)
+        return Trial(protocol, protocol.cases, self.data, protocol.resolve(self.options), self.departures, fields)
+
+    def run(self, model: Forecaster, seed: int = 0, sources: Iterable[Dataset] = (), progress: bool = False) -> Outcome:
+        """`sources` are for the nearest neighbour, in place of the data."""
+        trial = self.trial(model)
+        if _lacks_data(model):
+            library = trial.protocol.training_apart(list(sources) or [self.data], trial.data)
+            model = NearestNeighbour(trial.protocol, library)
+            trial.notes.append(f"It copies from {listing(f'{len(one):,} scenes of {one.name}' for one in library)}.")
+        caller = Caller(trial, model)
+        batches = self._scored_batches(trial, caller, seed, progress)
+        scores = [parts[0]._replace(terms=np.concatenate([part.terms for part in parts])) for parts in zip(*batches)]
+        if caller.samples > 1:
+            trial.notes.append(f"Each case has {caller.samples} samples.")
+        elif self._needs_samples and getattr(model, "stochastic", True):
+            trial.notes.append("With one sample, the forecaster counts as deterministic. If not, pass --samples.")
+        name = getattr(model, "name", None) or getattr(model, "__name__", type(model).__name__)
+        return Outcome(trial, scores, str(name), caller.samples)
+
+    @property
+    def _needs_samples(self) -> bool:
+        return bool(OVER_SAMPLES.intersection(self.metrics))
+
+    def _scored_batches(self, trial: Trial, caller: Caller, seed: int, progress: bool) -> Iterator[list[Score]]:
+        from tqdm import tqdm
+
+        protocol, unseen = trial.protocol, 0
+        scorings = [scorer(trial) for scorer in (*self.protocol.scorers, *extra_scorers(self.protocol, self.metrics))]
+        size = self.batch_size or int(np.clip(_BATCH_POSES // (caller.samples * protocol.predict), 1, 64))
+        with tqdm(total=len(trial.chosen), unit="case", disable=None if progress else True, leave=False) as bar:
+            for start in range(0, len(trial.chosen), size):
+                indices = trial.chosen[start : start + size]
+                batch, predicted = caller(indices, seed + start)
+                forecasts = Forecasts.of([trial.cases[i] for i in indices], batch, predicted, protocol.persons)
+                unseen += int(np.sum(~forecasts.past_present.any((1, 2, 3))))
+                yield [score for scoring in scorings for score in scoring(forecasts)]
+                bar.update(len(indices))
+        if unseen:
+            trial.notes.append(
+                f"In {unseen:,} cases the person is absent from every observed frame. They count all the same."
+            )
 
 
-def _suited(protocol: Protocol, model: Any) -> Protocol:
-    """Refuse a model of another representation. A protocol without fixed sizes takes the model's."""
-    own = getattr(model, "representation", None)
-    if own is not None and (name := getattr(own, "name", own)) != protocol.representation.name:
-        raise ArgumentError(
-            f"This model works on {name}, and {protocol.name} on {protocol.representation.name}. "
-            f"Train it with --protocol {protocol.name}."
-        )
-    sizes = {name: getattr(model, name) for name in ("observe", "fps") if getattr(model, name, None)}
-    return replace(protocol, **sizes) if protocol.adjustable else protocol
+def _lacks_data(model: Forecaster) -> bool:
+    return isinstance(model, NearestNeighbour) and not model.data
 
 
-def _extra_scorers(protocol: Protocol, names: list[str]) -> list[Scorer]:
-    for name in names:
-        if name not in declarations.EXTRAS:
-            raise unknown("further metric", name, declarations.EXTRAS)
-    wanted = [name for name in dict.fromkeys(names) if name not in protocol.includes]
-    if wanted and protocol.representation is not JOINTS:
-        raise ArgumentError(f"{wanted[0]} needs the 29 joints, which {protocol.name} does not use. Try `windows`.")
-    return [declarations.EXTRAS[name] for name in wanted]
-
-
-def _names(names: str | Iterable[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
+def names(given: str | Iterable[str] | None) -> list[str]:
+    return [given] if isinstance(given, str) else list(given or ())

@@ -1,11 +1,12 @@
 """Which scenes a protocol trains on and which it tests on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hik.access import Dataset, Scene
-from hik.errors import ArgumentError, listing
+from hik.errors import ArgumentError, listing, unknown
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,26 @@ class Split:
         if not names:
             return data, f"The given scenes of {data.name} have no {part} split, so all of them are used."
         return data.split(min(names, key=lambda name: (name != part, "sub" not in name, name))), ""
+
+    def held_out(self, data: Dataset, names: Sequence[str]) -> Dataset:
+        """Scenes to validate on, by the names of splits, subjects or scenes. None may be a test scene."""
+        subjects = [scene.subject for scene in data.values()]
+        chosen = np.zeros(len(data), bool)
+        for name in names:
+            own = np.isin(list(data), data.splits.get(name, [name])) | np.equal(subjects, name)
+            if not own.any():
+                known = [*data.splits, *filter(None, dict.fromkeys(subjects)), *data]
+                raise unknown(f"split, subject or scene of {data.name}:", name, known)
+            chosen |= own
+        scenes = data.subset(chosen & [not scene.labels.get("copy_of") for scene in data.values()])
+        if self.test_subjects:
+            tested = [name for name, scene in scenes.items() if scene.subject in self.test_subjects]
+        else:
+            test, remark = self.scenes(data, "test")
+            tested = [] if remark else [name for name in scenes if name in test]
+        if tested:
+            raise ArgumentError(f"Test data cannot serve for validation: {listing(tested, 3)}. Name training data.")
+        return scenes
 
     def in_time(self, data: Dataset) -> bool:
         return self.halves_one_scene and len(data) == 1 and len(next(iter(data.values())).dataset) == 1

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import PathLike
-from hik.errors import warn
+from hik.errors import ArgumentError, listing, warn
 from hik.protocols.representations import JOINTS, Representation
 from hik.protocols.splits import Split
 
 if TYPE_CHECKING:
-    from hik.windows import Windows
+    from hik.windows import Data, Windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,7 @@ class Task:
     actions: Sequence[str] = field(default=(), repr=False)  # all that the standard average is over
     pooled: bool = field(default=False, repr=False)  # the average is over all cases, not over the actions' means
     adjustable: bool = field(default=False, repr=False)  # other sizes are no departure from it
+    one_visit: bool = field(default=False, repr=False)  # somebody who leaves and comes back stays absent
     caveat: str = field(default="", repr=False)  # why it is never comparable with published results
     note: str = field(default="", repr=False)  # for every report
 
@@ -47,25 +48,41 @@ class Task:
             warn(remark)
         return scenes
 
+    def training_apart(self, sources: Iterable[Dataset], tested: Dataset) -> list[Dataset]:
+        """The training scenes of each of `sources`, less the `tested` ones and their copies under other names."""
+        parts = []
+        for data in sources:
+            self.representation.check(data)
+            scenes = self.split.scenes(data, "train")[0]
+            if data.format == tested.format and not self.split.in_time(scenes):
+                scenes = scenes.subset([not _is_among(scene, tested) for scene in scenes.values()])
+            parts.append(scenes)
+        if empty := [part.name for part in parts if not len(part)]:
+            raise ArgumentError(
+                f"Every scene of {listing(empty)} is tested on, so there is none to learn from. Name other data "
+                "with --train-data."
+            )
+        return parts
+
     def training_frames(self, scene: Scene) -> range:
         """The frames of a training scene that a model may learn from: all, unless it is split in time."""
         return self.split.frames(as_dataset(scene), scene, "train")
 
-    def training_windows(
-        self, data: PathLike | Scene | Dataset | None = None, *, fields: Iterable[str] = (), **options: Any
-    ) -> "Windows":
-        """`hik.Windows` over `training_data(data)` whose batches hold the protocol's representation.
+    def training_windows(self, data: "Data | None" = None, *, fields: Iterable[str] = (), **options: Any) -> "Windows":
+        """`hik.Windows` over `training_data` of one dataset or of a list, in the protocol's representation.
 
         `fields` and `options` are those of `hik.Windows`. They may replace the protocol's own, for instance
         `persons="one"` for a model of one person, or a shorter `predict` for one that is rolled out.
         """
         from hik.protocols.group_windows import Composed
 
-        scenes = self.training_data(data)
+        scenes = [self.training_data(one) for one in listed(self.dataset if data is None else data)]
         options = self.window_options(fields) | options
-        if self.split.in_time(scenes):
+        if any(map(self.split.in_time, scenes)):
+            if len(scenes) > 1:
+                raise ArgumentError(f"{self.name} splits a dataset of one scene in time, so it cannot be mixed.")
             sizes = options["observe"], options["predict"], options.get("stride", 1)
-            options["cases"] = self.split.training_cases(scenes, *sizes, each=options["persons"] != "all")
+            options["cases"] = self.split.training_cases(scenes[0], *sizes, each=options["persons"] != "all")
         if self.group and options["persons"] != "one":
             return Composed(scenes, self.group, **options | {"persons": "one"})
         return self.representation.windows(scenes, **options)
@@ -74,3 +91,16 @@ class Task:
         """The arguments of `hik.Windows` that this task fixes."""
         own = {name: getattr(self, name) for name in ("observe", "predict", "fps", "persons", "normalize")}
         return own | {"fields": tuple(dict.fromkeys([*fields, *self.representation.fields]))}
+
+
+def listed(data: "Data") -> list[Any]:
+    """One dataset, scene or name, or several, as a list."""
+    return [data] if isinstance(data, Scene | Dataset | str) or not isinstance(data, Iterable) else list(data)
+
+
+def _is_among(scene: Scene, data: Dataset) -> bool:
+    """A retargeted or resampled copy keeps a scene's name and duration."""
+    if scene.name not in data:
+        return False
+    twin = data[scene.name]
+    return abs(len(twin.frames) / twin.fps - len(scene.frames) / scene.fps) < 0.2

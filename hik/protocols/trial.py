@@ -1,5 +1,6 @@
 """One evaluation's setting: the protocol as it is run, its test data and cases, and what the report must say."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
@@ -14,6 +15,7 @@ from hik.protocols.composing import compose, draw_groups
 from hik.protocols.options import check_count
 from hik.protocols.representations import JOINTS, Arrays
 from hik.protocols.task import Task
+from hik.protocols.visits import Visits
 
 _GROUP_SEED = 0  # part of the protocol, so the forecaster's seed must not change it
 
@@ -40,10 +42,19 @@ class Departures:
     observe: int | None = None
     predict: int | None = None
     split: str | None = None
+    validation: Sequence[str] = ()
+    persons: str | None = None
+    fps: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("samples", "max_cases", "observe", "predict"):
             check_count(name, getattr(self, name))
+        if self.split and self.validation:
+            raise ArgumentError("split and validation both say what to score on. Pass one of them.")
+        if self.persons not in (None, "one", "context", "all"):
+            raise ArgumentError(f"persons must be 'one', 'context' or 'all', not {self.persons!r}.")
+        if self.fps is not None and not 0 < self.fps < np.inf:
+            raise ArgumentError(f"fps must be above 0, not {self.fps!r}.")
 
 
 class Trial:
@@ -67,8 +78,6 @@ class Trial:
         departures: Departures,
         fields: Iterable[str],
     ) -> None:
-        from hik.windows.cutting import Cutter
-
         self.protocol, self.options = protocol, options
         self._departures, self._given, self._resized = departures, data, False
         self.caveats = [protocol.caveat] if protocol.caveat else []
@@ -83,10 +92,8 @@ class Trial:
         self.actions = list(dict.fromkeys([*protocol.actions, *sorted({case.action for case in self.cases})]))
         self.chosen = self._choose()
         valid = ["valid"] if protocol.representation is JOINTS else []
-        cutting = self.protocol.window_options([*fields, *valid])
-        if protocol.group:
-            cutting["persons"] = "one"
-        self._cutter = Cutter(self.data, cases=[case[:3] for case in self.cases], **cutting)
+        self._fields = [*fields, *valid]
+        self._cut = self._cutting(self.protocol, self.cases)
 
     @property
     def fps(self) -> float:
@@ -109,15 +116,42 @@ class Trial:
 
     def cut(self, indices: Ints) -> Arrays:
         """These of `cases` as a batch in the protocol's representation."""
-        if size := self.protocol.group:
-            groups = draw_groups(indices, len(self.cases), size, _GROUP_SEED)
-            return compose(self._cutter.arrays(groups.windows.ravel()), groups)
-        return self.protocol.representation(self._cutter.arrays(indices))
+        return self._cut(indices)
+
+    def pasts(self, fps: float, observe: int) -> Callable[[Ints], Arrays]:
+        """Like `cut`, for a forecaster of another rate. The last observed frames stay where they are."""
+        rates = {name: scene.fps for name, scene in self.data.items()}
+        shifts = {name: rate / fps - rate / (self.protocol.fps or rate) for name, rate in rates.items()}
+        cases = [case._replace(frame=case.frame + shifts[case.scene]) for case in self.cases]
+        # Somebody who must be present throughout has no frame to spare, while a target may be yet to come in.
+        spare = self.protocol.persons == "context" and not self.protocol.group
+        predict = math.ceil(self.protocol.predict * fps / self.fps) if spare else 0
+        return self._cutting(replace(self.protocol, observe=observe, predict=predict, fps=fps), cases)
+
+    def _cutting(self, task: Task, cases: list[Case]) -> Callable[[Ints], Arrays]:
+        from hik.windows.cutting import Cutter
+
+        options = task.window_options(self._fields) | ({"persons": "one"} if task.group else {})
+        cutter = Cutter(self.data, cases=[case[:3] for case in cases], **options)
+        visits = Visits(self.data, task.fps) if task.one_visit and options["persons"] != "one" else None
+
+        def cut(indices: Ints) -> Arrays:
+            if task.group:
+                groups = draw_groups(indices, len(cases), task.group, _GROUP_SEED)
+                return compose(cutter.arrays(groups.windows.ravel()), groups)
+            batch = cutter.arrays(indices)
+            if visits:
+                visits.keep_one(batch, [cases[i][:3] for i in indices], targeted=task.persons == "context")
+            return task.representation(batch)
+
+        return cut
 
     def _resize(self) -> None:
-        for name in ("observe", "predict", "samples"):
+        for name in ("observe", "predict", "samples", "persons", "fps"):
             value, declared = getattr(self._departures, name), getattr(self.protocol, name)
             if value not in (None, declared):
+                if name in ("persons", "fps") and not self.protocol.adjustable:
+                    raise ArgumentError(f"{self.protocol.name} fixes {name}. Leave it out, or use `windows`.")
                 self.protocol = replace(self.protocol, **{name: value})
                 self._resized |= name == "predict"
                 self.departs(f"{name} is {value} instead of {declared}")
@@ -136,6 +170,9 @@ class Trial:
         if self._departures.split:
             self.departs(f"the split is {self._departures.split}")
             scenes, remark = data.split(self._departures.split), ""
+        elif names := self._departures.validation:
+            scenes = self.protocol.split.held_out(data, names)
+            remark = f"Scored on validation data ({listing(names)}), not on the test data."
         else:
             scenes, remark = self.protocol.split.scenes(data, "test")
         self.caveats += [remark] if remark else []

@@ -121,3 +121,25 @@ def test_people_collide_where_their_joints_nearly_meet():
     joints = (places[..., None] + [0, 1])[..., None] * [1, 0, 0]
     present = [(1, 1, 1), (1, 1, 1), (1, 0, 1)]
     assert_allclose(metrics.collisions(joints, present=present), [(1, 1, 0), (0, 0, 0), (0, np.nan, 0)])
+
+
+def test_energy_is_the_plain_error_of_one_sample_and_unbiased_for_any_number():
+    random = np.random.default_rng(0)
+    truth = random.normal(size=(4000, 1, 2, 3))
+    samples = random.normal(size=(4000, 6, 1, 2, 3))
+    assert np.allclose(metrics.energy(samples[:, :1], truth), metrics.mpjpe_per_frame(samples[:, 0], truth))
+    # Two standard normal points in space are 4 / sqrt(pi) apart on average, and the score is half of that.
+    for count in (2, 6):
+        assert metrics.energy(samples[:, :count], truth).mean() == pytest.approx(2 / np.sqrt(np.pi), rel=0.03)
+    best = metrics.energy(samples, truth).mean()
+    assert all(metrics.energy(wrong, truth).mean() > best + 0.03 for wrong in (samples / 2, 2 * samples, samples + 0.5))
+
+
+def test_speed_contact_and_relative_stretch():
+    joints = np.random.default_rng(0).uniform(0.1, 1, (29, 3)) + np.arange(4)[:, None, None] * [0.03, 0.04, 0.2]
+    assert np.allclose(metrics.speed(joints, 10, present=[1, 1, 1, 0]), [0.5, 0.5, np.nan], equal_nan=True)
+    joints[1, COMMON.index("right_foot"), 2] = 0.04
+    assert metrics.foot_contact(joints).tolist() == [0, 1, 0, 0]
+    grown = joints[:1] * 1.1
+    grown[:, 20:] += 5
+    assert np.allclose(metrics.bone_stretch(grown, joints[0], relative=True, joints_used=np.arange(29) < 20), 0.1)

@@ -160,3 +160,13 @@ def test_zero_velocity_on_the_real_files(real, cli):
         assert (batch["frame"] / 2 - 50).tolist() == values["draws_8"]
     printed = " ".join(cli("evaluate", "zero-velocity", "--protocol", "h36m-angles")[1].split())
     assert "walking 0.39 0.68 0.99 1.15" in printed and "7 of 15 actions" in printed
+
+
+@pytest.mark.parametrize("name", ["h36m-angles", "h36m-joints", "h36m-diverse"])
+def test_the_nearest_neighbour_and_the_mean_work_in_every_form(name):
+    scenes = take("S1", 1), take("S5", 1), take("S5", 2), take("S9", 1, 175)
+    takes = made_up.dataset(*scenes, native_skeleton=h36m.SKELETON, native_angle_names=h36m.ANGLE_NAMES)
+    options = {"max_cases": 2, "samples": 3, "metrics": "mean"}
+    still, copied = (hik.evaluate(model, name, takes, **options).table for model in (frozen, "nearest-neighbour"))
+    assert copied["metric"].iloc[-1].endswith("_of_mean") and still["metric"].equals(copied["metric"])
+    assert name == "h36m-diverse" or copied["value"].iloc[-1] < still["value"].iloc[-1]

@@ -21,10 +21,10 @@ ACTIONS = ["walking", "sitting_down", "whiteboard", "sink", "cupboard", "coffee"
 frozen = UNTRAINED["zero-velocity"]
 
 
-def kitchens(cases, scene="kitchen_D"):
+def kitchens(cases, scene="kitchen_D", visits=((1, 0, 110), (2, 0, 400), (3, 105, 400))):
     """Person 1 leaves at frame 110, and 3 enters at 105."""
     table = {"columns": ["scene", "action", "person", "frame"], "data": [[scene, *case] for case in cases]}
-    record = made_up.scene(scene, [(1, 0, 110), (2, 0, 400), (3, 105, 400)], splits=["test"])
+    record = made_up.scene(scene, visits, splits=["test"])
     info = hik.records.DatasetInfo("kitchens", files={"cases.json": json.dumps(table).encode()})
     return hik.conversion.save(hik.records.Reading(info, [record]), "kitchens")
 
@@ -235,7 +235,7 @@ def test_the_command(cli, demo_home, tmp_path):
     assert status == 1 and "--overwrite" in error
     assert cli(*command, "--format", "latex")[1].startswith(r"\begin{table}")
     listed = "".join(cli("evaluate", "--help")[1].split())
-    assert all(name in listed for name in [*protocols.names(), *UNTRAINED])
+    assert all(name in listed for name in [*protocols.names(), *protocols.FLOORS])
 
 
 def test_untrained_forecasters_need_neither_torch_nor_the_baselines(demo_home):

@@ -12,6 +12,7 @@ from hik.protocols.representations import Arrays
 from hik.protocols.trial import Case, Trial
 
 MILLIMETRES = 1000
+_SECONDS = (1, 2, 4, 10, 20, 30, 45, 60)
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,18 @@ class Score(NamedTuple):
 
 Scoring: TypeAlias = Callable[[Forecasts], Iterable[Score]]
 Scorer: TypeAlias = Callable[[Trial], Scoring]
+
+
+def of_samples(scorer: Scorer) -> Scorer:
+    """Marks a scorer that judges samples as motion or as a set, and so has no use for their mean."""
+    scorer.of_samples = True  # type: ignore[attr-defined]
+    return scorer
+
+
+def seconds(trial: Trial) -> list[int]:
+    """Frames at round times, and the last one: the horizons of figures for which no paper gives any."""
+    last = trial.protocol.predict
+    return [*(frame for second in _SECONDS if 0 < (frame := round(second * trial.fps)) < last), last]
 
 
 def mean_score(metric: str, frame: int, unit: str, values: Floats, weights: Floats | float = 1.0) -> Score:

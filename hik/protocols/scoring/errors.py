@@ -8,7 +8,18 @@ import numpy as np
 from hik import metrics
 from hik.metrics.angles import npss_terms
 from hik.protocols.representations import H36M_CONSTANT, H36M_COPIES, H36M_JOINTS
-from hik.protocols.scoring import MILLIMETRES, Forecasts, Score, Scorer, Scoring, at, mean_score, up_to
+from hik.protocols.scoring import (
+    MILLIMETRES,
+    Forecasts,
+    Score,
+    Scorer,
+    Scoring,
+    at,
+    mean_score,
+    of_samples,
+    seconds,
+    up_to,
+)
 from hik.protocols.trial import Trial
 
 _DISTANCES = {"mpjpe": metrics.mpjpe_per_frame, "path_error": metrics.path_error, "pose_error": metrics.pose_error}
@@ -30,6 +41,18 @@ def distances(*names: str, at_frames: Sequence[int] = (), up_to_frames: Sequence
         return score
 
     return scorer
+
+
+def energy(trial: Trial) -> Scoring:
+    """The energy score of each joint's samples. No cheap trick lowers it: the true distribution scores best."""
+
+    def score(f: Forecasts) -> Iterator[Score]:
+        f = _completed(f) if trial.protocol.representation is H36M_JOINTS else f
+        valid = None if f.valid is None else f.valid[:, 0]
+        scores = metrics.energy(f.predicted, f.truth[:, 0], present=f.present[:, 0], valid=valid)
+        return up_to("energy_up_to", seconds(trial), "mm", MILLIMETRES * scores)
+
+    return score
 
 
 def _completed(f: Forecasts) -> Forecasts:
@@ -64,9 +87,10 @@ def spectra(*ends: int) -> Scorer:
 
         return score
 
-    return scorer
+    return of_samples(scorer)
 
 
+@of_samples
 def diversity(trial: Trial) -> Scoring:
     """DLow's five. Similar pasts are sought among all of the protocol's cases, even if only some are run."""
     if trial.data.form == "expmap":

@@ -11,7 +11,7 @@ from hik.errors import ArgumentError
 from hik.metrics.social import transition_distance
 from hik.protocols.forecasters import load_checkpoint
 from hik.protocols.options import Option
-from hik.protocols.scoring import Forecasts, Score, Scoring, at, mean_score
+from hik.protocols.scoring import Forecasts, Score, Scoring, at, mean_score, of_samples
 from hik.protocols.scoring.realism import Matcher, whole_split
 from hik.protocols.trial import Trial
 
@@ -23,6 +23,7 @@ SOCIAL_OPTIONS = (
 )
 
 
+@of_samples
 def game_words(trial: Trial) -> Scoring:
     """NDMS. That code omits each real sequence's last word, and its mean includes one wholly observed word."""
     matcher = Matcher(trial, whole_split(trial, metrics.HAGGLING_WORDS, dropped=1), observed=1)
@@ -35,6 +36,7 @@ def game_words(trial: Trial) -> Scoring:
     return score
 
 
+@of_samples
 def social_cues(trial: Trial) -> Scoring:
     """SSCP against the rest of each real game, and how often the classifier finds a forecast's buyer."""
     given_buyer, given_speaker, sides = (trial.options.get(option.name, option.default) for option in SOCIAL_OPTIONS)

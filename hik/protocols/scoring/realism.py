@@ -1,4 +1,4 @@
-"""Scorers of how real a forecast looks, whatever really happened next: NDMS, UMWR and plausibility."""
+"""Scorers of how real a forecast looks, whatever really happened next: NDMS and UMWR."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -16,12 +16,12 @@ from hik.errors import ArgumentError
 from hik.metrics import MotionWords, WordStyle
 from hik.motion.h36m import root_fixed_joints
 from hik.protocols.options import Option
-from hik.protocols.scoring import MILLIMETRES, Forecasts, Score, Scoring, at, mean_score, up_to
+from hik.protocols.scoring import Forecasts, Score, Scoring, at, mean_score, up_to
 from hik.protocols.trial import Case, Trial
 
 # Hips, knees, ankles, shoulders, elbows and wrists.
 _H36M_WORDS = WordStyle(joints=(1, 2, 3, 6, 7, 8, 17, 18, 19, 25, 26, 27), hips=(6, 1))
-_PENETRATION_STEP = 5  # frames; furniture is the dearest thing to measure against
+LONG_FRAMES = (1, 25, 100, 200, 250)
 BODY_MODEL = Option("body_model", "An SMPL-X file for NDMS's databases, in place of the one kept with the data.")
 
 
@@ -123,6 +123,7 @@ class Words:
     reference: Callable[[Trial], Reference]
     frames: Sequence[int]
     seconds: Sequence[int] = ()
+    of_samples = True
 
     def __call__(self, trial: Trial) -> Scoring:
         return partial(self._score, trial, Matcher(trial, self.reference(trial)))
@@ -136,37 +137,3 @@ class Words:
         for stop in (rate * second for second in self.seconds if rate * second <= trial.protocol.predict):
             block = slice(stop - rate, stop)
             yield mean_score("umwr_of_second", stop, "", metrics.umwr(numbers[..., block], present=whole[..., block]))
-
-
-def plausibility(trial: Trial) -> Scoring:
-    """Means over the whole forecast. The true future's go beside them, since real motion does not score 0."""
-
-    def score(f: Forecasts) -> Iterator[Score]:
-        last, seen = f.past[:, :, :, -1], f.past_present[..., -1:]
-        for suffix, joints in (("", f.predicted), ("_true", f.truth)):
-            lengths = {
-                ("foot_skating", "mm/s"): metrics.foot_skating(joints, trial.fps, present=f.present),
-                ("bone_stretch", "mm"): metrics.bone_stretch(joints, last, present=f.present & seen),
-                ("penetration", "mm"): _penetration(trial, f, joints),
-            }
-            for (name, unit), values in lengths.items():
-                yield mean_score(name + suffix, trial.protocol.predict, unit, MILLIMETRES * values)
-            if trial.protocol.persons == "all":
-                touching = metrics.collisions(joints.swapaxes(2, 3), present=f.present.swapaxes(2, 3))
-                yield mean_score(f"collisions{suffix}", trial.protocol.predict, "", touching)
-
-    return score
-
-
-def _penetration(trial: Trial, f: Forecasts, joints: Floats) -> Floats:
-    """Into the furniture as it stood at the last observed frame. Seats are left out, since people sit in them."""
-    step = slice(None, None, -_PENETRATION_STEP)
-    world = motion.denormalize(joints[:, :, :, step], f.batch["origin"], f.batch["heading"])
-    depths = np.full(world.shape[:4], np.nan)
-    for i, case in enumerate(f.cases if not trial.protocol.group else ()):
-        scene = trial.data[case.scene]
-        frame = int(np.clip(case.frame - 1, scene.frames.start, scene.frames[-1]))
-        if geometry := scene.geometry(frame):
-            solid = geometry.select(exclude=["sittable", "out_of_bound"])
-            depths[i] = metrics.penetration(world[i], solid, present=f.present[i, ..., step])
-    return depths
