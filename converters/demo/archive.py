@@ -17,7 +17,6 @@ from hik.ingest import save
 from ..kitchens.archive import read_archive
 from .animation import animate
 from .behaviour import simulate
-from .mannequin import mannequin
 from .rooms import PLANS, Room
 
 FRAMES = 7500  # five minutes
@@ -35,8 +34,8 @@ def write_archive(folder: PathLike, *, frames: int = FRAMES, kitchens: str = "AB
     root = Path(folder)
     for part in ("poses", "body_models"):
         (root / part).mkdir(parents=True, exist_ok=True)
-    np.savez_compressed(root / "body_models/SMPLX_NEUTRAL.npz", allow_pickle=False, **mannequin())
-    model = BodyModel(root / "body_models/SMPLX_NEUTRAL.npz")
+    model = BodyModel.mannequin()
+    (root / "body_models/SMPLX_NEUTRAL.npz").write_bytes(model.read_bytes())
     for kitchen in kitchens:
         room, visits = Room(PLANS[kitchen]), Counter[int]()
         for visit in simulate(room, frames, np.random.default_rng([seed, ord(kitchen)])):

@@ -1,9 +1,10 @@
 """An SMPL-X model: joints, vertices and meshes from its parameters."""
 
 import hashlib
+import io
 import math
 import sys
-from functools import cached_property
+from functools import cache, cached_property
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from hik.arrays import Floats, Ints, PathLike
 from hik.body.files import BETAS, VERTICES, ModelFile
+from hik.body.mannequin import mannequin
 from hik.body.posing import FACE_VERTICES, POSED, Rig, pose, unposed
 from hik.errors import ArgumentError
 
@@ -44,6 +46,13 @@ class BodyModel:
         self._rig = Rig.of(arrays)
         self.faces: Ints = arrays["f"].astype(np.int64)  # (F, 3) triangles of `vertices`
         self._on_device: dict[tuple[Any, ...], Any] = {}
+
+    @staticmethod
+    @cache
+    def mannequin() -> "BodyModel":
+        """Our own jointed figure in SMPL-X's format, which needs no licensed file. Its first beta is its size."""
+        np.savez_compressed(file := io.BytesIO(), allow_pickle=False, **mannequin())
+        return BodyModel(io.BytesIO(file.getvalue()))
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_on_device": {}}

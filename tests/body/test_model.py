@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 import hik
 from hik.body import FACE_VERTICES, BodyModel
-from hik.converters.demo.mannequin import mannequin
+from hik.body.mannequin import mannequin
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from hik.converters.demo.mannequin import _place, mannequin
+from hik.body.mannequin import _place, mannequin
 from hik.motion.h36m import positions as h36m_positions
 from hik.skeleton import COMMON
 from tests.converters.acclaim_files import UNIT, amc_text, asf_text, write_trials

@@ -7,7 +7,7 @@ are unused. As in SMPL-X, y is up, the body faces +z, its left is +x, and the pe
 import numpy as np
 
 from hik.arrays import Array, Floats
-from hik.body import FACE_VERTICES
+from hik.body.posing import FACE_VERTICES
 from hik.skeleton import COMMON
 
 _VERTICES, _JOINTS = 10_475, 55
