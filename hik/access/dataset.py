@@ -136,6 +136,19 @@ class Dataset(Mapping[str, Scene]):
         """
         return Dataset(self._store, self._indices[np.unique(chosen_indices(keep, len(self), "scenes"))])
 
+    def check(self) -> "pd.DataFrame":
+        """What is doubtful in the motion: `scene`, `person_id`, the frames `start` up to `stop`, `fault` and `size`.
+
+        The faults are jump, bone_stretch, under_floor and floating, in metres; left_right_swap, frozen and duplicate,
+        in seconds; and frame_rate, as a multiple of the usual pace.
+
+        >>> faults = hik.load("demo").check()
+        >>> jumps = faults[faults["fault"] == "jump"]
+        """
+        from hik.access.checking import inspect
+
+        return inspect(self.values(), self.measured).table()
+
     @property
     def skipped(self) -> list[Skipped]:
         """The source files that the conversion left out, each with its reason."""

@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -17,6 +18,7 @@ from hik.body import BodyModel
 from hik.errors import ArgumentError, SourceError, unknown
 from hik.files.sources import Source, open_source
 from hik.ingest.recognition.survey import format_of
+from hik.ingest.summary import summary
 from hik.store.home import home_folder, store_path
 from hik.store.records import Reading, SceneRecord, Skipped
 
@@ -51,6 +53,7 @@ def convert(
         with opened(source, home) as files:
             flags = {"overwrite": overwrite, "strict": strict, "fit": fit}
             return convert(None, files, name=name, home=home, body_model=body_model, **flags, **options)
+    started = time.perf_counter()
     format, notes = format_of(source) if format is None and isinstance(source, Source) else (str(format), [])
     read: Converter = registry.find("converters", format, "format")
     accepted = list(inspect.signature(read).parameters)[1:]
@@ -72,6 +75,8 @@ def convert(
         reading.info.notes.extend(notes)
         _write(reading, folder, path, origin=str(files.path), strict=strict)
     data = Dataset(store.Store(path))
+    if not data.synthetic:
+        print(*summary(data, time.perf_counter() - started), sep="\n", file=sys.stderr)
     if fit and Track(data._store, 0).body is None:
         from hik import fitting
 

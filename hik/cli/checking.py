@@ -1,0 +1,37 @@
+"""`hik check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from tqdm import tqdm
+
+from hik.access import as_dataset
+from hik.access.checking import inspect
+from hik.cli.options import Home, Name, Overwrite
+
+
+def check(
+    name: Name,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for faults.csv, with every finding, and pictures of the worst.")
+    ] = None,
+    scene: Annotated[list[str] | None, typer.Option(help="Only these scenes; repeatable.")] = None,
+    worst: Annotated[int, typer.Option(min=1, max=50, help="How many cases of each kind to list and draw.")] = 4,
+    home: Home = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find doubtful motion: jumps, stretching bones, exchanged sides, wrong heights and rates, freezes and copies."""
+    data = as_dataset(name, home=home).select(scenes=scene or None)
+    if out is not None:
+        from hik.plot import faults
+
+        faults.check_folder(out, overwrite)
+    found = inspect(tqdm(data.values(), data.name, unit="scene", disable=None, leave=False), data.measured)
+    scenes = len({row.scene for row in found.rows})
+    verdict = f"{len(found.rows):,} findings in {scenes:,} of {len(data):,} scenes" if scenes else "nothing is doubtful"
+    typer.echo("\n".join([f"Checked {found.poses:,} poses of {data.name}: {verdict}.", *found.summary(worst)]))
+    if out is not None:
+        typer.echo(f"Wrote {', '.join(faults.save_faults(data, found, out, worst, overwrite))} to {out}")
+    elif found.rows:
+        typer.echo("--out FOLDER writes all findings as a table, and draws these.")

@@ -1,0 +1,23 @@
+"""What a conversion ends with: the checks, for as long as they add little to its time."""
+
+from collections.abc import Iterator
+
+from hik.access import Dataset
+from hik.access.checking import inspect
+
+_SHARE = 0.18  # of the conversion's time
+_PASSES = 16
+
+
+def summary(data: Dataset, seconds: float) -> Iterator[str]:
+    """The lines to print after a conversion that took this long."""
+    names = list(data)
+    if len(names) > 4 * _PASSES:  # so that a part of them is a fair sample
+        names = [name for first in range(_PASSES) for name in names[first::_PASSES]]
+    found = inspect(map(data.__getitem__, names), data.measured, _SHARE * seconds)
+    checked = f"Checked {'all ' if found.is_whole else 'a sample of '}{found.poses:,} poses"
+    if found.rows:
+        yield f"{checked}. `hik check {data.name} --out FOLDER` lists and draws what is doubtful:"
+        yield from found.summary()
+    else:
+        yield f"{checked}: nothing is doubtful." + f" `hik check {data.name}` looks at all." * (not found.is_whole)
