@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint oldest
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/load_a_scene.py
@@ -10,6 +10,9 @@ demo: $(VENV)/installed
 
 test: lint
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+oldest: $(VENV)/installed
+	$(BIN)/python -m tests.oldest $(VENV)/oldest
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
@@ -19,4 +22,5 @@ lint: $(VENV)/installed
 $(VENV)/installed: pyproject.toml setup.py constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	rm -rf hik.egg-info  # it would shadow the installed entry points, and go stale
 	touch $@

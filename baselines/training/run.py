@@ -174,8 +174,10 @@ def _as_json(value: Any) -> Any:
 
 def _check_same(earlier: Description, now: Description, folder: Path) -> None:
     old, new = ({"model": one.model, **one.training, **one.config} for one in (earlier, now))
+    # A copied store is named after its folder, which version 1.0 did not do.
+    free = ("data", "datasets") if old.get("data") and old["data"] == new["data"] else ("data",)
     for key, value in old.items():
-        if key != "data" and new.get(key, value) != value:
+        if key not in free and new.get(key, value) != value:
             raise ArgumentError(
                 f"The run in {folder} has {key} = {value!r}, not {new[key]!r}. Resume it as it was started, "
                 "or train into another folder."

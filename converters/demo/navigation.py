@@ -55,7 +55,8 @@ class Navigator:
             end = start + dx * depth + dy
             edges.append((start, end, _CELL * np.hypot(dx, dy) * (toll[start] + toll[end]) / 2))
         starts, ends, costs = map(np.concatenate, zip(*edges))
-        return coo_array((costs, (starts, ends)), shape=(toll.size, toll.size))
+        # The graph routines of scipy 1.14 take no other indices.
+        return coo_array((costs, (starts.astype(np.int32), ends.astype(np.int32))), shape=(toll.size, toll.size))
 
     def _cost_to(self, goal: complex) -> Floats:
         if goal not in self._maps:

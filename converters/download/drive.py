@@ -1,11 +1,14 @@
 """The pages that Google Drive sends in place of a large file."""
 
+import re
 from html.parser import HTMLParser
 from urllib.parse import urlencode, urljoin
 
 import requests
 
 from hik.errors import DownloadError
+
+from .answers import quotable, reason_of
 
 
 class _Page(HTMLParser):
@@ -30,6 +33,11 @@ def confirm(response: requests.Response) -> str:
     page, text = _Page(response.text), response.text.lower()
     if page.action is not None:
         return urljoin(response.url, page.action) + ("&" if "?" in page.action else "?") + urlencode(page.fields)
+    captions = re.findall(r"(?is)<p\b[^<>]*uc-error-(?:sub)?caption[^<>]*>(.*?)</p>", response.text)
+    said = f' It says: "{quotable(" ".join(captions))}"' if captions else ""
     if "quota exceeded" in text or "too many users" in text:
-        raise DownloadError("Google Drive's download quota for this file is used up, which can last a day or more.")
-    raise DownloadError(f"Google Drive sent a web page (status {response.status_code}) instead of the file.")
+        raise DownloadError(
+            f"Google Drive's download quota for this file is used up, which can last a day or more.{said}"
+        )
+    status = f"status {response.status_code}" if captions else reason_of(response)
+    raise DownloadError(f"Google Drive sent a web page instead of the file ({status}).{said}")

@@ -1,22 +1,35 @@
 """Fetching a large file so that it is either whole or visibly unfinished."""
 
-import json
+import hashlib
 import re
 import sys
 from collections.abc import Callable
+from http.client import HTTPException
+from itertools import count
 from pathlib import Path
+from time import sleep
+from urllib.parse import urlsplit
 
 import requests
-from filelock import FileLock
-from tqdm import tqdm
+from urllib3.exceptions import HTTPError
 
-from hik.errors import DownloadError
+from hik.errors import DownloadError, HikError
+from hik.files import failures_named, holding, make_folder
+
+from .answers import quotable, reason_of, retry_after
+from .parts import MisfitError, Part
 
 TIMEOUT = 60  # seconds without an answer
-_FRUITLESS_TRIES = 3
+_FRUITLESS_TRIES, _TRIES_WHEN_BUSY, _NEW_BEGINNINGS = 3, 5, 3
+_LONGEST_WAIT = 600  # seconds
+_BUSY = (408, 425, 429, 500, 502, 503, 504)
 
 # Given a web page that came in place of the file, returns the address to ask next or raises DownloadError.
 PageReader = Callable[[requests.Response], str]
+
+
+class ServerError(DownloadError):
+    """The trouble is with this address, so another may work."""
 
 
 def say(message: str) -> None:
@@ -24,85 +37,109 @@ def say(message: str) -> None:
 
 
 def refuse_page(response: requests.Response) -> str:
-    raise DownloadError(f"{response.url} gave a web page (status {response.status_code}) instead of the file.")
+    raise ServerError(f"{response.url} gave a web page instead of the file ({reason_of(response)}).")
 
 
 def fetch(url: str, target: Path, on_page: PageReader = refuse_page) -> Path:
     """Download to `target`, going on from an earlier `.part` file. A broken connection is taken up again."""
-    part = target.with_name(f"{target.name}.part")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(target.with_name(f".{target.name}.lock")), requests.Session() as session:
-            fruitless = 0
-            while not target.exists():
-                before = _size(part)
-                try:
-                    _continue(session, url, part, on_page)
-                    part.replace(target)
-                    _facts_file(part).unlink(missing_ok=True)
-                except requests.RequestException as error:
-                    fruitless = 0 if _size(part) > before else fruitless + 1
-                    if fruitless >= _FRUITLESS_TRIES:
-                        kept = (
-                            f" {_size(part):,} bytes are kept; run the command again to go on." if _size(part) else ""
-                        )
-                        raise DownloadError(f"{url} could not be fetched ({_cause(error)}).{kept}") from error
-    except OSError as error:
-        raise DownloadError(f"{target} could not be written ({error}). Free some space and run it again.") from error
+        with failures_named(target, DownloadError):
+            make_folder(target.parent)
+            with holding(target.with_name(f".{target.name}.hik.lock")), requests.Session() as session:
+                _persist(session, url, target, on_page)
+    except DownloadError:
+        raise
+    except HikError as error:  # from a write through the guard
+        raise DownloadError(str(error)) from error
     return target
 
 
-def _cause(error: requests.RequestException) -> str:
-    return "no connection" if isinstance(error, requests.ConnectionError) else str(error)
+def fetch_known(url: str, target: Path, sha256: str) -> Path:
+    """As `fetch`, for a file that gets its name only if it has this checksum."""
+    unchecked = fetch(url, target.with_suffix(".unchecked"))
+    with failures_named(target, DownloadError):
+        if (digest := digest_of(unchecked)) != sha256:
+            kept = set_aside(unchecked)
+            raise DownloadError(f"{url} gave a file with the SHA-256 {digest}, not {sha256}. It is kept as {kept}.")
+        return unchecked.replace(target)
 
 
-def _size(path: Path) -> int:
-    return path.stat().st_size if path.exists() else 0
+def set_aside(path: Path, suffix: str = ".unknown") -> Path:
+    """Give a file that is not what was expected a name that no other has. The user may have put it there."""
+    names = (path.with_suffix(f"{suffix}{number or ''}") for number in count())
+    with failures_named(path, DownloadError):
+        return path.rename(next(name for name in names if not name.exists()))
 
 
-def _facts_file(part: Path) -> Path:
-    return part.with_name(f"{part.name}.json")
+def digest_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _continue(session: requests.Session, url: str, part: Path, on_page: PageReader) -> None:
-    have = _size(part)
-    with _request(session, url, have, on_page) as response:
-        start, total = _extent(response)
-        # The length and the validators tell whether this is still the file of which we have the beginning.
-        facts = json.dumps([total, response.headers.get("ETag"), response.headers.get("Last-Modified")])
-        same = not _facts_file(part).exists() or _facts_file(part).read_text() in ("", facts)
-        if response.status_code == 416 and have == total:
-            return
-        if response.status_code == 416 or (start and not (start == have and same)):
-            part.unlink(missing_ok=True)
-            raise requests.RequestException("the server's answer does not fit the part that was fetched")
-        with part.open("ab" if start else "wb") as file:
-            _facts_file(part).write_text(facts)
-            with tqdm(desc=part.stem, total=total, initial=start, unit="B", unit_scale=True, disable=None) as progress:
-                for block in response.iter_content(2**16):
-                    progress.update(file.write(block))
-    if total is not None and _size(part) != total:
-        raise requests.RequestException(f"{_size(part):,} bytes arrived of {total:,}")
+def _persist(session: requests.Session, url: str, target: Path, on_page: PageReader) -> None:
+    """Only a try that gets further than any before it is fruitful, so this ends whatever the server does."""
+    part = Part(target)
+    furthest, fruitless, beginnings = part.size, 0, 0
+    while not target.exists():
+        try:
+            with _request(session, url, part.size, on_page) as response:
+                part.take(response)
+            furthest = max(furthest, part.size)
+        except requests.RequestException as error:
+            if isinstance(error, MisfitError) and (beginnings := beginnings + 1) <= _NEW_BEGINNINGS:
+                furthest = 0
+                continue
+            fruitless = 0 if part.size > furthest else fruitless + 1
+            furthest = max(furthest, part.size)
+            cause, pause = _verdict(error, fruitless)
+            if pause is None:
+                kept = f" {part.size:,} bytes are kept; run the command again to go on." if part.size else ""
+                raise ServerError(f"{url} could not be fetched ({cause}).{kept}") from error
+            if pause:
+                say(f"{target.name}: {cause}. Trying again in {pause:.0f} s.")
+                sleep(pause)
+
+
+def _verdict(error: requests.RequestException, fruitless: int) -> tuple[str, float | None]:
+    """The cause in words, and the seconds until the next try, if there is to be one."""
+    pause = 2.0 ** (fruitless - 1) if fruitless else 0
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        if error.response.status_code not in _BUSY:
+            return str(error), None
+        if (asked := retry_after(error.response)) > _LONGEST_WAIT:
+            return f"{error}; the server asks us to come back in {asked / 60:,.0f} minutes", None
+        return str(error), max(pause, asked) if fruitless < _TRIES_WHEN_BUSY else None
+    if isinstance(error, requests.exceptions.SSLError) and "certificate" in str(error).lower():
+        host = urlsplit(str(error.request.url)).hostname if error.request else "the server"
+        why = re.sub(r"\[SSL: \w+\] | \(_ssl\.c:\d+\)", "", _innermost(error))
+        advice = "Check this machine's clock; behind a proxy, set REQUESTS_CA_BUNDLE to its certificates"
+        return f"the TLS certificate of {host} was not accepted: {why}. {advice}", None
+    cause = _innermost(error)
+    if isinstance(error, requests.ConnectionError):
+        cause = f"no connection{' to the proxy' * isinstance(error, requests.exceptions.ProxyError)}: {cause}"
+    return cause, pause if fruitless < _FRUITLESS_TRIES and not isinstance(error, MisfitError) else None
+
+
+def _innermost(error: BaseException) -> str:
+    while isinstance(inner := error.__cause__ or error.__context__, OSError | HTTPError | HTTPException):
+        error = inner
+    return quotable(str(error)) or type(error).__name__
 
 
 def _request(session: requests.Session, url: str, start: int, on_page: PageReader) -> requests.Response:
     headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={start}-"} if start else {})
     for _ in range(3):
-        response = session.get(url, headers=headers, stream=True, timeout=TIMEOUT)
+        try:
+            response = session.get(url, headers=headers, stream=True, timeout=TIMEOUT)
+        except requests.RequestException:
+            raise
+        except OSError as error:  # such as a REQUESTS_CA_BUNDLE that does not exist
+            raise DownloadError(f"{url} could not be fetched ({error}).") from error
         is_page = "html" in response.headers.get("Content-Type", "") and "Content-Disposition" not in response.headers
-        if response.status_code == 416:
+        if response.status_code == 416 or (response.status_code in (200, 203, 206) and not is_page):
             return response
-        if response.status_code >= 500 or not is_page:
-            response.raise_for_status()
-            return response
-        url = on_page(response)
-    raise DownloadError(f"{url} keeps asking for confirmation.")
-
-
-def _extent(response: requests.Response) -> tuple[int, int | None]:
-    """Where in the file this answer begins, and the file's length if it is known."""
-    if response.status_code in (206, 416):
-        match = re.fullmatch(r"bytes (?:(\d+)-\d+|\*)/(\d+)", response.headers.get("Content-Range", ""))
-        return (int(match[1] or 0), int(match[2])) if match else (-1, None)
-    length = response.headers.get("Content-Length", "")
-    return 0, int(length) if length.isdigit() and "Content-Encoding" not in response.headers else None
+        with response:
+            if response.status_code in _BUSY or not is_page:
+                raise requests.HTTPError(reason_of(response), response=response)
+            url = on_page(response)
+    raise ServerError(f"{url} keeps asking for confirmation.")

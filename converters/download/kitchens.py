@@ -1,6 +1,5 @@
 """Humans in Kitchens: the archive from Google Drive, and the benchmark list from its authors' repository."""
 
-import hashlib
 from pathlib import Path
 from typing import Annotated
 
@@ -13,7 +12,7 @@ from hik.ingest import CASES_FILE, attach_file, convert, refuse_taken
 
 from ..kitchens.cases import downloaded_cases, encode_cases
 from .drive import confirm
-from .fetching import fetch, say
+from .fetching import digest_of, fetch, fetch_known, say, set_aside
 
 _DRIVE_ID = "1ctMoU8PcBSUQtJWuLIPhomhEsh3Pg0bf"
 ARCHIVE_URL = f"https://drive.google.com/uc?id={_DRIVE_ID}"
@@ -51,29 +50,22 @@ def _fetch_archive(target: Path) -> Path:
     except DownloadError as error:
         raise DownloadError(f"{error} {by_hand}") from error
     if not is_archive(target):
-        kept = target.replace(target.with_suffix(".unknown"))
+        kept = set_aside(target)
         raise DownloadError(f"What arrived is neither a zip nor a tar; it is kept as {kept}. {by_hand}")
     return target
 
 
 def _fetch_cases(home: PathLike | None) -> Path:
     target = downloaded_cases(home)
-    unchecked = target.with_suffix(".unchecked")
     by_hand = f"Save {CASES_URL} in a browser, then run `hik convert kitchens SOURCE --cases FILE`."
-    if target.exists() and _digest(target) == CASES_SHA256:
+    if target.exists() and digest_of(target) == CASES_SHA256:
         return target
     try:
-        fetch(CASES_URL, unchecked)
+        if target.exists():
+            say(f"{target} is not the official list, and is kept as {set_aside(target, '.earlier')}.")
+        return fetch_known(CASES_URL, target, CASES_SHA256)
     except DownloadError as error:
         raise DownloadError(f"{error} {by_hand}") from error
-    if (digest := _digest(unchecked)) != CASES_SHA256:
-        unchecked.unlink()
-        raise DownloadError(f"The benchmark list has the SHA-256 {digest}, not {CASES_SHA256}. {by_hand}")
-    return unchecked.replace(target)
-
-
-def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def _attach_cases(cases: Path, home: PathLike | None) -> None:

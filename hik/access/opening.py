@@ -8,8 +8,8 @@ from hik import store
 from hik.access.dataset import Dataset
 from hik.access.scene import Scene
 from hik.arrays import PathLike
-from hik.errors import NotFoundError, unknown
-from hik.store.home import home_folder, is_name, store_path, stored_names
+from hik.errors import NotFoundError, unknown, warn
+from hik.store.home import home_folder, is_name, store_path, stored_names, writable_home
 
 _SCENE_NAME = re.compile("(kitchen|demo)_[A-D]")
 
@@ -22,8 +22,11 @@ def as_dataset(data: PathLike | Scene | Dataset, *, home: PathLike | None = None
 
 def open_stored(name: PathLike, home: PathLike | None = None) -> Scene | Dataset:
     """A scene for a name such as "kitchen_D", and else a dataset."""
-    data = Dataset(store.Store(locate(name, home=home)))
-    return data[str(name)] if is_scene_name(name) else data
+    location = locate(name, home=home)
+    # A store that was copied or renamed within the data folder goes by its new name.
+    is_by_name = is_name(name) and location != str(name)
+    data = Dataset(store.Store(location, name=Path(location).stem if is_by_name else None))
+    return data[str(name)] if is_scene_name(name) and (data.name != name or name in data) else data
 
 
 def locate(name: PathLike, *, home: PathLike | None = None) -> str:
@@ -35,16 +38,22 @@ def locate(name: PathLike, *, home: PathLike | None = None) -> str:
             raise NotFoundError(f"There is no store at {path}. `hik list` shows those in the data folder.")
         return str(path)
     dataset = dataset_of(str(name))
-    if store.exists(path := store_path(dataset, home)):
+    path, own = store_path(dataset, home), store_path(str(name), home)
+    if store.exists(path):
+        if own != path and store.exists(own):
+            warn(f"{name} is taken as the scene of {dataset}. Load the dataset of that name by its path, {own}.")
         return str(path)
-    if Path(name, "zarr.json").exists():
+    if store.exists(own):
+        return str(own)
+    if Path(name, "zarr.json").exists() or (Path(name).suffix and Path(name).is_file()):
         return str(name)
     from hik import registry
 
     if dataset not in registry.names("generators"):
         raise _missing(str(name), dataset, home)
+    home = writable_home(home)
     make_once(dataset, home, lambda: registry.find("generators", dataset, "dataset")(home=home))
-    return str(path)
+    return str(store_path(dataset, home))
 
 
 def make_once(dataset: str, home: PathLike | None, make: Callable[[], object]) -> None:

@@ -9,7 +9,7 @@ from hik.access import Dataset, as_dataset
 from hik.access.opening import locate
 from hik.cli.options import Home, Name
 from hik.errors import ArgumentError, HikError, StoreError, listing
-from hik.store.home import home_folder, stored_names
+from hik.store.home import home_folder, store_path, stored_names
 
 
 def list_datasets(home: Home = None) -> None:
@@ -17,7 +17,7 @@ def list_datasets(home: Home = None) -> None:
     typer.echo(f"Data folder: {home_folder(home)}")
     for name in (names := stored_names(home)):
         try:
-            typer.echo(f"  {repr(as_dataset(name, home=home))[len('<Dataset ') : -1]}")
+            typer.echo(f"  {repr(Dataset(store.Store(store_path(name, home), name=name)))[len('<Dataset ') : -1]}")
         except HikError as error:
             typer.echo(f"  {name}: {error}")
     if not names:

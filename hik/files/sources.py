@@ -1,9 +1,11 @@
 """The files of a source, whether it is a folder, one file, a zip or a tar."""
 
+import errno
 import os
 import re
 import shutil
 import tarfile
+import uuid
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,7 +14,8 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 from hik.arrays import PathLike
-from hik.errors import NotFoundError, SourceError
+from hik.errors import HikError, NotFoundError, SourceError
+from hik.files.outputs import advice_on
 
 __all__ = ["Source", "SourceFile", "open_source"]
 
@@ -67,7 +70,9 @@ class SourceFile:
             with archive.open(self.location) if archive else Path(self.location).open("rb") as file:
                 content = file.read(most)
         except Exception as error:  # each of zip's compression methods has errors of its own
-            raise SourceError(f"{self} cannot be read ({error}). Copy or download it again.") from error
+            _raise_if_our_trouble(error, self)
+            advice = advice_on(error) if isinstance(error, PermissionError) else "Copy or download it again"
+            raise SourceError(f"{self} cannot be read ({error}). {advice}.") from error
         if content.startswith(b"version https://git-lfs"):
             raise SourceError(
                 f"{self} is a Git LFS pointer, not the file itself. Install Git LFS, and run `git lfs pull` in a clone "
@@ -127,15 +132,20 @@ class Source:
         except Exception as error:
             if isinstance(error, OSError) and error.errno is not None and error.filename != str(path):
                 raise  # the trouble is with the place that we unpack to
+            _raise_if_our_trouble(error, path)
+            if isinstance(error, PermissionError):
+                raise SourceError(f"{path} cannot be read ({error}). {advice_on(error)}.") from error
             raise SourceError(f"{path} is not a whole zip or tar archive ({error}). Download it again.") from error
 
 
 @contextmanager
 def open_source(path: PathLike, scratch: Path, home: PathLike | None = None) -> Iterator[Source]:
-    """`scratch` is a folder to unpack into; it is made if needed and removed afterwards."""
+    """`scratch` is a folder to unpack into; it is made if needed, and afterwards is as it was."""
     if not (resolved := Path(path).expanduser().resolve()).exists():
         raise NotFoundError(f"{path} does not exist. Give the folder, file or archive that holds the raw data.")
     with ExitStack() as stack:
+        if scratch.exists():  # and so is not ours to remove
+            scratch = scratch / f".unpacked-{uuid.uuid4().hex[:8]}"
         stack.callback(shutil.rmtree, scratch, ignore_errors=True)
         yield Source(resolved, scratch, stack, home)
 
@@ -146,6 +156,14 @@ def is_archive(path: Path) -> bool:
         return _is_tar(path) or zipfile.is_zipfile(path)
     except (OSError, EOFError):
         return False
+
+
+def _raise_if_our_trouble(error: Exception, file: object) -> None:
+    """A sound file must not be skipped as damaged because this process ran out of memory or descriptors."""
+    if isinstance(error, MemoryError):
+        raise error
+    if isinstance(error, OSError) and error.errno in (errno.EMFILE, errno.ENFILE, errno.ENOMEM):
+        raise HikError(f"{file} could not be read ({error}). {advice_on(error)}, and try again.") from error
 
 
 def _is_tar(path: Path) -> bool:

@@ -47,7 +47,7 @@ def fit(
         )
     path = Path(chosen.location).resolve()
     with locked(path):
-        store = Store(path)
+        store = Store(path, name=chosen.name)
         model = _model(store, body_model)
         if _is_needed(store, model, overwrite):
             work = _Work(store, model)
@@ -56,7 +56,7 @@ def fit(
             work.fit(progress)
             work.publish(progress)
         discard(path)
-    return Dataset(Store(chosen.location))
+    return Dataset(Store(chosen.location, name=chosen.name))
 
 
 def _model(store: Store, given: BodyModel | PathLike | None) -> BodyModel:

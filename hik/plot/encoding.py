@@ -56,7 +56,7 @@ def _write_mp4(path: Path, first: Image.Image, rest: Iterator[Image.Image], fps:
         log.seek(0)
         said = " ".join(log.read(400).decode(errors="replace").split())
     # Some versions fail to write the file's end, and exit with 0 all the same.
-    if run.returncode or "rror writing" in said or not _is_whole(path):
+    if run.returncode or "rror writing" in said or not (path.exists() and _is_whole(path)):
         code = next((code for code in errno.errorcode if os.strerror(code) in said), errno.EIO)
         raise OSError(code, f"ffmpeg ended with status {run.returncode}: {said or 'the video is cut short'}")
 

@@ -1,11 +1,14 @@
 """The data folder, where stores are kept by name."""
 
+import atexit
 import os
 import re
+from functools import cache
 from pathlib import Path
 
 from hik.arrays import PathLike
-from hik.errors import ArgumentError
+from hik.errors import ArgumentError, warn
+from hik.files.drafts import discard
 from hik.store.publishing import exists
 
 __all__ = ["home_folder", "is_stored", "store_path", "stored_names"]
@@ -18,6 +21,23 @@ def home_folder(home: PathLike | None = None) -> Path:
     from platformdirs import user_data_path
 
     return user_data_path("hik")
+
+
+def writable_home(home: PathLike | None) -> Path:
+    """For generated data: if no data folder was chosen and the platform's is read-only, a temporary one."""
+    folder = home_folder(home)
+    nearest = next(above for above in (folder.absolute(), *folder.absolute().parents) if os.path.exists(above))  # noqa: PTH110
+    return folder if home or os.environ.get("HIK_HOME") or os.access(nearest, os.W_OK) else _temporary_home(folder)
+
+
+@cache
+def _temporary_home(instead_of: Path) -> Path:
+    import tempfile
+
+    warn(f"{instead_of} is read-only, so generated data lasts only as long as this process. Set HIK_HOME to keep it.")
+    folder, process = Path(tempfile.mkdtemp(prefix="hik-")), os.getpid()
+    atexit.register(lambda: os.getpid() == process and discard(folder))
+    return folder
 
 
 def is_name(text: object) -> bool:
@@ -37,5 +57,5 @@ def is_stored(name: str, home: PathLike | None = None) -> bool:
 
 def stored_names(home: PathLike | None = None) -> list[str]:
     """The datasets in the data folder."""
-    names = {path.name.lstrip(".").partition(".zarr")[0] for path in home_folder(home).glob("*.zarr*")}
+    names = {path.name.lstrip(".").rpartition(".zarr")[0] for path in home_folder(home).glob("*.zarr*")}
     return sorted(name for name in names if is_name(name) and is_stored(name, home))

@@ -53,9 +53,9 @@ def read_attributes(location: PathLike, files: Files | None = None) -> dict[str,
 
 
 class Store:
-    """The arrays and attributes of one dataset. Pickles as its address."""
+    """The arrays and attributes of one dataset. Pickles as its address. `name` replaces the one it was made with."""
 
-    def __init__(self, location: PathLike, expected_id: str | None = None) -> None:
+    def __init__(self, location: PathLike, expected_id: str | None = None, name: str | None = None) -> None:
         self.location = str(location) if is_url(location) else str(Path(location).expanduser().absolute())
         self._mapped: dict[str, Array] = {}
         self._chunked: dict[str, ChunkedArray] = {}
@@ -66,12 +66,14 @@ class Store:
         else:
             self.attributes = self._map_one_version(Path(self.location))
             _open_stores.add(self)
+        if name is not None:
+            self.attributes["name"] = name
         self._version = Version(files, self.location, self.attributes["id"])
         if expected_id not in (None, self.attributes["id"]):
             raise replaced(self.location)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Store, (self.location, self.attributes["id"])
+        return Store, (self.location, self.attributes["id"], self.attributes["name"])
 
     def __contains__(self, name: str) -> bool:
         return name in self.attributes["arrays"]

@@ -125,6 +125,19 @@ def test_files_of_other_programs_are_left_alone(data, tmp_path, name):
     assert (tmp_path / name).read_text() == "{}"
 
 
+def test_an_earlier_run_stays_until_its_successor_has_a_checkpoint(data, run):
+    (run / "tensorboard").mkdir()
+    (run / "tensorboard/notes.txt").write_text("mine")
+    before = {path: path.read_bytes() for path in run.rglob("*.*")}
+    with pytest.raises(KeyboardInterrupt):
+        quickly(interrupted_at(5, "first"), data, run, overwrite=True, **RIVALS)
+    kind, _ = error_with_files_limited_to(9000, lambda: quickly(Rivals, data, run, overwrite=True, **RIVALS))
+    assert (kind, {path: path.read_bytes() for path in run.rglob("*.*")}) == (HikError, before)
+    quickly(Counter, data, run, overwrite=True)
+    assert load(run, model=Counter).weight.item() == 3 and len(validations(run)) == 10
+    assert (run / "tensorboard/notes.txt").exists()
+
+
 def test_two_runs_cannot_share_a_folder(data, tmp_path):
     with FileLock(tmp_path / ".lock"), pytest.raises(ArgumentError, match="Another process"):
         quickly(Counter, data, tmp_path)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import hik
-from hik.converters.download import kitchens
+from hik.converters.download import fetching, kitchens
 
 CASES = json.dumps({"D": {"walking": [{"pid": 3, "frame": 70}]}}).encode()
 SCAN = b'<form id="download-form" action="/file"><input type="hidden" name="confirm" value="t"></form>'
@@ -49,6 +49,7 @@ def drive(small_archive, tmp_path, monkeypatch):
     )
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(fetching, "sleep", lambda seconds: None)
     monkeypatch.setattr(kitchens, "ARCHIVE_URL", f"http://127.0.0.1:{server.server_port}/uc")
     monkeypatch.setattr(kitchens, "CASES_URL", f"http://127.0.0.1:{server.server_port}/cases")
     monkeypatch.setattr(kitchens, "CASES_SHA256", hashlib.sha256(CASES).hexdigest())
