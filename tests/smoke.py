@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+import time
 import traceback
 from importlib.metadata import version
 from pathlib import Path
@@ -75,15 +76,17 @@ def viewer():
 
 def training():
     assert next(iter(hik.Windows("m").loader(8)))["past"].shape == (8, 50, 29, 3)
-    run("train simlpe --data m --preset tiny --steps 3 --out run")
+    run("train simlpe --data m --preset tiny --steps 3 --validation 0 --out run")
     run("evaluate run --protocol windows --data m --max-cases 2 --csv report.csv")
 
 
 failed = []
 for step in (versions, demo, converters, exports, pictures, viewer, training):
+    before = time.process_time()
     try:
         step()
     except Exception:
         traceback.print_exc()
         failed.append(step.__name__)
+    print(f"{step.__name__}: {time.process_time() - before:.0f} CPU seconds", file=sys.stderr)
 sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)
