@@ -12,6 +12,7 @@ from hik.protocols.scoring.haggling import SOCIAL_OPTIONS, game_words, social_cu
 from hik.protocols.scoring.plausibility import plausibility
 from hik.protocols.scoring.realism import BODY_MODEL, LONG_FRAMES, Words, per_action, per_person
 from hik.protocols.splits import Split
+from hik.protocols.transfer import MUPOTS, SOMOF
 from hik.skeleton import h36m
 
 _H36M_FRAMES = (2, 4, 8, 10, 14, 25)
@@ -138,6 +139,8 @@ _PROTOCOLS = [
         options=[STRIDE],
         caveat="The groups are our own composition of people who were recorded alone.",
     ),
+    MUPOTS,
+    SOMOF,
     Protocol(
         "haggling",
         "NDMS and SSCP of all three people over the rest of each test game",

@@ -1,13 +1,13 @@
 """What a protocol asks of a forecaster, and the training data that follows from it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, listing, warn
-from hik.protocols.representations import JOINTS, Representation
+from hik.protocols.representations import JOINTS, Arrays, Representation
 from hik.protocols.splits import Split
 
 if TYPE_CHECKING:
@@ -38,6 +38,18 @@ class Task:
     one_visit: bool = field(default=False, repr=False)  # somebody who leaves and comes back stays absent
     caveat: str = field(default="", repr=False)  # why it is never comparable with published results
     note: str = field(default="", repr=False)  # for every report
+    labels_ms: Mapping[int, int] = field(default_factory=dict, repr=False)  # by frame, where papers misname its time
+
+    def horizon_ms(self, frame: int, fps: float) -> int:
+        """What a report calls a forecast's frame. Those between and beyond the `labels_ms` follow their scale."""
+        if not self.labels_ms:
+            return round(1000 * frame / fps)
+        nearest = min(self.labels_ms, key=lambda labelled: abs(labelled - frame))
+        return round(self.labels_ms[nearest] * frame / nearest)
+
+    def shown(self, batch: Arrays) -> Arrays:
+        """A batch of test windows as a forecaster gets it."""
+        return self.representation(batch)
 
     def training_data(self, data: PathLike | Scene | Dataset | None = None) -> Dataset:
         """The scenes that a model may learn from. Given some of those, it returns them all."""

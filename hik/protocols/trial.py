@@ -142,7 +142,7 @@ class Trial:
             batch = cutter.arrays(indices)
             if visits:
                 visits.keep_one(batch, [cases[i][:3] for i in indices], targeted=task.persons == "context")
-            return task.representation(batch)
+            return task.shown(batch)
 
         return cut
 

@@ -221,6 +221,7 @@ def test_published_rows_are_in_our_units():
         "h36m-joints",
         "cmu-angles",
         "cmu-multi",
+        "somof",
         "windows",
     ]
 

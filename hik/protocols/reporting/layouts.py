@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 if TYPE_CHECKING:
     import pandas as pd
 
-_DECIMALS = {"mm": 1, "mm/s": 1, "rad": 2}
+_DECIMALS = {"mm": 1, "mm/s": 1, "cm": 2, "rad": 2}
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 
 

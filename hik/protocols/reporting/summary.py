@@ -34,7 +34,7 @@ def summarise(trial: Trial, scores: list[Score]) -> "pd.DataFrame":
         for action, values, cases in _figures(trial, list(groups), score, own, counts):
             resampled = values[1:][~np.isnan(values[1:])]
             interval = np.percentile(resampled, [2.5, 97.5]) if cases > 1 and len(resampled) else [np.nan, np.nan]
-            horizon = round(1000 * score.frame / trial.fps)
+            horizon = trial.protocol.horizon_ms(score.frame, trial.fps)
             rows.append([action, score.metric, horizon, values[0], score.unit, cases, *interval, score.frame])
     return pd.DataFrame(rows, columns=_COLUMNS)
 
