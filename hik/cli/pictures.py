@@ -125,8 +125,11 @@ def render(
 def view(
     name: Name,
     scene: SceneName = None,
-    frame: Annotated[int | None, typer.Option(help="The frame to open at.")] = None,
+    frame: Annotated[int | None, typer.Option(help="The frame to open at. By default the busiest.")] = None,
     forecast: ForecastFile = None,
+    run: Annotated[
+        list[Path] | None, typer.Option(help='A folder of `hik train`, for "Forecast from here". May be repeated.')
+    ] = None,
     body_model: ModelFile = None,
     host: Annotated[str, typer.Option(help="Any other address shows the data to whoever can reach it.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="The next free one is taken if it is in use.")] = 8080,
@@ -141,7 +144,9 @@ def view(
     from hik.viewer import Viewer
 
     data, saved = as_dataset(name, home=home), forecasts.load(forecast) if forecast else []
-    with Viewer(data, scene=scene, frame=frame, forecasts=saved, body_model=body_model, host=host, port=port) as viewer:
+    with Viewer(
+        data, scene=scene, frame=frame, forecasts=saved, runs=run or (), body_model=body_model, host=host, port=port
+    ) as viewer:
         typer.echo(f"Open {viewer.url} in a browser. Ctrl-C stops the viewer.")
         with suppress(KeyboardInterrupt):
             viewer.wait()

@@ -6,6 +6,7 @@ from hik.protocols.evaluation import evaluate
 from hik.protocols.forecasters import FLOORS, find_forecaster
 from hik.protocols.forecasters.neighbours import NearestNeighbour
 from hik.protocols.forecasters.untrained import UNTRAINED
+from hik.protocols.in_scenes import forecast
 from hik.protocols.options import Option
 from hik.protocols.protocol import Protocol
 from hik.protocols.reporting.report import Report
@@ -37,6 +38,7 @@ __all__ = [
     "distances",
     "evaluate",
     "find_forecaster",
+    "forecast",
     "get",
     "mean_score",
     "names",

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hik import arrays, statistics
 from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import Floats, PathLike
 from hik.errors import ArgumentError, HikError, import_extra, unknown
 from hik.forecasts import Forecast
-from hik.plot.snapshots import Snapshot, body_model_for, first_frame, snapshot
+from hik.plot.snapshots import Snapshot, body_model_for, snapshot
+from hik.viewer.forecasting import ForecastControls, named_forecasters
 from hik.viewer.stage import Stage
 
 if TYPE_CHECKING:
@@ -27,7 +29,8 @@ _TICK, _TRAIL_SECONDS = 1 / 30, 4
 class Viewer:
     """Serves a dataset to the browser until `close`. All who connect see the same frame.
 
-    Only the frame on show is read, so the length of a scene does not matter.
+    Only the poses on show are read, so the length of a scene hardly matters. It opens at `frame`, or else at the
+    busiest moment. `runs` are folders of `hik train`, or forecasters, for the button "Forecast from here".
     """
 
     def __init__(
@@ -37,6 +40,7 @@ class Viewer:
         scene: str | None = None,
         frame: int | None = None,
         forecasts: Sequence[Forecast] = (),
+        runs: Sequence[Any] = (),
         body_model: "BodyModel | PathLike | None" = None,
         host: str = "127.0.0.1",
         port: int = 8080,
@@ -49,7 +53,8 @@ class Viewer:
         if forecasts and not self._forecasts:
             raise unknown("scene of the forecast:", forecasts[0].scene, self._data)
         self._scene = self._data[scene or next(iter(self._data))]
-        start = first_frame(self._scene) if frame is None else self._scene.frame(frame).number
+        start = None if frame is None else self._scene.frame(frame).number
+        models = named_forecasters(runs)  # before the port is taken, since a wrong folder is an error
         self._model: BodyModel | None = None
         self._lock, self._changed, self._closed = threading.RLock(), threading.Event(), False
         self._followed: Floats | None = None
@@ -58,7 +63,7 @@ class Viewer:
         self.url = f"http://{host}:{self._server.get_port()}"
         self._server.initial_camera.fov = 0.85
         self._stage = Stage(self._server.scene)
-        self._build_panel(self._server.gui)
+        self._build_panel(self._server.gui, models, bool(runs))
         self._open(self._scene.name, start)
         if self._forecasts and scene is None and frame is None:
             self._forecast.value = next(iter(self._forecasts))
@@ -88,21 +93,22 @@ class Viewer:
         self._thread.join()
         self._server.stop()
 
-    def _build_panel(self, gui: Any) -> None:
+    def _build_panel(self, gui: Any, models: dict[str, Any], forecasting: bool) -> None:
         gui.configure_theme(show_logo=False, show_share_button=False)
+        gui.main_panel.dock_right()  # beside the scene, so that it hides nobody
         self._search = gui.add_text("Find scene", "", visible=len(self._data) > 20)
         self._scenes = gui.add_dropdown("Scene", self._listed(""), initial_value=self._scene.name)
         self._frame = gui.add_slider("Frame", 0, 1, 1, 0)
         self._playing = gui.add_checkbox("Play", False)
         self._speed = gui.add_dropdown("Speed", ["0.1", "0.25", "0.5", "1", "2", "4", "8", "32"], initial_value="1")
         self._follow = gui.add_dropdown("Follow", [_NONE])
-        labelled = bool(self._data.activity_names)
-        self._activity = gui.add_dropdown("Activity", sorted(self._data.activity_names) or [_NONE], visible=labelled)
-        gui.add_button("Next event", visible=labelled).on_click(lambda _: self._next_event())
+        self._activity, self._event_button = gui.add_dropdown("Activity", [_NONE]), gui.add_button("Next event")
+        self._event_button.on_click(lambda _: self._next_event())
         self._forecast = gui.add_dropdown("Forecast", [_NONE, *self._forecasts], visible=bool(self._forecasts))
         self._furniture = gui.add_checkbox("Furniture", True)
         self._meshes = gui.add_checkbox("Meshes", False)
         self._trails = gui.add_checkbox("Trails", False)
+        self._forecasting = ForecastControls(gui, models, forecasting, self._forecast_from_here)
         self._message, self._people = gui.add_html(""), gui.add_html("")
 
         self._search.on_update(lambda _: setattr(self._scenes, "options", self._listed(self._search.value)))
@@ -128,7 +134,10 @@ class Viewer:
             self._say("")
             self._scenes.options, self._scenes.value = self._listed(self._search.value), name
             self._frame.min, self._frame.max = scene.frames.start, max(scene.frames[-1], scene.frames.start + 1)
-            self._frame.value = first_frame(scene) if frame is None else frame
+            self._frame.value = busiest_frame(scene) if frame is None else frame
+            occurring = _occurring(scene)
+            self._activity.options = occurring or [_NONE]
+            self._activity.visible = self._event_button.visible = bool(occurring)
             self._follow.options, self._follow.value = [_NONE, *map(str, scene.person_ids)], _NONE
             places = np.concatenate([track.joints[:: 1 + len(track) // 20, 0] for track in scene.tracks[:50]])
             centre, reach = (places.min(0) + places.max(0)) / 2, 3.2 + 0.85 * float(np.ptp(places, axis=0).max())
@@ -144,8 +153,24 @@ class Viewer:
             self._open(self._scenes.value)
 
     def _go_to_forecast(self) -> None:
-        if forecast := self._forecasts.get(self._forecast.value):
+        if (forecast := self._forecasts.get(self._forecast.value)) and forecast.scene != self._scene.name:
             self._open(forecast.scene, forecast.frame)
+        elif forecast:  # the camera stays where the user has put it
+            self._frame.value = min(forecast.frame, self._scene.frames[-1])
+
+    def _forecast_from_here(self) -> None:
+        self._playing.value = False
+        self._say("Forecasting...")
+        try:
+            forecast = self._forecasting.forecast(self._scene, self.frame)
+        except HikError as error:
+            self._say(str(error))
+            return
+        with self._lock:
+            self._forecasts[label := f"{len(self._forecasts)}: {forecast.model} at {forecast.frame}"] = forecast
+            self._forecast.options, self._forecast.visible = [_NONE, *self._forecasts], True
+            self._forecast.value, self._playing.value = label, True
+            self._say("")
 
     def _load_model(self) -> None:
         try:
@@ -174,7 +199,7 @@ class Viewer:
             time.sleep(max(last + _TICK - time.monotonic(), 0))
             elapsed, last = time.monotonic() - last, time.monotonic()
             with self._lock:
-                frames = self._scene.frames
+                frames = self._played()
                 owed += self._playing.value * elapsed * self._scene.fps * float(self._speed.value)
                 if owed >= 1:
                     self._frame.value = frames[(self.frame - frames.start + int(owed)) % len(frames)]
@@ -186,6 +211,15 @@ class Viewer:
                     except HikError as error:
                         self._playing.value = False
                         self._say(str(error))
+
+    def _played(self) -> range:
+        """The frames that playing goes round: a forecast's while inside it, and else the whole scene's."""
+        scene, forecast = self._scene, self._forecasts.get(self._forecast.value)
+        if forecast is None or forecast.scene != scene.name:
+            return scene.frames
+        stop = forecast.frame + round(forecast.joints.shape[1] * scene.fps / forecast.fps)
+        own = range(max(forecast.frame - round(scene.fps), scene.frames.start), min(stop, scene.frames.stop))
+        return own if self.frame in own else scene.frames
 
     def _show(self, n: int) -> None:
         scene, forecast = self._scene, self._forecasts.get(self._forecast.value)
@@ -214,6 +248,18 @@ class Viewer:
             camera.position = place + offset * (5.5 / np.linalg.norm(offset) if self._followed is None else 1)
             camera.look_at = place
         self._followed = place
+
+
+def busiest_frame(scene: Scene) -> int:
+    """The middle of the longest stretch with the most people."""
+    counts = statistics.persons_per_frame(scene)
+    start, stop = max(arrays.runs(counts == counts.max()).tolist(), key=lambda span: span[1] - span[0])
+    return scene.frames[(start + stop) // 2]
+
+
+def _occurring(scene: Scene) -> list[str]:
+    seen = np.logical_or.reduce([track.activities.any(0) for track in scene.tracks])
+    return sorted(name for name, occurs in zip(scene.activity_names, seen) if occurs)
 
 
 def _paragraphs(texts: list[str]) -> str:

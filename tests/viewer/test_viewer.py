@@ -60,7 +60,7 @@ def test_scrubbing_changes_the_picture(page, demo):
         eventually(lambda: (blue_pixels(page) & ~before).sum() > 20)
 
         page.get_by_role("button", name="Next event").click()
-        page.get_by_text("no event of 'carry cake'").wait_for()
+        page.get_by_text("carry cup from frame").wait_for()  # the first label is "carry cake", which nobody does
 
 
 def test_the_controls_move_the_frame_and_names_stay_text():
@@ -80,6 +80,24 @@ def test_the_controls_move_the_frame_and_names_stay_text():
         eventually(lambda: "hik fit" in viewer._message.content)
         viewer._trails.value = viewer._playing.value = True
         eventually(lambda: viewer.frame != 50 and "/trails" in viewer._stage._nodes)
+
+
+def test_it_opens_at_the_busiest_moment_and_forecasts_from_there():
+    def rising(batch, predict, samples=1, seed=0):
+        return batch["past"][:, None, -1:].repeat(1, samples, predict, 1, 1, 1) + seed
+
+    data = made_up.dataset(made_up.scene("s", [(1, 0, 300), (2, 10, 14), (3, 100, 120)]))
+    with Viewer(data, runs=[rising], port=0) as viewer:
+        assert (viewer.frame, viewer._activity.visible) == (110, False)
+        viewer._forecast_from_here()
+        (forecast,) = viewer._forecasts.values()
+        assert (forecast.frame, forecast.person_ids, forecast.joints.shape[:2]) == (111, (1, 3), (3, 100))
+        heights = data["s"].frame(110).joints[..., 2]
+        np.testing.assert_allclose(forecast.joints[2, -1, ..., 2], heights + 1, atol=1e-5)
+        eventually(lambda: "/forecast" in viewer._stage._nodes)
+        assert viewer._played() == range(86, 211)
+    with pytest.raises(hik.HikError, match="hik train"):
+        Viewer(data, runs=["no-such-folder"], port=0)
 
 
 def test_a_missing_extra_gives_the_install_line(demo, monkeypatch):

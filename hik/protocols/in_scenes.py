@@ -1,0 +1,93 @@
+"""Forecasts for the people of real scenes, in the world's frame, to be saved and looked at."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from hik import motion
+from hik.access import Dataset, Scene, as_dataset
+from hik.arrays import PathLike
+from hik.errors import ArgumentError, OutOfRangeError, listing
+from hik.forecasts import Forecast
+from hik.protocols.declarations import get
+from hik.protocols.forecasters import find_forecaster
+from hik.protocols.forecasters.neighbours import NearestNeighbour
+
+_UNLESS_DECLARED = {"observe": 50, "fps": 25, "fields": ()}
+
+
+def forecast(
+    model: Any,
+    data: PathLike | Scene | Dataset,
+    *,
+    frames: Iterable[int] = (),
+    cases: int = 8,
+    person: int | None = None,
+    predict: int = 50,
+    samples: int = 1,
+    seed: int = 0,
+) -> list[Forecast]:
+    """Forecasts of everybody present, or of one `person`. `hik.forecasts.save` writes them.
+
+    Args:
+        model: a forecaster of the 29 joints, a run's folder, or a name such as "zero-velocity".
+        frames: the first predicted frames, in one scene. Without them, `cases` moments are spread evenly over the
+            data's test split, or over all of it where there is none.
+    """
+    from hik.windows import Windows
+
+    forecaster, dataset = find_forecaster(model), as_dataset(data)
+    if isinstance(forecaster, NearestNeighbour) and not forecaster.data:
+        windows_protocol, whole = get("windows"), next(iter(dataset.values())).dataset
+        shown_scenes = dataset if len(dataset) < len(whole) else windows_protocol.split.scenes(whole, "test")[0]
+        forecaster = NearestNeighbour(windows_protocol, windows_protocol.training_apart([whole], shown_scenes))
+    name = getattr(forecaster, "name", "")
+    if (task := getattr(forecaster, "task", "forecasting")) != "forecasting":
+        raise ArgumentError(f"{name} is a model for {task}, and does not forecast. See `hik models`.")
+    if (form := getattr(forecaster, "representation", "joints")) != "joints":
+        raise ArgumentError(
+            f"{name} was trained on {form}, which has no place in a scene. Train it without --protocol and "
+            "--representation to look at its forecasts."
+        )
+    if min(cases, predict, samples) < 1:
+        raise ArgumentError(f"cases, predict and samples must be 1 or more, not {cases}, {predict} and {samples}.")
+    options: dict[str, Any] = {key: getattr(forecaster, key, value) for key, value in _UNLESS_DECLARED.items()}
+    if moments := list(frames):
+        if len(dataset) != 1:
+            raise ArgumentError(f"Frames belong to one scene, and {dataset.name} has {len(dataset)}. Pass --scene.")
+        (scene,) = dataset.values()
+        table = [(scene.name, _target(scene, frame, person, options["fps"]), frame) for frame in moments]
+        windows = Windows(dataset, predict=0, persons="context", cases=table, **options)
+        chosen = np.arange(len(table))
+    elif person is not None:
+        raise ArgumentError("A person is forecast from a frame at which they are present. Pass --frame too.")
+    else:
+        split = min((name for name in dataset.splits if name.endswith("test")), key=len, default=None)
+        windows = Windows(dataset, predict=0, persons="all", split=split, **options)
+        chosen = np.unique(((np.arange(cases) + 0.5) * len(windows) / cases).astype(int))
+
+    forecasts = []
+    for index in chosen.tolist():
+        batch = {key: value for key, value in windows.batch([index]).items() if not key.startswith("future")}
+        scene, ids = windows.scenes[int(batch["scene"])], batch["person_id"][0].numpy()
+        joints = np.asarray(forecaster(batch, predict, samples=samples, seed=seed)).reshape(
+            1, samples, predict, -1, 29, 3
+        )
+        world = motion.denormalize(joints, batch["origin"].numpy(), batch["heading"].numpy())[0]
+        shown = ids >= 0 if person is None else ids == person
+        rate, frame = options["fps"] or scene.fps, int(batch["frame"])
+        forecasts.append(Forecast(scene.name, frame, rate, tuple(ids[shown].tolist()), world[:, :, shown], name))
+    return forecasts
+
+
+def _target(scene: Scene, frame: int, person: int | None, fps: float | None) -> int:
+    last = int(frame - scene.fps / (fps or scene.fps))
+    if frame > scene.frames.stop or last not in scene.frames:
+        span = f"{scene.frames.start} to {scene.frames.stop - 1}"
+        raise OutOfRangeError(f"A forecast from frame {frame} has no past in {scene.name}, whose frames are {span}.")
+    present = [int(one) for one in scene.frame(last).person_ids]
+    if not present or (person is not None and person not in present):
+        who = "Nobody is" if person is None else f"Person {person} is not"
+        raise ArgumentError(f"{who} in {scene.name} just before frame {frame} (present: {listing(present)}).")
+    return present[0] if person is None else person
