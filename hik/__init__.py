@@ -62,7 +62,8 @@ _NAMES = {
     "windows": ["Windows"],
 }
 _MODULES = """
-    arrays baselines body cards cli compiling converters data dataset_cards eval files forecasts metrics motion plot
+    arguments arrays
+    baselines body cards cli compiling converters data dataset_cards eval files forecasts metrics motion plot
     registry skeleton statistics store transforms viewer vis
 """
 # The modules of version 1.0 that have moved, and where their names are now.

@@ -20,14 +20,21 @@ PathLike: TypeAlias = str | os.PathLike[str]
 def on_host(values: Any) -> Array:
     """An array, a list, or a tensor on any device as a NumPy array."""
     if not hasattr(values, "detach"):
-        return np.asarray(values)
+        try:
+            return np.asarray(values)
+        except (TypeError, RuntimeError):  # tensors in a list may have gradients, or be on another device
+            if not isinstance(values, list | tuple):
+                raise
+            return np.asarray([on_host(entry) for entry in values])
     values = values.detach().cpu()
     return (values.float() if values.is_floating_point() and values.element_size() < 4 else values).numpy()
 
 
 def runs(mask: Bools) -> Ints:
     """(n, 2): the start and stop of each run of true values."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    if (mask := on_host(mask)).ndim != 1 or (mask.size and mask.dtype.kind not in "biuf"):
+        raise ArgumentError(f"Runs are found in a flat mask; got {mask.dtype} values of shape {mask.shape}.")
+    return np.flatnonzero(np.diff(mask != 0, prepend=False, append=False)).reshape(-1, 2)
 
 
 def chosen_indices(keep: Any, count: int, what: str) -> Ints:

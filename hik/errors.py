@@ -1,5 +1,6 @@
 """The errors that a user can cause. Each message names the thing, the cause and the next step."""
 
+import inspect
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -64,7 +65,9 @@ class HikWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `HikWarning` in the name of the caller's caller."""
-    warnings.warn(message, HikWarning, stacklevel=3)
+    above = (frame := inspect.currentframe()) and frame.f_back and frame.f_back.f_back
+    is_wrapper = above is not None and above.f_globals.get("__name__") == "hik.arguments.checking"
+    warnings.warn(message, HikWarning, stacklevel=3 + is_wrapper)
 
 
 def listing(names: Iterable[object], most: int = 20) -> str:

@@ -36,6 +36,7 @@ MODULES = [
     "hik.viewer",
     # A name is listed in full under the first module that has it, so new modules go here.
     "hik.access",
+    "hik.arguments",
     "hik.arrays",
     "hik.cli.options",
     "hik.compiling",

@@ -14,36 +14,43 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from hik.arguments import as_array, checked
 from hik.errors import ArgumentError
 from hik.geometry import surfaces
 from hik.geometry.objects import Kinds
-from hik.geometry.solids import Solids, as_points
+from hik.geometry.solids import Solids
 
 __all__ = ["basis_points", "nearest_distance", "penetration", "sample_surface", "signed_distance"]
 
 Batch = Mapping[str, Tensor]
 
 
+@checked(points=None)
 def signed_distance(points: Tensor, batch: Batch, kinds: Kinds | None = None, exclude: Kinds = ()) -> Tensor:
     """(B, ..., O) metres from (B, ..., 3) points, negative inside; infinite for padding and what is left out."""
     return _distances(points, Solids.of_batch(batch).only(kinds, exclude), nearest=False)
 
 
+@checked(points=None)
 def nearest_distance(points: Tensor, batch: Batch, kinds: Kinds | None = None, exclude: Kinds = ()) -> Tensor:
     """(B, ...): the least of `signed_distance`, without holding one per object. Infinite if there is none."""
     return _distances(points, Solids.of_batch(batch).only(kinds, exclude), nearest=True)[..., 0]
 
 
+@checked(points=None)
 def penetration(points: Tensor, batch: Batch, kinds: Kinds | None = None, exclude: Kinds = ()) -> Tensor:
     """(B, ...) metres by which each point is inside an object; 0 outside."""
     return torch.relu(-nearest_distance(points, batch, kinds, exclude))
 
 
+@checked(basis=None)
 def basis_points(basis: Tensor, batch: Batch, kinds: Kinds | None = None, exclude: Kinds = ()) -> Tensor:
     """(B, N): `nearest_distance` from the same (N, 3) points in every window."""
+    basis = _tensor(basis, "basis")
     return nearest_distance(basis.expand(len(Solids.of_batch(batch).codes), *basis.shape), batch, kinds, exclude)
 
 
+@checked(count=">= 0")
 def sample_surface(
     batch: Batch, count: int, kinds: Kinds | None = None, exclude: Kinds = (), generator: torch.Generator | None = None
 ) -> tuple[Tensor, Tensor]:
@@ -51,11 +58,19 @@ def sample_surface(
     seed = torch.randint(2**62, (), generator=generator, device=generator.device if generator else None)
     solids = Solids.of_batch(batch).only(kinds, exclude)
     points, owners = surfaces.sample(solids, count, np.random.default_rng(int(seed)))
-    return torch.from_numpy(points).to(batch["objects"]), torch.from_numpy(owners).to(batch["objects"].device)
+    like = _tensor(batch["objects"], "objects")
+    return torch.from_numpy(points).to(like), torch.from_numpy(owners).to(like.device)
+
+
+def _tensor(points: Tensor, name: str) -> Tensor:
+    if isinstance(points, Tensor) and points.is_floating_point():
+        return points
+    return torch.tensor(np.ascontiguousarray(as_array(points, name)), device=getattr(points, "device", None))
 
 
 def _distances(points: Tensor, solids: Solids, *, nearest: bool) -> Tensor:
-    plain = as_points(points)
+    points = _tensor(points, "points")
+    plain = as_array(points, "points", "(..., 3)")
     if plain.ndim < 2 or len(plain) != len(solids.codes):
         raise ArgumentError(f"points must be ({len(solids.codes)}, ..., 3), a row per window; got {plain.shape}.")
     shape = (len(plain), math.prod(plain.shape[1:-1]), 3)

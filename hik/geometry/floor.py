@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Array, Floats
 from hik.errors import ArgumentError
 from hik.geometry.objects import SceneObject
@@ -30,6 +31,7 @@ class Grid:
     cell: float
 
     @staticmethod
+    @checked(bounds="finite", cell="> 0")
     def over(bounds: Sequence[float], cell: float) -> "Grid":
         if len(bounds) != 4 or not (cell > 0 and bounds[0] <= bounds[2] and bounds[1] <= bounds[3]):
             raise ArgumentError(f"cell must be above 0 and bounds (x0, y0, x1, y1); got {cell} and {bounds}.")
@@ -47,9 +49,10 @@ class Grid:
         half = self.cell / 2
         return float(self.x[0] - half), float(self.x[-1] + half), float(self.y[0] - half), float(self.y[-1] + half)
 
+    @checked(points="(..., 2) or (..., 3)")
     def at(self, points: Floats) -> Array:
         """(...) values under (..., 2 or 3) points; 0 beyond the grid."""
-        points, (left, _, bottom, _) = np.asarray(points), self.extent
+        left, _, bottom, _ = self.extent
         column, row = np.floor((points[..., 0] - left) / self.cell), np.floor((points[..., 1] - bottom) / self.cell)
         within = (column >= 0) & (column < len(self.x)) & (row >= 0) & (row < len(self.y))
         found = np.zeros(np.shape(within), self.values.dtype)

@@ -10,24 +10,25 @@ from typing import TypeAlias
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Bools, Floats
 from hik.errors import ArgumentError
 from hik.geometry.objects import Kinds
 from hik.geometry.scene import Geometry
-from hik.geometry.solids import as_points
 from hik.motion import hip_frame
 
 Changing: TypeAlias = Geometry | Iterable[Geometry]
 _MOST_FRAMES = 256  # at once, which bounds the memory for distances
 
 
+@checked(joints="(T, ..., 3)", present="mask (...)")
 def contacts(joints: Floats, geometry: Changing, *, reach: float = 0.1, present: Bools | None = None) -> Bools:
     """(T, ..., J, objects) whether each joint is in, or within `reach` metres of, each object."""
-    joints = as_points(joints, "joints")
     touching = [still.signed_distance(joints[frames]) <= reach for frames, still in _stretches(joints, geometry)]
     return np.concatenate(touching) & _there(joints, present)[..., None, None]
 
 
+@checked(joints="(T, ..., 3)", present="mask (...)")
 def penetration_depth(
     joints: Floats,
     geometry: Changing,
@@ -37,16 +38,17 @@ def penetration_depth(
     present: Bools | None = None,
 ) -> Floats:
     """(T, ..., J) metres by which each joint is inside an object; 0 outside."""
-    joints = as_points(joints, "joints")
     parts = [still.nearest(joints[frames], kinds, exclude).distance for frames, still in _stretches(joints, geometry)]
     return np.where(_there(joints, present)[..., None], np.maximum(-np.concatenate(parts), 0), 0)
 
 
+@checked(joints="(..., P, 29, 3)", present="mask (...)")
 def person_distances(joints: Floats, present: Bools | None = None) -> Floats:
     """(..., P, P) metres along the floor between the hips of (..., P, 29, 3) poses; NaN where either is absent."""
     return np.linalg.norm(_offsets(joints, present), axis=-1)
 
 
+@checked(joints="(..., P, 29, 3)", present="mask (...)")
 def facing_angles(joints: Floats, present: Bools | None = None) -> Floats:
     """(..., P, P) radians that person i would turn their hips to the left to face person j.
 
@@ -60,9 +62,6 @@ def facing_angles(joints: Floats, present: Bools | None = None) -> Floats:
 
 def _offsets(joints: Floats, present: Bools | None) -> Floats:
     """(..., P, P, 2) from person i to person j."""
-    joints = as_points(joints, "joints")
-    if joints.ndim < 3 or joints.shape[-2] != 29:
-        raise ArgumentError(f"joints must be (..., P, 29, 3), with an axis of persons; got {joints.shape}.")
     places = np.where(_there(joints, present)[..., None], hip_frame(joints)[0][..., :2], np.nan)
     return places[..., None, :, :] - places[..., None, :]
 

@@ -1,5 +1,6 @@
 """Boxes and cylinders, and what they stand for."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from hik.arguments import as_array, checked
 from hik.arrays import Bools, Floats, Ints
 from hik.errors import ArgumentError, unknown
 from hik.geometry.triangles import mesh_of
@@ -42,7 +44,10 @@ class ObjectKind(StrEnum):
         return _KINDS.index(self) + 1
 
     @staticmethod
+    @checked
     def from_code(code: int) -> "ObjectKind":
+        if not 1 <= code <= len(_KINDS):
+            raise ArgumentError(f"The code of a kind is 1 to {len(_KINDS)}, not {code}.")
         return _KINDS[code - 1]
 
 
@@ -82,12 +87,15 @@ class SceneObject:
     def __post_init__(self) -> None:
         if not isinstance(self.kind, ObjectKind):
             object.__setattr__(self, "kind", ObjectKind.from_code(kind_codes([self.kind])[0]))
-        if not isinstance(self.location, np.ndarray):
-            object.__setattr__(self, "location", np.array(self.location, float))
+        # A scene makes dozens of these for a frame, so its own float32 is not converted.
+        if type(self.location) is not np.ndarray or self.location.dtype != np.float32:
+            object.__setattr__(self, "location", as_array(self.location, f"The location of {self.name}"))
         if self.location.shape not in ((8, 3), (4,)):
             raise ArgumentError(
                 f"{self.name}: location must be (8, 3) for a box or (4,) for a cylinder; got {self.location.shape}."
             )
+        if not math.isfinite(sum(self.location.ravel().tolist())):
+            raise ArgumentError(f"{self.name}: location holds NaN or infinity. Leave the object out of such frames.")
 
     @property
     def is_box(self) -> bool:
@@ -108,8 +116,9 @@ class SceneObject:
 
         if self.is_box:
             return shapely.MultiPoint(self.location[:, :2]).convex_hull
-        return shapely.Point(self.location[:2]).buffer(float(self.location[3]), quad_segs=32)
+        return shapely.Point(self.location[:2]).buffer(abs(float(self.location[3])), quad_segs=32)
 
+    @checked(sections=">= 3")
     def to_trimesh(self, sections: int = 64) -> "trimesh.Trimesh":
         """Its surface, facing outwards. A cylinder gets `sections` sides."""
         import trimesh

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Bools, Floats, Ints, PathLike
-from hik.errors import ArgumentError, unknown
+from hik.errors import ArgumentError, OutOfRangeError, unknown
 from hik.files import MARK, is_marked, writing
 from hik.geometry import floor, surfaces
 from hik.geometry.floor import Bounds, Grid
 from hik.geometry.objects import Kinds, ObjectKind, SceneObject, of_kinds
-from hik.geometry.solids import Solids, as_points
+from hik.geometry.solids import Solids
 
 if TYPE_CHECKING:
     import shapely
@@ -43,14 +44,18 @@ class Geometry:
     <ObjectKind.SITTABLE: 'sittable'>
     """
 
+    @checked
     def __init__(self, objects: Iterable[SceneObject] = ()) -> None:
         self.objects = tuple(objects)
 
     @staticmethod
+    @checked
     def from_batch(batch: Mapping[str, Any], index: int) -> "Geometry":
         """The objects of one window of `Windows(fields=["objects"])`, in its frame. They are named by number."""
-        objects = []
-        for slot, (corners, code, is_box) in enumerate(zip(*(part[index] for part in Solids.of_batch(batch)))):
+        objects, solids = [], Solids.of_batch(batch)
+        if not -len(solids.codes) <= index < len(solids.codes):
+            raise OutOfRangeError(f"The batch has {len(solids.codes)} windows, so there is no window {index}.")
+        for slot, (corners, code, is_box) in enumerate(zip(*(part[index] for part in solids))):
             top = np.append((corners[4] + corners[6]) / 2, np.linalg.norm(corners[1] - corners[0]) / 2)
             if code:
                 objects.append(SceneObject(str(slot), ObjectKind.from_code(code), corners if is_box else top))
@@ -62,6 +67,7 @@ class Geometry:
     def __iter__(self) -> Iterator[SceneObject]:
         return iter(self.objects)
 
+    @checked
     def __getitem__(self, key: str | int) -> SceneObject:
         """An object by name or index. The -1 of a `Hit` that found nothing is an error."""
         for index, obj in enumerate(self.objects):
@@ -78,26 +84,29 @@ class Geometry:
         xy = self._solids.corners[..., :2].reshape(-1, 2) if self.objects else np.zeros((1, 2))
         return (*xy.min(0).tolist(), *xy.max(0).tolist())
 
+    @checked
     def select(self, kinds: Kinds | None = None, exclude: Kinds = ()) -> "Geometry":
         """A geometry of only some kinds of object."""
         return Geometry(obj for obj, kept in zip(self.objects, of_kinds(self._solids.codes[0], kinds, exclude)) if kept)
 
+    @checked(points="(..., 3)")
     def signed_distance(self, points: Floats) -> Floats:
         """(..., objects) metres from (..., 3) points to each surface, negative inside."""
-        points = as_points(points)
         distances = self._solids.measure(points.reshape(1, -1, 3)).distances[0]
         return distances.T.astype(points.dtype, order="C").reshape(*points.shape[:-1], len(self))
 
+    @checked(points="(..., 3)")
     def contains(self, points: Floats) -> Bools:
         """(..., objects) whether (..., 3) points lie in or on each object."""
         return self.signed_distance(points) <= 0
 
+    @checked(points="(..., 3)")
     def nearest(self, points: Floats, kinds: Kinds | None = None, exclude: Kinds = ()) -> Hit:
         """For (..., 3) points: the object with the least signed distance, that distance, and its surface point."""
-        points = as_points(points)
         found = self._solids.only(kinds, exclude).measure(points.reshape(1, -1, 3), gradients=True, nearest=True)
         return _hit(points, -found.gradients, found.distances, found.nearest)
 
+    @checked(origins="(*B, 3)", directions="finite (*B, 3)")
     def raycast(
         self,
         origins: Floats,
@@ -107,19 +116,20 @@ class Geometry:
         max_distance: float = np.inf,
     ) -> Hit:
         """The first surface along each ray; both (..., 3) broadcast. From inside an object, that is its own."""
-        origins, directions = _pair(origins, directions, "origins", "directions")
+        origins, directions = np.broadcast_arrays(origins, directions)
         lengths = np.linalg.norm(directions.astype(np.float64), axis=-1, keepdims=True)
         if not (lengths > 0).all():
-            raise ArgumentError("A ray's direction is zero or NaN. Give each a length above 0.")
+            raise ArgumentError("A ray's direction is zero. Give each a length above 0.")
         directions, reach = (directions / lengths).reshape(-1, 3), np.full(lengths.size, max_distance)
         found = self._solids.only(kinds, exclude).cast(origins.reshape(-1, 3), directions, reach)
         return _hit(origins, directions, *found)
 
+    @checked(start="finite (*B, 3)", end="finite (*B, 3)")
     def line_of_sight(
         self, start: Floats, end: Floats, kinds: Kinds | None = None, exclude: Kinds = "out_of_bound"
     ) -> Bools:
         """(...) whether no surface lies between two (..., 3) points. Either point may itself lie on one."""
-        start, end = _pair(start, end, "start", "end")
+        start, end = np.broadcast_arrays(start, end)
         step, margin = (end.astype(np.float64) - start).reshape(-1, 3), 1e-4
         length = np.linalg.norm(step, axis=-1)
         direction = step / np.maximum(length, 1e-12)[:, None]
@@ -131,6 +141,7 @@ class Geometry:
         """Each object's outline from above, in the order of `objects`."""
         return [obj.footprint for obj in self.objects]
 
+    @checked(clearance="finite", bounds="finite")
     def walkable(
         self, clearance: float = 0.0, *, bounds: Bounds | None = None, heights: tuple[float, float] = _BODY_HEIGHTS
     ) -> "shapely.Geometry":
@@ -142,6 +153,7 @@ class Geometry:
         blocked = shapely.union_all(shapely.buffer(floor.obstacles(self.objects, heights), max(clearance, 1e-6)))
         return shapely.box(*(self.bounds if bounds is None else bounds)).difference(blocked)
 
+    @checked(cell="> 0", bounds="finite")
     def occupancy(
         self, cell: float = 0.05, *, bounds: Bounds | None = None, heights: tuple[float, float] = _BODY_HEIGHTS
     ) -> Grid:
@@ -149,6 +161,7 @@ class Geometry:
         grid = Grid.over(self.bounds if bounds is None else bounds, cell)
         return floor.mark(grid, floor.obstacles(self.objects, heights))
 
+    @checked(cell="> 0", bounds="finite")
     def height_map(self, cell: float = 0.05, *, bounds: Bounds | None = None) -> Grid:
         """A grid of the highest surface over each cell's centre; 0 for the floor and for out-of-bound areas."""
         grid = Grid.over(self.bounds if bounds is None else bounds, cell)
@@ -157,15 +170,15 @@ class Geometry:
         drop = self.raycast(origins, np.array([0.0, 0, -1]), exclude="out_of_bound").distance
         return replace(grid, values=np.maximum(above - drop, 0).astype(np.float32))
 
+    @checked(count=">= 0", seed=">= 0")
     def sample_surface(
         self, count: int, seed: int | np.random.Generator = 0, kinds: Kinds | None = None, exclude: Kinds = ()
     ) -> tuple[Floats, Ints]:
         """(count, 3) random surface points, even by area, and the object of each. Without objects, no points."""
-        if count < 0:
-            raise ArgumentError(f"count must be 0 or more; got {count}.")
         points, owners = surfaces.sample(self._solids.only(kinds, exclude), count, np.random.default_rng(seed))
         return points[owners >= 0].astype(np.float32), owners[owners >= 0]
 
+    @checked(basis="(..., 3)")
     def basis_points(self, basis: Floats, kinds: Kinds | None = None, exclude: Kinds = ()) -> Floats:
         """(...) signed distances from fixed (..., 3) points to the nearest object (Prokudin et al., 2019).
 
@@ -180,6 +193,7 @@ class Geometry:
         meshes = [obj.to_trimesh() for obj in self.objects]
         return cast("trimesh.Trimesh", trimesh.util.concatenate(meshes)) if meshes else trimesh.Trimesh()
 
+    @checked
     def export(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a .glb file with a named mesh per object. It is turned to have y up, as glTF demands."""
         import trimesh
@@ -202,21 +216,14 @@ class Geometry:
         return Solids(corners, codes, np.array([[obj.is_box for obj in self.objects]], bool))
 
 
-def ball_basis(count: int = 1024, radius: float = 2.0, seed: int = 0) -> Floats:
+@checked(count=">= 0", radius=">= 0", seed=">= 0")
+def ball_basis(count: int = 1024, radius: float = 2.0, seed: int | np.random.Generator | None = 0) -> Floats:
     """(count, 3) points for `basis_points`, spread evenly through the half ball above the origin."""
     random = np.random.default_rng(seed)
     directions = random.normal(size=(count, 3))
     directions[:, 2] = np.abs(directions[:, 2])
     lengths = radius * np.cbrt(random.random((count, 1)))
     return (lengths * directions / np.linalg.norm(directions, axis=1, keepdims=True)).astype(np.float32)
-
-
-def _pair(first: Floats, second: Floats, *names: str) -> tuple[Floats, ...]:
-    first, second = as_points(first, names[0]), as_points(second, names[1])
-    try:
-        return tuple(np.broadcast_arrays(first, second))
-    except ValueError:
-        raise ArgumentError(f"{names[0]} {first.shape} and {names[1]} {second.shape} do not broadcast.") from None
 
 
 def _hit(starts: Floats, directions: Floats, distances: Floats, objects: Ints) -> Hit:

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hik.arrays import Array, Bools, Floats, Ints, on_host
+from hik.arguments import as_array
+from hik.arrays import Array, Bools, Floats, Ints
 from hik.errors import ArgumentError
-from hik.geometry.objects import Kinds, of_kinds
+from hik.geometry.objects import Kinds, ObjectKind, of_kinds
 
 
 class Measured(NamedTuple):
@@ -26,12 +27,15 @@ class Solids(NamedTuple):
         keys = ("objects", "object_kinds", "object_is_box")
         if not isinstance(batch, Mapping) or not all(key in batch for key in keys):
             raise ArgumentError(f'The batch must hold {", ".join(keys)}. Make the Windows with fields=["objects"].')
-        corners, codes, is_box = (on_host(batch[key]) for key in keys)
+        patterns = ("(...)", "whole (...)", "mask (...)")
+        corners, codes, is_box = (as_array(batch[key], key, pattern) for key, pattern in zip(keys, patterns))
         if codes.ndim != 2 or corners.shape != (*codes.shape, 8, 3) or is_box.shape != codes.shape:
             raise ArgumentError(
                 f"objects must be (B, O, 8, 3), and their kinds and is_box (B, O); got {corners.shape}, "
                 f"{codes.shape} and {is_box.shape}."
             )
+        if codes.size and not 0 <= codes.min() <= codes.max() <= len(ObjectKind):
+            raise ArgumentError(f"object_kinds must be codes from 1 to {len(ObjectKind)}, or 0 for padding.")
         return Solids(corners, codes, is_box)
 
     def only(self, kinds: Kinds | None, exclude: Kinds) -> "Solids":
@@ -60,14 +64,9 @@ class Solids(NamedTuple):
     def _forms(self) -> Ints:
         from hik.geometry.kernels import BOX, CYLINDER, SKIP
 
+        # A hull of NaN would have more faces than the kernels have room for.
+        as_array(self.corners[self.codes > 0], "The objects' corners", "finite (...)")
         return np.ascontiguousarray(np.where(self.codes > 0, np.where(self.is_box, BOX, CYLINDER), SKIP))
-
-
-def as_points(points: Any, name: str = "points") -> Floats:
-    points = on_host(points)
-    if points.shape[-1:] != (3,):
-        raise ArgumentError(f"{name} must be (..., 3); got {points.shape}.")
-    return points.astype(np.result_type(points, np.float32), copy=False)
 
 
 def _plain(array: Array) -> Floats:

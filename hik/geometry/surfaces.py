@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hik.arguments import as_array
 from hik.arrays import Floats, Ints
 from hik.geometry.solids import Solids
 from hik.geometry.triangles import box_triangles
@@ -10,9 +11,10 @@ from hik.geometry.triangles import box_triangles
 def sample(solids: Solids, count: int, random: np.random.Generator) -> tuple[Floats, Ints]:
     """(B, count, 3) points, even by area, and the object (B, count) of each: -1 where there is no surface."""
     batch, objects = solids.codes.shape
-    if not objects:
+    if not objects or not batch:
         return np.zeros((batch, count, 3)), np.full((batch, count), -1)
-    corners = solids.corners.astype(np.float64)
+    corners = np.where((solids.codes > 0)[..., None, None], solids.corners, 0).astype(np.float64)
+    as_array(corners, "The objects' corners", "finite (...)")
     triangles = np.take_along_axis(corners[:, :, None], box_triangles(corners)[..., None], -2)
     # Each object has 12 patches: a box's triangles, or a cylinder's bottom, top and wall, and 9 empty ones.
     a, b, c = np.moveaxis(triangles, -2, 0)

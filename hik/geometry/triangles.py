@@ -26,5 +26,5 @@ def mesh_of(location: Floats, sections: int) -> tuple[Floats, Ints]:
     from trimesh.creation import cylinder
 
     x, y, height, radius = location.tolist()
-    mesh = cylinder(radius, height, sections)
+    mesh = cylinder(abs(radius), abs(height), sections)
     return mesh.vertices + np.array([x, y, height / 2]), np.array(mesh.faces)

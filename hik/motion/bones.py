@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Floats
 from hik.errors import ArgumentError
 from hik.motion.rotations import unit
@@ -11,24 +12,28 @@ _LEGS = COMMON.indices("left_knee", "right_knee", "left_ankle", "right_ankle")
 _FEET = COMMON.indices("left_ankle", "right_ankle", "left_foot", "right_foot")
 
 
+@checked(joints="(..., J, 3)")
 def bone_lengths(joints: Floats, skeleton: Skeleton = COMMON) -> Floats:
     """(..., bones) lengths of (..., J, 3) poses, in the order of `skeleton.bones`."""
     return np.linalg.norm(_bones(joints, skeleton), axis=-1)
 
 
+@checked(joints="(..., J, 3)", lengths="(..., bones)")
 def normalize_bone_lengths(joints: Floats, lengths: Floats | None = None, skeleton: Skeleton = COMMON) -> Floats:
     """Give (..., J, 3) poses the bone `lengths` (..., bones), keeping the root and each bone's direction.
 
     By default each bone gets its median length over the first axis, time.
     """
-    joints = np.asarray(joints)
     bones = _bones(joints, skeleton)
     if lengths is None:
-        lengths = np.median(np.linalg.norm(bones if bones.ndim > 2 else bones[None], axis=-1), axis=0)
-    if np.shape(lengths)[-1:] != (len(skeleton.bones),):
-        raise ArgumentError(f"lengths must be (..., {len(skeleton.bones)}), one per bone; got {np.shape(lengths)}.")
-    bones = unit(bones) * np.asarray(lengths)[..., None]
-    resized = joints.astype(np.result_type(joints, np.float32))
+        seen = np.linalg.norm(bones if bones.ndim > 2 else bones[None], axis=-1)
+        # A lost joint or an absent person says nothing of a bone's length.
+        lengths = np.ma.median(np.ma.array(seen, mask=~(seen > 0)), axis=0).filled(0) if seen.size else seen
+    wanted = bones.shape[:-1]
+    if lengths.ndim > len(wanted) or lengths.shape[-1] != wanted[-1] or not _spreads(lengths.shape, wanted):
+        raise ArgumentError(f"lengths must be one per bone, and broadcast to {wanted}; got {lengths.shape}.")
+    bones = unit(bones) * lengths[..., None]
+    resized = joints.copy()
     pairs = skeleton.bones
     for bone in sorted(range(len(pairs)), key=lambda bone: _depth(pairs[bone][1], skeleton)):
         parent, child = pairs[bone]
@@ -36,29 +41,36 @@ def normalize_bone_lengths(joints: Floats, lengths: Floats | None = None, skelet
     return resized
 
 
+@checked(joints="finite (T+, 29, 3)", target="finite (..., 29, 3)")
 def retarget(joints: Floats, target: Floats) -> Floats:
     """The motion (T, 29, 3) on the body of `target`, a pose or several (..., 29, 3).
 
     Travel from the first frame scales with the legs, so that the feet do not slide, and so does the height
     of the lower foot above the floor.
     """
-    joints = np.asarray(joints)
-    if joints.ndim != 3:
-        raise ArgumentError(f"joints must be one person's motion, (T, 29, 3); got {joints.shape}.")
-    lengths = np.median(bone_lengths(target).reshape(-1, len(COMMON.bones)), axis=0)
-    legs = [child in _LEGS for _, child in COMMON.bones]
-    scale = lengths[legs].sum() / np.median(bone_lengths(joints), axis=0)[legs].sum()
+    lengths, legs = _usual_lengths(target, "target"), [child in _LEGS for _, child in COMMON.bones]
+    scale = lengths[legs].sum() / _usual_lengths(joints, "joints")[legs].sum()
     moved = normalize_bone_lengths(joints, lengths)
     moved[..., :2] += (scale - 1) * (joints[:, :1, :2] - joints[:1, :1, :2])
     moved[..., 2] += (scale * joints[:, _FEET, 2].min(1) - moved[:, _FEET, 2].min(1))[:, None]
     return moved
 
 
+def _usual_lengths(joints: Floats, name: str) -> Floats:
+    lengths = bone_lengths(joints).reshape(-1, len(COMMON.bones))
+    if not lengths.any():
+        raise ArgumentError(f"Nobody is in {name}: it is empty, or all joints of each pose are in one place.")
+    return np.median(lengths[lengths.any(1)], axis=0)
+
+
+def _spreads(shape: tuple[int, ...], over: tuple[int, ...]) -> bool:
+    return all(size in (1, full) for size, full in zip(shape[::-1], over[::-1]))
+
+
 def _bones(joints: Floats, skeleton: Skeleton) -> Floats:
-    joints = np.asarray(joints)
     if joints.shape[-2:] != (len(skeleton), 3):
         raise ArgumentError(f"joints must be (..., {len(skeleton)}, 3) for this skeleton; got {joints.shape}.")
-    parents, children = np.transpose(skeleton.bones)
+    parents, children = np.array(skeleton.bones, int).reshape(-1, 2).T
     return joints[..., children, :] - joints[..., parents, :]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from hik.arguments import as_array, checked
 from hik.arrays import Bools, Floats
 from hik.errors import ArgumentError, listing, unknown
 from hik.motion.rotations import unit
@@ -25,11 +26,13 @@ _FACE = {
 _SPINE = {"spine1": 0.24, "spine2": 0.52, "spine3": 0.64}  # of the way from pelvis to neck
 
 
+@checked
 def measured_mask(names: Iterable[str]) -> Bools:
     """(29,) true for the named joints."""
     return np.isin(COMMON.names, list(names))
 
 
+@checked(head_axes="(..., 3, 3)")
 def complete_joints(known: Mapping[str, Floats], head_axes: Floats | None = None) -> Floats:
     """(..., 29, 3) joints from (..., 3) positions by name, in metres; the others are derived.
 
@@ -37,10 +40,13 @@ def complete_joints(known: Mapping[str, Floats], head_axes: Floats | None = None
     left, up and forward directions as columns; without it they come from the face or else the trunk.
     """
     if stray := set(known) - set(COMMON.names):
-        raise unknown("joint", min(stray), COMMON.names)
+        raise unknown("joint", min(map(str, stray)), COMMON.names)
     if lacking := [name for name in REQUIRED_JOINTS if name not in known]:
         raise ArgumentError(f"These joints cannot be derived and must be given: {listing(lacking)}.")
-    joints = dict(known)
+    joints = {name: as_array(points, name, "(..., 3)") for name, points in known.items()}
+    shapes = {points.shape for points in joints.values()}
+    if len(shapes) > 1 or (head_axes is not None and head_axes.shape[:-2] not in ((), min(shapes)[:-1])):
+        raise ArgumentError(f"All joints need one shape, and head_axes the same first axes; got {listing(shapes)}.")
     _trunk(joints)
     _head(joints, head_axes)
     for side in ("left", "right"):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Bools, Floats
 from hik.errors import ArgumentError
 from hik.skeleton import COMMON
@@ -9,6 +10,7 @@ from hik.skeleton import COMMON
 FEET = ("left_ankle", "right_ankle", "left_foot", "right_foot")
 
 
+@checked(values="(T, ...)", sigma=">= 0", valid="mask (...)")
 def smooth_gaussian(values: Floats, sigma: float, valid: Bools | None = None) -> Floats:
     """Smooth (T, ...) values with a Gaussian of `sigma` frames.
 
@@ -16,10 +18,7 @@ def smooth_gaussian(values: Floats, sigma: float, valid: Bools | None = None) ->
     """
     from scipy.ndimage import gaussian_filter1d
 
-    if not sigma >= 0:
-        raise ArgumentError(f"sigma must be 0 or more frames; got {sigma}.")
-    values = _floating(values)
-    if sigma == 0:
+    if sigma < 0.1 or not values.size:  # so narrow a Gaussian has one frame
         return values.copy()
     if valid is None:
         return gaussian_filter1d(values, sigma, axis=0, mode="nearest")
@@ -29,24 +28,25 @@ def smooth_gaussian(values: Floats, sigma: float, valid: Bools | None = None) ->
     return np.divide(total, weight, out=values.copy(), where=weight > 0)
 
 
+@checked(values="finite (T, ...)")
 def smooth_savgol(values: Floats, window: int = 9, order: int = 3) -> Floats:
     """Smooth (T, ...) values with polynomials fitted over `window` frames, which keeps peaks (Savitzky-Golay)."""
     from scipy.signal import savgol_filter
 
     if window % 2 == 0 or not 0 <= order < window:
         raise ArgumentError(f"window must be odd and above order; got window={window} and order={order}.")
-    values = _floating(values)
     window = min(window, len(values) - 1 + len(values) % 2)
-    return savgol_filter(values, window, order, axis=0) if window > order else values.copy()
+    return savgol_filter(values, window, order, axis=0) if window > order and values.size else values.copy()
 
 
+@checked(values="(T, ...)", valid="mask (...)")
 def fill_gaps(values: Floats, valid: Bools | None = None) -> Floats:
     """Interpolate linearly over the entries of (T, ...) values that are not `valid` or not finite.
 
     `valid` has the leading axes of `values`, such as (T,) or (T, J). The first and last known values are
     held to the ends. What is never known becomes 0.
     """
-    filled = np.array(_floating(values), order="C")
+    filled = np.array(values, order="C")
     if not filled.size:
         return filled
     known = np.isfinite(filled) if valid is None else np.isfinite(filled) & leading_mask(valid, filled)
@@ -57,31 +57,26 @@ def fill_gaps(values: Floats, valid: Bools | None = None) -> Floats:
     return filled
 
 
+@checked(values="(T, ...)", fps="> 0")
 def velocities(values: Floats, fps: float) -> Floats:
     """(T, ...) changes per second, by central differences; one-sided at the ends."""
-    values = _floating(values)
-    return np.gradient(values, 1 / float(fps), axis=0) if len(values) > 1 else np.zeros_like(values)
+    return np.gradient(values, 1 / fps, axis=0) if len(values) > 1 else np.zeros_like(values)
 
 
+@checked(joints="(T, ..., 29, 3)", fps="> 0")
 def foot_contacts(joints: Floats, fps: float, *, speed: float = 0.4, height: float = 0.08) -> Bools:
     """(T, ..., 4) whether the left and right ankle, then the left and right foot, rest on the floor.
 
     A foot of (T, ..., 29, 3) `joints` rests when it is slower than `speed` (m/s) and lower than `height`
     (m). An ankle may be 6 cm higher.
     """
-    feet = np.asarray(joints)[..., COMMON.indices(*FEET), :]
+    feet = joints[..., COMMON.indices(*FEET), :]
     slow = np.linalg.norm(velocities(feet, fps), axis=-1) < speed
     return slow & (feet[..., 2] < height + np.array([0.06, 0.06, 0, 0]))
 
 
 def leading_mask(mask: Bools, values: Floats) -> Bools:
     """A mask over the leading axes of `values`, with axes added so that it broadcasts."""
-    mask = np.asarray(mask, bool)
     if mask.ndim > values.ndim or any(size not in (1, full) for size, full in zip(mask.shape, values.shape)):
         raise ArgumentError(f"A mask of shape {mask.shape} does not match the leading axes of {values.shape}.")
     return mask.reshape(*mask.shape, *(1,) * (values.ndim - mask.ndim))
-
-
-def _floating(values: Floats) -> Floats:
-    values = np.asarray(values)
-    return values.astype(np.result_type(values, np.float32), copy=False)

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Floats
+from hik.errors import ArgumentError
 from hik.motion.axes import TO_Z_UP
 from hik.motion.kinematics import forward_kinematics
 from hik.motion.rotations import rotvec_to_matrix, unit
@@ -13,12 +15,15 @@ __all__ = ["positions", "root_axes", "root_fixed_joints", "root_fixed_positions"
 _RIGHT_HIP, _LEFT_HIP, _SPINE = SKELETON.indices("RightUpLeg", "LeftUpLeg", "Spine")
 
 
+@checked(angles="(..., 99)")
 def positions(angles: Floats, subject: int = 1, *, moving: bool = False) -> Floats:
     """(..., 32, 3) joints from (..., 99) columns, in millimetres with y up. The root is at the origin and unturned.
 
     Columns 0 to 5 are the root's step since the previous row. With `moving` they are added up along the axis
     before the columns, which must then hold every row of a take: dropping rows drops their steps.
     """
+    if moving and angles.ndim < 2:
+        raise ArgumentError(f"With moving=True, angles must be a take, (..., T, 99); got {angles.shape}.")
     angles = np.asarray(angles, np.float64)
     # Each stored vector is the inverse of its joint's rotation.
     local = rotvec_to_matrix(-angles[..., 3:].reshape(*angles.shape[:-1], len(SKELETON), 3))
@@ -40,15 +45,17 @@ def _running_product(turns: Floats) -> Floats:
     return product
 
 
+@checked(angles="(..., 99)")
 def root_fixed_joints(angles: Floats) -> Floats:
     """(..., 32, 3) metres with z up and S1's bones, from Human3.6M's (..., 99) columns."""
     from hik.motion.h36m_kernel import pose_rows
 
     rotvecs = np.array(angles[..., 3:], np.float32, order="C").reshape(-1, len(SKELETON), 3)
     joints = pose_rows(rotvecs, offsets() / 1000, np.array(SKELETON.parents), np.array(TO_Z_UP["y"], float))
-    return joints.reshape(*angles.shape[:-1], -1, 3)
+    return joints.reshape(*angles.shape[:-1], len(SKELETON), 3)
 
 
+@checked(points="(..., 32, 3)")
 def root_axes(points: Floats) -> Floats:
     """(..., 3, 3) the root's rotation from (..., 32, 3) positions. Its columns point left, up and forward.
 
@@ -63,6 +70,7 @@ def root_axes(points: Floats) -> Floats:
     return np.stack([left, np.cross(forward, left), forward], -1)
 
 
+@checked(points="(..., 32, 3)", root="(..., 3, 3)")
 def root_fixed_positions(points: Floats, root: Floats | None = None) -> Floats:
     """What `root_fixed_joints` gives, from (..., 32, 3) positions in any frame and unit.
 
@@ -70,6 +78,8 @@ def root_fixed_positions(points: Floats, root: Floats | None = None) -> Floats:
     """
     from hik.motion.h36m_kernel import fix_rows
 
+    if root is not None and root.shape[:-2] != points.shape[:-2]:
+        raise ArgumentError(f"root must be {(*points.shape[:-2], 3, 3)}, a rotation for each pose; got {root.shape}.")
     axes = np.ascontiguousarray(root_axes(points) if root is None else root, np.float32).reshape(-1, 3, 3)
     rows = np.ascontiguousarray(points, np.float32).reshape(-1, len(SKELETON), 3)
     lengths = np.linalg.norm(offsets() / 1000, axis=1).astype(np.float32)

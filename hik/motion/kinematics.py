@@ -4,10 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Floats
+from hik.errors import ArgumentError
 from hik.motion.rotations import best_rotation, rotation_between
 
 
+@checked(local="(*B, J, 3, 3)", offsets="(*B, J, 3)", parents="whole (J,)")
 def forward_kinematics(local: Floats, offsets: Floats, parents: Sequence[int]) -> tuple[Floats, Floats]:
     """Positions (..., J, 3) and global rotations (..., J, 3, 3) from local rotations (..., J, 3, 3).
 
@@ -18,7 +21,7 @@ def forward_kinematics(local: Floats, offsets: Floats, parents: Sequence[int]) -
     dtype = np.result_type(local, offsets)
     positions = np.empty((*lead, len(parents), 3), dtype)
     rotations = np.empty((*lead, len(parents), 3, 3), dtype)
-    for joint, parent in enumerate(parents):
+    for joint, parent in _in_order(parents):
         if parent < 0:
             positions[..., joint, :], rotations[..., joint, :, :] = (offsets[..., joint, :], local[..., joint, :, :])
             continue
@@ -29,6 +32,7 @@ def forward_kinematics(local: Floats, offsets: Floats, parents: Sequence[int]) -
     return positions, rotations
 
 
+@checked(positions="finite (..., J, 3)", offsets="finite (J, 3)", parents="whole (J,)")
 def inverse_kinematics(positions: Floats, offsets: Floats, parents: Sequence[int]) -> Floats:
     """Local rotations (..., J, 3, 3) that point the bones `offsets` (J, 3) as in `positions` (..., J, 3).
 
@@ -37,7 +41,7 @@ def inverse_kinematics(positions: Floats, offsets: Floats, parents: Sequence[int
     """
     local = np.empty((*positions.shape, 3), np.result_type(positions, offsets, np.float32))
     turns = np.empty_like(local)
-    for joint, parent in enumerate(parents):
+    for joint, parent in _in_order(parents):
         above = turns[..., parent, :, :] if parent >= 0 else np.eye(3)
         children = [child for child, other in enumerate(parents) if other == joint and offsets[child].any()]
         bones = (positions[..., children, :] - positions[..., joint, None, :]) @ above
@@ -49,3 +53,13 @@ def inverse_kinematics(positions: Floats, offsets: Floats, parents: Sequence[int
             local[..., joint, :, :] = best_rotation(offsets[children], bones)
         turns[..., joint, :, :] = above @ local[..., joint, :, :]
     return local
+
+
+def _in_order(parents: Sequence[int]) -> list[tuple[int, int]]:
+    """Each joint and its parent."""
+    pairs = list(enumerate(map(int, parents)))
+    if late := [pair for pair in pairs if pair[1] >= pair[0]]:
+        raise ArgumentError(
+            f"Joint {late[0][0]} has the parent {late[0][1]}. Parents must come before their children; a root has -1."
+        )
+    return pairs

@@ -2,15 +2,22 @@
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Floats
+from hik.errors import ArgumentError, warn
 from hik.motion.rotations import unit
 from hik.skeleton import COMMON, Skeleton
 
 _EYEBALL, _LEFT_EYE, _RIGHT_EYE = COMMON.indices("left_eyeball", "left_eye", "right_eye")
 
 
+@checked(joints="(..., J, 3)")
 def mirror(joints: Floats, skeleton: Skeleton = COMMON) -> Floats:
     """Reflect (..., J, 3) joints in the plane x = 0 and exchange left and right."""
+    if joints.shape[-2] != len(skeleton):
+        raise ArgumentError(f"joints must be (..., {len(skeleton)}, 3); got {joints.shape}. Pass their own skeleton.")
+    if not skeleton.pairs:
+        warn("No names of this skeleton tell left from right, so the sides were not exchanged.")
     mirrored = np.take(joints, skeleton.mirror, axis=-2)
     mirrored[..., 0] *= -1
     if skeleton == COMMON:

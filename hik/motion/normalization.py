@@ -2,53 +2,63 @@
 
 import numpy as np
 
-from hik.arrays import Floats, on_host
+from hik.arguments import checked
+from hik.arrays import Floats
+from hik.errors import ArgumentError
 from hik.motion.rotations import unit
 from hik.skeleton import COMMON
 
 LEFT_HIP, RIGHT_HIP = COMMON.indices("left_hip", "right_hip")
 _LEFT, _RIGHT = (COMMON.indices(f"{side}_hip", f"{side}_shoulder") for side in ("left", "right"))
 _NECK = COMMON.index("neck")
+_SMPL_JOINTS = 22  # SMPL and SMPL-X begin with the same ones as we do
 
 
+@checked(pose="(..., J, 3)")
 def hip_frame(pose: Floats) -> tuple[Floats, Floats]:
     """The origin (..., 3), on the floor under the hips, and heading (...) of (..., 29, 3) poses."""
-    pose = np.asarray(pose)
+    _check_joints(pose, RIGHT_HIP)
     left, right = pose[..., LEFT_HIP, :], pose[..., RIGHT_HIP, :]
     origin = (left + right) / 2
     origin[..., 2] = 0
     return origin, np.arctan2(right[..., 1] - left[..., 1], right[..., 0] - left[..., 0])
 
 
+@checked(points="(..., 3)", origin="(..., 3)", heading="(...)")
 def normalize(points: Floats, origin: Floats, heading: Floats | float) -> Floats:
     """World points (*B, ..., 3) in the frames given by `origin` (*B, 3) and `heading` (*B)."""
     points, origin, heading = _aligned(points, origin, heading)
     return _turned(points - origin, -heading)
 
 
+@checked(points="(..., 3)", origin="(..., 3)", heading="(...)")
 def denormalize(points: Floats, origin: Floats, heading: Floats | float) -> Floats:
     """Undo `normalize`, for instance with a batch's `origin` and `heading`. Returns a NumPy array."""
     points, origin, heading = _aligned(points, origin, heading)
     return _turned(points, heading) + origin
 
 
+@checked(joints="(..., J, 3)")
 def split_root(joints: Floats) -> tuple[Floats, Floats, Floats]:
     """Each of (..., 29, 3) poses in its own hip frame, with that frame's origin (..., 3) and heading (...)."""
     origin, heading = hip_frame(joints)
     return normalize(joints, origin, heading), origin, heading
 
 
+@checked(local="(..., 3)", origin="(..., 3)", heading="(...)")
 def join_root(local: Floats, origin: Floats, heading: Floats | float) -> Floats:
     """Undo `split_root`: place (..., 29, 3) local poses along a path."""
     return denormalize(local, origin, heading)
 
 
+@checked(joints="(..., J, 3)")
 def align_poses(joints: Floats, *, upright: bool = False) -> Floats:
     """Each of (..., 29, 3) poses with its pelvis at the origin, and hips and shoulders along x, right at +x.
 
     Poses turn about z only, unless `upright`, which also puts the neck straight above the pelvis.
     """
-    joints = np.asarray(joints) - np.asarray(joints)[..., :1, :]
+    _check_joints(joints, _SMPL_JOINTS - 1)
+    joints = joints - joints[..., :1, :]
     right = joints[..., _RIGHT, :].sum(-2) - joints[..., _LEFT, :].sum(-2)
     if not upright:
         return _turned(joints, -np.arctan2(right[..., 1:2], right[..., :1]))
@@ -58,10 +68,20 @@ def align_poses(joints: Floats, *, upright: bool = False) -> Floats:
 
 
 def _aligned(points: Floats, origin: Floats, heading: Floats | float) -> tuple[Floats, Floats, Floats]:
-    points, angle = on_host(points), on_host(heading)
+    angle = np.asarray(heading)
     shape = (*angle.shape, *(1,) * (points.ndim - 1 - angle.ndim))
-    dtype = np.result_type(points, np.float32)
-    return points, on_host(origin).astype(dtype).reshape(*shape, 3), angle.astype(dtype).reshape(shape)
+    fits = angle.ndim < points.ndim and all(own in (1, full) for own, full in zip(shape, points.shape))
+    if not fits or origin.size != 3 * angle.size or np.squeeze(origin[..., 0]).shape != np.squeeze(angle).shape:
+        raise ArgumentError(
+            f"points {points.shape}, origin {origin.shape} and heading {angle.shape} must be (*B, ..., 3), (*B, 3) "
+            "and (*B), with the same first axes."
+        )
+    return points, origin.astype(points.dtype).reshape(*shape, 3), angle.astype(points.dtype).reshape(shape)
+
+
+def _check_joints(joints: Floats, last: int) -> None:
+    if joints.shape[-2] <= last:
+        raise ArgumentError(f"Poses must be (..., 29, 3), or begin with the same joints; got {joints.shape}.")
 
 
 def _turned(points: Floats, angle: Floats) -> Floats:

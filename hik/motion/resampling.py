@@ -2,29 +2,32 @@
 
 import numpy as np
 
+from hik.arguments import as_array, checked
 from hik.arrays import Array, Floats
 from hik.errors import ArgumentError
 from hik.motion.normalization import hip_frame
 from hik.motion.rotations import slerp
 
 
+@checked(joints="(T, ...)", source_fps="> 0", target_fps="> 0")
 def resample(joints: Floats, source_fps: float, target_fps: float) -> Floats:
     """Interpolate (T, ...) positions linearly to another frame rate, keeping the first frame."""
     return interpolate(joints, frame_times(len(joints), source_fps, target_fps))
 
 
+@checked(rotvecs="(T, ..., 3)", source_fps="> 0", target_fps="> 0")
 def resample_rotations(rotvecs: Floats, source_fps: float, target_fps: float) -> Floats:
     """As `resample`, for (T, ..., 3) rotation vectors, along the shortest arc."""
     return slerp(*_neighbours(rotvecs, frame_times(len(rotvecs), source_fps, target_fps), rotvecs.ndim - 1))
 
 
+@checked(values="(T+, ...)", frames=">= 1")
 def stretch(values: Floats, frames: int) -> Floats:
     """Interpolate (T, ...) values linearly to exactly `frames` frames, keeping the first and the last."""
-    if frames < 1 or not len(values):
-        raise ArgumentError(f"{len(values)} frames cannot be stretched to {frames}; both must be 1 or more.")
     return interpolate(values, np.linspace(0, len(values) - 1, frames))
 
 
+@checked(joints="(T+, ...)", step="> 0", count=">= 1", path="finite (T, n)")
 def resample_by_distance(
     joints: Floats, step: float | None = None, *, count: int | None = None, path: Floats | None = None
 ) -> tuple[Floats, Floats]:
@@ -32,11 +35,9 @@ def resample_by_distance(
 
     `path` (T, n) is what travels; by default the point on the floor under the hips of (T, 29, 3) `joints`.
     """
-    if (step is None) == (count is None) or not (step or count or 0) > 0:
-        raise ArgumentError(f"Give either step or count, above 0; got step={step} and count={count}.")
-    path = hip_frame(joints)[0] if path is None else np.asarray(path)
-    if path.ndim != 2 or len(path) != len(joints) or not len(path):
-        raise ArgumentError(f"The path must be (T, n), a point for each of {len(joints)} frames; got {path.shape}.")
+    if (step is None) == (count is None):
+        raise ArgumentError(f"Give either step or count; got step={step} and count={count}.")
+    path = hip_frame(as_array(joints, "joints", "finite (T, J, 3)"))[0] if path is None else path
     travelled = np.linalg.norm(np.diff(path, axis=0, prepend=path[:1]), axis=-1).cumsum(dtype=np.float64)
     total = travelled[-1]
     marks = step * np.arange(int(total / step + 1e-6) + 1) if step else np.linspace(0, total, count or 0)
@@ -45,28 +46,29 @@ def resample_by_distance(
     return interpolate(joints, times), times
 
 
+@checked(n=">= 1", seed=">= 0")
 def random_subsample(values: Array, n: int, seed: int | np.random.Generator = 0) -> Array:
     """One frame drawn from each run of `n` frames; an incomplete last run is left out.
 
     Pass `np.arange(T)` to get the frames' indices.
     """
-    if n < 1:
-        raise ArgumentError(f"n must be 1 or more; got {n}.")
+    if not hasattr(values, "detach") or not values.ndim:  # a tensor stays one
+        values = as_array(values, "values", "any (T, ...)")
     runs = len(values) // n
     return values[n * np.arange(runs) + np.random.default_rng(seed).integers(n, size=runs)]
 
 
+@checked(values="(T, ...)", times="(...)")
 def interpolate(values: Floats, times: Floats) -> Floats:
     """(T, ...) values at fractional frames `times` (n,), linearly; the ends are held."""
-    values = np.asarray(values)
+    if times.ndim > 1 or np.isnan(times).any() or (times.size and not len(values)):
+        raise ArgumentError(f"times must be a flat list without NaN, and values not empty; got {times.shape} times.")
     before, after, share = _neighbours(values, times, values.ndim)
     return before + share * (after - before)
 
 
 def frame_times(count: int, source_fps: float, target_fps: float) -> Floats:
     """Where the frames at `target_fps` fall among `count` frames at `source_fps`."""
-    if not (0 < source_fps < np.inf and 0 < target_fps < np.inf):
-        raise ArgumentError(f"Frame rates must be above 0; got {source_fps} and {target_fps}.")
     step = source_fps / target_fps
     return step * np.arange(int((count - 1) / step + 1e-6) + 1 if count else 0, dtype=np.float64)
 

@@ -7,18 +7,21 @@ import re
 
 import numpy as np
 
+from hik.arguments import as_array, checked
 from hik.arrays import Floats
 from hik.errors import ArgumentError
 
 
+@checked(vectors="(..., n)")
 def unit(vectors: Floats) -> Floats:
     """Scale (..., n) vectors to length 1; a zero vector stays zero."""
     return vectors / np.maximum(np.sqrt(np.einsum("...i,...i->...", vectors, vectors)), 1e-12)[..., None]
 
 
+@checked(rotvec="(..., 3)")
 def rotvec_to_matrix(rotvec: Floats) -> Floats:
     """(..., 3) rotation vectors to (..., 3, 3) matrices."""
-    x, y, z = np.moveaxis(np.asarray(rotvec), -1, 0)
+    x, y, z = np.moveaxis(rotvec, -1, 0)
     angle = np.sqrt(x * x + y * y + z * z)
     # Rodrigues' formula with sin(a) / a and (1 - cos a) / a^2 written so that they hold at a = 0.
     c, s, v = np.cos(angle), np.sinc(angle / np.pi), np.sinc(angle / (2 * np.pi)) ** 2 / 2
@@ -30,32 +33,37 @@ def rotvec_to_matrix(rotvec: Floats) -> Floats:
     return np.stack(entries, -1).reshape(*angle.shape, 3, 3)
 
 
+@checked(matrix="(..., 3, 3)")
 def matrix_to_rotvec(matrix: Floats) -> Floats:
     """(..., 3, 3) rotation matrices to (..., 3) rotation vectors no longer than pi."""
     return quaternion_to_rotvec(matrix_to_quaternion(matrix))
 
 
+@checked(rotvec="(..., 3)")
 def rotvec_to_quaternion(rotvec: Floats) -> Floats:
     """(..., 3) rotation vectors to (..., 4) unit quaternions."""
     half = np.linalg.norm(rotvec, axis=-1, keepdims=True) / 2
     return np.concatenate([rotvec * np.sinc(half / np.pi) / 2, np.cos(half)], -1)
 
 
+@checked(quaternion="(..., 4)")
 def quaternion_to_rotvec(quaternion: Floats) -> Floats:
     """(..., 4) quaternions of any length to (..., 3) rotation vectors no longer than pi."""
-    quaternion = _upper(unit(np.asarray(quaternion)))
+    quaternion = _upper(unit(quaternion))
     half = np.arctan2(np.linalg.norm(quaternion[..., :3], axis=-1, keepdims=True), quaternion[..., 3:])
     return 2 * quaternion[..., :3] / np.sinc(half / np.pi)
 
 
+@checked(quaternion="(..., 4)")
 def quaternion_to_matrix(quaternion: Floats) -> Floats:
     """(..., 4) quaternions of any length to (..., 3, 3) matrices."""
     return rotvec_to_matrix(quaternion_to_rotvec(quaternion))
 
 
+@checked(matrix="(..., 3, 3)")
 def matrix_to_quaternion(matrix: Floats) -> Floats:
     """(..., 3, 3) rotation matrices to (..., 4) unit quaternions with w >= 0."""
-    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = np.moveaxis(np.asarray(matrix), (-2, -1), (0, 1))
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = np.moveaxis(matrix, (-2, -1), (0, 1))
     # Each row is a multiple of the quaternion; the one with the largest diagonal entry is the most precise.
     rows = np.array(
         [
@@ -73,11 +81,13 @@ def _upper(quaternion: Floats) -> Floats:
     return np.where(quaternion[..., 3:] < 0, -quaternion, quaternion)
 
 
+@checked(matrix="(..., 3, 3)")
 def matrix_to_rot6d(matrix: Floats) -> Floats:
     """(..., 3, 3) matrices to (..., 6): the first column, then the second (Zhou et al., 2019)."""
     return np.concatenate([matrix[..., 0], matrix[..., 1]], -1)
 
 
+@checked(rot6d="(..., 6)")
 def rot6d_to_matrix(rot6d: Floats) -> Floats:
     """(..., 6) to (..., 3, 3) by Gram-Schmidt, so a network's raw output gives a proper rotation."""
     x = unit(rot6d[..., :3])
@@ -85,8 +95,11 @@ def rot6d_to_matrix(rot6d: Floats) -> Floats:
     return np.stack([x, np.cross(z, x), z], -1)
 
 
+@checked(angle="(...)")
 def axis_rotation(axis: str, angle: Floats | float) -> Floats:
     """(..., 3, 3) turns about "x", "y" or "z"."""
+    if axis not in ("x", "y", "z"):
+        raise ArgumentError(f'axis must be "x", "y" or "z"; got {axis!r}.')
     i = "xyz".index(axis)
     j, k = (i + 1) % 3, (i + 2) % 3
     cos, sin = np.cos(angle), np.sin(angle)
@@ -97,13 +110,13 @@ def axis_rotation(axis: str, angle: Floats | float) -> Floats:
     return matrix
 
 
+@checked(angles="(..., n)")
 def euler_to_matrix(angles: Floats, order: str = "xyz") -> Floats:
     """(..., len(order)) Euler angles to (..., 3, 3) matrices.
 
     As in SciPy, lower case turns about fixed axes ("xyz" is Rz Ry Rx) and upper case about the turning
     ones ("XYZ" is Rx Ry Rz).
     """
-    angles = np.asarray(angles)
     if not re.fullmatch("[xyz]+|[XYZ]+", order) or angles.shape[-1:] != (len(order),):
         raise ArgumentError(
             f'order must be axes of one case, such as "xyz" or "ZXY", one per angle; got {order!r} for {angles.shape}.'
@@ -115,24 +128,29 @@ def euler_to_matrix(angles: Floats, order: str = "xyz") -> Floats:
     return matrix
 
 
+@checked(matrix="finite (..., 3, 3)")
 def matrix_to_euler(matrix: Floats, order: str = "xyz") -> Floats:
     """(..., 3, 3) matrices to (..., 3) Euler angles; `order` is three axes as in `euler_to_matrix`."""
     from scipy.spatial.transform import Rotation
 
     if not re.fullmatch("[xyz]{3}|[XYZ]{3}", order) or order[1] in (order[0], order[2]):
         raise ArgumentError(f'order must be three axes of one case, such as "xyz" or "ZXZ"; got {order!r}.')
+    if not (np.linalg.det(matrix) > 0).all():
+        raise ArgumentError("matrix must hold rotations, and one is flat or a reflection. Leave out absent people.")
     angles = Rotation.from_matrix(np.array(matrix).reshape(-1, 3, 3)).as_euler(order)
     return angles.reshape(matrix.shape[:-1]).astype(np.result_type(matrix, np.float32))
 
 
+@checked(first="(*B, 3, 3)", second="(*B, 3, 3)")
 def rotation_angle(first: Floats, second: Floats) -> Floats:
     """(...) angles of the turns that take one of two (..., 3, 3) rotations to the other."""
     return np.linalg.norm(matrix_to_rotvec(first.mT @ second), axis=-1)
 
 
+@checked(source="(*B, 3)", target="(*B, 3)")
 def rotation_between(source: Floats, target: Floats) -> Floats:
     """(..., 3, 3) smallest turns that take (..., 3) directions to others; none where either is zero."""
-    source, target = np.broadcast_arrays(unit(np.asarray(source)), unit(np.asarray(target)))
+    source, target = np.broadcast_arrays(unit(source), unit(target))
     axis = np.cross(source, target)
     sine = np.linalg.norm(axis, axis=-1, keepdims=True)
     # Opposite directions name no axis, and any perpendicular will do.
@@ -148,6 +166,7 @@ def best_rotation(source: Floats, target: Floats) -> Floats:
     return left @ right
 
 
+@checked(first="(*B, 3)", second="(*B, 3)", share="(*B)")
 def slerp(first: Floats, second: Floats, share: Floats | float) -> Floats:
     """The (..., 3) rotation vectors that lie `share` (...) of the shortest way from `first` to `second`."""
     start, end = rotvec_to_quaternion(first), rotvec_to_quaternion(second)
@@ -158,13 +177,18 @@ def slerp(first: Floats, second: Floats, share: Floats | float) -> Floats:
     return quaternion_to_rotvec((1 - t) * np.sinc((1 - t) * arc) * start + t * np.sinc(t * arc) * end)
 
 
+@checked(rotvecs="(*B, 3)", start="(*B, 3)")
 def unwrap_rotvecs(rotvecs: Floats, start: Floats | None = None) -> Floats:
     """The same (T, ..., 3) rotations without the jump at half a turn; they may then be longer than pi.
 
     Of the first frame's two forms, the one nearer to the rotation vector `start` is taken.
     """
-    quaternions = rotvec_to_quaternion(rotvecs)
-    first = quaternions[:1] if start is None else np.broadcast_to(rotvec_to_quaternion(start), quaternions[:1].shape)
+    quaternions = rotvec_to_quaternion(as_array(rotvecs, "rotvecs", "(T, ..., 3)"))
+    first = quaternions[:1]
+    if start is not None:
+        if np.broadcast_shapes(start.shape, rotvecs[:1].shape) != rotvecs[:1].shape:
+            raise ArgumentError(f"start must be one frame of rotvecs, {rotvecs.shape[1:]}; got {start.shape}.")
+        first = np.broadcast_to(rotvec_to_quaternion(start), first.shape)
     jumps = np.einsum("...i,...i->...", quaternions, np.concatenate([first, quaternions[:-1]])) < 0
     quaternions[np.logical_xor.accumulate(jumps)] *= -1
     axis = quaternions[..., :3]

@@ -6,7 +6,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from hik.arrays import Floats, PathLike, on_host
+from hik.arguments import as_array, checked
+from hik.arrays import Floats, PathLike
 from hik.errors import ArgumentError, SourceError
 from hik.files import holds, writing
 from hik.motion.filtering import leading_mask
@@ -25,6 +26,7 @@ class Standardizer:
     A feature that was never seen, or that varies by less than `min_std`, is not scaled.
     """
 
+    @checked(shape=">= 1", min_std=">= 0")
     def __init__(self, shape: int | tuple[int, ...] = (29, 3), min_std: float = 1e-6) -> None:
         self.count, self.mean, self._squares = np.zeros(shape), np.zeros(shape), np.zeros(shape)
         self.min_std = min_std
@@ -37,11 +39,12 @@ class Standardizer:
         std = np.sqrt(self._squares / np.maximum(self.count, 1))
         return np.where(std > self.min_std, std, 1.0)
 
+    @checked(values="(...)", mask="mask (...)")
     def update(self, values: Any, mask: Any = None) -> Self:
         """Add (..., *shape) values. `mask` has their leading axes, and is false for those to leave out."""
-        values = on_host(values).astype(np.float64)
+        values = values.astype(np.float64)
         self._check(values)
-        keep = np.broadcast_to(True if mask is None else leading_mask(on_host(mask), values), values.shape)
+        keep = np.broadcast_to(True if mask is None else leading_mask(mask, values), values.shape)
         values, keep = values.reshape(-1, *self.mean.shape), keep.reshape(-1, *self.mean.shape)
         count = keep.sum(0)
         mean = values.sum(0, where=keep) / np.maximum(count, 1)
@@ -55,14 +58,15 @@ class Standardizer:
 
     def transform(self, values: Values) -> Values:
         """(..., *shape) values, an array or a tensor, with mean 0 and standard deviation 1."""
-        mean, std = self._like(values)
+        values, mean, std = self._like(values)
         return (values - mean) / std
 
     def inverse(self, values: Values) -> Values:
         """Undo `transform`."""
-        mean, std = self._like(values)
+        values, mean, std = self._like(values)
         return values * std + mean
 
+    @checked
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write an .npz file, from which `load` can also go on gathering."""
         own = holds("count", "mean", "squares", "min_std")
@@ -70,6 +74,7 @@ class Standardizer:
             np.savez(file, count=self.count, mean=self.mean, squares=self._squares, min_std=self.min_std)
 
     @classmethod
+    @checked
     def load(cls, path: PathLike) -> Self:
         try:
             with np.load(Path(path).expanduser()) as file:
@@ -83,11 +88,13 @@ class Standardizer:
         if tuple(values.shape[values.ndim - self.mean.ndim :]) != self.mean.shape:
             raise ArgumentError(f"values must end in the shape {self.mean.shape}; got {tuple(values.shape)}.")
 
-    def _like(self, values: Any) -> tuple[Any, Any]:
+    def _like(self, values: Any) -> tuple[Any, Any, Any]:
+        """The values as floats, and the mean and deviation as the same kind of array."""
+        is_tensor = hasattr(values, "new_tensor")
+        values = (values if values.is_floating_point() else values.float()) if is_tensor else as_array(values, "values")
         self._check(values)
         if not self.count.any():
             raise ArgumentError("This Standardizer has seen no data. Call update first.")
-        if hasattr(values, "new_tensor"):
-            return values.new_tensor(self.mean), values.new_tensor(self.std)
-        dtype = np.result_type(values, np.float32)
-        return self.mean.astype(dtype), self.std.astype(dtype)
+        if is_tensor:
+            return values, values.new_tensor(self.mean), values.new_tensor(self.std)
+        return values, self.mean.astype(values.dtype), self.std.astype(values.dtype)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Array, Floats
 from hik.geometry import Geometry, ObjectKind, SceneObject
 from hik.skeleton import COMMON, Skeleton
@@ -33,17 +34,13 @@ def rgb(colour: str) -> Array:
     return np.frombuffer(bytes.fromhex(colour[1:]), np.uint8)
 
 
+@checked
 def coloured_bones(skeleton: Skeleton = COMMON) -> tuple[Array, list[str]]:
     """(n, 2) joint numbers to join, and the colour of each line."""
     # The jaw and the eyeball lie inside the head and would only clutter it.
     bones = [bone for bone in skeleton.bones if skeleton.names[bone[1]] not in ("jaw", "left_eyeball")]
-    names = [skeleton.names[child].lower() for _, child in bones]
-    sided = [skeleton.mirror[child] != child for _, child in bones]
-    colours = [
-        MIDDLE if not has_side else LEFT if "left" in name or (name[0] == "l" and "right" not in name) else RIGHT
-        for name, has_side in zip(names, sided)
-    ]
-    return np.array(bones), colours
+    sides = {joint: colour for pair in skeleton.pairs for joint, colour in zip(pair, (LEFT, RIGHT))}
+    return np.array(bones, int).reshape(-1, 2), [sides.get(child, MIDDLE) for _, child in bones]
 
 
 def furniture(geometry: Geometry | None) -> list[SceneObject]:

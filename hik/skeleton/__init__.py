@@ -4,13 +4,15 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
+from hik.arguments import checked
 from hik.errors import ArgumentError, unknown
 
 __all__ = ["COMMON", "Skeleton"]
 
-_SIDES = (("left", "right"), ("Left", "Right"), ("LEFT", "RIGHT"))
+_TO_RIGHT = {"left": "right", "Left": "Right", "LEFT": "RIGHT", "l": "r", "L": "R"}
 
 
+@checked
 @dataclass(frozen=True)
 class Skeleton:
     """Joint names, and each joint's parent (-1 for a root)."""
@@ -21,6 +23,15 @@ class Skeleton:
     def __post_init__(self) -> None:
         if len(self.names) != len(self.parents):
             raise ArgumentError(f"A skeleton of {len(self.names)} names has {len(self.parents)} parents.")
+        rooted = {-1}
+        for joint, name in enumerate(self.names):
+            chain = set()
+            while joint not in rooted:
+                if joint in chain or not 0 <= joint < len(self):
+                    raise ArgumentError(f"The parents of {name} must be joints' indices that lead to -1, a root.")
+                chain.add(joint)
+                joint = self.parents[joint]
+            rooted |= chain
 
     def __len__(self) -> int:
         return len(self.names)
@@ -28,6 +39,7 @@ class Skeleton:
     def __repr__(self) -> str:
         return f"<Skeleton of {len(self)} joints: {', '.join(self.names[:4])}, ...>"
 
+    @checked
     def index(self, name: str) -> int:
         if name not in self.names:
             raise unknown("joint", name, self.names)
@@ -45,15 +57,20 @@ class Skeleton:
     def mirror(self) -> tuple[int, ...]:
         """Each joint's partner on the other side, found by name; a joint without one maps to itself."""
         order = list(range(len(self)))
-        for index, name in enumerate(self.names):
-            guesses = [name.replace(left, right) for left, right in _SIDES]
-            guesses += [re.sub("^l", "r", name), re.sub("^L", "R", name), re.sub(r"(?<=[._])L$", "R", name)]
-            for guess in guesses:
-                if guess != name and guess in self.names:
-                    partner = self.names.index(guess)
-                    order[index], order[partner] = partner, index
-                    break
+        for left, right in self.pairs:
+            order[left], order[right] = right, left
         return tuple(order)
+
+    @cached_property
+    def pairs(self) -> list[tuple[int, int]]:
+        """(left, right) for joints whose names differ only in the side: LeftHip, lhip, hip_l, "Bip01 L Thigh"."""
+        free, pairs = {name: index for index, name in enumerate(self.names)}, []
+        for name in self.names:
+            guesses = [name.replace(left, right) for left, right in _TO_RIGHT.items() if len(left) > 1]
+            guesses += [name[: m.start()] + _TO_RIGHT[m[0]] + name[m.end() :] for m in re.finditer("[lL]", name)]
+            if name in free and (partner := next((g for g in guesses if g != name and g in free), None)):
+                pairs.append((free.pop(name), free.pop(partner)))
+        return pairs
 
 
 # 0 to 23 are SMPL-X's first joints; 24 to 28 are points on its mesh. Sides follow anatomy.

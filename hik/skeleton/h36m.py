@@ -6,6 +6,7 @@ millimetres, +x the subject's left, +y up, +z forward.
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Floats
 from hik.errors import unknown
 from hik.skeleton import Skeleton
@@ -64,6 +65,7 @@ SKELETON = Skeleton(tuple(row[0] for row in _ROWS), tuple(int(row[1]) for row in
 ANGLE_NAMES = (*(f"Hips.t{a}" for a in "xyz"), *(f"{name}.r{a}" for name in SKELETON.names for a in "xyz"))
 
 
+@checked
 def offsets(subject: int = 1) -> Floats:
     """(32, 3) each joint's place in its parent's frame. Benchmarks give every subject S1's."""
     if subject not in SUBJECTS:
