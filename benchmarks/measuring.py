@@ -1,12 +1,20 @@
-"""Timing, memory and printing for every benchmark. Figures are ratios to a reference measured in the same run."""
+"""Timing, memory and recording for every benchmark. Figures are ratios to a reference measured in the same run.
 
+With HIK_RECORD=1 in the environment, what a script prints also goes into its file in results/benchmarks.
+"""
+
+import csv
+import os
+import shlex
 import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+RESULTS = Path(__file__).parents[1] / "results" / "benchmarks"
 
 
 class Usage(NamedTuple):
@@ -60,5 +68,40 @@ def import_seconds() -> float:
     return fresh_process("import numpy, zarr", repeats=5).seconds
 
 
-def row(work: str, result: str, target: str) -> None:
+def row(work: str, result: str, target: str, *, data: str = "", synthetic: bool | None = None) -> None:
+    """Print a figure, and record it in place of the script's earlier one of the same `work`."""
     print(f"| {work} | {result} | {target} |", flush=True)
+    if os.environ.get("HIK_RECORD") == "1":
+        path, lines = RESULTS / f"{Path(sys.argv[0]).stem}.csv", {}
+        if path.exists():
+            with path.open(encoding="utf-8", newline="") as file:
+                lines = {line["work"]: line for line in csv.DictReader(file)}
+        lines[work] = {"work": work, "result": result, "target": target} | _setting(data, synthetic)
+        _write(path, list(lines.values()))
+
+
+def record(name: str, table: Any, *, data: str, synthetic: bool) -> None:
+    """Print a DataFrame, and record it as a whole. An index that has a name or holds text is its first column."""
+    print(table.to_string(), flush=True)
+    if os.environ.get("HIK_RECORD") == "1":
+        flat = table.reset_index(drop=table.index.name is None and table.index.dtype.kind == "i")
+        lines = flat.round(4).astype(object).where(flat.notna(), "").to_dict("records")
+        _write(RESULTS / f"{name}.csv", [line | _setting(data, synthetic) for line in lines])
+
+
+def _setting(data: str, synthetic: bool | None) -> dict[str, object]:
+    from hik.benchmarking import hardware, threads
+    from hik.benchmarking.rows import portable
+
+    command = shlex.join(["python", f"benchmarks/{Path(sys.argv[0]).name}", *map(portable, sys.argv[1:])])
+    made_up = "" if synthetic is None else str(synthetic).lower()
+    return {"data": data, "synthetic": made_up, "hardware": hardware(), "threads": threads(), "command": command}
+
+
+def _write(path: Path, lines: list[dict]) -> None:
+    from hik.files import replacing
+
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, list(lines[-1]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(lines)

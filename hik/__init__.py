@@ -20,6 +20,7 @@ __version__ = "1.0.0"
 
 if TYPE_CHECKING:
     from hik.access import Clip, Dataset, Frame, Person, Scene, Track
+    from hik.benchmarking import benchmark
     from hik.errors import HikError, HikWarning
     from hik.exporting import export
     from hik.fitting import fit
@@ -40,6 +41,7 @@ __all__ = [
     "Scene",
     "Track",
     "Windows",
+    "benchmark",
     "convert",
     "derive",
     "evaluate",
@@ -52,6 +54,7 @@ __all__ = [
 # Imported on first use, so that reading a frame pays for neither torch nor numba.
 _NAMES = {
     "access": ["Clip", "Dataset", "Frame", "Person", "Scene", "Track"],
+    "benchmarking": ["benchmark"],
     "errors": ["HikError", "HikWarning"],
     "exporting": ["export"],
     "fitting": ["fit"],

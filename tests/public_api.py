@@ -38,6 +38,7 @@ MODULES = [
     "hik.access",
     "hik.arguments",
     "hik.arrays",
+    "hik.benchmarking",
     "hik.cli.options",
     "hik.compiling",
     "hik.files",

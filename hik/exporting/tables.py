@@ -13,19 +13,12 @@ from hik.arrays import Array, Bools
 from hik.errors import import_extra
 from hik.exporting.job import Job
 from hik.files import writing
+from hik.files.cells import guarded
 from hik.skeleton import COMMON
 
 COORDINATES = [f"{joint}_{axis}" for joint in COMMON.names for axis in "xyz"]
 _OWN_COLUMNS = {"scene", "person_id", "frame", "time", "subject", "action", "splits", "activities", "lost_joints"}
 _CSV_ROWS, _PARQUET_ROWS = 2**12, 2**16
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH = f"({'|'.join(f'{month[:3]}({month[3:]})?' for month in _MONTHS.split())})"
-# What a spreadsheet would run, or turn into a number, a date or a truth value, even within quotes.
-_NOT_TAKEN_AS_TEXT = re.compile(
-    rf"\s*[=+\-@'\t\r].*|[\s$€£(]*\.?\d[\d\s.,:/%)-]*(e[-+]?\d+|[ap]m)?\s*"
-    rf"|true|false|{_MONTH}[ ./-]?\d+|\d+[ ./-]?{_MONTH}[\d ./-]*",
-    re.IGNORECASE | re.DOTALL,
-)
 
 
 class Table:
@@ -121,6 +114,6 @@ def _csv_column(name: str, values: Array) -> tuple[str, list[object]]:
 
 @lru_cache(4096)
 def _cell(text: str) -> str:
-    if re.fullmatch(r"[A-Za-z]\w*", text) and not _NOT_TAKEN_AS_TEXT.fullmatch(text):
+    if re.fullmatch(r"[A-Za-z]\w*", text) and guarded(text) == text:
         return text
-    return '"{}{}"'.format("'" * bool(_NOT_TAKEN_AS_TEXT.fullmatch(text)), text.replace('"', '""'))
+    return '"{}"'.format(guarded(text).replace('"', '""'))

@@ -1,7 +1,7 @@
 """`evaluate`: one loop for every protocol."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -85,20 +85,15 @@ def evaluate(
     >>> hik.evaluate("zero-velocity", "kitchens-short", "demo").table.columns[:4].tolist()
     ['action', 'metric', 'horizon_ms', 'value']
     """
-    declared = protocol if isinstance(protocol, Protocol) else declarations.get(protocol)
     model = find_forecaster(forecaster, device=device)
     if train_data is not None and not _lacks_data(model):
         raise ArgumentError("Only nearest-neighbour has a use for training data while it is scored. Leave that out.")
-    named = {"stride": stride, "clips": clips, "body_model": body_model, "buyer": buyer, "speaker": speaker}
-    named |= {"derive_cases": derive_cases or None, "sides": None if sides == "index" else sides}
-    evaluation = Evaluation(
-        declared,
-        as_dataset(declared.dataset if data is None else data),
-        Departures(samples, max_cases, names(actions), observe, predict, split, names(validation), persons, fps),
-        {name: value for name, value in named.items() if value is not None} | options,
-        names(metrics),
-        batch_size,
-    )
+    sizes = {"samples": samples, "observe": observe, "predict": predict, "persons": persons, "fps": fps}
+    cases = {"max_cases": max_cases, "actions": actions, "split": split, "validation": validation}
+    own = {"stride": stride, "clips": clips, "derive_cases": derive_cases, "body_model": body_model}
+    social = {"buyer": buyer, "speaker": speaker, "sides": sides}
+    keywords: dict[str, Any] = {**sizes, **cases, **own, **social, **options}
+    evaluation = Evaluation.of(protocol, data, metrics=metrics, batch_size=batch_size, **keywords)
     sources = [as_dataset(one) for one in listed([] if train_data is None else train_data)]
     return evaluation.run(model, seed, sources, progress).report()
 
@@ -129,10 +124,26 @@ class Evaluation:
     metrics: Iterable[str] = ()
     batch_size: int | None = None
 
-    def __post_init__(self) -> None:
-        check_count("batch_size", self.batch_size)
-        self.protocol.resolve(self.options)
-        extra_scorers(self.protocol, self.metrics)
+    @staticmethod
+    def of(
+        protocol: str | Protocol,
+        data: PathLike | Scene | Dataset | None,
+        *,
+        home: PathLike | None = None,
+        metrics: str | Iterable[str] = (),
+        batch_size: int | None = None,
+        **keywords: Any,
+    ) -> "Evaluation":
+        """From the keywords of `evaluate`, which are checked before any data is opened."""
+        declared = protocol if isinstance(protocol, Protocol) else declarations.get(protocol)
+        given = chosen_keywords(keywords)
+        given |= {name: names(given[name]) for name in ("actions", "validation") if name in given}
+        departures = Departures(**{one.name: given.pop(one.name) for one in fields(Departures) if one.name in given})
+        check_count("batch_size", batch_size)
+        declared.resolve(given)
+        extra_scorers(declared, wanted := names(metrics))
+        opened = as_dataset(declared.dataset if data is None else data, home=home)
+        return Evaluation(declared, opened, departures, given, wanted, batch_size)
 
     def trial(self, model: Forecaster | None = None) -> Trial:
         protocol, own = self.protocol, getattr(model, "representation", None)
@@ -143,8 +154,8 @@ class Evaluation:
             )
         if self._needs_samples and protocol.samples == 1 and getattr(model, "stochastic", False):
             protocol = replace(protocol, samples=self.departures.samples or _SET_OF_SAMPLES)
-        fields = getattr(model, "fields", protocol.fields)
-        return Trial(protocol, protocol.cases, self.data, protocol.resolve(self.options), self.departures, fields)
+        wanted = getattr(model, "fields", protocol.fields)
+        return Trial(protocol, protocol.cases, self.data, protocol.resolve(self.options), self.departures, wanted)
 
     def run(self, model: Forecaster, seed: int = 0, sources: Iterable[Dataset] = (), progress: bool = False) -> Outcome:
         """`sources` are for the nearest neighbour, in place of the data."""
@@ -185,6 +196,13 @@ class Evaluation:
             trial.notes.append(
                 f"In {unseen:,} cases the person is absent from every observed frame. They count all the same."
             )
+
+
+def chosen_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of `evaluate` that are not at their defaults."""
+    defaults = [("derive_cases", False), ("sides", "index")]
+    given = {name: value for name, value in keywords.items() if not (isinstance(value, list | tuple) and not value)}
+    return {name: value for name, value in given.items() if value is not None and (name, value) not in defaults}
 
 
 def _lacks_data(model: Forecaster) -> bool:

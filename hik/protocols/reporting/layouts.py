@@ -9,7 +9,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _DECIMALS = {"mm": 1, "mm/s": 1, "cm": 2, "rad": 2}
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "±": r"$\pm$"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"}
+# An underscore within a word is no emphasis, and brackets are a link only before a parenthesis.
+_MARKDOWN = re.compile(r"[\\`*<>|~&$]|(?<![^\W_])_|_(?![^\W_])|\](?=[(\[:])|^[#+-](?=\s)")
 
 
 class Grid(NamedTuple):
@@ -24,6 +27,10 @@ class Page(NamedTuple):
     remarks: list[str]
 
 
+def number(value: float, unit: str, sign: str = "") -> str:
+    return f"{value:{sign}.{_DECIMALS.get(unit, 3)}f}"
+
+
 def grids(table: "pd.DataFrame", published: "pd.DataFrame | None") -> list[Grid]:
     """A grid per metric, with a row per action and model, and a column per horizon."""
     others = [] if published is None else published.to_dict("records")
@@ -36,15 +43,16 @@ def grids(table: "pd.DataFrame", published: "pd.DataFrame | None") -> list[Grid]
 def _grid(own: list[dict[Any, Any]], others: list[dict[Any, Any]]) -> Grid:
     metric, unit, horizons = own[0]["metric"], own[0]["unit"], sorted({row["horizon_ms"] for row in own})
 
-    def number(value: float) -> str:
-        return f"{value:.{_DECIMALS.get(unit, 3)}f}"
-
     def line(labels: list[str], figures: list[dict[Any, Any]]) -> list[str]:
         at = {row["horizon_ms"]: row for row in figures}
         last = at.get(horizons[-1], {})
-        interval = "" if math.isnan(last.get("low", math.nan)) else f"{number(last['low'])} to {number(last['high'])}"
+        interval = (
+            ""
+            if math.isnan(last.get("low", math.nan))
+            else " to ".join(number(last[end], unit) for end in ("low", "high"))
+        )
         cases = dict.fromkeys(str(f(row["cases"] for row in figures)) for f in (min, max) if "cases" in figures[0])
-        values = [number(at[horizon]["value"]) if horizon in at else "" for horizon in horizons]
+        values = [number(at[horizon]["value"], unit) if horizon in at else "" for horizon in horizons]
         return [*labels[: 1 + bool(others)], *values, " to ".join(cases), interval]
 
     labels = ["action", "model"][: 1 + bool(others)]
@@ -69,17 +77,20 @@ def text(page: Page) -> str:
 
 
 def markdown(page: Page) -> str:
-    def lines(grid: Grid) -> str:
-        header, *rows = ([cell.replace("|", r"\|") for cell in row] for row in grid.rows)
-        rule = ["---" if i < grid.labels else "--:" for i in range(len(header))]
-        return f"`{grid.title}`\n\n" + "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])
+    def escaped(plain: str) -> str:
+        return _MARKDOWN.sub(r"\\\g<0>", _one_line(plain))
 
-    return "\n\n".join([f"**{page.title}**", *map(lines, page.grids), *page.remarks]) + "\n"
+    def lines(grid: Grid) -> str:
+        header, *rows = ([escaped(cell) for cell in row] for row in grid.rows)
+        rule = ["---" if i < grid.labels else "--:" for i in range(len(header))]
+        return f"{escaped(grid.title)}\n\n" + "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])
+
+    return "\n\n".join([f"**{escaped(page.title)}**", *map(lines, page.grids), *map(escaped, page.remarks)]) + "\n"
 
 
 def latex(page: Page) -> str:
     def escaped(plain: str) -> str:
-        return re.sub(r"[\\~^&%$#_{}]", lambda found: _LATEX.get(found[0], f"\\{found[0]}"), plain)
+        return re.sub(r"[\\~^&%$#_{}<>|*±\[\]]", lambda found: _LATEX.get(found[0], f"\\{found[0]}"), _one_line(plain))
 
     def lines(grid: Grid) -> str:
         header, *rows = (" & ".join(map(escaped, row)) + r" \\" for row in grid.rows)
@@ -90,3 +101,7 @@ def latex(page: Page) -> str:
         return "\n".join([*start, *body, r"\end{tabular}", r"\end{table}"])
 
     return "\n\n".join(map(lines, page.grids)) + "\n"
+
+
+def _one_line(plain: str) -> str:
+    return " ".join(plain.split())

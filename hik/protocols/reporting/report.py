@@ -6,6 +6,7 @@ from importlib import resources
 from typing import TYPE_CHECKING
 
 from hik.errors import unknown
+from hik.files.cells import as_csv
 from hik.protocols.reporting import layouts
 from hik.protocols.reporting.summary import AVERAGE
 
@@ -80,7 +81,7 @@ class Report:
         if published:
             others = self._beside().rename(columns={"source": "notes"}).assign(protocol=self.protocol)
             table = pd.concat([table.astype({"cases": "Int64"}), others])
-        return table.to_csv(index=False, lineterminator="\n")
+        return as_csv(table)
 
     def _beside(self) -> "pd.DataFrame":
         """The published figures that this report has too."""

@@ -1,0 +1,126 @@
+"""One model's figures for one seed, and the CSV file that collects them.
+
+The file has a line per figure. What describes a measurement as a whole stands on its first line only.
+"""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from hik.errors import NotFoundError, SourceError
+from hik.files import begins, failures_named, holding, make_folder, writing
+from hik.files.cells import guarded, unguarded
+
+FLOOR, TRAINED, FOLDER, REAL, PUBLISHED = KINDS = "floor", "trained", "folder", "real", "published"
+_KEY = ["model", "kind", "seed"]
+_FIGURE = ["action", "metric", "horizon_ms", "frame", "value", "unit", "cases", "deviations"]
+_ABOUT = """protocol data synthetic recipe trained_on parameters training_seconds samples metrics hardware threads hik
+    command caveats notes takes freedom fingerprint""".split()  # noqa: SIM905
+_NUMBERS = {"seed", "horizon_ms", "frame", "value", "cases", "parameters", "training_seconds", "samples", "threads"}
+_NUMBERS |= {"freedom", "synthetic"}
+is_measurements = begins(rb'"?model"?,"?kind"?,"?seed"?,"?action"?,')
+
+
+class Figure(NamedTuple):
+    action: str
+    metric: str
+    horizon_ms: int
+    frame: int
+    value: float
+    unit: str
+    cases: int | None = None
+    deviations: tuple[float, ...] = ()  # see `takes`; only the figure over all actions has them
+
+
+@dataclass(frozen=True)
+class Measurement:
+    model: str  # the row's label
+    kind: str
+    seed: int | None  # None where the seed changes nothing
+    figures: list[Figure]
+    about: dict[str, str] = field(default_factory=dict)
+
+
+def read_measurements(path: Path) -> list[Measurement]:
+    if not path.is_file():
+        raise NotFoundError(f"There is no file {path}. `hik benchmark` writes it.")
+    found: dict[tuple[str, ...], Measurement] = {}
+    lines = csv.DictReader(io.StringIO(_text(path), newline=""), strict=True)
+    try:
+        if lacking := [name for name in (*_KEY, *_FIGURE, *_ABOUT) if name not in (lines.fieldnames or ())]:
+            raise ValueError(f"it has no column {lacking[0]}")
+        for line in lines:
+            if None in line or None in line.values():
+                raise ValueError("the number of cells is wrong")
+            if not any((cells := {name: unguarded(cell) for name, cell in line.items()}).values()):
+                continue
+            model, kind, seed = key = tuple(cells[name] for name in _KEY)
+            if kind not in KINDS:
+                raise ValueError(f"there is no kind {kind!r}")
+            one = found.setdefault(key, Measurement(model, kind, int(seed) if seed else None, []))
+            one.about.update({name: cells[name] for name in _ABOUT if cells[name]})
+            one.figures.append(_figure(cells))
+        if bare := [one.model for one in found.values() if one.kind != PUBLISHED and "fingerprint" not in one.about]:
+            raise ValueError(f"the line that describes {bare[0]} is gone")
+    except (ValueError, csv.Error) as error:
+        raise SourceError(
+            f"{path}, line {lines.line_num}: {error}. It is damaged or is not from `hik benchmark`. Restore the "
+            "file, or name another."
+        ) from error
+    return list(found.values())
+
+
+@contextmanager
+def amending(path: Path) -> Iterator[list[Measurement]]:
+    """The file's measurements, to be changed in place. Other processes wait, so none loses another's rows."""
+    with failures_named(path):
+        make_folder(path.parent)
+        with holding(path.with_name(f".{path.name}.lock")):
+            measurements = read_if_any(path)
+            yield measurements
+            ordered = sorted(measurements, key=lambda one: one.kind == PUBLISHED)
+            with writing(path, overwrite=True, own=is_measurements) as draft:
+                draft.write_text(_as_csv(ordered), encoding="utf-8", newline="")
+
+
+def read_if_any(path: Path) -> list[Measurement]:
+    return read_measurements(path) if path.is_file() and path.stat().st_size else []
+
+
+def _text(path: Path) -> str:
+    content = path.read_bytes()
+    try:
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        raise SourceError(f"{path} is not UTF-8 text ({error}). Restore the file, or save it as UTF-8.") from error
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _figure(cells: dict[str, str]) -> Figure:
+    return Figure(
+        cells["action"],
+        cells["metric"],
+        int(cells["horizon_ms"]),
+        int(cells["frame"]),
+        float(cells["value"]),
+        cells["unit"],
+        int(cells["cases"]) if cells["cases"] else None,
+        tuple(map(float, cells["deviations"].strip("[]").split())),
+    )
+
+
+def _as_csv(measurements: Iterable[Measurement]) -> str:
+    text = io.StringIO()
+    lines = csv.DictWriter(text, [*_KEY, *_FIGURE, *_ABOUT], lineterminator="\n")
+    lines.writeheader()
+    for one in measurements:
+        for number, figure in enumerate(one.figures):
+            deviations = f"[{' '.join(f'{value:.3g}' for value in figure.deviations)}]" if figure.deviations else ""
+            cells = figure._asdict() | {"value": f"{figure.value:.6g}", "deviations": deviations}
+            cells |= {"model": one.model, "kind": one.kind, "seed": one.seed} | ({} if number else one.about)
+            lines.writerow({name: cell if name in _NUMBERS else guarded(cell) for name, cell in cells.items()})
+    return text.getvalue()

@@ -1,0 +1,123 @@
+"""A comparison as grids of text, with a row per model."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from hik.benchmarking.measurements import FLOOR, PUBLISHED, REAL, Measurement
+from hik.protocols.reporting.layouts import Grid, Page, number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Line = dict[Any, Any]
+
+
+def page(table: "pd.DataFrame", measurements: Sequence[Measurement], actions: bool) -> Page:
+    measured = [one for one in measurements if one.kind not in (REAL, PUBLISHED)]
+    about = measured[0].about
+    title = f"{about['protocol']} on {about['data']}{' (synthetic)' * (about['synthetic'].lower() == 'true')}"
+    grids = [*_grids(table[table["overall"]], paired=True)]
+    if actions:
+        for _, own in table[~table["overall"]].groupby("action", sort=False):
+            grids += _grids(own, paired=False)
+    sources = {
+        one.about.get("notes", "") for one in measurements if one.kind == PUBLISHED and one.model in set(table["model"])
+    }
+    return Page(title, [*grids, _costs(measured)], list(_remarks(measured, sorted(sources), table)))
+
+
+def shown_name(line: Line) -> str:
+    return f"{line['model']} (published)" if line["kind"] == PUBLISHED else line["model"]
+
+
+def _grids(table: "pd.DataFrame", paired: bool) -> Iterator[Grid]:
+    """One for each metric that has several horizons, and one for all the others."""
+    single: list[Line] = []
+    for _, own in table.groupby("metric", sort=False):
+        lines = own.to_dict("records")
+        if len(horizons := sorted({line["horizon_ms"] for line in lines})) == 1:
+            single += [line | {"column": _titled(line)} for line in lines]
+            continue
+        columns = [f"{horizon} ms" for horizon in horizons]
+        lines = [line | {"column": f"{line['horizon_ms']} ms"} for line in lines]
+        yield _grid(_titled(lines[0]), lines, columns, columns[-1:] if paired else [])
+    for horizon in dict.fromkeys(line["horizon_ms"] for line in single):
+        lines = [line for line in single if line["horizon_ms"] == horizon]
+        columns = list(dict.fromkeys(line["column"] for line in lines))
+        yield _grid(f"over {horizon} ms", lines, columns, columns if paired else [])
+
+
+def _grid(title: str, lines: list[Line], columns: list[str], paired: list[str]) -> Grid:
+    action = lines[0]["action"]
+    paired = [column for column in paired if any(_is_compared(line) for line in lines if line["column"] == column)]
+    rows: dict[str, dict[str, Line]] = {}
+    for line in sorted(lines, key=lambda line: (line["kind"] == PUBLISHED, line["kind"] == REAL)):
+        name = shown_name(line) if line["action"] == action else f"{line['model']} (published, all actions)"
+        rows.setdefault(name, {})[line["column"]] = line
+    body = [
+        [name, *(_value(own.get(column)) for column in columns), *(_difference(own.get(column)) for column in paired)]
+        for name, own in rows.items()
+    ]
+    header = ["model", *columns, *(f"difference, {column} [95 %]" for column in paired)]
+    return Grid(f"{title}, {action}", [header, *body], 1)
+
+
+def _titled(line: Line) -> str:
+    return f"{line['metric']} ({line['unit']})" if line["unit"] else line["metric"]
+
+
+def _value(line: Line | None) -> str:
+    if line is None:
+        return ""
+    spread = "" if math.isnan(line["sd"]) else f" ± {number(line['sd'], line['unit'])}"
+    return number(line["value"], line["unit"]) + spread
+
+
+def _is_compared(line: Line) -> bool:
+    return isinstance(line["versus"], str)
+
+
+def _difference(line: Line | None) -> str:
+    if line is None or not _is_compared(line):
+        return ""
+    if line["versus"] == line["model"]:
+        return "reference"
+    difference, low, high = (number(line[name], line["unit"], "+") for name in ("difference", "low", "high"))
+    return difference if math.isnan(line["low"]) else f"{difference} [{low}, {high}]"
+
+
+def _costs(measured: Sequence[Measurement]) -> Grid:
+    rows = [["model", "recipe", "trained on", "seeds", "parameters", "training", "samples"]]
+    for model in dict.fromkeys(one.model for one in measured if one.kind != FLOOR or "trained_on" in one.about):
+        own = [one for one in measured if one.model == model]
+        about, seeds = own[0].about, " ".join(str(one.seed) for one in own if one.seed is not None)
+        times = [float(one.about["training_seconds"]) for one in own if "training_seconds" in one.about]
+        size = f"{int(about['parameters']):,}" if "parameters" in about else ""
+        time = _duration(sum(times) / len(times)) if times else ""
+        rows.append([model, about["recipe"], about.get("trained_on", ""), seeds, size, time, about["samples"]])
+    return Grid("how the rows were made", rows, 4)
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def _remarks(measured: Sequence[Measurement], sources: list[str], table: "pd.DataFrame") -> Iterator[str]:
+    about = measured[0].about
+    for caveats in dict.fromkeys(one.about["caveats"] for one in measured if "caveats" in one.about):
+        yield f"Not comparable with published results. {caveats}"
+    notes = {one.model: list(filter(None, one.about.get("notes", "").split("  "))) for one in measured}
+    for note in dict.fromkeys(note for own in notes.values() for note in own if not note.startswith("Each case has")):
+        whose = [model for model, own in notes.items() if note in own]
+        yield note if len(whose) == len(notes) else f"{', '.join(whose)}: {note}"
+    yield (
+        f"{table['cases'].max():,} cases. A difference is from the reference, which is the best row unless another "
+        f"was chosen. Its interval is paired, and covers the seeds and the choice of the {about['takes']}, each of "
+        "which is left out in turn." + " ± is the standard deviation over the seeds." * bool(table["sd"].notna().any())
+    )
+    machines = dict.fromkeys(f"{one.about['hardware']}, threads: {one.about['threads']}" for one in measured)
+    yield f"Measured on {'; '.join(machines)}."
+    yield from (f"Published: {source}" for source in dict.fromkeys(part for own in sources for part in own.split("  ")))
