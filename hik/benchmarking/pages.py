@@ -113,11 +113,13 @@ def _remarks(measured: Sequence[Measurement], sources: list[str], table: "pd.Dat
     for note in dict.fromkeys(note for own in notes.values() for note in own if not note.startswith("Each case has")):
         whose = [model for model, own in notes.items() if note in own]
         yield note if len(whose) == len(notes) else f"{', '.join(whose)}: {note}"
-    yield (
-        f"{table['cases'].max():,} cases. A difference is from the reference, which is the best row unless another "
-        f"was chosen. Its interval is paired, and covers the seeds and the choice of the {about['takes']}, each of "
-        "which is left out in turn." + " ± is the standard deviation over the seeds." * bool(table["sd"].notna().any())
-    )
+    yield f"{table['cases'].max():,} cases. A difference is from the best row, unless another reference was chosen."
+    if int(about["freedom"]):
+        yield f"Its interval is paired. It covers the seeds, and {about['takes']} that are left out in turn."
+    else:
+        yield "It has no interval, since all cases are of one take."
+    if table["sd"].notna().any():
+        yield "± is the standard deviation over the seeds."
     machines = dict.fromkeys(f"{one.about['hardware']}, threads: {one.about['threads']}" for one in measured)
     yield f"Measured on {'; '.join(machines)}."
     yield from (f"Published: {source}" for source in dict.fromkeys(part for own in sources for part in own.split("  ")))

@@ -116,7 +116,7 @@ def test_only_training_scenes_are_learnt_from(run, trainings):
         ["lab_0", "lab_1"],
         ["lab_0", "lab_1", "other_0", "other_1", "other_2"],
     ]
-    assert "simlpe (on lab and other)" in str(results) and "validation data (S2)" in str(results)
+    assert "simlpe (on lab and other)" in str(results) and "validation data (S2)" in results.to_markdown()
 
 
 def test_other_cases_other_motion_or_another_recipe_cannot_join(run, trainings):
