@@ -46,7 +46,9 @@ class Inspection:
 
     def describe(self, row: Row) -> str:
         where = f"{row.scene}, person {row.person_id}, frames {row.start} to {row.stop - 1}"
-        original = f" as in {self.originals[row[:3]][0]}" if row.fault == "duplicate" else ""
+        original = (
+            " as in {}, person {}, from frame {}".format(*self.originals[row[:3]]) if row.fault == "duplicate" else ""
+        )
         return f"{where}: {FAULTS[row.fault].size.format(row.size)}{original}"
 
     def summary(self, most: int = 1) -> Iterator[str]:

@@ -13,6 +13,7 @@ from hik.faults.measures import Measures
 _GRID = 0.002  # metres
 _PEAK = 4  # frames on either side
 _FEWEST_FRAMES = 10
+_LONG = 30  # seconds; a shorter copy must be half of one of the tracks
 _MOST_TRIED = 3  # originals for one track
 
 
@@ -56,7 +57,7 @@ class Copies:
                 theirs = measure(original, slice(max(-shift, 0), max(-shift, 0) + len(ours.joints)))
                 shorter = min(self._rows[copy][-1], self._rows[original][-1]) + 1
                 start, stop = _shared(ours.spans[:, : len(theirs.joints)], theirs.spans)
-                if stop - start >= max(min(shorter / 2, 5 * ours.fps), _FEWEST_FRAMES):
+                if stop - start >= max(min(shorter / 2, _LONG * ours.fps), _FEWEST_FRAMES):
                     first = max(shift, 0)
                     finding = Finding(first + start, first + stop, "duplicate", (stop - start) / ours.fps)
                     yield Copy(copy, finding, original, finding.start - shift)

@@ -16,6 +16,7 @@ from hik.access import Dataset, Track
 from hik.arrays import PathLike
 from hik.body import BodyModel
 from hik.errors import ArgumentError, SourceError, unknown
+from hik.files.drafts import drafting
 from hik.files.sources import Source, open_source
 from hik.ingest.recognition.survey import format_of
 from hik.ingest.summary import summary
@@ -95,7 +96,8 @@ def _only_path(path: PathLike | None) -> PathLike:
 @contextmanager
 def opened(path: PathLike, home: PathLike | None) -> Iterator[Source]:
     """A source whose format, and so the place of whose store, is not known yet."""
-    with open_source(path, home_folder(home) / f".unpacked-{uuid.uuid4().hex[:8]}", home) as source:
+    scratch = drafting(home_folder(home) / f"source-{uuid.uuid4().hex[:8]}")
+    with scratch as folder, open_source(path, folder / "unpacked", home) as source:
         yield source
 
 

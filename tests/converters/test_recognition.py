@@ -183,6 +183,7 @@ FOREIGN = {
     r"plain arrays \(markers\)": saved(savemat, {"markers": np.zeros(3)}),
     r"plain arrays \(walk\)": saved(hdf5),
     "table of 51 numbers": ("x,y\n" + ",".join(["0.5"] * 51)).encode(),
+    "table of 99 numbers": ",".join(["0.5"] * 99).encode(),  # as of MediaPipe's 33 landmarks
     "a pickle.*from_arrays": pickle.dumps({"mine": [1]}),
     "body model.*--body-model": saved(np.savez, v_template=np.zeros(3)),
     "2D keypoints.*hik track": json.dumps({"people": [{"pose_keypoints_2d": [0]}]}).encode(),
@@ -220,7 +221,7 @@ def test_a_store_is_named(demo):
 def test_no_damage_upsets_a_probe(tmp_path_factory, content, cut, tail):
     (path := tmp_path_factory.getbasetemp() / "probed").write_bytes(content[:cut] + tail)
     probe = Probe(SourceFile.on_disk(path))
-    assert claims(probe) == [] and isinstance(describe([probe]), str)
+    assert all(claim.signature.rank < 0 for claim in claims(probe)) and isinstance(describe([probe]), str)
 
 
 @pytest.mark.parametrize(

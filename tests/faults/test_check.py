@@ -155,7 +155,9 @@ def test_the_table_has_scenes_people_and_their_own_frames():
 def test_the_command_names_and_draws_every_kind(cli, tmp_path):
     data, out = spoilt_dataset(), tmp_path / "out"
     status, said, _ = cli("check", "made_up", "--out", out)
-    assert status == 0 and "8 findings in 6 of 8 scenes" in said and "frames 10 to 282: 5.5 s as in sound" in said
+    assert (
+        status == 0 and "8 findings in 6 of 8 scenes" in said and "5.5 s as in sound, person 0, from frame 77" in said
+    )
     assert {path.stem for path in out.iterdir()} == {"faults", *FAULTS}
     pd.testing.assert_frame_equal(pd.read_csv(out / "faults.csv"), data.check(), rtol=1e-3)
     assert cli("check", "made_up", "--out", out)[0] == 1

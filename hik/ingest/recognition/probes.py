@@ -44,13 +44,17 @@ class Probe:
         return b"\n".join(line for line in lines if line and not line.startswith(b"#")).decode("latin-1")
 
     @cached_property
-    def columns(self) -> int:
-        """How many numbers the first row of a table of numbers has. A title or header above it is passed over."""
+    def row(self) -> list[float]:
+        """The first row of a table of numbers. A title or header above it is passed over."""
         for line in self.text.split("\n", 5)[:5]:
             cells = re.findall(r"[^\s;\"]+" if ";" in line else r"[^\s,\"]+", line)
             if cells and all(_NUMBER.fullmatch(cell.replace(",", ".")) for cell in cells):
-                return len(cells)
-        return 0
+                return [float(cell.replace(",", ".")) for cell in cells]
+        return []
+
+    @property
+    def columns(self) -> int:
+        return len(self.row)
 
     @cached_property
     def keys(self) -> frozenset[str]:
