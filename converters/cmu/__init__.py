@@ -7,8 +7,9 @@ from hik.files import Source
 from hik.ingest import Probe, Reading, Signature, recognizes
 
 from ..acclaim import is_amc, is_hdm05
-from ..reading.forms import Form, FormOption, choose_form, is_angle_table
+from ..reading.forms import Form, FormOption, choose_form
 from ..reading.placement import check_fps
+from ..reading.tables import is_angle_table
 from .amc import read_amc_form
 from .bvh import read_bvh_form
 from .expmap import ACTIONS, read_expmap_form
@@ -34,7 +35,9 @@ def _has_cgspeeds_rig(probe: Probe) -> bool:
     # Many other BVH files have borrowed the rig.
     Signature("bvh", "CMU's BVH files", lambda probe: Trial.of(probe.file).subject and _has_cgspeeds_rig(probe), 1),
     Signature("bvh", "BVH files with CMU's joints", _has_cgspeeds_rig, -1),
-    Signature("expmap", "CMU's 117-column benchmark text", lambda probe: is_angle_table(probe, 117, _FORMS["expmap"])),
+    Signature(
+        "expmap", "CMU's 117-column benchmark text", lambda probe: is_angle_table(probe, 117, _FORMS["expmap"].stem)
+    ),
     Signature("expmap", "a table of 117 columns", lambda probe: probe.columns == 117, -1),
 )
 def read(

@@ -9,8 +9,8 @@ from hik.ingest import Reading, SceneRecord
 from hik.motion import forward_kinematics, rotvec_to_matrix
 from hik.skeleton import Skeleton
 
-from ..reading.numbers import scan
 from ..reading.parallel import read_each
+from ..reading.tables import read_table
 from ..reading.text import read_narrow
 from .nodes import TRANSFORM, dataset_info, make_track, starts_with_t_pose
 from .trials import Trial, split_of
@@ -77,7 +77,7 @@ def read_expmap_form(source: Source, files: list[SourceFile], fps: float | None)
     stems_repeat = len({file.stem for file in files}) < len(files)
 
     def scene(file: SourceFile) -> SceneRecord:
-        values = scan(file, read_narrow(file), commas=True).table(len(_COLUMNS))
+        values = read_table(file, read_narrow(file), len(_COLUMNS))
         dropped = int(starts_with_t_pose(values[:, 3:]))
         values = values[dropped:]
         # Each stored vector is the inverse of its node's rotation.

@@ -6,7 +6,8 @@ from hik.files import Source
 from hik.ingest import Probe, Reading, Signature, recognizes
 from hik.skeleton.h36m import ACTIONS
 
-from ..reading.forms import Form, FormOption, choose_form, is_angle_table
+from ..reading.forms import Form, FormOption, choose_form
+from ..reading.tables import is_angle_table
 from .annot import read_annot
 from .expmap import read_expmap
 from .positions import read_cdf, read_positions, read_videopose3d
@@ -43,7 +44,7 @@ def _has_smpl(probe: Probe) -> bool:
     Signature("cdf", "Human3.6M's CDF files", lambda probe: probe.head.startswith(_CDF_MARKS)),
     Signature("positions", "Human3.6M from 3d-pose-baseline", lambda probe: "3D_positions" in probe.keys),
     Signature("videopose3d", "Human3.6M from VideoPose3D", lambda probe: "positions_3d" in probe.keys),
-    Signature("expmap", "Human3.6M's 99-column text", lambda probe: is_angle_table(probe, 99, _FORMS["expmap"])),
+    Signature("expmap", "Human3.6M's 99-column text", lambda probe: is_angle_table(probe, 99, _FORMS["expmap"].stem)),
     Signature("expmap", "a table of 99 columns", lambda probe: probe.columns == 99, -1),
     Signature("smpl", "Human3.6M with SMPL parameters", _has_smpl),
     Signature("annot", "Human3.6M from h36m-fetch", lambda probe: {"pose/3d", "frame"} <= probe.keys),

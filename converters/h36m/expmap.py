@@ -10,8 +10,8 @@ from hik.ingest import Reading, SceneRecord, Skipped
 from hik.motion.h36m import positions
 from hik.skeleton import h36m
 
-from ..reading.numbers import scan
 from ..reading.parallel import read_each
+from ..reading.tables import read_table
 from ..reading.text import read_narrow
 from .floor import levelled
 from .takes import TEST_SUBJECT, Take, subject_of
@@ -32,7 +32,7 @@ def read_expmap(source: Source, files: list[SourceFile], notes: list[str]) -> Re
 
     def read(file: SourceFile) -> SceneRecord:
         take, content = takes[file], read_narrow(file)
-        angles = scan(file, content, commas=True).table(len(h36m.ANGLE_NAMES))
+        angles = read_table(file, content, len(h36m.ANGLE_NAMES))
         points = positions(angles, take.subject if take.subject in h36m.SUBJECTS else 1, moving=True)
         # The first row's position and tilt are not stored, so the floor has to be found.
         transform = levelled(points, "y", take.subject)

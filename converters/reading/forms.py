@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple
 
 from hik.errors import SourceError, unknown
 from hik.files import Source, SourceFile
-from hik.ingest import Probe, not_found
+from hik.ingest import not_found
 
 from .recognition import recognize
 
@@ -60,15 +60,6 @@ def choose_form(
     for other, count in Counter(kind[0] for kind in kinds.values() if kind and kind[0] != format).items():
         notes.append(f"{count:,} of the files are for `hik convert {other}`, and were left out.")
     return chosen, files_of(chosen), notes
-
-
-def is_angle_table(probe: Probe, columns: int, form: Form) -> bool:
-    """Whether a text has that many angles a row, and not the positions of 33 landmarks or 39 markers.
-
-    End sites and hinges leave many angles at zero. A model's output may not, so a name of the form's counts too.
-    """
-    zeros = sum(abs(value) < 1e-5 for value in probe.row)
-    return probe.columns == columns and bool(zeros >= 20 or re.fullmatch(form.stem, probe.file.stem, re.I))
 
 
 def scene_names(files: Sequence[SourceFile]) -> dict[SourceFile, str]:

@@ -85,6 +85,20 @@ def test_a_test_file_under_a_training_subject_is_kept_out_of_training(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: text.replace(",", ";").replace(".", ",").encode("utf-16"),
+        lambda text: ("sep=;\r\n" + text.replace(",", ";").replace("\n", "\r\n")).encode("utf-8-sig"),
+        lambda text: "\n".join('"' + line.replace(",", '","') + '"' for line in text.splitlines()).encode(),
+    ],
+)
+def test_text_as_a_spreadsheet_saves_it(tmp_path, save):
+    (path := tmp_path / "renamed.csv").write_bytes(save(files.table_text(files.h36m_angles(3))))
+    angles = hik.convert(path, strict=True)["renamed"].tracks[0].native_angles
+    np.testing.assert_allclose(angles, files.h36m_angles(3), atol=1e-6)
+
+
+@pytest.mark.parametrize(
     ("damage", "cause"),
     [
         (lambda text: text[:-100], "line 13: it has 89 values; a frame has 99"),

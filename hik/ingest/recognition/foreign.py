@@ -87,7 +87,7 @@ _FOREIGN = [
         _reads(r"(?ms)^nColumns=.*^endheader"),
     ),
     _Foreign(
-        "an ASF skeleton without any motion",
+        "an ASF skeleton, and no readable AMC motion is with it",
         "Give the folder that also holds its .amc files.",
         _reads(r"(?im)^:bonedata"),
     ),
