@@ -1,15 +1,17 @@
 """How much longer the closing check makes `hik.convert`, in a fresh process for each source.
 
-python benchmarks/check_time.py SOURCE [SOURCE ...]    # writes results/check_time.csv
+python benchmarks/check_time.py SOURCE [SOURCE ...]
+
+The kitchens are recorded apart, as the synthetic archive of their full size.
 """
 
 import json
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
 
 import pandas as pd
+from measuring import record
 
 CHILD = """
 import json, re, sys, time
@@ -35,6 +37,7 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as home:
             rows.append(json.loads(subprocess.check_output([sys.executable, "-c", CHILD, source, home])))
     table = pd.DataFrame(rows)
-    print((table := table.assign(more_time=table["check_seconds"] / table["convert_seconds"]).round(3)).to_string())
-    (out := Path(__file__).parents[1] / "results").mkdir(exist_ok=True)
-    table.to_csv(out / "check_time.csv", index=False)
+    table["more_time"] = table["check_seconds"] / table["convert_seconds"]
+    for is_kitchens, part in table.groupby(table["format"] == "kitchens"):
+        name, data = ("check_time_kitchens", "kitchens stand-in") if is_kitchens else ("check_time", "real files")
+        record(name, part, data=data, synthetic=bool(is_kitchens))

@@ -1,6 +1,6 @@
 """What `hik check` finds: faults injected into real takes, and its alarms on those takes as they are.
 
-python benchmarks/checking.py CMU H36M [MORE ...]    # converted datasets; writes results/check_{hits,alarms}.csv
+python benchmarks/checking.py CMU H36M [MORE ...]    # converted datasets
 
 The thresholds were chosen on CMU's odd trials and Human3.6M's first takes. All other takes are held out.
 A hit is a finding of the injected kind that overlaps the injected frames and that the untouched take does not have.
@@ -8,10 +8,10 @@ A hit is a finding of the injected kind that overlaps the injected frames and th
 
 import sys
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from measuring import record
 
 import hik
 from hik.access import Dataset
@@ -132,15 +132,12 @@ def alarms(data: Dataset) -> pd.DataFrame:
         for fault in FAULTS if names else ():
             own = table[(table["fault"] == fault) & table["scene"].isin(names)]
             rows.append([data.name, fault, part, len(names), own["scene"].nunique(), len(own)])
-    return pd.DataFrame(rows, columns=["data", "fault", "part", "takes", "takes_flagged", "findings"])
+    return pd.DataFrame(rows, columns=["dataset", "fault", "part", "takes", "takes_flagged", "findings"])
 
 
 if __name__ == "__main__":
     datasets = [hik.load(name) for name in sys.argv[1:]]
-    (out := Path(__file__).parents[1] / "results").mkdir(exist_ok=True)
-    trials = pd.concat(pd.DataFrame(hits(data)).assign(data=data.name) for data in datasets[:2])
-    found = trials.groupby(["fault", "injected", "data", "part"], sort=False)["hit"].agg(trials="size", hits="sum")
-    found.sort_index().to_csv(out / "check_hits.csv")
-    print((found["hits"] / found["trials"]).unstack(["data", "part"]).sort_index().round(2).to_string())
-    (raised := pd.concat(map(alarms, datasets))).to_csv(out / "check_alarms.csv", index=False)
-    print(raised.pivot(index="fault", columns=["data", "part", "takes"], values="takes_flagged").to_string())
+    trials = pd.concat(pd.DataFrame(hits(data)).assign(dataset=data.name) for data in datasets[:2])
+    found = trials.groupby(["fault", "injected", "dataset", "part"])["hit"].agg(trials="size", hits="sum")
+    record("check_hits", found.reset_index(), data="real takes with injected faults", synthetic=False)
+    record("check_alarms", pd.concat(map(alarms, datasets), ignore_index=True), data="real takes", synthetic=False)

@@ -1,6 +1,6 @@
 """How level Human3.6M's text and camera forms come out, with the owners' world positions as the truth.
 
-python benchmarks/levelling.py TEXT POSITIONS    # two converted datasets; writes results/levelling.csv
+python benchmarks/levelling.py TEXT POSITIONS    # two converted datasets
 python benchmarks/levelling.py TEXT POSITIONS --calibrate
 
 The heights of planted feet in converters/h36m/floor.py come from each action's take 1, as did the choice of its other
@@ -8,10 +8,10 @@ constants. Take 2 is held out. `camera` rows are simulated: the true positions, 
 """
 
 import argparse
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from measuring import record
 from scipy.spatial.transform import Rotation
 
 import hik
@@ -82,6 +82,5 @@ if __name__ == "__main__":
     if arguments.calibrate:
         calibrate(hik.load(arguments.positions))
     else:
-        print((table := measure(hik.load(arguments.text), hik.load(arguments.positions))).to_string())
-        (out := Path(__file__).parents[1] / "results").mkdir(exist_ok=True)
-        table.to_csv(out / "levelling.csv")
+        table = measure(hik.load(arguments.text), hik.load(arguments.positions))
+        record("levelling", table.reset_index(), data="Human3.6M", synthetic=False)
