@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from hik.ingest import convert, derive, from_arrays
     from hik.loading import load
     from hik.protocols import evaluate
+    from hik.retargeting import retarget
     from hik.windows import Windows
 
 __all__ = [
@@ -49,6 +50,7 @@ __all__ = [
     "fit",
     "from_arrays",
     "load",
+    "retarget",
 ]
 
 # Imported on first use, so that reading a frame pays for neither torch nor numba.
@@ -62,6 +64,7 @@ _NAMES = {
     "ingest": ["convert", "derive", "from_arrays"],
     "loading": ["load"],
     "protocols": ["evaluate"],
+    "retargeting": ["retarget"],
     "windows": ["Windows"],
 }
 _MODULES = """

@@ -1,4 +1,4 @@
-"""`hik fit NAME`."""
+"""`hik fit NAME` and `hik retarget NAME`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import hik
-from hik.cli.options import Home, Name
+from hik.cli.options import Home, Name, Overwrite
 
 
 def fit(
@@ -23,13 +23,30 @@ def fit(
     typer.echo(summary(hik.fit(name, body_model, home=home, overwrite=overwrite)))
 
 
+def retarget(
+    source: Name,
+    name: Annotated[str, typer.Option(help="The name of the new dataset.")],
+    body_model: Annotated[
+        Path | None, typer.Option(help="An SMPL-X .npz file, or its folder. By default hik's own mannequin.")
+    ] = None,
+    keep_size: Annotated[
+        bool, typer.Option("--keep-size", help="Keep each person's height and path, for scenes with furniture.")
+    ] = False,
+    home: Home = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Store a dataset's motion on one body, with its SMPL-X parameters. Run it again to resume."""
+    data = hik.retarget(source, name, body_model, keep_size=keep_size, home=home, overwrite=overwrite)
+    typer.echo(f"{repr(data)[1:-1]}\nStored at {data.location}")
+
+
 def summary(data: "hik.Dataset") -> str:
     import numpy as np
 
     bodies = (track.body for scene in data.values() for track in scene.tracks)
     residuals = [body.residual for body in bodies if body is not None and body.residual is not None]
     if not residuals:
-        return f"{data.name} keeps its source's own SMPL-X parameters."
+        return f"{data.name} keeps its source's own SMPL-X parameters, or those of its retargeting."
     millimetres = 1000 * np.concatenate(residuals)
     return (
         f"{data.name} has SMPL-X parameters for {len(millimetres):,} poses. Distance from the measured joints: "

@@ -5,11 +5,10 @@ from collections.abc import Hashable, Iterator
 from pathlib import Path
 
 import numpy as np
-from tqdm import tqdm
 
 from hik import __version__
 from hik.access import Dataset, Scene, Track, as_dataset
-from hik.arrays import Array, PathLike
+from hik.arrays import Array, Floats, PathLike
 from hik.body import BodyModel
 from hik.body.files import WHERE_FROM
 from hik.errors import ArgumentError, StoreError
@@ -17,7 +16,7 @@ from hik.fitting.motions import Fitted, Fitter, pieces, shape_sample
 from hik.fitting.progress import Progress, discard
 from hik.fitting.refinement import Shape
 from hik.motion import unwrap_rotvecs
-from hik.store import Store, amending, is_url, locked
+from hik.store import Draft, Store, amending, is_url, locked
 from hik.store.records import BODY_MODEL_FILE
 
 _PART_FRAMES = 2048  # about as much work as an interruption loses
@@ -59,6 +58,15 @@ def fit(
     return Dataset(Store(chosen.location, name=chosen.name))
 
 
+def put_shapes(draft: Draft, model: BodyModel, betas: Floats, origin: str) -> None:
+    """Add each track's shape, and the model, to a store in the making."""
+    draft.append("tracks/body/betas", betas, np.float32)
+    draft.append("tracks/body/rest_pelvis", model.rest_pelvis(betas), np.float32)
+    for name, label in (("gender", model.gender), ("model_hash", model.hash), ("origin", origin)):
+        draft.put_labels(f"tracks/body/{name}", [label] * len(betas))
+    draft.put_file(BODY_MODEL_FILE, model.read_bytes())
+
+
 def _model(store: Store, given: BodyModel | PathLike | None) -> BodyModel:
     model = Dataset(store).body_model if given is None else given
     if model is None:
@@ -70,9 +78,11 @@ def _model(store: Store, given: BodyModel | PathLike | None) -> BodyModel:
 def _is_needed(store: Store, model: BodyModel, overwrite: bool) -> bool:
     if overwrite or (body := Track(store, 0).body) is None:
         return True
-    if body.origin == "fitted" and body.model_hash == model.hash:
+    if body.origin != "source" and body.model_hash == model.hash:
         return False
-    whose = "was fitted with another model" if body.origin == "fitted" else "has its source's own SMPL-X parameters"
+    whose = (
+        f"was {body.origin} with another model" if body.origin != "source" else "has its source's own SMPL-X parameters"
+    )
     raise StoreError(f"{store.attributes['name']} {whose}. Pass --overwrite to `hik fit` to replace them.")
 
 
@@ -91,12 +101,8 @@ class _Work:
 
     def fit(self, progress: Progress) -> None:
         sizes = [sum(frames.stop - frames.start for _, frames in part) for part in self._parts]
-        left = [number for number in range(len(sizes)) if not progress.has(number)]
-        done, title = sum(sizes) - sum(sizes[number] for number in left), f"fitting {self._store.attributes['name']}"
-        with tqdm(desc=title, total=sum(sizes), initial=done, unit="pose", disable=None, leave=False) as bar:
-            for number in left:
-                progress.write(number, self._fit_part(self._parts[number]))
-                bar.update(sizes[number])
+        for number in progress.remaining(sizes, f"fitting {self._store.attributes['name']}"):
+            progress.write(number, self._fit_part(self._parts[number]))
 
     def publish(self, progress: Progress) -> None:
         model, betas = self._fitter.model, np.zeros((len(self._lengths), 10), np.float32)
@@ -110,11 +116,7 @@ class _Work:
                     betas[track], last = own, orient[-1]
                 for name in Fitted._fields:
                     draft.append(f"poses/body/{name}", arrays[name], np.float32)
-            draft.append("tracks/body/betas", betas, np.float32)
-            draft.append("tracks/body/rest_pelvis", model.rest_pelvis(betas), np.float32)
-            for name, label in (("gender", model.gender), ("model_hash", model.hash), ("origin", "fitted")):
-                draft.put_labels(f"tracks/body/{name}", [label] * len(betas))
-            draft.put_file(BODY_MODEL_FILE, model.read_bytes())
+            put_shapes(draft, model, betas, "fitted")
 
     def _cut(self) -> Iterator[Part]:
         part: Part = []

@@ -1,23 +1,34 @@
-"""The finished parts of a fit, kept beside the store until all are published."""
+"""The finished parts of a fit or a retargeting, kept beside the store until all are published."""
 
 import shutil
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from zipfile import BadZipFile
 
 import numpy as np
+from tqdm import tqdm
 
 from hik.arrays import Array
 from hik.files.outputs import replacing
 
 
 class Progress:
-    """Numbered parts of the fit that `key` names. Those of any other fit are thrown away."""
+    """Numbered parts of the work that `key` names. Those of any other such `job` on this store are thrown away."""
 
-    def __init__(self, store: Path, key: str) -> None:
-        self._folder = folder_of(store) / key
-        for other in folder_of(store).glob("*"):
+    def __init__(self, store: Path, key: str, job: str = "fit") -> None:
+        self._folder = folder_of(store, job) / key
+        for other in folder_of(store, job).glob("*"):
             if other != self._folder:
                 shutil.rmtree(other, ignore_errors=True)
+
+    def remaining(self, poses: Sequence[int], title: str) -> Iterator[int]:
+        """The numbers of the parts that are still to do, under a progress bar. `poses` has each part's size."""
+        left = [number for number in range(len(poses)) if not self.has(number)]
+        done = sum(poses) - sum(poses[number] for number in left)
+        with tqdm(desc=title, total=sum(poses), initial=done, unit="pose", disable=None, leave=False) as bar:
+            for number in left:
+                yield number
+                bar.update(poses[number])
 
     def has(self, number: int) -> bool:
         try:
@@ -34,9 +45,9 @@ class Progress:
             np.savez(draft, **arrays)  # type: ignore[arg-type]
 
 
-def folder_of(store: Path) -> Path:
-    return store.with_name(f".{store.name}.fit")
+def folder_of(store: Path, job: str = "fit") -> Path:
+    return store.with_name(f".{store.name}.{job}")
 
 
-def discard(store: Path) -> None:
-    shutil.rmtree(folder_of(store), ignore_errors=True)
+def discard(store: Path, job: str = "fit") -> None:
+    shutil.rmtree(folder_of(store, job), ignore_errors=True)

@@ -33,7 +33,7 @@ def first_pose(joints: Floats, measured: Bools, rest: Floats, fps: float) -> tup
         limb = COMMON.indices(*names)
         bones = unit(np.diff(joints[:, limb], axis=1)) @ trunk[part]
         still = unit(np.diff(rest[limb], axis=0))
-        rotvecs[:, limb[0]], rotvecs[:, limb[1]] = _limb(bones, still, np.array(hinge), fps)
+        rotvecs[:, limb[0]], rotvecs[:, limb[1]] = limb_rotations(bones, still, np.array(hinge), fps)
     # Where the joints collapse to a point or a line, the axes above are not a rotation.
     return rotvec_to_matrix(matrix_to_rotvec(trunk["pelvis"])).astype(np.float32), rotvecs
 
@@ -52,7 +52,7 @@ def _trunk_axes(joints: Floats, part: str) -> Floats:
     return np.stack([across, np.cross(forward, across), forward], -1)
 
 
-def _limb(bones: Floats, rest: Floats, hinge: Floats, fps: float) -> tuple[Floats, Floats]:
+def limb_rotations(bones: Floats, rest: Floats, hinge: Floats, fps: float) -> tuple[Floats, Floats]:
     """Rotation vectors of a ball joint and the hinge below it, for unit bones (T, 2, 3) and their `rest` (2, 3)."""
     upper, lower = bones[:, 0], bones[:, 1]
     swing = rotation_between(rest[0], upper)

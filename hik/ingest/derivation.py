@@ -1,7 +1,8 @@
 """A new dataset from another, with its joints replaced."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from hik.errors import ArgumentError
 from hik.store.home import store_path
 from hik.store.layout import PROVENANCE
 
-_JOINTS, _VALID = "poses/joints", "poses/valid"
+JOINTS, _VALID, BODY = "poses/joints", "poses/valid", ("poses/body/", "tracks/body/")
 
 
 def derive(
@@ -40,24 +41,47 @@ def derive(
 
     >>> smooth = hik.derive("demo", "smooth", lambda scene, track: hik.motion.smooth_gaussian(track.joints, 2))
     """
-    source, path = as_dataset(data, home=home), store_path(name, home)
-    if not source:
-        raise ArgumentError(f"This selection of {source.name} has no scenes, so there is nothing to derive from.")
-    if path.resolve() == Path(source.location).resolve():
-        raise ArgumentError(f"This makes a new dataset and keeps {source.name} as it is. Choose another --name.")
-    tracks = sorted(((s, t) for s in source.values() for t in s.tracks), key=lambda pair: pair[1]._rows.start)
-    dropped = (_JOINTS, _VALID, f"files/{PROVENANCE}", *(() if keep_body else ("poses/body/", "tracks/body/")))
-    with store.building(path, overwrite=overwrite, inputs=[source.location]) as folder, store.Draft(folder) as draft:
-        store.Extract(source._store, np.sort(source._indices)).copy_into(draft, without=dropped)
-        for scene, track in tqdm(tracks, name, unit="track", disable=None, leave=False):
+    source = as_dataset(data, home=home)
+    derivation, note = (
+        Derivation(source, name, home, overwrite),
+        note or f"Derived from {source.name}, with other joints.",
+    )
+    with derivation.drafting(note, without=(JOINTS, _VALID, *(() if keep_body else BODY))) as draft:
+        for scene, track in tqdm(derivation.tracks, name, unit="track", disable=None, leave=False):
             new, valid = _checked(joints(scene, track), scene, track)
-            draft.append(_JOINTS, new, np.float32)
+            draft.append(JOINTS, new, np.float32)
             draft.append(_VALID, valid, bool)
-        provenance = source._store.provenance()
-        notes = [*provenance["notes"], note or f"Derived from {source.name}, with other joints."]
-        draft.put_file(PROVENANCE, json.dumps(provenance | {"notes": notes}).encode())
-        draft.finish(source._store.attributes | {"name": name})
-    return Dataset(store.Store(path))
+    return derivation.result()
+
+
+class Derivation:
+    """The copy of a dataset under another name. Making one raises what storing it would, before any long work."""
+
+    def __init__(self, source: Dataset, name: str, home: PathLike | None, overwrite: bool) -> None:
+        self._source, self._name, self._overwrite, self.path = source, name, overwrite, store_path(name, home)
+        if not source:
+            raise ArgumentError(f"This selection of {source.name} has no scenes, so there is nothing to derive from.")
+        if self.path.resolve() == Path(source.location).resolve():
+            raise ArgumentError(f"This makes a new dataset and keeps {source.name} as it is. Choose another --name.")
+        store.refuse_overwriting(self.path, overwrite, [source.location])
+        pairs = ((scene, track) for scene in source.values() for track in scene.tracks)
+        self.tracks = sorted(pairs, key=lambda pair: pair[1]._rows.start)  # in the order of their poses
+
+    @contextmanager
+    def drafting(self, note: str, without: tuple[str, ...]) -> Iterator[store.Draft]:
+        """A draft with all arrays but those whose names begin with one of `without`, which the caller supplies."""
+        source = self._source
+        building = store.building(self.path, overwrite=self._overwrite, inputs=[source.location])
+        with building as folder, store.Draft(folder) as draft:
+            extract = store.Extract(source._store, np.sort(source._indices))
+            extract.copy_into(draft, without=(*without, f"files/{PROVENANCE}"))
+            yield draft
+            provenance = source._store.provenance()
+            draft.put_file(PROVENANCE, json.dumps(provenance | {"notes": [*provenance["notes"], note]}).encode())
+            draft.finish(source._store.attributes | {"name": self._name})
+
+    def result(self) -> Dataset:
+        return Dataset(store.Store(self.path))
 
 
 def _checked(answer: Any, scene: Scene, track: Track) -> tuple[Floats, Bools]:

@@ -38,7 +38,7 @@ class BodyParameters(Mapping[str, Floats]):
     rest_pelvis: Floats  # (3,) the point of this shape about which `global_orient` turns
     gender: str = "neutral"
     model_hash: str = ""  # SHA-256 of the model file; empty where that file was not seen
-    origin: Literal["source", "fitted"] = "source"
+    origin: Literal["source", "fitted", "retargeted"] = "source"
     residual: Floats | None = None  # (T,) mean distance to the measured joints in metres, where fitted
 
     def __getitem__(self, key: str) -> Floats:
