@@ -17,5 +17,5 @@ def read(
     *,
     cases: Annotated[Path | None, "The benchmark list (test.json), if it is not with the data."] = None,
 ) -> Reading:
-    """Humans in Kitchens. A damaged file is always an error: skipping it would change the benchmark."""
+    """Humans in Kitchens. Oddities are mended, with a note; an unreadable file is always an error."""
     return read_archive(source, cases)

@@ -17,16 +17,19 @@ from .objects import out_of_bounds, read_objects
 from .poses import POSE_FILE, read_tracks
 
 FPS = 25.0
+_CLUTTER = ("thumbs.db", "desktop.ini")
 
 
 def read_archive(source: Source, cases: PathLike | None, *, demo: bool = False) -> Reading:
     """The `demo` has the same layout, but its own names, and neither the real rooms' bounds nor their people."""
-    root, poses = _pose_files(source)
-    inside = [file for file in source.find(".json", ".npy", ".npz") if root in file.folder.parents]
+    repairs: list[str] = []
+    root, inside = _archive_files(source, repairs)
+    poses = _pose_files(inside, root, repairs)
     prefix = "demo" if demo else "kitchen"
     kept: dict[str, bytes] = {}
     notes: list[str] = []
-    if model := next((file for file in inside if file.name.lower() == "smplx_neutral.npz"), None):
+    models = (file for file in inside if file.name.lower() == "smplx_neutral.npz")
+    if model := min(models, key=lambda file: len(file.folder.parts), default=None):
         read_npz(model, ["v_template", "shapedirs", "posedirs", "J_regressor", "weights"])
         kept[BODY_MODEL_FILE] = model.read()
     else:
@@ -39,45 +42,69 @@ def read_archive(source: Source, cases: PathLike | None, *, demo: bool = False) 
             "fetches it, or convert with --cases FILE."
         )
     model_hash = hashlib.sha256(kept[BODY_MODEL_FILE]).hexdigest() if model else ""
-    furniture = {kitchen: _scene_files(source, inside, root, kitchen) for kitchen in poses}
+    furniture = {kitchen: _scene_files(inside, root, kitchen, repairs) for kitchen in poses}
 
     def scenes() -> Iterator[SceneRecord]:
         for kitchen, files in poses.items():
             yield SceneRecord(
                 f"{prefix}_{kitchen}",
                 FPS,
-                read_tracks(files, {} if demo else IDENTITIES[kitchen], model_hash, notes),
+                read_tracks(files, {} if demo else IDENTITIES[kitchen], model_hash, repairs),
                 splits=["test" if kitchen == "D" else "train"],
-                objects=read_objects(furniture[kitchen]) + ([] if demo else out_of_bounds(kitchen)),
+                objects=read_objects(furniture[kitchen], repairs) + ([] if demo else out_of_bounds(kitchen)),
                 sources=[file.path for file in files + furniture[kitchen]],
             )
 
     format = "demo" if demo else "kitchens"
-    info = DatasetInfo(format, "npz", activity_names=ACTIVITIES, synthetic=demo, files=kept, notes=notes)
+    info = DatasetInfo(
+        format, "npz", activity_names=ACTIVITIES, synthetic=demo, files=kept, notes=notes, repairs=repairs
+    )
     return Reading(info, scenes(), len(poses))
 
 
-def _pose_files(source: Source) -> tuple[PurePosixPath, dict[str, list[SourceFile]]]:
-    """The folder that holds `poses/`, and the pose files of each kitchen."""
-    files = [file for file in source.find(".npz") if file.folder.name.lower() == "poses"]
-    roots = sorted({file.folder.parent for file in files if POSE_FILE.fullmatch(file.name)})
-    if not roots:
+def _archive_files(source: Source, repairs: list[str]) -> tuple[PurePosixPath, list[SourceFile]]:
+    """The folder that holds `poses/`, and all files below it."""
+    poses = [f for f in source.find(".npz") if f.folder.name.lower() == "poses" and POSE_FILE.fullmatch(f.name)]
+    if not poses:
         raise not_found(source, "kitchens", "poses/ with files such as A_1_0.npz")
-    if len(roots) > 1:
+    files = source.files if poses[0] in source.files else source.packed
+    roots = sorted({file.folder.parent for file in poses})
+    furnished = {file.folder.parent.parent for file in files if file.folder.parent.name.lower() == "scenes"}
+    root, *rivals = [root for root in roots if root in furnished] or roots
+    if not all(root in rival.parents for rival in rivals):
         raise SourceError(f"{source} holds several copies of the kitchens: {listing(roots)}. Give one of them.")
+    repairs += [
+        f"{other / 'poses'} is taken for a copy of {root / 'poses'}, and left out." for other in roots if other != root
+    ]
+    return root, [file for file in files if root in file.folder.parents and file.name.lower() not in _CLUTTER]
+
+
+def _pose_files(inside: list[SourceFile], root: PurePosixPath, repairs: list[str]) -> dict[str, list[SourceFile]]:
     by_kitchen: dict[str, list[SourceFile]] = {}
-    for file in (file for file in files if file.folder.parent == roots[0]):
-        if not POSE_FILE.fullmatch(file.name):
-            raise SourceError(f"{file} is not named KITCHEN_PERSON_NUMBER.npz. Rename it, or move it out of poses/.")
-        by_kitchen.setdefault(file.name[0].upper(), []).append(file)
-    return roots[0], by_kitchen
+    own, others = _in_folder(inside, root / "poses")
+    for file in own:
+        if POSE_FILE.fullmatch(file.name):
+            by_kitchen.setdefault(file.name[0].upper(), []).append(file)
+        else:
+            others.append(file)
+    if others:
+        repairs.append(f"These are left out, since they are not poses/KITCHEN_PERSON_NUMBER.npz: {listing(others, 5)}.")
+    return by_kitchen
 
 
-def _scene_files(source: Source, inside: list[SourceFile], root: PurePosixPath, kitchen: str) -> list[SourceFile]:
-    folder = root / "scenes" / f"{kitchen}_scene"
-    own = [f for f in inside if str(f.folder).lower() == str(folder).lower() and f.name[-4:] != ".npz"]
-    if not own:
-        raise SourceError(
-            f"{source} has poses of kitchen {kitchen} but nothing in {folder}/. Unpack all of the archive."
-        )
-    return own
+def _scene_files(inside: list[SourceFile], root: PurePosixPath, kitchen: str, repairs: list[str]) -> list[SourceFile]:
+    own, others = _in_folder(inside, folder := root / "scenes" / f"{kitchen}_scene")
+    objects = [file for file in own if file.name.lower().endswith((".json", ".npy"))]
+    if others := others + [file for file in own if file not in objects]:
+        repairs.append(f"These are left out, since they are not an object's .json or .npy: {listing(others, 5)}.")
+    if not objects:
+        repairs.append(f"There is nothing in {folder}/, so kitchen {kitchen} has no furniture. Is the archive whole?")
+    return objects
+
+
+def _in_folder(files: list[SourceFile], folder: PurePosixPath) -> tuple[list[SourceFile], list[SourceFile]]:
+    """Those in the folder itself, and those below it or in a twin whose name differs only in case."""
+    below = [file for file in files if file.path.lower().startswith(f"{folder}/".lower())]
+    direct = [file for file in below if len(file.folder.parts) == len(folder.parts)]
+    own = [file for file in direct if file.folder == folder] or [f for f in direct if f.folder == direct[0].folder]
+    return own, [file for file in below if file not in own]

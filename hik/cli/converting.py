@@ -23,7 +23,7 @@ def _convert_command(format: str, read: Callable[..., Any]) -> Command:
         home: Home = None,
         overwrite: Overwrite = False,
         strict: Annotated[
-            bool, typer.Option("--strict", help="Stop at a damaged file instead of skipping it.")
+            bool, typer.Option("--strict", help="Stop at a damaged file instead of skipping or mending it.")
         ] = False,
         fit: Annotated[bool, typer.Option("--fit", help="Then fit SMPL-X parameters, with --body-model.")] = False,
         **options: Any,

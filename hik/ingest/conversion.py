@@ -42,8 +42,8 @@ def convert(
 
     `hik.convert(path)` recognises the format by content, and `hik.convert(format, path)` names it.
 
-    A damaged file is left out and listed in `.skipped`, unless `strict` is true. `options` go to the format's
-    converter; `hik convert FORMAT --help` lists them.
+    A damaged file is left out and listed in `.skipped`, and a mended one in `.notes`; `strict` refuses both.
+    `options` go to the format's converter; `hik convert FORMAT --help` lists them.
 
     `fit` then runs `hik.fit` with `body_model`, unless the source has SMPL-X parameters of its own. A converter
     that needs a body model gets the same one.
@@ -129,6 +129,7 @@ def _write(reading: Reading, folder: Path, path: Path, *, origin: str, strict: b
         writer = store.StoreWriter(draft, reading.info)
         with tqdm(reading.scenes, path.stem, reading.total, unit="scene", disable=None, leave=False) as progress:
             for item in progress:
+                _refuse_repairs(reading, strict)
                 outcome = _checked(writer, item)
                 if isinstance(outcome, SceneRecord):
                     writer.add(outcome)
@@ -138,6 +139,8 @@ def _write(reading: Reading, folder: Path, path: Path, *, origin: str, strict: b
                 else:
                     skipped.append(outcome)
                     progress.set_postfix(skipped=len(skipped), refresh=False)
+        _refuse_repairs(reading, strict)
+        reading.info.notes.extend(reading.info.repairs)
         if not len(writer):
             first = (
                 f" All {len(skipped):,} files were skipped, the first because: {skipped[0].reason}" if skipped else ""
@@ -146,6 +149,11 @@ def _write(reading: Reading, folder: Path, path: Path, *, origin: str, strict: b
         provenance = {"hik": __version__, "source": origin, "sources": sources, "skipped": skipped}
         writer.finish(path.stem, provenance)
     _report(reading.info.notes, skipped, path.stem)
+
+
+def _refuse_repairs(reading: Reading, strict: bool) -> None:
+    if strict and (repairs := reading.info.repairs):
+        raise SourceError(f"--strict refuses what would otherwise be a note: {repairs[0]} Mend that, or drop --strict.")
 
 
 def _checked(writer: store.StoreWriter, item: SceneRecord | Skipped) -> SceneRecord | Skipped:
@@ -158,7 +166,9 @@ def _checked(writer: store.StoreWriter, item: SceneRecord | Skipped) -> SceneRec
 
 
 def _report(notes: list[str], skipped: list[Skipped], name: str, most: int = 5) -> None:
-    lines = [f"Note: {note}" for note in notes]
+    lines = [f"Note: {note}" for note in notes[: 4 * most]]
+    if len(notes) > len(lines):
+        lines.append(f'There are {len(notes):,} notes; `hik.load("{name}").notes` has all.')
     if skipped:
         lines.append(f"Skipped {len(skipped):,} file{'s' * (len(skipped) > 1)}; `hik info {name} --skipped` lists all:")
         lines += [f"  {entry.reason}" for entry in skipped[:most]]

@@ -116,9 +116,10 @@ class DatasetInfo:
     activity_names: Sequence[str] = ()
     synthetic: bool = False
     files: Mapping[str, bytes] = field(default_factory=dict)  # kept with the store
-    # Both are read after the last scene, so a converter may add to them as it goes.
+    # These are read after the last scene, so a converter may add to them as it goes.
     notes: list[str] = field(default_factory=list)  # shown to the user, and kept
     extra: dict[str, Any] = field(default_factory=dict)  # JSON; becomes `Dataset.extra`
+    repairs: list[str] = field(default_factory=list)  # notes of what was mended or left out, which `strict` refuses
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,10 +66,8 @@ def test_unusual_but_reasonable_files_are_read(archive):
     [
         lambda path, arrays: path.write_bytes(path.read_bytes()[:5000]),
         lambda path, arrays: np.savez(path, **{key: value for key, value in arrays.items() if key != "smpl"}),
-        lambda path, arrays: np.savez(path, **arrays | {"poses3d": arrays["poses3d"] * np.nan}),
         lambda path, arrays: np.savez(path, **arrays | {"act": arrays["act"][1:]}),
         lambda path, arrays: np.savez(path, **arrays | {"betas": np.array([{}])}),
-        lambda path, arrays: shutil.copy(path, path.with_stem(f"{path.stem}7")),
     ],
 )
 def test_a_damaged_pose_file_is_an_error_and_the_earlier_store_stays(archive, damage):
@@ -79,12 +77,6 @@ def test_a_damaged_pose_file_is_an_error_and_the_earlier_store_stays(archive, da
     with pytest.raises(hik.HikError, match=path.name):
         hik.convert("kitchens", archive, overwrite=True)
     assert repr(hik.load("kitchens")) == before
-
-
-def test_an_object_without_its_array_is_an_error(archive):
-    (archive / "scenes/A_scene/trash.npy").unlink()
-    with pytest.raises(hik.HikError, match=r"trash\.npy"):
-        hik.convert("kitchens", archive)
 
 
 def test_the_benchmark_list_is_kept_or_missed(archive, tmp_path, capsys):
