@@ -6,8 +6,9 @@ from importlib import resources
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hik.arguments import checked
 from hik.converters.kitchens.facts import ACTIVITIES, IDENTITIES
-from hik.errors import ArgumentError
+from hik.errors import ArgumentError, unknown
 from hik.skeleton import COMMON
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "LAST_FRAMES",
     "NUMBER_OF_SKELETON3D_JOINTS",
     "POINTS_PER_SQM",
+    "TOTAL_INDEX_COUNT",
     "activity2index",
     "activity_to_name_list",
     "index2activity",
@@ -35,24 +37,27 @@ PLOT_LIMITS: dict[str, list[list[int]]] = {kitchen: room["limits"] for kitchen, 
 DATASET_AND_PID_TO_GLOBAL_INDEX = {
     (kitchen, pid): identity for kitchen, own in IDENTITIES.items() for pid, identity in own.items()
 }
+TOTAL_INDEX_COUNT = 36  # the official value, though the table above has 56 indices
 activity2index = {name: index for index, name in enumerate(ACTIVITIES)}
 index2activity = dict(enumerate(ACTIVITIES))
 pids_per_dataset = {kitchen: sorted(own) for kitchen, own in IDENTITIES.items()}
 
 
+@checked(act="(82,)")
 def activity_to_name_list(act: ArrayLike) -> list[str]:
     """The names of the activities that one pose's (82,) vector marks."""
-    if np.shape(act) != (len(ACTIVITIES),):
-        raise ArgumentError(f"act must be one pose's {len(ACTIVITIES)} values, not of shape {np.shape(act)}.")
     return [ACTIVITIES[index] for index in np.flatnonzero(np.asarray(act) > 0.5)]
 
 
+@checked
 def pid_dataset_to_total_index(pid: int, dataset: str) -> int:
     """A number that this person has in every kitchen."""
+    if (dataset, pid) not in DATASET_AND_PID_TO_GLOBAL_INDEX:
+        raise unknown(f"person of kitchen {dataset}:", pid, pids_per_dataset.get(dataset, ()))
     return DATASET_AND_PID_TO_GLOBAL_INDEX[dataset, pid]
 
 
 def checked_kitchen(dataset: str) -> str:
-    if str(dataset).upper() not in _ROOMS:
+    if not isinstance(dataset, str) or dataset.upper() not in _ROOMS:
         raise ArgumentError(f"dataset must be 'A', 'B', 'C' or 'D', not {dataset!r}.")
     return dataset.upper()

@@ -1,16 +1,15 @@
 """Edges and point clouds of an object's location, with the official densities and numbering of faces."""
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
 
-from hik.arrays import Floats
+from hik.arrays import Floats, Ints
+from hik.compiling import kernel
 from hik.geometry.objects import AROUND_CYLINDER
 
-from .constants import POINTS_PER_SQM
-
 _FACES = np.array([(0, 1, 2, 3), (1, 5, 6, 2), (5, 4, 7, 6), (1, 0, 4, 5), (2, 6, 7, 3), (3, 7, 4, 0)])
-_POINTS_PER_METRE, _LEAST_PER_FACE = 7, 5
+_LEAST_PER_AREA = 5
 _RIM_SEGMENTS = 24
 
 
@@ -19,35 +18,69 @@ def boxes_around(cylinders: Floats) -> Floats:
     return AROUND_CYLINDER * cylinders[:, None, [3, 3, 2]] + cylinders[:, None, :3] * np.array([1, 1, 0], np.float32)
 
 
-def edges(location: Floats, faces: Sequence[int] | None = None) -> Floats:
-    """(n, 2, 3) lines: the edges of a box or of some of its faces, or a cylinder's two rims and four uprights."""
+def edges(location: Floats) -> Floats:
+    """(n, 2, 3) lines: the edges of a box, or a cylinder's two rims and four uprights."""
     if location.ndim == 2:
-        corners = _FACES if faces is None else _FACES[list(faces)]
-        pairs = np.stack([corners, np.roll(corners, 1, axis=1)], -1).reshape(-1, 2)
+        pairs = np.stack([_FACES, np.roll(_FACES, 1, axis=1)], -1).reshape(-1, 2)
         return location[np.unique(np.sort(pairs), axis=0)]
     top = _disc(location, 1, np.linspace(0, 1, _RIM_SEGMENTS + 1))
     rim, uprights = np.stack([top[:-1], top[1:]], 1), np.stack([top, top * [1, 1, 0]], 1)[: -1 : _RIM_SEGMENTS // 4]
     return np.concatenate([rim, rim * [1, 1, 0], uprights])
 
 
-def point_cloud(location: Floats, faces: Sequence[int] | None, random: np.random.Generator) -> Floats:
-    """(n, 3) points on a box's faces and edges, or on a cylinder's top and its rim."""
+def point_cloud(location: Floats, faces: list[int] | None, per_square_metre: float) -> Floats:
+    """(n, 3) new points on a box's faces and on each face's edges, or on a cylinder's top and its rim.
+
+    They come from NumPy's global generator, which `np.random.seed` sets and a DataLoader seeds in each worker.
+    """
     if location.ndim == 1:
-        radius = float(location[3])
-        inner, outer = _on_area(np.pi * radius**2), max(round(2 * np.pi * radius * _POINTS_PER_METRE), _LEAST_PER_FACE)
-        disc = _disc(location, np.sqrt(random.random(inner)), random.random(inner))
-        return np.concatenate([disc, _disc(location, 1, np.arange(outer) / outer)], dtype=np.float32)
-    quads, parts = _FACES if faces is None else _FACES[list(faces)], []
-    for a, b, c in location[quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)]:
-        count = _on_area(float(np.linalg.norm(np.cross(b - a, c - a))) / 2)
-        parts.append(random.dirichlet(np.ones(3), count) @ [a, b, c])
-    for a, b in edges(location, faces):
-        parts.append(np.linspace(a, b, max(round(float(np.linalg.norm(b - a)) * _POINTS_PER_METRE), 2)))
-    return np.concatenate(parts, dtype=np.float32)
+        radius = abs(float(location[3]))
+        inner = max(math.ceil(math.pi * radius**2 * per_square_metre), _LEAST_PER_AREA)
+        outer = math.ceil(2 * math.pi * radius * math.sqrt(per_square_metre))
+        radii, turns = np.random.random((2, inner + outer))
+        radii[inner:] = 1
+        return _disc(location, np.sqrt(radii), turns).astype(np.float32)
+    quads = location[_FACES if faces is None else _FACES[faces]].astype(np.float64)
+    counts = _count(quads, float(per_square_metre))
+    return _scatter(quads, counts, np.random.random((counts[:, :2].sum(), 2)))
 
 
-def _on_area(square_metres: float) -> int:
-    return max(round(square_metres * POINTS_PER_SQM), _LEAST_PER_FACE)
+@kernel
+def _count(quads: Floats, per_square_metre: float) -> Ints:
+    """(faces, 6): the points on the two triangles and the four edges of each of (faces, 4, 3)."""
+    counts = np.empty((len(quads), 6), np.int64)
+    for face in range(len(quads)):
+        quad = quads[face]
+        for half in range(2):
+            ab, ac, bc = _squared(quad, 0, half + 1), _squared(quad, 0, half + 2), _squared(quad, half + 1, half + 2)
+            area = math.sqrt(max(4 * ab * ac - (ab + ac - bc) ** 2, 0.0)) / 4
+            counts[face, half] = max(math.ceil(area * per_square_metre), _LEAST_PER_AREA)
+        for side in range(4):
+            counts[face, 2 + side] = math.ceil(math.sqrt(_squared(quad, side, (side + 1) % 4) * per_square_metre))
+    return counts
+
+
+@kernel
+def _squared(quad: Floats, a: int, b: int) -> float:
+    return (quad[a, 0] - quad[b, 0]) ** 2 + (quad[a, 1] - quad[b, 1]) ** 2 + (quad[a, 2] - quad[b, 2]) ** 2
+
+
+@kernel
+def _scatter(quads: Floats, counts: Ints, random: Floats) -> Floats:
+    points, done, drawn = np.empty((counts.sum(), 3), np.float32), 0, 0
+    for face in range(len(quads)):
+        for part in range(6):
+            # A point of an edge is one of a triangle with no step towards its third corner.
+            a, b, c = (0, part + 1, part + 2) if part < 2 else (part - 2, (part - 1) % 4, 0)
+            for i in range(counts[face, part]):
+                u, v = i / counts[face, part], 0.0
+                if part < 2:
+                    u, v, drawn = random[drawn, 0], random[drawn, 1], drawn + 1
+                    u, v = (1 - u, 1 - v) if u + v > 1 else (u, v)
+                for k in range(3):
+                    points[done, k] = (1 - u - v) * quads[face, a, k] + u * quads[face, b, k] + v * quads[face, c, k]
+                done += 1
+    return points
 
 
 def _disc(cylinder: Floats, radii: Floats | float, turns: Floats) -> Floats:

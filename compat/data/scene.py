@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Array, Floats, PathLike
 from hik.converters.kitchens.facts import ACTIVITIES
 from hik.errors import SourceError
 from hik.transforms.rotation import quaternion2rvecs
 
-from .constants import LAST_FRAMES, checked_kitchen
+from .constants import LAST_FRAMES, activity2index, checked_kitchen, pids_per_dataset
 from .kitchen import Kitchen
 from .person_sequence import PersonSequences, fill
 from .smpl import Body
 from .utils import get_splits
 
-__all__ = ["Scene"]
+__all__ = ["Scene", "activity2index", "pids_per_dataset"]
 
 # Each dense array's key in a pose file; masks have none.
 _KEYS = {"poses3d": "poses3d", "smpls": "smpl", "transforms": "transforms", "masks": None, "activities": "act"}
@@ -26,6 +27,7 @@ _KEYS = {"poses3d": "poses3d", "smpls": "smpl", "transforms": "transforms", "mas
 class Scene:
     """Arrays are indexed by frame number and then by `pid2index`, with zeros where somebody is absent."""
 
+    @checked
     def __init__(
         self,
         dataset: str,
@@ -43,6 +45,7 @@ class Scene:
             raise SourceError(f"There are no pose files of kitchen {dataset}. Unpack all of the archive.")
 
     @staticmethod
+    @checked
     def load_from_paths(
         dataset: str, person_path: PathLike, scene_path: PathLike, smplx_path: PathLike, *, as_quaternions: bool = False
     ) -> "Scene":
@@ -82,6 +85,7 @@ class Scene:
     def smpls(self) -> Floats:
         return self._dense("smpls")
 
+    @checked
     def get_splits(self, length: int, stepsize: int = -1) -> dict[str, Array]:
         """Windows (S, T, P, ...) of each dense array, and their `start_frames`. A `stepsize` of -1 means `length`."""
         starts = get_splits(self.frames, length, length if stepsize == -1 else stepsize)
@@ -109,7 +113,7 @@ class Scene:
 
     def _dense(self, name: str) -> Floats:
         # Kitchen B goes on after its official last frame.
-        array = self._zeros(name, max(LAST_FRAMES[self.dataset], *self.frames[-1:], 0) + 1)
+        array = self._zeros(name, max(LAST_FRAMES[self.dataset], max(self.frames[-1:], default=0) + 1))
         self._fill(name, array[1:], 1)
         return array
 
@@ -119,5 +123,5 @@ class Scene:
         return np.zeros((*lead, len(self.pid2index), *tails.get(name, ())), np.float32)
 
     def _fill(self, name: str, out: Floats, start: int) -> None:
-        for sequence in self._sequences:
+        for sequence in self._sequences[::-1]:  # of two files that share a frame, the earlier one's pose stays
             fill(out[:, self.pid2index[sequence.pid]], start, sequence, _KEYS[name], self.as_quaternions)

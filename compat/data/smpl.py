@@ -1,5 +1,8 @@
 """The body model."""
 
+import io
+import tempfile
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -7,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hik.arguments import checked
 from hik.arrays import Floats, PathLike
 from hik.body import BodyModel
 from hik.metrics.masking import floats
@@ -19,6 +23,7 @@ _WITHOUT_HEAD = 24  # joints
 class Body:
     """The neutral SMPL-X model in a file or folder, which is opened only when something is rendered."""
 
+    @checked
     def __init__(self, smplx_path: PathLike) -> None:
         self._path = Path(smplx_path).expanduser().absolute()
 
@@ -57,6 +62,20 @@ class Body:
     def get_canonical_pose(self, betas: ArrayLike, return_vertices: bool = False) -> Any:
         """`render` with every rotation and the translation zero."""
         return self.render(betas, np.zeros(63), np.zeros(3), np.zeros(3), return_vertices)
+
+    @cached_property
+    def bm(self) -> Any:
+        """The model of the smplx package. That would unpickle the file, so it gets a copy of the plain arrays."""
+        import smplx
+
+        arrays = {}
+        with np.load(io.BytesIO(self._model.read_bytes()), allow_pickle=False) as file:
+            for key in file:
+                with suppress(ValueError):
+                    arrays[key] = file[key]
+        with tempfile.TemporaryDirectory() as folder:
+            np.savez(path := Path(folder, "SMPLX_NEUTRAL.npz"), **arrays)
+            return smplx.SMPLX(str(path))
 
     @cached_property
     def _model(self) -> BodyModel:

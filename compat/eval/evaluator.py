@@ -1,21 +1,18 @@
 """Running a callback over the benchmark's cases."""
 
-import json
 from collections.abc import Callable
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from hik.arguments import as_array, checked
 from hik.arrays import PathLike
 from hik.converters.kitchens.cases import encode_cases
 from hik.converters.reading.text import read_json
 from hik.data.kitchen import Kitchen
-from hik.data.person_sequence import PersonSequences, block3d
+from hik.data.person_sequence import PersonSequence, PersonSequences, block3d
 from hik.errors import ArgumentError, SourceError, listing
 from hik.files import SourceFile
-from hik.metrics.masking import floats
 from hik.protocols import KITCHEN_ACTIONS
 
 from .mpjpe import calc_mpjpe
@@ -44,8 +41,21 @@ class EvaluationActionType(IntEnum):
         return EvaluationActionType[action.upper()]
 
     @staticmethod
-    def to_activity_names(action: "EvaluationActionType") -> list[str]:
-        return list(KITCHEN_ACTIONS[EvaluationActionType.enum2str(action)])
+    def to_activity_names(action: "EvaluationActionType") -> str | list[str]:
+        """A plain string where there is only one."""
+        names = list(KITCHEN_ACTIONS[EvaluationActionType.enum2str(action)])
+        return names if len(names) > 1 else names[0]
+
+
+class _Sequences(list[PersonSequence]):
+    """One kitchen's sequences. Version 1.0 had `PersonSequences` in their place, so its methods still work."""
+
+    folder: PersonSequences
+
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith("get_"):
+            raise AttributeError(name)
+        return getattr(self.folder, name)
 
 
 class Evaluator:
@@ -53,16 +63,21 @@ class Evaluator:
 
     calc_mpjpe = staticmethod(calc_mpjpe)
 
+    @checked
     def __init__(self, evaluation_json: PathLike, dataset: str, data_path: PathLike) -> None:
         self.kitchen = Kitchen.load_for_dataset(dataset, Path(data_path, "scenes"))
-        self.person_seqs, self.dataset = PersonSequences(Path(data_path, "poses")), self.kitchen.dataset
+        people, self.dataset = PersonSequences(Path(data_path, "poses")), self.kitchen.dataset
+        self.person_seqs = _Sequences(people.get_sequences(self.dataset))
+        self.person_seqs.folder = people
         file = SourceFile.on_disk(evaluation_json)
-        rows, kitchens = json.loads(encode_cases(file))["data"], {k.upper(): v for k, v in read_json(file).items()}
+        encode_cases(file)  # which refuses all but such a list
+        self.data: dict[str, dict[str, list[dict[str, Any]]]] = read_json(file)
+        kitchens = {key.upper(): key for key in self.data}
         if self.dataset not in kitchens:
             raise SourceError(f"{file} has no cases of kitchen {self.dataset}, only of {listing(kitchens)}.")
-        self._actions = list(kitchens[self.dataset])
-        self._cases = [case for scene, *case in rows if scene == f"kitchen_{self.dataset}"]
+        self._key = kitchens[self.dataset]
 
+    @checked(n_in=">= 0", n_out=">= 0")
     def execute3d(
         self, callback_fn: Callback, *, n_in: int = 250, n_out: int = 250, use_tqdm: bool = True
     ) -> dict[str, list[dict[str, Any]]]:
@@ -72,27 +87,33 @@ class Evaluator:
         """
         from tqdm import tqdm
 
-        results: dict[str, list[dict[str, Any]]] = {action: [] for action in self._actions}
-        for action, pid, frame in tqdm(self._cases, disable=not use_tqdm):
+        actions = self.data[self._key]
+        results: dict[str, list[dict[str, Any]]] = {action: [] for action in actions}
+        cases = [(action, int(case["pid"]), int(case["frame"])) for action, own in actions.items() for case in own]
+        for action, pid, frame in tqdm(cases, disable=not use_tqdm):
             case = self._case(pid, frame, n_in, n_out)
-            predicted = floats(callback_fn(case | {"kitchen": self.kitchen, "n_out": n_out, "action": action}))
+            returned = callback_fn(case | {"kitchen": self.kitchen, "n_out": n_out, "action": action})
+            predicted = as_array(returned, "What the callback returns")
             if predicted.shape != (expected := case["Poses3d_out"].shape):
                 raise ArgumentError(
                     f"For {action} at frame {frame} the callback returned shape {predicted.shape}; it must be "
                     f"{expected}, that is (n_out, persons, 29, 3)."
                 )
-            results[action].append(case | {"Poses3d_out_pred": predicted.astype(np.float32), "target_pid": pid})
+            results[action].append(case | {"Poses3d_out_pred": predicted.copy(), "target_pid": pid})
         return results
 
     def _case(self, pid: int, frame: int, n_in: int, n_out: int) -> dict[str, Any]:
-        people = [seq for seq in self.person_seqs.get_sequences(self.dataset) if seq.is_valid_at_frame(frame)]
-        case: dict[str, Any] = {"frames_in": list(range(frame - n_in, frame)), "pids": [seq.pid for seq in people]}
+        visits: dict[int, list[PersonSequence]] = {}
+        for sequence in self.person_seqs:
+            if sequence._lists(frame):  # even if that one pose had to be left out
+                visits.setdefault(sequence.pid, []).append(sequence)
+        people = [sequence for own in visits.values() for sequence in own]
+        slots = [slot for slot, own in enumerate(visits.values()) for _ in own]
+        case: dict[str, Any] = {"frames_in": list(range(frame - n_in, frame)), "pids": list(visits)}
         if pid not in case["pids"]:
             raise SourceError(
                 f"Person {pid} of kitchen {self.dataset} has no pose at frame {frame}. Unpack all of the archive."
             )
         for part, start, stop in (("in", frame - n_in, frame), ("out", frame, frame + n_out)):
-            case[f"Masks_{part}"], case[f"Poses3d_{part}"] = block3d(
-                people, range(len(people)), len(people), start, stop
-            )
+            case[f"Masks_{part}"], case[f"Poses3d_{part}"] = block3d(people, slots, len(visits), start, stop)
         return case

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hik import metrics
+from hik.arguments import as_array
 from hik.arrays import Floats, PathLike
 from hik.data.person_sequence import PersonSequence
 from hik.data.smpl import Body
 from hik.errors import ArgumentError
+from hik.transforms.transforms import normalize
 
 __all__ = ["NDMSData", "transform"]
 
@@ -18,12 +20,10 @@ _JOINTS = list(metrics.KITCHENS_WORDS.joints)
 
 
 def transform(motion_word: ArrayLike) -> Floats:
-    """An (8, 45) word, normalised by the hips of its first frame."""
-    word = np.asarray(motion_word)
-    if word.shape[1:] not in ((3 * len(_JOINTS),), (len(_JOINTS), 3)):
-        raise ArgumentError(f"A motion word must be (8, {3 * len(_JOINTS)}), not {word.shape}.")
-    style = metrics.WordStyle(len(word), tuple(range(len(_JOINTS))))
-    return metrics.cut_words(word.reshape(len(word), -1, 3), style).reshape(word.shape)
+    """An (8, 45) word, normalised by the hips of its first frame. The `ndms` package needs float64 to stay so."""
+    word = as_array(motion_word, "motion_word", "(T+, 45) or (T+, 15, 3)")
+    poses = word.reshape(len(word), -1, 3)
+    return normalize(poses, 0, allow_zero_z=True, zero_z=False, check_shape=False).reshape(word.shape)
 
 
 class NDMSData(Sequence[Floats]):

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik import metrics
+from hik.arguments import checked
 from hik.arrays import Floats
 
 __all__ = ["calc_mpjpe", "mean_per_joint_l2_distance"]
@@ -14,11 +14,13 @@ __all__ = ["calc_mpjpe", "mean_per_joint_l2_distance"]
 Results = Mapping[str, Sequence[Mapping[str, Any]]]
 
 
-def mean_per_joint_l2_distance(a: ArrayLike, b: ArrayLike) -> Floats:
+@checked(a="(...)", b="(...)")
+def mean_per_joint_l2_distance(a: Floats, b: Floats) -> Floats:
     """(T,) from two (T, J, 3) sequences."""
-    return metrics.mpjpe_per_frame(a, b).astype(np.float32)
+    return metrics.mpjpe_per_frame(a, b).astype(np.result_type(a, b))
 
 
+@checked
 def calc_mpjpe(results: Results) -> dict[str, Floats]:
     """For each action with cases, the target person's mean error at each frame, over the cases that have it."""
     return {

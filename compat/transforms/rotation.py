@@ -1,35 +1,42 @@
 """Rotations. Quaternions are x, y, z, w, and points are row vectors."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik import motion
+from hik.arguments import checked
 from hik.arrays import Floats
+from hik.errors import ArgumentError
 
 __all__ = ["apply_rotation_to_seq", "quaternion2rvecs", "rot3d", "rvecs2quaternion"]
 
 
+@checked
 def rot3d(a: float, b: float, c: float) -> Floats:
     """Rx(a) Ry(b) Rz(c)."""
     return motion.euler_to_matrix(np.array([a, b, c], float), "XYZ").astype(np.float32)
 
 
-def rvecs2quaternion(rvecs: ArrayLike) -> Floats:
-    """(T, ..., 3) rotation vectors as (T, ..., 4) quaternions whose signs are continuous over time."""
-    quaternions = motion.rotvec_to_quaternion(np.asarray(rvecs)).astype(np.float32)
+@checked(rvecs="(..., 3)")
+def rvecs2quaternion(rvecs: Floats) -> Floats:
+    """(T, ..., 3) rotation vectors as (T, ..., 4) float32 quaternions whose signs are continuous over time."""
+    quaternions = motion.rotvec_to_quaternion(rvecs).astype(np.float32)
     if quaternions.ndim > 1:
         flips = (quaternions[1:] * quaternions[:-1]).sum(-1, keepdims=True) < 0
         quaternions[1:] *= np.where(np.logical_xor.accumulate(flips, axis=0), np.float32(-1), np.float32(1))
     return quaternions
 
 
-def quaternion2rvecs(quats: ArrayLike, mask: ArrayLike | None = None) -> Floats:
+@checked(quats="(..., 4)", mask="(...)")
+def quaternion2rvecs(quats: Floats, mask: Floats | None = None) -> Floats:
     """(..., 4) quaternions as (..., 3) rotation vectors, with zeros where `mask`, over the first axes, is 0."""
-    rvecs = motion.quaternion_to_rotvec(np.asarray(quats)).astype(np.float32)
+    rvecs = motion.quaternion_to_rotvec(quats)
     if mask is not None:
-        rvecs[np.asarray(mask) < 0.5] = 0
+        if mask.shape != rvecs.shape[: mask.ndim]:
+            raise ArgumentError(f"A mask of shape {mask.shape} does not match the first axes of {quats.shape}.")
+        rvecs[mask < 0.5] = 0
     return rvecs
 
 
-def apply_rotation_to_seq(seq: ArrayLike, R: ArrayLike) -> Floats:
-    return (np.asarray(seq) @ np.asarray(R)).astype(np.float32)
+@checked(seq="(..., 3)", R="(..., 3, 3)")
+def apply_rotation_to_seq(seq: Floats, R: Floats) -> Floats:
+    return (seq @ R).astype(seq.dtype, copy=False)

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from hik.arguments import checked
 from hik.arrays import Floats
-from hik.errors import ArgumentError
+from hik.errors import ArgumentError, OutOfRangeError
 from hik.motion import axis_rotation
 
 from .rotation import apply_rotation_to_seq
@@ -20,15 +20,17 @@ __all__ = [
 ]
 
 
-def get_normalization(left3d: ArrayLike, right3d: ArrayLike, zero_z: bool = True) -> tuple[Floats, Floats]:
+@checked(left3d="(3,)", right3d="(3,)")
+def get_normalization(left3d: Floats, right3d: Floats, zero_z: bool = True) -> tuple[Floats, Floats]:
     """`mu`, the hips' midpoint, on the floor if `zero_z`; and `R`, the turn about z by the hips' heading."""
-    left, right = np.asarray(left3d, float), np.asarray(right3d, float)
-    mu = (left + right) / 2 * [1, 1, not zero_z]
-    return mu.astype(np.float32), axis_rotation("z", np.arctan2(*(right - left)[1::-1])).astype(np.float32)
+    left, right = left3d.astype(float), right3d.astype(float)
+    mu, dtype = (left + right) / 2 * [1, 1, not zero_z], np.result_type(left3d, right3d)
+    return mu.astype(dtype), axis_rotation("z", np.arctan2(*(right - left)[1::-1])).astype(dtype)
 
 
+@checked(seq="(T, J, 3)")
 def normalize(
-    seq: ArrayLike,
+    seq: Floats,
     frame: int,
     jid_left: int = 1,
     jid_right: int = 2,
@@ -39,6 +41,10 @@ def normalize(
 ) -> Any:
     """The (T, 29, 3) sequence normalised by its hips at `frame`, and on request `(mu, R)` as well."""
     poses = _checked(seq, check_shape)
+    if not -len(poses) <= frame < len(poses) or not all(
+        -poses.shape[1] <= j < poses.shape[1] for j in (jid_left, jid_right)
+    ):
+        raise OutOfRangeError(f"seq has shape {poses.shape}, so no joints {jid_left} and {jid_right} at frame {frame}.")
     hips = poses[frame, [jid_left, jid_right]]
     if not allow_zero_z and np.isclose(hips[:, 2], 0).any():
         raise ArgumentError(f"A hip is at height 0 in frame {frame}, so the person is absent. Or pass allow_zero_z.")
@@ -47,20 +53,22 @@ def normalize(
     return (normalised, (mu, R)) if return_transform else normalised
 
 
-def apply_normalization_to_seq(seq: ArrayLike, mu: ArrayLike, R: ArrayLike, check_shape: bool = True) -> Floats:
+@checked(seq="(..., 3)", mu="(..., 3)", R="(3, 3)")
+def apply_normalization_to_seq(seq: Floats, mu: Floats, R: Floats, check_shape: bool = True) -> Floats:
     return apply_normalization_to_points3d(_checked(seq, check_shape), mu, R)
 
 
-def apply_normalization_to_points3d(pts3d: ArrayLike, mu: ArrayLike, R: ArrayLike) -> Floats:
-    return apply_rotation_to_seq(np.asarray(pts3d) - np.asarray(mu), R)
+@checked(pts3d="(*B, 3)", mu="(*B, 3)", R="(3, 3)")
+def apply_normalization_to_points3d(pts3d: Floats, mu: Floats, R: Floats) -> Floats:
+    return apply_rotation_to_seq(pts3d - mu, R).astype(pts3d.dtype, copy=False)
 
 
-def undo_normalization_to_seq(seq: ArrayLike, mu: ArrayLike, R: ArrayLike) -> Floats:
-    return apply_rotation_to_seq(seq, np.transpose(R)) + np.asarray(mu, np.float32)
+@checked(seq="(*B, 3)", mu="(*B, 3)", R="(3, 3)")
+def undo_normalization_to_seq(seq: Floats, mu: Floats, R: Floats) -> Floats:
+    return apply_rotation_to_seq(seq, R.T) + mu.astype(seq.dtype)
 
 
-def _checked(seq: ArrayLike, check_shape: bool) -> Floats:
-    poses = np.asarray(seq)
+def _checked(poses: Floats, check_shape: bool) -> Floats:
     if check_shape and poses.shape[1:] != (29, 3):
         raise ArgumentError(f"seq must be (T, 29, 3), not {poses.shape}. For other skeletons, pass check_shape=False.")
     return poses

@@ -14,7 +14,7 @@ import re
 import zipfile
 import zlib
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -35,18 +35,18 @@ _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
 _MAPPED_FROM_BYTES = 64 * 2**20
 
 
-def read_pickle(file: SourceFile) -> Any:
-    """What a pickle of Python 2 or 3 or a joblib dump holds, compressed or not."""
+def read_pickle(file: SourceFile, also: Mapping[str, Any] | None = None) -> Any:
+    """What a pickle of Python 2 or 3 or a joblib dump holds, compressed or not. `also` adds to the allowed names."""
     try:
         start = file.read(8)
         if start.startswith(b"\x04\x22\x4d\x18"):
             raise SourceError(f"{file} is compressed with LZ4. Save it again without compression, or with zlib.")
         if decompressor := next((make for magic, make in _DECOMPRESSORS.items() if start.startswith(magic)), None):
-            return _Unpickler(io.BytesIO(_decompress(file.read(), decompressor()))).load()
+            return Unpickler(io.BytesIO(_decompress(file.read(), decompressor())), also).load()
         if file.archive or file.size < _MAPPED_FROM_BYTES:
-            return _Unpickler(io.BytesIO(file.read())).load()
+            return Unpickler(io.BytesIO(file.read()), also).load()
         with Path(file.location).open("rb") as raw, mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ) as mapped:
-            return _Unpickler(mapped).load()
+            return Unpickler(mapped, also).load()
     except Exception as error:
         raise _unreadable(file, "pickle", error) from error
 
@@ -65,7 +65,7 @@ def read_npz_object(file: SourceFile, key: str) -> Any:
         read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
         if not read_header(stream)[2].hasobject:
             raise SourceError(f"{file}: {key} is a plain array, not a saved object. Is it the right file?")
-        array = _Unpickler(stream).load()
+        array = Unpickler(stream).load()
         return array if array.ndim else array.item()
     except Exception as error:
         raise _unreadable(file, ".npz file", error) from error
@@ -146,6 +146,15 @@ def _fill(array: Array, state: tuple[Any, ...]) -> None:
     array.__setstate__(checked)
 
 
+def _from_list(container: type) -> Callable[..., Any]:
+    def filled(entries: Any = ()) -> Any:
+        if not isinstance(entries, list | tuple):  # a range could be of any length
+            raise ValueError(f"a {container.__name__} is made of a {type(entries).__name__}")
+        return container(entries)
+
+    return filled
+
+
 _ALLOWED: dict[str, Any] = {
     "numpy.ndarray": "ndarray",  # only ever passed as an argument, so it need not be callable
     "numpy.dtype": _Dtype,
@@ -156,25 +165,25 @@ _ALLOWED: dict[str, Any] = {
     "collections.OrderedDict": OrderedDict,
     "_codecs.encode": _encode,
     "builtins.bytes": lambda: b"",
-    "builtins.set": set,
-    "builtins.frozenset": frozenset,
+    "builtins.set": _from_list(set),
+    "builtins.frozenset": _from_list(frozenset),
 }
 
 
-class _Unpickler(pickle._Unpickler):
+class Unpickler(pickle._Unpickler):
     """Python's own implementation, because the C one does not let us see an object's state before it is set."""
 
     dispatch: ClassVar[dict[int, Callable[[Any], None]]] = dict(pickle._Unpickler.dispatch)
     stack: list[Any]
     read: Callable[[int], bytes]
 
-    def __init__(self, stream: Any) -> None:
+    def __init__(self, stream: Any, also: Mapping[str, Any] | None = None) -> None:
         super().__init__(stream, encoding="latin-1")
-        self._stream = stream
+        self._stream, self._allowed = stream, {**_ALLOWED, **(also or {})}
 
     def find_class(self, module: str, name: str) -> Any:
         usual = module.replace("numpy._core", "numpy.core").replace("__builtin__", "builtins")
-        if (allowed := _ALLOWED.get(f"{usual.removeprefix('sklearn.externals.')}.{name}")) is None:
+        if (allowed := self._allowed.get(f"{usual.removeprefix('sklearn.externals.')}.{name}")) is None:
             raise _Refused(f"{module:.60}.{name:.60}")
         return allowed
 
@@ -192,7 +201,7 @@ class _Unpickler(pickle._Unpickler):
     def _joblib_array(self, note: dict[str, Any]) -> Array:
         kind, shape = note["dtype"], note["shape"]
         if kind.dtype.hasobject:  # a pickle of its own follows
-            return _Unpickler(self._stream).load()
+            return Unpickler(self._stream).load()
         if note.get("numpy_array_alignment_bytes") is not None:
             self._stream.read(self._stream.read(1)[0])
         return _from_buffer(self._stream.read(math.prod(shape) * kind.dtype.itemsize), kind, shape, note["order"])

@@ -156,7 +156,7 @@ def test_furniture(small_archive):
         [-3, 11],
         -5,
     )
-    assert kitchen.center3d[:2].tolist() == [1, 4]
+    assert kitchen.center3d.tolist() == [[1, 4, 1.5]]
     last, stored = kitchen.objects[-1], len(list(small_archive.glob("scenes/D_scene/*.npy")))
     assert last.obj_type == KitchenObjectType.OUT_OF_BOUND == 13 and np.ptp(last.data3d[..., 2]) == pytest.approx(0.1)
     assert [len(kitchen.get_environment(0, ignore_oob=flag)) for flag in (True, False)] == [stored, stored + 4]
@@ -175,7 +175,7 @@ def test_point_clouds_and_insides():
         return EnvironmentObject(KitchenObject(name, KitchenObjectType.TABLE, shape[None], 0), "D", 0, True)
 
     points = placed("table", CUBE).query()
-    assert len(points) == 6 * 50 + 12 * 7 and np.allclose(np.abs(points - 0.5).max(1), 0.5)
+    assert len(points) == 6 * (50 + 4 * 8) and np.allclose(np.abs(points - 0.5).max(1), 0.5)
     assert_allclose(placed("collider2", CUBE).query()[:, 1], 0)  # only face 3 of this wall is visible
     turned = placed("table", CUBE @ rotation.rot3d(0, 0, -np.pi / 4))
     assert turned.is_inside(np.array([(0, 0.7, 0.5), (0.6, 0.1, 0.5)])).tolist() == [True, False]
@@ -202,7 +202,7 @@ def test_normalising(raw):
         with pytest.raises(ValueError):
             transforms.normalize(wrong, 7)
     assert transforms.normalize(poses[:, :17], 7, check_shape=False).shape == (20, 17, 3)
-    group = np.stack([poses, 0 * poses], 1)
+    group = np.stack([poses, poses + 1], 1)
     each, parameters = normalize3d(group, 7)
     assert_array_equal(each[:, 0], normalised)
     assert_allclose(utils.denormalize3d(each, parameters), group, atol=1e-5)
@@ -263,7 +263,7 @@ def test_ndms_data_gives_everybody_one_body(people, small_archive, raw):
 def test_drawing_on_an_axis(small_archive, raw):
     pose, ax = raw["poses3d"][0], Figure().add_subplot(projection="3d")
     bones, left, right = vis.pose.get_meta(pose)
-    assert len(bones) == 28 and {1, 20, 26} < set(left) and {2, 21, 25} < set(right)
+    assert len(bones) == 22 and {1, 20, 26} < set(left) and {2, 21, 25} < set(right)
     vis.plot_pose(ax, pose, plot_jid=True, dont_plot_jids=[28])
     assert (len(ax.lines), len(ax.texts), ax.lines[0].get_color()) == (27, 28, "cornflowerblue")
     vis.plot_poses(ax, [pose, 0 * pose], lcolor="red")
@@ -276,15 +276,15 @@ def test_drawing_on_an_axis(small_archive, raw):
 
 
 def test_folders_of_pictures_and_their_video(small_archive, raw, tmp_path):
+    ffmpeg = pytest.importorskip("imageio_ffmpeg")
     scene, folder = load_scene(small_archive), tmp_path / "pictures"
     vis.vis_batch(folder, scene.kitchen, get_entry_from_batched_data(scene.get_splits(3, 300), 1))
-    assert len(list(folder.iterdir())) == 3
+    assert len(list(folder.iterdir())) == ffmpeg.count_frames_and_secs(str(tmp_path / "pictures.mp4"))[0] == 3
     with pytest.warns(hik.HikWarning, match="noaxis"):
         vis.vis_seq(folder, raw["poses3d"][:100:50], noaxis=True)
     assert [path.name for path in sorted(folder.iterdir())] == ["frame00000.png", "frame00001.png"]
     first, second = (np.asarray(Image.open(path)) for path in folder.iterdir())
     assert (first != second).any()
-    ffmpeg = pytest.importorskip("imageio_ffmpeg")
     vis.to_mp4(folder, fps=10)
     assert ffmpeg.count_frames_and_secs(str(tmp_path / "pictures.mp4"))[0] == 2
 

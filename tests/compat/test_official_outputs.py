@@ -30,7 +30,8 @@ def test_tables(real):
     assert (constants.pids_per_dataset, constants.LAST_FRAMES) == (tables["person_ids"], tables["last_frames"])
     assert tables["visible_wall_faces"] == constants.KEEP_FACES_FOR_DATASET
     kind = EvaluationActionType
-    assert {kind.enum2str(a): kind.to_activity_names(a) for a in kind} == tables["benchmark_actions"]
+    names = {kind.enum2str(action): np.ravel(kind.to_activity_names(action)).tolist() for action in kind}
+    assert names == tables["benchmark_actions"]
 
 
 def test_transforms(official):
