@@ -10,7 +10,7 @@ import typer
 from hik import baselines
 from hik.access import Dataset, as_dataset
 from hik.cli.options import Home, Overwrite
-from hik.errors import ArgumentError
+from hik.errors import ArgumentError, HikError, warn
 from hik.files import check_output, is_marked
 
 from ..commands import Device
@@ -101,8 +101,11 @@ def _opened(path: Path, model: Any, data: Dataset, stride: float, replace: bool)
         if not replace:
             raise ArgumentError(f"{path} is the index of another model, data or stride. --overwrite builds it again.")
     built = Index.build(model, data, stride=stride, progress=True)
-    built.save(path)
-    typer.echo(f"Saved the index as {path}.")
+    try:
+        built.save(path)
+        typer.echo(f"Saved the index as {path}.")
+    except HikError as error:  # a run may lie on a read-only disk
+        warn(f"The next search will build the index again, unless --index names another file. {error}")
     return built
 
 

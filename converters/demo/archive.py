@@ -11,7 +11,7 @@ import numpy as np
 from hik.access import Dataset
 from hik.arrays import PathLike
 from hik.body import BodyModel
-from hik.files import open_source
+from hik.files import open_source, writing_files
 from hik.ingest import save
 
 from ..kitchens.archive import read_archive
@@ -20,6 +20,7 @@ from .behaviour import simulate
 from .rooms import PLANS, Room
 
 FRAMES = 7500  # five minutes
+_MODEL = "body_models/SMPLX_NEUTRAL.npz"
 
 
 def build(*, home: PathLike | None = None, overwrite: bool = False) -> Dataset:
@@ -31,11 +32,17 @@ def build(*, home: PathLike | None = None, overwrite: bool = False) -> Dataset:
 
 def write_archive(folder: PathLike, *, frames: int = FRAMES, kitchens: str = "ABCD", seed: int = 0) -> Path:
     """Write `poses/`, `scenes/` and `body_models/` of synthetic kitchens. The same arguments give the same data."""
-    root = Path(folder)
+    model, earlier = BodyModel.mannequin(), Path(folder, _MODEL)
+    is_synthetic = earlier.is_file() and earlier.read_bytes() == model.read_bytes()  # the real one has the same names
+    with writing_files(folder, overwrite=True, own=lambda _: is_synthetic) as drafts:
+        _write_kitchens(drafts, model, frames, kitchens, seed)
+    return Path(folder)
+
+
+def _write_kitchens(root: Path, model: BodyModel, frames: int, kitchens: str, seed: int) -> None:
     for part in ("poses", "body_models"):
-        (root / part).mkdir(parents=True, exist_ok=True)
-    model = BodyModel.mannequin()
-    (root / "body_models/SMPLX_NEUTRAL.npz").write_bytes(model.read_bytes())
+        (root / part).mkdir()
+    (root / _MODEL).write_bytes(model.read_bytes())
     for kitchen in kitchens:
         room, visits = Room(PLANS[kitchen]), Counter[int]()
         for visit in simulate(room, frames, np.random.default_rng([seed, ord(kitchen)])):
@@ -52,7 +59,6 @@ def write_archive(folder: PathLike, *, frames: int = FRAMES, kitchens: str = "AB
             )
             visits[visit.person] += 1
         _write_objects(root / f"scenes/{kitchen}_scene", room)
-    return root
 
 
 def _write_objects(folder: Path, room: Room) -> None:

@@ -130,8 +130,9 @@ def withdraw(path: Path, *, own: Own) -> None:
 
 
 def refuse_existing(path: PathLike, overwrite: bool) -> None:
-    """`check_output` for a caller who vouches that a file which is there may go."""
-    check_output(path, overwrite=overwrite, own=anything)
+    """Only the first of `check_output`'s questions, for a file or a folder."""
+    if os.path.lexists(local_path(path)) and not overwrite:
+        raise ArgumentError(f"{path} exists already. Pass --overwrite to replace it, or choose another name.")
 
 
 @contextmanager
@@ -197,8 +198,7 @@ def _judge(path: Path, overwrite: bool, own: Own, inputs: Inputs) -> bool:
     if path.exists() and not path.is_file():
         raise ArgumentError(f"{path} is a device or a pipe, and hik writes only files. Name a file.")
     refuse_inside(path, inputs)
-    if os.path.lexists(path) and not overwrite:
-        raise ArgumentError(f"{path} exists already. Pass --overwrite to replace it, or choose another name.")
+    refuse_existing(path, overwrite)
     if not path.exists() or not path.stat().st_size:  # a program that makes a temporary file leaves it empty
         return True
     if (verdict := own(path)) is None:

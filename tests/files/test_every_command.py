@@ -20,16 +20,16 @@ WRITERS = [
     ("convert cmu {}/raw --name new", "home/new.zarr/poses/mine.npz"),
     ("evaluate zero-velocity --protocol windows --data m --observe 4 --predict 4 --csv a.csv", "a.csv"),
     ("export m a.csv", "a.csv"),
-    ("export m out --format bvh", "out/a_0_0.bvh"),
+    ("export m out --format bvh", "out/a_2_0.bvh"),
     ("forecast zero-velocity --data m --predict 2 --cases 1 --out a.npz", "a.npz"),
-    ("generate {}/glogen --out a.npz", "a.npz"),
-    ("generate {}/glogen --out a.png", "a.png"),
+    ("generate {}/glogen --actions raise+left --out a.npz", "a.npz"),
+    ("generate {}/glogen --actions raise+left --out a.png", "a.png"),
     ("inpaint {}/inpainter --data m --part head --frames 2:4 --name new", "home/new.zarr/poses/mine.npz"),
     ("plot m --kind top --out a.png", "a.png"),
     ("render m --stop 2 --out a.gif", "a.gif"),
-    ("search {}/deephums --data m --query a_0_0 -k 1 --index i.npz --out a.png", "a.png"),
-    ("search {}/deephums --data m --query a_0_0 -k 1 --index i.npz", "i.npz"),
-    ("stats m --scene a_0_0 --out out", "out/people.png"),
+    ("search {}/deephums --data m --query a_2_0 -k 1 --index i.npz --out a.png", "a.png"),
+    ("search {}/deephums --data m --query a_2_0 -k 1 --index i.npz", "i.npz"),
+    ("stats m --scene a_2_0 --out out", "out/people.png"),
     (
         "train simlpe --data m --preset tiny --steps 1 --observe 4 --predict 2 --validation 0 --quiet --out out",
         "out/log.csv",
@@ -58,7 +58,7 @@ def inputs(tmp_path_factory):
     data = gestures.dataset(folder := tmp_path_factory.mktemp("inputs"))
     for model, settings in {"glogen": {}, "deephums": {}, "inpainter": {"observe": 8}}.items():
         gestures.trained(model, data, folder, steps=1, **settings)
-    hik.derive(data.select(subject=["a", "d"], action="raise left"), "m", lambda _, track: track.joints, home=folder)
+    hik.derive(data.select(subject=["a", "d"], action="kick, high"), "m", lambda _, track: track.joints, home=folder)
     write_trials(folder / "raw", t02_01=3)
     return folder
 
@@ -67,7 +67,7 @@ def inputs(tmp_path_factory):
 def run(inputs, tmp_path, home, cli, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(inputs / "m.zarr", home / "m.zarr")
-    return lambda line: cli(*(word.format(inputs) for word in line.split()))
+    return lambda line: cli(*(word.replace("+", " ").format(inputs) for word in line.split()))
 
 
 def files():
@@ -109,7 +109,7 @@ def test_no_command_that_writes_is_missing():
 @pytest.mark.parametrize(
     ("call", "allowed"),
     [
-        (r"\bnjit\b|numba\.jit|cache=True", ["hik/compiling"]),
+        (r"\bnjit\b|numba\.jit|\bcache=True", ["hik/compiling"]),
         (r"\.savefig\(", ["hik/plot/saving.py", "baselines/training/logs.py"]),
         (r"refuse_existing\(", ["hik/files"]),
         (r"\breplacing\(", ["hik/files", "hik/fitting/progress.py", "baselines/training", "converters/download"]),

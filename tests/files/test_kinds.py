@@ -17,6 +17,7 @@ from PIL import Image
 
 import hik
 from hik import forecasts
+from hik.converters.demo import write_archive
 from hik.eval import load_results, save_results
 from hik.geometry import Geometry, SceneObject
 from hik.motion import Standardizer
@@ -126,6 +127,14 @@ def test_the_table_beside_croissant_is_guarded_too(data):
     with pytest.raises(hik.HikError, match=r"out\.parquet is not an earlier output"):
         export(data, "out.json")
     assert [path.name for path in Path().iterdir()] == ["out.parquet"]
+
+
+def test_a_synthetic_archive_replaces_no_real_one(data):
+    for _ in range(2):
+        model = write_archive("raw", frames=1, kitchens="") / "body_models/SMPLX_NEUTRAL.npz"
+    users_file(model)
+    with pytest.raises(hik.HikError, match="only what it made itself"):
+        write_archive("raw", frames=1, kitchens="")
 
 
 def test_a_source_never_removes_a_scratch_folder_that_was_there(data):
