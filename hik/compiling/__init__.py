@@ -36,7 +36,7 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     Use it as `@kernel`, or with numba's options as `@kernel(fastmath=True)`.
     """
     if function is None:
-        return lambda function: kernel(function, **options)  # type: ignore[call-overload]
+        return lambda function: kernel(function, **options)
     compiled = numba.njit(**{"nogil": True, **options})(function)
     settings: Any = numba.config
     # The cache does not record whether bounds were checked, so checked kernels need a folder of their own.

@@ -48,7 +48,7 @@ def _write_mp4(path: Path, first: Image.Image, rest: Iterator[Image.Image], fps:
         # Python ignores SIGXFSZ; if ffmpeg does too, it can say what went wrong.
         with subprocess.Popen(command, 0, stdin=subprocess.PIPE, stdout=log, stderr=log, restore_signals=False) as run:
             assert run.stdin is not None
-            with suppress(BrokenPipeError), io.BufferedWriter(run.stdin) as pipe:  # type: ignore[type-var]
+            with suppress(BrokenPipeError), io.BufferedWriter(run.stdin) as pipe:
                 for picture in chain([first], rest):
                     if picture.size != first.size:
                         raise ArgumentError(f"A video needs frames of one size, not {first.size} and {picture.size}.")

@@ -36,7 +36,7 @@ def _temporary_home(instead_of: Path) -> Path:
 
     warn(f"{instead_of} is read-only, so generated data lasts only as long as this process. Set HIK_HOME to keep it.")
     folder, process = Path(tempfile.mkdtemp(prefix="hik-")), os.getpid()
-    atexit.register(lambda: os.getpid() == process and discard(folder))
+    atexit.register(lambda: discard(folder) if os.getpid() == process else None)
     return folder
 
 

@@ -16,6 +16,7 @@ from tests.converters.acclaim_files import write_trials
 ROOT = Path(__file__).parents[2]
 # A command line, and where a file of the user's would be in its way. The datasets and runs are those of `inputs`.
 WRITERS = [
+    ("benchmark --protocol windows --data m --observe 4 --predict 4 --floors zero-velocity --out out", "out/table.csv"),
     ("check m --out out", "out/faults.csv"),
     ("convert cmu {}/raw --name new", "home/new.zarr/poses/mine.npz"),
     ("evaluate zero-velocity --protocol windows --data m --observe 4 --predict 4 --csv a.csv", "a.csv"),
