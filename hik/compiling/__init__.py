@@ -6,8 +6,13 @@ from typing import Any, overload
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 
-__all__ = ["kernel"]
+__all__ = ["LEAN", "helper", "kernel"]
+
+# Options for code that allocates nothing and never divides by zero. Otherwise numba counts references, atomically,
+# wherever a loop passes an array on, and that can take longer than the loop's work.
+LEAN: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 
 
 class _OptionalCache(FunctionCache):
@@ -37,10 +42,20 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     """
     if function is None:
         return lambda function: kernel(function, **options)
-    compiled = numba.njit(**{"nogil": True, **options})(function)
+    compiled = numba.njit(**{"nogil": True, "no_cfunc_wrapper": True, **options})(function)
     settings: Any = numba.config
     # The cache does not record whether bounds were checked, so checked kernels need a folder of their own.
     if not settings.DISABLE_JIT and (settings.CACHE_DIR or not settings.BOUNDSCHECK):
         with suppress(RuntimeError, OSError):  # numba found no folder that it may write to
             compiled._cache = _OptionalCache(function)
     return compiled
+
+
+def helper(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
+    """For a function that only kernels call. It compiles several times as fast as a kernel, as Python needs no way in.
+
+    Called from Python, it runs as Python.
+    """
+    if function is None:
+        return lambda function: helper(function, **options)
+    return register_jitable(no_cfunc_wrapper=True, **options)(function)

@@ -1,77 +1,16 @@
-"""The order of an epoch, and putting single windows together."""
+"""Taking a batch apart into single windows, and putting single windows together."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
 
-import numpy as np
 import torch
-from torch import distributed
 from torch.nn.utils.rnn import pad_sequence
+from torch.utils.data._utils.collate import default_collate, default_collate_fn_map
 
-from hik.arrays import Ints
-from hik.windows.cutting import Cutter
-from hik.windows.placement import Runs
+from hik.errors import ArgumentError
 
 Batch = dict[str, torch.Tensor]
-
-
-@dataclass(frozen=True)
-class Draw:
-    """The windows of one batch. The epoch travels with them, so persistent workers need not be told."""
-
-    indices: Ints
-    epoch: int
-
-    def __len__(self) -> int:
-        return len(self.indices)
-
-    def __iter__(self) -> Iterator[int]:
-        return iter(self.indices.tolist())
-
-
-@dataclass
-class EpochSampler:
-    """A batch sampler. Each pass is the next epoch, counted from the last `windows.set_epoch`."""
-
-    windows: Cutter
-    batch_size: int
-    shuffle: bool
-    drop_last: bool
-    shard: bool
-    groups: list[Runs] | None  # to be drawn equally often
-    start: int  # batches that the next pass leaves out
-    _passes: int = 0
-    _counted_from: int = 0
-
-    def __len__(self) -> int:
-        own = -(-len(self.windows) // self._ranks()[1])
-        return own // self.batch_size if self.drop_last else -(-own // self.batch_size)
-
-    def __iter__(self) -> Iterator[Draw]:
-        if self._counted_from != self.windows._epochs_set:
-            self._passes, self._counted_from = 0, self.windows._epochs_set
-        epoch, start = self.windows.epoch + self._passes, self.start
-        self._passes, self.start = self._passes + 1, 0
-        order = self._order(epoch)
-        rank, ranks = self._ranks()
-        if ranks > 1:  # every rank gets as many, or the first to finish would leave the others waiting
-            order = np.resize(order, -(-len(order) // ranks) * ranks)[rank::ranks]
-        for batch in range(start, len(self)):
-            yield Draw(order[batch * self.batch_size : (batch + 1) * self.batch_size].astype(np.int64), epoch)
-
-    def _ranks(self) -> tuple[int, int]:
-        if self.shard and distributed.is_available() and distributed.is_initialized():
-            return distributed.get_rank(), distributed.get_world_size()
-        return 0, 1
-
-    def _order(self, epoch: int) -> Ints:
-        count, random = len(self.windows), np.random.default_rng([self.windows.seed, epoch])
-        order = np.arange(count, dtype=np.min_scalar_type(count))
-        for group, share in zip(self.groups or (), np.array_split(order, len(self.groups or [None]))):
-            share[:] = group.find(np.resize(random.permutation(len(group)), len(share)))[1]
-        if self.shuffle or self.groups:
-            random.shuffle(order)
-        return order
 
 
 def person_axis(key: str) -> int | None:
@@ -90,10 +29,84 @@ def unbatched(batch: Batch) -> list[Batch]:
     return windows
 
 
+def divided(batch: Batch, size: int) -> list[Batch]:
+    """Batches of `size`. They share its memory, but saving or sending one does not take the others along."""
+    starts = range(0, len(batch["person_id"]), size)
+    if len(starts) == 1:
+        return [batch]
+    arrays = [(key, value.numpy()) for key, value in batch.items()]
+    return [{key: torch.from_numpy(array[at : at + size]) for key, array in arrays} for at in starts]
+
+
+class _Source:
+    def __init__(self, batch: Batch) -> None:
+        self.batch, self.size = batch, len(batch["person_id"])
+
+    @cached_property
+    def windows(self) -> list[Batch]:
+        return unbatched(self.batch)
+
+
+class _Single(dict[str, torch.Tensor]):
+    """A window that is taken out of its batch when it is first looked at.
+
+    A plain DataLoader asks for single windows only to stack them again, which takes five times as long as cutting them.
+    """
+
+    __slots__ = ("number", "source")
+    source: _Source | None
+    number: int
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
+def _filled_first(method: Callable[..., Any]) -> Callable[..., Any]:
+    def filled(*arguments: Any, **options: Any) -> Any:
+        for window in arguments[:2]:  # the second may be the other side of a comparison
+            if type(window) is _Single and (source := getattr(window, "source", None)):
+                window.source = None
+                dict.update(window, source.windows[window.number])
+        return method(*arguments, **options)
+
+    return filled
+
+
+for _name in "getitem setitem delitem iter reversed len contains repr eq ne or ror ior".split():  # noqa: SIM905
+    setattr(_Single, f"__{_name}__", _filled_first(getattr(dict, f"__{_name}__")))
+for _name in ("clear", "copy", "get", "items", "keys", "pop", "popitem", "setdefault", "update", "values"):
+    setattr(_Single, _name, _filled_first(getattr(dict, _name)))
+
+
+def singles(batch: Batch) -> list[Batch]:
+    """As `unbatched`, for windows that are about to be collated."""
+    source, windows = _Source(batch), list[Batch]()
+    for number in range(source.size):
+        windows.append(window := _Single())
+        window.source, window.number = source, number
+    return windows
+
+
+def _whole_batch(windows: Sequence[Any]) -> Batch | None:
+    """The batch that these windows are, if they are all there, in order, and nobody has looked at them."""
+    source = getattr(windows[0], "source", None)
+    if not isinstance(source, _Source) or len(windows) != source.size:
+        return None
+    untouched = (type(one) is _Single and one.source is source and one.number == n for n, one in enumerate(windows))
+    return source.batch if all(untouched) else None
+
+
 def collate(windows: Sequence[Mapping[str, torch.Tensor]] | Batch) -> Batch:
     """Stack windows, padding the person axis with zeros and `person_id` with -1. A batch passes through."""
     if isinstance(windows, dict):
         return windows
+    listed = isinstance(windows, Sequence) and len(windows) > 0
+    if listed and (batch := _whole_batch(windows)) is not None:
+        return batch
+    if not listed or not all(isinstance(window, Mapping) for window in windows):
+        raise ArgumentError("collate takes a list of windows, such as [windows[0], windows[1]], with at least one.")
+    if any(not window.keys() >= windows[0].keys() or "person_id" not in window for window in windows):
+        raise ArgumentError("Every window must have the same entries, with person_id among them, to be collated.")
     batch = {}
     for key in windows[0]:
         values = [window[key] for window in windows]
@@ -103,3 +116,10 @@ def collate(windows: Sequence[Mapping[str, torch.Tensor]] | Batch) -> Batch:
         else:
             batch[key] = torch.stack(values)
     return batch
+
+
+def _collate_by_default(windows: Sequence[Batch], **_: Any) -> Batch:
+    return _whole_batch(windows) or default_collate([dict(window) for window in windows])
+
+
+default_collate_fn_map[_Single] = _collate_by_default  # PyTorch's documented way to collate a type

@@ -1,5 +1,6 @@
 """The scenes and tracks of several datasets as one table of small arrays, cheap to send to a worker."""
 
+import os
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TypeAlias, overload
@@ -9,7 +10,9 @@ import numpy as np
 from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import Array, Bools, Floats, Ints, PathLike
 from hik.errors import ArgumentError
+from hik.skeleton import COMMON
 from hik.store import Store
+from hik.store.layout import damaged
 
 One: TypeAlias = Scene | Dataset | PathLike
 Data: TypeAlias = One | Iterable[One]
@@ -19,7 +22,13 @@ class Catalog(Sequence[Scene]):
     """A sequence of scenes. Its arrays have a row per scene (`scene_*`) or per track (`track_*`)."""
 
     def __init__(self, data: Data, split: str | None) -> None:
-        listed = [data] if isinstance(data, Scene | Dataset | str) or not isinstance(data, Iterable) else data
+        listed = [data] if isinstance(data, Scene | Dataset | str) or not isinstance(data, Iterable) else list(data)
+        for part in listed:
+            if not isinstance(part, Scene | Dataset | str | os.PathLike):
+                raise ArgumentError(
+                    f"Windows takes a scene, a dataset, a name, or a list of those; got {type(data).__name__}. "
+                    "For arrays, make a dataset with hik.from_arrays. For some people, use `cases` or `subset`."
+                )
         parts = [as_dataset(part) for part in listed]
         if not parts:
             raise ArgumentError("Windows needs a scene, a dataset or a name; the list is empty.")
@@ -40,6 +49,9 @@ class Catalog(Sequence[Scene]):
         self.track_person, self.track_frames = (self.per_track("tracks/person_id"), self.per_track("tracks/frames"))
         self.track_shift = self.per_track("tracks/first_row") - self.track_frames[:, 0]  # frame to row
         self.measured = np.array([store.attributes["measured"] for store in self.stores])
+        for number, store in enumerate(self.stores):
+            own = self.scene_store[self.track_scene] == number
+            _check_spans(store, "poses/joints", self.track_frames[own] + self.track_shift[own, None], (len(COMMON), 3))
 
     def __len__(self) -> int:
         return len(self.scene_index)
@@ -68,6 +80,28 @@ class Catalog(Sequence[Scene]):
         """A text column, for our scenes."""
         columns = [store.values(f"scenes/{name}") for store in self.stores]
         return [columns[store][index] for store, index in zip(self.scene_store.tolist(), self.scene_index.tolist())]
+
+    @cached_property
+    def arrivals(self) -> Ints:
+        """(tracks, 4): each scene's tracks by their start, to find who is present at a frame without trying everybody.
+
+        A row has the track, its start and its stop, and the last row before it whose stop is later, or -1.
+        """
+        order = np.lexsort((self.track_frames[:, 0], self.track_scene))
+        stops, outlasting, candidates = self.track_frames[order, 1].tolist(), [], [-1]
+        for row, stop in enumerate(stops):
+            while candidates[-1] >= 0 and stops[candidates[-1]] <= stop:
+                candidates.pop()
+            outlasting.append(candidates[-1])
+            candidates.append(row)
+        return np.column_stack([order, self.track_frames[order], outlasting])
+
+    @cached_property
+    def crowd(self) -> int:
+        """The most people who are in one scene at once."""
+        changes = np.tile([1, -1], len(self.track_scene))
+        order = np.lexsort((changes, self.track_frames.ravel(), self.track_scene.repeat(2)))
+        return int(changes[order].cumsum().max())
 
     @cached_property
     def activity_names(self) -> list[str]:
@@ -99,6 +133,7 @@ class Catalog(Sequence[Scene]):
         kinds, boxes = np.zeros(rows.shape, np.int64), np.zeros(rows.shape, bool)
         for number, store in enumerate(self.stores):
             if (own := (rows < stop[:, None]) & (self.scene_store == number)[:, None]).any():
+                _check_spans(store, "objects/shapes", store.whole("objects/rows")[rows[own]], (24,))
                 kinds[own], boxes[own] = (
                     store.whole("objects/kind")[rows[own]],
                     store.whole("objects/is_box")[rows[own]],
@@ -116,3 +151,10 @@ class Catalog(Sequence[Scene]):
         for number, store in enumerate(self.stores):
             out[owners == number] = store.whole(name)[rows[owners == number]]
         return out
+
+
+def _check_spans(store: Store, name: str, spans: Ints, row_shape: tuple[int, ...]) -> None:
+    """Kernels do not check their indices, so a table that points outside its array must not reach them."""
+    column, (start, stop) = store.column(name), spans.T
+    if column.shape[1:] != row_shape or not ((start >= 0) & (start < stop) & (stop <= len(column))).all():
+        raise damaged(store.location, f"its tables do not fit {name}, which has the shape {column.shape}")

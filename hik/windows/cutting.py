@@ -11,11 +11,14 @@ from hik.access import Scene
 from hik.arrays import Bools, Ints, chosen_indices, on_host
 from hik.errors import ArgumentError
 from hik.skeleton import COMMON
+from hik.windows.arguments import batch_indices, names, whole
 from hik.windows.augmentation import Augmentation, strengths_of
 from hik.windows.catalog import Catalog, Data
-from hik.windows.fields import FIELDS, Entries, checked_fields, over_time, posed, split_in_time
+from hik.windows.feeding.epochs import Epoch
+from hik.windows.fields import FIELDS, Entries, checked_fields, over_time, split_in_time
 from hik.windows.placement import Cases, Layout, Listed, Placement, Places, Runs, Sliding
 from hik.windows.plan import Plan
+from hik.windows.resources import Resources
 from hik.windows.selection import Labeller, blocks, where
 
 
@@ -40,19 +43,27 @@ class Cutter:
     ) -> None:
         self._layout = layout = Layout(observe, predict, stride, fps, persons)
         self._catalog = catalog = Catalog(data, split)
-        self.observe, self.predict, self.stride, self.fps, self.persons = (observe, predict, stride, fps, persons)
-        self.normalize, self.seed, self.epoch, self._epochs_set = normalize, natural("seed", seed), 0, 0
+        self.observe, self.predict, self.stride = layout.observe, layout.predict, layout.stride
+        self.fps, self.persons, self.normalize, self.seed = layout.fps, persons, normalize, whole("seed", seed)
+        if not isinstance(normalize, int | np.bool_ | np.integer | None):
+            raise ArgumentError(f"normalize must be True or False, not {normalize!r}.")
         self.augment = strengths_of(augment)
         self.fields = checked_fields(fields, catalog, layout, self.augment)
         self._all = Sliding(catalog, layout) if cases is None else Listed(catalog, layout, cases)
         self._within_track = persons == "one" or (persons == "context" and cases is None)
-        self._wanted = activities if activities is None or isinstance(activities, str) else list(activities)
+        self._wanted = None if activities is None else names("activities", activities)
+        self._epoch = Epoch()
         self._kept: Runs | None = None
         if activities is not None or (persons == "all" and cases is None):
             self._kept = self._select()
 
     def __len__(self) -> int:
         return len(self._all if self._kept is None else self._kept)
+
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), _epoch=copy(self._epoch))
+        return other
 
     def __repr__(self) -> str:
         rate = f"{self.fps:g} Hz" if self.fps else "their own rate"
@@ -77,23 +88,8 @@ class Cutter:
         return self._catalog.action_names
 
     def arrays(self, indices: Ints, epoch: int = 0) -> Entries:
-        """A batch as NumPy arrays. `indices` is an int64 array within `range(len(self))`."""
-        catalog, placement = self._catalog, self._place(indices)
-        augmentation = Augmentation(self.augment, self.seed, epoch, indices) if self.augment else None
-        if augmentation:
-            augmentation.retime(placement, catalog, self._layout, within_track=self._within_track)
-        plan = Plan(catalog, self._layout, placement)
-        if self.normalize:
-            plan.normalize()
-        heading = augmentation.reframe(plan) if augmentation else plan.heading
-        past, future = posed(plan, "poses/joints", COMMON)
-        if augmentation:
-            augmentation.add_noise(past, plan)
-        entries = over_time(plan, "", past, future) | self._bookkeeping(plan)
-        entries |= {"origin": plan.origin, "heading": heading}
-        for name in self.fields:
-            entries |= FIELDS[name].build(plan)
-        return entries
+        """A batch as NumPy arrays."""
+        return self._arrays(batch_indices(indices, len(self)), whole("epoch", epoch), Resources())
 
     def places(self, indices: ArrayLike | None = None) -> Places:
         """Where these windows lie, by default all of them. No pose is read."""
@@ -123,6 +119,41 @@ class Cutter:
         part._kept = Runs.of(map(self._numbers, chosen))
         return part
 
+    def _arrays(self, indices: Ints, epoch: int, resources: Resources) -> Entries:
+        return self._filled(*self._planned(indices, epoch, resources))
+
+    def _planned(self, indices: Ints, epoch: int, resources: Resources) -> tuple[Plan, Entries]:
+        """The plan of these windows, and their small entries."""
+        placement = self._place(indices)
+        augmentation = Augmentation(self.augment, self.seed, epoch, indices) if self.augment else None
+        if augmentation and augmentation.retimes:
+            placement = self._retimed(placement, augmentation)
+        plan = Plan(self._catalog, self._layout, placement, resources)
+        if self.normalize:
+            plan.normalize()
+        heading = augmentation.reframe(plan) if augmentation else plan.heading
+        return plan, self._bookkeeping(plan) | {"origin": plan.origin, "heading": heading}
+
+    def _filled(self, plan: Plan, small: Entries) -> Entries:
+        entries = over_time(plan, "", *plan.joints()) | small
+        for name in self.fields:
+            entries |= FIELDS[name].build(plan)
+        return entries
+
+    def _retimed(self, placement: Placement, augmentation: Augmentation) -> Placement:
+        """Reversed and sped up, but never out of the activities that a window was chosen for."""
+        catalog, layout = self._catalog, self._layout
+        bounds = catalog.track_frames[placement.track] if self._within_track else catalog.scene_frames[placement.scene]
+        retimed = augmentation.retime(placement, bounds, layout, within_track=self._within_track)
+        if self._wanted is None:
+            return retimed
+        labeller = Labeller(catalog, layout, self._wanted)
+        if (kept := labeller.labels(retimed).any(1)).all():
+            return retimed
+        pivoted = placement.with_step(retimed.step, layout)
+        pivoted = pivoted.where(pivoted.within(bounds, layout) & labeller.labels(pivoted).any(1), placement)
+        return retimed.where(kept, pivoted)
+
     def _numbers(self, indices: Ints) -> Ints:
         """These windows' numbers among all that the data has."""
         return indices if self._kept is None else self._kept.find(indices)[1]
@@ -137,7 +168,7 @@ class Cutter:
             "scene": placement.scene,
             "frame": np.rint(placement.time + placement.step).astype(np.int64),
         }
-        if plan.mirrored.any():
+        if self.augment and plan.mirrored.any():
             entries["measured"][plan.mirrored] = entries["measured"][plan.mirrored][:, COMMON.mirror]
         if self.persons == "one":
             return entries | {"person_id": catalog.track_person[placement.track]}
@@ -163,9 +194,3 @@ def _mask_indices(mask: ArrayLike, count: int) -> Ints:
     if (values := on_host(mask)).dtype != bool:
         raise ArgumentError(f"A function that chooses windows must return true or false for each, not {values.dtype}.")
     return chosen_indices(values, count, "windows")
-
-
-def natural(name: str, value: int) -> int:
-    if not isinstance(value, int | np.integer) or not 0 <= value < 2**63:
-        raise ArgumentError(f"{name} must be a whole number, 0 or more, not {value!r}.")
-    return int(value)

@@ -11,10 +11,17 @@ import torch
 from torch.utils import data as torch_data
 
 from hik.arrays import Ints
-from hik.errors import ArgumentError, OutOfRangeError
-from hik.windows.batching import Batch, Draw, EpochSampler, collate, unbatched
-from hik.windows.cutting import Cutter, natural
+from hik.errors import ArgumentError, warn
+from hik.windows.arguments import batch_indices, whole
+from hik.windows.batching import Batch, collate, singles, unbatched
+from hik.windows.cutting import Cutter
+from hik.windows.feeding.background import checked_device
+from hik.windows.feeding.epochs import Clock, in_worker
+from hik.windows.feeding.loader import Loader
+from hik.windows.feeding.sampling import Batches, Draw, EpochOrder
+from hik.windows.feeding.sharing import Parcel, outbox
 from hik.windows.placement import Runs
+from hik.windows.resources import MOST_THREADS, Resources
 from hik.windows.selection import Labeller, where
 
 
@@ -41,27 +48,28 @@ class Windows(Cutter, torch_data.Dataset[Batch]):
     _functions: tuple[Callable[[Batch], Batch], ...] = ()
 
     def __getitem__(self, index: int) -> Batch:
-        return unbatched(self.batch([operator.index(index)]))[0]
+        try:
+            number = operator.index(index)
+        except TypeError:
+            raise ArgumentError(
+                f"A window has a whole number, not {index!r}. For several, use batch or subset."
+            ) from None
+        return unbatched(self.batch([number]))[0]
 
-    def __getitems__(self, indices: Sequence[int] | Draw) -> list[Batch] | Batch:
-        if isinstance(indices, Draw):
-            return self._build(indices.indices, indices.epoch)
-        return unbatched(self.batch(indices))
+    def __getitems__(self, indices: Sequence[int]) -> list[Batch] | Batch:
+        return self._finished(self._cut(indices)) if isinstance(indices, Draw) else singles(self.batch(indices))
 
     collate = staticmethod(collate)
 
     def set_epoch(self, epoch: int) -> None:
-        """Vary shuffling and augmentation. A `loader` goes on to the next epoch by itself after each pass."""
-        self.epoch, self._epochs_set = natural("epoch", epoch), self._epochs_set + 1
+        """Vary shuffling and augmentation, in workers too. A `loader` goes on to the next epoch after each pass."""
+        self._epoch.set(whole("epoch", epoch))
+
+    epoch = property(lambda self: self._epoch.get(), set_epoch, doc="What `set_epoch` last set.")
 
     def batch(self, indices: Sequence[int] | Ints) -> Batch:
-        """These windows as one batch."""
-        numbers = np.asarray(indices, np.int64)
-        if not len(numbers) or numbers.min() < -len(self) or numbers.max() >= len(self):
-            raise OutOfRangeError(
-                f"There are {len(self):,} windows; asked for {np.array2string(numbers, threshold=6)}."
-            )
-        return self._build(numbers % len(self), self.epoch)
+        """These windows as one batch. They are chosen by indices in any order, or by a mask."""
+        return self._finished(self._tensors(batch_indices(indices, len(self)), self.epoch))
 
     def loader(
         self,
@@ -72,6 +80,7 @@ class Windows(Cutter, torch_data.Dataset[Batch]):
         balance: bool = False,
         shard: bool = True,
         start: int = 0,
+        device: torch.device | str | int | None = None,
         **options: Any,
     ) -> torch_data.DataLoader[Batch]:
         """A DataLoader that builds each batch in one step. `options`, such as `num_workers`, go to it.
@@ -80,38 +89,66 @@ class Windows(Cutter, torch_data.Dataset[Batch]):
             balance: draw each of `activities` (by default every label that occurs) equally often.
             shard: under torch.distributed, give each rank its own, equally large share.
             start: leave out this many batches of the first pass, to resume an epoch.
+            device: deliver batches there, and prepare each in the background while the one before it is in use.
         """
-        if natural("batch_size", batch_size) < 1:
-            raise ArgumentError("batch_size must be 1 or more.")
+        batch_size, start = whole("batch_size", batch_size, 1), whole("start", start)
+        sampler, generator = options.pop("sampler", None), options.get("generator")
+        if generator is not None and not isinstance(generator, torch.Generator):
+            raise ArgumentError(f"generator must be a torch.Generator, not {generator!r}. A number goes in `seed`.")
         own_collate = options.pop("collate_fn", None)
         options["collate_fn"] = collate if own_collate in (None, collate) else partial(_collate_singly, own_collate)
+        if balance and (sampler is not None or options.get("batch_sampler") is not None):
+            warn("balance has no effect beside a sampler, which alone chooses the windows. Leave out one of them.")
         if options.get("batch_sampler") is not None:
-            return torch_data.DataLoader(self, **options)
-        if options.get("sampler") is not None:
-            return torch_data.DataLoader(self, batch_size, drop_last=drop_last, **options)
-        groups = self._groups() if balance else None
-        options["batch_sampler"] = EpochSampler(self, batch_size, shuffle, drop_last, shard, groups, start)
-        loader = torch_data.DataLoader(self, **options)
-        vars(loader).update(batch_size=batch_size, drop_last=drop_last)  # a batch sampler leaves them unset
-        return loader
+            options["sampler"] = sampler
+        else:
+            if sampler is None:
+                order = {"shuffle": shuffle, "shard": shard, "groups": self._groups() if balance else None}
+                sampler = EpochOrder(len(self), self.seed, Clock(self._epoch), generator=generator, **order)
+            options["batch_sampler"] = Batches(sampler, batch_size, bool(drop_last), start)
+        try:
+            return Loader(self, None if device is None else checked_device(device), **options)
+        except ArgumentError:
+            raise
+        except (TypeError, ValueError) as error:
+            raise ArgumentError(f"DataLoader refuses these options: {str(error).rstrip('.')}.") from error
 
     def map(self, function: Callable[[Batch], Batch]) -> Self:
         """The same windows, with each batch passed through `function` where it is built, so also in workers.
 
         It must keep the first axis and `person_id`. Spawned workers must be able to pickle it.
         """
+        if not callable(function):
+            raise ArgumentError(f"map takes a function from a batch to a batch, not {function!r}.")
         mapped = copy(self)
         mapped._functions = (*self._functions, function)
         return mapped
 
-    def _build(self, indices: Ints, epoch: int) -> Batch:
-        batch = self._tensors(indices, epoch)
+    def _cut(self, draw: Draw) -> Batch:
+        return self._tensors(batch_indices(draw, len(self)), draw.epoch)
+
+    def _cuts_in_series(self) -> bool:
+        """Whether batches can share a plan. They must have no padding, and must not have to be fetched."""
+        mapped = all(isinstance(store.column("poses/joints"), np.ndarray) for store in self._catalog.stores)
+        return self.persons == "one" and mapped and type(self)._tensors is Windows._tensors
+
+    def _cuts_as_usual(self) -> bool:
+        """False for a subclass that does something of its own to a loader's batches."""
+        return type(self).__getitems__ is Windows.__getitems__
+
+    def _finished(self, batch: Batch) -> Batch:
         for function in self._functions:
             batch = function(batch)
-        return batch
+        return Parcel(batch) if in_worker() and type(batch) is dict else batch
 
     def _tensors(self, indices: Ints, epoch: int) -> Batch:
-        return {key: torch.from_numpy(value) for key, value in self.arrays(indices, epoch).items()}
+        arrays = self._arrays(indices, epoch, self._resources())
+        return {key: torch.from_numpy(value) for key, value in arrays.items()}
+
+    def _resources(self) -> Resources:
+        if in_worker():
+            return Resources(outbox().empty)
+        return Resources(threads=min(torch.get_num_threads(), MOST_THREADS))
 
     def _groups(self) -> list[Runs]:
         labeller = Labeller(self._catalog, self._layout, self._wanted)

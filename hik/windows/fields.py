@@ -5,24 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hik import motion
 from hik.access import Dataset
 from hik.access.people import pose_rows
-from hik.arrays import Array, Bools, Floats, Ints
-from hik.body.parameters import MIRRORED_ROTVEC
+from hik.arrays import Array, Bools, Ints
 from hik.errors import ArgumentError, unknown
-from hik.motion.rotations import axis_rotation
-from hik.skeleton import COMMON, Skeleton, h36m
+from hik.skeleton import COMMON, h36m
 from hik.store import Store
+from hik.windows.arguments import names
+from hik.windows.body import body_parameters
 from hik.windows.catalog import Catalog
 from hik.windows.placement import Layout
 from hik.windows.plan import Plan
 from hik.windows.root_fixed import check_root_fixed, root_fixed_rows
 
 Entries = dict[str, Array]
-
-_BODY_PARTNERS = [*COMMON.mirror[:22], 22]  # 22 rotations and the translation
-_FACING_Y = np.array([0, np.pi / 2**0.5, np.pi / 2**0.5], np.float32)  # the global_orient of a normalised body
 
 
 @dataclass(frozen=True)
@@ -32,14 +28,14 @@ class Field:
 
 
 def checked_fields(
-    fields: str | Iterable[str], catalog: Catalog, layout: Layout, augment: Mapping[str, float]
+    fields: str | Iterable[str] | None, catalog: Catalog, layout: Layout, augment: Mapping[str, float]
 ) -> tuple[str, ...]:
-    names = (fields,) if isinstance(fields, str) else tuple(fields)
-    for name in names:
+    wanted = tuple(names("fields", fields))
+    for name in wanted:
         if name not in FIELDS:
             raise unknown("field", name, FIELDS)
         FIELDS[name].check(catalog, layout, augment)
-    return names
+    return wanted
 
 
 def over_time(plan: Plan, suffix: str, past: Array, future: Array) -> Entries:
@@ -51,15 +47,6 @@ def over_time(plan: Plan, suffix: str, past: Array, future: Array) -> Entries:
 def split_in_time(plan: Plan, name: str, values: Array) -> Entries:
     observe = plan.layout.observe
     return over_time(plan, f"_{name}", values[:, :observe].copy(), values[:, observe:].copy())
-
-
-def posed(plan: Plan, name: str, skeleton: Skeleton) -> tuple[Floats, Floats]:
-    """The past and future of an array of joints, in the batch's frame."""
-    past, future = plan.points(name)
-    if plan.mirrored.any():
-        for part in (past, future):
-            part[plan.mirrored] = motion.mirror(part[plan.mirrored], skeleton)
-    return past, future
 
 
 def activities_at(plan: Plan, rows: Ints) -> Bools:
@@ -78,18 +65,30 @@ def activities_at(plan: Plan, rows: Ints) -> Bools:
 
 
 def _valid(plan: Plan) -> Entries:
-    def read(store: Store, rows: Ints) -> Bools:
-        return pose_rows(store, "valid", rows)
+    def read(rows: Ints) -> tuple[Bools, Bools]:
+        return plan.copied("poses/valid", rows, bool, len(COMMON))
 
-    valid = plan.take(read, plan.rows)
-    if plan.weights.any():
-        valid &= plan.take(read, plan.next_rows)
-    valid[plan.mirrored] = valid[plan.mirrored][..., COMMON.mirror]
-    return split_in_time(plan, "valid", valid)
+    lost = any("poses/valid" in store for store, _ in plan.sources)  # otherwise all who are present are whole
+    if not lost and plan.present.all():
+        parts = plan.past_and_future((len(COMMON),), bool)
+        parts[0][:] = parts[1][:] = True
+    else:
+        parts = read(plan.rows)
+    if lost:
+        if plan.weights.any():
+            for part, later in zip(parts, read(plan.next_rows)):
+                part &= later
+        for part in parts:
+            part[plan.mirrored] = part[plan.mirrored].take(COMMON.mirror, axis=-1)
+    return over_time(plan, "_valid", *parts)
 
 
 def _activities(plan: Plan) -> Entries:
-    return split_in_time(plan, "activities", activities_at(plan, plan.nearest_rows))
+    catalog = plan.catalog
+    if any(store.attributes["activity_names"] != catalog.activity_names for store, _ in plan.sources):
+        return split_in_time(plan, "activities", activities_at(plan, plan.nearest_rows))
+    parts = plan.copied("poses/activities", plan.nearest_rows, bool, len(catalog.activity_names))
+    return over_time(plan, "_activities", *parts)
 
 
 def _action(plan: Plan) -> Entries:
@@ -100,12 +99,12 @@ def _native_joints(plan: Plan) -> Entries:
     store = plan.catalog.stores[0]
     name = "poses/native_joints" if "poses/native_joints" in store else "poses/joints"
     skeleton = Dataset(store, plan.placement.scene[:0]).native_skeleton
-    return over_time(plan, "_native_joints", *posed(plan, name, skeleton))
+    return over_time(plan, "_native_joints", *plan.points(name, skeleton))
 
 
 def _native_angles(plan: Plan) -> Entries:
-    angles = plan.take(lambda store, rows: store.column("poses/native_angles").take(rows, axis=0), plan.rows)
-    return split_in_time(plan, "native_angles", angles)
+    width = len(plan.catalog.stores[0].attributes["native_angle_names"])
+    return over_time(plan, "_native_angles", *plan.copied("poses/native_angles", plan.rows, np.float32, width))
 
 
 def _h36m_joints(plan: Plan) -> Entries:
@@ -118,39 +117,12 @@ def _h36m_joints(plan: Plan) -> Entries:
 def _objects(plan: Plan) -> Entries:
     (kinds, is_box), scene = plan.catalog.scene_objects, plan.placement.scene
     kinds, is_box = kinds.take(scene, axis=0), is_box.take(scene, axis=0)
-    corners = plan.objects(is_box)
-    corners[plan.mirrored, ..., 0] *= -1
-    return {"objects": corners, "object_kinds": kinds, "object_is_box": is_box}
+    return {"objects": plan.objects(is_box), "object_kinds": kinds, "object_is_box": is_box}
 
 
 def _body(plan: Plan) -> Entries:
-    def read(store: Store, rows: Ints) -> Floats:
-        parts = (store.column(f"poses/body/{name}").take(rows, axis=0) for name in ("global_orient", "transl"))
-        orient, transl = (part[:, None] for part in parts)
-        return np.concatenate([orient, store.column("poses/body/body_pose").take(rows, axis=0), transl], 1)
-
-    body, next_rows = plan.take(read, plan.rows), plan.next_rows  # (B, T, P, 23, 3)
-    if (between := next_rows != plan.rows).any():
-        before, after = body[between], plan.take(read, np.where(between, next_rows, -1))[between]
-        share = np.broadcast_to(plan.weights[..., None], between.shape)[between][:, None]
-        body[between, :-1] = motion.slerp(before[:, :-1], after[:, :-1], share)
-        body[between, -1] = before[:, -1] + share * (after[:, -1] - before[:, -1])
-
-    betas, pivot = (table[plan.slots] * (plan.slots >= 0)[..., None] for table in plan.catalog.track_shapes)
-    pelvis = motion.normalize(body[..., -1, :] + pivot[:, None], plan.origin, plan.heading)
-    turn = axis_rotation("z", -plan.heading)[:, None, None]
-    body[..., 0, :] = motion.matrix_to_rotvec(turn @ motion.rotvec_to_matrix(body[..., 0, :]))
-    pelvis[plan.mirrored, ..., 0] *= -1
-    body[plan.mirrored] = body[plan.mirrored][..., _BODY_PARTNERS, :] * MIRRORED_ROTVEC
-    body[..., -1, :] = pelvis - pivot[:, None]
-
-    # A normalised body stands at exactly half a turn, where rotation vectors would jump from side to side.
-    orient, last = np.moveaxis(body[..., 0, :], 1, 0), plan.layout.observe - 1
-    orient[last::-1] = motion.unwrap_rotvecs(orient[last::-1], _FACING_Y)
-    orient[last:] = motion.unwrap_rotvecs(orient[last:], orient[last])
-    body[~plan.present] = 0
-    entries = split_in_time(plan, "body", body.reshape(*body.shape[:3], -1))
-    return entries | {"betas": betas[:, 0] if plan.layout.persons == "one" else betas}
+    past, future, betas = body_parameters(plan)
+    return over_time(plan, "_body", past, future) | {"betas": betas[:, 0] if plan.layout.persons == "one" else betas}
 
 
 def _check_body(catalog: Catalog, *_: object) -> None:

@@ -1,20 +1,24 @@
 """Where in time window number i lies. Sliding windows are computed from i, so they take no memory."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from hik.arrays import Floats, Ints
+from hik.arrays import Bools, Floats, Ints
 from hik.errors import ArgumentError, unknown
+from hik.store.validation import MAX_FRAME
+from hik.windows.arguments import real, whole
 from hik.windows.catalog import Catalog
-from hik.windows.kernels import SNAP
+from hik.windows.kernels.rows import SNAP
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Cases: TypeAlias = "pd.DataFrame | Mapping[str, Any] | Iterable[Any]"
+
+_RATES = 1e-6, 1e6  # beyond these, the numbers of frames and windows would overflow
 
 
 @dataclass(frozen=True)
@@ -29,11 +33,15 @@ class Layout:
 
     def __post_init__(self) -> None:
         for name, least in (("observe", 1), ("predict", 0), ("stride", 1)):
-            if not isinstance(value := getattr(self, name), int | np.integer) or value < least:
-                raise ArgumentError(f"{name} counts frames and must be {least} or more, not {value!r}.")
-        if self.fps is not None and not 0 < self.fps < np.inf:
-            raise ArgumentError(f"fps must be above 0, or None for each scene's own rate, not {self.fps!r}.")
-        if self.persons not in ("one", "context", "all"):
+            object.__setattr__(self, name, whole(f"{name} counts frames and", getattr(self, name), least, bits=62))
+        if self.fps is not None:
+            if not _RATES[0] <= real(self.fps) <= _RATES[1]:
+                raise ArgumentError(
+                    f"fps must be a number above 0, from {_RATES[0]:g} to {_RATES[1]:g}, or None for each scene's own "
+                    f"rate; not {self.fps!r}."
+                )
+            object.__setattr__(self, "fps", self.fps if type(self.fps) is int else real(self.fps))
+        if not isinstance(self.persons, str) or self.persons not in ("one", "context", "all"):
             raise ArgumentError(f"persons must be 'one', 'context' or 'all', not {self.persons!r}.")
 
     @property
@@ -53,6 +61,19 @@ class Placement:
     track: Ints  # the target's; -1 where there is no target
     time: Floats  # the last observed frame, in the scene's numbering; it may lie between two frames
     step: Floats  # scene frames per window frame; negative when time is reversed
+
+    def with_step(self, step: Floats, layout: Layout) -> "Placement":
+        """At another speed or direction, with the same first predicted frame, or the same last one if there is none."""
+        return replace(self, time=self.time + min(layout.predict, 1) * (self.step - step), step=step)
+
+    def within(self, bounds: Ints, layout: Layout) -> Bools:
+        """Whether all of each window lies from the start to before the stop in `bounds` (B, 2)."""
+        ends = self.time[:, None] + self.step[:, None] * (1 - layout.observe, layout.predict)
+        return (bounds[:, 0] <= ends.min(1) + SNAP) & (ends.max(1) - SNAP <= bounds[:, 1] - 1)
+
+    def where(self, chosen: Bools, other: "Placement") -> "Placement":
+        """These times where `chosen`, and elsewhere the other times of the same windows."""
+        return replace(self, time=np.where(chosen, self.time, other.time), step=np.where(chosen, self.step, other.step))
 
 
 class Places(NamedTuple):
@@ -143,12 +164,23 @@ class Listed:
         self._track = np.full(len(names), -1)
         if layout.persons != "all":
             self._track[:] = [self._target(catalog, layout, i, person) for i, person in enumerate(persons)]
+        else:
+            self._check_overlap(catalog, layout)
 
     def __len__(self) -> int:
         return len(self._scene)
 
     def place(self, indices: Ints) -> Placement:
         return Placement(self._scene[indices], self._track[indices], self._time[indices], self._step[indices])
+
+    def _check_overlap(self, catalog: Catalog, layout: Layout) -> None:
+        start, stop = catalog.scene_frames[self._scene].T
+        first, last = self._time - (layout.observe - 1) * self._step, self._time + layout.predict * self._step
+        for case in np.flatnonzero((last + SNAP < start) | (first - SNAP > stop - 1))[:1].tolist():
+            raise ArgumentError(
+                f"Case {case}: the frames {first[case]:g} to {last[case]:g} lie outside "
+                f"{catalog[int(self._scene[case])].name}, which has {start[case]} to {stop[case] - 1}. Check the frame."
+            )
 
     def _target(self, catalog: Catalog, layout: Layout, case: int, person: int) -> int:
         tracks = np.arange(*catalog.scene_tracks[self._scene[case]])
@@ -172,7 +204,10 @@ class Listed:
 def _columns(cases: Cases) -> tuple[list[str], list[int], list[float]]:
     import pandas as pd
 
-    table = pd.DataFrame(cases if isinstance(cases, pd.DataFrame | Mapping) else list(cases))
+    try:
+        table = pd.DataFrame(cases if isinstance(cases, pd.DataFrame | Mapping) else list(cases))
+    except (TypeError, ValueError) as error:
+        raise ArgumentError(f"cases must be a table, or rows of scene, person and frame ({error}).") from None
     table = table.rename(columns={0: "scene", 1: "person", 2: "frame"})
     if "person" not in table:
         table = table.rename(columns={"person_id": "person"})
@@ -182,4 +217,7 @@ def _columns(cases: Cases) -> tuple[list[str], list[int], list[float]]:
             f"{list(table.columns)}."
         )
     names = [scene if isinstance(scene, str) else getattr(scene, "name", str(scene)) for scene in table["scene"]]
-    return names, table["person"].tolist(), table["frame"].tolist()
+    frames = [real(frame) for frame in table["frame"].tolist()]
+    for case in np.flatnonzero(~(np.abs(frames) < MAX_FRAME))[:1].tolist():
+        raise ArgumentError(f"Case {case}: the frame is {table['frame'].iloc[case]!r}. Give a frame's number.")
+    return names, table["person"].tolist(), frames

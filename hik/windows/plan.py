@@ -1,16 +1,23 @@
 """Which rows of which store make up a batch, and in what frame of reference."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from hik.arrays import Array, Bools, Floats, Ints
 from hik.geometry.objects import AROUND_CYLINDER
-from hik.store import ChunkedArray, Store
-from hik.windows import kernels
-from hik.windows.buffers import recycled
+from hik.skeleton import COMMON, Skeleton
+from hik.store import Store
+from hik.store.layout import damaged
 from hik.windows.catalog import Catalog
+from hik.windows.kernels import poses
+from hik.windows.kernels.rows import cast, locate, object_rows
+from hik.windows.kernels.streaming import STAGE
 from hik.windows.placement import Layout, Placement
+from hik.windows.resources import Resources, recycled
+
+_JOINTS = "poses/joints"
 
 
 class Plan:
@@ -20,25 +27,43 @@ class Plan:
     its first coordinate negated.
     """
 
-    def __init__(self, catalog: Catalog, layout: Layout, placement: Placement) -> None:
-        self.catalog, self.layout, self.placement = catalog, layout, placement
-        tracks, time = catalog.scene_tracks[placement.scene], placement.time
-        frames, person = catalog.track_frames, catalog.track_person
+    def __init__(self, catalog: Catalog, layout: Layout, placement: Placement, resources: Resources) -> None:
+        self.catalog, self.layout, self.placement, self.resources = catalog, layout, placement, resources
+        tracks, time, person = catalog.scene_tracks.take(placement.scene, axis=0), placement.time, catalog.track_person
+        count, length = len(time), layout.length
         # (B, P): a track of each slot's person, as a row of the catalog; -1 pads
-        self.slots: Ints = (
-            placement.track.reshape(-1, 1)
-            if layout.persons == "one"
-            else kernels.cast(tracks, placement.track, time, frames, person)
-        )
-        offsets = np.arange(1 - layout.observe, layout.predict + 1)
+        self.slots: Ints = placement.track.reshape(-1, 1)
+        if layout.persons != "one":
+            slots = np.full((count, catalog.crowd + 1), -1)
+            self.slots = slots[:, : cast(tracks, placement.track, time, catalog.arrivals, person, slots)].copy()
         # (B, T, P) rows, -1 where absent; a pose is (1 - weight) of its row and `weights` (B, T) of the next
-        self.rows, self.weights = kernels.locate(
-            self.slots, tracks, time, placement.step, offsets, frames, person, catalog.track_shift
+        self.rows: Ints = recycled((count, length, self.slots.shape[1]), np.int64)
+        self.weights: Floats = np.empty((count, length), np.float32)
+        self.blocks: Bools = np.zeros(count, bool)  # the windows that are consecutive rows of one person
+        table, room = (catalog.track_frames, person, catalog.track_shift), np.empty(length, np.int64)
+        locate(
+            self.slots, tracks, time, placement.step, layout.observe, *table, room, self.rows, self.weights, self.blocks
         )
         self.store: Ints = catalog.scene_store[placement.scene]
-        self.origin: Floats = np.zeros((len(time), 3), np.float32)
-        self.heading: Floats = np.zeros(len(time), np.float32)
-        self.mirrored: Bools = np.zeros(len(time), bool)
+        # each store that the batch draws on, with a mask of its windows
+        numbers = np.unique(self.store).tolist() if len(catalog.stores) > 1 else [0]
+        self.sources: list[tuple[Store, Bools]] = [(catalog.stores[n], self.store == n) for n in numbers]
+        self.origin: Floats = np.zeros((count, 3), np.float32)
+        self.heading: Floats = np.zeros(count, np.float32)
+        self.mirrored: Bools = np.zeros(count, bool)
+        self.noise: tuple[Array, Floats, np.float32] | None = None  # as `gather_joints` takes it
+        self._points: dict[str, list[tuple[Floats, Ints, Floats, Bools]]] = {}
+
+    def part(self, windows: slice) -> "Plan":
+        """The plan of some of the windows."""
+        part, at = object.__new__(Plan), self.placement
+        part.catalog, part.layout, part.resources, part._points = self.catalog, self.layout, self.resources, {}
+        for name in ("slots", "rows", "weights", "blocks", "store", "origin", "heading", "mirrored"):
+            setattr(part, name, getattr(self, name)[windows])
+        part.placement = Placement(at.scene[windows], at.track[windows], at.time[windows], at.step[windows])
+        part.sources = [(store, chosen[windows]) for store, chosen in self.sources]
+        part.noise = self.noise and (self.noise[0][windows], *self.noise[1:])
+        return part
 
     @property
     def present(self) -> Bools:
@@ -47,72 +72,138 @@ class Plan:
     @property
     def next_rows(self) -> Ints:
         """(B, T, P): the other end of each interpolation; the same row where none is needed."""
-        return self.rows + ((self.weights > 0)[..., None] & self.present)
+        return self._later(self.weights > 0)
 
     @property
     def nearest_rows(self) -> Ints:
-        return self.rows + ((self.weights > 0.5)[..., None] & self.present)
-
-    def by_store(self) -> Iterator[tuple[Store, Ints]]:
-        """Each store that the batch draws on, with its windows."""
-        for number, store in enumerate(self.catalog.stores):
-            if len(members := np.flatnonzero(self.store == number)):
-                yield store, members
+        return self._later(self.weights > 0.5)
 
     def take(self, read: Callable[[Store, Ints], Array], rows: Ints) -> Array:
         """`read(store, rows)` over all stores, for `rows` (B, ...), with zeros where they are -1."""
         out = None
-        for store, members in self.by_store():
-            present = np.zeros(rows.shape, bool)
-            present[members] = rows[members] >= 0
+        for store, chosen in self.sources:
+            present = (rows >= 0) & chosen.reshape(-1, *[1] * (rows.ndim - 1))
             values = read(store, rows[present])
+            if len(values) == rows.size and values.flags.writeable:
+                return np.ascontiguousarray(values).reshape(*rows.shape, *values.shape[1:])
             out = np.zeros((*rows.shape, *values.shape[1:]), values.dtype) if out is None else out
             out[present] = values
         assert out is not None
         return out
 
+    def copied(self, name: str, rows: Ints, dtype: DTypeLike, width: int) -> tuple[Array, Array]:
+        """The past and future (B, T, P, width) of an array, with zeros where `rows` are -1.
+
+        A store that lacks the array has it true throughout.
+        """
+        past, future = self.past_and_future((width,), dtype)
+        outputs = [array.reshape(-1).view(np.uint8) for array in (np.zeros(width, dtype), past, future)]
+        for store, chosen in self.sources if width else ():
+            if name in store:
+                (values, own), blocks = in_memory(store, name, (width,), rows, chosen, dtype=dtype), self.blocks
+            else:
+                values, own, blocks = read_only(np.ones(width, dtype)), np.minimum(rows, 0), np.zeros_like(chosen)
+            poses.copy_rows(values.view(np.uint8), own, chosen, blocks, self.layout.observe, *outputs)
+        return past, future
+
     def normalize(self) -> None:
         """Put each window's frame of reference under slot 0's hips."""
-        for store, members in self.by_store():
-            poses, rows = self._in_memory(store, "poses/joints", members)
-            kernels.hip_frames(poses, rows, self.weights, members, self.layout.observe, self.origin, self.heading)
+        for source in self._point_sources(_JOINTS, COMMON):
+            poses.hip_frames(*source, self.layout.observe, self.origin, self.heading)
 
-    def points(self, name: str) -> tuple[Floats, Floats]:
-        """The past and future (B, T, P, J, 3) of an array of points, shifted and turned but not mirrored."""
-        (count, _, slots), joints = self.rows.shape, self.catalog.stores[0].column(name).shape[1]
-        past, future = (recycled((count, n, slots, 3 * joints)) for n in (self.layout.observe, self.layout.predict))
-        for store, members in self.by_store():
-            poses, rows = self._in_memory(store, name, members)
+    def joints(self, name: str = _JOINTS, *, noisy: bool = True) -> tuple[Floats, Floats]:
+        """The past and future (B, T, P, 29, 3) of an array of our own joints, in the batch's frame."""
+        past, future = self.past_and_future((len(COMMON), 3), np.float32)
+        sources, mirrors = self._point_sources(name, COMMON), np.count_nonzero(self.mirrored)
+
+        def gather(part: slice) -> None:
+            frames = self.origin[part], self.heading[part], self.mirrored[part] if mirrors else None
+            draws = (self.noise[0][part], *self.noise[1:]) if noisy and self.noise else None
+            blocks = self.blocks[part] if draws is None and self.layout.persons == "one" else None
+            room = np.empty(3 * len(COMMON), np.float32), np.empty(STAGE, np.float32)
+            outputs = *room, past[part].reshape(-1), future[part].reshape(-1)
+            for values, rows, weights, chosen in sources:
+                own = rows[part], weights[part], chosen[part]
+                poses.gather_joints(values, *own, *frames, draws, blocks, self.layout.observe, *outputs)
+
+        self.resources.in_parts(gather, len(past), past.nbytes + future.nbytes)
+        return past, future
+
+    def points(self, name: str, skeleton: Skeleton) -> tuple[Floats, Floats]:
+        """As `joints`, for any skeleton."""
+        if skeleton == COMMON:
+            return self.joints(name, noisy=False)
+        past, future = self.past_and_future((len(skeleton), 3), np.float32)
+        changes = self.origin, self.heading, self.mirrored, np.array(skeleton.mirror)
+        room = np.empty(3 * len(skeleton), np.float32)
+        for values, rows, weights, chosen in self._point_sources(name, skeleton):
             for part, out in ((slice(self.layout.observe), past), (slice(self.layout.observe, None), future)):
-                kernels.gather(poses, rows[:, part], self.weights[:, part], members, self.origin, self.heading, out)
-        return past.reshape(*past.shape[:3], joints, 3), future.reshape(*future.shape[:3], joints, 3)
+                own = rows[:, part].copy(), weights[:, part].copy()
+                poses.gather_points(values, *own, chosen, *changes, room, out.reshape(-1))
+        return past, future
 
     def objects(self, is_box: Bools) -> Floats:
-        """(B, O, 8, 3) corners at the last observed frame, shifted and turned but not mirrored."""
-        corners, placement = recycled((*is_box.shape, 24)), self.placement
-        for store, members in self.by_store():
+        """(B, O, 8, 3) corners at the last observed frame, in the batch's frame."""
+        corners, placement = self.resources.empty((*is_box.shape, 8, 3), np.float32), self.placement
+        for store, chosen in self.sources:
             if "objects/shapes" not in store:
-                corners[members] = 0
+                corners[chosen] = 0
                 continue
-            own = store.whole("scenes/objects")[self.catalog.scene_index[placement.scene[members]]]
-            spans, multiplier = store.whole("objects/rows"), store.whole("objects/frame_multiplier")
-            rows = kernels.object_rows(own, placement.time[members], spans, multiplier, is_box.shape[1])
-            if not isinstance(shapes := store.column("objects/shapes"), np.ndarray):
-                shapes, rows = _fetched(shapes, rows, np.unique(rows))
-            kernels.gather_objects(shapes, rows, members, is_box, AROUND_CYLINDER, self.origin, self.heading, corners)
-        return corners.reshape(*is_box.shape, 8, 3)
+            own, rows = np.zeros((len(chosen), 2), np.int64), np.full(is_box.shape, -1)
+            own[chosen] = store.whole("scenes/objects")[self.catalog.scene_index[placement.scene[chosen]]]
+            object_rows(own, placement.time, store.whole("objects/rows"), store.whole("objects/frame_multiplier"), rows)
+            shapes, rows = in_memory(store, "objects/shapes", (24,), rows, chosen)
+            frames, room = (AROUND_CYLINDER, self.origin, self.heading), np.empty(24, np.float32)
+            poses.gather_objects(shapes, rows, chosen, is_box, *frames, room, corners.reshape(-1))
+        corners[self.mirrored, ..., 0] *= -1
+        return corners
 
-    def _in_memory(self, store: Store, name: str, members: Ints) -> tuple[Floats, Ints]:
-        """(N, 3 J) poses that a kernel can read, and the batch's rows among them."""
-        column, rows = store.column(name), self.rows
-        if not isinstance(column, np.ndarray):
-            column, rows = _fetched(column, rows, np.union1d(rows[members], self.next_rows[members]))
-        return column.reshape(len(column), 3 * column.shape[1]), rows
+    def _later(self, where: Bools) -> Ints:
+        return self.rows + (where[..., None] & self.present) if where.any() else self.rows
+
+    def past_and_future(self, shape: tuple[int, ...], dtype: DTypeLike) -> tuple[Array, Array]:
+        (count, slots), layout = self.slots.shape, self.layout
+        return (
+            self.resources.empty((count, layout.observe, slots, *shape), dtype),
+            self.resources.empty((count, layout.predict, slots, *shape), dtype),
+        )
+
+    def _point_sources(self, name: str, skeleton: Skeleton) -> list[tuple[Floats, Ints, Floats, Bools]]:
+        """For each store, what a kernel reads: flat poses, the batch's rows among them, weights, and its windows."""
+        if name not in self._points:
+            self._points[name] = [
+                (*in_memory(store, name, (len(skeleton), 3), self.rows, own, self.weights), self.weights, own)
+                for store, own in self.sources
+            ]
+        return self._points[name]
 
 
-def _fetched(column: ChunkedArray, rows: Ints, needed: Ints) -> tuple[Floats, Ints]:
-    """The `needed` rows, in ascending order, of an array that is not mapped; and where `rows` are among them."""
-    needed = needed[needed >= 0]
-    values = column.take(needed)
+def in_memory(
+    store: Store,
+    name: str,
+    row_shape: tuple[int, ...],
+    rows: Ints,
+    chosen: Bools,
+    weights: Floats | None = None,
+    dtype: DTypeLike = np.float32,
+) -> tuple[Array, Ints]:
+    """A flat array that a kernel can read, and where `rows` are in it.
+
+    Of one that is not mapped, the `chosen` windows' rows are fetched, and those after them that have `weights`.
+    """
+    column = store.column(name)
+    count = len(store.column(_JOINTS) if name.startswith("poses/") else column)
+    if column.shape != (count, *row_shape) or column.dtype != dtype:
+        raise damaged(store.location, f"{name} holds {column.shape} {column.dtype}, not {(count, *row_shape)}")
+    if isinstance(column, np.ndarray):
+        return column.reshape(-1), rows
+    own = rows[chosen]
+    needed = np.unique(own[own >= 0])
+    if weights is not None:
+        needed = np.union1d(needed, own[(own >= 0) & (weights[chosen] > 0)[..., None]] + 1)
+    return read_only(column.take(needed)).reshape(-1), np.where(rows >= 0, needed.searchsorted(rows), -1)
+
+
+def read_only(values: Array) -> Array:
     values.flags.writeable = False  # as a mapped store is, so that one compiled kernel serves both
-    return values, np.where(rows >= 0, needed.searchsorted(rows), -1)
+    return values

@@ -11,6 +11,7 @@ from hik.windows.catalog import Catalog
 from hik.windows.fields import activities_at
 from hik.windows.placement import Layout, Placement, Runs
 from hik.windows.plan import Plan
+from hik.windows.resources import Resources
 
 _BLOCK = 16_384  # windows looked at in one go
 
@@ -31,11 +32,11 @@ class Labeller:
 
     def occupied(self, placement: Placement) -> Bools:
         """(B,): whether anybody is there at the last observed frame."""
-        return Plan(self._catalog, self._layout, placement).slots[:, 0] >= 0
+        return Plan(self._catalog, self._layout, placement, Resources()).slots[:, 0] >= 0
 
     def labels(self, placement: Placement) -> Bools:
         """(B, wanted labels)."""
-        plan = Plan(self._catalog, self._layout, placement)
+        plan = Plan(self._catalog, self._layout, placement, Resources())
         activities = activities_at(plan, plan.nearest_rows[:, -1]).max(1)
         first_action = activities.shape[1]
         actions = self._catalog.scene_action[placement.scene, None] + first_action

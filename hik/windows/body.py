@@ -1,0 +1,103 @@
+"""The field `body`: SMPL-X parameters in the batch's frame."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hik import motion
+from hik.arrays import Bools, Floats, Ints
+from hik.skeleton import COMMON
+from hik.store import Store
+from hik.windows.kernels import bodies
+from hik.windows.kernels.streaming import STAGE
+from hik.windows.plan import Plan, in_memory, read_only
+
+_SHAPES = {"poses/body/global_orient": (3,), "poses/body/body_pose": (21, 3), "poses/body/transl": (3,)}
+_PARTNERS = np.array(COMMON.mirror[:22])
+_FACING_Y = np.array([0, np.pi / 2**0.5, np.pi / 2**0.5], np.float32)  # the global_orient of a normalised body
+_FACING_Y_QUATERNION, _EITHER_SIGN = motion.rotvec_to_quaternion(_FACING_Y), np.zeros(4, np.float32)
+
+
+class _Source(NamedTuple):
+    """Flat parameters, the batch's rows among them, and the windows that they serve."""
+
+    orient: Floats
+    pose: Floats
+    transl: Floats
+    rows: Ints
+    chosen: Bools
+
+
+def body_parameters(plan: Plan) -> tuple[Floats, Floats, Floats]:
+    """The past and future (B, T, P, 69), and the betas (B, P, 10)."""
+    sources = [_interpolated(plan)] if plan.weights.any() else [_stored(plan, *source) for source in plan.sources]
+    betas, pivot = (table[plan.slots] * (plan.slots >= 0)[..., None] for table in plan.catalog.track_shapes)
+    past, future = plan.past_and_future((bodies.WIDTH,), np.float32)
+    cos, sin, last = np.cos(-plan.heading), np.sin(-plan.heading), plan.layout.observe - 1
+
+    def fill(part: slice) -> None:
+        orient = np.empty((3, *plan.rows[part].shape), np.float32)
+        flat = orient.reshape(3, len(orient[0]), -1)
+        for source in sources:
+            bodies.gather_rotvecs(source.orient, source.rows[part].reshape(flat.shape[1:]), source.chosen[part], flat)
+        _turn(flat, cos[part], sin[part])
+        flat[1:, plan.mirrored[part]] *= -1
+        # A normalised body stands at exactly half a turn, where rotation vectors would jump from side to side.
+        orient[:, :, last::-1] = _unwrapped(orient[:, :, last::-1], _FACING_Y_QUATERNION)
+        orient[:, :, last:] = _unwrapped(orient[:, :, last:], _EITHER_SIGN)
+        frames = pivot[part], plan.origin[part], cos[part], sin[part], plan.mirrored[part], _PARTNERS
+        for first, out in ((0, past), (last + 1, future)):
+            own, outputs = orient[:, :, first : first + out.shape[1]].copy(), (np.empty(STAGE, np.float32), out[part])
+            for _, pose, transl, rows, chosen in sources:
+                bodies.assemble(pose, transl, rows[part], chosen[part], first, own, *frames, *map(np.ravel, outputs))
+
+    plan.resources.in_parts(fill, len(past), 4 * (past.nbytes + future.nbytes))  # it takes as long as so many bytes
+    return past, future, betas
+
+
+def _stored(plan: Plan, store: Store, chosen: Bools) -> _Source:
+    (orient, rows), (pose, _), (transl, _) = (in_memory(store, *item, plan.rows, chosen) for item in _SHAPES.items())
+    return _Source(orient, pose, transl, rows, chosen)
+
+
+def _interpolated(plan: Plan) -> _Source:
+    def read(store: Store, rows: Ints) -> Floats:
+        parts = (store.column(name).take(rows, axis=0) for name in _SHAPES)
+        return np.concatenate([part if part.ndim == 3 else part[:, None] for part in parts], 1)
+
+    body, next_rows = plan.take(read, plan.rows), plan.next_rows  # (B, T, P, 23, 3)
+    between = next_rows != plan.rows
+    before, after = body[between], plan.take(read, np.where(between, next_rows, -1))[between]
+    share = np.broadcast_to(plan.weights[..., None], between.shape)[between][:, None]
+    body[between, :-1] = motion.slerp(before[:, :-1], after[:, :-1], share)
+    body[between, -1] = before[:, -1] + share * (after[:, -1] - before[:, -1])
+    orient, pose, transl = (read_only(part.flatten()) for part in np.split(body, [1, 22], axis=3))
+    rows = np.where(plan.present, np.arange(between.size).reshape(between.shape), -1)
+    return _Source(orient, pose, transl, rows, np.ones(len(rows), bool))
+
+
+def _angles(rotvecs: Floats) -> Floats:
+    bodies.angles(rotvecs.reshape(3, -1), (arguments := np.empty_like(rotvecs)).reshape(3, -1))
+    return arguments
+
+
+def _turn(rotvecs: Floats, cos: Floats, sin: Floats) -> None:
+    """Follow (3, B, N) rotation vectors by their windows' turns about z, in place."""
+    arguments, values = _angles(rotvecs), np.empty_like(rotvecs)
+    np.cos(arguments[0], out=values[0])
+    np.sin(arguments[1:], out=values[1:])
+    bodies.turn(rotvecs, arguments, values, cos, sin)
+    rotvecs *= 2
+    rotvecs /= np.sinc(np.arctan2(values[0], values[1]) / np.pi)
+
+
+def _unwrapped(rotvecs: Floats, start: Floats) -> Floats:
+    """`motion.unwrap_rotvecs` along T of (3, B, T, P), with a quaternion to `start` from."""
+    axes = rotvecs.copy()
+    arguments, values = _angles(axes), np.empty_like(axes[:2])
+    np.cos(arguments[0] / 2, out=values[0])
+    np.sin(arguments[2], out=values[1])
+    bodies.make_continuous(axes, arguments[2], values, start)
+    axes /= np.maximum(values[0], 1e-12)
+    axes *= 2 * np.arctan2(values[0], values[1])
+    return axes

@@ -1,0 +1,4 @@
+"""The compiled loops of a batch. `Plan` checks and shapes all that reaches them.
+
+They allocate nothing and assign no slices, since those constructs take numba longest to compile.
+"""
