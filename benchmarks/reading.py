@@ -1,7 +1,7 @@
-"""Opening a kitchen, reading frames, and drawing windows. The figures go to results/reading.csv.
+"""Opening a kitchen, reading frames, and drawing windows.
 
 python benchmarks/reading.py                      # every row, on kitchen_D, in about two minutes
-python benchmarks/reading.py plain body --brief   # some rows, roughly, without recording them
+python benchmarks/reading.py plain body --rounds 3   # some rows, roughly
 """
 
 import argparse
@@ -12,7 +12,7 @@ from itertools import chain, islice, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
-from measuring import best_of_each, fresh_process, import_seconds, memory_mb, record
+from measuring import best_of_each, fresh_process, import_seconds, memory_mb, row
 from numpy.lib.stride_tricks import sliding_window_view
 from torch.utils.data import DataLoader
 
@@ -115,7 +115,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("rows", nargs="*", help=f"any of {', '.join(keys)}; all by default")
     parser.add_argument("--scene", default="kitchen_D", help="a converted scene")
-    parser.add_argument("--brief", action="store_true", help="3 rounds in place of 9, and nothing is recorded")
+    parser.add_argument("--rounds", type=int, default=9, help="of 0.4 s each, for a row of windows")
     arguments = parser.parse_args()
     if stray := set(arguments.rows) - set(keys):
         parser.error(f"unknown row {min(stray)}")
@@ -128,8 +128,7 @@ def main() -> None:
         "memory": lambda: memory(scene),
     }
     for key in arguments.rows or keys:
-        row = others[key]() if key in others else windows(key, scene, limit(poses, random), 3 if arguments.brief else 9)
-        record(None if arguments.brief or arguments.scene != "kitchen_D" else "reading", *row)
+        row(*(others[key]() if key in others else windows(key, scene, limit(poses, random), arguments.rounds)))
 
 
 if __name__ == "__main__":

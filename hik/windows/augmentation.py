@@ -30,7 +30,8 @@ def strengths_of(augment: str | Iterable[str] | Mapping[str, float] | None) -> d
         raise unknown("augmentation", min(stray), STRENGTHS)
     given = augment if isinstance(augment, Mapping) else STRENGTHS
     for name in wanted:
-        if not 0 <= real(given[name]) <= (most := 1 if name in ("mirror", "reverse") else 100):
+        most = 1 if name in ("mirror", "reverse") else 100
+        if not 0 <= real(given[name]) <= most:
             raise ArgumentError(
                 f"The strength of {name!r} is {given[name]!r}. Give a number from 0 to {most}; "
                 f"its default is {STRENGTHS[name]:g}."

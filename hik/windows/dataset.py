@@ -1,7 +1,7 @@
 """`Windows`: batches as tensors, and their DataLoader."""
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from functools import partial
 from typing import Any, Self
@@ -95,6 +95,8 @@ class Windows(Cutter, torch_data.Dataset[Batch]):
         sampler, generator = options.pop("sampler", None), options.get("generator")
         if generator is not None and not isinstance(generator, torch.Generator):
             raise ArgumentError(f"generator must be a torch.Generator, not {generator!r}. A number goes in `seed`.")
+        if sampler is not None and not isinstance(sampler, Iterable):
+            raise ArgumentError(f"sampler must yield the indices of windows; got {sampler!r}.")
         own_collate = options.pop("collate_fn", None)
         options["collate_fn"] = collate if own_collate in (None, collate) else partial(_collate_singly, own_collate)
         if balance and (sampler is not None or options.get("batch_sampler") is not None):

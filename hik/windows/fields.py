@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hik import motion
 from hik.access import Dataset
 from hik.access.people import pose_rows
 from hik.arrays import Array, Bools, Ints
