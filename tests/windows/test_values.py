@@ -3,6 +3,7 @@
 import platform
 import tracemalloc
 
+import numba
 import numpy as np
 import pytest
 import torch
@@ -11,7 +12,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hik
-from hik.compiling import kernel
 from hik.windows.kernels import lanes
 from tests import made_up
 from tests.windows import reference
@@ -79,7 +79,7 @@ def test_the_vector_instructions_do_what_their_python_says():
 
     random, results = np.random.default_rng(0), []
     source, frame = random.normal(size=200).astype(np.float32), tuple(np.float32([1.5, -2, 0.6, 0.8]))
-    for function in (all_of_them, kernel(all_of_them)):
+    for function in (all_of_them, numba.njit(all_of_them)):
         memory = np.ones(620, np.float32)
         function(source, out := memory[-memory.ctypes.data % 64 // 4 :][:600], frame)
         results.append(out)
