@@ -81,7 +81,7 @@ def window(windows, index, epoch):
         nothing = np.zeros(len(windows.activity_names), bool)
         entries["_activities"] = over_window(lambda track, a, b, share: track.activities[a + int(share > 0.5)], nothing)
     if "body" in windows.fields:
-        pivot = np.array([track.body["rest_pelvis"] for track, *_ in found[before]], F)
+        pivot = np.array([track.body.rest_pelvis for track, *_ in found[before]], F)
         body = placed(over_window(parameters, np.zeros((23, 3), F)), pivot, origin, heading, mirrored, before)
         entries["_body"] = (body * present[..., None, None]).reshape(*present.shape, 69)
     return people, origin, entries
