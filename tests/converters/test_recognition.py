@@ -4,6 +4,7 @@ import pickle
 import re
 import shutil
 import struct
+import zipfile
 
 import h5py
 import numpy as np
@@ -210,6 +211,13 @@ def test_a_pointer_under_a_known_name_is_not_called_damaged(tmp_path, name):
     (tmp_path / name).write_bytes(POINTER)
     with pytest.raises(hik.HikError, match="git lfs pull"):
         hik.convert("h36m", tmp_path / name)
+
+
+def test_a_checkpoint_of_pytorchs_is_named_although_it_is_a_zip(tmp_path):
+    with zipfile.ZipFile(tmp_path / "model.pth", "w") as archive:
+        archive.writestr("model/data.pkl", b"\x80\x02ctorch._utils\n_rebuild_tensor_v2\n")
+    with pytest.raises(hik.HikError, match="PyTorch's tensors"):
+        hik.convert(tmp_path / "model.pth")
 
 
 def test_a_store_is_named(demo):

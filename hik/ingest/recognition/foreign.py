@@ -39,7 +39,7 @@ def _is_calibration(probe: Probe) -> bool:
 def _is_weights(probe: Probe) -> bool:
     is_safetensors = probe.head[8:10] == b'{"' and b'"data_offsets"' in probe.head
     is_torch = any(key.endswith("/data.pkl") for key in probe.keys) or probe.head[:8] == b"\x80\x02\x8a\nl\xfc\x9cF"
-    return is_safetensors or is_torch
+    return is_safetensors or is_torch or (probe.file.name == "data.pkl" and b"torch" in probe.head)
 
 
 def _is_footage(probe: Probe) -> bool:
@@ -107,7 +107,11 @@ _FOREIGN = [
         "Pass it as --body-model, with the motion as the source.",
         lambda probe: "v_template" in probe.keys or probe.mentions("v_template", "J_regressor", "kintree_table"),
     ),
-    _Foreign("a network's weights, not motion", "`hik import-weights --help` lists those that are read.", _is_weights),
+    _Foreign(
+        "a file of PyTorch's tensors",
+        f"For a network's weights, see `hik import-weights --help`. {_BY_HAND}",
+        _is_weights,
+    ),
     _Foreign(f"a plain array of shape {{shape}}, {_CANNOT_TELL}", _BY_HAND, lambda probe: probe.shape),
     _Foreign(
         f"a file of plain arrays ({{keys}}), {_CANNOT_TELL}",

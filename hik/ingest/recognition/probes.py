@@ -14,7 +14,7 @@ from hik.errors import SourceError
 from hik.files import SourceFile
 
 _HEAD_BYTES = 2**14
-_PICKLE_BYTES = 2**20  # its keys stand between its arrays
+_PICKLE_BYTES = 2**22  # its keys stand between its arrays
 _MOST_GROUPS = 50
 _MARKS = (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF8)
 _COMPRESSED = (b"\x1f\x8b", b"\x78\x5e", b"\x78\x9c", b"\x78\x01", b"\x78\xda")
@@ -87,8 +87,8 @@ class Probe:
         return bool(self._pickle)
 
     def mentions(self, *words: str) -> bool:
-        """Whether a pickle, which may be compressed, has any of these whole strings in its first megabyte."""
-        for word in (word.encode() for word in words if self._pickle):
+        """Whether a pickle, which may be compressed, has any of these whole strings in its first 4 MB."""
+        for word in (word.encode() for word in words if word.encode() in self._pickle):
             size = len(word).to_bytes(4, "little")
             if any(spelt in self._pickle for spelt in (size[:1] + word, size + word, b"'%s'" % word, b"V%s\n" % word)):
                 return True

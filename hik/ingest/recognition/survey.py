@@ -15,6 +15,7 @@ from hik.ingest.recognition.signatures import Claim, claims
 Item = TypeVar("Item")
 _NAMES_PER_ENDING = 200
 _FILES_PER_NAME = 20
+_MOST_PICKLES = 10  # that are kept to describe a source, since each holds megabytes
 
 
 class _Survey:
@@ -29,11 +30,12 @@ class _Survey:
             self._look(source.packed)
 
     def _look(self, files: Sequence[SourceFile]) -> None:
+        pickles = 0
         for file in _sample(files):
             if (found := claims(probe := Probe(file))) and found[0].signature.rank >= 0:
                 self.claimed[file] = found
-            else:  # a new one, which has forgotten what was read
-                self.probes.append(Probe(file) if probe.is_pickle else probe)
+            elif not probe.is_pickle or (pickles := pickles + 1) <= _MOST_PICKLES:
+                self.probes.append(probe)
 
     def winners(self) -> dict[str, tuple[SourceFile, Claim]]:
         """Each format that no other beats on some file, with the first such file."""
