@@ -70,10 +70,12 @@ class _Fsspec:
             if os.getpid() not in self._opened:
                 self._opened[os.getpid()] = fsspec.url_to_fs(self._url, skip_instance_cache=True)
             system, root = self._opened[os.getpid()]
-            return system.cat_file(f"{root.rstrip('/')}/{key}" if root else key, start or None, stop)
+            return system.cat_file(f"{root.rstrip('/')}/{key}" if root else key, start=start or None, end=stop)
         except (FileNotFoundError, KeyError):
             return None
         except Exception as error:  # every back end has errors of its own
+            if start and "range is not satisfiable" in str(error):  # S3's words for a file that ends before `start`
+                return b""
             raise _unreachable(self._url, error) from error
 
 

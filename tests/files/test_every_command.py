@@ -28,6 +28,7 @@ WRITERS = [
     ("inpaint {}/inpainter --data m --part head --frames 2:4 --name new", "home/new.zarr/poses/mine.npz"),
     ("plot m --kind top --out a.png", "a.png"),
     ("render m --stop 2 --out a.gif", "a.gif"),
+    ("retarget {}/short.zarr --name new", "home/new.zarr/poses/mine.npz"),
     ("search {}/deephums --data m --query a_2_0 -k 1 --index i.npz --out a.png", "a.png"),
     ("search {}/deephums --data m --query a_2_0 -k 1 --index i.npz", "i.npz"),
     ("stats m --scene a_2_0 --out out", "out/people.png"),
@@ -60,7 +61,7 @@ def inputs(tmp_path_factory):
     for model, settings in {"glogen": {}, "deephums": {}, "inpainter": {"observe": 8}}.items():
         gestures.trained(model, data, folder, steps=1, **settings)
     hik.derive(data.select(subject=["a", "d"], action="kick, high"), "m", lambda _, track: track.joints, home=folder)
-    write_trials(folder / "raw", t02_01=3)
+    hik.convert("cmu", write_trials(folder / "raw", t02_01=3), name="short", home=folder)
     return folder
 
 
