@@ -11,8 +11,8 @@ import typer
 from hik.errors import ArgumentError
 
 PROTOCOLS = (
-    "kitchens-short, kitchens-long, kitchens-2s, h36m-angles, h36m-joints, h36m-diverse, h36m-long, "
-    "cmu-angles, cmu-multi, haggling, or windows for any dataset."
+    "kitchens-short, kitchens-long, kitchens-2s, kitchens-humof, h36m-angles, h36m-joints, h36m-diverse, h36m-long, "
+    "cmu-angles, cmu-multi, mupots, somof, haggling, or windows for any dataset."
 )
 _OPTIONS_WITH_FLAGS = ("stride", "clips", "derive_cases", "body_model", "buyer", "speaker", "sides")
 

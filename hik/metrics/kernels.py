@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hik.arrays import Floats, Ints
+from hik.arrays import Bools, Floats, Ints
 from hik.compiling import kernel
 
 
@@ -71,6 +71,27 @@ def _add_distances(a: Floats, b: Floats, weight: float, sums: Floats) -> None:
     for n in range(len(sums)):
         x, y, z = a[0, n] - b[0, n], a[1, n] - b[1, n], a[2, n] - b[2, n]
         sums[n] += weight * np.sqrt(x * x + y * y + z * z)
+
+
+@kernel
+def highest(values: Floats, count: int) -> Bools:
+    """(N,): the columns of (Q, N) that are among any row's `count` highest."""
+    marked, kept, columns = (
+        np.zeros(values.shape[1], np.bool_),
+        np.empty(count, values.dtype),
+        np.zeros(count, np.int64),
+    )
+    for row in values:
+        kept[:], lowest, least = -np.inf, 0, values.dtype.type(-np.inf)
+        for column in range(len(row)):
+            if row[column] > least:
+                kept[lowest], columns[lowest] = row[column], column
+                for i in range(count):
+                    lowest = i if kept[i] < kept[lowest] else lowest
+                least = kept[lowest]
+        for column in columns:
+            marked[column] = True
+    return marked
 
 
 @kernel

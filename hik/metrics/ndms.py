@@ -55,13 +55,8 @@ class MotionWords:
         from hik.metrics.neighbours import WordTree
 
         self.style = style
-        parts = [_prepared(sequence, style) for sequence in sequences]
-        counts = [len(points) for points, _ in parts]
-        if max(counts, default=0) < style.length:
-            raise ArgumentError(f"NDMS needs a real sequence of {style.length} frames or more.")
-        starts = np.concatenate(
-            [np.arange(end - n, end - style.length + 1) for n, end in zip(counts, np.cumsum(counts))]
-        )
+        parts = [framed_points(sequence, style) for sequence in sequences]
+        starts = word_starts([len(points) for points, _ in parts], style)
         points, frames = (np.concatenate(arrays) for arrays in zip(*parts))
         del parts  # as large as the tree that is about to grow
         self._count, self._tree = len(starts), WordTree(points, frames, starts, style.length)
@@ -72,19 +67,23 @@ class MotionWords:
     def __repr__(self) -> str:
         return f"<MotionWords: {len(self):,} of {self.style.length} frames and {len(self.style.joints)} joints>"
 
-    def match(self, poses: ArrayLike) -> Matches:
+    def match(self, poses: ArrayLike, *, without: ArrayLike | None = None) -> Matches:
         """The word nearest in position to each word of (..., T, J, 3) poses, and its NDMS, (..., T - length + 1).
 
         Put the last `length - 1` observed frames before a forecast, and entry k is the word that ends at frame k.
+        `without` is a mask of the words that may not be matched, such as those of the forecast's own take.
         """
         from hik.metrics.kernels import words_at
 
+        barred = np.zeros(len(self), bool) if without is None else np.ascontiguousarray(without, bool)
+        if barred.shape != (len(self),) or barred.all():
+            raise ArgumentError(f"without must be a mask of the {len(self):,} words that leaves at least one.")
         points, frames, starts = _all_words(poses, self.style)
         numbers, scores = np.empty(starts.size, np.int64), np.empty(starts.size)
         for at in range(0, starts.size, _BLOCK):
             block = slice(at, at + _BLOCK)
             words = words_at(points, frames, starts.ravel()[block], self.style.length)
-            numbers[block], shape = self._tree.nearest(words), (len(words), self.style.length, -1, 3)
+            numbers[block], shape = self._tree.nearest(words, barred), (len(words), self.style.length, -1, 3)
             scores[block] = word_similarity(words.reshape(shape), self._tree.words(numbers[block]).reshape(shape))
         return Matches(numbers.reshape(starts.shape), scores.reshape(starts.shape))
 
@@ -118,7 +117,14 @@ def umwr(numbers: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
         return distinct / counts.sum(-1)
 
 
-def _prepared(poses: ArrayLike, style: WordStyle) -> tuple[Floats, Floats]:
+def word_starts(counts: list[int], style: WordStyle) -> Ints:
+    """The first row of each word, where sequences of these lengths stand one after the other."""
+    if max(counts, default=0) < style.length:
+        raise ArgumentError(f"NDMS needs a real sequence of {style.length} frames or more.")
+    return np.concatenate([np.arange(end - n, end - style.length + 1) for n, end in zip(counts, np.cumsum(counts))])
+
+
+def framed_points(poses: ArrayLike, style: WordStyle) -> tuple[Floats, Floats]:
     """The style's joints of all frames as (N, 3 J), and each frame's origin, cosine and sine as (N, 5)."""
     array = finite(poses, "Poses for NDMS")
     if array.ndim < 3 or array.shape[-1] != 3 or array.shape[-2] <= max(*style.joints, *style.hips):
@@ -134,7 +140,7 @@ def _prepared(poses: ArrayLike, style: WordStyle) -> tuple[Floats, Floats]:
 
 
 def _all_words(poses: ArrayLike, style: WordStyle) -> tuple[Floats, Floats, Ints]:
-    points, frames = _prepared(poses, style)
+    points, frames = framed_points(poses, style)
     shape = np.shape(poses)[:-2]
     if shape[-1] < style.length:
         raise ArgumentError(f"A word has {style.length} frames, and these poses have only {shape[-1]}.")

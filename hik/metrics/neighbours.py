@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from hik.arrays import Floats, Ints
+from hik.arrays import Bools, Floats, Ints
 from hik.compiling import kernel
 from hik.metrics.kernels import fill_word, words_at
 from hik.metrics.masking import lengths
@@ -24,7 +24,7 @@ _BRANCH = 32  # leaves that fit a core's cache together
 _ROUNDING = 1e-5  # how far single precision may move a sketch, as a share of the word's length
 
 _Tree = tuple[Floats, Floats, Ints]
-_Poses = tuple[Floats, Floats, Ints]
+_Poses = tuple[Floats, Floats, Ints, Bools]  # points, frames, the words' starts, and which are barred
 
 
 class WordTree:
@@ -44,10 +44,11 @@ class WordTree:
     def words(self, numbers: Ints | slice) -> Floats:
         return words_at(*self._poses, self._starts[numbers], self._length)
 
-    def nearest(self, words: Floats) -> Ints:
-        """The number of the nearest word to each of (Q, width); the lowest, of several that are equally near."""
+    def nearest(self, words: Floats, barred: Bools) -> Ints:
+        """The number of the nearest word not `barred` to each of (Q, width); the lowest of equally near ones."""
         changed = np.r_[True, (words[1:] != words[:-1]).any(1)]  # a frozen forecast repeats one word
-        found = _search(self._tree, (*self._poses, self._starts), words[changed], self._sketch(words[changed]))
+        poses = *self._poses, self._starts, barred
+        found = _search(self._tree, poses, words[changed], self._sketch(words[changed]))
         return found[changed.cumsum() - 1]
 
     def _sketch(self, words: Floats) -> Floats:
@@ -134,7 +135,9 @@ def _search(tree: _Tree, poses: _Poses, words: Floats, sketches: Floats) -> Ints
     scratch = other, np.empty(members.shape[1], np.float32), np.empty(64, np.int64), np.empty(64, np.float32)
     for q in range(len(words)):
         # Motion goes on, so the word after the previous match is a good first guess.
-        found[q] = min(found[q - 1] + 1, len(poses[2]) - 1) if q else 0
+        found[q] = min(found[q - 1] + 1, len(poses[2]) - 1) if q else np.argmin(poses[3])
+        if poses[3][found[q]]:
+            found[q] = found[q - 1]
         fill_word(poses[0], poses[1], poses[2][found[q]], other)
         least[q] = _squared_distance(words[q], other)
         query = words[q], sketches[q], sizes[q]
@@ -156,7 +159,7 @@ def _descend(
 ) -> tuple[int, float, bool]:
     """Improve on word `best`, at squared distance `least`, below `root`. Also says if `budget` leaves were too few."""
     (boxes, columns, members), (word, sketch, size), (other, squares, nodes, gaps) = tree, query, scratch
-    points, frames, starts = poses
+    points, frames, starts, barred = poses
     reach, leaves = _reach(least, size), len(members)
     nodes[0], gaps[0], depth = root, 0, 1  # a stack, with the nearer child on top
     while depth and budget:
@@ -174,7 +177,7 @@ def _descend(
         if _scan(columns, node - leaves, sketch, reach, squares):
             for i in range(len(squares)):
                 number = members[node - leaves, i]
-                if squares[i] <= reach and number >= 0:
+                if squares[i] <= reach and number >= 0 and not barred[number]:
                     fill_word(points, frames, starts[number], other)
                     square = _squared_distance(word, other)
                     if square < least or (square == least and number < best):

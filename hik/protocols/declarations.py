@@ -5,12 +5,14 @@ from dataclasses import replace
 from hik import registry
 from hik.errors import ArgumentError, unknown
 from hik.protocols.cases import CLIPS, DERIVE_CASES, KITCHEN_ACTIONS, STRIDE, Every, Games, StandardClips, kitchen_cases
+from hik.protocols.humof import humof_cases
 from hik.protocols.protocol import Protocol
 from hik.protocols.representations import CMU_ANGLES, DLOW_JOINTS, H36M_ANGLES, H36M_JOINTS
 from hik.protocols.scoring.errors import angles, distances, diversity, spectra
 from hik.protocols.scoring.haggling import SOCIAL_OPTIONS, game_words, social_cues
 from hik.protocols.scoring.plausibility import plausibility
-from hik.protocols.scoring.realism import BODY_MODEL, LONG_FRAMES, Words, per_action, per_person
+from hik.protocols.scoring.realism import LONG_FRAMES, Words
+from hik.protocols.scoring.references import BODY_MODEL, SEARCH, per_action, per_person
 from hik.protocols.splits import Split
 from hik.protocols.transfer import MUPOTS, SOMOF
 from hik.skeleton import h36m
@@ -33,6 +35,15 @@ _KITCHENS = Protocol(
     actions=list(KITCHEN_ACTIONS),
     options=[DERIVE_CASES],
     one_visit=True,
+)
+_TWO_SECONDS = replace(
+    _KITCHENS,
+    name="kitchens-2s",
+    summary="path and pose error over 2 s, on the same cases",
+    observe=25,
+    predict=50,
+    scorers=[distances(*_ERRORS[1:], at_frames=(12, 25, 37, 50), up_to_frames=(50,))],
+    pooled=True,
 )
 _H36M = Protocol(
     "h36m-angles",
@@ -61,18 +72,18 @@ _PROTOCOLS = [
             distances("path_error", at_frames=LONG_FRAMES[1:]),
             plausibility,
         ],
-        options=[DERIVE_CASES, BODY_MODEL],
+        options=[DERIVE_CASES, BODY_MODEL, SEARCH],
         includes=["ndms", "plausibility"],
-        note="NDMS's search is exact here. Published figures come from an approximate one, and may be lower.",
     ),
+    _TWO_SECONDS,
     replace(
-        _KITCHENS,
-        name="kitchens-2s",
-        summary="path and pose error over 2 s, on the same cases",
-        observe=25,
-        predict=50,
-        scorers=[distances(*_ERRORS[1:], at_frames=(12, 25, 37, 50), up_to_frames=(50,))],
-        pooled=True,
+        _TWO_SECONDS,
+        name="kitchens-humof",
+        summary="the same errors on HUMOF's windows: every 41st of kitchen D, for people who move and have company",
+        cases=humof_cases,
+        actions=(),
+        options=(),
+        one_visit=False,
     ),
     _H36M,
     replace(

@@ -9,7 +9,7 @@ import numpy as np
 
 from hik.access import Dataset, Scene
 from hik.access.activities import label_indices
-from hik.arrays import Ints
+from hik.arrays import Array, Ints
 from hik.errors import ArgumentError, listing
 from hik.protocols.composing import compose, draw_groups
 from hik.protocols.options import check_count
@@ -117,6 +117,13 @@ class Trial:
     def cut(self, indices: Ints) -> Arrays:
         """These of `cases` as a batch in the protocol's representation."""
         return self._cut(indices)
+
+    def members(self, case: Case, person_ids: Array) -> list[Case]:
+        """For each person slot of a case's window, who that is and where they were recorded. Padding is person -1."""
+        if not self.protocol.group:
+            return [case._replace(person=person) for person in np.atleast_1d(person_ids).tolist()]
+        groups = draw_groups(np.array([self.cases.index(case)]), len(self.cases), self.protocol.group, _GROUP_SEED)
+        return [self.cases[index] for index in groups.windows[0]]
 
     def pasts(self, fps: float, observe: int) -> Callable[[Ints], Arrays]:
         """Like `cut`, for a forecaster of another rate. The last observed frames stay where they are."""

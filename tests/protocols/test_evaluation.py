@@ -159,15 +159,13 @@ def test_long_forecasts_are_compared_with_motion_in_the_persons_own_body(small_a
 
 
 @pytest.mark.parametrize("with_model", [True, False])
-def test_a_persons_database_has_their_bones_throughout(small_archive, tmp_path, with_model):
-    from hik.protocols.scoring.realism import per_person
-    from hik.protocols.trial import Departures, Trial
+def test_a_persons_database_has_their_bones_throughout(small_archive, with_model):
+    from hik.protocols.scoring.references import Body
 
-    shutil.copytree(small_archive, tmp_path / "copy", ignore=None if with_model else shutil.ignore_patterns("body_*"))
-    data = hik.convert("kitchens", tmp_path / "copy")
-    protocol = protocols.get("kitchens-long")
-    run = Trial(protocol, protocol.cases, data, {"derive_cases": True}, Departures(), ())
-    tracks, sequences = data["kitchen_D"].tracks, list(per_person(run).sequences(run.cases[0]))
+    data = hik.convert("kitchens", small_archive)
+    tracks = data["kitchen_D"].tracks
+    body = Body(data.body_model if with_model else None, data["kitchen_D"], tracks[0].person_id)
+    sequences = [body.posed([(track, slice(None))]) for track in tracks]
     thighs = [
         [np.linalg.norm(own[0, 1] - own[0, 4]) for own in part] for part in (sequences, [t.joints for t in tracks])
     ]
@@ -218,7 +216,6 @@ def test_published_rows_are_in_our_units():
     ]
     counts = {name: len(type(report)(None, name, "", "", (), ()).published) for name in protocols.names()}
     assert [name for name, count in counts.items() if not count] == [
-        "h36m-joints",
         "cmu-angles",
         "cmu-multi",
         "somof",

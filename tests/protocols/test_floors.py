@@ -44,9 +44,10 @@ def test_standing_still_loses_on_energy_and_speed(demo, floor):
     assert still.value("energy_up_to", horizon_ms=1000) < still.value("mpjpe_at", horizon_ms=1000)
 
 
-def test_replaying_the_past_loses_on_energy(demo, floor):
+def test_replaying_the_past_loses_on_energy_and_is_not_in_the_database(demo, floor):
     replay = scored(lambda batch, predict: batch["past"][:, torch.arange(predict) % 50], demo)
     assert replay.value("energy_up_to") > 1.5 * floor.value("energy_up_to")
+    assert replay.value("ndms_at") < floor.value("ndms_at_true") + 0.1 < 0.9
 
 
 def test_one_fixed_walk_loses_on_energy_and_speed(demo, floor):

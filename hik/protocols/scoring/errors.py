@@ -22,6 +22,7 @@ from hik.protocols.scoring import (
 )
 from hik.protocols.trial import Trial
 
+_BEST_FRAMES = (10, 25, 50, 75, 100)
 _DISTANCES = {"mpjpe": metrics.mpjpe_per_frame, "path_error": metrics.path_error, "pose_error": metrics.pose_error}
 
 
@@ -92,7 +93,7 @@ def spectra(*ends: int) -> Scorer:
 
 @of_samples
 def diversity(trial: Trial) -> Scoring:
-    """DLow's five. Similar pasts are sought among all of the protocol's cases, even if only some are run."""
+    """DLow's five, and FDE over time. Similar pasts are sought among all cases, even if only some are run."""
     if trial.data.form == "expmap":
         trial.caveats.append(
             "The exponential-map files have lost each take's heading, which decides whose pasts count as similar. "
@@ -111,5 +112,8 @@ def diversity(trial: Trial) -> Scoring:
         values = metrics.apd(samples), metrics.ade(samples, truth), metrics.fde(samples, truth), mmade, mmfde
         for name, value in zip(("apd", "ade", "fde", "mmade", "mmfde"), values):
             yield mean_score(name, trial.protocol.predict, "mm", MILLIMETRES * value)
+        for frame in trial.horizons(_BEST_FRAMES):
+            best = metrics.fde(samples[:, :, frame - 1 : frame], truth[:, frame - 1 : frame])
+            yield mean_score("fde_at", frame, "mm", MILLIMETRES * best)
 
     return score

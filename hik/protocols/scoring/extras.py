@@ -9,7 +9,8 @@ from hik.protocols.representations import JOINTS
 from hik.protocols.scoring import Forecasts, Score, Scorer, Scoring, seconds
 from hik.protocols.scoring.errors import angles, distances, energy
 from hik.protocols.scoring.plausibility import plausibility
-from hik.protocols.scoring.realism import LONG_FRAMES, Words, whole_split
+from hik.protocols.scoring.realism import LONG_FRAMES, Words
+from hik.protocols.scoring.references import whole_split
 from hik.protocols.trial import Trial
 
 EXTRAS = ("energy", "mean", "ndms", "plausibility")

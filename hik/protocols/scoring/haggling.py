@@ -12,7 +12,8 @@ from hik.metrics.social import transition_distance
 from hik.protocols.forecasters import load_checkpoint
 from hik.protocols.options import Option
 from hik.protocols.scoring import Forecasts, Score, Scoring, at, mean_score, of_samples
-from hik.protocols.scoring.realism import Matcher, whole_split
+from hik.protocols.scoring.realism import Matcher
+from hik.protocols.scoring.references import whole_split
 from hik.protocols.trial import Trial
 
 _FRAMES = (1, 5, 10, 15, 20, 25, 30, 60, 120, 250, 500, 750, 1000, 1300)
@@ -26,12 +27,13 @@ SOCIAL_OPTIONS = (
 @of_samples
 def game_words(trial: Trial) -> Scoring:
     """NDMS. That code omits each real sequence's last word, and its mean includes one wholly observed word."""
-    matcher = Matcher(trial, whole_split(trial, metrics.HAGGLING_WORDS, dropped=1), observed=1)
+    matcher = Matcher(trial, whole_split(trial, metrics.HAGGLING_WORDS, dropped=1)._replace(published=True), observed=1)
 
     def score(f: Forecasts) -> Iterator[Score]:
-        scores = matcher(f)[1]
-        yield from at("ndms_at", trial.horizons(_FRAMES), "", scores[..., 1:])
-        yield mean_score("ndms_up_to", trial.protocol.predict, "", scores)
+        for ending, (_, scores, whole) in matcher(f).items():
+            scores = np.where(whole, scores, np.nan) if ending else scores
+            yield from at(f"ndms_at{ending}", trial.horizons(_FRAMES), "", scores[..., 1:])
+            yield mean_score(f"ndms_up_to{ending}", trial.protocol.predict, "", scores)
 
     return score
 
