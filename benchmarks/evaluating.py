@@ -1,7 +1,7 @@
-"""Evaluation: `python benchmarks/evaluating.py KITCHENS_FOLDER [--real NAME] [--long]`.
+"""Evaluation: `python benchmarks/evaluating.py KITCHENS_FOLDER [--real NAME]`.
 
 The folder is a full-size kitchens archive, which must also be converted as `kitchens`. `--real` names a dataset of
-real motion for the NDMS search. `--long` runs only the whole of kitchens-long, which takes minutes.
+real motion for the NDMS search.
 """
 
 import argparse
@@ -14,6 +14,8 @@ import hik
 from hik import metrics, motion
 from hik.arrays import Floats, Ints
 
+KITCHENS = {"data": "kitchens", "synthetic": hik.load("kitchens").synthetic}
+
 
 def command(protocol: str) -> str:
     return f"from hik.cli import main; main(['evaluate', 'zero-velocity', '--protocol', '{protocol}'])"
@@ -24,7 +26,7 @@ def whole_processes(archive: Path) -> None:
     yardstick, short = import_seconds(), fresh_process(command("kitchens-short"), repeats=3)
     result = f"{short.seconds:.1f} s, {short.seconds / yardstick:.1f} x the import of numpy and zarr"
     memory = f"{short.private_mb:.0f} MB private, {short.resident_mb:.0f} MB resident"
-    row("kitchens-short, zero-velocity, whole process", f"{result}; {memory}", "10 x; 1 GB")
+    row("kitchens-short, zero-velocity, whole process", f"{result}; {memory}", "10 x; 1 GB", **KITCHENS)
     scene, poses = hik.load("kitchen_D"), str(archive / "poses")
     busiest = max(scene.frames[::100], key=lambda n: len(scene.frame(n).person_ids))
     frame = f"from hik.data import PersonSequences as P; assert P({poses!r}).get_frame('D', {busiest})"
@@ -32,6 +34,7 @@ def whole_processes(archive: Path) -> None:
         "the official get_frame at the busiest frame, whole process",
         f"{fresh_process(frame, repeats=3).seconds:.2f} s",
         "2 s",
+        **KITCHENS,
     )
 
 
@@ -82,23 +85,15 @@ def search(name: str) -> None:
         f"{ours_seconds:.1f} s, {usual_seconds / ours_seconds:.1f} x as fast as matrix products; "
         f"a further word in {np.sum(ours_distance > usual_distance + 1e-12)} cases",
         "3 x; 0",
+        data=name,
+        synthetic=hik.load(name).synthetic,
     )
-
-
-def long_protocol() -> None:
-    usage = fresh_process(command("kitchens-long"))
-    memory = f"{usage.private_mb:.0f} MB private, {usage.resident_mb:.0f} MB resident"
-    row("kitchens-long, zero-velocity, whole process", f"{usage.seconds:.0f} s; {memory}", "6 GB")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("archive", type=Path)
     parser.add_argument("--real", default="h36m")
-    parser.add_argument("--long", action="store_true")
     arguments = parser.parse_args()
-    if arguments.long:
-        long_protocol()
-    else:
-        whole_processes(arguments.archive)
-        search(arguments.real)
+    whole_processes(arguments.archive)
+    search(arguments.real)

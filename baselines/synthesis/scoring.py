@@ -34,11 +34,13 @@ def score(
     per_action: int | None = None,
     seed: int = 0,
 ) -> "pd.DataFrame":
-    """A row for each of the named generators, which continue the first poses of every test clip, and two to compare.
+    """A row for each of the named generators, which continue the first poses of every test clip, and some to compare.
 
     `error_mm` is the mean joint error of the generated poses. `fid` is against the test clips, and like `inception`
     uses the classifier `judge`. `recognised` is the share in which it finds the requested action. The given poses
     already hint at that, so `chained` is the share for wholly generated clips that follow on from another action.
+    The floors need no training: holding still, and the mean training clip of the action, as it is or shifted by
+    half of its mean offset from the given poses.
     """
     import pandas as pd
 
@@ -73,9 +75,12 @@ def score(
         table[name] = continued(own, model.joints(rows["poses"])) | {"chained": recognised(chained)}
     still = real[:, np.minimum(np.arange(real.shape[1]), given - 1)]
     table["holding still"] = continued(still, real) | {"chained": recognised(real[before, -1:].repeat(2, 1))}
-    table["real test clips"] = judged(real) | {"fid": np.nan, "recognised": recognised(real)}
     others = _clips(first, training, per_action or 1000)
-    table["real training clips"] = judged(_prepared(first, others, first.config.poses, training)[0])
+    seen = _prepared(first, others, first.config.poses, training)[0]
+    for name, mean in _mean_clips(seen, np.array([clip.action for clip in others]), actions, real[:, :given]).items():
+        table[name] = continued(np.concatenate([real[:, :given], mean[:, given:]], 1), real)
+    table["real test clips"] = judged(real) | {"fid": np.nan, "recognised": recognised(real)}
+    table["real training clips"] = judged(seen)
     return pd.DataFrame(list(table.values()), index=list(table)).assign(
         clips=[len(clips)] * (len(table) - 1) + [len(others)]
     )
@@ -128,6 +133,14 @@ def _clips(model: "SparseModel", data: Dataset, per_action: int | None) -> list[
 def _prepared(model: "SparseModel", clips: list[Excerpt], count: int, data: Dataset) -> tuple[Floats, Bools]:
     joints, valid = map(np.stack, zip(*model.prepared([clip.motion for clip in clips], [count] * len(clips))))
     return joints, valid & data.measured & model.measured
+
+
+def _mean_clips(seen: Floats, labels: Array, actions: Array, openings: Floats) -> dict[str, Floats]:
+    """For each of `actions` the mean of its clips among `seen`, or of all if it has none."""
+    means = {action: (seen[labels == action] if action in labels else seen).mean(0) for action in set(actions)}
+    mean = np.stack([means[action] for action in actions])
+    offset = (openings - mean[:, : openings.shape[1]]).mean(1, keepdims=True)
+    return {"class's mean clip": mean, "class's mean clip, shifted": mean + offset / 2}
 
 
 def _error_mm(predicted: Floats, truth: Floats, recorded: Bools) -> float:

@@ -50,7 +50,14 @@ def over_time(table: "pd.DataFrame", title: str) -> "Figure":
         axes.grid(alpha=0.3)
     shown = [key for key in styles if key in handles]
     names = [literal(shown_name({"model": model, "kind": kind})) for model, kind in shown]
-    figure.legend([handles[key] for key in shown], names, loc="outside right center", frameon=False, fontsize="small")
+    figure.legend(
+        [handles[key] for key in shown],
+        names,
+        loc="outside right center",
+        handlelength=4,
+        frameon=False,
+        fontsize="small",
+    )
     figure.suptitle(literal(title))
     return figure
 

@@ -2,65 +2,87 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
-from hik.benchmarking.measurements import FLOOR, PUBLISHED, REAL, Measurement
+from hik.benchmarking.measurements import FLOOR, KINDS, PUBLISHED, REAL, Measurement
 from hik.protocols.reporting.layouts import Grid, Page, number
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Line = dict[Any, Any]
+_WIDTH = 132  # characters of headings up to which actions stand side by side
 
 
 def page(table: "pd.DataFrame", measurements: Sequence[Measurement], actions: bool) -> Page:
     measured = [one for one in measurements if one.kind not in (REAL, PUBLISHED)]
     about = measured[0].about
     title = f"{about['protocol']} on {about['data']}{' (synthetic)' * (about['synthetic'].lower() == 'true')}"
-    grids = [*_grids(table[table["overall"]], paired=True)]
+    grids = [_overall(*part) for part in _parts(table[table["overall"]])]
     if actions:
-        for _, own in table[~table["overall"]].groupby("action", sort=False):
-            grids += _grids(own, paired=False)
+        grids += [grid for part in _parts(table[~table["overall"]]) for grid in _by_action(*part)]
+    costs = _costs(measured)
+    shown = table if actions else table[table["overall"]]
     sources = {
-        one.about.get("notes", "") for one in measurements if one.kind == PUBLISHED and one.model in set(table["model"])
+        one.about.get("notes", "") for one in measurements if one.kind == PUBLISHED and one.model in set(shown["model"])
     }
-    return Page(title, [*grids, _costs(measured)], list(_remarks(measured, sorted(sources), table)))
+    return Page(title, [*grids, *([costs] if costs.rows[1:] else [])], list(_remarks(measured, sorted(sources), table)))
 
 
 def shown_name(line: Line) -> str:
     return f"{line['model']} (published)" if line["kind"] == PUBLISHED else line["model"]
 
 
-def _grids(table: "pd.DataFrame", paired: bool) -> Iterator[Grid]:
-    """One for each metric that has several horizons, and one for all the others."""
+def _parts(table: "pd.DataFrame") -> Iterator[tuple[str, list[Line], list[str]]]:
+    """A title, lines and columns for each metric that has several horizons, and then for the others together."""
     single: list[Line] = []
     for _, own in table.groupby("metric", sort=False):
         lines = own.to_dict("records")
         if len(horizons := sorted({line["horizon_ms"] for line in lines})) == 1:
-            single += [line | {"column": _titled(line)} for line in lines]
+            single += [line | {"column": _titled(line), "paired": True} for line in lines]
             continue
-        columns = [f"{horizon} ms" for horizon in horizons]
-        lines = [line | {"column": f"{line['horizon_ms']} ms"} for line in lines]
-        yield _grid(_titled(lines[0]), lines, columns, columns[-1:] if paired else [])
+        lines = [
+            line | {"column": f"{line['horizon_ms']} ms", "paired": line["horizon_ms"] == horizons[-1]}
+            for line in lines
+        ]
+        yield _titled(lines[0]), lines, [f"{horizon} ms" for horizon in horizons]
     for horizon in dict.fromkeys(line["horizon_ms"] for line in single):
         lines = [line for line in single if line["horizon_ms"] == horizon]
-        columns = list(dict.fromkeys(line["column"] for line in lines))
-        yield _grid(f"over {horizon} ms", lines, columns, columns if paired else [])
+        yield f"over {horizon} ms", lines, list(dict.fromkeys(line["column"] for line in lines))
 
 
-def _grid(title: str, lines: list[Line], columns: list[str], paired: list[str]) -> Grid:
+def _overall(title: str, lines: list[Line], columns: list[str]) -> Grid:
     action = lines[0]["action"]
-    paired = [column for column in paired if any(_is_compared(line) for line in lines if line["column"] == column)]
+    paired = list(dict.fromkeys(line["column"] for line in lines if line["paired"] and _is_compared(line)))
     rows: dict[str, dict[str, Line]] = {}
-    for line in sorted(lines, key=lambda line: (line["kind"] == PUBLISHED, line["kind"] == REAL)):
-        name = shown_name(line) if line["action"] == action else f"{line['model']} (published, all actions)"
-        rows.setdefault(name, {})[line["column"]] = line
+    for line in _ordered(lines):
+        partial = line["kind"] == PUBLISHED and line["action"] != action
+        rows.setdefault(f"{line['model']} (published, all actions)" if partial else shown_name(line), {})[
+            line["column"]
+        ] = line
     body = [
         [name, *(_value(own.get(column)) for column in columns), *(_difference(own.get(column)) for column in paired)]
         for name, own in rows.items()
     ]
     header = ["model", *columns, *(f"difference, {column} [95 %]" for column in paired)]
     return Grid(f"{title}, {action}", [header, *body], 1)
+
+
+def _by_action(title: str, lines: list[Line], columns: list[str]) -> Iterator[Grid]:
+    """Actions side by side, as papers print them."""
+    actions = list(dict.fromkeys(line["action"] for line in lines))
+    count = max(_WIDTH // sum(map(len, columns)), 1)
+    for some in (actions[at : at + count] for at in range(0, len(actions), count)):
+        rows: dict[str, dict[tuple[str, str], str]] = {}
+        for line in _ordered([line for line in lines if line["action"] in some]):
+            rows.setdefault(shown_name(line), {})[line["action"], line["column"]] = number(line["value"], line["unit"])
+        body = [[name, *(own.get(cell, "") for cell in product(some, columns))] for name, own in rows.items()]
+        yield Grid(f"{title}, by action", [["model", *columns * len(some)], *body], 1, tuple(some))
+
+
+def _ordered(lines: list[Line]) -> list[Line]:
+    return sorted(lines, key=lambda line: KINDS.index(line["kind"]))
 
 
 def _titled(line: Line) -> str:

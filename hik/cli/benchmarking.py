@@ -82,7 +82,9 @@ def benchmark(
             home=home,
             **scoring,
         )
-    typer.echo(f"{table.to_text()}\nThe tables and the plot are in {out}.")
+    published = table.table[table.table["kind"] == "published"]
+    by_action = len(published) > 0 and not published["overall"].any()
+    typer.echo(f"{table.to_text(actions=by_action)}\nThe tables and the plot are in {out}.")
 
 
 def _seeds(text: str) -> int | list[int]:

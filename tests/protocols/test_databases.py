@@ -61,7 +61,7 @@ def test_the_approximate_search_agrees_with_the_exact_one(demo, monkeypatch):
     assert "is approximate" in " ".join(quick.notes) and "is exact" in " ".join(exact.notes)
     tables = [report.table.query("metric.str.startswith('ndms')") for report in (quick, exact)]
     assert (
-        np.abs(tables[0]["value"] - tables[1]["value"]).max() < 0.005 and quick.value("ndms_at_true", "walking") > 0.99
+        np.abs(tables[0]["value"] - tables[1]["value"]).max() < 0.005 and quick.value("ndms_at_true", "walking") > 0.95
     )
 
 

@@ -19,6 +19,12 @@ class Grid(NamedTuple):
     title: str
     rows: list[list[str]]  # the first is the header
     labels: int  # columns that hold names
+    groups: tuple[str, ...] = ()  # headings over equally many of the other columns each
+
+    def headings(self) -> list[str]:
+        """For each column, the group that begins at it."""
+        span = (len(self.rows[0]) - self.labels) // max(len(self.groups), 1)
+        return [""] * self.labels + [cell for group in self.groups for cell in (group, *[""] * (span - 1))]
 
 
 class Page(NamedTuple):
@@ -67,9 +73,10 @@ def _grid(own: list[dict[Any, Any]], others: list[dict[Any, Any]]) -> Grid:
 
 def text(page: Page) -> str:
     def lines(grid: Grid) -> str:
-        widths = [max(map(len, column)) for column in zip(*grid.rows)]
+        cells = [grid.headings(), *grid.rows] if grid.groups else grid.rows
+        widths = [max(map(len, column)) for column in zip(*cells)]
         aligns = [str.ljust if i < grid.labels else str.rjust for i in range(len(widths))]
-        rows = ("  ".join(align(cell, width) for cell, align, width in zip(row, aligns, widths)) for row in grid.rows)
+        rows = ("  ".join(align(cell, width) for cell, align, width in zip(row, aligns, widths)) for row in cells)
         return "\n".join([grid.title, *map(str.rstrip, rows)])
 
     remarks = "\n".join(textwrap.fill(remark, 110, break_on_hyphens=False) for remark in page.remarks)
@@ -82,6 +89,8 @@ def markdown(page: Page) -> str:
 
     def lines(grid: Grid) -> str:
         header, *rows = ([escaped(cell) for cell in row] for row in grid.rows)
+        if grid.groups:
+            header = [f"{escaped(group)}: {cell}" if group else cell for group, cell in zip(grid.headings(), header)]
         rule = ["---" if i < grid.labels else "--:" for i in range(len(header))]
         return f"{escaped(grid.title)}\n\n" + "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])
 
@@ -97,7 +106,9 @@ def latex(page: Page) -> str:
         columns = "l" * grid.labels + "r" * (len(grid.rows[0]) - grid.labels)
         caption = escaped(" ".join([f"{page.title}: {grid.title}.", *page.remarks]))
         start = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", rf"\begin{{tabular}}{{{columns}}}"]
-        body = [r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
+        span = (len(grid.rows[0]) - grid.labels) // max(len(grid.groups), 1)
+        groups = "".join(rf" & \multicolumn{{{span}}}{{c}}{{{escaped(group)}}}" for group in grid.groups)
+        body = [r"\toprule", *([groups + r" \\"] if groups else []), header, r"\midrule", *rows, r"\bottomrule"]
         return "\n".join([*start, *body, r"\end{tabular}", r"\end{table}"])
 
     return "\n\n".join(map(lines, page.grids)) + "\n"

@@ -177,7 +177,9 @@ def test_scores_put_a_trained_generator_above_holding_still(glogen, judge, data)
     ours, still = table.loc["ours"], table.loc["holding still"]
     assert ours["fid"] < still["fid"] and ours["error_mm"] < still["error_mm"]
     assert ours["recognised"] == ours["chained"] == 1 and still["chained"] < 0.7
-    assert table["clips"].tolist() == [6, 6, 6, 18]
+    assert table["clips"].tolist() == [6, 6, 6, 6, 6, 18]
+    mean = table.loc["class's mean clip"]  # these gestures differ little but by their action
+    assert mean["recognised"] == 1 and mean["error_mm"] < still["error_mm"] / 2
 
 
 def test_hik_generate_writes_joints_pictures_and_videos(cli, glogen, locgen, folder, tmp_path):
