@@ -13,6 +13,7 @@ from hik.access import as_dataset
 from hik.cli.options import Home, Name, Overwrite
 from hik.errors import ArgumentError
 from hik.files import check_output, is_marked
+from hik.files.names import file_stem
 from hik.plot import sheets
 
 SceneName = Annotated[str | None, typer.Option(help="The scene. By default the first, or the forecast's.")]
@@ -57,7 +58,7 @@ def plot(
     """Draw a picture of a scene."""
     shown, predicted = _chosen(name, home, scene, forecast, case)
     chosen = str(kind or ("forecast" if predicted else "3d"))
-    out = check_output(out or Path(f"{shown.name}-{chosen}.png"), overwrite=overwrite, own=is_marked)
+    out = check_output(out or Path(f"{file_stem(shown.name)}-{chosen}.png"), overwrite=overwrite, own=is_marked)
     request = sheets.Request(shown, frame, start, stop, person, activity, predicted)
     sheets.save(sheets.KINDS[chosen](request).figure, out, overwrite)
     typer.echo(f"Wrote {out}")
@@ -105,7 +106,7 @@ def render(
 ) -> None:
     """Write a video of a scene (ten seconds by default) or of a forecast. No display is needed."""
     shown, predicted = _chosen(name, home, scene, forecast, case)
-    out = check_output(out or Path(f"{shown.name}.mp4"), overwrite=overwrite, own=is_marked)
+    out = check_output(out or Path(f"{file_stem(shown.name)}.mp4"), overwrite=overwrite, own=is_marked)
     hik.plot.render(
         shown,
         out,

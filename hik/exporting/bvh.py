@@ -1,6 +1,5 @@
 """BVH: a file per track, in centimetres with y up."""
 
-import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +13,7 @@ from hik.errors import ArgumentError
 from hik.exporting.job import Job
 from hik.exporting.rig import CHILDREN, local_rotations, rest_offsets
 from hik.files import check_output, writing, writing_files
+from hik.files.names import file_stem
 from hik.skeleton import COMMON
 
 _BLOCK_FRAMES = 2048
@@ -55,7 +55,7 @@ def _write_folder(job: Job) -> None:
 
 
 def _file_name(scene: Scene, track: Track) -> str:
-    stem = re.sub(r"[^\w+ -]", "_", scene.name)
+    stem = file_stem(scene.name)
     return f"{stem}.bvh" if len(scene.tracks) == 1 else f"{stem}_person{track.person_id}_frame{track.frames.start}.bvh"
 
 

@@ -26,8 +26,11 @@ def unguarded(cell: str) -> str:
 
 
 def as_csv(table: "pd.DataFrame", **options: Any) -> str:
-    """A table without its index, with every text `guarded`."""
+    """A table without its index, with every text `guarded`, in the header too."""
     cells = table.copy()
-    for column in table.select_dtypes(exclude=["number", "bool"]):
-        cells[column] = table[column].map(lambda cell: guarded(cell) if isinstance(cell, str) else cell)
-    return cells.to_csv(index=False, lineterminator="\n", **options)
+    for position, dtype in enumerate(table.dtypes):  # by position, since a label may be called like another column
+        if dtype.kind not in "biuf":
+            cells.isetitem(
+                position, table.iloc[:, position].map(lambda c: guarded(c) if isinstance(c, str) else c).array
+            )
+    return cells.rename(columns=lambda name: guarded(str(name))).to_csv(index=False, lineterminator="\n", **options)

@@ -11,6 +11,7 @@ import numpy as np
 from hik.access import Dataset, Scene, Track
 from hik.errors import ArgumentError, listing
 from hik.files import begins, check_output, is_marked, writing_files
+from hik.files.cells import as_csv
 from hik.files.kinds import ends_of
 from hik.forecasts import Forecast
 from hik.plot import overviews, poses, rooms
@@ -116,7 +117,9 @@ def save_statistics(
     paths = [check_output(folder / name, overwrite=overwrite, own=_is_statistics) for name in names]
     with writing_files(folder, overwrite=overwrite, own=_is_statistics) as drafts:
         for name, table in tables.items():
-            table.to_csv(drafts / f"{name}.csv")
+            text = as_csv(table.reset_index(allow_duplicates=True))
+            # Without the mark, Excel assumes a local code page.
+            (drafts / f"{name}.csv").write_text(text, "utf-8" if text.isascii() else "utf-8-sig", newline="")
         scenes = list(islice(data.values(), _MOST_SCENES))
         save(_people_sheet(scenes), drafts / "people.png")
         save(_occurrence_sheet(scenes, _maps(data.activity_names, activities)), drafts / "occurrence.png")
@@ -126,7 +129,7 @@ def save_statistics(
 def _is_statistics(path: Path) -> bool | None:
     if path.suffix != ".csv":
         return is_marked(path)
-    return begins(rb'"?scene"?,')(path) and b"(total)" in ends_of(path)[1].splitlines()[-1]
+    return begins(rb'(\xef\xbb\xbf)?"?scene"?,')(path) and b"(total)" in ends_of(path)[1].splitlines()[-1]
 
 
 def _maps(names: list[str], asked: list[str] | None) -> Mapping[str, list[str] | None]:
