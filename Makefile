@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint oldest
+.PHONY: demo test bounds fuzz lint oldest
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/load_a_scene.py
@@ -13,6 +13,14 @@ test: lint
 
 oldest: $(VENV)/installed
 	$(BIN)/python -m tests.oldest $(VENV)/oldest
+
+# numba's cache does not record the checking of bounds, so checked kernels are kept apart.
+bounds: $(VENV)/installed
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(abspath $(VENV))/checked-kernels \
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+fuzz: $(VENV)/installed
+	$(BIN)/python -m tests.fuzzing
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

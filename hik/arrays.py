@@ -22,23 +22,29 @@ def on_host(values: Any) -> Array:
     if not hasattr(values, "detach"):
         try:
             return np.asarray(values)
+        except ValueError as error:
+            raise ArgumentError(f"An array needs rows of one length ({error}).") from None
         except (TypeError, RuntimeError):  # tensors in a list may have gradients, or be on another device
             if not isinstance(values, list | tuple):
                 raise
-            return np.asarray([on_host(entry) for entry in values])
+            return on_host([on_host(entry) for entry in values])
     values = values.detach().cpu()
     return (values.float() if values.is_floating_point() and values.element_size() < 4 else values).numpy()
 
 
 def runs(mask: Bools) -> Ints:
     """(n, 2): the start and stop of each run of true values."""
-    if (mask := on_host(mask)).ndim != 1 or (mask.size and mask.dtype.kind not in "biuf"):
+    if (mask := on_host(mask)).ndim != 1 or not (
+        mask.dtype == bool or (mask.dtype.kind in "iuf" and np.isin(mask, (0, 1)).all())
+    ):
         raise ArgumentError(f"Runs are found in a flat mask; got {mask.dtype} values of shape {mask.shape}.")
     return np.flatnonzero(np.diff(mask != 0, prepend=False, append=False)).reshape(-1, 2)
 
 
 def chosen_indices(keep: Any, count: int, what: str) -> Ints:
     """The int64 indices that a (count,) mask or a list of indices chooses. `what` names the things, for errors."""
+    if not isinstance(count := on_host(count).tolist(), int):
+        raise ArgumentError(f"The number of {what} must be a whole one, not {count!r}.")
     chosen = on_host(keep)
     if chosen.ndim != 1 or (chosen.size and chosen.dtype.kind not in "biu"):
         raise ArgumentError(

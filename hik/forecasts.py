@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Floats, PathLike
 from hik.errors import ArgumentError, SourceError
 from hik.files import holds, writing
@@ -18,6 +19,7 @@ __all__ = ["Forecast", "is_saved", "load", "save"]
 _VERSION = 1
 
 
+@checked(fps="> 0", joints="(samples, T, P, 29, 3)")
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
     """Predicted joints of some people of a scene, in the world's frame."""
@@ -39,6 +41,7 @@ class Forecast:
         return f"<Forecast of {self.scene} from {self.frame}: {samples} x {frames} frames, persons {self.person_ids}>"
 
 
+@checked
 def save(path: PathLike, forecasts: Iterable[Forecast]) -> None:
     """Write an .npz with `joints_0`, `joints_1`, ... and the rest as JSON in `index`."""
     listed = list(forecasts)
@@ -57,6 +60,7 @@ def is_saved(path: Path) -> bool:
     return False
 
 
+@checked
 def load(path: PathLike) -> list[Forecast]:
     try:
         with Path(path).expanduser().open("rb") as stream, np.load(stream) as file:

@@ -5,6 +5,7 @@ from typing import Literal, overload
 
 from hik.access import Dataset, Scene
 from hik.access.opening import dataset_of, is_scene_name, make_once, open_stored
+from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError
 from hik.store.home import is_name, is_stored
@@ -27,15 +28,16 @@ def load(
     *,
     home: PathLike | None = None,
     source: PathLike | None = None,
-    split: str | None = None,
+    split: str | int | None = None,
     download: bool = False,
 ) -> Dataset: ...
+@checked
 def load(
     name: PathLike,
     *,
     home: PathLike | None = None,
     source: PathLike | None = None,
-    split: str | None = None,
+    split: str | int | None = None,
     download: bool = False,
 ) -> Scene | Dataset:
     """Open a dataset by its name, or a store by its path or URL. Nothing is read until it is asked for.

@@ -7,6 +7,7 @@ import numpy as np
 
 from hik.access import Dataset, Scene, Track, as_dataset
 from hik.access.activities import label_indices
+from hik.arguments import checked
 from hik.arrays import Bools, Floats, Ints, PathLike
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ def summary(data: Dataset | Scene | PathLike) -> "pd.DataFrame":
     return table[["frames", "hours", "poses", "mean_persons", "median_persons", "max_persons", "persons", "objects"]]
 
 
+@checked
 def activity_table(data: Dataset | Scene | PathLike, activities: Iterable[str] | None = None) -> "pd.DataFrame":
     """Poses per scene and activity, and in all. By default the five postures, or else the dataset's own labels."""
     import pandas as pd
@@ -47,6 +49,7 @@ def activity_table(data: Dataset | Scene | PathLike, activities: Iterable[str] |
     return pd.DataFrame(np.vstack([table, table.sum(0)]), index=index, columns=[names[i] for i in columns])
 
 
+@checked
 def persons_per_frame(scene: Scene, activity: str | Iterable[str] | None = None) -> Ints:
     """For each of `scene.frames`, how many are present, or how many do this activity (or any of these)."""
     counts, columns = np.zeros(len(scene.frames), np.int64), _columns(scene, activity)
@@ -56,6 +59,7 @@ def persons_per_frame(scene: Scene, activity: str | Iterable[str] | None = None)
     return counts
 
 
+@checked
 def places(scene: Scene, activity: str | Iterable[str] | None = None) -> Floats:
     """(n, 2): the pelvis over the floor in every pose, or in those with this activity (or any of these)."""
     columns = _columns(scene, activity)

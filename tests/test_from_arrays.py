@@ -78,7 +78,7 @@ def test_wrong_units_and_axes_bring_a_warning(walk):
     [
         ({"joints": np.ones((5, 17, 3))}, "pass joint_names"),
         ({"joints": np.full((5, 29, 3), np.nan)}, "Nobody"),
-        ({"joints": "walk.npy"}, "not an array of numbers"),
+        ({"joints": "walk.npy"}, "an array of numbers"),
         ({"joints": {}}, "no scene"),
         ({"fps": 0}, "fps must be"),
         ({"joint_names": ["head", "left_hip"]}, "lacks right_hip"),

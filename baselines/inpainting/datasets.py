@@ -9,6 +9,7 @@ import numpy as np
 
 from hik import baselines
 from hik.access import Dataset, Scene, Track, as_dataset
+from hik.arguments import checked
 from hik.arrays import Bools, Floats, PathLike
 from hik.errors import ArgumentError, listing, warn
 from hik.ingest import derive
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from .model import Inpainter
 
 
+@checked
 def inpaint(
     model: "PathLike | Inpainter",
     data: PathLike | Scene | Dataset,

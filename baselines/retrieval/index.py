@@ -13,6 +13,7 @@ import numpy as np
 from tqdm import tqdm
 
 from hik.access import Dataset, Scene, as_dataset
+from hik.arguments import checked
 from hik.arrays import Array, Bools, Floats, PathLike
 from hik.errors import ArgumentError, OutOfRangeError, SourceError
 from hik.files import holds, writing
@@ -39,6 +40,7 @@ class Match:
     action: str
     distance: float
 
+    @checked
     def overlaps(self, other: "Match") -> bool:
         same = (self.scene, self.person) == (other.scene, other.person)
         return same and self.start < other.stop and other.start < self.stop
@@ -67,6 +69,7 @@ class Index:
         return f"<Index of {len(self):,} clips of {self.data.name}, by {self.model.name}>"
 
     @staticmethod
+    @checked
     def build(
         model: "Encoder", data: PathLike | Scene | Dataset, *, stride: float | None = None, progress: bool = False
     ) -> "Index":
@@ -86,6 +89,7 @@ class Index:
                 bar.update(len(parts[-1]))
         return Index(model, data, arrays | {"embeddings": np.concatenate(parts)}, stride)
 
+    @checked
     def save(self, path: PathLike) -> None:
         """Write an .npz of the embeddings, where each clip is, and a digest of the model and the data."""
         header = {"version": _VERSION, "stride": self.stride, "digest": _digest(self.model, self.data)}
@@ -93,6 +97,7 @@ class Index:
             np.savez(file, allow_pickle=False, hik_index=json.dumps(header), **self._arrays)
 
     @staticmethod
+    @checked
     def load(path: PathLike, model: "Encoder", data: PathLike | Scene | Dataset) -> "Index":
         """Read a saved index. One of other weights or other data is refused with `ArgumentError`."""
         data = as_dataset(data)
@@ -109,6 +114,7 @@ class Index:
             raise ArgumentError(f"{path} is the index of another model or of other data. Build it again.")
         return Index(model, data, arrays, stride)
 
+    @checked
     def search(self, query: str, k: int = 5, *, person: int | None = None, part: bool = False) -> list[Match]:
         """The `k` clips most like `SCENE` or `SCENE:start:stop`, in frames. None overlaps the query or a better one.
 
@@ -119,12 +125,14 @@ class Index:
         clip = find_query(self.data, query, person)
         return self._nearest(clip.motion, k, part, [Match.of(clip)])
 
+    @checked(joints="(T+, 29, 3)", fps="> 0", valid="mask (T, 29)")
     def nearest(
         self, joints: Floats, fps: float, k: int = 5, *, valid: Bools | None = None, part: bool = False
     ) -> list[Match]:
         """As `search`, for any (T, 29, 3) motion. `valid` (T, 29) is false where a joint is missing."""
         return self._nearest(as_motions([joints], fps, None if valid is None else [valid])[0], k, part, [])
 
+    @checked
     def joints(self, match: Match) -> Floats:
         """(T, 29, 3) of a match, in its scene's world."""
         clip = liveliest(_scene(self.data, match.scene), range(match.start, match.stop), match.person)

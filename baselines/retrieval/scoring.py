@@ -7,6 +7,7 @@ import numpy as np
 
 from hik import metrics
 from hik.access import Dataset, as_dataset
+from hik.arguments import checked
 from hik.arrays import Bools, Floats, PathLike
 from hik.errors import ArgumentError, listing
 
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _WARPED_FPS = 15
 
 
+@checked
 def score(
     models: Mapping[str, "Encoder"],
     data: PathLike | Dataset,

@@ -7,6 +7,7 @@ import numpy as np
 
 from hik import metrics, motion
 from hik.access import Dataset
+from hik.arguments import checked
 from hik.arrays import Array, Bools, Floats, Ints, PathLike
 from hik.errors import ArgumentError, listing
 from hik.skeleton import COMMON
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _SPARSE_FPS = 1  # too slow for the judge to smooth poses that are smooth already
 
 
+@checked
 def score(
     models: Mapping[str, "Generator"],
     data: PathLike | Dataset,
@@ -86,6 +88,7 @@ def score(
     )
 
 
+@checked
 def score_filling(
     locgen: "LocGen", data: PathLike | Dataset, *, split: str | None = None, per_action: int | None = None
 ) -> "pd.DataFrame":

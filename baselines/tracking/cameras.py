@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Floats
 from hik.errors import ArgumentError
 from hik.motion import unit
@@ -24,6 +25,7 @@ def distort(x: Any, y: Any, k: Any) -> tuple[Any, Any]:
     )
 
 
+@checked(intrinsics="(...)", rotation="(...)", translation="(...)", distortion="(...)")
 @dataclass(frozen=True, eq=False, repr=False)
 class Camera:
     """A world point X lies at `rotation @ X + translation` in the camera: x right, y down, z forward."""
@@ -65,6 +67,7 @@ class Camera:
         folds = np.diff(distort(radii, 0 * radii, self.distortion * (1, 1, 0, 0, 1, 1, 1, 1))[0]) <= 0
         return float(radii[folds.argmax()]) if folds.any() else np.inf
 
+    @checked(points="(..., 3)")
     def project(self, points: Floats) -> Floats:
         """(..., 2) pixels of (..., 3) world points; NaN behind the camera, and beyond `reach`."""
         local = np.asarray(points) @ self.rotation.T + self.translation
@@ -72,15 +75,18 @@ class Camera:
         pixels = self._to_pixels(*distort(x, y, self.distortion))
         return np.where((np.hypot(x, y) <= self.reach)[..., None], pixels, np.nan)
 
+    @checked(pixels="(..., 2)")
     def undistort(self, pixels: Floats) -> Floats:
         """(..., 2) where a camera without distortion would show these pixels."""
         return self._to_pixels(*self._to_plane(pixels))
 
+    @checked(pixels="(..., 2)")
     def rays(self, pixels: Floats) -> Floats:
         """(..., 3) unit directions in the world, from `center` through (..., 2) pixels."""
         x, y = self._to_plane(pixels)
         return unit(np.stack([x, y, np.ones_like(x)], -1) @ self.rotation)
 
+    @checked(transform="finite (4, 4)")
     def transformed(self, transform: Floats) -> "Camera":
         """The same camera in a world that the (4, 4) `transform` has scaled, turned and shifted."""
         scale = np.cbrt(np.linalg.det(transform[:3, :3]))
@@ -109,6 +115,7 @@ class Camera:
         return ArgumentError(f"Camera {self.name} {cause}.")
 
 
+@checked
 def fundamental_matrix(source: Camera, target: Camera) -> Floats:
     """(3, 3) F, such that F @ (x, y, 1) is the epipolar line in `target` of an undistorted pixel of `source`."""
     rotation = target.rotation @ source.rotation.T
@@ -117,6 +124,7 @@ def fundamental_matrix(source: Camera, target: Camera) -> Floats:
     return np.linalg.inv(target.intrinsics).T @ essential @ np.linalg.inv(source.intrinsics)
 
 
+@checked(pixels="(C+, ..., 2)", weights="(C, ...)")
 def triangulate(cameras: Sequence[Camera], pixels: Floats, weights: Floats | None = None) -> Floats:
     """(..., 3) points from their (C, ..., 2) pixels, by least squares with (C, ...) `weights`.
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Floats
 from hik.errors import ArgumentError
 from hik.ingest import Reading
@@ -17,6 +18,7 @@ _SAME_PERSON = 0.25  # metres; a detector that splits a person in two leaves a s
 _LEAST_JOINTS = 5
 
 
+@checked
 def track_greedy(
     views: Views, *, threshold: float = THRESHOLD, smoothing: float = SMOOTHING, patience: float = PATIENCE
 ) -> Reading:

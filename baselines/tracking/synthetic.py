@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Bools, Floats, Ints
 from hik.errors import ArgumentError, unknown
 from hik.motion import unit
@@ -17,6 +18,7 @@ _TRUNK_RADIUS = 0.17
 _CONFUSED = 0.02  # the share of detections with left and right exchanged
 
 
+@checked(count=">= 1", radius="> 0", height="finite")
 def camera_ring(count: int = 5, radius: float = 7.0, height: float = 2.8) -> list[Camera]:
     """Cameras of 1280 by 720 pixels with barrel distortion, on a circle round the origin, looking at its middle."""
     cameras = []
@@ -31,6 +33,15 @@ def camera_ring(count: int = 5, radius: float = 7.0, height: float = 2.8) -> lis
     return cameras
 
 
+@checked(
+    joints="finite (T, P, 29, 3)",
+    present="mask (T, P)",
+    fps="> 0",
+    noise=">= 0",
+    occlusion=">= 0",
+    false_detections=">= 0",
+    seed=">= 0",
+)
 def synthetic_views(
     joints: Floats,
     present: Bools | None = None,
@@ -41,7 +52,7 @@ def synthetic_views(
     noise: float = 3.0,
     occlusion: float = 0.1,
     false_detections: float = 0.3,
-    seed: int = 0,
+    seed: int | np.random.Generator | None = 0,
 ) -> Views:
     """Detections of (T, P, 29, 3) `joints`, as frames 0 to T - 1, by default in `camera_ring()`.
 
@@ -52,8 +63,6 @@ def synthetic_views(
     """
     if layout not in LAYOUTS:
         raise unknown("layout", layout, LAYOUTS)
-    if np.ndim(joints) != 4 or np.shape(joints)[2:] != (len(COMMON), 3):
-        raise ArgumentError(f"Expected joints of shape (T, P, 29, 3), as a clip has them; got {np.shape(joints)}.")
     present = np.ones(joints.shape[:2], bool) if present is None else present
     if not present.any():
         raise ArgumentError("Nobody is present in these frames, so there is nothing to detect.")

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Floats, Ints
 from hik.errors import ArgumentError, listing, unknown
 from hik.skeleton import Skeleton
@@ -16,6 +17,7 @@ from .layouts import LAYOUTS
 LEAST_CONFIDENCE = 0.1  # a keypoint below this counts as not found
 
 
+@checked(keypoints="(...)", camera="whole (N,)", frame="whole (N,)", source_transform="(4, 4)")
 @dataclass(frozen=True, eq=False, repr=False)
 class Views:
     """Detections without identities, a row each, in any order. The cameras' world is in metres with z up."""
@@ -62,6 +64,7 @@ class Views:
         """The detector's keypoints, known by their number."""
         return next(layout for layout in LAYOUTS.values() if len(layout) == self.keypoints.shape[1])
 
+    @checked
     def at(self, frame: int) -> tuple[Ints, Floats]:
         """The cameras (n,) and keypoints (n, J, 3) of one frame. Those not found are NaN, with confidence 0."""
         order, frames = self._by_frame
@@ -70,6 +73,7 @@ class Views:
         keypoints[keypoints[..., 2] < LEAST_CONFIDENCE] = (np.nan, np.nan, 0)
         return self.camera[rows], keypoints
 
+    @checked
     def select(self, cameras: Sequence[str]) -> "Views":
         """The views of the named cameras only, in that order."""
         names = [camera.name for camera in self.cameras]

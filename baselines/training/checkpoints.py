@@ -12,6 +12,7 @@ from torch import Tensor
 
 import hik
 from hik import registry
+from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, NotFoundError, SourceError, import_extra
 from hik.files import advice_on, replacing
@@ -59,6 +60,7 @@ class Description:
             ) from error
 
 
+@checked
 def load(
     folder: PathLike, *, device: str | torch.device = "cpu", model: type[Model] | None = None, **settings: Any
 ) -> Any:

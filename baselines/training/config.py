@@ -129,9 +129,12 @@ def read_settings(path: PathLike) -> dict[str, Any]:
     try:
         content = Path(path).expanduser().read_bytes()
         wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-        return tomllib.loads(
-            content.decode("utf-16" if wide else "utf-8-sig").replace("\r\n", "\n").replace("\r", "\n")
-        )
+        # Another code page may be in the comments. In a value it shows as U+FFFD.
+        text = content.decode("utf-16" if wide else "utf-8-sig", "replace")
+        settings = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        if "\ufffd" in repr(settings):
+            raise SourceError(f"{path} has a setting that is not UTF-8. Save the file as UTF-8.")
+        return settings
     except (OSError, ValueError) as error:
         raise SourceError(f"{path} cannot be read as TOML ({error}). It should hold lines like `lr = 1e-3`.") from error
 

@@ -11,6 +11,7 @@ import numpy as np
 import torch
 
 from hik import protocols
+from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, import_extra
 from hik.protocols import Protocol
@@ -28,6 +29,7 @@ from .representations import form_of
 from .state import State
 
 
+@checked
 def train(
     model: str | type[Model],
     data: Data | None = None,

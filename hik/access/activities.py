@@ -1,19 +1,23 @@
 """Finding activities and actions by name, whatever the spelling."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
+from hik.arguments import checked
 from hik.errors import unknown
 
 # The kitchens' list has these misspellings. It keeps them, and the right ones are accepted too.
 _CORRECTIONS = {"beans": "beens", "peel": "peal"}
 
 
+@checked
 def spelling_key(name: str) -> str:
     """The same text for names that differ only in case, spacing, underscores or a known misspelling."""
     return " ".join(_CORRECTIONS.get(word, word) for word in name.lower().replace("_", " ").split())
 
 
-def label_indices(wanted: str | Iterable[str], known: Sequence[str], what: str = "activity") -> list[int]:
+@checked
+def label_indices(wanted: str | Iterable[Any], known: Sequence[str], what: str = "activity") -> list[int]:
     """Where the wanted names stand among the known ones, whatever their spelling."""
     keys = [spelling_key(name) for name in known]
     found = []

@@ -48,7 +48,7 @@ class Dataset(Mapping[str, Scene]):
         self.measured: Bools = np.array(attributes["measured"])
         self.native_skeleton = Skeleton(tuple(attributes["native_joint_names"]), tuple(attributes["native_parents"]))
         self.native_angle_names: list[str] = list(attributes["native_angle_names"])
-        self.activity_names: list[str] = list(attributes["activity_names"])
+        self.activity_names: list[str] = [str(name) for name in attributes["activity_names"]]
 
     @staticmethod
     def _of_scene(scene: Scene) -> "Dataset":
@@ -65,10 +65,10 @@ class Dataset(Mapping[str, Scene]):
         return iter(self._index_of)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._index_of
+        return isinstance(name, str) and name in self._index_of
 
     def __getitem__(self, name: str) -> Scene:
-        if name not in self._index_of:
+        if name not in self:
             raise unknown(f"scene in {self.name}:", name, self)
         return Scene(self._store, self._index_of[name], Dataset)
 
@@ -101,13 +101,11 @@ class Dataset(Mapping[str, Scene]):
     @property
     def splits(self) -> dict[str, list[str]]:
         """The scenes of each split that has any here, by the split's name."""
-        names = sorted(
-            self._store.attributes["split_names"], key=lambda n: (n.rpartition("/")[0], n.endswith("test"), n)
-        )
+        names = sorted(self._split_names, key=lambda n: (n.rpartition("/")[0], n.endswith("test"), n))
         return {name: scenes for name in names if (scenes := list(self.split(name)))}
 
-    def split(self, name: str) -> "Dataset":
-        known = self._store.attributes["split_names"]
+    def split(self, name: str | int) -> "Dataset":
+        name, known = str(name), self._split_names
         if name not in known:
             raise unknown(f"split of {self.name}:", name, known)
         return self.subset(self._store.whole("scenes/splits")[self._indices, known.index(name)])
@@ -117,7 +115,8 @@ class Dataset(Mapping[str, Scene]):
     ) -> "Dataset":
         """The scenes that match every filter: a value or a list, for any label column of `table`.
 
-        Case and spacing do not matter, and a number finds the value that ends in it: 5 finds "S5" and "05".
+        Case and spacing do not matter, and a number finds the value that ends in it: 5 finds "S5" and "05". A scene's
+        exact name finds that scene alone.
         """
         paths = {**self._label_paths, "scenes": "name"}
         keep = np.ones(len(self), bool)
@@ -201,6 +200,10 @@ class Dataset(Mapping[str, Scene]):
         return dict(zip(self._column("name"), self._indices.tolist()))
 
     @property
+    def _split_names(self) -> list[str]:
+        return [str(name) for name in self._store.attributes["split_names"]]  # version 1.0 could store numbers
+
+    @property
     def _label_paths(self) -> dict[str, str]:
         further = {name: f"labels/{name}" for name in self._store.names("scenes/labels")}
         return {"subject": "subject", "action": "action", **further}
@@ -220,8 +223,12 @@ class Dataset(Mapping[str, Scene]):
     def _matches(self, column: str, path: str, wanted: Label | Iterable[Label]) -> Bools:
         known = {str(value): _spellings(str(value)) for value in self._store.values(f"scenes/{path}")}
         chosen: set[str] = set()
+        wanted = wanted.tolist() if hasattr(wanted, "tolist") else wanted  # an array, a tensor or one of their numbers
         for one in wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]:
             key = spelling_key(str(one))
+            if column == "scenes" and str(one) in known:
+                chosen.add(str(one))
+                continue
             if not (found := {value for value, spellings in known.items() if key in spellings}):
                 raise unknown(f"{column} in {self.name}:", one, sorted(filter(None, known)))
             chosen |= found

@@ -7,6 +7,7 @@ from pathlib import Path
 from hik import store
 from hik.access.dataset import Dataset
 from hik.access.scene import Scene
+from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import NotFoundError, unknown, warn
 from hik.store.home import home_folder, is_name, store_path, stored_names, writable_home
@@ -14,6 +15,7 @@ from hik.store.home import home_folder, is_name, store_path, stored_names, writa
 _SCENE_NAME = re.compile("(kitchen|demo)_[A-D]")
 
 
+@checked
 def as_dataset(data: PathLike | Scene | Dataset, *, home: PathLike | None = None) -> Dataset:
     """What functions and commands that take "a dataset, a scene or a name" work on."""
     opened = data if isinstance(data, Scene | Dataset) else open_stored(data, home)

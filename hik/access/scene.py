@@ -1,6 +1,5 @@
 """One recording: its people, frames and furniture."""
 
-import operator
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
@@ -12,6 +11,7 @@ from hik.access import notebook
 from hik.access.activities import label_indices
 from hik.access.moments import Clip, Frame
 from hik.access.people import Person, Track, labels_of
+from hik.arguments import checked
 from hik.arrays import Floats, Ints, runs
 from hik.errors import ArgumentError, OutOfRangeError, unknown
 from hik.geometry import Geometry, ObjectKind, SceneObject
@@ -88,7 +88,7 @@ class Scene:
 
     @property
     def activity_names(self) -> list[str]:
-        return list(self._store.attributes["activity_names"])
+        return [str(name) for name in self._store.attributes["activity_names"]]
 
     @property
     def person_ids(self) -> list[int]:
@@ -100,6 +100,7 @@ class Scene:
         """Every unbroken visit, by person and then by time."""
         return tuple(Track(self._store, i) for i in range(self._track_rows.start, self._track_rows.stop))
 
+    @checked
     def person(self, id: int) -> Person:
         if not (tracks := tuple(track for track in self.tracks if track.person_id == id)):
             raise unknown(f"person in {self.name}:", id, self.person_ids)
@@ -122,6 +123,7 @@ class Scene:
             raise ArgumentError(f"A clip cannot stop at {stop}, before its start at {start}.")
         return Clip(self._store, range(start, stop), self.tracks)
 
+    @checked
     def events(self, activity: str | Iterable[str]) -> "pd.DataFrame":
         """When anybody does this (or any of these): `person_id`, `start` and the exclusive `stop`, by time."""
         import pandas as pd
@@ -177,13 +179,11 @@ class Scene:
         return self._store.values(f"scenes/{column}", slice(self._index, self._index + 1))[0]
 
     def _checked(self, n: int) -> int:
-        if (n := _whole_number(n)) not in self.frames:
+        if (n := n if type(n) is int else _whole_number(n)) not in self.frames:
             raise OutOfRangeError(f"{self.name} has frames {self.frames.start} to {self.frames[-1]}, not {n}.")
         return n
 
 
-def _whole_number(n: int) -> int:
-    try:
-        return operator.index(n)
-    except TypeError:
-        raise ArgumentError(f"A frame is a whole number, not {n!r}.") from None
+@checked
+def _whole_number(frame: int) -> int:
+    return frame

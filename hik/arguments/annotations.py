@@ -74,7 +74,7 @@ def kind_of(annotation: Any, names: dict[str, Any]) -> Kind:
         return Kind("a mapping", lambda value, _: value if hasattr(value, "keys") else _WRONG)
     if origin in _SIMPLE:
         return _SIMPLE[origin]
-    if not isinstance(origin, type) or origin in (Any, object, type, np.ndarray) or issubclass(origin, Enum):
+    if not isinstance(origin, type) or origin in (Any, object, np.ndarray) or issubclass(origin, Enum):
         return _ANYTHING
     if getattr(origin, "_is_protocol", False):
         methods = [name for name in vars(origin) if not name.startswith("_")]

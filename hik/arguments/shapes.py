@@ -132,8 +132,8 @@ def _array(values: Any, name: str) -> Array:
         raise refusal(name, "an array", values)
     try:
         return on_host(values)
-    except (ValueError, TypeError, RuntimeError, LookupError) as error:
-        raise ArgumentError(f"{name} must be an array, with rows of one length ({error}).") from None
+    except (ArgumentError, TypeError, RuntimeError, LookupError) as error:
+        raise ArgumentError(f"{name} is not an array. {error}") from None
 
 
 def _numbers(values: Any, name: str) -> Array:

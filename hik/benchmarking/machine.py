@@ -7,7 +7,10 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from hik.arguments import checked
 
+
+@checked
 def hardware(device: str = "cpu") -> str:
     """The processor with its cores, and any GPU that `device` stands for, as "AMD EPYC, 2 cores"."""
     name = platform.processor() or platform.machine()

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.benchmarking import curves, pages
 from hik.benchmarking.comparing import compared
@@ -114,6 +115,7 @@ class Results:
         return pages.page(self._chosen(metrics), self._measurements, actions)
 
 
+@checked
 def read(*files: PathLike, against: str | None = None) -> Results:
     """The table of one or more files of `hik benchmark`, which must be of the same cases. It needs no data or weights.
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import hik
 from hik import registry
 from hik.access import Dataset, Scene, as_dataset
+from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.benchmarking import machine
 from hik.benchmarking.measurements import (
@@ -44,6 +45,7 @@ SCORES = "scores.csv"
 _NEIGHBOUR = "nearest-neighbour"
 
 
+@checked
 def benchmark(
     models: str | Row | Iterable[str | Row],
     protocol: str | Protocol,

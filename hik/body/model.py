@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 import numpy as np
 
+from hik.arguments import as_array, checked
 from hik.arrays import Floats, Ints, PathLike
 from hik.body.files import BETAS, VERTICES, ModelFile
 from hik.body.mannequin import mannequin
@@ -39,6 +40,7 @@ class BodyModel:
     (29, 3)
     """
 
+    @checked
     def __init__(self, path: PathLike | BinaryIO, gender: str | None = None) -> None:
         self._file = ModelFile(path, gender)
         self.gender = self._file.gender
@@ -152,9 +154,9 @@ def _flattened(*values: Any) -> _Flat:
     xp: ModuleType = torch if torch and tensors else np
     for name, value in given.items():
         if xp is np:
-            value = np.asarray(value, np.float32)
+            value = as_array(value, name).astype(np.float32, copy=False)
         else:
-            value = value if isinstance(value, xp.Tensor) else xp.tensor(np.asarray(value))
+            value = value if isinstance(value, xp.Tensor) else xp.tensor(as_array(value, name).copy())
             value = value.to(tensors[0].device, xp.promote_types(tensors[0].dtype, xp.float32))
         if name == "body_pose" and tuple(value.shape[-2:]) == (21, 3):
             value = value.reshape(*value.shape[:-2], 63)

@@ -11,51 +11,59 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from hik import motion
+from hik.arguments import as_array, checked
 from hik.arrays import Floats
-from hik.errors import ArgumentError
+from hik.errors import ArgumentError, listing
 from hik.skeleton import COMMON
 
 Body = TypeVar("Body", bound=Mapping[str, Any])
 
+_PATTERNS = {"global_orient": "(..., 3)", "body_pose": "(..., 21, 3) or (..., 63)", "transl": "(..., 3)"}
 _PARTNERS = [partner - 1 for partner in COMMON.mirror[1:22]]  # among the 21 joints of `body_pose`
 MIRRORED_ROTVEC = np.array([1, -1, -1], np.float32)  # an axis of rotation reflects opposite to a point
 
 
+@checked(matrix="(4, 4) or (3, 3)", rest_pelvis="(..., 3)")
 def transform(body: Body, matrix: Floats, rest_pelvis: Floats | None = None) -> Body:
     """Apply a rigid (4, 4) transform, or a (3, 3) rotation.
 
     A mapping needs `rest_pelvis`, from `BodyModel.rest_pelvis(betas)`; a track's body knows its own.
     """
-    matrix, pivot = np.asarray(matrix, float), _pivot(body, rest_pelvis)
-    if matrix.shape not in ((3, 3), (4, 4)):
-        raise ArgumentError(f"matrix must be (4, 4) or (3, 3); got {matrix.shape}.")
+    matrix, parts = matrix.astype(float), _parts(body, "global_orient", "transl")
+    pivot = _pivot(body, rest_pelvis, parts["transl"])
     turn, shift = matrix[:3, :3], matrix[:3, 3] if len(matrix) == 4 else 0
     if not np.allclose(turn @ turn.T, np.eye(3), atol=1e-4) or np.linalg.det(turn) < 0:
         raise ArgumentError("matrix must be rigid: parameters cannot be scaled, and hik.body.mirror reflects them.")
-    orient = motion.matrix_to_rotvec(turn @ motion.rotvec_to_matrix(body["global_orient"]))
-    return _with(body, global_orient=orient, transl=(body["transl"] + pivot) @ turn.T + shift - pivot)
+    orient = motion.matrix_to_rotvec(turn @ motion.rotvec_to_matrix(parts["global_orient"]))
+    return _with(body, global_orient=orient, transl=(parts["transl"] + pivot) @ turn.T + shift - pivot)
 
 
+@checked(rest_pelvis="(..., 3)")
 def mirror(body: Body, rest_pelvis: Floats | None = None) -> Body:
     """Reflect in the plane x = 0 and exchange left and right: exact as far as the model is symmetric."""
-    pivot, pose = _pivot(body, rest_pelvis), np.asarray(body["body_pose"])
+    parts = _parts(body, *_PATTERNS)
+    pivot, pose = _pivot(body, rest_pelvis, parts["transl"]), parts["body_pose"]
     return _with(
         body,
-        global_orient=body["global_orient"] * MIRRORED_ROTVEC,
+        global_orient=parts["global_orient"] * MIRRORED_ROTVEC,
         body_pose=(pose.reshape(-1, 21, 3)[:, _PARTNERS] * MIRRORED_ROTVEC).reshape(pose.shape),
-        transl=(body["transl"] + pivot) * (-1, 1, 1) - pivot,
+        transl=(parts["transl"] + pivot) * (-1, 1, 1) - pivot,
     )
 
 
+@checked(source_fps="> 0", target_fps="> 0")
 def resample(body: Body, source_fps: float, target_fps: float) -> Body:
     """Interpolate (T, ...) parameters to another frame rate: rotations along the shortest arc."""
-    pose, rates = np.asarray(body["body_pose"]), (source_fps, target_fps)
+    parts, rates = _parts(body, *_PATTERNS), (source_fps, target_fps)
+    pose = parts["body_pose"]
+    if len({part.shape[:1] for part in parts.values()}) > 1 or not len(pose) or parts["transl"].ndim < 2:
+        raise ArgumentError(f"Each parameter needs the same frames; got {[part.shape for part in parts.values()]}.")
     changes = {
-        "global_orient": motion.resample_rotations(np.asarray(body["global_orient"]), *rates),
+        "global_orient": motion.resample_rotations(parts["global_orient"], *rates),
         "body_pose": motion.resample_rotations(pose.reshape(len(pose), -1, 3), *rates).reshape(-1, *pose.shape[1:]),
-        "transl": motion.resample(body["transl"], *rates),
+        "transl": motion.resample(parts["transl"], *rates),
     }
-    if np.shape(body.get("betas", ()))[:-1] == np.shape(body["transl"])[:-1]:
+    if np.shape(body.get("betas", ()))[:-1] == np.shape(parts["transl"])[:-1]:
         changes["betas"] = motion.resample(body["betas"], *rates)
     if (residual := getattr(body, "residual", None)) is not None:
         changes["residual"] = motion.resample(residual, *rates)
@@ -64,7 +72,9 @@ def resample(body: Body, source_fps: float, target_fps: float) -> Body:
 
 def unpack(body: Any, betas: Any) -> dict[str, Any]:
     """A batch's `past_body` or `future_body` (B, T, [P,] 69) and its `betas`, as `BodyModel.joints` takes them."""
-    if body.shape[-1] != 69 or body.ndim != betas.ndim + 1:
+    body = body if hasattr(body, "detach") else as_array(body, "body")
+    betas = betas if hasattr(betas, "detach") else as_array(betas, "betas")
+    if body.shape[-1:] != (69,) or body.ndim != betas.ndim + 1:
         raise ArgumentError(
             f"body must be (B, T, [P,] 69) and betas (B, [P,] 10); got {tuple(body.shape)} and {tuple(betas.shape)}."
         )
@@ -72,10 +82,19 @@ def unpack(body: Any, betas: Any) -> dict[str, Any]:
     return parts | {"betas": betas[:, None] if betas.ndim > 1 else betas}
 
 
-def _pivot(body: Mapping[str, Any], rest_pelvis: Floats | None) -> Floats:
+@checked
+def _parts(body: Mapping[str, Any], *names: str) -> dict[str, Floats]:
+    if lacking := [name for name in names if name not in body]:
+        raise ArgumentError(f"body lacks {listing(lacking)}. Give a track's body, or a mapping of SMPL-X parameters.")
+    return {name: as_array(body[name], name, _PATTERNS[name]) for name in names}
+
+
+def _pivot(body: Mapping[str, Any], rest_pelvis: Floats | None, transl: Floats) -> Floats:
     pivot = getattr(body, "rest_pelvis", None) if rest_pelvis is None else rest_pelvis
     if pivot is None:
         raise ArgumentError("A body turns about its pelvis. Pass rest_pelvis=model.rest_pelvis(betas).")
+    if any(own != full and 1 not in (own, full) for own, full in zip(pivot.shape[::-1], transl.shape[::-1])):
+        raise ArgumentError(f"rest_pelvis {pivot.shape} must be one point, or one for each of transl {transl.shape}.")
     return np.asarray(pivot, float)
 
 

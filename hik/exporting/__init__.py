@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from hik.access import Dataset, Scene, as_dataset
+from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, listing, unknown
 from hik.exporting.arrays import write_hdf5, write_npz
@@ -34,6 +35,7 @@ _SUFFIXES = {f".{format}": format for format in _WRITERS if format != "croissant
 _SUFFIXES |= {".h5": "hdf5", ".json": "croissant", ".jsonld": "croissant"}
 
 
+@checked
 def export(
     data: PathLike | Scene | Dataset,
     out: PathLike,

@@ -8,6 +8,7 @@ import numpy as np
 
 from hik import __version__
 from hik.access import Dataset, Scene, Track, as_dataset
+from hik.arguments import checked
 from hik.arrays import Array, Floats, PathLike
 from hik.body import BodyModel
 from hik.body.files import WHERE_FROM
@@ -23,6 +24,7 @@ _PART_FRAMES = 2048  # about as much work as an interruption loses
 Part = list[tuple[int, slice]]  # tracks, and frames of each
 
 
+@checked
 def fit(
     data: Dataset | Scene | PathLike,
     body_model: BodyModel | PathLike | None = None,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hik.access import Track
+from hik.arguments import checked
 from hik.arrays import Bools, Floats
 from hik.body import BodyModel
 from hik.body.files import BETAS
@@ -67,6 +68,7 @@ def shape_sample(tracks: Sequence[Track | TrackRecord], measured: Bools) -> tupl
     return joints[best], valid[best]
 
 
+@checked(joints="finite (T+, 29, 3)", fps="> 0", measured="mask (29,)", valid="mask (T, 29)")
 def fit_motion(
     joints: Floats, model: BodyModel, fps: float = 25, *, measured: Bools | None = None, valid: Bools | None = None
 ) -> BodyParameters:
@@ -74,18 +76,10 @@ def fit_motion(
 
     Only the `measured` (29,) joints count, and they count little where `valid` (T, 29) is false.
     """
-    joints = np.asarray(joints)
-    if joints.shape[1:] != (29, 3) or not len(joints) or not np.isfinite(joints).all():
-        raise ArgumentError(
-            f"joints must be finite and (T, 29, 3); got {joints.shape}. See hik.motion.fill_gaps and complete_joints."
-        )
-    measured = np.ones(29, bool) if measured is None else np.asarray(measured, bool)
-    valid = np.ones(joints.shape[:2], bool) if valid is None else np.asarray(valid, bool)
-    if measured.shape != (29,) or not measured.any() or valid.shape != joints.shape[:2] or not 0 < fps < np.inf:
-        raise ArgumentError(
-            f"measured must be (29,) with some true, valid {joints.shape[:2]}, and fps above 0; got "
-            f"{measured.shape}, {valid.shape} and {fps}."
-        )
+    measured = np.ones(29, bool) if measured is None else measured
+    valid = np.ones(joints.shape[:2], bool) if valid is None else valid
+    if not measured.any():
+        raise ArgumentError("measured must be true for some joints.")
     fitter = Fitter(model, measured)
     shape = fitter.shape(*shape_sample([TrackRecord(0, joints, valid=valid)], measured))
     parts = [fitter.piece(joints, valid, fps, shape, frames) for frames in pieces(len(joints))]

@@ -172,7 +172,7 @@ class Geometry:
 
     @checked(count=">= 0", seed=">= 0")
     def sample_surface(
-        self, count: int, seed: int | np.random.Generator = 0, kinds: Kinds | None = None, exclude: Kinds = ()
+        self, count: int, seed: int | np.random.Generator | None = 0, kinds: Kinds | None = None, exclude: Kinds = ()
     ) -> tuple[Floats, Ints]:
         """(count, 3) random surface points, even by area, and the object of each. Without objects, no points."""
         points, owners = surfaces.sample(self._solids.only(kinds, exclude), count, np.random.default_rng(seed))

@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from hik import __version__, registry, store
 from hik.access import Dataset, Track
+from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.body import BodyModel
 from hik.errors import ArgumentError, SourceError, unknown
@@ -26,6 +27,7 @@ from hik.store.records import Reading, SceneRecord, Skipped
 Converter = Callable[..., Reading]  # read(source: Source, *, option=..., ...)
 
 
+@checked
 def convert(
     format: PathLike | None = None,
     source: PathLike | Source | None = None,
@@ -101,6 +103,7 @@ def opened(path: PathLike, home: PathLike | None) -> Iterator[Source]:
         yield source
 
 
+@checked
 def save(
     reading: Reading, name: str, *, home: PathLike | None = None, overwrite: bool = False, origin: str = ""
 ) -> Dataset:

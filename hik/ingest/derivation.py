@@ -12,7 +12,8 @@ from tqdm import tqdm
 
 from hik import store
 from hik.access import Dataset, Scene, Track, as_dataset
-from hik.arrays import Bools, Floats, PathLike, on_host
+from hik.arguments import as_array, checked
+from hik.arrays import Bools, Floats, PathLike
 from hik.errors import ArgumentError
 from hik.store.home import store_path
 from hik.store.layout import PROVENANCE
@@ -20,6 +21,7 @@ from hik.store.layout import PROVENANCE
 JOINTS, _VALID, BODY = "poses/joints", "poses/valid", ("poses/body/", "tracks/body/")
 
 
+@checked
 def derive(
     data: PathLike | Scene | Dataset,
     name: str,
@@ -85,13 +87,14 @@ class Derivation:
 
 
 def _checked(answer: Any, scene: Scene, track: Track) -> tuple[Floats, Bools]:
-    joints, valid = map(on_host, answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, track.valid))
+    joints, valid = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, track.valid)
+    joints, valid = as_array(joints, "The new joints"), as_array(valid, "The new valid", "mask (...)")
     who, shape = f"person {track.person_id} in {scene.name}", (len(track), 29, 3)
     if joints.shape != shape or valid.shape != shape[:2]:
         raise ArgumentError(
             f"The new joints of {who} have shape {joints.shape}, and `valid` {valid.shape}; expected {shape} and "
             f"{shape[:2]}."
         )
-    if joints.dtype.kind not in "fiu" or not (np.abs(joints) <= np.finfo(np.float32).max).all():
+    if not (np.abs(joints) <= np.finfo(np.float32).max).all():
         raise ArgumentError(f"The new joints of {who} are not all finite numbers. Fill the gaps and mark them invalid.")
     return joints, valid

@@ -1,7 +1,7 @@
 """Storing a user's own joints as a dataset."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hik.access import Dataset
-from hik.arrays import Floats, PathLike, on_host
+from hik.arguments import as_array, checked
+from hik.arrays import Floats, PathLike
 from hik.errors import ArgumentError, listing, unknown, warn
 from hik.ingest.conversion import save
 from hik.ingest.landmarks import Landmarks, stretches
@@ -21,19 +22,20 @@ from hik.store.records import DatasetInfo, Reading, SceneRecord, TrackRecord
 __all__ = ["from_arrays"]
 
 
+@checked(fps=None)
 def from_arrays(
     joints: ArrayLike | Sequence[ArrayLike] | Mapping[str, ArrayLike],
     name: str = "arrays",
     *,
     fps: float | Mapping[str, float],
-    joint_names: Sequence[str] | None = None,
+    joint_names: Sequence[str | int] | None = None,
     up: str = "z",
     unit: str | float = "m",
     subjects: Mapping[str, str] | None = None,
     actions: Mapping[str, str] | None = None,
     splits: Mapping[str, Sequence[str]] | None = None,
     activities: ArrayLike | Mapping[str, ArrayLike] | None = None,
-    activity_names: Sequence[str] = (),
+    activity_names: Sequence[str | int] = (),
     home: PathLike | None = None,
     overwrite: bool = False,
 ) -> Dataset:
@@ -50,7 +52,7 @@ def from_arrays(
     if not (arrays := _by_scene(joints, name)):
         raise ArgumentError("joints has no scene. Give an array, or a mapping from names to arrays.")
     reader = _Reader(_landmarks(joint_names), source_transform(*checked_axes(up, unit)), len(activity_names))
-    members = {split: {own} if isinstance(own, str) else set(own) for split, own in (splits or {}).items()}
+    members = {str(split): _scene_names(own) for split, own in (splits or {}).items()}
     flags = {} if activities is None else _by_scene(activities, next(iter(arrays)))
     rates = _by_scene(fps, "") if isinstance(fps, Mapping) else dict.fromkeys(arrays, fps)
     who, what = _by_scene(subjects or {}, ""), _by_scene(actions or {}, "")
@@ -78,7 +80,11 @@ def from_arrays(
             )
 
     info = DatasetInfo(
-        "arrays", "", reader.landmarks.measured, reader.landmarks.skeleton, activity_names=activity_names
+        "arrays",
+        "",
+        reader.landmarks.measured,
+        reader.landmarks.skeleton,
+        activity_names=list(map(str, activity_names)),
     )
     return save(Reading(info, scenes(), len(arrays)), name, home=home, overwrite=overwrite, origin="hik.from_arrays")
 
@@ -121,6 +127,11 @@ class _Reader:
             yield self.landmarks.track(person, points[own], found[own], first_frame=int(own[0]))
 
 
+def _scene_names(own: Any) -> set[str]:
+    own = own.tolist() if hasattr(own, "tolist") else own
+    return set(map(str, own if isinstance(own, Iterable) and not isinstance(own, str) else [own]))
+
+
 def _by_scene(values: Any, only_name: str) -> dict[str, Any]:
     if isinstance(values, Mapping):
         return {str(scene): value for scene, value in values.items()}
@@ -130,15 +141,11 @@ def _by_scene(values: Any, only_name: str) -> dict[str, Any]:
 
 
 def _numbers(values: Any, what: str) -> Floats:
-    try:
-        if isinstance(values, np.ma.MaskedArray):
-            return np.ma.filled(values.astype(float), np.nan)
-        return np.asarray(on_host(values), float)
-    except (TypeError, ValueError) as error:
-        raise ArgumentError(f"{what} are not an array of numbers ({error}).") from error
+    return as_array(values, what).astype(float, copy=False)
 
 
 def _is_rate(fps: object) -> bool:
+    fps = fps.item() if getattr(fps, "shape", None) == () and hasattr(fps, "item") else fps
     return isinstance(fps, int | float | np.number) and 0 < float(fps) < np.inf
 
 
@@ -149,7 +156,7 @@ def _spelling(name: str) -> str:
     return re.sub(r"^(.+)(left|right)$", r"\2\1", letters)
 
 
-def _landmarks(joint_names: Sequence[str] | None) -> Landmarks:
+def _landmarks(joint_names: Sequence[str | int] | None) -> Landmarks:
     names = COMMON.names if joint_names is None else tuple(map(str, joint_names))
     spellings = [_spelling(name) or name for name in names]
     if twice := [name for name, spelling in zip(names, spellings) if spellings.count(spelling) > 1]:

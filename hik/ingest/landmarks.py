@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Bools, Floats, Ints
 from hik.motion.completion import REQUIRED_JOINTS, complete_joints, measured_mask
 from hik.motion.filtering import fill_gaps
@@ -14,12 +15,14 @@ from hik.skeleton import COMMON, Skeleton
 from hik.store.records import TrackRecord
 
 
+@checked(frames="whole (n,)")
 def stretches(frames: Ints) -> list[slice]:
     """The parts of ascending frame numbers in which none is left out."""
     edges = [0, *(np.flatnonzero(np.diff(frames) != 1) + 1).tolist(), len(frames)]
     return [slice(start, stop) for start, stop in zip(edges, edges[1:]) if stop > start]
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Landmarks:
     """A source's skeleton, and for each common joint that it measures, its own name for it."""

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hik.arguments import checked
 from hik.arrays import Floats
 from hik.errors import ArgumentError
 from hik.metrics.masking import finite, floats, lengths, masked, masked_mean, paired
@@ -19,17 +20,19 @@ def matrix_to_benchmark_euler(matrix: ArrayLike) -> Floats:
     return np.stack([first, -np.arcsin(sine), np.where(locked, 0, np.arctan2(r[..., 0, 1], r[..., 0, 0]))], -1)
 
 
+@checked(expmap="(..., channels+)")
 def benchmark_euler(expmap: ArrayLike) -> Floats:
     """(..., 3 + 3 J) channels, a translation and then rotation vectors, as Euler angles with channels 0 to 5 zero."""
     channels = finite(expmap, "Angles").astype(np.float64)
     if channels.shape[-1] % 3:
         raise ArgumentError(f"Exponential maps come in threes, and there are {channels.shape[-1]} channels.")
-    triples = channels.reshape(*channels.shape[:-1], -1, 3)
+    triples = channels.reshape(*channels.shape[:-1], channels.shape[-1] // 3, 3)
     euler = matrix_to_benchmark_euler(rotvec_to_matrix(triples)).reshape(channels.shape)
     euler[..., :_ROOT_CHANNELS] = 0
     return euler
 
 
+@checked(present="mask (...)")
 def mean_angle_error(
     predicted: ArrayLike, truth: ArrayLike, *, present: ArrayLike | None = None, least_deviation: float | None = 1e-4
 ) -> Floats:
@@ -59,6 +62,7 @@ def npss_terms(predicted: ArrayLike, truth: ArrayLike, *, real_part: bool = Fals
     return values, np.broadcast_to(weight.sum(-1), values.shape)
 
 
+@checked(predicted="(..., T+, channels)")
 def npss(predicted: ArrayLike, truth: ArrayLike, *, real_part: bool = False, mask: ArrayLike | None = None) -> float:
     """Normalised power spectrum similarity of (..., T, channels) signals, usually `benchmark_euler`. Lower is better.
 

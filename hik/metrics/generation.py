@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hik.arguments import checked
 from hik.arrays import Bools, Floats
 from hik.errors import ArgumentError
 from hik.metrics.masking import finite, floats, lengths, masked, masked_mean
@@ -17,6 +18,7 @@ from hik.metrics.masking import finite, floats, lengths, masked, masked_mean
 Network = Callable[[Any], ArrayLike]
 
 
+@checked(samples="(B+, S+, T+, J+, C+)", present="mask (B, T) or (B, 1) or (1, T)")
 def apd(samples: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
     """(B,): the mean distance between two samples' entire futures; 0 for one sample."""
     from scipy.spatial.distance import pdist
@@ -27,16 +29,19 @@ def apd(samples: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
     return np.array([pdist(own.reshape(len(own), -1)).mean() if len(own) > 1 else 0.0 for own in flat])
 
 
+@checked(samples="(B+, S+, T+, J+, C+)", present="mask (B, T) or (B, 1) or (1, T)")
 def ade(samples: ArrayLike, future: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
     """(B,): the time-averaged distance of the best sample."""
     return masked_mean(_pose_distances(samples, future, present)).min(1)
 
 
+@checked(samples="(B+, S+, T+, J+, C+)", present="mask (B, T) or (B, 1) or (1, T)")
 def fde(samples: ArrayLike, future: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
     """(B,): the last frame's distance of the sample that is best there."""
     return _pose_distances(samples, future, present)[..., -1].min(1)
 
 
+@checked(samples="(B+, S+, ..., T+, J+, 3)", future="(...)")
 def energy(
     samples: ArrayLike, future: ArrayLike, *, present: ArrayLike | None = None, valid: ArrayLike | None = None
 ) -> Floats:
@@ -58,6 +63,7 @@ def energy(
     return masked(masked_mean(energies(points, targets).reshape(truth.shape[:-1]), valid), present)
 
 
+@checked(last_poses="(B+, ..., C)", others="(N+, ..., C)")
 def similar_pasts(last_poses: ArrayLike, others: ArrayLike | None = None, threshold: float = 0.5) -> Bools:
     """(B, N): which of `others`, by default the same poses, lie closer than `threshold` to each of (B, J, 3).
 
@@ -66,17 +72,15 @@ def similar_pasts(last_poses: ArrayLike, others: ArrayLike | None = None, thresh
     from scipy.spatial.distance import cdist
 
     a, b = floats(last_poses), floats(last_poses if others is None else others)
+    if a.shape[1:] != b.shape[1:]:
+        raise ArgumentError(f"last_poses {a.shape} and others {b.shape} must be poses of one shape.")
     return cdist(a.reshape(len(a), -1), b.reshape(len(b), -1)) < threshold
 
 
+@checked(samples="(B+, S+, T+, J+, C+)", futures="finite (N+, T, J, C)", similar="mask (B, N)")
 def multimodal_errors(samples: ArrayLike, futures: ArrayLike, similar: ArrayLike) -> tuple[Floats, Floats]:
     """MMADE and MMFDE (B,): the mean ADE and FDE against those of `futures` (N, T, J, 3) that `similar` marks."""
     flat, others, marks = _flat_samples(samples), floats(futures), np.asarray(similar, bool)
-    if others.shape[1:] != np.shape(samples)[2:] or marks.shape != (len(flat), len(others)):
-        raise ArgumentError(
-            f"Samples {np.shape(samples)}, futures {others.shape} and similar {marks.shape} must be "
-            "(B, S, T, J, 3), (N, T, J, 3) and (B, N)."
-        )
     from hik.metrics.kernels import best_errors
 
     others = np.ascontiguousarray(others.reshape(*others.shape[:2], -1), flat.dtype)
@@ -95,6 +99,7 @@ def mmfde(samples: ArrayLike, futures: ArrayLike, similar: ArrayLike) -> Floats:
     return multimodal_errors(samples, futures, similar)[1]
 
 
+@checked
 def fid(generated: Any, real: Any, network: Network | None = None) -> float:
     """The Fréchet distance between Gaussians fitted to (N, D) and (M, D) features, or to `network` of each side."""
     a, b = (finite(network(x) if network else x, "Features").astype(np.float64) for x in (generated, real))
@@ -107,20 +112,19 @@ def fid(generated: Any, real: Any, network: Network | None = None) -> float:
     return max(float(np.sum((a.mean(0) - b.mean(0)) ** 2) + spread), 0.0)
 
 
+@checked
 def inception_score(generated: Any, network: Network | None = None) -> float:
     """From 1 to C, for (N, C) class probabilities or for `network(generated)`, which must give those."""
     from scipy.special import rel_entr
 
     p = finite(network(generated) if network else generated, "Probabilities").astype(np.float64)
-    if p.ndim != 2 or not len(p) or p.min() < 0 or not np.allclose(p.sum(1), 1, atol=1e-3):
+    if p.ndim != 2 or not p.size or p.min() < 0 or not np.allclose(p.sum(1), 1, atol=1e-3):
         raise ArgumentError("The inception score needs (N, C) probabilities whose rows add up to 1. Apply a softmax.")
     return float(np.exp(rel_entr(p, p.mean(0)).sum(1).mean()))
 
 
 def _flat_samples(samples: ArrayLike) -> Floats:
     array = finite(samples, "Samples")
-    if array.ndim != 5:
-        raise ArgumentError(f"Samples must be (B, S, T, J, 3), not {array.shape}.")
     return array.reshape(*array.shape[:3], -1)
 
 

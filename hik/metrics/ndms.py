@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hik.arguments import checked
 from hik.arrays import Floats, Ints
 from hik.errors import ArgumentError
 from hik.metrics.masking import counting, finite, lengths, paired
@@ -20,6 +21,7 @@ def _both_sides(*names: str) -> list[int]:
     return COMMON.indices(*(f"{side}_{name}" for name in names for side in ("left", "right")))
 
 
+@checked(length=">= 2")
 @dataclass(frozen=True)
 class WordStyle:
     """How words are cut from poses. The defaults are those of Humans in Kitchens."""
@@ -28,6 +30,10 @@ class WordStyle:
     joints: tuple[int, ...] = (0, 1, 2, 4, 5, 7, 8, 16, 17, 18, 19, 20, 21, 26, 27)
     hips: tuple[int, int] = (1, 2)  # left and right; a word's first frame puts them on the x axis
     keep_height: bool = False  # of the hips
+
+    def __post_init__(self) -> None:
+        if not self.joints or min(*self.joints, *self.hips) < 0:
+            raise ArgumentError(f"A word needs joints, counted from 0; got {self.joints} and the hips {self.hips}.")
 
 
 KITCHENS_WORDS = WordStyle()
@@ -51,6 +57,7 @@ class MotionWords:
     (50,)
     """
 
+    @checked
     def __init__(self, sequences: Iterable[ArrayLike], style: WordStyle = KITCHENS_WORDS) -> None:
         from hik.metrics.neighbours import WordTree
 
@@ -87,17 +94,21 @@ class MotionWords:
             scores[block] = word_similarity(words.reshape(shape), self._tree.words(numbers[block]).reshape(shape))
         return Matches(numbers.reshape(starts.shape), scores.reshape(starts.shape))
 
+    @checked(poses="(...)")
     def score(self, poses: ArrayLike) -> Floats:
         """NDMS per frame, from 0 to 1: the `scores` of `match`. `running_mean` gives the other reduction."""
         return self.match(poses).scores
 
 
+@checked(poses="(...)")
 def cut_words(poses: ArrayLike, style: WordStyle = KITCHENS_WORDS) -> Floats:
     """The normalised words (..., T - length + 1, length, joints, 3) of (..., T, J, 3) poses."""
     from hik.metrics.kernels import words_at
 
     points, frames, starts = _all_words(poses, style)
-    return words_at(points, frames, starts.ravel(), style.length).reshape(*starts.shape, style.length, -1, 3)
+    return words_at(points, frames, starts.ravel(), style.length).reshape(
+        *starts.shape, style.length, len(style.joints), 3
+    )
 
 
 def word_similarity(a: ArrayLike, b: ArrayLike) -> Floats:
@@ -108,9 +119,9 @@ def word_similarity(a: ArrayLike, b: ArrayLike) -> Floats:
     return (direction * np.minimum(p, q) / np.maximum(p, q)).mean((-2, -1))
 
 
+@checked(numbers="whole (..., T)")
 def umwr(numbers: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
     """(...): the unique motion word ratio, the share of distinct values among `Matches.numbers` (..., T)."""
-    numbers = np.asarray(numbers)
     counts = counting(np.zeros(numbers.shape), present)
     distinct = np.count_nonzero(np.diff(np.sort(np.where(counts, numbers, -1)), prepend=-1), axis=-1)
     with np.errstate(invalid="ignore"):

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hik.arguments import checked
 from hik.arrays import Floats
 from hik.errors import ArgumentError
 from hik.metrics.masking import counting, finite, lengths, masked, masked_mean
@@ -23,6 +24,7 @@ class _Solids(Protocol):
     def signed_distance(self, points: Any, /) -> Any: ...
 
 
+@checked(fps="> 0")
 def foot_skating(
     joints: ArrayLike, fps: float, *, present: ArrayLike | None = None, contact_height: float = 0.05
 ) -> Floats:
@@ -36,12 +38,14 @@ def foot_skating(
     return np.fmin.reduce(masked(speeds, down[..., 1:, :] & down[..., :-1, :]), axis=-1)
 
 
+@checked
 def foot_contact(joints: ArrayLike, *, present: ArrayLike | None = None, contact_height: float = 0.05) -> Floats:
     """(..., T): 1 where a foot is below `contact_height`, or 0. It shows the floating that `foot_skating` skips."""
     down = (_checked(joints, COMMON)[..., _FEET, 2] < contact_height).any(-1)
     return masked(down.astype(np.float32), present)
 
 
+@checked(fps="> 0")
 def speed(joints: ArrayLike, fps: float, *, present: ArrayLike | None = None) -> Floats:
     """(..., T - 1) m/s: the pelvis's horizontal speed. It shows standing still, which no other fault does."""
     pelvis = _checked(joints, COMMON)[..., 0, :2]
@@ -49,6 +53,7 @@ def speed(joints: ArrayLike, fps: float, *, present: ArrayLike | None = None) ->
     return masked(lengths(np.diff(pelvis, axis=-2)) * fps, here[..., 1:] & here[..., :-1])
 
 
+@checked(joints="(*B, T, J, 3)", reference="(*B, J, 3)", joints_used="mask (J,)")
 def bone_stretch(
     joints: ArrayLike,
     reference: ArrayLike,
@@ -64,27 +69,27 @@ def bone_stretch(
     between its joints.
     """
     bones = np.array(skeleton.bones)
-    parents, children = (bones if joints_used is None else bones[np.asarray(joints_used, bool)[bones].all(1)]).T
     poses = _checked(joints, skeleton), _checked(finite(reference, "Joints")[..., None, :, :], skeleton)
+    parents, children = (bones if joints_used is None else bones[np.asarray(joints_used, bool)[bones].all(1)]).T
     now, before = (lengths(pose[..., children, :] - pose[..., parents, :]) for pose in poses)
     change = np.abs(now - before)
     return masked(masked_mean(change / masked(before, before > _SHORTEST_BONE) if relative else change), present)
 
 
+@checked(joints="(..., J, 3)")
 def penetration(joints: ArrayLike, geometry: _Solids, *, present: ArrayLike | None = None) -> Floats:
     """(..., T) metres: how far the deepest joint is inside any object of a `hik.Geometry`; 0 if none is."""
     distances = np.asarray(geometry.signed_distance(finite(joints, "Joints")))
     return masked(np.abs(distances.min((-2, -1), initial=0)), present)
 
 
+@checked(joints="(..., T, P, J+, 3)")
 def collisions(joints: ArrayLike, *, present: ArrayLike | None = None, distance: float = 0.1) -> Floats:
     """(..., T, P) from (..., T, P, J, 3): 1 where a joint is nearer than `distance` to one of somebody else, or 0.
 
     `present` is (..., T, P) here.
     """
     people = finite(joints, "Joints")
-    if people.ndim < 4:
-        raise ArgumentError(f"Collisions need (..., T, P, J, 3) joints, not {people.shape}.")
     here, low, high = counting(people[..., 0, 0], present), people.min(-2), people.max(-2)
     touching = np.zeros(here.shape)
     for a, b in combinations(range(here.shape[-1]), 2):

@@ -7,6 +7,7 @@ broadcasts to those shapes. Each sequence gets its own value, which is NaN only 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hik.arguments import checked
 from hik.arrays import Floats
 from hik.errors import ArgumentError
 from hik.metrics.masking import lengths, masked, masked_mean, paired
@@ -20,11 +21,13 @@ def mpjpe_per_frame(predicted: ArrayLike, truth: ArrayLike, *, present: Mask = N
     return masked(masked_mean(_distances(predicted - truth), valid), present)
 
 
+@checked
 def mpjpe_at(predicted: ArrayLike, truth: ArrayLike, frame: int, *, present: Mask = None, valid: Mask = None) -> Floats:
     """(...): the error at one frame, counted from 1. Most single-person papers report this."""
     return _first(mpjpe_per_frame(predicted, truth, present=present, valid=valid), frame)[..., -1]
 
 
+@checked
 def mpjpe_up_to(
     predicted: ArrayLike, truth: ArrayLike, frame: int, *, present: Mask = None, valid: Mask = None
 ) -> Floats:
@@ -35,14 +38,18 @@ def mpjpe_up_to(
 def path_error(predicted: ArrayLike, truth: ArrayLike, *, present: Mask = None, valid: Mask = None) -> Floats:
     """(..., T): the distance of joint 0."""
     predicted, truth = paired(predicted, truth, "T, J, 3")
-    return masked(masked(_distances(predicted - truth), valid)[..., 0], present)
+    return masked(masked_mean(masked(_distances(predicted - truth), valid)[..., :1]), present)
 
 
 def pose_error(predicted: ArrayLike, truth: ArrayLike, *, present: Mask = None, valid: Mask = None) -> Floats:
-    """(..., T): the mean distance of the other joints, once each side's joint 0 is subtracted. Nothing is turned."""
+    """(..., T): the mean distance of the other joints, once each side's joint 0 is subtracted. Nothing is turned.
+
+    A frame whose joint 0 is not `valid` does not count.
+    """
     predicted, truth = paired(predicted, truth, "T, J, 3")
     difference = predicted - truth
-    return masked(masked_mean(masked(_distances(difference - difference[..., :1, :]), valid)[..., 1:]), present)
+    distances = masked(_distances(difference - difference[..., :1, :]), valid)
+    return masked(masked_mean(distances[..., 1:], ~np.isnan(distances[..., :1])), present)
 
 
 def _distances(difference: Floats) -> Floats:

@@ -9,11 +9,16 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hik.arguments import checked
 from hik.arrays import Bools, Floats
 from hik.errors import ArgumentError
 from hik.metrics.masking import finite, floats, masked_mean
 
+_RANKING = {"distances": "(Q+, N+)", "query_labels": "any (Q,)", "labels": "any (N,)"}
+_RANKING |= {"exclude": "mask (Q, N) or (N,) or (1, N) or (Q, 1)"}
 
+
+@checked
 def dtw(a: ArrayLike, b: ArrayLike, *, per_step: bool = True) -> float:
     """The cost of the cheapest alignment of (T, J, 3) joints or (T, D) features with another such sequence.
 
@@ -22,6 +27,7 @@ def dtw(a: ArrayLike, b: ArrayLike, *, per_step: bool = True) -> float:
     return float(dtw_matrix([a], [b], per_step=per_step)[0, 0])
 
 
+@checked
 def dtw_matrix(queries: Iterable[ArrayLike], items: Iterable[ArrayLike], *, per_step: bool = True) -> Floats:
     """(Q, N): `dtw` of each query with each item. The sequences may differ in length."""
     from hik.metrics.kernels import warp
@@ -32,15 +38,15 @@ def dtw_matrix(queries: Iterable[ArrayLike], items: Iterable[ArrayLike], *, per_
     return np.array([[warp(a, b, per_step) for b in columns] for a in rows]).reshape(len(rows), len(columns))
 
 
+@checked(**_RANKING, k=">= 1")
 def top_k_accuracy(
     distances: ArrayLike, query_labels: ArrayLike, labels: ArrayLike, k: int = 1, *, exclude: ArrayLike | None = None
 ) -> float:
     """The share of queries that have an item of their own label among the nearest `k`."""
-    if k < 1:
-        raise ArgumentError(f"k must be 1 or more, not {k}.")
     return float(_ranked_hits(distances, query_labels, labels, exclude)[:, :k].any(1).mean())
 
 
+@checked(**_RANKING)
 def precision_recall(
     distances: ArrayLike, query_labels: ArrayLike, labels: ArrayLike, *, exclude: ArrayLike | None = None
 ) -> tuple[Floats, Floats]:
@@ -50,6 +56,7 @@ def precision_recall(
     return masked_mean(found / np.arange(1, hits.shape[1] + 1), axis=0), masked_mean(found / found[:, -1:], axis=0)
 
 
+@checked(**_RANKING)
 def mean_average_precision(
     distances: ArrayLike, query_labels: ArrayLike, labels: ArrayLike, *, exclude: ArrayLike | None = None
 ) -> float:
@@ -60,8 +67,6 @@ def mean_average_precision(
 
 def _ranked_hits(distances: ArrayLike, query_labels: ArrayLike, labels: ArrayLike, exclude: ArrayLike | None) -> Bools:
     distances, hits = floats(distances), np.asarray(query_labels)[:, None] == np.asarray(labels)
-    if distances.shape != hits.shape or not hits.size:
-        raise ArgumentError(f"The labels call for distances of shape {hits.shape}, not {distances.shape}, nor empty.")
     excluded = np.broadcast_to(np.asarray(False if exclude is None else exclude, bool), hits.shape)
     return np.take_along_axis(hits & ~excluded, np.lexsort((distances, excluded)), 1)
 

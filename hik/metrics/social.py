@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hik.arguments import as_array, checked
 from hik.arrays import Array, Bools, Floats, Ints
 from hik.errors import ArgumentError
 from hik.metrics.masking import finite, floats
@@ -23,10 +24,13 @@ _SMOOTHING = 5  # frames
 _NOSE, _LEFT_EYE, _RIGHT_EYE = COMMON.indices("nose", "left_eye", "right_eye")
 
 
+@checked
 def attention(game: ArrayLike, buyer: int, left: int, right: int) -> Bools:
     """(T,): whether the buyer's smoothed gaze is at least as near the right seller's nose as the left one's."""
     from scipy.ndimage import gaussian_filter1d
 
+    if sorted(person % 3 for person in (buyer, left, right) if -3 <= person < 3) != [0, 1, 2]:
+        raise ArgumentError(f"buyer, left and right must be 0, 1 and 2 in some order; got {buyer}, {left}, {right}.")
     floor = _checked(game)[..., :2].astype(np.float64)
     across = unit(floor[:, buyer, _RIGHT_EYE] - floor[:, buyer, _LEFT_EYE])
     gaze = gaussian_filter1d(across[:, ::-1] * [-1, 1], _SMOOTHING, axis=0)
@@ -34,6 +38,7 @@ def attention(game: ArrayLike, buyer: int, left: int, right: int) -> Bools:
     return towards[right] >= towards[left]
 
 
+@checked
 def social_states(
     game: ArrayLike, buyer: BuyerClassifier, speaker: SpeakerClassifier, sides: Literal["index", "geometry"] = "index"
 ) -> Ints:
@@ -43,8 +48,6 @@ def social_states(
     one who mostly stands to the buyer's left.
     """
     joints = _checked(game)
-    if sides not in ("index", "geometry"):
-        raise ArgumentError(f"sides must be 'index' or 'geometry', not {sides!r}.")
     who, speech = buyer(joints), floats(speaker(joints))
     if np.ndim(who) or who not in (0, 1, 2):
         raise ArgumentError(f"The buyer classifier must return 0, 1 or 2, not {who!r}.")
@@ -61,18 +64,20 @@ def social_states(
     return (speech[:, [who, right, left]] > 0.5) @ np.array([8, 4, 2]) + attention(joints, who, left, right)
 
 
+@checked
 def state_transitions(sequences: Iterable[ArrayLike]) -> Ints:
     """(16, 16) counts of one frame's state being followed by the next one's. A state of -1 does not count."""
     counts = np.zeros(_STATES**2, np.int64)
     for sequence in sequences:
-        states = np.asarray(sequence, np.int64)
-        if states.ndim != 1 or ((states < -1) | (states >= _STATES)).any():
+        states = as_array(sequence, "Social states", "whole (T,)")
+        if ((states < -1) | (states >= _STATES)).any():
             raise ArgumentError("Social states must be sequences of numbers from 0 to 15, or -1 for none.")
         pairs = states[:-1] * _STATES + states[1:]
         counts += np.bincount(pairs[(states[:-1] >= 0) & (states[1:] >= 0)], minlength=_STATES**2)
     return counts.reshape(_STATES, _STATES)
 
 
+@checked
 def sscp(forecast_states: Iterable[ArrayLike], real_states: Iterable[ArrayLike]) -> float:
     """The Jensen-Shannon distance between two sets' `state_transitions`, from 0 to 0.8326. Lower is better."""
     a, b = state_transitions(forecast_states), state_transitions(real_states)
@@ -91,6 +96,6 @@ def transition_distance(a: Array, b: Array) -> Floats:
 
 def _checked(game: ArrayLike) -> Floats:
     joints = finite(game, "A game's joints")
-    if joints.shape[1:] != (3, len(COMMON), 3):
+    if joints.shape[1:] != (3, len(COMMON), 3) or not len(joints):
         raise ArgumentError(f"A game must be (T, 3, 29, 3) joints of a buyer and two sellers, not {joints.shape}.")
     return joints

@@ -12,6 +12,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hik.arguments import as_array, checked
 from hik.arrays import Floats
 from hik.errors import ArgumentError, unknown
 from hik.metrics.masking import floats, lengths, masked_mean
@@ -31,6 +32,7 @@ class PCP:
     per_actor: dict[Any, float]
     overall: float  # of all parts of all annotated poses
 
+    @checked
     def mean(self, actors: Iterable[Hashable] | None = None) -> float:
         """The plain mean over actors, by default all. Shelf's published figures leave out actor 3."""
         chosen = list(self.per_actor if actors is None else actors)
@@ -55,6 +57,7 @@ class MOTA:
         return 1 - (self.misses + self.false_positives + self.switches) / self.objects
 
 
+@checked(limbs="(*B, 12, 3)", ears="(*B, n, 3)")
 def shelf_head(limbs: ArrayLike, ears: ArrayLike) -> Floats:
     """Shelf's (..., 14, 3) joints from its first twelve and (..., 2, 3) ears, in metres, by 4D Association's rule.
 
@@ -65,9 +68,11 @@ def shelf_head(limbs: ArrayLike, ears: ArrayLike) -> Floats:
     bottom = (shoulders.mean(-2) + masked_mean(ears, axis=-2)) / 2
     spine = shoulders.mean(-2) - body[..., _HIPS, :].mean(-2)
     forward = unit(np.cross(shoulders[..., 1, :] - shoulders[..., 0, :], spine))
+    body = np.broadcast_to(body, (*bottom.shape[:-1], 12, 3))
     return np.concatenate([body, np.stack([bottom, bottom + 0.125 * forward + [0, 0, 0.145]], -2)], -2)
 
 
+@checked
 def pcp(
     predictions: Sequence[People | ArrayLike],
     truth: Sequence[People],
@@ -80,11 +85,9 @@ def pcp(
     with the `"best"` score (the default for the 8 limbs, as in mv3dpose) or the `"nearest"` one (for 10 parts,
     as in VoxelPose). False positives cost nothing.
     """
-    if parts not in (8, 10) or match not in ("best", "nearest", None):
-        raise ArgumentError(f"parts must be 8 or 10, and match 'best' or 'nearest', not {parts!r} and {match!r}.")
     nearest, scores = match == "nearest" or (match is None and parts == 10), defaultdict(list)
     for poses, actors in _frames(predictions, truth):
-        listed = list(poses.values()) if isinstance(poses, Mapping) else list(poses)
+        listed = list(poses.values()) if isinstance(poses, Mapping) else _listed(poses)
         for actor, pose in actors.items():
             scores[actor].append(_correct_parts(listed, pose, parts, nearest))
     correct = {actor: np.concatenate(own) for actor, own in scores.items()}
@@ -94,6 +97,7 @@ def pcp(
     return PCP(per_actor, 100 * float(np.concatenate(list(correct.values())).mean()))
 
 
+@checked
 def mota(tracks: Sequence[People], truth: Sequence[People], limit: float = 0.1) -> MOTA:
     """Multiple object tracking accuracy. Each frame maps ids to points, or to (J, 3) joints.
 
@@ -105,7 +109,9 @@ def mota(tracks: Sequence[People], truth: Sequence[People], limit: float = 0.1) 
     partner: dict[Any, Any] = {}  # each object's most recent track
     objects = hypotheses = pairs = switches = 0
     for frame in _frames(tracks, truth):
-        found, real = ({i: np.atleast_2d(floats(p)) for i, p in side.items() if np.isfinite(p).any()} for side in frame)
+        found, real = map(_found, frame)
+        if len(shapes := {points.shape for points in [*found.values(), *real.values()]}) > 1:
+            raise ArgumentError(f"Tracks and objects need points of one shape, not {sorted(shapes)}.")
         objects, hypotheses = objects + len(real), hypotheses + len(found)
         apart = {(o, t): float(masked_mean(lengths(real[o] - found[t]))) for o in real for t in found}
         for o in list(real):
@@ -122,6 +128,16 @@ def mota(tracks: Sequence[People], truth: Sequence[People], limit: float = 0.1) 
     if not objects:
         raise ArgumentError("MOTA needs a true object, and the truth has none.")
     return MOTA(objects, objects - pairs, hypotheses - pairs, int(switches))
+
+
+def _found(people: People) -> dict[Any, Floats]:
+    points = {i: np.atleast_2d(as_array(own, f"The place of {i}", "(n,) or (J, n)")) for i, own in people.items()}
+    return {i: own for i, own in points.items() if np.isfinite(own).any()}
+
+
+@checked
+def _listed(predictions: Iterable[ArrayLike]) -> list[ArrayLike]:
+    return list(predictions)
 
 
 def _frames(predictions: Sequence[Any], truth: Sequence[People]) -> Iterable[tuple[Any, People]]:

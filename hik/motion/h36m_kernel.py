@@ -30,7 +30,7 @@ def pose_rows(rotvecs: Floats, offsets: Floats, parents: Ints, root: Floats) -> 
     return joints
 
 
-@kernel(fastmath=True)
+@kernel(fastmath=True, error_model="numpy")
 def fix_rows(points: Floats, roots: Floats, lengths: Floats, parents: Ints) -> Floats:
     """(N, J, 3) points in the (N, 3, 3) axes of their roots, with bones of these lengths and z up."""
     joints = np.zeros(points.shape, np.float32)

@@ -47,7 +47,7 @@ def resample_by_distance(
 
 
 @checked(n=">= 1", seed=">= 0")
-def random_subsample(values: Array, n: int, seed: int | np.random.Generator = 0) -> Array:
+def random_subsample(values: Array, n: int, seed: int | np.random.Generator | None = 0) -> Array:
     """One frame drawn from each run of `n` frames; an incomplete last run is left out.
 
     Pass `np.arange(T)` to get the frames' indices.

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hik.access import Scene
+from hik.arguments import checked
 from hik.arrays import Floats
 from hik.errors import ArgumentError
 
@@ -16,6 +17,8 @@ def axes_for(ax: Axes | None, *, in_3d: bool = False, size: tuple[float, float] 
         import matplotlib.pyplot as plt  # picks a file-only back end by itself where there is no display
 
         return plt.figure(figsize=size, layout="constrained").add_subplot(projection="3d" if in_3d else None)
+    if not hasattr(ax, "add_collection"):
+        raise ArgumentError(f"ax must be one of matplotlib's axes, not {type(ax).__name__}. Of a grid, pass one.")
     if (ax.name == "3d") != in_3d:
         need = 'made with projection="3d"' if in_3d else "that are not 3D"
         raise ArgumentError(f"This picture needs axes {need}, or none.")
@@ -45,6 +48,7 @@ def fit_floor(ax: Axes, least: float = 3.0) -> None:
     ax.autoscale_view()
 
 
+@checked
 def literal(text: str) -> str:
     """A name from data, safe from matplotlib's reading of dollar signs as mathematics."""
     return text.replace("$", r"\$")

@@ -7,6 +7,7 @@ import numpy as np
 from hik import statistics
 from hik.access import Scene
 from hik.access.activities import label_indices
+from hik.arguments import checked
 from hik.arrays import runs
 from hik.errors import ArgumentError
 from hik.plot.axes import Axes, axes_for, fit_floor, literal, title
@@ -18,6 +19,7 @@ _MOST_POINTS = 5000  # of a line; a picture cannot show more
 _CELL = 0.05  # metres
 
 
+@checked
 def trajectories(scene: Scene, start: int | None = None, stop: int | None = None, ax: Axes | None = None) -> Axes:
     """Each person's path from above, with a dot where it ends."""
     frames = frames_of(scene, start, stop)
@@ -38,6 +40,7 @@ def trajectories(scene: Scene, start: int | None = None, stop: int | None = None
     return ax
 
 
+@checked
 def timeline(
     scene: Scene,
     start: int | None = None,
@@ -83,6 +86,7 @@ def timeline(
     return ax
 
 
+@checked
 def people_over_time(scene: Scene, ax: Axes | None = None) -> Axes:
     """How many are present, and how many of them walk, stand and sit, averaged over a 500th of the scene."""
     ax = axes_for(ax, size=(10, 3))
@@ -96,6 +100,7 @@ def people_over_time(scene: Scene, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@checked
 def occurrence(scene: Scene, activity: str | Iterable[str] | None = None, ax: Axes | None = None) -> Axes:
     """Where the pelvis is while people do this activity, or any of these; by default at all times."""
     from matplotlib.colors import LogNorm

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hik import motion
-from hik.arrays import Floats, on_host
+from hik.arguments import as_array, checked
+from hik.arrays import Floats
 from hik.errors import ArgumentError
 from hik.plot.axes import Axes, axes_for, enclose
 from hik.plot.style import FORECAST, LEFT, MIDDLE, coloured_bones
@@ -15,7 +16,7 @@ from hik.skeleton import COMMON, Skeleton
 
 def as_poses(joints: ArrayLike, layouts: dict[int, str], skeleton: Skeleton = COMMON) -> Floats:
     """An array or tensor of poses with one of the allowed numbers of axes."""
-    poses = np.asarray(on_host(joints), float)
+    poses = as_array(joints, "joints").astype(float)
     if poses.ndim not in layouts or poses.shape[-2:] != (len(skeleton), 3):
         expected = " or ".join(f"({lead}{len(skeleton)}, 3)" for lead in layouts.values())
         raise ArgumentError(f"Joints have shape {poses.shape}; expected {expected}.")
@@ -27,6 +28,7 @@ def are_present(poses: Floats) -> np.ndarray:
     return np.asarray(poses.any((-1, -2)) & np.isfinite(poses).all((-1, -2)))
 
 
+@checked(colour=None)
 def pose(
     joints: ArrayLike,
     ax: Axes | None = None,
@@ -36,8 +38,11 @@ def pose(
     alpha: float = 1.0,
 ) -> Axes:
     """Draw (29, 3) or (P, 29, 3) joints in 3D, the left side blue and the right orange unless `colour` is given."""
+    from matplotlib.colors import is_color_like
     from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
+    if not 0 <= alpha <= 1 or not (colour is None or is_color_like(colour)):
+        raise ArgumentError(f"alpha must be 0 to 1, and colour one of matplotlib's; got {alpha} and {colour!r}.")
     poses = as_poses(joints, {2: "", 3: "P, "}, skeleton).reshape(-1, len(skeleton), 3)
     poses, (bones, colours) = poses[are_present(poses)], coloured_bones(skeleton)
     ax = axes_for(ax, in_3d=True)
@@ -48,6 +53,7 @@ def pose(
     return ax
 
 
+@checked(count=">= 1", fps=">= 0")
 def strip(joints: ArrayLike, ax: Axes | None = None, *, count: int = 8, fps: float | None = None) -> Axes:
     """Draw `count` evenly spaced poses of (T, 29, 3) side by side, seen from the first one's front right."""
     poses = _some(as_poses(joints, {3: "T, "}))
@@ -57,6 +63,7 @@ def strip(joints: ArrayLike, ax: Axes | None = None, *, count: int = 8, fps: flo
     return ax
 
 
+@checked(count=">= 1", fps=">= 0")
 def forecast(
     past: ArrayLike,
     predicted: ArrayLike,
@@ -72,8 +79,10 @@ def forecast(
     """
     from matplotlib.lines import Line2D
 
-    observed = _some(as_poses(past, {3: "T, "}))
+    observed = _some(as_poses(past, {3: "T, "})[-1:])
     samples = as_poses(predicted, {3: "F, ", 4: "samples, F, "})
+    if not samples.size:
+        raise ArgumentError("The forecast has no frames.")
     samples = samples.reshape(-1, *samples.shape[-3:])
     real = None if truth is None else as_poses(truth, {3: "F, "})
     if real is not None and len(real) != samples.shape[1]:

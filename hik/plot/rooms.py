@@ -3,6 +3,7 @@
 import numpy as np
 
 from hik.access import Scene
+from hik.arguments import checked
 from hik.geometry import Geometry, SceneObject
 from hik.plot.axes import Axes, axes_for, enclose, fit_floor, literal, title
 from hik.plot.poses import pose
@@ -10,6 +11,7 @@ from hik.plot.snapshots import first_frame
 from hik.plot.style import KIND_COLOURS, coloured_bones, faces, furniture
 
 
+@checked
 def top_view(scene: Scene, frame: int | None = None, ax: Axes | None = None) -> Axes:
     """The furniture and the people at `frame`, by default the first with anybody in it, from above."""
     from matplotlib.collections import LineCollection
@@ -27,6 +29,7 @@ def top_view(scene: Scene, frame: int | None = None, ax: Axes | None = None) -> 
     return ax
 
 
+@checked
 def scene_3d(scene: Scene, frame: int | None = None, ax: Axes | None = None) -> Axes:
     """The furniture and the people at `frame`, by default the first with anybody in it. Walls are cut off low."""
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection

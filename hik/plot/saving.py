@@ -1,12 +1,16 @@
 """Writing a figure to a file."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError
 from hik.files import MARK, is_marked, writing
 from hik.files.outputs import local_path
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MARKS: dict[str, dict[str, Any]] = {
     "png": {"metadata": {"Software": MARK}},
@@ -17,8 +21,9 @@ _MARKS: dict[str, dict[str, Any]] = {
 }
 
 
+@checked
 def save_figure(
-    figure: Any, path: PathLike, *, overwrite: bool = False, inputs: Iterable[PathLike | None] = (), **options: Any
+    figure: "Figure", path: PathLike, *, overwrite: bool = False, inputs: Iterable[PathLike | None] = (), **options: Any
 ) -> None:
     """Write a matplotlib figure, whole or not at all. `overwrite` replaces only a picture that hik wrote.
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hik.access import Scene
+from hik.arguments import checked
 from hik.arrays import Floats, PathLike
 from hik.errors import ArgumentError
 from hik.forecasts import Forecast
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _DEFAULT_SECONDS, _LEAD_IN_SECONDS = 10, 2
 
 
+@checked(fps="> 0", speed="> 0", view="finite")
 def render(
     scene: Scene,
     path: PathLike,
@@ -42,8 +44,6 @@ def render(
     `meshes` draws bodies through `body_model`, by default the one kept with the store. `view` is the camera's
     elevation and azimuth in degrees.
     """
-    if not (fps > 0 and speed > 0):
-        raise ArgumentError(f"fps and speed must be above 0, not {fps} and {speed}.")
     if forecast is not None:
         if forecast.scene != scene.name:
             raise ArgumentError(f"The forecast is of {forecast.scene}, not of {scene.name}.")
@@ -69,6 +69,7 @@ def render(
     )
 
 
+@checked(fps="> 0", view="finite")
 def animate(
     joints: ArrayLike,
     path: PathLike,

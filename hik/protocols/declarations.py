@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from hik import registry
+from hik.arguments import checked
 from hik.errors import ArgumentError, unknown
 from hik.protocols.cases import CLIPS, DERIVE_CASES, KITCHEN_ACTIONS, STRIDE, Every, Games, StandardClips, kitchen_cases
 from hik.protocols.humof import humof_cases
@@ -189,6 +190,7 @@ def names() -> list[str]:
     return list(dict.fromkeys([*(protocol.name for protocol in _PROTOCOLS), *registry.names("protocols")]))
 
 
+@checked
 def get(name: str) -> Protocol:
     """The protocol of this name."""
     if own := [protocol for protocol in _PROTOCOLS if protocol.name == name]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from hik.access import Dataset, Scene, as_dataset
+from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, listing
 from hik.metrics.social import BuyerClassifier, SpeakerClassifier
@@ -31,6 +32,7 @@ _BATCH_POSES = 16_000  # forecast poses of one person in a batch of the default 
 _SET_OF_SAMPLES = 10  # where a metric needs several, and neither the protocol nor the user says how many
 
 
+@checked
 def evaluate(
     forecaster: Forecaster | PathLike,
     protocol: str | Protocol,

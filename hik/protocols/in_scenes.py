@@ -7,6 +7,7 @@ import numpy as np
 
 from hik import motion
 from hik.access import Dataset, Scene, as_dataset
+from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, OutOfRangeError, listing
 from hik.forecasts import Forecast
@@ -17,6 +18,7 @@ from hik.protocols.forecasters.neighbours import NearestNeighbour
 _UNLESS_DECLARED = {"observe": 50, "fps": 25, "fields": ()}
 
 
+@checked
 def forecast(
     model: Any,
     data: PathLike | Scene | Dataset,

@@ -6,6 +6,7 @@ import re
 from functools import cache
 from pathlib import Path
 
+from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, warn
 from hik.files.drafts import discard
@@ -14,6 +15,7 @@ from hik.store.publishing import exists
 __all__ = ["home_folder", "is_stored", "store_path", "stored_names"]
 
 
+@checked
 def home_folder(home: PathLike | None = None) -> Path:
     """`home`, else `$HIK_HOME`, else the platform's folder for application data."""
     if chosen := home or os.environ.get("HIK_HOME"):

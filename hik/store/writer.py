@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hik.arrays import Array
-from hik.errors import SourceError
+from hik.errors import SourceError, warn
 from hik.skeleton import COMMON
 from hik.store.draft import Draft
 from hik.store.layout import PROVENANCE
@@ -16,6 +16,7 @@ from hik.store.records import DatasetInfo, Label, SceneRecord, TrackRecord
 from hik.store.validation import check_scene, check_spans, check_track
 
 _BODY_LABELS = ("gender", "model_hash", "origin")
+_FAR = 2**14  # metres, from which float32 rounds by a millimetre
 
 
 @dataclass
@@ -60,6 +61,7 @@ class StoreWriter:
         self._names: set[str] = set()
         self._splits: dict[str, list[int]] = {}
         self._optional: set[str] | None = None
+        self._was_far = False
 
     def __len__(self) -> int:
         return self._scenes.rows
@@ -87,7 +89,7 @@ class StoreWriter:
         append("scenes/objects", [(first_object, self._objects.rows)], np.int64)
         append("scenes/source_transform", scene.source_transform[None], np.float64)
         for split in scene.splits:
-            self._splits.setdefault(split, []).append(len(self))
+            self._splits.setdefault(str(split), []).append(len(self))
         self._names.add(scene.name)
         own = {"name": scene.name, "subject": scene.subject, "action": scene.action}
         self._scenes.add(own | {f"labels/{name}": label for name, label in scene.labels.items()})
@@ -114,7 +116,7 @@ class StoreWriter:
                 "native_joint_names": info.native_skeleton.names,
                 "native_parents": [int(parent) for parent in info.native_skeleton.parents],
                 "native_angle_names": list(info.native_angle_names),
-                "activity_names": list(info.activity_names),
+                "activity_names": [str(name) for name in info.activity_names],
                 "split_names": list(self._splits),
             }
         )
@@ -136,6 +138,12 @@ class StoreWriter:
     def _write_rows(self, scene: SceneRecord, track: TrackRecord, first_row: int) -> None:
         draft, count = self._draft, len(track.joints)
         arrays = _float_arrays(track)
+        if not self._was_far and (reach := np.float32(np.abs(track.joints[[0, -1], 0]).max())) >= _FAR:
+            self._was_far = True
+            warn(
+                f"In {scene.name}, somebody is {reach / 1000:,.0f} km from the origin, where float32 keeps positions "
+                f"only to {np.spacing(reach):.2g} m. Shift map coordinates nearer, or check the unit."
+            )
         if self._optional not in (None, set(arrays)):
             raise SourceError(
                 f"{scene.name} has {sorted(arrays)}, unlike the scenes before it. A store needs one kind."

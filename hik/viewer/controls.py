@@ -11,6 +11,7 @@ import numpy as np
 
 from hik import arrays, statistics
 from hik.access import Dataset, Scene, as_dataset
+from hik.arguments import checked
 from hik.arrays import Floats, PathLike
 from hik.errors import ArgumentError, HikError, import_extra, unknown
 from hik.forecasts import Forecast
@@ -33,6 +34,7 @@ class Viewer:
     busiest moment. `runs` are folders of `hik train`, or forecasters, for the button "Forecast from here".
     """
 
+    @checked
     def __init__(
         self,
         data: Dataset | Scene | PathLike,

@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 
+from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError
 from hik.ingest import Reading
@@ -14,6 +15,7 @@ from .priors import Priors
 PARTICLES = 30
 
 
+@checked
 def track_bayes(
     views: Views,
     *,

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import Floats, PathLike
 from hik.converters.reading.levelling import turn_to_z
 from hik.errors import ArgumentError, SourceError, listing, unknown
@@ -54,6 +55,7 @@ def opened(path: PathLike) -> Iterator[Source]:
         yield source
 
 
+@checked
 def read_calibration(
     path: PathLike, *, unit: str | None = None, up: str | None = None, floor: float = 0.0
 ) -> Calibration:

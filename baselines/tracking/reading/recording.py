@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import SourceError, listing
 
@@ -14,6 +15,7 @@ from .detections import Detected, read_detections
 from .naming import cameras_of
 
 
+@checked
 def read_views(
     poses: PathLike,
     cameras: PathLike,

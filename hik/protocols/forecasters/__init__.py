@@ -7,6 +7,7 @@ from types import MappingProxyType
 from typing import Any
 
 from hik import registry
+from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, unknown
 from hik.protocols.forecasters.neighbours import NearestNeighbour
@@ -15,6 +16,7 @@ from hik.protocols.forecasters.untrained import UNTRAINED, Forecaster
 FLOORS: Mapping[str, Forecaster] = MappingProxyType({**UNTRAINED, NearestNeighbour.name: NearestNeighbour()})
 
 
+@checked
 def find_forecaster(
     model: Forecaster | PathLike, overrides: Mapping[str, str] = MappingProxyType({}), *, device: str = "cpu"
 ) -> Forecaster:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hik import motion
 from hik.access import Dataset
+from hik.arguments import checked
 from hik.arrays import Bools, Floats, Ints
 from hik.errors import ArgumentError, listing
 from hik.metrics.masking import floats
@@ -26,6 +27,7 @@ _MOST_WINDOWS, _FITTED_WINDOWS, _KEY_SIZE, _BLOCK = 100_000, 16_000, 48, 512
 _HIPS = (("left_hip", "right_hip"), ("LeftUpLeg", "RightUpLeg"))
 
 
+@checked
 @dataclass(frozen=True, eq=False, repr=False)
 class NearestNeighbour:
     """Continues each person with the real motion that followed the most similar past in the training data.

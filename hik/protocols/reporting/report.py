@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from importlib import resources
 from typing import TYPE_CHECKING
 
+from hik.arguments import checked
 from hik.errors import unknown
 from hik.files.cells import as_csv
 from hik.protocols.reporting import layouts
@@ -53,6 +54,7 @@ class Report:
                 rows += [(*cell, value, model, block["source"]) for cell, value in zip(cells, values, strict=True)]
         return pd.DataFrame(rows, columns=["action", "metric", "frame", "value", "model", "source"])
 
+    @checked
     def value(self, metric: str, action: str = AVERAGE, horizon_ms: int | None = None) -> float:
         """One figure, by default at the longest horizon."""
         rows = self._figures
