@@ -94,11 +94,13 @@ def synthetic_views(
         "synthetic",
         synthetic=True,
         frames=range(len(joints)),
+        layout_name=layout,
     )
 
 
 def _keypoints(joints: Floats, layout: Skeleton) -> Floats:
     named = dict(zip(COMMON.names, np.moveaxis(joints.astype(float), -2, 0)))
+    named["upper_neck"], named["head_top"] = named["neck"], named["head"] + 0.13 * unit(named["head"] - named["neck"])
     named["neck"] = (named["left_shoulder"] + named["right_shoulder"]) / 2
     named["mid_hip"] = (named["left_hip"] + named["right_hip"]) / 2
     for side in ("left", "right"):

@@ -13,7 +13,7 @@ from hik.ingest import DatasetInfo, Landmarks, Reading, SceneRecord, TrackRecord
 from hik.motion import fill_gaps, smooth_gaussian
 from hik.skeleton import COMMON, Skeleton
 
-from .layouts import layout_name, with_resting_limbs
+from .layouts import with_resting_limbs
 from .views import Views
 
 SMOOTHING = 0.08  # seconds: the thesis's two frames at 25 Hz
@@ -65,7 +65,7 @@ def as_reading(trails: Sequence[Trail], views: Views, smoothing: float, settings
     tracks = [_record(person, trail, landmarks, smoothing * views.fps) for person, trail in enumerate(people)]
     info = DatasetInfo(
         "tracked",
-        form=layout_name(views.layout),
+        form=views.layout_name,
         measured=landmarks.measured,
         native_skeleton=views.layout,
         synthetic=views.synthetic,

@@ -12,7 +12,7 @@ from hik.errors import ArgumentError, listing, unknown
 from hik.skeleton import Skeleton
 
 from .cameras import Camera
-from .layouts import LAYOUTS
+from .layouts import LAYOUTS, known_layout, layouts_of
 
 LEAST_CONFIDENCE = 0.1  # a keypoint below this counts as not found
 
@@ -23,7 +23,7 @@ class Views:
     """Detections without identities, a row each, in any order. The cameras' world is in metres with z up."""
 
     cameras: Sequence[Camera]
-    keypoints: Floats  # (N, J, 3) x and y in pixels, and a confidence from 0 to 1; J is 25, 18 or 17
+    keypoints: Floats  # (N, J, 3) x and y in pixels, and a confidence from 0 to 1
     camera: Ints  # (N,) index into `cameras`
     frame: Ints  # (N,)
     fps: float = 25.0
@@ -32,6 +32,7 @@ class Views:
     notes: Sequence[str] = ()
     synthetic: bool = False
     frames: range = range(0)  # of the whole recording; it is widened to cover `frame`
+    layout_name: str = ""  # such as "BODY_25B"; by default the usual one with J keypoints
 
     def __post_init__(self) -> None:
         for name, kind in (("keypoints", np.float32), ("camera", np.int64), ("frame", np.int64)):
@@ -39,6 +40,11 @@ class Views:
         shape = self.keypoints.shape
         if shape[1:] not in [(len(layout), 3) for layout in LAYOUTS.values()] or not shape[0]:
             raise ArgumentError(f"Keypoints must be (N, J, 3) as in {listing(LAYOUTS)}, N above 0; got {shape}.")
+        named = known_layout(self.layout_name) if self.layout_name else layouts_of(shape[1])[0]
+        if len(LAYOUTS[named]) != shape[1]:
+            fitting = listing(layouts_of(shape[1]))
+            raise ArgumentError(f"{named} has {len(LAYOUTS[named])} keypoints, but these have {shape[1]}: {fitting}.")
+        object.__setattr__(self, "layout_name", named)
         if not np.isfinite(self.keypoints).all():
             raise ArgumentError("Keypoints must be finite. Give a confidence of 0 to those that were not found.")
         if not self.camera.shape == self.frame.shape == shape[:1]:
@@ -61,8 +67,8 @@ class Views:
 
     @cached_property
     def layout(self) -> Skeleton:
-        """The detector's keypoints, known by their number."""
-        return next(layout for layout in LAYOUTS.values() if len(layout) == self.keypoints.shape[1])
+        """The detector's keypoints."""
+        return LAYOUTS[self.layout_name]
 
     @checked
     def at(self, frame: int) -> tuple[Ints, Floats]:

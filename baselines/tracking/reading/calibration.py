@@ -1,4 +1,4 @@
-"""Calibration in the Panoptic, VoxelPose, 4D Association and OpenCV forms."""
+"""Calibration in the Panoptic, VoxelPose, 4D Association, OpenCV and TOML forms."""
 
 import re
 from collections.abc import Iterator
@@ -19,13 +19,14 @@ from hik.motion import rotvec_to_matrix
 from hik.motion.axes import UNITS, source_transform
 
 from ..cameras import Camera
-from .opencv import read_document
+from .documents import read_document
 
 _FORMS = {"Panoptic": ("cm", "-y"), "VoxelPose": ("mm", "z"), "4D Association": ("m", "z"), "OpenCV": ("m", "z")}
+_FORMS |= {"TOML": ("m", "z")}
 
 # What each part of a camera is called, in lower case and without underscores.
 _SPELLINGS = {
-    "intrinsics": "k cameramatrix intrinsicmatrix intrinsics mtx",
+    "intrinsics": "k cameramatrix intrinsicmatrix intrinsics mtx matrix",
     "rotation": "rot r rotation rotationmatrix rvec",
     "translation": "t tvec translation",
     "distortion": "d dist distcoef distcoeff distcoeffs distortion distortions distortioncoefficients",
@@ -47,6 +48,7 @@ class Calibration:
     form: str
     unit: str
     source_transform: Floats  # (4, 4)
+    incomplete: tuple[str, ...] = ()  # cameras that are left out, having only a lens or only a place
 
 
 @contextmanager
@@ -66,7 +68,7 @@ def read_calibration(
     """
     entries: dict[str, Entry] = {}
     with opened(path) as source:
-        for file in source.files if len(source.files) == 1 else source.find(".json", ".yml", ".yaml", ".xml"):
+        for file in source.files if len(source.files) == 1 else source.find(".json", ".yml", ".yaml", ".xml", ".toml"):
             for name, entry in _entries(read_document(file), file.stem):
                 known = entries.setdefault(name, {})
                 if any(key in known and known[key] != value for key, value in entry.items()):
@@ -77,17 +79,24 @@ def read_calibration(
     form = _form(next(iter(entries.values())))
     unit = (unit or _FORMS[form][0]).lower()
     transform = _transform(unit, up or _FORMS[form][1], floor)
+    # The programs that write TOML pair cameras and videos by their order.
+    names = list(entries) if form == "TOML" else sorted(entries, key=_natural)
+    whole = [name for name in names if _is_whole(entries[name])] or names
     try:
-        cameras = tuple(
-            _camera(name, entry).transformed(transform) for name, entry in sorted(entries.items(), key=_natural)
-        )
+        cameras = tuple(_camera(name, entries[name]).transformed(transform) for name in whole)
     except ArgumentError as error:
         raise SourceError(f"{path}: {error}") from error
-    return Calibration(cameras, form, unit, transform)
+    return Calibration(cameras, form, unit, transform, tuple(name for name in names if name not in whole))
 
 
-def _natural(item: tuple[str, Entry]) -> tuple[int, str]:
-    return len(item[0]), item[0]  # 2 before 10
+def _natural(name: str) -> tuple[int, str]:
+    return len(name), name  # 2 before 10
+
+
+def _is_whole(entry: Entry) -> bool:
+    """Lenses are often calibrated once for all of a lab's cameras, and places only for those of one recording."""
+    parts = set(map(_part, entry))
+    return ("intrinsics" in parts or "fx" in entry) and bool(parts & {"rotation", "translation", "extrinsics"})
 
 
 def _part(key: str) -> str | None:
@@ -121,6 +130,7 @@ def _is_camera(entry: Entry) -> bool:
 
 def _form(entry: Entry) -> str:
     marks = {"Panoptic": {"panel", "distCoef"}, "VoxelPose": {"fx", "R", "T"}, "4D Association": {"K", "imgSize"}}
+    marks["TOML"] = {"name", "matrix"}
     return next((form for form, keys in marks.items() if keys <= entry.keys()), "OpenCV")
 
 

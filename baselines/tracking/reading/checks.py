@@ -7,14 +7,22 @@ from hik.errors import SourceError, listing
 from hik.motion import unit
 from hik.motion.axes import UNITS
 
-from ..layouts import TRUNK, relative_size
+from ..layouts import LAYOUTS, TRUNK, disproportion, layouts_of, relative_size
 from ..matching import THRESHOLD, Matcher
-from ..views import Views
+from ..views import LEAST_CONFIDENCE, Views
 from .calibration import Calibration
 
 _SAMPLE = 60  # frames
 _STATURE = 1.72  # metres, of the layouts' average adult
 _CHANCE = 0.55 * THRESHOLD  # true matches are mostly well inside the threshold, and chance ones near it
+_DISPROPORTION = 0.4  # of a person in 3D, above which the keypoints are in another order
+
+
+def likely_layout(keypoints: Floats) -> str:
+    """Of the layouts with this many keypoints, that by which (N, J, 3) detections have a person's proportions."""
+    sample = keypoints[:: len(keypoints) // 2000 + 1]
+    pixels = np.where(sample[..., 2:] >= LEAST_CONFIDENCE, sample[..., :2], np.nan)
+    return min(layouts_of(sample.shape[1]), key=lambda name: np.nan_to_num(disproportion(pixels, LAYOUTS[name]), nan=9))
 
 
 def check_views(views: Views, calibration: Calibration, where: object) -> list[str]:
@@ -33,6 +41,7 @@ def check_views(views: Views, calibration: Calibration, where: object) -> list[s
             f"By {where}, no two cameras of {views.name} agree on where people are. {advice} "
             "If the detections are only very noisy, pass --no-check."
         )
+    _check_order(poses, views)
     _check_unit(float(np.nanmedian(sizes)), calibration, where)
     _check_up(poses[:, views.layout.indices(*TRUNK)], calibration, where)
     notes = _floor_notes(poses[:, views.layout.indices("left_ankle", "right_ankle"), 2], calibration)
@@ -68,6 +77,19 @@ def _check_resolution(views: Views, where: object) -> None:
                 f"Camera {camera.name} has keypoints up to {width:.0f}, {height:.0f}, but {where} is for images of "
                 f"{camera.size[0]} by {camera.size[1]}. Detect and calibrate at the same resolution."
             )
+
+
+def _check_order(poses: Floats, views: Views) -> None:
+    """Before the unit, since limbs between the wrong keypoints also make people too large."""
+    if disproportion(poses, views.layout) > _DISPROPORTION:
+        fitting = [
+            name for name in layouts_of(len(views.layout)) if disproportion(poses, LAYOUTS[name]) < _DISPROPORTION
+        ]
+        raise SourceError(
+            f"Read as {views.layout_name}, the people of {views.name} do not have a person's proportions, so their "
+            "keypoints are in another order. "
+            + (f"Pass --layout {fitting[0]}." if fitting else f"Use a detector with one of {listing(LAYOUTS)}.")
+        )
 
 
 def _check_unit(size: float, calibration: Calibration, where: object) -> None:

@@ -22,6 +22,12 @@ def numbered(file: SourceFile) -> tuple[Series, int]:
     return series_of(file, match[1]), int(match[2])
 
 
+def in_order(series: Iterable[Series], names: Sequence[str]) -> dict[Series, str]:
+    """The series in the order of their paths, with 2 before 10, and the cameras in theirs."""
+    paths = {one: re.sub(r"\d+", lambda digits: digits[0].zfill(20), "/".join(one[::-1]).lower()) for one in series}
+    return dict(zip(sorted(paths, key=paths.__getitem__), names))
+
+
 def cameras_of(series: Iterable[Series], names: Sequence[str], where: object) -> dict[Series, str]:
     """A different camera for each series, by the innermost part of the paths that tells them all apart."""
     series = list(series)
@@ -37,12 +43,15 @@ def cameras_of(series: Iterable[Series], names: Sequence[str], where: object) ->
 
 
 def _camera(label: str, names: Sequence[str]) -> str:
-    """The one camera of this name; or whose name is part of it (hd_00_03); or with its numbers (cam0, 00)."""
+    """The one camera of this name; or whose name is part of it (hd_00_03); with its numbers (cam0, 00); or whose
+    name ends in it (session_2_Cam1).
+    """
     label = label.lower()
     for matches in (
         [name for name in names if name.lower() == label],
         [name for name in names if re.search(rf"(?<![a-z\d]){re.escape(name.lower())}(?![a-z\d])", label)],
         [name for name in names if _numbers(name) == _numbers(label) != []],
+        [name for name in names if label and re.search(rf"[-_. ]{re.escape(label)}$", name.lower())],
     ):
         if matches:
             return matches[0] if len(matches) == 1 else ""

@@ -8,11 +8,12 @@ from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import SourceError, listing
 
+from ..layouts import known_layout, layouts_of
 from ..views import Views
-from .calibration import opened, read_calibration
-from .checks import check_views
+from .calibration import Calibration, opened, read_calibration
+from .checks import check_views, likely_layout
 from .detections import Detected, read_detections
-from .naming import cameras_of
+from .naming import Series, cameras_of, in_order
 
 
 @checked
@@ -25,19 +26,32 @@ def read_views(
     up: str | None = None,
     floor: float = 0.0,
     check: bool = True,
+    layout: str | None = None,
 ) -> Views:
     """Read the detections in the folder or archive `poses`, and the calibration `cameras`.
 
     `unit`, `up` and `floor` are those of `read_calibration`. `check` triangulates a sample of frames, and
     refuses a calibration by which nobody matches, or people have the wrong size or lie on their sides.
+    `layout` names the order of the keypoints, which is otherwise told by their number and proportions.
     """
+    layout = layout and known_layout(layout)
     calibration = read_calibration(cameras, unit=unit, up=up, floor=floor)
     names = [camera.name for camera in calibration.cameras]
     notes: list[str] = []
     with opened(poses) as source:
         series = read_detections(source, notes)
         name = source.path.name if source.path.is_dir() else source.path.name.partition(".")[0]
-    found = {camera: series[key] for key, camera in cameras_of(series, names, poses).items()}
+    found = {
+        camera: series[key]
+        for key, camera in _paired(_without_strays(series, notes), calibration, poses, notes).items()
+    }
+    if lacking := [name for name in calibration.incomplete if name in found and found[name].frames]:
+        raise SourceError(
+            f"Camera {lacking[0]} has detections in {poses}, but {cameras} lacks its intrinsics or its rotation and "
+            "translation. Calibrate it, or move its detections elsewhere."
+        )
+    if calibration.incomplete:
+        notes.append(f"Cameras with half a calibration are left out: {listing(calibration.incomplete, 8)}.")
     used = [camera for camera in calibration.cameras if camera.name in found and found[camera.name].frames]
     if len(used) < 2:
         raise SourceError(
@@ -48,18 +62,50 @@ def read_views(
     if idle := [name for name in names if name not in own]:
         notes.append(f"Cameras without detections are left out: {listing(idle, 8)}.")
     listed = [frame for one in own.values() for frame in one.files or one.frames]
+    keypoints = np.concatenate([one.keypoints for one in own.values()])
+    if not layout and (layout := likely_layout(keypoints)) != (usual := layouts_of(keypoints.shape[1])[0]):
+        notes.append(f"By their proportions the keypoints are {layout}, not {usual}; --layout overrides that.")
     views = Views(
         used,
-        np.concatenate([one.keypoints for one in own.values()]),
+        keypoints,
         np.repeat(np.arange(len(used)), [len(one.frames) for one in own.values()]),
         np.concatenate([one.frames for one in own.values()]),
         fps,
         name,
         calibration.source_transform,
         frames=range(min(listed), max(listed) + 1),
+        layout_name=layout,
     )
     notes += _check_frames(own, poses)
     return replace(views, notes=notes + (check_views(views, calibration, cameras) if check else []))
+
+
+def _without_strays(series: dict[Series, Detected], notes: list[str]) -> dict[Series, Detected]:
+    """A few files of another name among a camera's many were set aside, as Pose2Sim does when it synchronises."""
+    most: dict[Series, int] = {}
+    for key, one in series.items():
+        most[key[1:]] = max(most.get(key[1:], 0), len(one.files))
+    # Where all cameras share a folder, a short series is a camera.
+    strays = [key for key, one in series.items() if len(most) > 1 and 0 < len(one.files) <= most[key[1:]] / 4]
+    if strays:
+        files = (file for key in strays for file in series[key].files.values())
+        notes.append(f"Files that are named unlike the rest of their camera's were passed over: {listing(files, 3)}.")
+    return {key: one for key, one in series.items() if key not in strays}
+
+
+def _paired(
+    series: dict[Series, Detected], calibration: Calibration, where: object, notes: list[str]
+) -> dict[Series, str]:
+    names = [camera.name for camera in calibration.cameras]
+    try:
+        return cameras_of(series, [*names, *calibration.incomplete], where)
+    except SourceError:
+        if calibration.form != "TOML" or len(series) != len(names):
+            raise
+    pairs = in_order(series, names)
+    shown = listing((f"{name} is {'/'.join(one[::-1])}*" for one, name in pairs.items()), 8)
+    notes.append(f"The files are not named after the cameras, so they were paired in order: {shown}.")
+    return pairs
 
 
 def _check_frames(found: dict[str, Detected], where: object) -> list[str]:

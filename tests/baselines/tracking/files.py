@@ -120,3 +120,30 @@ def coco(folder, views, pattern="{camera}.json", image=int):
         ]
         write_json(folder / pattern.format(camera=camera.name), results)
     return folder
+
+
+def toml(folder, cameras):
+    """As anipose writes it: the tables' numbers are not the cameras' names."""
+    lines = ["# made up"]
+    for number, c in enumerate(cameras):
+        lines += [f"[cam_{number + 1}]", f'name = "{c.name}"', f"size = {list(c.size)}", "fisheye = false"]
+        parts = {"matrix": c.intrinsics, "distortions": c.distortion[:5], "rotation": _rvec(c)}
+        lines += [f"{key} = {values.tolist()}" for key, values in (parts | {"translation": c.translation}).items()]
+    (folder / "Calib.toml").write_text("\n".join([*lines, "[metadata]", "error = 0.5", ""]))
+    return folder / "Calib.toml"
+
+
+def mmpose(folder, views, per_image=False, wrapped=False):
+    for index, camera in enumerate(views.cameras):
+        results = []
+        for frame in views.frames:
+            own = views.keypoints[(views.camera == index) & (views.frame == frame)]
+            instances = [{"keypoints": person[:, :2], "keypoint_scores": person[:, 2]} for person in own]
+            results.append({"frame_id": frame, "instances": instances})
+            if per_image:
+                write_json(folder / camera.name / f"{frame:05}.json", instances)
+        if not per_image:
+            write_json(
+                folder / f"{camera.name}.json", {"meta_info": {}, "instance_info": results} if wrapped else results
+            )
+    return folder

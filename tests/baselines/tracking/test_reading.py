@@ -21,6 +21,7 @@ FORMS = {
     files.opencv_json: "OpenCV",
     files.opencv_yaml: "OpenCV",
     files.opencv_xml: "OpenCV",
+    files.toml: "TOML",
 }
 
 
@@ -64,7 +65,7 @@ def test_every_form_of_calibration_gives_the_same_cameras(write, tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-@pytest.mark.parametrize("write", [files.opencv_json, files.opencv_yaml, files.opencv_xml])
+@pytest.mark.parametrize("write", [files.opencv_json, files.opencv_yaml, files.opencv_xml, files.toml])
 def test_calibration_saved_on_windows_is_read(write, encoding, tmp_path):
     write(tmp_path, CAMERAS)
     for path in list(tmp_path.iterdir()):
@@ -79,6 +80,7 @@ def test_calibration_saved_on_windows_is_read(write, encoding, tmp_path):
         ("", "holds no cameras"),
         ("[1, 2]", "holds no cameras"),
         ('{"0": {"K": [1, 2', "not valid JSON"),
+        ("[cam_0]\nmatrix = [1,", "not valid TOML"),
         ("<opencv_storage><K>", "not valid JSON, YAML or XML"),
         ('{"0": {"K": [1,0,0,0,1,0,0,0,1]}}', "Camera 0 has no rotation"),
         ('{"0": {"K": [1, 2], "rvec": [0,0,0], "tvec": [0,0,0]}}', "9 numbers as its intrinsics"),
@@ -100,6 +102,9 @@ def test_a_bad_calibration_is_named_with_its_cause(content, cause, tmp_path):
         ("COCO-18", files.openpose, {"pattern": "day_2/Cam0{camera}/json/take_1_{frame}_KEYPOINTS.JSON"}),
         ("COCO-18", files.openpose, {"pattern": "camera{camera}_{frame:012}_keypoints.json"}),
         ("COCO-17", files.coco, {}),
+        ("COCO-17", files.mmpose, {}),
+        ("Halpe-26", files.mmpose, {"wrapped": True}),
+        ("COCO-17", files.mmpose, {"per_image": True}),
         ("COCO-17", files.coco, {"pattern": "{camera}/alphapose-results.json", "image": "{}.jpg".format}),
     ],
 )

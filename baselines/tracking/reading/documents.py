@@ -1,6 +1,7 @@
-"""OpenCV's FileStorage, in YAML, XML or JSON, as plain dictionaries and lists."""
+"""Calibration files in JSON, TOML, or OpenCV's YAML or XML, as plain dictionaries and lists."""
 
 import re
+import tomllib
 from typing import Any
 from xml.etree import ElementTree
 
@@ -10,10 +11,14 @@ from hik.converters.reading.text import read_json, read_text
 from hik.errors import SourceError
 from hik.files import SourceFile
 
+_TABLE = re.compile(r"(?:#.*\n\s*)*\[[^][{}\n,]+\][ \t]*(#.*)?\n")
+
 
 def read_document(file: SourceFile) -> Any:
     """The content, whatever the file's ending. YAML and XML stay text, so that camera "01" keeps its name."""
     text = read_text(file).strip()
+    if file.name.lower().endswith(".toml") or _TABLE.match(text):
+        return _tables(file, text)
     if text.startswith(("{", "[")):
         return read_json(file)
     try:
@@ -24,6 +29,21 @@ def read_document(file: SourceFile) -> Any:
     except (yaml.YAMLError, ElementTree.ParseError, RecursionError) as error:
         cause = " ".join(str(error).split())
         raise SourceError(f"{file} is not valid JSON, YAML or XML ({cause}). Export the calibration again.") from error
+
+
+def _tables(file: SourceFile, text: str) -> list[dict[str, Any]]:
+    """Each with a `name`. A camera's own counts before its table's, since anipose numbers the tables from 0."""
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise SourceError(f"{file} is not valid TOML ({error}). Export the calibration again.") from error
+    inner = document["cameras"] if isinstance(document.get("cameras"), dict) else document
+    tables = {key: table for key, table in inner.items() if isinstance(table, dict) and key != "metadata"}
+    names = [str(table.get("name", key)) for key, table in tables.items()]
+    return [
+        table | {"name": name}
+        for name, table in zip(names if len(set(names)) == len(names) else tables, tables.values())
+    ]
 
 
 def _element(element: ElementTree.Element) -> Any:
