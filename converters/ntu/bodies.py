@@ -26,6 +26,8 @@ KINECT = Landmarks(
 
 MAX_METRES = 100  # Kinect sees up to 8
 _MIN_METRES = 0.5  # it cannot see nearer, but guesses joints there when somebody leaves
+_BONES = np.array(SKELETON.bones).T
+_DEFORMED, _DEFORMED_WITH_LOST = 0.5, 0.25  # the share by which bones are off their usual lengths
 _GHOST_ASPECT = 0.8  # width over height; standing people stay under it
 _JOIN_METRES, _JOIN_SPEED = 0.75, 1.5  # how far from where they were lost somebody may return, and the m/s on top
 _HANDOVER_FRAMES, _HANDOVER_METRES = 10, 0.3  # a new id may start a moment before the old one ends
@@ -39,7 +41,7 @@ class Body:
     frames: Ints  # (N,) ascending
     points: Floats  # (N, 25, 3), zeros where lost
     found: Bools  # (N, 25) has coordinates, as some joint in every row does
-    trusted: Bools  # (N, 25) and was tracked or inferred, within the sensor's range
+    trusted: Bools  # (N, 25) and was tracked or inferred, within the sensor's range, in a body that holds together
     quaternions: Floats | None = None  # (N, 100)
 
     @staticmethod
@@ -47,7 +49,7 @@ class Body:
         """The frames in which anything was found; None if there is none. NaN and (0, 0, 0) mean lost."""
         reach = np.einsum("tjk,tjk->tj", points, points)
         found = (reach > 0) & (reach < MAX_METRES**2)
-        trusted = found & tracked & (reach > _MIN_METRES**2)
+        trusted = found & tracked & (reach > _MIN_METRES**2) & ~_collapsed(points, found)[:, None]
         if found.all() and len(found):
             return Body(id, frames, points, found, trusted, quaternions)
         body = Body(id, frames, np.where(found[..., None], points, 0), found, trusted, quaternions)
@@ -81,6 +83,18 @@ class Body:
     def prominence(self) -> float:
         """The customary motion score, which is mostly size, with some weight for staying long."""
         return float(self.points[self.found].var(0).sum() * np.sqrt(len(self.frames)))
+
+
+def _collapsed(points: Floats, found: Bools) -> Bools:
+    """(N,) the frames in which Kinect, losing somebody, pulls the joints towards itself and sets some to 0."""
+    if not (whole := found.all(1)).any():
+        return np.zeros(len(points), bool)
+    points = points if whole.all() else np.where(found[..., None], points, 0)
+    bones, seen = points[:, _BONES[0]] - points[:, _BONES[1]], found[:, _BONES[0]] & found[:, _BONES[1]]
+    lengths = np.sqrt(np.einsum("tbk,tbk->tb", bones, bones))
+    usual = np.sort(lengths[whole], axis=0)[whole.sum() // 2]
+    off = np.abs(lengths - usual) > np.where(whole, _DEFORMED, _DEFORMED_WITH_LOST)[:, None] * usual
+    return (off & seen).sum(1) >= np.where(whole, 0.5, 0.25) * seen.sum(1)
 
 
 @dataclass(frozen=True, eq=False)

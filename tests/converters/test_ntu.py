@@ -1,4 +1,5 @@
 import json
+import pickle
 import random
 import re
 import shutil
@@ -136,6 +137,21 @@ def test_clips_saved_as_txt_are_told_by_their_content(tmp_path):
     (tmp_path / f"{ALONE}.txt").write_text(skeleton_text(STANDING))
     (tmp_path / "notes.txt").write_text("Mine")
     assert list(hik.convert("ntu", tmp_path, strict=True)) == [ALONE]
+
+
+@pytest.mark.parametrize("form", ["skeleton", "pyskl"])
+@pytest.mark.parametrize(("shrunk", "zeroed"), [(0.2, slice(2, 12)), (0.6, slice(21, 25)), (0.2, slice(0))])
+def test_a_body_that_collapses_as_it_leaves_stays_where_it_was(tmp_path, form, shrunk, zeroed):
+    points = np.array([person()] * 7 + [shrunk * person()])
+    points[-1, zeroed] = 0
+    if form == "pyskl":
+        entries = [{"frame_dir": ALONE, "keypoint": points[None].astype("f2")}]
+        (tmp_path / "ntu60_3danno.pkl").write_bytes(pickle.dumps({"annotations": entries}))
+    else:
+        write_clips(tmp_path, **{ALONE: [[(0, pose)] for pose in points]})
+    (track,) = hik.convert("ntu", tmp_path)[ALONE].tracks
+    assert track.valid[:-1].all() and not track.valid[-1].any()
+    np.testing.assert_allclose(track.joints[-1], track.joints[0], atol=1e-4)
 
 
 def test_pyskl(tmp_path):
