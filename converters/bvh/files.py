@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from decimal import Decimal
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,9 +14,12 @@ from hik.skeleton import Skeleton
 
 from ..reading.numbers import check_length, scan
 from ..reading.text import decode, read_narrow
+from .rates import rate_of
 
 MAX_JOINTS = 1000
-MAX_HEADER_BYTES = 2**21
+MAX_HEADER_BYTES = 2**25
+_USUAL_HEADER_BYTES = 2**18
+_LONGEST_NAME = 1000
 _POSES_AT_ONCE = 2**17  # frames times joints
 _CHANNELS = {f"{axis}{kind}".lower(): f"{axis}{kind}" for kind in ("position", "rotation") for axis in "XYZ"}
 _MOTION = re.compile(
@@ -33,6 +35,15 @@ class Hierarchy:
     skeleton: Skeleton
     offsets: Floats  # (J, 3) in the parent's frame
     channels: tuple[tuple[str, ...], ...]
+    adds_positions: bool = False  # to the offsets; most programs write position channels in their place
+
+    @property
+    def rest(self) -> Floats:
+        """(J, 3) the pose without any rotation."""
+        points = self.offsets.copy()
+        for joint, parent in enumerate(self.skeleton.parents[1:], 1):
+            points[joint] += points[parent]
+        return points
 
     @property
     def channel_names(self) -> list[str]:
@@ -51,8 +62,9 @@ class Hierarchy:
         for joint, channels in enumerate(self.channels):
             turns = {}
             for channel in channels:
-                if channel.endswith("position"):  # in place of the offset, as animation programs have it
-                    offsets[:, joint, "XYZ".index(channel[0])] = next(columns)
+                if channel.endswith("position"):
+                    axis = "XYZ".index(channel[0])
+                    offsets[:, joint, axis] = next(columns) + self.adds_positions * self.offsets[joint, axis]
                 else:
                     turns[channel[0]] = next(columns)
             if turns:
@@ -61,34 +73,67 @@ class Hierarchy:
         return places, rotations[:, watched].copy()
 
 
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """All that a file holds."""
+
+    hierarchy: Hierarchy
+    values: Floats  # (T, channels)
+    frame_time: str
+    announced: int  # frames, by the header
+
+    @property
+    def fps(self) -> float | None:
+        return rate_of(self.frame_time)[0]
+
+    @property
+    def turns(self) -> Floats:
+        """(T, n) the rotation channels."""
+        return self.values[:, [name.endswith("rotation") for name in self.hierarchy.channel_names]]
+
+    def remarks(self, fps: float | None) -> Iterator[str]:
+        """What was odd about the file. `fps` is the rate that takes the place of its own."""
+        if surplus := len(self.values) - self.announced:
+            yield f"{'more' if surplus > 0 else 'fewer'} frames than the header says. All are whole, and were read."
+        if self.hierarchy.adds_positions:
+            yield "the position channels stay near 0, so they were added to the offsets, not put in their place."
+        rate, meant = rate_of(self.frame_time)
+        if not fps and rate and meant:
+            yield f"Frame Time {self.frame_time} was read as {rate:g} Hz. If it is {meant:g} Hz cut short, use --fps."
+        elif not fps and rate and not 10 <= rate <= 500:
+            yield f"Frame Time {self.frame_time} means {rate:g} Hz, which is unusual for motion. --fps overrides it."
+
+
 def read_hierarchy(file: SourceFile) -> Hierarchy:
-    return _header(file, read_narrow(file, MAX_HEADER_BYTES))[0]
+    content = read_narrow(file, _USUAL_HEADER_BYTES)
+    return _header(file, content if _MOTION.search(content) else read_narrow(file))[0]
 
 
-def read_bvh(file: SourceFile) -> tuple[Hierarchy, Floats, float | None]:
-    """The joints, the (T, channels) values, and the frame rate if the file gives a possible one."""
+def read_bvh(file: SourceFile) -> Motion:
     content = read_narrow(file)
     hierarchy, motion = _header(file, content)
-    values = scan(file, content, start=motion.end()).table(len(hierarchy.channel_names))
-    if len(values) != int(motion[1]):
-        raise SourceError(f"{file} has {len(values):,} frames, but its header says {int(motion[1]):,}. {_AGAIN}")
+    values, announced = scan(file, content, start=motion.end()).table(len(hierarchy.channel_names)), int(motion[1])
+    # Some programs count one frame too many. A file that was cut short would hardly end with a whole line.
+    if len(values) < announced - content.endswith((b"\n", b"\r")):
+        raise SourceError(f"{file} has {len(values):,} frames, but its header says {announced:,}. {_AGAIN}")
     check_length(file, len(values), len(hierarchy.skeleton))
-    return hierarchy, values, _rate(decode(motion[2]))
+    hierarchy = replace(hierarchy, adds_positions=_adds_positions(hierarchy, values))
+    return Motion(hierarchy, values, decode(motion[2]), announced)
 
 
-def usual_hierarchy(files: Sequence[SourceFile]) -> tuple[SourceFile, Hierarchy]:
-    """A file with the joints and channels that most of these have."""
-    groups: dict[object, list[tuple[SourceFile, Hierarchy]]] = {}
+def usual_rig(files: Sequence[SourceFile]) -> tuple[list[SourceFile], Hierarchy]:
+    """The files with the joints and channels that most of these have, and the hierarchy of the first."""
+    groups: dict[object, tuple[list[SourceFile], Hierarchy]] = {}
     failure = None
     for file in files:
         try:
             hierarchy = read_hierarchy(file)
-            groups.setdefault((hierarchy.skeleton, hierarchy.channels), []).append((file, hierarchy))
+            groups.setdefault((hierarchy.skeleton, hierarchy.channels), ([], hierarchy))[0].append(file)
         except SourceError as error:
             failure = failure or error
     if not groups:
         raise failure or SourceError("There is no motion to read.")
-    return max(groups.values(), key=len)[0]
+    return max(groups.values(), key=lambda group: len(group[0]))
 
 
 def refuse_unlike(file: SourceFile, hierarchy: Hierarchy, usual: Hierarchy) -> None:
@@ -96,17 +141,28 @@ def refuse_unlike(file: SourceFile, hierarchy: Hierarchy, usual: Hierarchy) -> N
         raise SourceError(f"{file} has other joints or channels than the rest. Convert it on its own.")
 
 
-def _rate(frame_time: str) -> float | None:
-    if not re.fullmatch(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", frame_time, re.A) or not 1e-5 < float(frame_time) <= 1:
-        return None
-    # ".0083333" is 120 Hz, as closely as its digits can say.
-    rate, last_digit = 1 / float(frame_time), 10.0 ** int(Decimal(frame_time).as_tuple().exponent)
-    return float(round(rate)) if abs(1 / round(rate) - float(frame_time)) < last_digit else round(rate, 3)
+def _adds_positions(hierarchy: Hierarchy, values: Floats) -> bool:
+    """Whether the position channels below the root are much nearer to 0 than to the offsets."""
+    channels = [(joint, channel) for joint, own in enumerate(hierarchy.channels) for channel in own]
+    offsets = {
+        column: hierarchy.offsets[joint, "XYZ".index(channel[0])]
+        for column, (joint, channel) in enumerate(channels)
+        if joint and channel.endswith("position")
+    }
+    own, usual = np.array(list(offsets.values())), np.median(values[:: len(values) // 50 + 1, list(offsets)], axis=0)
+    return bool(np.abs(usual).sum() < 0.5 * np.abs(own).sum())
 
 
 def _header(file: SourceFile, content: bytes) -> tuple[Hierarchy, re.Match[bytes]]:
     if not (motion := _MOTION.search(content, 0, MAX_HEADER_BYTES)):
-        raise SourceError(f'{file} lacks MOTION with its "Frames:" and "Frame Time:", so it is not a whole BVH file.')
+        if len(content) > MAX_HEADER_BYTES:
+            raise SourceError(
+                f'{file} has no MOTION with "Frames:" and "Frame Time:" in its first {MAX_HEADER_BYTES >> 20} MB, the '
+                "most that a header may have. Export it again, with the body's joints alone."
+            )
+        raise SourceError(
+            f'{file} lacks MOTION with its "Frames:" and "Frame Time:", so it is not a whole BVH file. {_AGAIN}'
+        )
     return _Parser(file, content[: motion.start()]).hierarchy(), motion
 
 
@@ -174,7 +230,7 @@ class _Parser:
         words, line = [], self._line
         while (word := self._next()) != "{":
             words.append(word)  # names may have spaces: "Bip01 L Thigh"
-            if self._line != line:
+            if self._line != line or len(words) > _LONGEST_NAME:
                 raise self._error(f"expected {{, but it reads {word[:60]!r}")
         if len(self._names) >= MAX_JOINTS:
             raise self._error(f"more than {MAX_JOINTS} joints cannot be a person's")

@@ -1,16 +1,15 @@
-"""Which of a BVH file's joints are the common ones: by the names that rigs use, or by the user's mapping."""
+"""Which of a rig's joints are the common ones, by the names that rigs use."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable
 
-from hik.arrays import PathLike
-from hik.errors import SourceError, listing, unknown
-from hik.files import SourceFile
 from hik.motion import REQUIRED_JOINTS
-from hik.skeleton import COMMON, Skeleton
+from hik.skeleton import COMMON
 
-from ..reading.text import read_json
-from .files import Hierarchy
+from .tree import Tree
+
+SIDES = ("left", "right")
 
 # Each limb from its far end inward, with the names for each joint, the surest first. A rig names either the joint
 # or the bone that starts there, so "Shoulder" is the shoulder in one and the collar in another. Searching only
@@ -18,97 +17,69 @@ from .files import Hierarchy
 _LIMBS = (
     {
         "ankle": "ankle foot",
-        "knee": "knee lowerleg lowleg shin calf tibia leg",
+        "knee": "knee lowerleg lowleg loleg shin calf tibia leg",
         "hip": "upleg upperleg thigh femur leg hip",
     },
     {
         "wrist": "wrist hand",
-        "elbow": "elbow forearm lowerarm lowarm radius",
+        "elbow": "elbow forearm lowerarm lowarm loarm radius",
         "shoulder": "upperarm uparm humerus arm shldr shoulder",
         "collar": "collar clavicle shoulder",
     },
 )
-_TOES = "toebase toe toes toe0 ball foot"
+_TOES = "toebase toe toes toe0 ball bigtoe foot"
+_NECK_AND_HEAD = {"neck": "neck neck0 lowerneck necklower", "head": "head"}
+_FACE = ("nose", "left_ear", "right_ear", "left_eye", "right_eye")
+_FIRST_PIECE = ("", "1", "bend")  # of a bone that is cut up for twisting: upperleg01, lThighBend
+_SHARED = 0.8  # a word in so many of the names is the character's or the program's
 
 
-def map_joints(file: SourceFile, hierarchy: Hierarchy, given: Mapping[str, str] | PathLike | None) -> dict[str, int]:
-    """For each common joint that the file has, its index. `given` adds to what names tell, and overrules it."""
-    skeleton = hierarchy.skeleton
-    if set(REQUIRED_JOINTS) <= set(skeleton.names):
-        found = {name: skeleton.index(name) for name in COMMON.names if name in skeleton.names}
-    else:
-        found = _by_usual_names(hierarchy)
-    for common, own in _user_mapping(given).items():
-        if common not in COMMON.names:
-            raise unknown("common joint", common, COMMON.names, "A mapping's keys are ours, its values the file's.")
-        if own not in skeleton.names:
-            raise unknown(f"joint of {file}:", own, skeleton.names)
-        found[common] = skeleton.index(own)
-    if lacking := [name for name in REQUIRED_JOINTS if name not in found]:
-        raise SourceError(
-            f"{file}: no joint could be matched to {listing(lacking)}. It has {listing(skeleton.names, 60)}. "
-            f'Give --mapping a JSON file such as {{"{lacking[0]}": "NAME_IN_THE_FILE", ...}}.'
-        )
-    return found
+def sides_and_parts(tree: Tree) -> list[tuple[str, str]]:
+    """For each joint: ("left", "upleg") for LeftUpLeg, Model_LeftUpLeg, l_upleg_JNT, "Bip01 L UpLeg" or upleg.L."""
+    names = [_words(name) for name in tree.names]
+    own = [set(words) for joint, words in enumerate(names) if joint not in tree.ends]
+    shared = {word for word, count in Counter(w for words in own for w in words).items() if count > _SHARED * len(own)}
+    parts = []
+    for words in ([word for word in words if word not in shared] for words in names):
+        side = next((side for side in SIDES if side in words or side[0] in words), "")
+        parts.append((side, "".join(word for word in words if word not in (side, side[:1]))))
+    return parts
 
 
-def _user_mapping(given: Mapping[str, str] | PathLike | None) -> Mapping[str, str]:
-    if given is None or isinstance(given, Mapping):
-        return given or {}
-    mapping = read_json(SourceFile.on_disk(given))
-    if not isinstance(mapping, dict) or not all(isinstance(own, str) for own in mapping.values()):
-        raise SourceError(f'{given} must map our joint names to the file\'s, as in {{"left_knee": "LeftLeg"}}.')
-    return mapping
+def by_names(tree: Tree) -> dict[str, int]:
+    """The limbs, toes, neck, head and face, as far as their names tell."""
+    if set(REQUIRED_JOINTS) <= set(tree.names):
+        return {name: tree.names.index(name) for name in COMMON.names if name in tree.names}
+    parts, found = sides_and_parts(tree), {}
+    apart = [joint for joint in range(len(parts)) if not tree.is_pivot(joint)]
 
+    def find(common: str, names: str, among: Iterable[int]) -> bool:
+        side, among = common.rpartition("_")[0], list(among)
+        for name in (name + piece for name in names.split() for piece in _FIRST_PIECE):
+            # The second spelling is for names without a break after the side, such as "lfemur".
+            for joint in (joint for joint in among if parts[joint] in ((side, name), ("", side[:1] + name))):
+                found[common] = joint
+                return True
+        return False
 
-def _side_and_part(name: str) -> tuple[str, str]:
-    """("left", "upleg") for LeftUpLeg, mixamorig:LeftUpLeg, lUpLeg, "Bip01 L UpLeg" or upleg.L."""
-    name = re.sub(r"(?i)^(.*:|mixamorig\d*|bip\d*|character\d*|cc_base|def-)", "", name)
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=^[LR])(?=[A-Z][a-z])", " ", name).lower()
-    words = re.findall(r"[a-z]+|\d+", re.sub(r"^(left|right)", r"\1 ", spaced))
-    side = next((side for side in ("left", "right") if side in words or side[0] in words), "")
-    return side, "".join(word for word in words if word not in (side, side[:1]))
-
-
-def _ancestors(skeleton: Skeleton, joint: int) -> list[int]:
-    """The nearest first."""
-    chain = []
-    while (joint := skeleton.parents[joint]) >= 0:
-        chain.append(joint)
-    return chain
-
-
-def _by_usual_names(hierarchy: Hierarchy) -> dict[str, int]:
-    skeleton = hierarchy.skeleton
-    parts, everything = [_side_and_part(name) for name in skeleton.names], range(len(skeleton))
-    # A joint that sits on its parent is only a pivot, and says nothing of where the body part is.
-    apart = [joint for joint in everything if hierarchy.offsets[joint].any()]
-
-    def find(side: str, names: str, among: Iterable[int]) -> int | None:
-        among = list(among)
-        # The second spelling is for names without a break after the side, such as "lfemur".
-        hits = (j for name in names.split() for j in among if parts[j] in ((side, name), ("", side[:1] + name)))
-        return next(hits, None)
-
-    found: dict[str, int] = {}
-    for side in ("left", "right"):
+    for side in SIDES:
         for limb in _LIMBS:
             among = apart
-            for common, names in limb.items():
-                if (joint := find(side, names, among)) is not None:
-                    found[f"{side}_{common}"] = joint
-                    among = [j for j in _ancestors(skeleton, joint) if j in apart]
-        below = (joint for joint in apart if found.get(f"{side}_ankle") in _ancestors(skeleton, joint))
-        if (joint := find(side, _TOES, below)) is not None:
-            found[f"{side}_foot"] = joint
-    for common, names in {"neck": "neck neck0 neck01 neck1 lowerneck", "head": "head"}.items():
-        if (joint := find("", names, apart)) is not None:
-            found[common] = joint
-    if {"left_hip", "right_hip"} <= found.keys():
-        left, right = (_ancestors(skeleton, found[f"{side}_hip"]) for side in ("left", "right"))
-        found["pelvis"] = next(joint for joint in left if joint in right)
-        chain = _ancestors(skeleton, found.get("neck", 0))[::-1]
-        spine = [j for j in chain[chain.index(found["pelvis"]) + 1 :] if j in apart] if found["pelvis"] in chain else []
-        if len(spine) == 3:
-            found |= dict(zip(("spine1", "spine2", "spine3"), spine))
+            for part, names in limb.items():
+                if find(f"{side}_{part}", names, among):
+                    among = [joint for joint in tree.ancestors(found[f"{side}_{part}"]) if not tree.is_pivot(joint)]
+        if (ankle := found.get(f"{side}_ankle")) is not None:
+            find(f"{side}_foot", _TOES, (joint for joint in tree.descendants(ankle) if not tree.is_pivot(joint)))
+    for common, names in _NECK_AND_HEAD.items():
+        find(common, names, apart)
+    # Eyes alone are the pivots of an animator's eyeballs. With nose and ears they are a detector's keypoints.
+    if not all(find(common, common.rpartition("_")[2], apart) for common in _FACE):
+        return {common: joint for common, joint in found.items() if common not in _FACE}
     return found
+
+
+def _words(name: str) -> list[str]:
+    name = re.sub(r"(?i)^(.*[:|]|mixamorig\d*|bip\d*|character\d*|cc_base|def-)", "", name)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[LR])(?<![A-Za-z][LR])(?=[A-Z][a-z])", " ", name).lower()
+    words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<![a-z])(left|right)", r"\1 ", spaced))
+    return [word.lstrip("0") or "0" for word in words]

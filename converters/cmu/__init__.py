@@ -1,6 +1,5 @@
 """The CMU motion capture database, in the three forms in which people have it."""
 
-import re
 from typing import Annotated
 
 from hik.files import Source
@@ -11,7 +10,7 @@ from ..reading.forms import Form, FormOption, choose_form
 from ..reading.placement import check_fps
 from ..reading.tables import is_angle_table
 from .amc import read_amc_form
-from .bvh import read_bvh_form
+from .bvh import has_cmus_bones, has_dazs_rig, read_bvh_form
 from .expmap import ACTIONS, read_expmap_form
 from .trials import Trial
 
@@ -26,15 +25,15 @@ _FORMS = {
 _READERS = {"amc": read_amc_form, "bvh": read_bvh_form, "expmap": read_expmap_form}
 
 
-def _has_cgspeeds_rig(probe: Probe) -> bool:
-    return bool(re.match(r"(?is)HIERARCHY\b.*\bJOINT\s+LHipJoint\b", probe.text))
+def _is_cgspeeds(probe: Probe) -> bool:
+    return bool(Trial.of(probe.file).subject and (has_cmus_bones(probe) or has_dazs_rig(probe)))
 
 
 @recognizes(
     Signature("amc", "CMU's ASF and AMC files", lambda probe: is_amc(probe) and not is_hdm05(probe)),
     # Many other BVH files have borrowed the rig.
-    Signature("bvh", "CMU's BVH files", lambda probe: Trial.of(probe.file).subject and _has_cgspeeds_rig(probe), 1),
-    Signature("bvh", "BVH files with CMU's joints", _has_cgspeeds_rig, -1),
+    Signature("bvh", "CMU's BVH files", _is_cgspeeds, 1),
+    Signature("bvh", "BVH files with CMU's joints", has_cmus_bones, -1),
     Signature(
         "expmap", "CMU's 117-column benchmark text", lambda probe: is_angle_table(probe, 117, _FORMS["expmap"].stem)
     ),

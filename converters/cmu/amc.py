@@ -5,7 +5,8 @@ from hik.files import Source, SourceFile
 from hik.ingest import Reading, TrackRecord
 
 from .. import acclaim
-from .trials import Trial, read_descriptions, scenes
+from .index import read_descriptions
+from .trials import Trial, scenes
 
 
 def read_amc_form(source: Source, files: list[SourceFile], fps: float | None) -> Reading:

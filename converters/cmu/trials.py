@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 from hik.arrays import Floats
 from hik.errors import SourceError
-from hik.files import Source, SourceFile
+from hik.files import SourceFile
 from hik.ingest import SceneRecord, Skipped, TrackRecord
 
 from ..reading.parallel import in_parallel
-from ..reading.text import read_text
 from .rates import USUAL_FPS, rate_of
 
 PARTNERS = {18: 19, 20: 21, 22: 23, 33: 34, 60: 61}  # the same trial number is the same take
@@ -53,18 +52,6 @@ def split_of(subject: int | None) -> str:
     return "test" if subject and (_LEADS | _COPY_OF).get(subject, subject) % 5 == 0 else "train"
 
 
-def read_descriptions(source: Source) -> dict[tuple[int | None, int | None], str]:
-    """By subject and trial, from an index file in or above the source."""
-    found: dict[tuple[int | None, int | None], str] = {}
-    for file in source.nearby(".md", ".txt"):
-        if "index" in file.name.lower():
-            for subject, number, text in re.findall(
-                r"(?m)^[^\S\n]*(\d{1,4})_(\d{1,4})[^\S\n]+(.+)$", read_text(file, has_names=True)
-            ):
-                found.setdefault((int(subject), int(number)), text.strip())
-    return found
-
-
 def scenes(
     trials: Sequence[Trial],
     read: Callable[[Trial], tuple[TrackRecord, Floats]],
@@ -98,7 +85,7 @@ def scenes(
                 parts.append((trial, *read(trial)))
             except SourceError as error:
                 skipped.append(Skipped(trial.file.path, str(error)))
-        if len({len(track.joints) for _, track, _ in parts}) == 1:
+        if len({track.first_frame + len(track.joints) for _, track, _ in parts}) == 1:
             return [scene(parts), *skipped]
         if parts:
             notes.append(f"{take[0].file} and {take[1].file} differ in length, so they are separate scenes.")

@@ -163,6 +163,9 @@ _ALLOWED: dict[str, Any] = {
     "numpy.core.numeric._frombuffer": _from_buffer,
     "joblib.numpy_pickle.NumpyArrayWrapper": _JoblibArray,
     "collections.OrderedDict": OrderedDict,
+    "collections.defaultdict": lambda *_: {},  # its factory is never called
+    "builtins.dict": "dict",
+    "builtins.list": "list",
     "_codecs.encode": _encode,
     "builtins.bytes": lambda: b"",
     "builtins.set": _from_list(set),

@@ -1,4 +1,4 @@
-"""SMPL-family parameters: AMASS-style npz files, and what VIBE and 4D-Humans estimate from video."""
+"""SMPL-family parameters: AMASS-style npz files, AIST++, and what estimators see in a video."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,8 +8,9 @@ from hik.files import Source
 from hik.ingest import Reading, Signature, recognizes
 
 from ..reading.forms import Form, FormOption, choose_form
-from ..reading.placement import Placement, UnitOption, UpOption, check_fps
-from .amass import read_amass
+from ..reading.placement import Placement, UpOption, check_fps
+from .parameters import Options, read_parameters
+from .recordings import AIST_KEYS
 from .rigs import Rigs
 from .video import read_video
 
@@ -20,13 +21,24 @@ _FORMS = {
     "amass": Form(
         ".npz file with poses and trans", (".npz",), r"(?!(shape|.*stagei|model|smpl[hx]?(_\w*(male|neutral))?)$).*"
     ),
-    "video": Form(".pkl file of VIBE or 4D-Humans", (".pkl", ".joblib", ".pkl.gz", ".pkl.z"), r"(?!.*(smpl|model)).*"),
+    "aist": Form(".pkl file of AIST++", (".pkl",), r"g[A-Z]{2}_s[A-Z]{2}_.*"),
+    "video": Form(".pkl file of a video estimator", (".pkl", ".joblib", ".pkl.gz", ".pkl.z"), r"(?!.*(smpl|model)).*"),
 }
-_VIDEO_KEYS = ("pred_cam", "orig_cam", "frame_ids", "joints3d", "tracked_ids", "tracked_time", "3d_joints")
+_VIDEO_KEYS = (
+    "pred_cam",
+    "orig_cam",
+    "frame_ids",
+    "joints3d",
+    "tracked_ids",
+    "tracked_time",
+    "3d_joints",
+    "pose_world",
+)
 
 
 @recognizes(
     Signature("amass", "SMPL parameters", lambda probe: {"poses", "trans"} <= probe.keys),
+    Signature("aist", "SMPL parameters as in AIST++", lambda probe: probe.mentions(*AIST_KEYS, "smpl_scaling")),
     Signature("video", "a video estimator's output", lambda probe: probe.mentions(*_VIDEO_KEYS)),
 )
 def read(
@@ -37,23 +49,20 @@ def read(
     ] = None,
     form: FormOption = None,
     fps: Annotated[float | None, "The frame rate of every file, in place of its own; for video, the video's."] = None,
-    up: UpOption = "z",
-    unit: UnitOption = "m",
+    default_fps: Annotated[float | None, "The frame rate of the files that state none."] = None,
+    up: UpOption = None,
+    unit: Annotated[str, "The unit of the translations: m, dm, cm, mm, inch, or a number of metres."] = "m",
     fov: Annotated[float, "For video: the camera's field of view along the image's longer side, in degrees."] = 60.0,
 ) -> Reading:
-    """SMPL parameters. The forms are amass (npz, which needs --body-model) and video (VIBE or 4D-Humans)."""
+    """SMPL parameters. The forms are amass (npz), aist (AIST++) and video (VIBE, PARE, 4D-Humans or WHAM)."""
     check_fps(fps)
-    placement, rigs = Placement(up, unit), Rigs(body_model) if body_model else None
+    check_fps(default_fps)
+    placement, rigs = Placement("z" if up is None else up, unit), Rigs(body_model) if body_model else None
     if not 0 < fov < 180:
         raise ArgumentError(f"fov must be between 0 and 180 degrees, not {fov}.")
     form, files, notes = choose_form(source, "smpl", _FORMS, form)
     if form == "video":
         if (placement.up, placement.metres_per_unit) != ("z", 1):
             raise ArgumentError("up and unit do not apply to video: it is in metres, and its floor is found.")
-        return read_video(files, rigs, fps, fov, notes)
-    if rigs is None:
-        raise ArgumentError(
-            f"{source} holds parameters, and their joints need the model that they were made for. Register at "
-            "smpl-x.is.tue.mpg.de (SMPL-X) or mano.is.tue.mpg.de (SMPL-H), then pass its .npz as --body-model."
-        )
-    return read_amass(files, rigs, fps, placement, notes)
+        return read_video(files, rigs, fps or default_fps, fov, notes)
+    return read_parameters(form, files, rigs, Options(fps, default_fps, up, unit), notes)

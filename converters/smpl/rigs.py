@@ -1,7 +1,9 @@
 """The joints of an SMPL, SMPL-H or SMPL-X model file, and finding the file that suits a recording."""
 
+import copy
 import re
 import threading
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
@@ -14,10 +16,17 @@ from hik.files import SourceFile
 from hik.motion import forward_kinematics, rotvec_to_matrix
 from hik.skeleton import COMMON, Skeleton
 
-from ..reading.npz import read_npz
+from ..reading.npz import npz_keys, read_npz
 
 MODEL_NAMES = {24: "SMPL", 52: "SMPL-H", 55: "SMPL-X"}  # by their number of joints
+SMPLX = 55
+GET_A_MODEL = (
+    "Register at smpl-x.is.tue.mpg.de (SMPL-X), mano.is.tue.mpg.de (SMPL-H) or smpl.is.tue.mpg.de (SMPL), then pass "
+    "the model's .npz as --body-model."
+)
 _FRAMES_AT_ONCE = 2000
+_SMPL_PELVIS = (0, -0.223, 0.028)  # at rest; translations count from the model's origin, and SMPL-X has another
+_SMPLX_NAMES = {"left_hand": "left_middle1", "right_hand": "right_middle1"}
 
 
 def _skeleton(others: dict[str, str], fingers: bool) -> Skeleton:
@@ -47,6 +56,8 @@ def parameter_names(joints: int, betas: int, *, translation: bool = True) -> lis
 class Rig:
     """What of a model file moves its joints."""
 
+    remark = ""  # what a user must know of its joints
+
     def __init__(self, path: Path) -> None:
         self.file = SourceFile.on_disk(path)
         if not self.file.read(2).startswith(b"PK"):
@@ -68,6 +79,16 @@ class Rig:
     @cached_property
     def body_model(self) -> BodyModel:
         return BodyModel(self.file.location)
+
+    def stand_in(self, joints: int) -> None:
+        """Turn this SMPL-X model into a stand-in for SMPL or SMPL-H. Rotations carry over, but betas do not."""
+        rest = self._rest[self.skeleton.indices(*(_SMPLX_NAMES.get(name, name) for name in SKELETONS[joints].names))]
+        self.skeleton = SKELETONS[joints]
+        self._rest, self._shapes = rest - rest[0] + _SMPL_PELVIS, np.zeros((joints, 3, 1))
+        self.remark = (
+            f"made for {MODEL_NAMES[joints]} but posed with SMPL-X's average body, so the person's own size and shape "
+            f"are lost. For exact joints, pass the {MODEL_NAMES[joints]} model as --body-model."
+        )
 
     def rest(self, betas: Floats) -> Floats:
         """(..., J, 3) for (..., n) betas, of which those count that the model has."""
@@ -97,23 +118,34 @@ class Rigs:
         if not self.path.exists():
             raise NotFoundError(f"The body model {path} does not exist. Give its .npz file, or a folder of them.")
         self.files = sorted(self.path.rglob("[!.]*.[nN][pP][zZ]")) if self.path.is_dir() else [self.path]
-        self._read: dict[Path, Rig] = {}
+        self._read: dict[Path, Rig | None] = {}
         self._lock = threading.Lock()
 
     def of(self, motion: SourceFile, joints: int, gender: str) -> Rig:
-        """A single file is taken for any gender: the user chose it."""
+        """A single file is taken for any gender: the user chose it. SMPL-X stands in for a model that is lacking."""
         paths = self.files if self.path.is_file() else [path for path in self.files if self.gender(path) == gender]
-        with self._lock:
-            for path in paths:
-                if path not in self._read:
-                    self._read[path] = Rig(path)
-                if len(self._read[path].skeleton) == joints:
-                    return self._read[path]
-        seen = listing(f"{path.name} ({MODEL_NAMES[len(self._read[path].skeleton)]})" for path in paths)
+        for rig in self._models(paths):
+            if len(rig.skeleton) == joints:
+                return rig
+        for rig in self._models(paths + [path for path in self.files if self.gender(path) == "neutral"]):
+            if len(rig.skeleton) == SMPLX != joints:
+                (other := copy.copy(rig)).stand_in(joints)
+                return other
+        seen = listing(f"{rig.file.name} ({MODEL_NAMES[len(rig.skeleton)]})" for rig in self._models(paths))
         raise SourceError(
             f"{motion} needs the {gender} {MODEL_NAMES[joints]} model, but {self.path} gives {seen}. The betas of one "
             "model mean nothing to another, so pass the right one as --body-model."
         )
+
+    def _models(self, paths: list[Path]) -> Iterator[Rig]:
+        """A folder may hold other files too, such as AMASS's DMPLs."""
+        for path in paths:
+            with self._lock:
+                if path not in self._read:
+                    is_model = self.path.is_file() or "J_regressor" in npz_keys(SourceFile.on_disk(path))
+                    self._read[path] = Rig(path) if is_model else None
+            if rig := self._read[path]:
+                yield rig
 
     @staticmethod
     def gender(path: Path) -> str:

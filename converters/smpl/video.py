@@ -1,26 +1,34 @@
-"""From what an estimator saw through a camera to people on a level floor."""
+"""From what an estimator saw through a camera to people on the ground."""
 
 import math
+from collections.abc import Iterator
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from hik.arrays import Floats
-from hik.errors import SourceError
+from hik.errors import SourceError, warn
 from hik.files import SourceFile
-from hik.ingest import DatasetInfo, Reading, SceneRecord, TrackRecord, stretches
+from hik.ingest import DatasetInfo, Reading, SceneRecord, Skipped, TrackRecord, stretches
 from hik.motion import complete_joints, measured_mask
-from hik.motion.axes import source_transform, transformed
+from hik.motion.axes import transformed
 from hik.skeleton import COMMON, Skeleton
 
 from ..reading.forms import scene_names
-from ..reading.levelling import floor_normal, levelling, standing_direction
 from ..reading.parallel import read_each
-from .estimators import Sightings, read_estimates
-from .rigs import SKELETONS, Rigs, parameter_names
+from ..reading.remarks import Remarks
+from .estimators import Roaming, Sightings, read_estimates
+from .ground import grounded, in_one_world, upon_lowest
+from .rigs import GET_A_MODEL, SKELETONS, Rigs, parameter_names
 
 DEFAULT_FPS = 30.0
+_NOT_LEVEL = (
+    "the ground is not level, as on stairs, so people are stood upright and its lowest part is at z = 0. If it was "
+    "level, the camera moved or --fov is wrong."
+)
 
-# Both estimators list SMPL's own joints and points of its mesh in OpenPose's order.
+# The estimators that save joints list SMPL's own joints and points of its mesh in OpenPose's order.
 _NAMES = """
     nose neck right_shoulder right_elbow right_wrist left_shoulder left_elbow left_wrist pelvis right_hip right_knee
     right_ankle left_hip left_knee left_ankle right_eye left_eye right_ear left_ear left_big_toe left_small_toe
@@ -28,58 +36,89 @@ _NAMES = """
 """
 _PARENTS = "1 8 1 2 3 1 5 6 -1 8 9 10 8 12 13 0 0 15 16 14 19 14 11 22 11"
 OPENPOSE = Skeleton(tuple(_NAMES.split()), tuple(map(int, _PARENTS.split())))
-_ANKLE_HEIGHT = 0.07
+
+
+class _Posed(NamedTuple):
+    points: Floats  # (T, J, 3) in the estimator's frame
+    translation: Floats  # (T, 3) which they include
+    head: Floats | None  # (T, 3, 3) its axes, where a model gives them
 
 
 def read_video(files: list[SourceFile], rigs: Rigs | None, fps: float | None, fov: float, notes: list[str]) -> Reading:
     skeleton, names = SKELETONS[24] if rigs else OPENPOSE, scene_names(files)
     columns = {name: skeleton.index(name) for name in COMMON.names if name in skeleton.names}
-    ankles = skeleton.indices("left_ankle", "right_ankle")
+    ankles, remarks, doubts = skeleton.indices("left_ankle", "right_ankle"), Remarks(), Remarks()
     if fps is None:
         notes.append(f"Estimators do not save the video's frame rate, so {DEFAULT_FPS:g} is assumed; --fps gives it.")
 
-    def in_camera(file: SourceFile, seen: Sightings) -> tuple[Floats, Floats]:
-        """The joints and the translation. Size in the image gives the distance, once the lens is known."""
-        joints = rigs.of(file, 24, "neutral").pose(seen.poses, seen.betas)[0] if rigs else seen.joints
-        if joints is None:
-            raise SourceError(f"{file} has no 3D joints. Give the neutral SMPL model as --body-model.")
-        translation = np.column_stack([seen.shift, 1 / (seen.scale * math.tan(math.radians(fov) / 2))])
-        return joints + translation[:, None], translation
+    def posed(file: SourceFile, estimator: str, person: Sightings | Roaming) -> _Posed:
+        if rigs:
+            if (rig := rigs.of(file, 24, "neutral")).remark:
+                remarks.add(file, rig.remark)
+            joints, head = rig.pose(person.poses, person.betas)
+        elif isinstance(person, Sightings) and person.joints is not None:
+            joints, head = person.joints, None
+        else:
+            raise SourceError(
+                f"{file} is {estimator}'s and has no 3D joints, so it needs the SMPL model. {GET_A_MODEL}"
+            )
+        if isinstance(person, Roaming):
+            translation = person.trans
+        else:  # size in the image gives the distance, once the lens is known
+            translation = np.column_stack([person.shift, 1 / (person.scale * math.tan(math.radians(fov) / 2))])
+        return _Posed(joints + translation[:, None], translation, head)
 
     def scene(file: SourceFile) -> SceneRecord:
         estimator, people = read_estimates(file)
-        placed = {id: in_camera(file, seen) for id, seen in people.items()}
-        everyone = np.concatenate([points for points, _ in placed.values()])
-        transform = _levelled(everyone[:, ankles], everyone[:, columns["neck"]])
-        tracks = []
-        for id, seen in people.items():
-            points = transformed(transform, placed[id][0])
-            joints = complete_joints({name: points[:, joint] for name, joint in columns.items()})
-            angles = np.concatenate([seen.poses, placed[id][1], seen.betas], 1)
-            tracks += [
-                TrackRecord(
-                    id, joints[run], seen.frames[run.start], native_joints=points[run], native_angles=angles[run]
-                )
-                for run in stretches(seen.frames)
-            ]
+        free = (id for id in count() if id not in people)
+        ids = {id: id if id >= 0 else next(free) for id in people}
+        for id in (id for id in people if id < 0):
+            remarks.add(file, f"the person with the id {id} is stored as {ids[id]}.")
+        poses = {id: posed(file, estimator, person) for id, person in people.items()}
+        if estimator == "WHAM":
+            transforms = in_one_world(people, {id: own.points[:, 0] - own.translation for id, own in poses.items()})
+            rises: list[float] = []
+            for id, joining in transforms.items():  # heights drift, so each person is stood on the ground alone
+                lift, rise = upon_lowest(np.array([0.0, 1, 0]), transformed(joining, poses[id].points[:, ankles]))
+                transforms[id] = lift @ joining
+                rises.append(rise)
+            rise = max(rises)
+        else:
+            everyone = np.concatenate([own.points for own in poses.values()])
+            transform, rise = grounded(everyone[:, ankles], everyone[:, columns["neck"]])
+            transforms = dict.fromkeys(people, transform)
+        if rise:
+            doubts.add(file, _NOT_LEVEL)
+        tracks = [
+            track for id, own in people.items() for track in _tracks(ids[id], own, poses[id], transforms[id], columns)
+        ]
         return SceneRecord(
             names[file],
             fps or DEFAULT_FPS,
             tracks,
             frames=range(1 + max(seen.frames[-1] for seen in people.values())),
             labels={"estimator": estimator, "fps_origin": "option" if fps else "default"},
-            source_transform=transform,
+            source_transform=next(iter(transforms.values())),
             sources=[file.path],
         )
 
+    def scenes() -> Iterator[SceneRecord | Skipped]:
+        yield from read_each(scene, files)
+        notes.extend(remarks.notes())
+        for doubt in doubts.notes():
+            warn(doubt)
+
     info = DatasetInfo("smpl", "video", measured_mask(columns), skeleton, parameter_names(24, 10), notes=notes)
-    return Reading(info, read_each(scene, files), len(files))
+    return Reading(info, scenes(), len(files))
 
 
-def _levelled(ankles: Floats, neck: Floats) -> Floats:
-    """From (N, 2, 3) ankles and (N, 3) necks in the camera's frame. Distances are rough, so posture counts for much."""
-    rough = source_transform("-y", 1)
-    ankles, neck = transformed(rough, ankles), transformed(rough, neck)
-    guess = standing_direction(ankles.mean(1), neck)
-    lower = ankles[np.arange(len(ankles)), (ankles @ guess).argmin(1)]
-    return levelling(floor_normal(lower, guess, noise=0.05), ankles, _ANKLE_HEIGHT) @ rough
+def _tracks(
+    id: int, person: Sightings | Roaming, posed: _Posed, transform: Floats, columns: dict[str, int]
+) -> Iterator[TrackRecord]:
+    points, head = transformed(transform, posed.points), None if posed.head is None else transform[:3, :3] @ posed.head
+    joints = complete_joints({name: points[:, joint] for name, joint in columns.items()}, head)
+    angles = np.concatenate([person.poses, posed.translation, person.betas], 1)
+    for run in stretches(person.frames):
+        yield TrackRecord(
+            id, joints[run], person.frames[run.start], native_joints=points[run], native_angles=angles[run]
+        )

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import hik
 from hik.converters.bvh.files import Hierarchy
+from hik.converters.bvh.rates import rate_of
 from hik.errors import HikWarning
 from hik.skeleton import COMMON, Skeleton
 from tests.converters.mocap_files import bvh_text, put
@@ -58,19 +59,26 @@ def renamer(pattern, parts):
         renamer("{s}{part}", "Collar Shldr ForeArm Hand Thigh Shin Foot Toe"),
         renamer("{part}.{S}", "shoulder upper_arm forearm hand thigh shin foot toe"),
         renamer("{part}_{s}", "clavicle upperarm lowerarm hand thigh calf foot ball"),
+        lambda name: f"Model_{name}",
+        renamer("{part}.{S}", "clavicle upperarm01 lowerarm01 wrist upperleg01 lowerleg01 foot toe1-1"),
+        renamer("{part}_{S}", "Clavicle UpArm LoArm Hand UpLeg LoLeg Foot Toe"),
+        renamer("{s}{part}", "Collar ShldrBend ForearmBend Hand ThighBend Shin Foot Toe"),
         renamer("{s}{part}", "clavicle humerus radius wrist femur tibia foot toes"),
     ],
 )
 def test_joint_names_of_common_rigs(tmp_path, rename):
     data = convert(tmp_path, bvh_text(knee=90, rename=rename))
     assert_in_place(data)
+    assert not any("shape of the tree" in note for note in data.notes)
     assert (data["take"].fps, data.measured[:22].all(), data.measured[22:].any()) == (30, True, False)
 
 
-def test_a_mapping_gives_the_joints_that_names_do_not(tmp_path):
+def test_a_mapping_overrules_what_is_found(tmp_path):
     text = bvh_text(knee=90, rename=lambda name: {"LeftHand": "Pfote", "RightHand": "Tatze"}.get(name, name))
-    with pytest.raises(hik.HikError, match=r"left_wrist, right_wrist\. It has Hips.*--mapping"):
-        convert(tmp_path, text)
+    assert_in_place(convert(tmp_path, text))  # by the shape of the tree
+    assert convert(tmp_path, text, mapping={"left_wrist": "Pfote_End"}).extra["mapping"]["left_wrist"] == "Pfote_End"
+    with pytest.raises(hik.HikError, match="left_knee and right_knee are both RightLeg"):
+        convert(tmp_path, text, mapping={"left_knee": "RightLeg"})
     mapping = {"left_wrist": "Pfote", "right_wrist": "Tatze"}
     assert_in_place(convert(tmp_path, text, mapping=mapping))
     assert_in_place(convert(tmp_path, text, mapping=put(tmp_path / "map.json", json.dumps(mapping))))
@@ -135,6 +143,40 @@ def test_a_damaged_file_is_refused_with_its_cause(tmp_path, old, new, cause):
         convert(tmp_path, bvh_text().replace(old, new, 1))
 
 
+@pytest.mark.parametrize(("announced", "remark"), [(0, "more"), (4, "more"), (6, "fewer")])
+def test_whole_rows_count_rather_than_the_header(tmp_path, announced, remark):
+    data = convert(tmp_path, bvh_text().replace("Frames: 5", f"Frames: {announced}"))
+    assert len(data["take"].frames) == 5 and f"{remark} frames than the header" in data.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("frame_time", "rates"),
+    {
+        **dict.fromkeys(["0.033", ".03333", "0.0333333333", "3.33333e-2"], (30, None)),
+        **{".0083333": (120, None), "0.017": (60, None), "0.0139": (72, None), "0.040000": (25, None)},
+        **{"0.03": (33.333, 30), "0.016": (62.5, 60), "0.008": (125, 120), "0.0333667": (29.97, None)},
+        **{"30": (None, None), "1.0": (1, None), "0.008000": (125, None), "0.005": (200, None)},
+    }.items(),
+)
+def test_a_frame_time_is_rounded_only_where_its_digits_say_so(frame_time, rates):
+    assert rate_of(frame_time) == rates
+
+
+def test_mixed_rates_are_noted(tmp_path):
+    put(tmp_path / "raw/slow.bvh", bvh_text().replace("0.033333", "0.04"))
+    put(tmp_path / "raw/fast.bvh", bvh_text())
+    assert "slow: 25 Hz. fast: 30 Hz" in hik.convert(tmp_path / "raw").notes[-1]
+
+
+def test_a_file_of_another_ending_and_with_a_long_header_is_read(tmp_path, monkeypatch):
+    path = put(tmp_path / "take.txt", bvh_text(knee=90).replace("\t", " " * 4000))
+    assert path.stat().st_size > 2**21
+    assert_in_place(hik.convert("bvh", path))
+    monkeypatch.setattr("hik.converters.bvh.files.MAX_HEADER_BYTES", 2**20)
+    with pytest.raises(hik.HikError, match="in its first 1 MB, the most that a header may have"):
+        hik.convert("bvh", path, name="again")
+
+
 def test_repeated_stems_get_their_folders_and_another_rig_is_skipped(tmp_path):
     for name, cmu in {"a/odd.bvh": True, "a/walk.bvh": False, "b/walk.BVH": False}.items():
         put(tmp_path / "raw" / name, bvh_text(cmu=cmu))
@@ -143,7 +185,7 @@ def test_repeated_stems_get_their_folders_and_another_rig_is_skipped(tmp_path):
 
 
 def test_a_real_file_matches_the_reference(real):
-    data = hik.convert("bvh", real / "cmu/bvh", unit=0.0254 / 0.45, strict=True)
+    data = hik.convert("bvh", real / "cmu/bvh", keep_rest_pose=True, strict=True)
     block = json.loads((real / "vectors/cmu_hdm05_haggling_shelf.json").read_text())["bvh"]["cmu/bvh/01/01_01.bvh"]
     assert (data["01_01"].fps, len(data["01_01"].frames)) == (120, block["n_frames"])
     for frame, points in block["frames"].items():

@@ -118,3 +118,41 @@ def test_estimates_that_cannot_be_used(tmp_path):
         with pytest.raises(hik.HikError, match=cause):
             hik.convert("smpl", files.put(tmp_path / "clip.pkl", pickle.dumps(content)))
     assert not (tmp_path / "ran").exists()
+
+
+def test_what_is_no_model_is_passed_over_and_other_files_ask_for_none(tmp_path):
+    files.write_model(tmp_path / "models/smplh/neutral/model.npz", 52)
+    (tmp_path / "models/dmpls/neutral").mkdir(parents=True)
+    np.savez(tmp_path / "models/dmpls/neutral/model.npz", eigvec=np.zeros(3))
+    assert not convert(tmp_path, files.amass_arrays(52), body_model=tmp_path / "models").notes
+    with pytest.raises(hik.HikError, match="lacks poses, trans"):
+        convert(tmp_path, {"results": np.zeros(3)})
+
+
+@pytest.mark.parametrize("joints", [24, 52])
+def test_smplx_stands_in_with_its_average_body(tmp_path, models, joints):
+    arrays = files.amass_arrays(joints)
+    own = convert(tmp_path, arrays | {"betas": np.zeros(16)}, body_model=models[joints])["take"].tracks[0].joints.copy()
+    data = convert(tmp_path, arrays, body_model=models[55])
+    track = data["take"].tracks[0]
+    np.testing.assert_allclose(track.joints - track.joints[:, :1], own - own[:, :1], atol=1e-5)
+    assert "average body" in data.notes[0] and track.body is None and len(data.native_skeleton) == joints
+
+
+def test_the_upward_axis_is_found_and_somebody_lying_is_left_so(tmp_path, models):
+    arrays = files.amass_arrays(24)
+    arrays["poses"][:, 0] = 0
+    standing = convert(tmp_path, arrays | {"trans": np.tile((0, 1.28, 2), (6, 1))}, body_model=models[24])
+    assert "upward axis is y" in standing.notes[0] and standing["take"].tracks[0].joints[0, 0, 2] == pytest.approx(0.94)
+    arrays["poses"][:, 3:] = 0
+    lying = convert(tmp_path, arrays | {"trans": np.tile((0, 0, 0.1), (6, 1))}, body_model=models[24])
+    assert not lying.notes and lying["take"].tracks[0].joints[0, 0, 2] == pytest.approx(0.1)
+
+
+def test_a_missing_rate_can_be_filled_in_alone(tmp_path, models):
+    (folder := tmp_path / "raw").mkdir()
+    np.savez(folder / "a.npz", **files.amass_arrays(24))
+    np.savez(folder / "b.npz", **files.amass_arrays(24) | {"mocap_framerate": 0})
+    data = hik.convert(folder, body_model=models[24], default_fps=120)
+    assert data.table[["fps", "fps_origin"]].values.tolist() == [[60, "file"], [120, "option"]]
+    assert "rate of 1 of the files (60 Hz)" in hik.convert(folder, body_model=models[24], fps=120, name="all").notes[0]

@@ -1,0 +1,80 @@
+"""B. Hahne's index of the trials' descriptions, as text or as the spreadsheet that comes with cgspeed's files."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+
+from hik.errors import SourceError, warn
+from hik.files import Source, SourceFile
+
+from ..reading.text import read_text
+
+_TRIAL = r"(\d{1,4})_(\d{1,4})"
+_HEADER = re.compile(r'(?im)([,;\t]) *"?description|^"?description[^,;\t\n]*([,;\t])')
+_MOST_ROWS, _MOST_COLUMNS = 20_000, 20  # the whole index has under 3,000 rows of 3
+
+
+def read_descriptions(source: Source) -> dict[tuple[int | None, int | None], str]:
+    """By subject and trial, from the index files in or above the source. A damaged one costs only its descriptions."""
+    found: dict[tuple[int | None, int | None], str] = {}
+    for file in source.nearby(".md", ".txt", ".csv", ".tsv", ".xls", ".xlsx"):
+        if "index" in file.name.lower() and not file.name.startswith("~$"):  # that is Excel's lock
+            try:
+                found = dict(reversed(list(_descriptions(_rows(file))))) | found
+            except SourceError as error:
+                warn(f"{error} The trials are converted without its descriptions.")
+    return found
+
+
+def _descriptions(rows: Iterable[Iterable[object]]) -> Iterator[tuple[tuple[int, int], str]]:
+    """A trial's description is in the column of that name, or else in the cell after its number."""
+    column = None
+    for row in rows:
+        cells = ["" if cell is None else " ".join(str(cell).split()) for cell in row]
+        trials = {place: match for place, cell in enumerate(cells) if (match := re.fullmatch(_TRIAL, cell))}
+        if not trials and len(cells) > 1:
+            column = next((k for k, cell in enumerate(cells) if cell.lower().startswith("description")), column)
+        for place, match in list(trials.items())[:1]:
+            if description := "".join(cells[place + 1 if column is None else column :][:1]):
+                yield (int(match[1]), int(match[2])), description
+
+
+def _rows(file: SourceFile) -> Iterable[Iterable[object]]:
+    start = file.read(4)
+    try:
+        if start == b"\xd0\xcf\x11\xe0":
+            return _xls_rows(file.read())
+        if start.startswith(b"PK"):
+            return _xlsx_rows(file.read())
+        text = read_text(file, has_names=True)
+        if file.name.lower().endswith("sv") and (header := _HEADER.search(text, 0, 1000)):
+            return list(csv.reader(io.StringIO(text), delimiter=header[1] or header[2], skipinitialspace=True))
+        return [_cells(line) for line in text.split("\n")]
+    except SourceError:
+        raise
+    except Exception as error:  # the libraries have many errors of their own for a damaged file
+        raise SourceError(f"{file} is not a whole spreadsheet ({error!r:.120}). Copy or download it again.") from error
+
+
+def _cells(line: str) -> list[str]:
+    """A table's row has a separator straight after the trial. In plain text, all the rest is the description."""
+    if match := re.match(rf'[\s|,;]*"?{_TRIAL}"? *([,;|])', line):
+        return next(csv.reader([line.strip()], delimiter=match[3], skipinitialspace=True))
+    cells = re.split(r" *\t\s*", line.strip())
+    cells = cells if re.fullmatch(f'"?{_TRIAL}"?', cells[0]) else line.split(None, 1)
+    return [re.sub(r'^"([^"]*)"$', r"\1", cell) for cell in cells]
+
+
+def _xls_rows(content: bytes) -> list[list[object]]:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
+    return [sheet.row_values(row) for sheet in book.sheets() for row in range(min(sheet.nrows, _MOST_ROWS))]
+
+
+def _xlsx_rows(content: bytes) -> list[tuple[object, ...]]:
+    import openpyxl
+
+    sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
+    return [row for s in sheets for row in s.iter_rows(max_row=_MOST_ROWS, max_col=_MOST_COLUMNS, values_only=True)]
