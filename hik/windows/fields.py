@@ -17,7 +17,7 @@ from hik.windows.body import body_parameters
 from hik.windows.catalog import Catalog
 from hik.windows.placement import Layout
 from hik.windows.plan import Plan
-from hik.windows.root_fixed import check_root_fixed, root_fixed_rows
+from hik.windows.root_fixed import check_root_fixed, root_fixed_rows, warn_of_coarse_root
 
 Entries = dict[str, Array]
 
@@ -154,6 +154,7 @@ def _check_native_angles(catalog: Catalog, layout: Layout, augment: Mapping[str,
 
 def _check_h36m_joints(catalog: Catalog, layout: Layout, augment: Mapping[str, float]) -> None:
     check_root_fixed(data := _only_dataset(catalog, "h36m_joints"))
+    warn_of_coarse_root(data)
     _check_whole_frames("h36m_joints", data, catalog, layout, {**augment, "mirror": 0})
 
 

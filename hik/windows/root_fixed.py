@@ -19,14 +19,17 @@ def root_fixed_rows(store: Store, rows: Ints) -> Floats:
 
 
 def check_root_fixed(data: Dataset) -> None:
-    """Refuse a dataset that is not Human3.6M's, and warn of one whose root is known only coarsely."""
-    if len(data.native_angle_names) == len(ANGLE_NAMES):
-        return
-    if data.native_skeleton.names != SKELETON.names:
+    """Refuse a dataset that is not Human3.6M's."""
+    if len(data.native_angle_names) != len(ANGLE_NAMES) and data.native_skeleton.names != SKELETON.names:
         raise ArgumentError(
             f"h36m-joints needs 99 native_angles or Human3.6M's 32 native_joints, and {data.name} has neither. "
             "Convert Human3.6M, in any of its forms, with `hik convert h36m FOLDER`, and pass that dataset."
         )
+
+
+def warn_of_coarse_root(data: Dataset) -> None:
+    if len(data.native_angle_names) == len(ANGLE_NAMES):
+        return
     if _ROOT not in data._store:
         warn(
             f"{data.name} was stored without the axes of its root, so they are taken from rounded positions, which "
