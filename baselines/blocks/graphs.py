@@ -5,15 +5,18 @@ from torch import Tensor, nn
 
 from hik.errors import ArgumentError
 
+from .dropout import Dropout
+from .fused import batch_norm_tanh_dropout, can_fuse
+
 
 def uniform(*shape: int, width: int) -> nn.Parameter:
     """A parameter that starts uniform in plus and minus one over the root of `width`."""
     return nn.Parameter(torch.empty(shape).uniform_(-(width**-0.5), width**-0.5))
 
 
-def adjacency(nodes: int, width: int, self_loops: float) -> nn.Parameter:
-    """A learned graph. `self_loops` moves its start from uniform noise (0) to the identity (1)."""
-    return nn.Parameter(uniform(nodes, nodes, width=width).detach().lerp(torch.eye(nodes), self_loops))
+def adjacency(nodes: int, width: int, self_loops: float, *count: int) -> nn.Parameter:
+    """A learned graph, or `count` of them. `self_loops` moves its start from uniform noise (0) to the identity (1)."""
+    return nn.Parameter(uniform(*count, nodes, nodes, width=width).detach().lerp(torch.eye(nodes), self_loops))
 
 
 class GraphLayer(nn.Module):
@@ -33,12 +36,14 @@ class Unit(nn.Module):
 
     def __init__(self, layer: nn.Module, size: int, dropout: float) -> None:
         super().__init__()
-        self.layer, self.norm, self.dropout = layer, nn.BatchNorm1d(size), nn.Dropout(dropout)
+        self.layer, self.norm, self.dropout = layer, nn.BatchNorm1d(size), Dropout(dropout)
 
     def forward(self, x: Tensor) -> Tensor:
         if self.training and len(x) == 1:
             raise ArgumentError("Batch normalisation needs two windows or more. Raise --batch-size.")
         y = self.layer(x)
+        if can_fuse(y, self.norm):
+            return batch_norm_tanh_dropout(y.flatten(1), self.norm, self.dropout).view(y.shape)
         return self.dropout(self.norm(y.flatten(1)).tanh()).view(y.shape)
 
 

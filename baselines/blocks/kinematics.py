@@ -28,5 +28,6 @@ def rotation_matrices(rotvecs: Tensor) -> Tensor:
     """(..., 3, 3) from (..., 3), by Rodrigues' formula."""
     eye = torch.eye(3, device=rotvecs.device)
     cross = torch.linalg.cross(eye.expand(*rotvecs.shape, 3), rotvecs[..., None, :])
-    half_turns = rotvecs.norm(dim=-1)[..., None, None] / torch.pi
-    return eye + half_turns.sinc() * cross + (half_turns / 2).sinc() ** 2 / 2 * cross @ cross
+    # The floor keeps sin(x) / x defined. `sinc` would too, but torch 2.4 lacks it on MPS.
+    angle = rotvecs.norm(dim=-1).clamp(min=1e-8)[..., None, None]
+    return eye + angle.sin() / angle * cross + 2 * ((angle / 2).sin() / angle) ** 2 * cross @ cross

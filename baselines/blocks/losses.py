@@ -23,5 +23,5 @@ def masked_mean(values: Tensor, mask: Tensor) -> Tensor:
 
 def joint_loss(predicted: Tensor, truth: Tensor, mask: Tensor) -> Tensor:
     """The mean distance of (..., J, 3) joints, or the mean absolute error of (..., J) angles, over `mask` (..., J)."""
-    error = (predicted - truth).float()
+    error = (predicted - truth).float().contiguous()  # a norm along a strided axis takes five times as long
     return masked_mean(error.abs() if error.ndim == mask.ndim else torch.linalg.vector_norm(error, dim=-1), mask)

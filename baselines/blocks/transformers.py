@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor, nn
 
+from .dropout import Dropout
+
 
 def with_positions(tokens: Tensor) -> Tensor:
     """(..., T, width) plus sinusoidal positions, for any T."""
@@ -20,9 +22,9 @@ class Layer(nn.Module):
         super().__init__()
         self.heads, self.attention_dropout = heads, attention_dropout
         self.query, self.key, self.value = (nn.Linear(width, heads * head_size, bias=False) for _ in range(3))
-        self.out = nn.Sequential(nn.Linear(heads * head_size, width, bias=False), nn.Dropout(dropout))
+        self.out = nn.Sequential(nn.Linear(heads * head_size, width, bias=False), Dropout(dropout))
         self.feed_forward = nn.Sequential(
-            nn.Linear(width, feed_forward), nn.ReLU(), nn.Linear(feed_forward, width), nn.Dropout(dropout)
+            nn.Linear(width, feed_forward), nn.ReLU(), nn.Linear(feed_forward, width), Dropout(dropout)
         )
         self.attention_norm, self.feed_forward_norm = nn.LayerNorm(width, eps=1e-6), nn.LayerNorm(width, eps=1e-6)
 
