@@ -17,7 +17,7 @@ PACKAGES = {"hik": "hik", "converters": "hik.converters", "baselines": "hik.base
 # A child may name its parent's type.
 CHILDREN = {("hik.access.scene", "hik.access.dataset")}
 # Underscored names of other libraries that have no public equal.
-FOREIGN = {"_Unpickler", "_asdict", "_fields", "_make", "_replace", "_foreach_lerp_", "_reset_state"}
+FOREIGN = {"_Unpickler", "_asdict", "_fields", "_make", "_replace", "_foreach_lerp_", "_reset_state", "_dynamo"}
 
 
 def module_name(path):

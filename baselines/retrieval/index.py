@@ -5,7 +5,7 @@ import json
 import re
 import zipfile
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -129,7 +129,7 @@ class Index:
     def nearest(
         self, joints: Floats, fps: float, k: int = 5, *, valid: Bools | None = None, part: bool = False
     ) -> list[Match]:
-        """As `search`, for any (T, 29, 3) motion. `valid` (T, 29) is false where a joint is missing."""
+        """As `search`, for any (T, [2,] 29, 3) motion. `valid` (T, [2,] 29) is false where a joint is missing."""
         return self._nearest(as_motions([joints], fps, None if valid is None else [valid])[0], k, part, [])
 
     @checked
@@ -138,7 +138,7 @@ class Index:
         clip = liveliest(_scene(self.data, match.scene), range(match.start, match.stop), match.person)
         if clip is None:
             raise ArgumentError(f"{match} is not a clip of {self.data.name}.")
-        return clip.motion.joints
+        return clip.alone.joints
 
     def _nearest(self, motion: Motion, k: int, part: bool, taken: list[Match]) -> list[Match]:
         if k < 1:
@@ -202,7 +202,7 @@ def _row(clip: Excerpt) -> tuple[str, int, int, int, float, str]:
 
 
 def _digest(model: "Encoder", data: Dataset) -> str:
-    digest = hashlib.sha256(json.dumps([asdict(model.config), data.id, list(data)]).encode())
+    digest = hashlib.sha256(json.dumps([model.config.essentials(), data.id, list(data)]).encode())
     for weights in model.state_dict().values():
         digest.update(weights.cpu().numpy().tobytes())
     return digest.hexdigest()

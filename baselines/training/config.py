@@ -12,6 +12,7 @@ from hik.arrays import PathLike
 from hik.errors import ArgumentError, SourceError, unknown
 
 Optimizer = Literal["adam", "adamw", "sgd"]
+Keep = Literal["best", "last"]
 Schedule = Literal["constant", "cosine", "linear", "exponential", "milestones"]
 
 _YES_NO = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
@@ -21,7 +22,7 @@ _Value = TypeVar("_Value")
 
 
 def added(default: _Value, *, before: _Value) -> _Value:
-    """The default of a setting that older checkpoints lack, if they were trained as with another value, `before`."""
+    """The default of a setting that older checkpoints lack. They were trained as with the value `before`."""
     return field(default=default, kw_only=True, metadata={"before": before})
 
 
@@ -66,6 +67,8 @@ class Config:
     validations: int = 10  # in each phase
     validation_size: int = 1024  # examples, evenly spaced
     checkpoint_minutes: float = 5.0  # a checkpoint is also written at each validation
+    # Which weights are kept, if there are validation data.
+    keep: Keep = added("best", before="best")  # noqa: RUF009
 
     def __post_init__(self) -> None:
         self.require_positive("steps", "epochs", "minutes", "batch_size", "lr", "clip", "average_every")
@@ -109,6 +112,12 @@ class Config:
             for name, one in vars(base).get("__dataclass_fields__", {}).items():
                 earlier[name] = one.metadata.get("before", one.default)
         return {one.name: earlier[one.name] for one in fields(cls) if earlier[one.name] is not MISSING} | dict(stored)
+
+    def essentials(self) -> dict[str, Any]:
+        """The settings without the `added` ones that change nothing, so that a digest of them outlives a release."""
+        declared = (one for base in type(self).__mro__ for one in vars(base).get("__dataclass_fields__", {}).values())
+        idle = {one.name for one in declared if one.metadata.get("before", MISSING) == getattr(self, one.name)}
+        return {one.name: getattr(self, one.name) for one in fields(self) if one.name not in idle}
 
     @classmethod
     def typed(cls, settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ def claimed(folder: Path, may_exist: bool) -> Iterator[None]:
     """Keep other processes out of a folder that is new, has none of a run's files, or holds a run that may go."""
     with ExitStack() as stack:
         with failures_named(folder):
-            _refuse_others(folder, may_exist)
+            refuse_others(folder, may_exist)
             make_folder(folder)
             try:
                 stack.enter_context(holding(folder / ".lock", wait=False))
@@ -24,7 +24,7 @@ def claimed(folder: Path, may_exist: bool) -> Iterator[None]:
                 raise ArgumentError(
                     f"Another process is training into {folder}. Wait, or choose another --out."
                 ) from None
-            _refuse_others(folder, may_exist)  # a run may have ended in between
+            refuse_others(folder, may_exist)  # a run may have ended in between
             for name in (WEIGHTS, STATE):
                 for draft in folder.glob(f".{Path(name).stem}.????????.safetensors"):  # of a killed version 1.0
                     draft.unlink()
@@ -46,7 +46,8 @@ def take_over(folder: Path, description: Description, save: Callable[[Path], Non
             (folder / EVENTS).rmdir()
 
 
-def _refuse_others(folder: Path, may_exist: bool) -> None:
+def refuse_others(folder: Path, may_exist: bool) -> None:
+    """What `claimed` checks, without making anything."""
     if folder.exists() and not folder.is_dir():
         raise ArgumentError(f"{folder} is a file, and a run needs a folder. Choose another --out.")
     if not may_exist and (folder / WEIGHTS).exists():

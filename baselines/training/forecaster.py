@@ -10,6 +10,7 @@ from hik.errors import ArgumentError
 from hik.protocols import Protocol
 from hik.skeleton import COMMON
 
+from ..blocks.constants import picked
 from ..blocks.frames import fill_absent, hip_frame, to_local, to_world, turned
 from ..blocks.losses import joint_loss, recorded
 from .batches import Batch
@@ -144,9 +145,9 @@ class Forecaster(Model):
         futures, measured = self.sample(batch, predict, samples), self.facts["measured"]
         if self.config.representation != "joints" or all(measured):
             return futures
-        carriers = torch.tensor([_nearest_measured(joint, measured) for joint in range(len(COMMON))])
-        last, carried = batch["past"][:, None, -1:], futures[..., carriers, :]
-        offsets = (last - last[..., carriers, :]).expand_as(futures)
+        carriers = [_nearest_measured(joint, measured) for joint in range(len(COMMON))]
+        last, carried = batch["past"][:, None, -1:], picked(futures, carriers, -2)
+        offsets = (last - picked(last, carriers, -2)).expand_as(futures)
         return carried + turned(offsets, hip_frame(carried)[1] - hip_frame(last)[1])
 
 

@@ -65,12 +65,3 @@ def share_buffers(accelerator: "Accelerator", model: nn.Module) -> None:
             shared = buffer.contiguous()
             torch.distributed.broadcast(shared, 0)
             buffer.copy_(shared)
-
-
-def compile_parts(module: nn.Module) -> None:
-    """Compile the outermost parts that compute something, in place, so that the weights keep their names."""
-    for part in module.children():
-        if isinstance(part, nn.ModuleList | nn.ModuleDict):
-            compile_parts(part)
-        else:
-            part.compile()

@@ -15,6 +15,7 @@ from hik.errors import HikError
 
 from .batches import Batch, Examples, Stream, as_examples, seed_of, spaced
 from .checkpoints import STATE
+from .compiling import Compiled, next_update
 from .data import Part
 from .hardware import average_gradients, seed_torch, share_buffers
 from .logs import Logs
@@ -38,7 +39,9 @@ class Trainer:
     folder: Path
     start: Callable[[], Logs]  # sets up the folder; it waits for a step to succeed, as it may replace an earlier run
     workers: int = 0
+    compiled: Compiled | None = None
     logs: Logs | None = None  # only the first process has them
+    _first_step: bool = True  # of this phase in this process
     _losses: dict[str, list[Tensor]] = field(default_factory=lambda: defaultdict(list))
 
     def run(self) -> None:
@@ -71,6 +74,7 @@ class Trainer:
         while not position.finished:
             step = Step(position.step, progress, phase)
             self._update(batch, step)
+            self._first_step = False
             if self.logs is None:  # TensorBoard takes seconds to import, which are kept off the clock too
                 before = monotonic()
                 self._start()
@@ -111,6 +115,7 @@ class Trainer:
         for group in (group for optimizer in optimizers.values() for group in optimizer.param_groups):
             group["initial_lr"] = group["lr"]
         state.use(optimizers)
+        self._first_step = True
         return stream, held_out
 
     def _update(self, batch: Batch, step: Step) -> None:
@@ -119,12 +124,14 @@ class Trainer:
         rate, updates = model.rate(step), model.updates(self._on_device(batch), step)
         while True:
             with accelerator.autocast():
-                if (update := next(updates, None)) is None:
+                if (update := (self.compiled or next_update)(updates)) is None:
                     return
             name, losses = update[0], terms(update[1])
             optimizer = self.state.optimizers[name]
             parameters = [parameter for group in optimizer.param_groups for parameter in group["params"]]
             accelerator.backward(losses["loss"], inputs=[p for p in parameters if p.requires_grad])
+            if self.compiled and self._first_step:
+                self.compiled.check()
             if accelerator.num_processes > 1:
                 average_gradients(accelerator, parameters)
             if model.config.clip:

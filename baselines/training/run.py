@@ -18,10 +18,11 @@ from hik.protocols import Protocol
 from hik.windows import Data
 
 from .checkpoints import CONFIG, STATE, WEIGHTS, Description
+from .compiling import Compiled
 from .config import Config, read_settings
 from .data import Part, hold_out, training_split
 from .folders import claimed, take_over
-from .hardware import accelerator_for, compile_parts, seed_torch
+from .hardware import accelerator_for, seed_torch
 from .logs import Logs
 from .loop import Trainer
 from .model import Facts, Model, find_model
@@ -101,9 +102,7 @@ def train(
             state.resume(folder)
         elif earlier and (folder / WEIGHTS).exists():
             raise ArgumentError(f"{folder} has weights but no {STATE}, so it cannot be resumed. Train into another.")
-        if compile:
-            compile_parts(state.model)
-        resumed_at = state.position.steps
+        resumed_at, compiled = state.position.steps, Compiled(state.model) if compile else None
 
         def start() -> Logs:
             logs = stack.enter_context(closing(Logs(folder, name, resumed_at, not quiet)))
@@ -117,7 +116,7 @@ def train(
             logs.open()
             return logs
 
-        Trainer(state, training, held_out, accelerator, folder, start, workers).run()
+        Trainer(state, training, held_out, accelerator, folder, start, workers, compiled).run()
         accelerator.wait_for_everyone()
     state.model.name = name
     return state.model.eval()

@@ -74,9 +74,10 @@ class State:
             self.model.train()
 
     def consider(self, score: float | None) -> None:
-        """Keep the model's present weights, unless some before them scored better."""
+        """Keep the model's present weights, unless some before them scored better and the best are wanted."""
         position = self.position
-        if score is None or position.best_score is None or score < position.best_score:
+        latest = self.model.config.keep == "last"
+        if latest or score is None or position.best_score is None or score < position.best_score:
             self.best = snapshot(self.model.state_dict())
             position.best_score, position.best_step = score, position.steps
 

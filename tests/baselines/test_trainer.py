@@ -126,12 +126,32 @@ def test_mixed_precision_reaches_the_step(data, tmp_path):
         quickly(Probe, data, tmp_path / "other", precision="fp16")
 
 
-def test_compiled_parts_run_and_keep_their_names(data, tmp_path, monkeypatch):
-    graphs, compile = [], torch.compile
-    monkeypatch.setattr(torch, "compile", lambda f: compile(f, backend=lambda graph, _: graphs.append(graph) or graph))
-    model = quickly("simlpe", data, tmp_path, preset="tiny", steps=2, blocks=1, validation=0, compile=True)
-    assert graphs
-    torch.testing.assert_close(load(tmp_path).state_dict(), model.state_dict())
+@pytest.fixture
+def graphs(monkeypatch):
+    """The graphs that are captured, which then run as they are."""
+    found = []
+    torch.compiler.reset()
+    monkeypatch.setattr(torch._dynamo, "lookup_backend", lambda _: lambda graph, _: found.append(graph) or graph)
+    return found
+
+
+@pytest.mark.filterwarnings("error::hik.errors.HikWarning")
+def test_compiling_captures_a_whole_step_once_and_trains_alike(data, tmp_path, graphs):
+    settings = {"preset": "tiny", "steps": 3, "blocks": 1, "validation": 0, "observe": 10, "optimizer": "sgd"}
+    model = quickly("simlpe", data, tmp_path / "compiled", compile=True, **settings)
+    (graph,) = graphs
+    assert all(operator in graph.code for operator in ("layer_norm", "vector_norm"))  # the network and the loss
+    torch.testing.assert_close(load(tmp_path / "compiled").state_dict(), model.state_dict())
+    torch.testing.assert_close(quickly("simlpe", data, tmp_path / "plain", **settings).state_dict(), model.state_dict())
+
+
+def test_compiling_says_what_it_cannot_capture(data, tmp_path, graphs):
+    with pytest.warns(HikWarning, match=r"cannot capture \d+% of the weights.*in cell"):
+        quickly("simple-residual", data, tmp_path, preset="tiny", steps=1, validation=0, compile=True)
+
+
+def test_the_last_weights_can_be_kept_although_others_validate_better(data, tmp_path):
+    assert quickly(Counter, data, tmp_path, keep="last").weight == load(tmp_path, model=Counter).weight == 10
 
 
 def test_processes_get_different_examples_and_an_epoch_has_each_once():
