@@ -11,9 +11,9 @@ from ..blocks.graphs import graph_network
 from ..blocks.losses import joint_loss
 from ..blocks.rollout import repeat_last
 from ..training.batches import Batch
-from ..training.config import Schedule
+from ..training.config import Keep, Schedule, added
 from ..training.model import Facts, Step
-from .poses import SHORT_RUN, AnchoredConfig, PoseForecaster
+from .poses import LONG_RUN, SHORT_RUN, AnchoredConfig, PoseForecaster
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class HisrepConfig(AnchoredConfig):
     schedule: Schedule = "exponential"
     clip: float | None = 10_000.0
     validations: int = 50
+    keep: Keep = "last"
 
     query: int = 10  # frames that a key or the query is made from
     coefficients: int | None = None  # by default all, which is query + predict
@@ -33,6 +34,7 @@ class HisrepConfig(AnchoredConfig):
     dropout: float = 0.3
     self_loops: float = 0.0  # how near the identity the graphs start
     scale: float = 1000.0  # the graph network's units to a metre; the attention works in metres
+    sum_angles: bool = added(True, before=False)  # the loss on angles is a sum over channels, and not a mean
 
 
 class Hisrep(PoseForecaster):
@@ -44,6 +46,9 @@ class Hisrep(PoseForecaster):
         "cpu": SHORT_RUN
         | {"attention_width": 8, "coefficients": 12, "width": 32, "blocks": 2, "dropout": 0}
         | {"self_loops": 0.8, "anchor": 0.8, "scale": 15, "steps": 4500, "lr": 1.5e-2},
+        "laptop": LONG_RUN
+        | {"attention_width": 16, "coefficients": 15, "width": 64, "blocks": 3, "dropout": 0.1, "self_loops": 0.8}
+        | {"anchor": 0.8, "scale": 15, "augment": ("reverse", "mirror"), "steps": 32_000, "lr": 7e-3},
         "tiny": {"observe": 20, "predict": 5, "attention_width": 8, "width": 8, "blocks": 1, "scale": 10}
         | {"steps": 20, "lr": 1e-2, "validations": 2},
     }
@@ -64,7 +69,9 @@ class Hisrep(PoseForecaster):
         scores = (query * keys).sum(1).float() + 1e-15
         weights = scores / scores.sum(1, keepdim=True)
         # Row t of the band holds the weights shifted by t, which spares us a copy of every window.
-        band = nn.functional.pad(weights, (self.length - 1,) * 2).unfold(1, history.shape[2], 1).flip(1)
+        frames, shifts = (torch.arange(size, device=past.device) for size in (history.shape[2], self.length))
+        places = (frames - shifts[:, None] + self.length - 1).flatten().expand(len(past), -1)
+        band = nn.functional.pad(weights, (self.length - 1,) * 2).gather(1, places).unflatten(1, (self.length, -1))
         return history @ band.mT
 
     def whole(self, past: Tensor) -> Tensor:
@@ -81,7 +88,8 @@ class Hisrep(PoseForecaster):
     def loss(self, batch: Batch, step: Step) -> Tensor:
         truth, mask = self.truth(batch, self.config.query)
         predicted = self.poses(self.whole(self.observed(batch)))
-        return joint_loss(predicted[:, -truth.shape[1] :], truth, mask) * self.scale
+        summed = self.config.sum_angles and not self.positions
+        return joint_loss(predicted[:, -truth.shape[1] :], truth, mask) * (self.channels if summed else self.scale)
 
 
 def _encoder(channels: int, width: int, frames: int) -> nn.Module:

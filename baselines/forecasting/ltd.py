@@ -10,9 +10,9 @@ from ..blocks.graphs import graph_network
 from ..blocks.losses import joint_loss
 from ..blocks.rollout import repeat_last
 from ..training.batches import Batch
-from ..training.config import Schedule
+from ..training.config import Keep, Schedule
 from ..training.model import Facts, Step
-from .poses import SHORT_RUN, AnchoredConfig, PoseForecaster
+from .poses import LONG_RUN, SHORT_RUN, AnchoredConfig, PoseForecaster
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,9 @@ class LtdConfig(AnchoredConfig):
     decay: float = 0.36  # 0.96 for every second one of 50 epochs
     clip: float | None = 1.0
     validations: int = 50
+    keep: Keep = "last"
 
-    coefficients: int = 35
+    coefficients: int | None = None  # by default all for angles, and five fewer for positions
     width: int = 256
     blocks: int = 12
     dropout: float = 0.5
@@ -41,13 +42,17 @@ class Ltd(PoseForecaster):
         "cpu": SHORT_RUN
         | {"coefficients": 12, "width": 32, "blocks": 2, "dropout": 0, "self_loops": 0.8}
         | {"anchor": 0.8, "scale": 15, "steps": 5000, "lr": 1.5e-2},
+        "laptop": LONG_RUN
+        | {"coefficients": 15, "width": 64, "blocks": 3, "dropout": 0.1, "self_loops": 0.8}
+        | {"anchor": 0.8, "scale": 15, "augment": ("reverse", "mirror"), "steps": 36_000, "lr": 7e-3},
         "tiny": {"predict": 5, "width": 8, "blocks": 1, "scale": 10, "steps": 20, "lr": 1e-2, "validations": 2},
     }
 
     def __init__(self, config: LtdConfig, facts: Facts) -> None:
         super().__init__(config, facts)
         self.scale = config.scale if self.positions else 1.0
-        self.dct = Dct(config.observe + config.predict, config.coefficients)
+        frames = config.observe + config.predict
+        self.dct = Dct(frames, config.coefficients or max(frames - 5 * self.positions, 1))
         sizes = self.channels, len(self.dct.matrix), config.width, config.blocks
         self.network = graph_network(*sizes, config.dropout, config.self_loops)
 

@@ -13,7 +13,7 @@ from ..blocks.rollout import repeat_last
 from ..training.batches import Batch
 from ..training.config import Schedule
 from ..training.model import Facts, Step
-from .poses import SHORT_RUN, AnchoredConfig, PoseForecaster
+from .poses import LONG_RUN, SHORT_RUN, AnchoredConfig, PoseForecaster
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class PgbigConfig(AnchoredConfig):
     batch_size: int = 16
     lr: float = 5e-3
     schedule: Schedule = "exponential"
+    clip: float | None = 10_000.0
     validations: int = 50
 
     coefficients: int | None = None  # by default all, which is observe + predict
@@ -43,11 +44,10 @@ class Layer(nn.Module):
         self.coefficients, self.bias = adjacency(length, joints, self_loops), uniform(length, width=joints)
 
     def forward(self, x: Tensor) -> Tensor:
-        # Each product takes the first axis and leaves its result last, so only the batch axis has to be moved.
-        mixed = x.flatten(1).T.contiguous()
-        for weight in (self.joints, self.channels, self.coefficients):
-            mixed = mixed.view(weight.shape[1], -1).T @ weight.T
-        return (mixed + self.bias).view(*x.shape[:2], -1, x.shape[3])
+        count, joints, channels, length = x.shape
+        mixed = torch.bmm(self.joints.expand(count, -1, -1), x.flatten(2)).view(-1, channels, length)
+        mixed = torch.bmm(self.channels.expand(len(mixed), -1, -1), mixed)
+        return nn.functional.linear(mixed, self.coefficients, self.bias).view(count, joints, -1, length)
 
 
 class Coder(nn.Module):
@@ -86,7 +86,10 @@ class Pgbig(PoseForecaster):
     presets: ClassVar = {
         "cpu": SHORT_RUN
         | {"coefficients": 10, "stages": 2, "width": 8, "decoder_blocks": 0, "dropout": 0}
-        | {"self_loops": 0.8, "anchor": 0.85, "scale": 15, "steps": 3500, "lr": 2e-2},
+        | {"self_loops": 0.8, "anchor": 0.85, "scale": 15, "steps": 3500, "lr": 2e-2, "clip": None},
+        "laptop": LONG_RUN
+        | {"coefficients": 12, "stages": 2, "width": 12, "decoder_blocks": 1, "dropout": 0.05, "self_loops": 0.8}
+        | {"anchor": 0.85, "scale": 15, "augment": ("reverse", "mirror"), "steps": 17_000, "lr": 1.2e-2, "clip": None},
         "tiny": {"predict": 5, "stages": 2, "width": 4, "encoder_blocks": 0, "decoder_blocks": 1, "scale": 10}
         | {"steps": 20, "lr": 3e-2, "validations": 2},
     }

@@ -8,10 +8,12 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
+from hik.arrays import Bools
 from hik.errors import ArgumentError
 from hik.protocols import H36M_COPIES, H36M_JOINTS
 from hik.skeleton import COMMON
 
+from ..blocks.constants import picked
 from ..blocks.frames import hip_frame, to_local, to_world
 from ..blocks.kinematics import reposed
 from ..blocks.losses import recorded
@@ -25,12 +27,20 @@ from ..training.model import Facts
 # What the `cpu` presets have in common.
 SHORT_RUN: dict[str, Any] = {"predict": 10, "batch_size": 32, "schedule": "cosine", "decay": 0.01, "warmup": 0.02}
 SHORT_RUN |= {"weight_decay": 0, "augment": (), "validations": 4, "validation_size": 384}
+SHORT_RUN |= (VALIDATED := {"validation": 0.1, "keep": "best"})
+# And the `laptop` presets, whose settings were chosen beforehand, so that they can train on everything.
+LONG_RUN: dict[str, Any] = SHORT_RUN | {"validation": 0, "average": 0.995, "average_every": 4}
 STILL = 1e-4  # a channel whose standard deviation is below this is constant
 _BODY_JOINTS = [joint for joint in (*range(22), 0) for _ in range(3)]  # whose validity each body parameter has
 
 
 @dataclass(frozen=True)
-class AnchoredConfig(Config):
+class PoseConfig(Config):
+    y_up: bool = False  # the network sees positions with y up, as the authors' files have them
+
+
+@dataclass(frozen=True)
+class AnchoredConfig(PoseConfig):
     """Motion is small beside the pose that it starts from, so a short run learns faster with less of that pose."""
 
     anchor: float = 0.0  # the share of the last observed pose that is taken off the input and added to the output
@@ -51,13 +61,14 @@ class PoseForecaster(Forecaster):
         _check_sizes(config)
         self._suffix = "_body" if config.representation == "body" else ""
         used = [True] * len(_BODY_JOINTS) if self._suffix else facts["measured"]
-        live = [index for index, counts in enumerate(used) if counts]
+        live = facts.get("order") or [index for index, counts in enumerate(used) if counts]
         self.register_buffer("live", torch.tensor(live), persistent=False)
         self.pose_shape = (len(live),) if self._suffix else (len(live), *facts["shape"][1:])
         self.channels = math.prod(self.pose_shape)
         self.positions = len(self.pose_shape) == 2  # and not angles
         hips = COMMON.indices("left_hip", "right_hip")
-        self._has_hips = config.representation == "joints" and all(live[hip] == hip for hip in hips)
+        self._y_up = config.y_up and self.positions
+        self._has_hips = config.representation == "joints" and not self._y_up and all(live[hip] == hip for hip in hips)
 
     @classmethod
     def window_options(cls, config: Any) -> dict[str, Any]:
@@ -67,8 +78,7 @@ class PoseForecaster(Forecaster):
     def describe(cls, config: Any, data: Part) -> Facts:
         if len(data.representation.shape) > 1:
             return {}
-        moving = data.sample()["past"].flatten(0, 1).std(0) > STILL
-        return {"measured": moving.numpy() & data.representation.measured}
+        return {"measured": moving(data) & data.representation.measured}
 
     def future(self, past: Tensor, predict: int, batch: Batch) -> Tensor:
         raise NotImplementedError
@@ -79,22 +89,25 @@ class PoseForecaster(Forecaster):
         past, predicted = batch["past"], self.poses(self.future(self.observed(batch), predict, batch))
         if self._suffix:
             return reposed(past[:, -1], batch["past_body"][:, -1], predicted)
+        if self._y_up:
+            x, y, z = predicted.unbind(-1)
+            predicted = torch.stack([x, -z, y], -1)
         axis = past.ndim - len(self.pose_shape)
         future = past[:, -1:].expand(-1, predict, *past.shape[2:]).index_copy(axis, self.live, predicted.float())
         if self.representation == H36M_JOINTS.name:
-            future[..., list(H36M_COPIES), :] = future[..., list(H36M_COPIES.values()), :]
+            return picked(future, (H36M_COPIES.get(joint, joint) for joint in range(future.shape[axis])), axis)
         return future
 
     def observed(self, batch: Batch) -> Tensor:
         """The past as (B, T, [P,] D)."""
-        return self.vectors(self._live(batch[f"past{self._suffix}"], len(self.pose_shape)))
+        return self.vectors(self._modelled(batch[f"past{self._suffix}"]))
 
     def truth(self, batch: Batch, observed: int = 0) -> tuple[Tensor, Tensor]:
         """The last `observed` poses of the past and those of the future, and (B, T, [P,] J) which of them count."""
         parts = {"past": slice(-observed, None), "future": slice(None)} if observed else {"future": slice(None)}
         poses = torch.cat([batch[part + self._suffix][:, frames] for part, frames in parts.items()], 1)
         mask = torch.cat([self._recorded(batch, part)[:, frames] for part, frames in parts.items()], 1)
-        return self._live(poses, len(self.pose_shape)), self._live(mask, 1)
+        return self._modelled(poses), self._live(mask, 1)
 
     def poses(self, vectors: Tensor) -> Tensor:
         """(..., J, 3) or (..., J) from (..., D)."""
@@ -124,10 +137,27 @@ class PoseForecaster(Forecaster):
         return torch.cat([first, roll_out(later_pass if self._has_hips else one_pass, so_far, left, history)], 1)
 
     def _recorded(self, batch: Batch, part: str) -> Tensor:
-        return batch[f"{part}_valid"][..., _BODY_JOINTS] if self._suffix else recorded(batch, part)
+        return picked(batch[f"{part}_valid"], _BODY_JOINTS, -1) if self._suffix else recorded(batch, part)
+
+    def _modelled(self, poses: Tensor) -> Tensor:
+        """The network's joints, on its axes."""
+        poses = self._live(poses, len(self.pose_shape))
+        if not self._y_up:
+            return poses
+        x, y, z = poses.unbind(-1)
+        return torch.stack([x, z, -y], -1)
 
     def _live(self, values: Tensor, axes: int) -> Tensor:
-        return values if len(self.live) == values.shape[-axes] else values.index_select(-axes, self.live)
+        if len(self.live) == values.shape[-axes]:
+            return values
+        # Selecting along an inner axis is several times slower than gathering.
+        index = self.live.view(-1, *(1,) * (axes - 1))
+        return values.gather(-axes, index.expand(*values.shape[:-axes], -1, *values.shape[values.ndim - axes + 1 :]))
+
+
+def moving(data: Part) -> Bools:
+    """Which angles are not constant."""
+    return (data.sample()["past"].flatten(0, 1).std(0) > STILL).numpy()
 
 
 def _check_sizes(config: Any) -> None:

@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
 
-from ..blocks.graphs import Residual, uniform
+from hik.protocols import H36M_JOINTS, Protocol
+
+from ..blocks.dropout import Dropout
+from ..blocks.graphs import Residual, adjacency
 from ..blocks.losses import joint_loss
 from ..training.batches import Batch
-from ..training.config import Schedule
+from ..training.config import Keep, Schedule
 from ..training.model import Facts, Step
-from .poses import SHORT_RUN, AnchoredConfig, PoseForecaster
+from .poses import LONG_RUN, SHORT_RUN, AnchoredConfig, PoseForecaster
 
 
 @dataclass(frozen=True)
@@ -27,15 +30,17 @@ class SesGcnConfig(AnchoredConfig):
     schedule: Schedule = "milestones"
     milestones: tuple[float, ...] = (10 / 60, 25 / 60, 30 / 60, 37 / 60)
     validations: int = 20
+    keep: Keep = "last"
 
     teacher_share: float = 0.6  # of the run
     student_lr: float = 0.01
     student_milestones: tuple[float, ...] = (25 / 40, 30 / 40, 37 / 40)
-    threshold: float = 0.03  # the student keeps the edges at which |tanh| of the teacher's weight is above this
+    threshold: float = 0.3  # the student keeps the edges at which |tanh| of the teacher's weight is above this
     width: int = 66
     layers: int = 5
     decoder_layers: int = 4
     dropout: float = 0.1
+    self_loops: float = 0.0  # how near the identity the graphs start
     scale: float = 1000.0  # the network's units to a metre
 
 
@@ -45,18 +50,18 @@ class Layer(nn.Module):
     time_mask: Tensor
     joint_mask: Tensor
 
-    def __init__(self, channels: int, out: int, frames: int, joints: int, dropout: float) -> None:
+    def __init__(self, channels: int, out: int, frames: int, joints: int, dropout: float, self_loops: float) -> None:
         super().__init__()
         self.time, self.joints = (
-            uniform(joints, frames, frames, width=frames),
-            uniform(frames, joints, joints, width=joints),
+            adjacency(frames, frames, self_loops, joints),
+            adjacency(joints, joints, self_loops, frames),
         )
         self.register_buffer("time_mask", torch.ones_like(self.time, dtype=torch.bool))
         self.register_buffer("joint_mask", torch.ones_like(self.joints, dtype=torch.bool))
         self.separable = nn.Sequential(
             nn.Conv2d(channels, channels, 1, groups=channels),
             nn.BatchNorm2d(channels),
-            nn.Dropout(dropout),
+            Dropout(dropout),
             nn.ReLU6(),
             nn.Conv2d(channels, out, 1),
         )
@@ -66,8 +71,10 @@ class Layer(nn.Module):
         self.activation = nn.PReLU()
 
     def forward(self, x: Tensor) -> Tensor:
-        mixed = torch.einsum("bctj,jtu->bcuj", x, self.time * self.time_mask)
-        mixed = torch.einsum("bctj,tjk->bctk", mixed, self.joints * self.joint_mask)
+        # With the windows and channels last, each graph is one large product. `einsum` takes three times as long.
+        mixed = torch.bmm((self.time * self.time_mask).mT, x.permute(3, 2, 0, 1).flatten(2))
+        mixed = torch.bmm((self.joints * self.joint_mask).mT, mixed.transpose(0, 1))
+        mixed = mixed.unflatten(2, x.shape[:2]).permute(2, 3, 0, 1)
         return self.activation(self.separable(mixed.contiguous(memory_format=torch.channels_last)) + self.skip(x))
 
 
@@ -81,7 +88,9 @@ class Network(nn.Module):
             return [nn.Conv2d(frames, config.predict, 3, padding=1), nn.BatchNorm2d(config.predict), nn.PReLU()]
 
         widths = pairwise([channels, *[config.width] * (config.layers - 1), channels])
-        self.encoder = nn.Sequential(*(Layer(*pair, config.observe, joints, config.dropout) for pair in widths))
+        self.encoder = nn.Sequential(
+            *(Layer(*pair, config.observe, joints, config.dropout, config.self_loops) for pair in widths)
+        )
         later = (Residual(*convolution(config.predict)) for _ in range(config.decoder_layers - 1))
         self.decoder = nn.Sequential(*convolution(config.observe), *later)
 
@@ -96,15 +105,24 @@ class SesGcn(PoseForecaster):
     presets: ClassVar = {
         "cpu": SHORT_RUN
         | {"width": 16, "layers": 3, "decoder_layers": 2, "dropout": 0, "anchor": 0.95, "scale": 20}
-        | {"steps": 1800, "lr": 0.02, "student_lr": 0.02, "teacher_share": 0.25},
+        | {"steps": 1800, "lr": 0.02, "student_lr": 0.02, "teacher_share": 0.25, "threshold": 0.03},
+        "laptop": LONG_RUN
+        | {"width": 24, "layers": 4, "decoder_layers": 3, "dropout": 0, "anchor": 0.9, "scale": 20}
+        | {"augment": ("reverse", "mirror"), "steps": 26_000, "lr": 0.01, "student_lr": 0.01, "teacher_share": 0.1}
+        | {"threshold": 0.03, "self_loops": 0.8},
         "tiny": {"predict": 5, "width": 4, "layers": 2, "decoder_layers": 2, "scale": 2, "batch_size": 16}
-        | {"steps": 20, "student_lr": 0.05, "validations": 1},
+        | {"steps": 20, "student_lr": 0.05, "validations": 1, "threshold": 0.03},
     }
 
     def __init__(self, config: SesGcnConfig, facts: Facts) -> None:
         super().__init__(config, facts)
         self.scale, self.joints = config.scale if self.positions else 1.0, self.pose_shape[0]
         self.network = self._new_network()
+
+    @classmethod
+    def protocol_settings(cls, config: Any, protocol: Protocol) -> dict[str, Any]:
+        """The decoder's kernels slide along the axes, so their order matters, and Human3.6M's files have y up."""
+        return super().protocol_settings(config, protocol) | {"y_up": protocol.representation is H36M_JOINTS}
 
     def phases(self) -> dict[str, float]:
         return {"teacher": self.config.teacher_share, "student": 1 - self.config.teacher_share}

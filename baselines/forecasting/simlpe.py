@@ -7,11 +7,12 @@ import torch
 from torch import Tensor, nn
 
 from ..blocks.dct import dct_matrix, exact_product
+from ..blocks.fused import can_fuse, mixed_and_normalised
 from ..blocks.losses import joint_loss
 from ..training.batches import Batch
 from ..training.config import Schedule
 from ..training.model import Facts, Step
-from .poses import SHORT_RUN, AnchoredConfig, PoseForecaster
+from .poses import LONG_RUN, SHORT_RUN, VALIDATED, AnchoredConfig, PoseForecaster
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class SimlpeConfig(AnchoredConfig):
     schedule: Schedule = "milestones"
     milestones: tuple[float, ...] = (0.75,)
     decay: float = 1 / 30
+    validation: float = 0.0
 
     blocks: int = 48
     scale: float = 1.0  # the network's units to a metre or a radian
@@ -41,6 +43,16 @@ class Block(nn.Module):
         return x + self.norm(torch.addmm(self.mix.bias[:, None], self.mix.weight, x.flatten(1)).view(x.shape))
 
 
+class Network(nn.Sequential):
+    """A linear layer across coordinates, the blocks, and another such layer."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        first, *blocks, last = self
+        if not (blocks and can_fuse(x, self)):
+            return super().forward(x)
+        return last(mixed_and_normalised(first(x), *zip(*((block.mix, block.norm) for block in blocks))))
+
+
 class Simlpe(PoseForecaster):
     """Linear layers over DCT coefficients, with no activation."""
 
@@ -48,13 +60,16 @@ class Simlpe(PoseForecaster):
     dct: Tensor
     presets: ClassVar = {
         "cpu": SHORT_RUN | {"observe": 12, "blocks": 12, "anchor": 0.7, "scale": 20, "steps": 5000, "lr": 6e-3},
-        "tiny": {"blocks": 2, "batch_size": 16, "steps": 20, "lr": 1e-3},
+        "laptop": LONG_RUN
+        | {"observe": 25, "predict": 25, "blocks": 24, "anchor": 0.7, "scale": 20, "augment": ("reverse", "mirror")}
+        | {"batch_size": 64, "steps": 32_000, "lr": 4e-3},
+        "tiny": VALIDATED | {"blocks": 2, "batch_size": 16, "steps": 20, "lr": 1e-3},
     }
 
     def __init__(self, config: SimlpeConfig, facts: Facts) -> None:
         super().__init__(config, facts)
         self.register_buffer("dct", dct_matrix(config.observe), persistent=False)
-        self.network = nn.Sequential(
+        self.network = Network(
             nn.Linear(self.channels, self.channels),
             *(Block(config.observe, self.channels) for _ in range(config.blocks)),
             _near_zero(nn.Linear(self.channels, self.channels)),

@@ -70,7 +70,7 @@ def test_settings_are_read_however_they_were_saved(tmp_path, encoding, end):
     ("arguments", "words"),
     [
         (["simple"], "Did you mean 'simlpe'"),
-        (["simlpe", "--preset", "gpu"], "Known: paper, cpu, tiny, laptop"),
+        (["simlpe", "--preset", "gpu"], "Known: paper, cpu, laptop, tiny"),
         (["simlpe", "--block", 3], "Did you mean 'blocks'"),
         (["simlpe", "--blocks", "2.5"], "blocks must be a whole number"),
         (["simlpe", "--lr", "nan"], "lr must be a number"),
@@ -99,6 +99,12 @@ def test_a_mistake_gets_one_line_and_leaves_no_run(cli, tmp_path, arguments, wor
 
 def test_models_lists_them_all_and_prints_settings_that_train_reads(cli):
     listed = {line.split()[0] for line in cli("models")[1].splitlines() if line.startswith("  ")}
-    assert listed == {*registry.names("models"), "zero-velocity", "constant-velocity", "running-mean"}
+    assert listed == {
+        *registry.names("models"),
+        "zero-velocity",
+        "constant-velocity",
+        "running-mean",
+        "nearest-neighbour",
+    }
     printed = tomllib.loads(cli("models", "simlpe", "--preset", "cpu")[1])
     assert Simlpe.configure(**printed) == Simlpe.configure("cpu")

@@ -17,9 +17,10 @@ from hik.baselines.blocks.kinematics import reposed, rotation_matrices
 from hik.baselines.blocks.rollout import roll_out
 from hik.baselines.forecasting.pgbig import smoothed
 from hik.baselines.forecasting.recurrent.mhu import gram_loss
+from hik.baselines.training.data import hold_out
 from hik.baselines.training.model import find_model
 from hik.errors import ArgumentError, NotFoundError
-from hik.skeleton import COMMON
+from hik.skeleton import COMMON, h36m
 from tests import made_up
 from tests.baselines.toys import quickly, walkers
 
@@ -39,8 +40,8 @@ def built(name, shape=(29, 3), preset="paper", facts=(), **settings):
     [
         ("simlpe", (22, 3), {}, 137_580),
         ("simlpe", (29, 3), {}, 146_064),
-        ("ltd", (22, 3), {}, 2_555_275),
-        ("ltd", (29, 3), {}, 2_907_613),
+        ("ltd", (22, 3), {"coefficients": 35}, 2_555_275),
+        ("ltd", (29, 3), {"coefficients": 35}, 2_907_613),
         ("hisrep", (22, 3), {}, 3_415_952),
         ("hisrep", (29, 3), {}, 3_832_802),
         ("pgbig", (22, 3), {}, 1_449_116),
@@ -121,6 +122,46 @@ def test_the_gram_loss_is_that_of_the_matrices():
 
     predicted, truth = torch.randn(2, 3, 5, 7, generator=torch.manual_seed(0))
     torch.testing.assert_close(gram_loss(predicted, truth), (grams(predicted) - grams(truth)).square().mean())
+
+
+@pytest.mark.parametrize(
+    ("shape", "predict", "count"), [((22, 3), 25, 30), ((22, 3), 10, 15), ((48,), 25, 35), ((48,), 10, 20)]
+)
+def test_ltd_has_its_papers_coefficients(shape, predict, count):
+    assert len(built("ltd", shape, predict=predict, blocks=0).dct.matrix) == count
+
+
+@pytest.mark.parametrize(("name", "setting", "factor"), [("hisrep", "sum_angles", 6), ("lstm-3lr", "sum_frames", 5)])
+def test_the_papers_sum_where_we_could_average(name, setting, factor):
+    models = [built(name, (6,), "tiny", **{setting: value}) for value in (True, False)]
+    batch = {"past": torch.randn(2, models[0].observe, 6), "future": torch.randn(2, models[0].config.predict, 6)}
+    summed, averaged = (model.loss(batch | {"measured": torch.ones(2, 6).bool()}, Step()) for model in models)
+    assert (summed / averaged).item() == pytest.approx(factor) and getattr(models[0].configure(), setting)
+
+
+def test_martinez_models_the_root_and_draws_takes_evenly(tmp_path):
+    def scene(name, frames):
+        angles = np.random.default_rng(0).normal(size=(frames, 99)) * (np.arange(99) < 10)
+        return made_up.scene(name, [made_up.track(0, 0, frames, native_angles=angles)], subject="S1")
+
+    data = made_up.dataset(scene("short", 30), scene("long", 300), native_angle_names=h36m.ANGLE_NAMES)
+    settings = {"protocol": "h36m-angles", "width": 4, "observe": 4, "steps": 1}
+    model = quickly("res-gru", data, tmp_path / "paper", **settings)
+    assert (model.channels, quickly("res-gru", data, tmp_path / "plain", root=False, **settings).channels) == (10, 4)
+    windows = model.examples(hold_out((data,), model.config)[0], "main")
+    assert np.bincount(windows.places().scene).tolist() == [287, 287]
+    batch = windows.batch([0])
+    assert model.loss(batch | {"future": batch["future"] + (torch.arange(99) < 6)}, Step()) > model.loss(batch, Step())
+
+
+def test_mrt_without_company_forecasts_each_person_alone(tmp_path):
+    data = walkers()
+    model = quickly("mrt", data, tmp_path, social=False, objective="positions", **TINY)
+    batch = hik.Windows(data, 6, 4, persons="all").batch([50])
+    moved = batch["past"] + torch.tensor([0.0, 1.0])[:, None, None] * torch.tensor([1, 1, 0])
+    torch.testing.assert_close(
+        model(batch | {"past": moved}, 5) - moved[:, -1:], model(batch, 5) - batch["past"][:, -1:]
+    )
 
 
 def test_the_student_of_ses_gcn_starts_afresh_on_the_strong_edges_of_the_teacher():

@@ -5,22 +5,23 @@ Sizes and training follow the re-implementation of Jain et al. ("Structural-RNN"
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import torch
 from torch import Tensor, nn
 
 from hik.errors import ArgumentError
 
+from ...blocks.lstm import PeepholeLstm
 from ...training.batches import Batch
-from ...training.config import Config, Optimizer, Schedule
+from ...training.config import Optimizer, Schedule, added
 from ...training.model import Facts, Step
 from ..poses import SHORT_RUN
-from .standardised import Cell, Standardised, recurrent, squared_error
+from .standardised import PLAIN, Standardised, StandardisedConfig, recurrent
 
 
 @dataclass(frozen=True)
-class Lstm3lrConfig(Config):
+class Lstm3lrConfig(StandardisedConfig):
     predict: int = 100  # with `observe`, sequences of 150 frames
     steps: int | None = 10_000
     batch_size: int = 100
@@ -29,12 +30,17 @@ class Lstm3lrConfig(Config):
     schedule: Schedule = "milestones"
     milestones: tuple[float, ...] = (0.15, 0.45)
     clip: float | None = 25.0
+    validation: float = 0.0
     validations: int = 20
+    root: bool = True
+    even_takes: bool = True
 
-    cell: Cell = "lstm"
+    cell: Literal["gru", "lstm", "peephole"] = "peephole"
     layers: int = 3
     width: int = 1000
     skips: bool = True  # every layer reads the stack's input, and the output is the sum of all layers
+    start: float | None = added(0.05, before=None)  # weights start uniform within this, or else as torch's do
+    sum_frames: bool = added(True, before=False)  # the loss is a sum over time, and not a mean
     truncate: int = 100  # frames that a gradient passes back through
     noise: tuple[float, ...] = (0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7)  # standard deviations, on the input
     noise_from: tuple[float, ...] = (
@@ -49,6 +55,7 @@ class Lstm3lrConfig(Config):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.require_positive("start")
         if len(self.noise) != len(self.noise_from):
             raise ArgumentError(f"noise has {len(self.noise)} levels, so noise_from needs as many shares of the run.")
 
@@ -60,10 +67,11 @@ class ErdConfig(Lstm3lrConfig):
     last_dense: int = 100
 
 
-_CPU = SHORT_RUN | {"observe": 10, "width": 96, "steps": 1200, "optimizer": "adam", "lr": 5e-3}
+_QUICK = PLAIN | {"cell": "lstm", "start": None, "sum_frames": False}
+_CPU = SHORT_RUN | _QUICK | {"observe": 10, "width": 96, "steps": 1200, "optimizer": "adam", "lr": 5e-3}
 _CPU |= {"noise": (0.05, 0.1), "noise_from": (0.1, 0.3)}
 _TINY = {"observe": 4, "predict": 2, "layers": 2, "width": 16, "batch_size": 16, "steps": 20, "optimizer": "adam"}
-_TINY |= {"lr": 1e-2, "validations": 2}
+_TINY |= _QUICK | {"lr": 1e-2, "validations": 2}
 
 
 class Lstm3lr(Standardised):
@@ -77,8 +85,12 @@ class Lstm3lr(Standardised):
         self.encoder, size, self.decoder = self.ends()
         later = config.width + size * config.skips
         self.layers = nn.ModuleList(
-            recurrent(config.cell, later if number else size, config.width) for number in range(config.layers)
+            PeepholeLstm(n, config.width) if config.cell == "peephole" else recurrent(config.cell, n, config.width)
+            for n in [size, *[later] * (config.layers - 1)]
         )
+        for name, parameter in self.named_parameters() if config.start else ():
+            limit = 0.0 if "bias" in name else config.start or 0.0
+            nn.init.uniform_(parameter, -limit, limit)
 
     def ends(self) -> tuple[nn.Module, int, nn.Module]:
         """What comes before the recurrent layers, its width, and what comes after them."""
@@ -107,8 +119,9 @@ class Lstm3lr(Standardised):
         predicted = []
         for part in (sequence[:, :-1] + noise * torch.randn_like(sequence[:, :-1])).split(config.truncate, 1):
             predicted.append(self.next_poses(part, states))
-            states = [tuple(x.detach() for x in state) if config.cell == "lstm" else state.detach() for state in states]
-        return squared_error(torch.cat(predicted, 1), sequence[:, 1:], mask[:, 1:]) * self.channels
+            states = [state.detach() if config.cell == "gru" else tuple(x.detach() for x in state) for state in states]
+        terms = self.channels * (sequence.shape[1] - 1 if config.sum_frames else 1)
+        return self.error(torch.cat(predicted, 1), sequence[:, 1:], mask[:, 1:]) * terms
 
 
 class Erd(Lstm3lr):

@@ -10,7 +10,7 @@ from ...training.batches import Batch
 from ...training.config import Optimizer, Schedule
 from ...training.model import Facts, Step
 from ..poses import SHORT_RUN
-from .standardised import Labelled, LabelledConfig, squared_error
+from .standardised import LAPTOP, PLAIN, Labelled, LabelledConfig
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,12 @@ class MhuConfig(LabelledConfig):
     milestones: tuple[float, ...] = (0.5,)
     decay: float = 0.95
     clip: float | None = 5.0
+    validation: float = 0.0
     validations: int = 20
+    root: bool = True
+    even_takes: bool = True
 
-    objective: Literal["gram", "mse"] = "gram"
+    objective: Literal["gram", "mse", "absolute"] = "gram"  # type: ignore[assignment]
     width: int = 1024
     attention_width: int = 1024
     label_width: int = 64
@@ -67,9 +70,12 @@ class Mhu(Labelled):
     config: MhuConfig
     presets: ClassVar = {
         "cpu": SHORT_RUN
+        | PLAIN
         | {"observe": 10, "width": 128, "attention_width": 32, "label_width": 16}
         | {"steps": 1000, "optimizer": "adam", "lr": 2e-3},
-        "tiny": {"observe": 4, "predict": 3, "width": 16, "attention_width": 8, "label_width": 4, "batch_size": 16}
+        "laptop": LAPTOP | {"width": 192, "attention_width": 32, "label_width": 16, "steps": 5000, "lr": 2e-3},
+        "tiny": PLAIN
+        | {"observe": 4, "predict": 3, "width": 16, "attention_width": 8, "label_width": 4, "batch_size": 16}
         | {"steps": 20, "optimizer": "adam", "lr": 2e-3, "validations": 2},
     }
 
@@ -102,8 +108,8 @@ class Mhu(Labelled):
     def loss(self, batch: Batch, step: Step) -> Tensor:
         (sequence, mask), seen = self.sequence(batch), self.observe
         predicted = self.ahead(sequence[:, :seen], self.config.predict, batch)
-        if self.config.objective == "mse":
-            return squared_error(predicted, sequence[:, seen:], mask[:, seen:])
+        if self.config.objective != "gram":
+            return self.error(predicted, sequence[:, seen:], mask[:, seen:])
         truth, counted = sequence[:, seen - 1 :], mask[:, seen - 1 :]
         return gram_loss(torch.cat([truth[:, :1], predicted], 1) * counted, truth * counted)
 

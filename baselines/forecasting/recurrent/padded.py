@@ -11,19 +11,19 @@ from torch import Tensor, nn
 
 from ...blocks.rollout import repeat_last, roll_out
 from ...training.batches import Batch
-from ...training.config import Config, Schedule
+from ...training.config import Schedule
 from ...training.model import Facts, Loss, Step
 from ..poses import SHORT_RUN
-from .standardised import Cell, Standardised, recurrent, squared_error
+from .standardised import LAPTOP, Cell, Standardised, StandardisedConfig, recurrent
 
 
 @dataclass(frozen=True)
-class PaddedConfig(Config):
+class PaddedConfig(StandardisedConfig):
     predict: int = 50
     steps: int | None = 20_000
     batch_size: int = 16
-    lr: float = 5e-3
-    weight_decay: float = 1e-5
+    lr: float = 1e-3
+    weight_decay: float = 5e-5
     schedule: Schedule = "linear"
     milestones: tuple[float, ...] = (0.05,)
     decay: float = 0.0
@@ -47,6 +47,7 @@ class CompositeConfig(PaddedConfig):
 
 
 _CPU = SHORT_RUN | {"observe": 10, "layers": 1, "width": 128, "steps": 1500, "lr": 4e-3}
+_LAPTOP = LAPTOP | {"layers": 1, "width": 192, "steps": 5000, "lr": 2e-3}
 _TINY = {"observe": 4, "predict": 3, "layers": 1, "width": 16, "steps": 20, "lr": 2e-2, "validations": 2}
 
 
@@ -54,7 +55,7 @@ class SimpleResidual(Standardised):
     """Recurrent layers and a linear one, added to the padded sequence."""
 
     config: PaddedConfig
-    presets: ClassVar = {"cpu": _CPU, "tiny": _TINY}
+    presets: ClassVar = {"cpu": _CPU, "laptop": _LAPTOP, "tiny": _TINY}
 
     def __init__(self, config: PaddedConfig, facts: Facts) -> None:
         super().__init__(config, facts)
@@ -84,14 +85,14 @@ class SimpleResidual(Standardised):
 
     def loss(self, batch: Batch, step: Step) -> Loss:
         sequence, mask = self.sequence(batch)
-        return squared_error(self.whole(sequence[:, : self.observe], None), sequence, mask)
+        return self.error(self.whole(sequence[:, : self.observe], None), sequence, mask)
 
 
 class ErdResidual(SimpleResidual):
     """simple-residual with a dense encoder and decoder around its recurrent layers."""
 
     config: ErdResidualConfig
-    presets: ClassVar = {"cpu": _CPU, "tiny": _TINY}
+    presets: ClassVar = {"cpu": _CPU, "laptop": _LAPTOP, "tiny": _TINY}
 
     def ends(self) -> tuple[nn.Module, int, nn.Module]:
         width = self.config.width
@@ -119,10 +120,8 @@ class CompositeLstm(SimpleResidual):
         sequence, mask = self.sequence(batch)
         past = sequence[:, : self.observe]
         state, backwards = self.first_state(past), past.flip(1)
-        prediction = squared_error(self.whole(past, state), sequence, mask)
+        prediction = self.error(self.whole(past, state), sequence, mask)
         # Each step is given the frame recalled before it. Given its own, it would only have to copy.
         given = torch.cat([torch.zeros_like(past[:, :1]), backwards[:, :-1]], 1)
-        recall = squared_error(
-            self.recalled(self.recaller(given, state)[0]), backwards, mask[:, : self.observe].flip(1)
-        )
+        recall = self.error(self.recalled(self.recaller(given, state)[0]), backwards, mask[:, : self.observe].flip(1))
         return {"loss": prediction + recall, "prediction": prediction, "recall": recall}

@@ -10,11 +10,12 @@ from ...training.batches import Batch
 from ...training.config import Optimizer, Schedule
 from ...training.model import Facts, Step
 from ..poses import SHORT_RUN
-from .standardised import Cell, Labelled, LabelledConfig, recurrent, squared_error
+from .standardised import LAPTOP, PLAIN, Cell, Labelled, LabelledConfig, recurrent
 
 
 @dataclass(frozen=True)
 class ResGruConfig(LabelledConfig):
+    predict: int = 10
     steps: int | None = 100_000
     batch_size: int = 16
     optimizer: Optimizer = "sgd"
@@ -23,7 +24,10 @@ class ResGruConfig(LabelledConfig):
     milestones: tuple[float, ...] = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
     decay: float = 0.95
     clip: float | None = 5.0
+    validation: float = 0.0
     validations: int = 50
+    root: bool = True
+    even_takes: bool = True
 
     cell: Cell = "gru"
     width: int = 1024
@@ -34,8 +38,10 @@ class ResGru(Labelled):
 
     config: ResGruConfig
     presets: ClassVar = {
-        "cpu": SHORT_RUN | {"observe": 10, "width": 128, "steps": 2000, "optimizer": "adam", "lr": 3e-3},
-        "tiny": {"observe": 4, "predict": 3, "width": 16, "steps": 20, "optimizer": "adam", "lr": 1e-2}
+        "cpu": SHORT_RUN | PLAIN | {"observe": 10, "width": 128, "steps": 2000, "optimizer": "adam", "lr": 3e-3},
+        "laptop": LAPTOP | {"width": 192, "steps": 5000, "lr": 2e-3},
+        "tiny": PLAIN
+        | {"observe": 4, "predict": 3, "width": 16, "steps": 20, "optimizer": "adam", "lr": 1e-2}
         | {"validations": 2},
     }
 
@@ -65,7 +71,7 @@ class ResGru(Labelled):
         (sequence, mask), labels, seen = self.sequence(batch), self.labels(batch), self.observe
         predicted = self.decoded(sequence[:, :seen], self.config.predict, labels)
         counted = nn.functional.pad(mask[:, seen:], (0, labels.shape[1]), value=True)
-        return squared_error(predicted, _with_labels(sequence[:, seen:], labels), counted)
+        return self.error(predicted, _with_labels(sequence[:, seen:], labels), counted)
 
 
 def _with_labels(frames: Tensor, labels: Tensor) -> Tensor:

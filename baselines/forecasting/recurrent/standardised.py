@@ -3,18 +3,19 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from hik.errors import ArgumentError, unknown
 
+from ...blocks.constants import constant
 from ...blocks.losses import masked_mean
 from ...blocks.lstm import Lstm
-from ...training.batches import Batch
-from ...training.config import Config
+from ...training.batches import Batch, Examples
 from ...training.data import Part
 from ...training.model import Facts
-from ..poses import STILL, PoseForecaster
+from ..poses import LONG_RUN, STILL, PoseConfig, PoseForecaster, moving
 
 Cell = Literal["gru", "lstm"]
 
@@ -23,9 +24,22 @@ def recurrent(cell: Cell, channels: int, width: int, layers: int = 1) -> nn.Modu
     return nn.GRU(channels, width, layers, batch_first=True) if cell == "gru" else Lstm(channels, width, layers)
 
 
+@dataclass(frozen=True)
+class StandardisedConfig(PoseConfig):
+    objective: Literal["mse", "absolute"] = "mse"  # of standardised channels, or in the data's own units
+    root: bool = False  # model the angles that the protocol does not score too, which are the root's six
+    even_takes: bool = False  # draw every scene equally often, however long it is
+
+
+# What the `cpu`, `laptop` and `tiny` presets leave out of the papers' settings, and what the second adds.
+PLAIN: dict[str, Any] = {"root": False, "even_takes": False, "validation": 0.1}
+LAPTOP = PLAIN | LONG_RUN | {"observe": 10, "predict": 25, "objective": "absolute", "optimizer": "adamw", "clip": 1.0}
+
+
 class Standardised(PoseForecaster):
     """A subclass writes `ahead`, which is `future` in standardised channels, and `loss`."""
 
+    config: StandardisedConfig
     any_past = True
     centre: Tensor
     spread: Tensor
@@ -34,6 +48,21 @@ class Standardised(PoseForecaster):
         super().__init__(config, facts)
         self.register_buffer("centre", torch.zeros(self.channels))
         self.register_buffer("spread", torch.ones(self.channels))
+
+    @classmethod
+    def describe(cls, config: Any, data: Part) -> Facts:
+        if config.root and len(data.representation.shape) == 1:
+            return {"measured": moving(data)}
+        return super().describe(config, data)
+
+    def examples(self, data: Part, phase: str) -> Examples:
+        windows = data.windows(**self.window_options(self.config))
+        if data.held_out or not self.config.even_takes:
+            return windows
+        scenes = windows.places().scene
+        order, counts = np.argsort(scenes, kind="stable"), np.unique(scenes, return_counts=True)[1]
+        within = np.arange(counts.max()) * counts[:, None] // counts.max()
+        return windows.subset(order[((counts.cumsum() - counts)[:, None] + within).ravel()])
 
     def prepare(self, data: Part) -> None:
         poses, mask = self.truth(data.sample(1024, **self.window_options(self.config)), self.observe)
@@ -61,13 +90,21 @@ class Standardised(PoseForecaster):
         poses, mask = self.truth(batch, self.observe)
         return self.standardised(self.vectors(poses)), self.per_channel(mask)
 
+    def error(self, predicted: Tensor, truth: Tensor, mask: Tensor) -> Tensor:
+        """The `objective` between standardised (B, T, D) values, after which there may be further channels."""
+        if self.config.objective != "absolute":
+            return masked_mean((predicted - truth).square(), mask)
+        units = nn.functional.pad(self.spread / self.spread.mean(), (0, truth.shape[-1] - self.channels), value=1)
+        return masked_mean((predicted - truth).abs() * units, mask)
 
-def squared_error(predicted: Tensor, truth: Tensor, mask: Tensor) -> Tensor:
-    return masked_mean((predicted - truth).square(), mask)
+    def _recorded(self, batch: Batch, part: str) -> Tensor:
+        if self.config.root and len(self.facts["shape"]) == 1:
+            batch = batch | {"measured": torch.ones_like(batch["measured"])}
+        return super()._recorded(batch, part)
 
 
 @dataclass(frozen=True)
-class LabelledConfig(Config):
+class LabelledConfig(StandardisedConfig):
     labels: Literal["none", "action", "activities"] = "none"  # a scene's action, or those of the last observed frame
     transfer: str | None = None  # forecast as if this were the label
 
@@ -106,7 +143,9 @@ class Labelled(Standardised):
         if self.config.transfer is not None and not self.training:
             return (numbers == self.label_names.index(self.config.transfer)).float().expand(len(past), -1)
         if self.config.labels == "action" and "action" in batch:
-            return (numbers == batch["action"][:, None]).float()
+            # Imported weights have their labels in another order than the dataset.
+            own = constant(tuple(self.facts.get("label_numbers", range(len(numbers)))), self.device, torch.long)
+            return (own == batch["action"][:, None]).float()
         if self.config.labels == "activities" and batch.get("past_activities", past).shape[-1] == len(numbers):
             return batch["past_activities"][:, -1].float()
         raise ArgumentError(
