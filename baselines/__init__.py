@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import lazy_loader
 
 if TYPE_CHECKING:
+    from .forecasting.authors.importing import import_weights
     from .predictions import forecast
     from .training.checkpoints import load
     from .training.config import Config, added
@@ -17,10 +18,11 @@ if TYPE_CHECKING:
     from .training.model import Model, Step
     from .training.run import train
 
-__all__ = ["Config", "Forecaster", "Model", "Part", "Step", "added", "forecast", "load", "train"]
+__all__ = ["Config", "Forecaster", "Model", "Part", "Step", "added", "forecast", "import_weights", "load", "train"]
 
 # Imported on first use, so that `hik --help` does not wait for torch.
 _NAMES = {
+    "forecasting.authors.importing": ["import_weights"],
     "predictions": ["forecast"],
     "training.checkpoints": ["load"],
     "training.config": ["Config", "added"],

@@ -1,4 +1,4 @@
-"""`hik train`, `hik models` and `hik forecast`."""
+"""`hik train`, `hik models`, `hik import-weights` and `hik forecast`."""
 
 import json
 from dataclasses import asdict
@@ -101,6 +101,28 @@ def models(
     for task in sorted({task for task, *_ in rows}):
         typer.echo(f"{task}:\n" + "".join(f"  {n:{width}}  {text}\n" for own, n, text in rows if own == task))
     typer.echo("`hik models MODEL [--preset cpu]` shows a model's settings.")
+
+
+def import_weights(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="simlpe, ltd, hisrep, pgbig, ses-gcn, mrt or res-gru.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A checkpoint of the authors' code.")],
+    out: Annotated[Path, typer.Option(help="The run's folder.")],
+    data: Annotated[str | None, typer.Option(help="Human3.6M's exponential maps, for a model of angles.")] = None,
+    masks: Annotated[Path | None, typer.Option(help="The folder of ses-gcn's masks, if not beside FILE.")] = None,
+    dense: Annotated[bool, typer.Option("--dense", help="This ses-gcn is a teacher, without masks.")] = False,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+    home: Home = None,
+) -> None:
+    """Turn a checkpoint of a model's authors into a run's folder."""
+    from .training.model import find_model
+
+    own = find_model(model)[1].config_type().typed(parse_settings(settings))
+    imported = baselines.import_weights(
+        model, file, out=out, data=data, masks=masks, dense=dense, overwrite=overwrite, home=home, **own
+    )
+    protocol = "mupots" if model == "mrt" else imported.representation
+    typer.echo(f"{model} is in {out}. Score it with `hik evaluate {out} --protocol {protocol}`.")
 
 
 def forecast(
