@@ -1,8 +1,8 @@
 """Train the inpainter, mask two seconds of held-out walkers, and compare what it fills in with straight lines.
 
-With no arguments this trains for a few steps on the synthetic demo. The figures in docs/inpainting.md are from:
+With no arguments this trains for a few steps on the synthetic demo. On real motion:
 
-    python examples/inpaint.py --data cmu --held-out 02 05 29 --preset cpu --minutes 1.2 --stride 0.25
+    python examples/inpaint.py --data cmu --held-out 02 05 29 --preset cpu --stride 0.25
 """
 
 import argparse

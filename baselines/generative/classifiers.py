@@ -17,6 +17,7 @@ from hik.errors import ArgumentError, unknown
 from hik.protocols import Protocol
 from hik.skeleton import COMMON
 
+from ..blocks.constants import picked
 from ..blocks.frames import hip_frame, to_local
 from ..blocks.losses import masked_mean
 from ..training.batches import Batch, Examples, extended
@@ -102,7 +103,7 @@ class Speaker(CueClassifier):
 
     def forward(self, joints: Tensor, present: Tensor) -> Tensor:
         """Each stage's logits (stages, B, T, P) for (B, T, P, 29, 3) joints, of which `present` (B, T, P) count."""
-        local = to_local(joints, *hip_frame(joints))[..., self.joints, :].flatten(-2) * present[..., None]
+        local = picked(to_local(joints, *hip_frame(joints)), self.joints, -2).flatten(-2) * present[..., None]
         x = embedded = self.embed(local.transpose(1, 2))
         logits = []
         for n, (stage, read_out) in enumerate(zip(self.stages, self.read_outs)):
@@ -199,7 +200,7 @@ class Buyer(CueClassifier):
         way = torch.where(first[:, 0] * second[:, 1] >= first[:, 1] * second[:, 0], 1, -1)
         slots = torch.arange(_PLAYERS, device=joints.device)
         order = (slots[:, None] + way[:, None, None] * slots) % _PLAYERS
-        seen = joints[..., self.joints, :].transpose(1, 2)[
+        seen = picked(joints, self.joints, -2).transpose(1, 2)[
             torch.arange(len(joints), device=way.device)[:, None, None], order
         ]
         tracks = to_local(seen, origin, heading).flatten(-2).flatten(0, 1).mT.unbind(1)
@@ -217,8 +218,8 @@ class Buyer(CueClassifier):
     def buyer(self, joints: ArrayLike) -> int:
         """The buyer's index in (T, 3, 29, 3) joints, by a vote of windows. A short game ends standing still."""
         poses, length = self._checked(joints, _PLAYERS), self.config.observe
-        starts = torch.arange(0, max(len(poses) - length, 0) + 1, _VOTE_EVERY)
-        logits = self(poses[(starts[:, None] + torch.arange(length)).clamp(max=len(poses) - 1)])
+        starts = torch.arange(0, max(len(poses) - length, 0) + 1, _VOTE_EVERY, device=self.device)
+        logits = self(poses[(starts[:, None] + torch.arange(length, device=self.device)).clamp(max=len(poses) - 1)])
         votes = logits.argmax(1).bincount(minlength=_PLAYERS)
         return int((votes + logits.softmax(1).mean(0) / 2).argmax())  # the mean probability breaks a tie
 

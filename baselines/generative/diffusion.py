@@ -15,13 +15,14 @@ from hik.errors import ArgumentError
 from ..training.batches import Batch
 from ..training.config import Config
 
+Objective = Literal["absolute", "squared"]
 Sampler = Literal["ddpm", "ddim"]
 
 # What the `cpu` presets of all the diffusion models share: a short, hot run, and a few steps to sample.
 QUICK: dict[str, Any] = {
     **{"optimizer": "adamw", "lr": 3e-3, "betas": (0.9, 0.99), "weight_decay": 0.01, "clip": 1.0},
     **{"schedule": "cosine", "decay": 0.02, "warmup": 0.03, "average": 0.99, "average_every": 5},
-    **{"sampler": "ddim", "sampling_steps": 10, "validations": 4, "validation_size": 128},
+    **{"objective": "squared", "sampler": "ddim", "sampling_steps": 10, "validations": 4, "validation_size": 128},
 }
 
 
@@ -30,9 +31,13 @@ class DiffusionConfig(Config):
     noise_levels: int = 1000
     sampler: Sampler = "ddpm"
     sampling_steps: int = 1000
+    spacing: float = 1.0  # above 1, the sampler's steps crowd towards little noise, where small movements are made
+    # The samplers need the mean of the possible futures. The absolute error trains their median, which stands still.
+    objective: Objective = "absolute"
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.require_positive("spacing")
         if not 1 <= self.sampling_steps <= self.noise_levels:
             raise ArgumentError(
                 f"sampling_steps must be from 1 to noise_levels ({self.noise_levels}), not {self.sampling_steps}."
@@ -58,8 +63,14 @@ class Diffusion(nn.Module):
         super().__init__()
         levels, steps = config.noise_levels, config.sampling_steps
         self.schedule, self.ancestral = cosine_schedule(levels), config.sampler == "ddpm"
-        self.visited = [round(levels * n / steps) - 1 for n in range(steps, 0, -1)]
+        stretched = (levels * n * (n / steps) ** (config.spacing - 1) / steps for n in range(steps, 0, -1))
+        self.visited = list(dict.fromkeys(max(round(level) - 1, 0) for level in stretched))
+        self.squared = config.objective == "squared"
         self.register_buffer("kept", torch.tensor(self.schedule), persistent=False)
+
+    def penalty(self, error: Tensor) -> Tensor:
+        """What each value of an estimate's error adds to the loss."""
+        return error.square() if self.squared else error.abs()
 
     def draw_levels(self, count: int) -> Tensor:
         """Uniform levels, spread evenly over the batch, which steadies the gradients of small batches."""

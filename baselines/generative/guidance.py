@@ -6,6 +6,7 @@ from torch.nn import functional
 
 from hik.geometry import batched
 
+from ..blocks.constants import constant
 from ..training.batches import Batch
 from .paths import Path
 
@@ -38,7 +39,7 @@ def kept_clear(path: Path, batch: Batch, *, clearance: float, strength: float, s
     if not batch["objects"].shape[1]:
         return path
     steps, walked = path.steps(), [path.at(0)]
-    lift, flat = path.origin.new_tensor([(0, 0, height) for height in _HEIGHTS]), path.origin.new_tensor([1, 1, 0])
+    lift, flat = (constant(values, path.origin.device) for values in (tuple((0, 0, z) for z in _HEIGHTS), (1, 1, 0)))
     limits = None
     for frame in range(steps.heading.shape[-1]):
         here, wanted = walked[-1].origin, steps.at(frame).placed_at(walked[-1])

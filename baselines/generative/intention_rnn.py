@@ -12,8 +12,10 @@ from torch.nn import functional
 
 from hik.errors import ArgumentError, listing
 
+from ..blocks.constants import picked
 from ..blocks.losses import masked_mean
 from ..training.batches import Batch
+from ..training.config import added
 from ..training.data import Part
 from ..training.model import Facts, Loss, Step
 from .intentions import POSTURES, MotionClusters, posture_columns, posture_labels
@@ -21,6 +23,7 @@ from .keyframes import KeyframeConfig, KeyframeForecaster, Motion, Root
 from .unet import blended
 
 _SLOWEST = 0.02  # the smallest unit of change, in standard deviations of the pose
+_OURS = {"instance_noise": 0.1, "gated": True, "changes": True}
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,10 @@ class IntentionRnnConfig(KeyframeConfig):
     label_discriminator: tuple[int, ...] = (32,)
     pose_discriminator: tuple[int, ...] = (512, 512)
     adversarial: float = 0.1  # the weight of both adversarial losses
-    instance_noise: float = 0.1  # on what the discriminators see
+    # These three are not in the thesis.
+    instance_noise: float = 0.0  # on what the discriminators see
+    gated: bool = added(False, before=True)  # blend each pose with the last observed one
+    changes: bool = added(False, before=True)  # the pose encoder and discriminator see frame differences too
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -82,21 +88,23 @@ class IntentionNetwork(nn.Module):
 
 
 class PoseNetwork(nn.Module):
-    """e_p, f and d_p. Each pose is blended with the last observed one: summing changes instead would drift."""
+    """e_p, f and d_p. A `gated` pose is blended with the last observed one: summing changes would drift."""
 
     def __init__(self, channels: int, labels: int, config: IntentionRnnConfig) -> None:
         super().__init__()
+        self.gated, self.changes = config.gated, config.changes
         self.noise, state = config.noise, config.width + config.noise
-        self.encoder = nn.GRU(2 * channels, config.width, batch_first=True)
+        self.encoder = nn.GRU((1 + config.changes) * channels, config.width, batch_first=True)
         self.look_ahead = nn.Conv1d(labels, labels, config.keyframes(config.look_ahead))
         self.decoder = nn.ModuleList(nn.GRUCell(state if n else channels + labels, state) for n in range(config.layers))
-        self.dropout, self.read_out = nn.Dropout(config.dropout), nn.Linear(state, 2 * channels)
-        nn.init.constant_(self.read_out.bias[channels:], -1)  # the gates start mostly shut
+        self.dropout, self.read_out = nn.Dropout(config.dropout), nn.Linear(state, (1 + config.gated) * channels)
+        if config.gated:
+            nn.init.constant_(self.read_out.bias[channels:], -1)  # the gates start mostly shut
 
     def forward(self, past: Tensor, intentions: Tensor, pace: Tensor) -> Tensor:
         """A pose for each of the `intentions` but the last few, which are only looked ahead to."""
-        changes = past.diff(dim=1, prepend=past[:, :1]) / pace
-        encoded = self.encoder(torch.cat([past, changes], -1))[1][0].to(past.dtype)
+        given = torch.cat([past, past.diff(dim=1, prepend=past[:, :1]) / pace], -1) if self.changes else past
+        encoded = self.encoder(given)[1][0].to(past.dtype)
         noise = torch.randn_like(encoded[:, :1].expand(-1, self.noise))
         states = [torch.cat([torch.zeros_like(encoded) if n else encoded, noise], -1) for n in range(len(self.decoder))]
         poses = [past[:, -1]]
@@ -104,7 +112,7 @@ class PoseNetwork(nn.Module):
             x = torch.cat([poses[-1], ahead], -1)
             for n, cell in enumerate(self.decoder):
                 x = states[n] = cell(self.dropout(x) if n else x, states[n])
-            poses.append(blended(self.read_out(x), poses[0]))
+            poses.append(blended(self.read_out(x), poses[0]) if self.gated else self.read_out(x).to(past.dtype))
         return torch.stack(poses[1:], 1)
 
 
@@ -124,7 +132,8 @@ class Discriminator(nn.Module):
         return masked_mean(functional.softplus(-logits if real else logits), self._stretches(counted).all(-1))
 
     def _stretches(self, x: Tensor) -> Tensor:
-        return x.unfold(1, self.frames, max(self.frames // 2, 1))
+        starts = range(0, x.shape[1] - self.frames + 1, max(self.frames // 2, 1))  # MPS has no gradient of `unfold`
+        return torch.stack([x[:, start : start + self.frames].movedim(1, -1) for start in starts], 1)
 
 
 class IntentionRnn(KeyframeForecaster):
@@ -133,11 +142,13 @@ class IntentionRnn(KeyframeForecaster):
     config: IntentionRnnConfig
     forms = ("joints", "points", "angles")
     presets: ClassVar = {
-        "cpu": {"keyframe": 4, "predict": 96, "augment": ("mirror",), "batch_size": 32, "steps": 2500}
+        "cpu": _OURS
+        | {"keyframe": 4, "predict": 96, "augment": ("mirror",), "batch_size": 32, "steps": 2500}
         | {"lr": 1e-3, "schedule": "cosine", "decay": 0.1, "average": 0.98, "validations": 4, "validation_size": 128}
         | {"width": 96, "layers": 2, "noise": 16, "dropout": 0.0, "pose_discriminator": (128, 128)}
         | {"look_ahead": 12, "reconstructed": 32, "judged": 16, "rigid": True},
-        "tiny": {"keyframe": 4, "observe": 9, "predict": 16, "batch_size": 8, "steps": 20, "lr": 3e-3, "average": 0.0}
+        "tiny": _OURS
+        | {"keyframe": 4, "observe": 9, "predict": 16, "batch_size": 8, "steps": 20, "lr": 3e-3, "average": 0.0}
         | {"width": 32, "layers": 2, "noise": 4, "dropout": 0.0, "pose_discriminator": (16,), "judged": 8}
         | {"pose_clusters": 8, "validation_size": 32},
     }
@@ -155,7 +166,9 @@ class IntentionRnn(KeyframeForecaster):
         self.pose = PoseNetwork(self.channels, self.labels, config)
         judged, noise = config.keyframes(config.judged), config.instance_noise
         self.label_discriminator = Discriminator(self.labels, judged, config.label_discriminator, noise)
-        self.pose_discriminator = Discriminator(2 * self.channels, judged, config.pose_discriminator, noise)
+        self.pose_discriminator = Discriminator(
+            (1 + config.changes) * self.channels, judged, config.pose_discriminator, noise
+        )
         self.register_buffer("pace", torch.ones(self.channels))
 
     @classmethod
@@ -230,7 +243,7 @@ class IntentionRnn(KeyframeForecaster):
         if self.clusters:
             return self.clusters(motion.features)
         spacing = self.config.keyframe
-        return posture_labels(batch["future_activities"][:, spacing - 1 :: spacing][..., self.postures])
+        return posture_labels(picked(batch["future_activities"][:, spacing - 1 :: spacing], self.postures or (), -1))
 
     def _reconstruction(self, poses: Tensor, truth: Tensor, counted: Tensor) -> Tensor:
         """Equation 6.8 on standardised poses, as a weighted mean. The path counts as one joint, or as two."""
@@ -242,5 +255,7 @@ class IntentionRnn(KeyframeForecaster):
 
     def _as_judged(self, past: Tensor, future: Tensor, shown: Tensor) -> Tensor:
         """Poses beside their changes, which are compressed so that the trembling of a resting limb shows too."""
+        if not self.config.changes:
+            return future * shown
         changes = future.diff(dim=1, prepend=past[:, -1:]) / self.pace
         return torch.cat([future * shown, torch.asinh(4 * changes * shown) / 2], -1)

@@ -14,14 +14,16 @@ from torch import Tensor
 from hik.errors import ArgumentError
 from hik.skeleton import COMMON
 
+from ..blocks.constants import picked
 from ..blocks.frames import fill_absent, to_local, to_world
 from ..blocks.losses import recorded
 from ..training.batches import Batch
-from ..training.config import Config
+from ..training.config import Config, added
 from ..training.data import Part
 from ..training.forecaster import Forecaster
 from ..training.model import Facts
-from .paths import ROOTS, Path, held, in_between, with_bones_of
+from .bones import on_its_feet, with_bones_of
+from .paths import ROOTS, Path, held, in_between
 
 Root = Literal["places", "steps", "fixed"]
 _HIPS = COMMON.indices("left_hip", "right_hip")
@@ -35,6 +37,7 @@ class KeyframeConfig(Config):
     root: Root = "places"
     root_gain: float = 1.0  # on the path's standardised channels, which are few beside the pose's
     rigid: bool = False  # give a forecast the bone lengths of the last observed pose
+    keep_feet: bool = added(True, before=False)  # and in doing so leave the feet where they were forecast
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -110,7 +113,8 @@ class KeyframeForecaster(Forecaster):
         future = torch.where(self.modelled[self.root.width :].view(-1, self.coordinates), future, last)
         future = in_between(torch.cat([last, future], -3), config.keyframe, velocity)[..., :predict, :, :]
         if config.rigid and self.on_floor:
-            future = with_bones_of(future, last, self.facts["measured"])
+            rigid = with_bones_of(future, last, self.facts["measured"])
+            future = on_its_feet(rigid, future, self.facts["measured"]) if config.keep_feet else rigid
         if "past_present" in batch:
             future = future * batch["past_present"][:, -1, :, None, None, None]
         return future.movedim(-3, 1).squeeze(-1)
@@ -125,7 +129,7 @@ class KeyframeForecaster(Forecaster):
             counted = torch.cat([counted, recorded(batch)[:, spacing - 1 :: spacing]], 1)
         counted = counted.movedim(1, -2)
         # Without its hips a pose has no frame of reference.
-        placed = counted[..., _HIPS].all(-1, keepdim=True) if self.on_floor else counted.any(-1, keepdim=True)
+        placed = picked(counted, _HIPS, -1).all(-1, keepdim=True) if self.on_floor else counted.any(-1, keepdim=True)
         counted, is_past = counted & placed, torch.arange(poses.shape[-3], device=poses.device)[:, None] < observed
         poses = held(poses, placed | is_past)
         path = anchor = ROOTS["fixed"].decode(poses[..., 0, :], 0)

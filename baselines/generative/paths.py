@@ -1,16 +1,13 @@
 """A person's path on the floor, the ways to put it into channels, and poses over time. Poses are (..., T, J, 3)."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from hik.skeleton import COMMON
-
-from ..blocks.frames import hip_frame, to_local, to_world, turned
+from ..blocks.frames import hip_frame, running_max, to_local, to_world, turned
 
 
 class Path(NamedTuple):
@@ -114,8 +111,8 @@ def nearest_known(known: Tensor) -> tuple[Tensor, Tensor]:
     """
     count = known.shape[-2]
     frames = torch.arange(count, device=known.device)[:, None]
-    before = torch.where(known, frames, -1).cummax(-2).values
-    after = torch.where(known, frames, count).flip(-2).cummin(-2).values.flip(-2)
+    before = running_max(torch.where(known, frames, -1), -2)
+    after = -running_max(-torch.where(known, frames, count).flip(-2), -2).flip(-2)
     before = torch.where(before >= 0, before, torch.where(after < count, after, frames))
     return before, torch.where(after < count, after, before)
 
@@ -143,16 +140,3 @@ def in_between(keyframes: Tensor, spacing: int, velocity: Tensor) -> Tensor:
     s = (torch.arange(1, spacing + 1, device=keyframes.device) / spacing)[:, None, None]
     frames = start + s * s * (3 - 2 * s) * (stop - start) + s * (1 - s) * ((1 - s) * leaving - s * arriving)
     return frames.flatten(-4, -3)
-
-
-def with_bones_of(joints: Tensor, model: Tensor, measured: Sequence[bool]) -> Tensor:
-    """Keep the direction of each measured joint from the measured one above it, at the distance that `model` has."""
-    placed = list(joints.unbind(-2))
-    for parent, child in COMMON.bones:
-        while parent > 0 and not measured[parent]:
-            parent = COMMON.parents[parent]
-        if measured[child] and measured[parent]:
-            length = (model[..., child, :] - model[..., parent, :]).norm(dim=-1, keepdim=True)
-            direction = functional.normalize(joints[..., child, :] - joints[..., parent, :], dim=-1)
-            placed[child] = placed[parent] + length * direction
-    return torch.stack(placed, -2)

@@ -212,7 +212,7 @@ class Sast(KeyframeForecaster):
         poses = self.decode(motion.features, motion)
         clean, level = motion.features[:, :1], self.diffusion.draw_levels(len(motion.features))
         estimate = self._estimate(self.diffusion.noised(clean, level), level, poses, batch, motion, self._scene(batch))
-        error = (estimate - clean).abs() * (1 if self.root.width else self.scale)
+        error = self.diffusion.penalty((estimate - clean) * (1 if self.root.width else self.scale))
         # The paper drops half of the windows in which the person only stands. Half the weight does the same.
         pelvis = poses[:, 0, :, 0]
         stands = ((pelvis - pelvis[:, :1]).norm(dim=-1) < _STANDING[0]) & (pelvis[..., 2] > _STANDING[1])

@@ -102,7 +102,7 @@ class SceneDiffusion(SocialDiffusion):
         "cpu": QUICK
         | {"keyframe": 5, "observe": 26, "batch_size": 8, "steps": 2000, "sampling_steps": 8, "validation_size": 64}
         | {"widths": (48, 64, 64, 96), "embedding": 32, "dilated": False, "context_width": 8, "heads": 2}
-        | {"objects": 10, "object_width": 32, "path_weight": 0.25, "heading_weight": 0.15, "rigid": True},
+        | {"objects": 10, "object_width": 32, "path_weight": 0, "heading_weight": 0, "rigid": True},
         "tiny": SocialDiffusion.presets["tiny"] | {"dilated": False, "objects": 4, "object_width": 8, "heads": 2},
     }
     further_inputs = Places.width
@@ -134,7 +134,7 @@ class SceneDiffusion(SocialDiffusion):
     def loss(self, batch: Batch, step: Step) -> Loss:
         config, motion, root = self.config, self.encode(batch), self.root.width
         estimate, scored = self.denoised(batch, motion)
-        error = (estimate - motion.features).abs()
+        error = self.diffusion.penalty(estimate - motion.features)
         forecast, truth = (Places().encode(self.path(x, motion)) for x in (estimate, motion.features))
         apart, placed = (forecast - truth).abs(), scored[..., 0]
         terms = {

@@ -42,6 +42,7 @@ class SocialDiffusionConfig(KeyframeConfig, DiffusionConfig):
     # "replaced": all frames are noised and scored, and the observed ones are put in while sampling.
     # "given": they stay clean, and the last one is a prior for the future.
     conditioning: Conditioning = "replaced"
+    clean_past: bool = False  # put the observed frames in as they are, like the released code, and not noised
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -116,7 +117,7 @@ class SocialDiffusion(KeyframeForecaster):
     def loss(self, batch: Batch, step: Step) -> Loss:
         motion = self.encode(batch)
         estimate, scored = self.denoised(batch, motion)
-        return masked_mean((estimate - motion.features).abs(), scored)
+        return masked_mean(self.diffusion.penalty(estimate - motion.features), scored)
 
     def score(self, batches: Iterable[Batch], step: Step) -> float | None:
         """The loss: the error of a sample would favour a model that hardly moves."""
@@ -135,7 +136,8 @@ class SocialDiffusion(KeyframeForecaster):
         prior, is_past, past_noise = motion.prior(keyframes), motion.is_past(keyframes), draw()
 
         def denoise(noisy: Tensor, level: Tensor) -> Tensor:
-            noisy = torch.where(is_past, self.diffusion.noised(prior, level, past_noise), noisy)
+            past = prior if self.config.clean_past else self.diffusion.noised(prior, level, past_noise)
+            noisy = torch.where(is_past, past, noisy)
             return self._estimate(network, noisy, level, motion)
 
         return self.diffusion.sample(denoise, draw, lambda estimate: self.guided(estimate, batch, motion))

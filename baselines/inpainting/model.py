@@ -13,9 +13,10 @@ from hik.arrays import Floats
 from hik.errors import ArgumentError
 from hik.skeleton import COMMON
 
+from ..blocks.constants import picked
 from ..blocks.frames import to_local, to_world
 from ..blocks.losses import masked_mean, recorded
-from ..generative.diffusion import QUICK, Diffusion, DiffusionConfig, Sampler
+from ..generative.diffusion import QUICK, Diffusion, DiffusionConfig, Objective, Sampler
 from ..generative.paths import Path, Steps, interpolated
 from ..generative.unet import UNet, blended, check_widths
 from ..training.batches import Batch
@@ -47,6 +48,7 @@ class InpainterConfig(DiffusionConfig):
     average_every: int = 10
     sampler: Sampler = "ddim"
     sampling_steps: int = 50
+    objective: Objective = "squared"
 
     widths: tuple[int, ...] = (192, 384, 384, 384)
     embedding: int = 256
@@ -108,25 +110,26 @@ class Inpainter(Model):
 
     def prepare(self, data: Part) -> None:
         batch = data.sample(512, **self.window_options(self.config))
-        joints, known = batch["past"][:, :, self.joints], batch["past_valid"][:, :, self.joints]
+        joints, known = (picked(batch[key], self.joints, 2) for key in ("past", "past_valid"))
         local = to_local(joints, *self._path(joints, known)).flatten(-2)
         values = torch.where(known.repeat_interleave(3, -1), local, torch.nan).flatten(0, 1)
         self.centre.copy_(values.nanmean(0).nan_to_num(0))
         self.scale.copy_((values - self.centre).square().nanmean(0).sqrt().nan_to_num(1).clamp(min=_SMALLEST_SCALE))
 
     def loss(self, batch: Batch, step: Step) -> Loss:
-        joints, valid = batch["past"][:, :, self.joints], batch["past_valid"][:, :, self.joints]
+        joints, valid = (picked(batch[key], self.joints, 2) for key in ("past", "past_valid"))
         hidden = self._draw_gap(joints) | self._draw_gap(joints) & (torch.rand_like(joints[:, :1, :1, 0]) < 0.3)
         known = valid & ~hidden
         scaffold = self._scaffold(joints, known)
         clean, level = self._standardised(joints, scaffold.path), self.diffusion.draw_levels(len(joints))
         error = self._estimate(self.diffusion.noised(clean, level), level, scaffold) - clean
-        real = (recorded(batch, "past")[:, :, self.joints] & known.flatten(1).any(1)[:, None, None]).repeat_interleave(
-            3, -1
-        )
+        real = picked(recorded(batch, "past"), self.joints, 2) & known.flatten(1).any(1)[:, None, None]
+        real = real.repeat_interleave(3, -1)
         scored = real & ~scaffold.known
-        position = masked_mean(error.abs(), scored)
-        velocity = masked_mean(error.diff(dim=1).abs(), real[:, 1:] & real[:, :-1] & (scored[:, 1:] | scored[:, :-1]))
+        position = masked_mean(self.diffusion.penalty(error), scored)
+        velocity = masked_mean(
+            self.diffusion.penalty(error.diff(dim=1)), real[:, 1:] & real[:, :-1] & (scored[:, 1:] | scored[:, :-1])
+        )
         return {"loss": position + velocity, "position": position, "velocity": velocity}
 
     def fill(self, joints: ArrayLike, missing: ArrayLike, fps: float, *, samples: int = 1, seed: int = 0) -> Floats:
@@ -166,10 +169,8 @@ class Inpainter(Model):
         points = interpolated(joints, known)[..., :2]
         weights = (self.trust * (known + 1e-4 * known.any(-2, keepdim=True)))[..., None]
         origin = (weights * points).sum(-2) / weights.sum(-2).clamp(min=1e-12)
-        left, right = list(self.left), list(self.right)
-        across = (
-            weights[..., left, :].minimum(weights[..., right, :]) * (points[..., right, :] - points[..., left, :])
-        ).sum(-2)
+        left, right, *trusts = (picked(x, side, -2) for x in (points, weights) for side in (self.left, self.right))
+        across = (torch.minimum(*trusts) * (right - left)).sum(-2)
         return Path(functional.pad(origin, (0, 1)), torch.atan2(across[..., 1], across[..., 0]))
 
     def _scaffold(self, joints: Tensor, known: Tensor) -> Scaffold:

@@ -6,6 +6,7 @@ import torch
 from hik import HikError
 from hik.baselines.generative.diffusion import Diffusion, DiffusionConfig, cosine_schedule
 from hik.baselines.generative.unet import TemporalConv, UNet
+from hik.baselines.training.model import find_model
 
 
 def test_the_schedule_is_the_published_cosine():
@@ -28,6 +29,37 @@ def test_an_ideal_denoiser_gives_the_datas_distribution(sampler, steps):
 
     samples = diffusion.sample(ideal, lambda: torch.randn(4000))
     assert (samples.mean(), samples.std()) == pytest.approx((mean, deviation), abs=0.03)
+
+
+def sampled_from(values, shares, name, **settings):
+    """Samples of a `cpu` preset's sampler, whose denoiser has the least loss that there is on data of these values."""
+    diffusion, guesses = (
+        Diffusion(find_model(name)[1].configure("cpu", **settings)),
+        torch.linspace(values.min(), values.max(), 101),
+    )
+    penalties = diffusion.penalty(values[:, None] - guesses)
+
+    def best(noisy, level):
+        kept = diffusion.kept[level, None]
+        odds = shares.log() - (noisy[:, None] - kept.sqrt() * values) ** 2 / (2 * (1 - kept))
+        return guesses[(odds.softmax(1) @ penalties).argmin(1)]
+
+    torch.manual_seed(0)
+    return diffusion.sample(best, lambda: torch.randn(2000))
+
+
+@pytest.mark.parametrize("name", ["social-diffusion", "scene-diffusion", "sast", "inpainter"])
+def test_a_cpu_presets_loss_and_sampler_keep_the_minority_that_moves(name):
+    speeds, shares = torch.tensor([-1.73, 5.2]), torch.tensor([0.75, 0.25])  # standardised, with a gain of 3
+    assert (sampled_from(speeds, shares, name) > 2).float().mean() == pytest.approx(0.25, abs=0.06)
+    assert (sampled_from(speeds, shares, name, objective="absolute") > 2).float().mean() < 0.17
+
+
+def test_steps_that_crowd_towards_little_noise_keep_small_movements():
+    values = torch.linspace(-0.4, 0.4, 81)
+    shares = (-((values / 0.1) ** 2) / 2).softmax(0)
+    even, crowded = (sampled_from(values, shares, "scene-diffusion", spacing=power).std() / 0.1 for power in (1, 2))
+    assert even < 0.5 and crowded > 0.7
 
 
 def test_training_levels_cover_the_schedule_evenly():

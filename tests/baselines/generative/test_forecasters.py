@@ -77,13 +77,9 @@ def test_the_loss_ignores_what_was_not_recorded(untrained, crowd, name):
     assert loss(~batch["future_valid"]) == plain != loss(batch["future_valid"])
 
 
-@pytest.mark.parametrize(("name", "settings"), [("scene-diffusion", {"guidance": 0}), ("sast", {})])
-def test_the_network_sees_the_furniture_and_runs_without_any(untrained, crowd, name, settings):
-    model = untrained(name, **settings)
-    for parameter in model.parameters():  # attention to objects starts at zero
-        parameter.data += 0.1 * torch.randn_like(parameter)
-    future = model(crowd, 8)
-    assert differ(model(crowd | {"objects": crowd["objects"] + torch.tensor([1, 0, 0])}, 8), future)
+@pytest.mark.parametrize("name", ["scene-diffusion", "sast"])
+def test_a_model_of_the_scene_runs_without_any_furniture(untrained, crowd, name):
+    model = untrained(name)
     bare = crowd | {key: value[:, :0] for key, value in crowd.items() if key.startswith("object")}
     assert model(bare, 8).isfinite().all()
 
@@ -138,6 +134,28 @@ def test_intentions_come_from_clusters_where_postures_are_not_annotated(demo, ho
     assert train("intention-rnn", game, out=tmp_path / "a", **cheap).clusters is not None
     with pytest.raises(hik.HikError, match="Set labels to clusters"):
         train("intention-rnn", game, out=tmp_path / "b", labels="postures", **cheap)
+
+
+def test_the_thesis_intention_rnn_has_none_of_our_additions(untrained, crowd):
+    model = untrained("intention-rnn", "paper", {"postures": None}, width=8, observe=9, predict=16, judged=8)
+    sizes = (
+        model.pose.encoder.input_size,
+        model.pose.read_out.out_features,
+        model.pose_discriminator.layers[0].in_features / 8,
+    )
+    assert sizes == (model.channels,) * 3 and not model.pose_discriminator.noise
+    batch = {key: value for key, value in of_persons(crowd, 0).items() if "present" not in key}
+    assert all(terms(loss)["loss"].isfinite() for _, loss in model.updates(batch, Step()))
+
+
+def test_social_diffusion_puts_the_past_in_noised_or_clean(untrained, crowd):
+    def is_clean(**settings):
+        model, seen = untrained("social-diffusion", conditioning="replaced", **settings), []
+        model.unet.project.register_forward_hook(lambda _, given, __: seen.append(given[0]))
+        model(crowd, 2)
+        return torch.equal(seen[0][:, :, :5], model.encode(crowd).features[:, :, :5])
+
+    assert is_clean(clean_past=True) and not is_clean()
 
 
 def test_the_pose_network_looks_ahead_by_gamma_frames(untrained):

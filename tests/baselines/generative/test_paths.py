@@ -4,10 +4,13 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hik import motion
+from hik import metrics, motion
+from hik.baselines.generative.bones import with_bones_of
 from hik.baselines.generative.guidance import kept_clear
-from hik.baselines.generative.paths import Path, held, in_between, interpolated, with_bones_of
+from hik.baselines.generative.paths import Path, held, in_between, interpolated
 from hik.geometry import ObjectKind
+from hik.skeleton import COMMON
+from tests.baselines.retrieval.gestures import STANDING
 
 
 @pytest.mark.parametrize("root", ["places", "steps", "fixed"])
@@ -40,6 +43,29 @@ def test_bones_are_set_to_the_observed_lengths(crowd):
     pose = crowd["past"][0, -1, 0]
     rigid = with_bones_of(pose + 0.05 * torch.randn(29, 3), pose, [True] * 29)
     np.testing.assert_allclose(motion.bone_lengths(rigid.numpy()), motion.bone_lengths(pose.numpy()), atol=1e-5)
+
+
+def test_a_rigid_forecast_leaves_the_feet_on_the_floor_and_does_not_slide_them(untrained):
+    """A forecast of standing whose pelvis, hips and knees waver by centimetres, as a network's do."""
+    pose = torch.tensor(STANDING).float() + torch.tensor([0, 0.06, 0]) * (torch.arange(29)[:, None] // 2 == 2)
+    wavering = 0.03 * torch.randn(1, 1, 13, 29, 3, generator=torch.manual_seed(0)) * (torch.arange(29)[:, None] < 6)
+    feet = COMMON.indices("left_foot", "right_foot")
+
+    def forecast(**settings):
+        model = untrained("social-diffusion", rigid=True, **settings)
+        model.decode = lambda *_: pose + wavering
+        return model({"past": pose.expand(1, 9, -1, -1)}, 16)[0].numpy()
+
+    kept, outwards = forecast(), forecast(keep_feet=False)
+    np.testing.assert_allclose(motion.bone_lengths(kept) - motion.bone_lengths(pose.numpy()), 0, atol=1e-5)
+    lift, slide = (
+        [measure(one) for one in (kept, outwards)]
+        for measure in (
+            lambda joints: np.abs(joints[:, feet, 2] - pose[feet, 2].numpy()).mean(),
+            lambda joints: metrics.foot_skating(joints, 25, contact_height=1).mean(),
+        )
+    )
+    assert lift[0] < 0.7 * lift[1] and slide[0] < slide[1] / 10
 
 
 def walked(kind, angle=0.0, start=0.0, **options):

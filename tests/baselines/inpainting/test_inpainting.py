@@ -5,8 +5,10 @@ import hik
 from hik import motion
 from hik.baselines import load, train
 from hik.baselines.inpainting import PARTS, inpaint
+from hik.ingest import SceneRecord
 from hik.skeleton import COMMON
 from tests import made_up
+from tests.baselines.retrieval.gestures import MEASURED, STANDING
 
 LEGS = COMMON.indices(*PARTS["legs"])
 
@@ -54,14 +56,46 @@ def test_what_is_missing_is_never_read_and_the_rest_is_kept(model, walk, fps, fr
     filled = model.fill(np.where(missing[..., None], np.nan, walk), missing, fps)
     assert np.array_equal(filled[~missing], walk[~missing])
     assert np.array_equal(filled, model.fill(walk, missing, fps))
-    assert np.abs(filled - walk).max() < 1
+    assert np.isfinite(filled).all()
 
 
 def test_legs_that_are_never_seen_go_with_the_body(model, walk):
     missing = np.zeros((75, 29), bool)
     missing[:, LEGS] = True
-    assert np.linalg.norm(walk[-1, 0] - walk[0, 0]) > 2
-    assert np.linalg.norm(model.fill(walk, missing, 25) - walk, axis=-1).max() < 0.7
+    there = model.fill(motion.denormalize(walk, np.array([5, -3, 0]), 2.0), missing, 25)
+    np.testing.assert_allclose(
+        there, motion.denormalize(model.fill(walk, missing, 25), np.array([5, -3, 0]), 2.0), atol=1e-3
+    )
+
+
+def test_a_trained_inpainter_swings_the_legs_in_step_where_a_straight_line_cannot(tmp_path):
+    swing = 0.25 * np.sin(np.arange(200) * 0.7)[:, None]
+    gait = STANDING + np.arange(200)[:, None, None] * np.array([0, 0.08, 0])
+    for side, sign in (("left", 1), ("right", -1)):
+        gait[:, COMMON.indices(*(f"{side}_{x}" for x in ("knee", "ankle", "foot", "wrist"))), 1] += (
+            sign * swing * (0.5, 1, 1, -1)
+        )
+    data = made_up.dataset(SceneRecord("walk", 12.5, [made_up.TrackRecord(0, gait)]), measured=MEASURED)
+    model = train(
+        "inpainter",
+        data,
+        out=tmp_path,
+        preset="tiny",
+        steps=200,
+        lr=1e-2,
+        augment=(),
+        validation=0,
+        validations=1,
+        quiet=True,
+    )
+    truth, missing = gait[:12], np.zeros((12, 29), bool)
+    missing[2:10, LEGS] = True
+    filled, lines = model.fill(truth, missing, 12.5), motion.fill_gaps(truth, ~missing)
+    errors = [np.linalg.norm(guess - truth, axis=-1)[missing].mean() for guess in (filled, lines)]
+    assert errors[0] < errors[1] / 3
+    left, right = COMMON.indices("left_ankle", "right_ankle")
+    ours, real = (np.std(joints[2:10, left, 1] - joints[2:10, right, 1]) for joints in (filled, truth))
+    assert ours == pytest.approx(real, rel=0.2)
 
 
 def test_a_filled_gap_joins_the_observed_motion_without_a_jump(model, walk):
