@@ -17,6 +17,7 @@ class Motion(NamedTuple):
     joints: Floats  # (T, 29, 3)
     valid: Bools  # (T, 29)
     fps: float
+    partner: "Motion | None" = None  # a second person in the same frames, not valid where absent
 
 
 class Excerpt(NamedTuple):
@@ -28,9 +29,20 @@ class Excerpt(NamedTuple):
     action: str = ""
 
     @property
-    def motion(self) -> Motion:
+    def alone(self) -> Motion:
         rows = slice(self.frames.start - self.track.frames.start, self.frames.stop - self.track.frames.start)
         return Motion(self.track.joints[rows], self.track.valid[rows], self.scene.fps)
+
+    @property
+    def motion(self) -> Motion:
+        """With the liveliest other person, if the scene is one clip. A crowd's neighbour is no part of an action."""
+        tracks = self.scene.tracks if is_short(self.scene) else ()
+        other = _liveliest(self.scene, (one for one in tracks if one.person_id != self.track.person_id), self.frames)
+        if other is None:
+            return self.alone
+        joints, valid, fps, _ = other.alone
+        ends = (other.frames.start - self.frames.start, self.frames.stop - other.frames.stop), (0, 0)
+        return self.alone._replace(partner=Motion(np.pad(joints, (*ends, (0, 0)), "edge"), np.pad(valid, ends), fps))
 
 
 def whole(data: Dataset) -> Iterator[tuple[Scene, range]]:
@@ -85,34 +97,48 @@ def thinned(clips: Sequence[Excerpt], each: int) -> list[Excerpt]:
 
 def liveliest(scene: Scene, frames: range, person: int | None = None) -> Excerpt | None:
     """What lies within `frames` of the track that moves most there, if any has two frames."""
-    tracks = scene.tracks if person is None else scene.person(person).tracks
+    return _liveliest(scene, scene.tracks if person is None else scene.person(person).tracks, frames)
+
+
+def _liveliest(scene: Scene, tracks: Iterable[Track], frames: range) -> Excerpt | None:
     clips = [Excerpt(scene, track, span) for track in tracks if len(span := _shared(track.frames, frames)) > 1]
     if len(clips) < 2:
         return next(iter(clips), None)
-    return max(clips, key=lambda clip: np.linalg.norm(np.diff(clip.motion.joints, axis=0), axis=-1).sum())
+    return max(clips, key=lambda clip: np.linalg.norm(np.diff(clip.alone.joints, axis=0), axis=-1).sum())
 
 
 def cut(motion: Motion, share: float, place: float) -> Motion:
     """`share` of a motion: its beginning if `place` is 0, and its end if 1."""
     length = max(round(share * len(motion.joints)), 2)
     start = round(place * (len(motion.joints) - length))
-    return Motion(motion.joints[start : start + length], motion.valid[start : start + length], motion.fps)
+    frames, partner = slice(start, start + length), motion.partner and cut(motion.partner, share, place)
+    return Motion(motion.joints[frames], motion.valid[frames], motion.fps, partner)
 
 
 def as_motions(joints: Iterable[Floats], fps: float, valid: Iterable[Bools] | None = None) -> list[Motion]:
-    """A user's arrays, checked."""
+    """A user's arrays, checked. Each is (T, 29, 3), or (T, 2, 29, 3) for two people."""
     arrays = [np.asarray(one, np.float32) for one in joints]
-    masks = [np.ones(one.shape[:2], bool) for one in arrays] if valid is None else [np.asarray(v, bool) for v in valid]
+    masks = [np.ones(one.shape[:-1], bool) for one in arrays] if valid is None else [np.asarray(v, bool) for v in valid]
     if not 0 < fps < np.inf:
         raise ArgumentError(f"fps must be above 0, not {fps}.")
     for one in arrays:
-        if one.shape[1:] != (29, 3) or len(one) < 2:
-            raise ArgumentError(f"Expected motions of shape (T, 29, 3) with T of 2 or more; one has {one.shape}.")
+        if one.shape[1:] not in ((29, 3), (2, 29, 3)) or len(one) < 2:
+            raise ArgumentError(
+                f"Expected motions of shape (T, 29, 3) or (T, 2, 29, 3), with T of 2 or more; one has {one.shape}."
+            )
         if not np.isfinite(one).all():
             raise ArgumentError("A motion has NaN or infinite joints. hik.motion.fill_gaps fills them in.")
-    if [mask.shape for mask in masks] != [one.shape[:2] for one in arrays]:
-        raise ArgumentError("valid must hold (T, 29) booleans for each motion.")
-    return [Motion(one, mask, fps) for one, mask in zip(arrays, masks)]
+    if [mask.shape for mask in masks] != [one.shape[:-1] for one in arrays]:
+        raise ArgumentError("valid must hold (T, 29) booleans for each motion, or (T, 2, 29) for two people.")
+    return [Motion(one, mask, fps) if one.ndim == 3 else _pair(one, mask, fps) for one, mask in zip(arrays, masks)]
+
+
+def _pair(joints: Floats, valid: Bools, fps: float) -> Motion:
+    """Whoever moves more comes first, as in a scene."""
+    paths = np.linalg.norm(np.diff(joints, axis=0), axis=-1) * (valid[1:] & valid[:-1])
+    order = np.lexsort((-paths.sum((0, 2)), ~valid.any((0, 2))))
+    first, second = (Motion(joints[:, slot], valid[:, slot], fps) for slot in order)
+    return first._replace(partner=second)
 
 
 def _spans(scene: Scene, frames: range, window: float, stride: float) -> Iterator[tuple[Track, list[range]]]:

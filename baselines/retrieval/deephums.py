@@ -17,14 +17,13 @@ from ..training.batches import Batch
 from ..training.data import Part
 from ..training.model import Facts, Step
 from .clips import Motion, cut
-from .encoder import Encoder
-from .model import ClipConfig
+from .encoder import Encoder, EncoderConfig
 
 _SHARPNESS = 8.0  # unit vectors alone would make the logits too flat
 
 
 @dataclass(frozen=True)
-class DeepHumsConfig(ClipConfig):
+class DeepHumsConfig(EncoderConfig):
     fps: float | None = 30
     batch_size: int = 128
 
@@ -137,9 +136,9 @@ class DeepHums(Encoder):
 
     def __init__(self, config: DeepHumsConfig, facts: Facts) -> None:
         super().__init__(config, facts)
-        self.network = Network(self.channels, config)
+        self.network = Network(self.inputs, config)
         self.head = nn.Linear(config.size, len(self.actions)) if config.supervised else None
-        self.part_network = Network(self.channels, config) if config.submotion else None
+        self.part_network = Network(self.inputs, config) if config.submotion else None
         self.register_buffer("limits", torch.zeros(2, 2))  # (similar, dissimilar) by (field, distance)
 
     @classmethod
@@ -183,7 +182,7 @@ class DeepHums(Encoder):
     def _hiding(self, valid: Tensor) -> Tensor:
         if not self.config.missing:
             return valid
-        kept = torch.rand(len(valid), 1, self.channels // 3, device=valid.device) >= self.config.missing
+        kept = torch.rand(len(valid), 1, self.inputs // 3, device=valid.device) >= self.config.missing
         return valid & kept.repeat_interleave(3, -1)
 
 

@@ -1,7 +1,8 @@
 """Models that turn a clip into a vector, and those of them that are classifiers."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import ClassVar
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -12,16 +13,47 @@ from hik.arrays import Bools, Floats
 from hik.errors import ArgumentError
 
 from ..training.batches import Batch
+from ..training.config import added
 from ..training.data import Part
-from ..training.model import Step
-from .clips import Motion, as_motions
-from .model import ClipModel
+from ..training.model import Facts, Step
+from .clips import Motion, as_motions, is_short
+from .model import ClipConfig, ClipModel
 
 _BATCH = 256
 
 
+@dataclass(frozen=True)
+class EncoderConfig(ClipConfig):
+    pairs: bool = added(True, before=False)  # see the second person of a short scene, if any training clip has one
+
+
 class Encoder(ClipModel):
+    """Its poses have `inputs` values: a person's `channels`, and then those of their partner if it sees one."""
+
     task: ClassVar[str] = "retrieval"
+
+    def __init__(self, config: EncoderConfig, facts: Facts) -> None:
+        super().__init__(config, facts)
+        self.inputs = self.channels * (2 if facts.get("pairs") else 1)
+
+    @classmethod
+    def describe(cls, config: Any, data: Part) -> Facts:
+        pairs = config.pairs and any(is_short(scene) and len(scene.person_ids) > 1 for scene in data.scenes)
+        return super().describe(config, data) | {"pairs": pairs}
+
+    def tensors(
+        self, motions: Sequence[Motion], counts: Sequence[int], viewers: Sequence[Motion] = ()
+    ) -> tuple[Tensor, Tensor]:
+        """A partner is seen from the first person's place. Where there is none, the values are 0 and not valid."""
+        own = super().tensors(motions, counts, viewers)
+        if self.inputs == self.channels:
+            return own
+        vectors, valid = (functional.pad(values, (0, self.channels)) for values in own)
+        paired = [(one.partner, count, one) for one, count in zip(motions, counts) if one.partner]
+        if paired:
+            rows = torch.from_numpy(np.repeat([one.partner is not None for one in motions], counts))
+            vectors[rows, self.channels :], valid[rows, self.channels :] = super().tensors(*zip(*paired))
+        return vectors, valid
 
     def encode(self, motions: Sequence[Motion], part: bool) -> Tensor:
         """(B, D) features of a few motions."""
@@ -32,8 +64,10 @@ class Encoder(ClipModel):
     ) -> Floats:
         """(N, D) unit vectors of (T, 29, 3) motions of any lengths. Near vectors mean similar motions.
 
+        A motion of two people is (T, 2, 29, 3). A model that was not trained on pairs sees the one who moves more.
+
         Args:
-            valid: (T, 29) for each motion; false where a joint is missing.
+            valid: (T, [2,] 29) for each motion; false where a joint is missing.
             part: the motions are parts of clips; give the vectors that the whole clips would have.
         """
         return self.embeddings(as_motions(motions, fps, valid), part)
@@ -52,11 +86,11 @@ class Classifier(Encoder):
     head: nn.Module
 
     def times(self, count: int) -> Tensor:
-        """(count, frames) where the network's frames lie in each clip, from 0 to 1; random in training."""
+        """(draws, count, frames) where the network's frames lie in each clip, from 0 to 1; random in training."""
         raise NotImplementedError
 
     def hidden(self, poses: Tensor) -> Tensor:
-        """(B, D) of (B, frames, channels)."""
+        """(B, D) of (B, frames, inputs)."""
         raise NotImplementedError
 
     def examples(self, data: Part, phase: str) -> Batch:
@@ -91,7 +125,8 @@ class Classifier(Encoder):
         rows = torch.arange(len(poses), device=poses.device)[:, None]
         times = self.times(len(poses)) * (self.stored - 1)
         before = times.long().clamp(max=self.stored - 2)
-        return self.hidden(torch.lerp(poses[rows, before], poses[rows, before + 1], (times - before)[..., None]))
+        drawn = torch.lerp(poses[rows, before], poses[rows, before + 1], (times - before)[..., None])
+        return torch.stack([self.hidden(one) for one in drawn]).mean(0)
 
 
 def _batches(motions: Sequence[Motion]) -> Iterator[Sequence[Motion]]:

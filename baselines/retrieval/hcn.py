@@ -12,12 +12,11 @@ from hik.errors import ArgumentError
 
 from ..training.config import Schedule
 from ..training.model import Facts
-from .encoder import Classifier
-from .model import ClipConfig
+from .encoder import Classifier, EncoderConfig
 
 
 @dataclass(frozen=True)
-class HcnConfig(ClipConfig):
+class HcnConfig(EncoderConfig):
     steps: int | None = 300_000
     schedule: Schedule = "exponential"
     decay: float = 0.05
@@ -74,14 +73,21 @@ class Hcn(Classifier):
         """A random half or more of the clip in training, and otherwise the middle nine tenths."""
         evenly = torch.linspace(0, 1, self.config.frames, device=self.device)
         if not self.training:
-            return (0.05 + 0.9 * evenly).expand(count, -1)
-        length = 0.5 + 0.5 * torch.rand(count, 1, device=self.device)
+            return (0.05 + 0.9 * evenly).expand(1, count, -1)
+        length = 0.5 + 0.5 * torch.rand(1, count, 1, device=self.device)
         return torch.rand_like(length) * (1 - length) + length * evenly
 
     def hidden(self, poses: Tensor) -> Tensor:
-        x = poses.unflatten(-1, (-1, 3)).permute(0, 3, 1, 2)
+        """Two people go through the same convolutions, and the larger of their features is kept."""
+        persons = poses.unflatten(-1, (-1, self.channels)).movedim(2, 0)
+        x = persons.flatten(0, 1).unflatten(-1, (-1, 3)).permute(0, 3, 1, 2)
         moves = functional.pad(x.diff(dim=2), (0, 0, 0, 1))
-        return self.fused(torch.cat([self.positions(x), self.differences(moves)], 1))
+        *convolutions, linear, last = self.fused
+        x = torch.cat([self.positions(x), self.differences(moves)], 1)
+        for layer in convolutions:
+            x = layer(x)
+        x, present = x.unflatten(0, persons.shape[:2]), persons.flatten(2).any(2, keepdim=True)
+        return last(linear(torch.where(present, x, x[0]).amax(0)))
 
 
 def _pooled(inputs: int, outputs: int) -> tuple[nn.Module, nn.Module]:

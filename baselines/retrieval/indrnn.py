@@ -9,17 +9,17 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ..training.batches import Batch
-from ..training.config import Schedule
+from ..training.config import Schedule, added
 from ..training.model import Facts, Loss, Step
-from .encoder import Classifier
-from .model import ClipConfig
+from .encoder import Classifier, EncoderConfig
 
 
 @dataclass(frozen=True)
-class IndRnnConfig(ClipConfig):
+class IndRnnConfig(EncoderConfig):
     epochs: float = 300
     batch_size: int = 128
     lr: float = 2e-4
+    weight_decay: float = 1e-4
     schedule: Schedule = "milestones"
     milestones: tuple[float, ...] = (0.6, 0.85)
 
@@ -27,11 +27,12 @@ class IndRnnConfig(ClipConfig):
     layers: int = 6
     width: int = 512
     dropout: float = 0.25
-    growth: float = 2.0  # the most that a neuron's memory may grow over the whole clip
+    growth: float = 5.0  # the most that a neuron's memory may grow over the whole clip
+    draws: int = added(20, before=1)  # of frames from a clip outside training; their features are averaged
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.require_positive("frames", "layers", "width", "growth")
+        self.require_positive("frames", "layers", "width", "growth", "draws")
         self.require_share("dropout")
 
 
@@ -51,19 +52,23 @@ class Layer(nn.Module):
         return torch.stack(states[1:])
 
 
+_QUICK = {"growth": 2, "weight_decay": 0, "draws": 1}
+
+
 class IndRnn(Classifier):
     """Independently recurrent network: deep ReLU layers whose neurons each have one recurrent weight."""
 
     config: IndRnnConfig
     presets: ClassVar = {
-        "cpu": {"layers": 3, "width": 128, "batch_size": 32, "lr": 2e-3, "steps": 1600, "most_clips": 4000},
-        "tiny": {"layers": 2, "width": 32, "frames": 8, "batch_size": 16, "lr": 5e-3, "steps": 20, "most_clips": 32},
+        "cpu": _QUICK | {"layers": 3, "width": 128, "batch_size": 32, "lr": 2e-3, "steps": 1600, "most_clips": 4000},
+        "tiny": _QUICK
+        | {"layers": 2, "width": 32, "frames": 8, "batch_size": 16, "lr": 5e-3, "steps": 20, "most_clips": 32},
     }
 
     def __init__(self, config: IndRnnConfig, facts: Facts) -> None:
         super().__init__(config, facts)
         self.bound = config.growth ** (1 / config.frames)
-        inputs = [self.channels] + [config.width] * (config.layers - 1)
+        inputs = [self.inputs] + [config.width] * (config.layers - 1)
         # Only the last step of the last layer is read, so all of its neurons start with a long memory.
         lowest = [0.0] * (config.layers - 1) + [min(1 / self.bound, self.bound)]
         self.layers = nn.ModuleList(Layer(n, config.width, low, self.bound) for n, low in zip(inputs, lowest))
@@ -71,10 +76,11 @@ class IndRnn(Classifier):
         self.head = nn.Linear(config.width, len(self.actions))
 
     def times(self, count: int) -> Tensor:
-        """One frame from each of equal parts of the clip: any in training, and otherwise the middle one."""
-        frames = self.config.frames
-        within = torch.full((count, frames), 0.5, device=self.device)
-        return (torch.arange(frames, device=self.device) + (within.uniform_() if self.training else within)) / frames
+        """One frame from each of equal parts of the clip: any in training, and otherwise evenly spaced draws."""
+        frames, draws = (torch.arange(n, device=self.device) for n in (self.config.frames, self.config.draws))
+        if self.training:
+            return (frames + torch.rand(1, count, len(frames), device=self.device)) / len(frames)
+        return ((frames + (draws[:, None, None] + 0.5) / len(draws)) / len(frames)).expand(-1, count, -1)
 
     def hidden(self, poses: Tensor) -> Tensor:
         x = poses.transpose(0, 1)

@@ -95,16 +95,18 @@ class ClipModel(Model):
 
     def prepare(self, data: Part) -> None:
         clips = self.clips(data.stretches(), min(self.config.most_clips or _SAMPLE, _SAMPLE))
-        motions = [clip.motion for clip in clips]
+        motions = [clip.alone for clip in clips]
         self.bones.copy_(torch.from_numpy(mean_bones(motions)))
         poses = np.concatenate([joints[:, self.measured] for joints, _ in self.prepared(motions, [8] * len(motions))])
         self.mean.copy_(torch.from_numpy(poses.mean(0).ravel()))
         self.scale.fill_(max(float((poses - poses.mean(0)).std()), 1e-3))
 
-    def prepared(self, motions: Sequence[Motion], counts: Sequence[int]) -> list[Prepared]:
+    def prepared(
+        self, motions: Sequence[Motion], counts: Sequence[int], viewers: Sequence[Motion] = ()
+    ) -> list[Prepared]:
         bones, align = self.bones.cpu().numpy(), self.config.align
         if align == "clip":
-            return by_time(motions, counts, bones) if motions else []
+            return by_time(motions, counts, bones, viewers) if motions else []
         return [by_distance(one, n, bones, self.measured, align == "upright") for one, n in zip(motions, counts)]
 
     def vectors(self, joints: Floats) -> Tensor:
@@ -116,13 +118,15 @@ class ClipModel(Model):
         """Undo `vectors`, as far as (..., J, 3) measured joints."""
         return (vectors.float() * self.scale + self.mean).unflatten(-1, (-1, 3))
 
-    def tensors(self, motions: Sequence[Motion], counts: Sequence[int]) -> tuple[Tensor, Tensor]:
+    def tensors(
+        self, motions: Sequence[Motion], counts: Sequence[int], viewers: Sequence[Motion] = ()
+    ) -> tuple[Tensor, Tensor]:
         """The prepared motions end to end: (rows, channels) vectors, and (rows, channels) which were recorded."""
         vectors = torch.empty(sum(counts), self.channels)
         valid, row = torch.empty(vectors.shape, dtype=torch.bool), 0
         for first in range(0, len(motions), _SAMPLE):
             chunk = slice(first, first + _SAMPLE)
-            joints, recorded = map(np.concatenate, zip(*self.prepared(motions[chunk], counts[chunk])))
+            joints, recorded = map(np.concatenate, zip(*self.prepared(motions[chunk], counts[chunk], viewers[chunk])))
             rows, row = slice(row, row + len(joints)), row + len(joints)
             vectors[rows] = self.vectors(joints)
             valid[rows] = torch.from_numpy(recorded[:, self.measured].repeat(3, 1))
@@ -131,7 +135,7 @@ class ClipModel(Model):
     def rows(self, motions: Sequence[Motion], count: int) -> Batch:
         """`poses` and `valid`, each (N, count, channels)."""
         both = self.tensors(motions, [count] * len(motions))
-        return {key: value.view(-1, count, self.channels) for key, value in zip(("poses", "valid"), both)}
+        return {key: value.unflatten(0, (-1, count)) for key, value in zip(("poses", "valid"), both)}
 
     def labelled_rows(self, clips: Sequence[Excerpt], count: int) -> Batch:
         return self.rows([clip.motion for clip in clips], count) | {"action": self.labels(clips)}

@@ -19,13 +19,18 @@ def mean_bones(motions: Sequence[Motion]) -> Floats:
     return motion.bone_lengths(np.stack([one.joints[len(one.joints) // 2] for one in motions])).mean(0)
 
 
-def by_time(motions: Sequence[Motion], counts: Sequence[int], bones: Floats) -> list[Prepared]:
-    """`counts` poses of each motion, evenly spaced in time, on `bones` and seen from the first pose's hips."""
+def by_time(
+    motions: Sequence[Motion], counts: Sequence[int], bones: Floats, viewers: Sequence[Motion] = ()
+) -> list[Prepared]:
+    """`counts` poses of each motion, evenly spaced in time, on `bones` and seen from the first pose's hips.
+
+    With `viewers`, that is the first pose of each motion's viewer.
+    """
     times = [np.linspace(0, len(one.joints) - 1, count) for one, count in zip(motions, counts)]
     # All clips go through each step together: per clip, the calls would cost more than the sums.
     poses = np.concatenate([motion.interpolate(one.joints, own) for one, own in zip(motions, times)])
     starts = np.cumsum([0, *counts[:-1]])
-    origin, heading = motion.hip_frame(poses[starts])
+    origin, heading = motion.hip_frame(np.stack([one.joints[0] for one in viewers]) if viewers else poses[starts])
     poses = motion.normalize_bone_lengths(poses, bones)
     poses = motion.normalize(poses, origin.repeat(counts, 0), heading.repeat(counts))
     return list(zip(np.split(poses, starts[1:]), map(_recorded, motions, times)))

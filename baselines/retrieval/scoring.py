@@ -111,10 +111,10 @@ def training_and_test(data: PathLike | Dataset, split: str | None) -> tuple[Data
 def _spoilt(
     one: Motion, measured: Bools, missing: float, speed: float, part: float, random: np.random.Generator
 ) -> Motion:
-    joints, valid, fps = cut(one, part, random.random())
+    joints, valid, fps, partner = cut(one, part, random.random())
     kept = np.ones(len(measured), bool)
     kept[random.permutation(np.flatnonzero(measured))[: int(missing * measured.sum())]] = False
-    return Motion(joints, valid & kept, fps * speed)
+    return Motion(joints, valid & kept, fps * speed, partner and partner._replace(valid=partner.valid & kept))
 
 
 def _for_warping(motions: Sequence[Motion], bones: Floats) -> list[Floats]:
