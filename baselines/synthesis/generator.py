@@ -154,7 +154,7 @@ class Generator(SparseModel):
         check_pair(self, locgen)
         with self.seeded(seed):
             labels = torch.tensor(indices, device=self.device)[:, None].expand(-1, samples)
-            chosen = torch.randperm(_OPENINGS)[torch.arange(samples) % _OPENINGS]
+            chosen = torch.randperm(_OPENINGS)[torch.arange(samples) % _OPENINGS].to(self.device)
             clips = [self.completed(self.openings[indices[0], chosen], labels[0])]
             for action in labels[1:]:
                 clips.append(self.after(clips[-1], action))

@@ -12,6 +12,7 @@ from hik.arrays import Floats
 from hik.errors import ArgumentError
 from hik.skeleton import COMMON
 
+from ..blocks.constants import picked
 from ..retrieval.clips import as_motions
 from ..training.batches import Batch
 from ..training.model import Facts, Loss, Step
@@ -159,6 +160,6 @@ class HpGan(Generator):
         """How much the poses jump, and how much their bones change, from the last given one on."""
         steps = poses.diff(dim=1).float()
         joints = self.metres(poses)
-        lengths = (joints[:, :, self.lower] - joints[:, :, self.upper]).norm(dim=-1)
+        lengths = (picked(joints, self.lower, 2) - picked(joints, self.upper, 2)).norm(dim=-1)
         change = (lengths[:, 1:] - lengths[:, :1]).abs() / lengths[:, :1].clamp(min=0.01)
         return (steps.norm() / steps.shape[:2].numel()).clamp(min=1e-4), change.sum(-1).mean()

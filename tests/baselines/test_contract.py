@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pytest
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
@@ -20,6 +21,7 @@ from hik.baselines import Forecaster, Step, load, train
 from hik.baselines.training.batches import as_examples, spaced
 from hik.baselines.training.data import hold_out, training_split
 from hik.baselines.training.model import find_model, terms
+from tests.baselines.elsewhere import DEVICE, Elsewhere, Generator
 
 
 @dataclass
@@ -149,6 +151,60 @@ def test_a_step_neither_fixes_the_device_nor_waits_for_it(run):
         with OneDevice():
             losses = losses_of(model, {key: value.to("meta") for key, value in batch.items()}, Step(0, 0.5, phase))
         assert losses and all(loss.is_meta and loss.ndim == 0 and loss.requires_grad for loss in losses)
+
+
+@pytest.fixture
+def elsewhere(monkeypatch):
+    monkeypatch.setattr(torch, "Generator", Generator)
+    return Elsewhere()
+
+
+def test_a_step_and_a_validation_run_on_another_device_and_give_the_same(run, elsewhere):
+    here, there = copy.deepcopy(run.model).eval(), copy.deepcopy(run.model)
+    for phase, batch in run.batches.items():
+        step = Step(0, 0.5, phase)
+        with elsewhere:
+            moved = {key: value.to(DEVICE) for key, value in batch.items()}
+            torch.manual_seed(0)
+            with torch.no_grad():
+                score = there.to(DEVICE).eval().score([moved], step)
+            elsewhere.hurried = True
+            losses = losses_of(there.train(), moved, step)
+            elsewhere.hurried = False
+            there.load_state_dict(here.state_dict())
+            assert all(loss.device == DEVICE and loss.isfinite() for loss in losses)
+        torch.manual_seed(0)
+        with torch.no_grad():
+            assert (score or 0) == pytest.approx(here.score([batch], step) or 0, rel=1e-4)
+
+
+def used(model, demo):
+    """What a user does with a trained model of its task."""
+    joints = np.array(demo["demo_D"].tracks[0].joints[:30])
+    if isinstance(model, Forecaster):
+        sizes = {"max_cases": 1, "predict": model.config.predict + 2}
+        return hik.evaluate(model, "kitchens-short", demo, actions="walking", **sizes).table["value"]
+    if model.task == "inpainting":
+        return model.fill(joints, np.broadcast_to(np.arange(30)[:, None] > 20, (30, 29)), 25)
+    if model.task == "tracking":
+        poses = np.where(np.arange(12)[:, None] > 2, joints[:2, :12], np.nan)
+        if hasattr(model, "complete"):
+            return model.complete(poses, 0)
+        return model.predict(joints[1:3, :12], joints[:2, :12], np.ones((2, model.config.hidden), np.float32), 25, 0)[0]
+    if model.name in ("buyer", "speaker"):
+        return (model.buyer if model.name == "buyer" else model.speakers)(np.stack([joints, joints + 1, -joints], 1))
+    if model.name == "locgen":
+        return model.fill(joints[None, ::10])
+    if model.task == "synthesis":
+        return model.generate(model.actions[:2]).joints
+    return (getattr(model, "probabilities", None) or model.embed)([joints], 25)
+
+
+def test_a_trained_model_is_used_on_another_device_with_the_same_result(run, demo, elsewhere):
+    model = copy.deepcopy(run.model)
+    with elsewhere:
+        there = used(model.to(DEVICE), demo)
+    np.testing.assert_allclose(there, used(run.model, demo), rtol=1e-3, atol=1e-4)
 
 
 def test_a_step_runs_under_bfloat16(run):

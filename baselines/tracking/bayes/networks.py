@@ -11,7 +11,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from hik.arrays import Floats
+from hik.arrays import Array, Floats
+from hik.baselines.blocks.constants import picked
 from hik.baselines.blocks.frames import to_local, to_world, turned
 from hik.baselines.blocks.losses import masked_mean, recorded
 from hik.baselines.training.batches import Batch
@@ -70,6 +71,9 @@ class _Network(Model):
         keep = torch.rand(values.shape, generator=generator, device=values.device) >= self.config.dropout
         return values * keep / (1 - self.config.dropout)
 
+    def _given(self, array: Array) -> Tensor:
+        return torch.as_tensor(array, dtype=torch.float32, device=self.device)
+
     def _noisy(self, poses: Tensor) -> Tensor:
         return poses + self.config.noise * torch.randn_like(poses)
 
@@ -101,8 +105,8 @@ class MotionGRU(_Network):
         return _STEP * turned(self.out(self._dropped(states, generator)).view(poses.shape), heading), hidden
 
     def loss(self, batch: Batch, step: Step) -> Tensor:
-        poses = torch.cat([batch["past"], batch["future"]], 1)[:, :, _JOINTS]
-        valid = torch.cat([recorded(batch, "past"), recorded(batch)], 1)[:, 1:, _JOINTS]
+        poses = picked(torch.cat([batch["past"], batch["future"]], 1), _JOINTS, 2)
+        valid = picked(torch.cat([recorded(batch, "past"), recorded(batch)], 1)[:, 1:], _JOINTS, 2)
         inputs = self._noisy(poses[:, :-1])
         steps, _ = self(inputs, inputs.diff(dim=1, prepend=inputs[:, :1]))
         return _huber((inputs + steps - poses[:, 1:]) / _STEP, valid)
@@ -113,10 +117,10 @@ class MotionGRU(_Network):
     ) -> tuple[Floats, Floats]:
         """The next of (N, 12, 3) poses, and the (N, hidden) state. At another frame rate, steps are scaled."""
         pace = fps / (self.config.fps or fps)
-        inputs = (torch.as_tensor(array[:, None]).float() for array in (poses, (poses - previous) * pace))
-        state = None if hidden is None else torch.as_tensor(hidden[None])
-        steps, state = self(*inputs, state, torch.Generator().manual_seed(seed))
-        return poses + steps[:, 0].numpy() / pace, state[0].numpy()
+        inputs = (self._given(array[:, None]) for array in (poses, (poses - previous) * pace))
+        state = None if hidden is None else self._given(hidden[None])
+        steps, state = self(*inputs, state, torch.Generator(self.device).manual_seed(seed))
+        return poses + steps[:, 0].cpu().numpy() / pace, state[0].cpu().numpy()
 
 
 class PoseCompletion(_Network):
@@ -152,8 +156,8 @@ class PoseCompletion(_Network):
         return to_world(self.out(values).view(poses.shape), origin, heading)
 
     def loss(self, batch: Batch, step: Step) -> Tensor:
-        poses = batch["past"][:, -1, _JOINTS]
-        valid = recorded(batch, "past")[:, -1, _JOINTS]
+        poses = picked(batch["past"][:, -1], _JOINTS, 1)
+        valid = picked(recorded(batch, "past")[:, -1], _JOINTS, 1)
         # Furniture hides everything under some height, and a detector loses joints here and there.
         luck = torch.rand(len(poses), 2, device=poses.device)
         known = valid & (poses[..., 2] > 2 * luck[:, :1] - 1) & (torch.rand_like(poses[..., 0]) > luck[:, 1:] / 2)
@@ -163,13 +167,14 @@ class PoseCompletion(_Network):
     def complete(self, poses: Floats, seed: int) -> Floats:
         """(N, 12, 3) poses with a sample in place of each NaN joint."""
         known = np.isfinite(poses).all(-1, keepdims=True)
-        inputs = (torch.as_tensor(array).float() for array in (np.nan_to_num(poses), known))
-        return np.where(known, poses, self(*inputs, torch.Generator().manual_seed(seed)).numpy())
+        inputs = (self._given(array) for array in (np.nan_to_num(poses), known))
+        return np.where(known, poses, self(*inputs, torch.Generator(self.device).manual_seed(seed)).cpu().numpy())
 
 
 def _own_frame(poses: Tensor, known: Tensor) -> tuple[Tensor, Tensor]:
     """The middle (..., 3) of the known joints, and the heading (...) by the hips and shoulders among them."""
-    across = ((poses[..., _RIGHT, :] - poses[..., _LEFT, :]) * known[..., _RIGHT, :] * known[..., _LEFT, :]).sum(-2)
+    left, right, left_known, right_known = (picked(x, side, -2) for x in (poses, known) for side in (_LEFT, _RIGHT))
+    across = ((right - left) * right_known * left_known).sum(-2)
     return (poses * known).sum(-2) / known.sum(-2).clamp(min=1), torch.atan2(across[..., 1], across[..., 0])
 
 
