@@ -7,10 +7,9 @@ from pathlib import PurePosixPath
 from hik.arrays import PathLike
 from hik.errors import SourceError, listing
 from hik.files import Source, SourceFile
-from hik.ingest import BODY_MODEL_FILE, CASES_FILE, DatasetInfo, Reading, SceneRecord
+from hik.ingest import BODY_MODEL_FILE, CASES_FILE, DatasetInfo, Reading, SceneRecord, not_found
 
 from ..reading.npz import read_npz
-from ..reading.recognition import not_found
 from .cases import encode_cases, find_cases
 from .facts import ACTIVITIES, IDENTITIES
 from .objects import out_of_bounds, read_objects

@@ -6,10 +6,10 @@ from typing import Annotated
 
 from hik.errors import SourceError, listing, unknown
 from hik.files import Source, SourceFile
-from hik.ingest import DatasetInfo, Reading, Signature, recognizes
+from hik.ingest import DatasetInfo, Reading, Signature, not_found, recognizes
 
 from ..reading.pickles import read_pickle
-from ..reading.recognition import not_found, recognize
+from ..reading.recognition import recognize
 from ..reading.text import read_text
 from . import pyskl
 from .bodies import KINECT, SKELETON

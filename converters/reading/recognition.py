@@ -1,9 +1,7 @@
 """Which format and form one file has."""
 
 from hik.files import SourceFile
-from hik.ingest import Probe, claims, not_found
-
-__all__ = ["not_found", "recognize"]
+from hik.ingest import Probe, claims
 
 
 def recognize(file: SourceFile, preferred: str | None = None) -> tuple[str, str] | None:

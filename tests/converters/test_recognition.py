@@ -246,3 +246,27 @@ def test_no_damage_upsets_a_probe(tmp_path_factory, content, cut, tail):
 )
 def test_real_files_are_recognised(real, pattern, kind):
     assert {recognize(SourceFile.on_disk(path)) for path in real.glob(pattern)} == {kind}
+
+
+@pytest.mark.parametrize(
+    ("part", "format"),
+    {
+        **{name: name for name in ("bvh", "cmu", "h36m", "haggling", "hdm05", "humanml3d", "mupots", "ntu")},
+        **dict.fromkeys(("aist", "amass", "video/4dhumans", "video/wham_output.pkl"), "smpl"),
+        **{"h36m_positions": "h36m", "haggling/panoptic": "panoptic", "somof": "3dpw"},
+    }.items(),
+)
+def test_real_sources_are_recognised(real, part, format):
+    if not (real / part).exists():
+        pytest.skip(f"{part} is absent")
+    assert format_at(real / part) == format
+
+
+@pytest.mark.parametrize(
+    ("part", "said"), [("cmu/c3d", "C3D"), ("pose2sim", "2D keypoints"), ("calibrations", "calibration")]
+)
+def test_real_sources_without_motion_are_named(real, part, said):
+    if not (real / part).exists():
+        pytest.skip(f"{part} is absent")
+    with pytest.raises(hik.HikError, match=said):
+        hik.convert(real / part)
