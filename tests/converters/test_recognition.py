@@ -220,9 +220,9 @@ def test_a_checkpoint_of_pytorchs_is_named_although_it_is_a_zip(tmp_path):
         hik.convert(tmp_path / "model.pth")
 
 
-def test_a_store_is_named(demo):
+def test_a_store_is_named():
     with pytest.raises(hik.HikError, match="converted already"):
-        hik.convert(demo.location)
+        hik.convert(made_up.dataset(made_up.scene("take", [(0, 0, 2)])).location)
 
 
 @given(st.sampled_from([*FOREIGN.values(), b"\x1f\x8b", b"\x80\x04"]), st.integers(0, 600), st.binary(max_size=40))
