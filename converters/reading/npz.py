@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from hik.arrays import Array
-from hik.errors import SourceError, listing
-from hik.files import MAX_EXPANSION, MAX_FILE_BYTES, SourceFile
+from hik.errors import HikError, SourceError, listing
+from hik.files import MAX_EXPANSION, MAX_FILE_BYTES, SourceFile, raise_if_our_trouble
 
 _ALWAYS_ALLOWED_BYTES = 2**30  # body models are mostly zeros
 
@@ -20,9 +20,10 @@ def read_npy(file: SourceFile) -> Array:
     """A numeric array, read-only."""
     try:
         return _parse(file.read())
-    except SourceError:
+    except HikError:
         raise
     except Exception as error:
+        raise_if_our_trouble(error, file)
         raise SourceError(f"{file} is not a whole .npy file ({error}). Copy or download it again.") from error
 
 
@@ -47,9 +48,10 @@ def _entries(file: SourceFile) -> Iterator[tuple[zipfile.ZipFile, dict[str, zipf
     try:
         with zipfile.ZipFile(io.BytesIO(file.read()) if file.archive else file.location) as archive:
             yield archive, {entry.filename.removesuffix(".npy"): entry for entry in archive.infolist()}
-    except SourceError:
+    except HikError:
         raise
     except Exception as error:
+        raise_if_our_trouble(error, file)
         file.read(64)  # which names a Git LFS pointer
         raise SourceError(f"{file} is not a whole .npz file ({error}). Copy or download it again.") from error
 

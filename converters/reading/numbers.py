@@ -142,6 +142,8 @@ def _number(data: Array, start: int, powers: Floats) -> tuple[int, float]:
         after, power, _ = _digits(data, begin, 0)
         if after > begin:
             i, exponent = after, exponent + (-power if data[i + 1] == _MINUS else power)
+    if not mantissa:
+        return i, sign * 0.0
     if exponent < 0:
         return i, sign * mantissa / powers[-exponent] if exponent > -309 else 0.0
     return i, sign * mantissa * powers[exponent] if exponent < 309 else sign * np.inf

@@ -22,8 +22,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from hik.arrays import Array
-from hik.errors import SourceError, listing
-from hik.files import MAX_FILE_BYTES, SourceFile, most_unpacked
+from hik.errors import HikError, SourceError, listing
+from hik.files import MAX_FILE_BYTES, SourceFile, most_unpacked, raise_if_our_trouble
 
 _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
     b"\x78": zlib.decompressobj,
@@ -75,7 +75,10 @@ class _Refused(Exception):
     """The file asks for something outside the allow-list."""
 
 
-def _unreadable(file: SourceFile, kind: str, error: Exception) -> SourceError:
+def _unreadable(file: SourceFile, kind: str, error: Exception) -> HikError:
+    raise_if_our_trouble(error, file)
+    if type(error) is HikError:  # the same trouble, which reading the file has named already
+        return HikError(str(error))
     if isinstance(error, SourceError):
         return SourceError(str(error))
     if isinstance(error, _Refused):

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         is_archive,
         most_unpacked,
         open_source,
+        raise_if_our_trouble,
     )
 
 __all__ = [
@@ -46,6 +47,7 @@ __all__ = [
     "make_folder",
     "most_unpacked",
     "open_source",
+    "raise_if_our_trouble",
     "refuse_existing",
     "replacing",
     "writing",

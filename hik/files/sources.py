@@ -17,7 +17,7 @@ from hik.arrays import PathLike
 from hik.errors import HikError, NotFoundError, SourceError
 from hik.files.outputs import advice_on
 
-__all__ = ["Source", "SourceFile", "open_source"]
+__all__ = ["Source", "SourceFile", "open_source", "raise_if_our_trouble"]
 
 MAX_FILE_BYTES = 8 * 2**30
 MAX_ENTRIES = 2_000_000
@@ -70,7 +70,7 @@ class SourceFile:
             with archive.open(self.location) if archive else Path(self.location).open("rb") as file:
                 content = file.read(most)
         except Exception as error:  # each of zip's compression methods has errors of its own
-            _raise_if_our_trouble(error, self)
+            raise_if_our_trouble(error, self)
             advice = advice_on(error) if isinstance(error, PermissionError) else "Copy or download it again"
             raise SourceError(f"{self} cannot be read ({error}). {advice}.") from error
         if content.startswith(b"version https://git-lfs"):
@@ -132,7 +132,7 @@ class Source:
         except Exception as error:
             if isinstance(error, OSError) and error.errno is not None and error.filename != str(path):
                 raise  # the trouble is with the place that we unpack to
-            _raise_if_our_trouble(error, path)
+            raise_if_our_trouble(error, path)
             if isinstance(error, PermissionError):
                 raise SourceError(f"{path} cannot be read ({error}). {advice_on(error)}.") from error
             raise SourceError(f"{path} is not a whole zip or tar archive ({error}). Download it again.") from error
@@ -158,7 +158,7 @@ def is_archive(path: Path) -> bool:
         return False
 
 
-def _raise_if_our_trouble(error: Exception, file: object) -> None:
+def raise_if_our_trouble(error: Exception, file: object) -> None:
     """A sound file must not be skipped as damaged because this process ran out of memory or descriptors."""
     if isinstance(error, MemoryError):
         raise error

@@ -74,6 +74,7 @@ class MotionWords:
     def __repr__(self) -> str:
         return f"<MotionWords: {len(self):,} of {self.style.length} frames and {len(self.style.joints)} joints>"
 
+    @checked(poses="(...)", without="mask (...)")
     def match(self, poses: ArrayLike, *, without: ArrayLike | None = None) -> Matches:
         """The word nearest in position to each word of (..., T, J, 3) poses, and its NDMS, (..., T - length + 1).
 

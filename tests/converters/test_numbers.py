@@ -29,3 +29,7 @@ def test_words_comments_and_junk_are_told_apart():
     assert lines.key[0] == word_key("root")
     assert lines.key[1] == word_key("72057594037931101") != word_key("72057594037931102")
     assert str(lines.error(2, "cause")) == "numbers.txt, line 4: cause"
+
+
+def test_zero_is_zero_whatever_its_exponent():
+    assert scan(FILE, b"0e999 0.0e-999 1e999").values.tolist() == [0, 0, np.inf]

@@ -1,3 +1,4 @@
+import errno
 import pickle
 import zlib
 from collections import OrderedDict
@@ -7,7 +8,9 @@ import joblib
 import numpy as np
 import pytest
 
+import hik
 from hik.converters.reading import pickles
+from hik.converters.reading.npz import npz_keys
 from hik.converters.reading.pickles import read_npz_object, read_pickle
 from hik.errors import SourceError
 from hik.files import SourceFile
@@ -131,3 +134,18 @@ def test_a_compression_bomb_is_not_unpacked(tmp_path, monkeypatch):
     (path := tmp_path / "a.pkl").write_bytes(zlib.compress(pickle.dumps(bytes(10**6))))
     with pytest.raises(SourceError, match="plausible"):
         read(path)
+
+
+@pytest.mark.parametrize("trouble", [MemoryError(), OSError(errno.EMFILE, "Too many open files")])
+def test_a_sound_file_is_not_called_damaged_when_we_run_short(tmp_path, monkeypatch, trouble):
+    def fail(*_, **__):
+        raise trouble
+
+    np.savez(tmp_path / "a.npz", a=np.ones(3))
+    (tmp_path / "a.pkl").write_bytes(pickle.dumps([1]))
+    monkeypatch.setattr("zipfile.ZipFile", fail)
+    monkeypatch.setattr("pickle._Unpickler.load", fail)
+    for read, name in ((npz_keys, "a.npz"), (read_pickle, "a.pkl")):
+        with pytest.raises((MemoryError, hik.HikError)) as raised:
+            read(SourceFile.on_disk(tmp_path / name))
+        assert not isinstance(raised.value, hik.errors.SourceError)
