@@ -46,7 +46,7 @@ LEFT_OUT = {
 # These train, fit, draw or write, so they are only given what they must refuse, for each parameter.
 SLOW = """
     hik.benchmark hik.convert hik.derive hik.evaluate hik.export hik.fit hik.from_arrays hik.load hik.retarget
-    hik.converters.save
+    hik.converters.save hik.baselines.import_weights
     hik.baselines.forecast hik.baselines.load hik.baselines.train hik.baselines.inpainting.* hik.baselines.retrieval.*
     hik.baselines.synthesis.* hik.baselines.tracking.read_* hik.baselines.tracking.track_* hik.fitting.*
     hik.plot.animate hik.plot.render hik.plot.save_figure hik.viewer.* hik.forecasts.load hik.forecasts.save
@@ -258,7 +258,7 @@ class Samples:
             },
             "hik.derive": {"joints": lambda _, track: track.joints},
             "hik.converters.save": {"reading": object.__new__(hik.converters.Reading)},
-            "hik.baselines.[flti]*": {"model": "unused", "folder": "unused"},
+            "hik.baselines.[flti]*": {"model": "unused", "folder": "unused", "file": "unused"},
             "hik.baselines.retrieval.*": {"model": encoder, "models": {}, "query": "a", "match": None},
             "hik.baselines.synthesis.*": {"models": {}, "judge": _named("Classifier"), "locgen": _named("LocGen")},
             "*.read_views": {"poses": "unused", "cameras": "unused"},

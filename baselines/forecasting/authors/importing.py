@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from hik import protocols
+from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, SourceError, listing, unknown
 from hik.files import failures_named
@@ -39,6 +40,7 @@ _ANGLES = {"ltd": "network.0.layer.adjacency", "hisrep": "network.0.layer.adjace
 _JOINT_CHANNELS, _MOVING_ANGLES, _SHORT = 66, 54, 10
 
 
+@checked
 def import_weights(
     model: str,
     file: PathLike,
