@@ -58,13 +58,13 @@ class Standardizer:
 
     def transform(self, values: Values) -> Values:
         """(..., *shape) values, an array or a tensor, with mean 0 and standard deviation 1."""
-        values, mean, std = self._like(values)
-        return (values - mean) / std
+        wide, mean, std = self._like(values)
+        return _as_given((wide - mean) / std, values)
 
     def inverse(self, values: Values) -> Values:
         """Undo `transform`."""
-        values, mean, std = self._like(values)
-        return values * std + mean
+        wide, mean, std = self._like(values)
+        return _as_given(wide * std + mean, values)
 
     @checked
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -91,10 +91,18 @@ class Standardizer:
     def _like(self, values: Any) -> tuple[Any, Any, Any]:
         """The values as floats, and the mean and deviation as the same kind of array."""
         is_tensor = hasattr(values, "new_tensor")
-        values = (values if values.is_floating_point() else values.float()) if is_tensor else as_array(values, "values")
+        if not is_tensor:
+            values = as_array(values, "values")
+        elif not values.is_floating_point() or values.element_size() < 4:  # halves would round the mean
+            values = values.float()
         self._check(values)
         if not self.count.any():
             raise ArgumentError("This Standardizer has seen no data. Call update first.")
         if is_tensor:
             return values, values.new_tensor(self.mean), values.new_tensor(self.std)
         return values, self.mean.astype(values.dtype), self.std.astype(values.dtype)
+
+
+def _as_given(result: Any, values: Any) -> Any:
+    """A tensor of floats keeps its precision."""
+    return result.to(values.dtype) if hasattr(values, "new_tensor") and values.is_floating_point() else result

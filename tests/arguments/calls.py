@@ -24,7 +24,7 @@ LEFT_OUT = {
     "the tools of the checks themselves": "hik.arguments.* hik.arrays.on_host hik.errors.*",
     "plumbing for converters and commands, without arrays": """
         hik.files.* hik.registry.* hik.compiling.* hik.cards.* hik.converters.Source* hik.converters.Probe*
-        hik.converters.Signature hik.converters.not_found hik.converters.read_each hik.converters.recognizes
+        hik.converters.Signature hik.converters.not_found hik.converters.read_each
         hik.ingest.claims hik.ingest.attach_file hik.ingest.refuse_taken hik.forecasts.is_saved
     """,
     "records, whose arrays the store's writer checks": """
@@ -175,7 +175,12 @@ class Samples:
             "hik.Dataset.split": {"name": "test"},
             "hik.Scene.*": {"n": 100, "start": 100, "stop": 104, "id": track.person_id},
             "hik.Windows": {"observe": 2, "predict": 2, "stride": 100},
-            "hik.Windows.*": {"epoch": 1, "function": lambda batch: batch, "batch_size": 2, "windows": [{}]},
+            "hik.Windows.*": {
+                "epoch": 1,
+                "function": lambda batch: batch,
+                "batch_size": 2,
+                "windows": [{"person_id": torch.tensor(1)}],
+            },
             "hik.Geometry": {"objects": geometry.objects},
             "hik.Geometry.line_of_sight": {"start": normal(5, 3), "end": normal(5, 3)},
             "hik.Geometry.walkable": {"clearance": 0.1},
