@@ -1,16 +1,35 @@
 """Reading a chunk at a time, for arrays that cannot be mapped: remote or compressed ones."""
 
 import math
-from functools import lru_cache
+from collections import OrderedDict
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from hik.arrays import Array, Ints
-from hik.store.files import Files, UnreachableError
+from hik.errors import StoreError
+from hik.store.files import REQUESTS_AT_ONCE, TRIES, Files, UnreachableError
 from hik.store.layout import Shard, chunk_checksum, damaged, is_url, parse_metadata, shard_key
 
 CACHE_BYTES = 64 * 1024 * 1024  # per array and process
+# Seconds between first requests. A small server drops connections that come in a burst, which then wait for a second.
+_PAUSE = 0.005
+
+
+def _together(fetch: Callable[[int], None], numbers: list[int]) -> None:
+    threads, futures = ThreadPoolExecutor(REQUESTS_AT_ONCE), []
+    try:
+        for number in numbers:
+            futures.append(threads.submit(fetch, number))
+            if len(futures) < REQUESTS_AT_ONCE:
+                wait(futures[-1:], _PAUSE)
+        for future in futures:
+            future.result()
+    finally:
+        threads.shutdown(cancel_futures=True)
 
 
 class ChunkedArray:
@@ -35,7 +54,8 @@ class ChunkedArray:
         self.dtype: np.dtype[Any] = self._shard.dtype if self._shard else self._array.dtype
         self.chunk_rows: int = self._shard.chunk_rows if self._shard else self._array.chunks[0]
         chunk_bytes = self.chunk_rows * math.prod(self.shape[1:]) * self.dtype.itemsize
-        self.chunk = lru_cache(max(CACHE_BYTES // chunk_bytes, 1))(self.fetch)
+        self._cache: OrderedDict[int, Array] = OrderedDict()  # the one that was used longest ago comes first
+        self._most_cached = max(CACHE_BYTES // chunk_bytes, 1)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -46,17 +66,45 @@ class ChunkedArray:
         return block
 
     def take(self, rows: Ints, axis: int = 0) -> Array:
-        """As `numpy.take` along the rows."""
+        """As `numpy.take` along the rows. Remote chunks are fetched together."""
         out = np.empty((*rows.shape, *self.shape[1:]), self.dtype)
         chunks, within = np.divmod(rows.ravel(), self.chunk_rows)
         order = np.argsort(chunks, kind="stable")
         numbers, starts = np.unique(chunks[order], return_index=True)
-        for number, members in zip(numbers.tolist(), np.split(order, starts[1:])):
-            out.reshape(-1, *self.shape[1:])[members] = self.chunk(number)[within[members]]
+        wanted = dict(zip(numbers.tolist(), np.split(order, starts[1:])))
+
+        def fill(number: int) -> None:
+            out.reshape(-1, *self.shape[1:])[wanted[number]] = self._chunk(number)[within[wanted[number]]]
+
+        missing = wanted.keys() - self._cache.copy().keys() if len(wanted) > 1 and is_url(self._location) else set()
+        for number in wanted:
+            if number not in missing:
+                fill(number)
+        if missing:
+            _together(fill, sorted(missing))
         return out
 
+    def _chunk(self, number: int) -> Array:
+        if (rows := self._cache.pop(number, None)) is None:
+            rows = self.fetch(number)
+        self._cache[number] = rows
+        if len(self._cache) > self._most_cached:
+            with suppress(KeyError):  # other threads have taken all the rest
+                self._cache.popitem(last=False)
+        return rows
+
     def fetch(self, number: int) -> Array:
-        """The rows of one chunk, past the cache."""
+        """The rows of one chunk, past the cache. A remote one may only have been spoilt on its way."""
+        for _ in range(TRIES - 1 if is_url(self._location) else 0):
+            try:
+                return self._checked(number)
+            except UnreachableError:
+                raise
+            except StoreError:
+                continue
+        return self._checked(number)
+
+    def _checked(self, number: int) -> Array:
         where, start = f"chunk {number} of {self._name}", number * self.chunk_rows
         try:
             rows = self._plain(self._shard, number) if self._shard else self._array[start : start + self.chunk_rows]

@@ -1,9 +1,13 @@
 """Parts of a store's files, wherever it is: in a folder, on a web server, or behind any fsspec URL."""
 
 import os
+import re
 import tempfile
 import threading
+import time
 import weakref
+from contextlib import nullcontext
+from functools import cache
 from pathlib import Path
 from typing import IO, Any, Protocol
 from urllib.parse import quote
@@ -13,6 +17,8 @@ from hik.files.outputs import advice_on
 from hik.store.layout import is_url
 
 ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
+REQUESTS_AT_ONCE = 32
+TRIES = 4  # for a response that breaks off
 _TIMEOUTS = (10, 60)  # seconds to connect, and between two packets
 
 
@@ -62,15 +68,19 @@ class _Folder:
 class _Fsspec:
     def __init__(self, url: str) -> None:
         self._url = url
-        self._opened: dict[int, tuple[Any, str]] = {}  # by process, since connections do not survive a fork
+        self._opened: dict[int, tuple[Any, str, Any]] = {}  # by process, since connections do not survive a fork
 
     def read(self, key: str, start: int = 0, stop: int | None = None) -> bytes | None:
         fsspec = import_extra("fsspec", "remote")
         try:
             if os.getpid() not in self._opened:
-                self._opened[os.getpid()] = fsspec.url_to_fs(self._url, skip_instance_cache=True)
-            system, root = self._opened[os.getpid()]
-            return system.cat_file(f"{root.rstrip('/')}/{key}" if root else key, start=start or None, end=stop)
+                system, root = fsspec.url_to_fs(self._url, skip_instance_cache=True)
+                # Only the asynchronous back ends, such as S3's, may be used by several threads at once.
+                turn = nullcontext() if system.async_impl else threading.Lock()
+                self._opened.setdefault(os.getpid(), (system, root, turn))
+            system, root, turn = self._opened[os.getpid()]
+            with turn:
+                return system.cat_file(f"{root.rstrip('/')}/{key}" if root else key, start=start or None, end=stop)
         except (FileNotFoundError, KeyError):
             return None
         except Exception as error:  # every back end has errors of its own
@@ -86,7 +96,6 @@ class _Prefix:
         # Unbuffered, because closing a buffered file in a forked child moves the position that the parent uses.
         self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         self._size, self._complete = 0, False
-        self.lock = threading.Lock()
         weakref.finalize(self, self._file.close)
 
     def part(self, start: int, stop: int | None) -> bytes | None:
@@ -105,30 +114,45 @@ class _Prefix:
         self._size, self._complete = arrived, arrived <= enough
 
 
+class _BrokenResponse(OSError):
+    pass
+
+
 class _Web:
     def __init__(self, url: str) -> None:
         base, mark, query = url.partition("?")  # a token in the query goes with every request
         self._base, self._query = base.rstrip("/"), mark + query
-        self._process, self._warned = 0, False
-        self._prefixes: dict[str, _Prefix] = {}
+        self._serves_ranges = self._warned = False
+        self._prefixes: dict[int, tuple[threading.Lock, dict[str, _Prefix]]] = {}  # by process, as files' positions are
 
     def read(self, key: str, start: int = 0, stop: int | None = None) -> bytes | None:
-        if self._process != os.getpid():  # connections and file positions cannot be shared with a fork
-            self._session, self._prefixes, self._process = _session(), {}, os.getpid()
-            weakref.finalize(self, self._session.close)
-        if prefix := self._prefixes.get(key):
-            with prefix.lock:
-                if (part := prefix.part(start, stop)) is not None:
+        lock, prefixes = self._prefixes.setdefault(os.getpid(), (threading.Lock(), {}))
+        if start > 0 or stop is not None or key in prefixes:
+            # Until a server has shown that it serves ranges, each request may bring a whole file, so they take turns.
+            with lock:
+                if key in prefixes and (part := prefixes[key].part(start, stop)) is not None:
                     return part
-        try:
-            return self._fetch(key, start, stop)
-        except OSError as error:  # as requests' errors are
-            raise _unreachable(f"{self._base}/{key}", type(error).__name__ if error.errno is None else error) from error
+                if key in prefixes or not self._serves_ranges:
+                    return self._patiently(key, start, stop, prefixes)
+        return self._patiently(key, start, stop, None)
 
-    def _fetch(self, key: str, start: int, stop: int | None) -> bytes | None:
+    def _patiently(self, key: str, start: int, stop: int | None, prefixes: dict[str, _Prefix] | None) -> bytes | None:
+        for tried in range(TRIES):
+            try:
+                return self._fetch(key, start, stop, prefixes)
+            except _BrokenResponse:
+                time.sleep(0.1 * (2**tried - 1) * (tried < TRIES - 1))
+            except OSError as error:  # as requests' errors are
+                cause = type(error).__name__ if error.errno is None else error
+                raise _unreachable(f"{self._base}/{key}", cause) from error
+        raise _unreachable(f"{self._base}/{key}", f"the server's answer broke off {TRIES} times")
+
+    def _fetch(self, key: str, start: int, stop: int | None, prefixes: dict[str, _Prefix] | None) -> bytes | None:
+        from requests import RequestException
+
         url, partial = f"{self._base}/{quote(key)}", start > 0 or stop is not None
         headers = {"Range": f"bytes={start}-{'' if stop is None else stop - 1}", "Accept-Encoding": "identity"}
-        with self._session.get(
+        with _session(os.getpid()).get(
             url + self._query, headers=headers if partial else {}, stream=True, timeout=_TIMEOUTS
         ) as response:
             if response.status_code in (404, 410):
@@ -137,27 +161,44 @@ class _Web:
                 return b""
             if not response.ok:
                 raise _unreachable(url, f"the server answered {response.status_code} {response.reason}")
-            if response.status_code == 206 or not partial:
-                return response.content
-            prefix = self._prefixes.setdefault(key, _Prefix())
-            with prefix.lock:
+            try:
+                if not partial:
+                    return response.content
+                if response.status_code == 206:
+                    self._serves_ranges = True
+                    return _promised_range(response, start)
+                # A cache may answer with the whole file now and then, and that is not kept.
+                prefix = _Prefix() if prefixes is None else prefixes.setdefault(key, _Prefix())
                 prefix.extend(response, stop)
-                part = prefix.part(start, stop)
+            except RequestException as error:
+                raise _BrokenResponse from error
         if start and not self._warned:
             self._warned = True
             warn(
                 f"{self._base} does not serve byte ranges, so each array is fetched from its start. A store from "
                 "`hik export NAME OUT.zarr` has a file per chunk and needs none."
             )
-        return part
+        self._serves_ranges = False
+        return prefix.part(start, stop)
 
 
-def _session() -> Any:
+def _promised_range(response: Any, start: int) -> bytes:
+    """Without a Content-Length, only the range tells that a response was cut short."""
+    promised = re.match(r"bytes\W+(\d+)-(\d+)", response.headers.get("Content-Range", ""), re.IGNORECASE)
+    if promised and (int(promised[1]), int(promised[2]) + 1) != (start, start + len(response.content)):
+        raise _BrokenResponse
+    return response.content
+
+
+@cache
+def _session(process: int) -> Any:
+    """One for all the stores of a process, which bounds its connections. They cannot be shared with a fork."""
     import requests
     from requests.adapters import HTTPAdapter, Retry
 
     retry = Retry(3, connect=1, backoff_factor=0.1, status_forcelist=(429, 500, 502, 503, 504), raise_on_status=False)
     session = requests.Session()
+    adapter = HTTPAdapter(pool_connections=3, pool_maxsize=REQUESTS_AT_ONCE, max_retries=retry)
     for scheme in ("http://", "https://"):
-        session.mount(scheme, HTTPAdapter(max_retries=retry))
+        session.mount(scheme, adapter)
     return session

@@ -1,7 +1,10 @@
 """Arrays that are not one plain shard, which zarr encodes and decodes. Imported only when there is one."""
 
 import asyncio
+import os
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -13,7 +16,7 @@ from zarr.core.buffer import Buffer, BufferPrototype
 from zarr.storage import StorePath
 
 from hik.arrays import Array
-from hik.store.files import Files
+from hik.store.files import REQUESTS_AT_ONCE, Files
 from hik.store.layout import chunk_checksum, rows_per_chunk
 
 _CHUNKS_PER_WRITE = 32
@@ -55,6 +58,12 @@ def _regrouped(blocks: Iterable[Array], rows: int) -> Iterator[Array]:
         yield np.concatenate(waiting)
 
 
+@cache
+def _readers(process: int) -> ThreadPoolExecutor:
+    """asyncio's own threads are too few to hide a server's latency. Threads do not survive a fork."""
+    return ThreadPoolExecutor(REQUESTS_AT_ONCE)
+
+
 class _ReadOnly(Store):
     """Our `Files` as zarr wants them."""
 
@@ -70,7 +79,8 @@ class _ReadOnly(Store):
     async def get(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None) -> Buffer | None:
         start = byte_range.offset if isinstance(byte_range, OffsetByteRequest) else 0
         span = (byte_range.start, byte_range.end) if isinstance(byte_range, RangeByteRequest) else (start, None)
-        if (content := await asyncio.to_thread(self._files.read, key, *span)) is None:
+        reading = _readers(os.getpid()).submit(self._files.read, key, *span)
+        if (content := await asyncio.wrap_future(reading)) is None:
             return None
         return prototype.buffer.from_bytes(
             content[-byte_range.suffix :] if isinstance(byte_range, SuffixByteRequest) else content

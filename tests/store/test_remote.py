@@ -39,10 +39,15 @@ class Files(BaseHTTPRequestHandler):
             body = body[int(first) : int(last) + 1 if last else None]
             status = 206 if body else 416
         site.sent.append((unquote(path).partition(".zarr/")[2], len(body)))
+        fault = site.fault(path) if body else None
         self.send_response(status)
-        self.send_header("Content-Length", str(len(body)))
+        if status == 206:
+            self.send_header("Content-Range", f"bytes {first}-{int(first) + len(body) - 1}/*")
+        if fault != "unmeasured":
+            self.send_header("Content-Length", str(len(body)))
         self.end_headers()
-        self.wfile.write(body)
+        self.close_connection = fault is not None
+        self.wfile.write({None: body, "garbled": body[::-1]}.get(fault, body[: len(body) // 2]))
 
     def handle(self):
         with suppress(ConnectionError):  # a client that has enough hangs up
@@ -64,7 +69,7 @@ def stores(tmp_path_factory):
 def site(stores, tmp_path):
     server = ThreadingHTTPServer(("127.0.0.1", 0), Files)
     root, url = shutil.copytree(stores, tmp_path / "site"), f"http://127.0.0.1:{server.server_port}"
-    vars(server).update(root=root, url=url, ranges=True, token="", sent=[])
+    vars(server).update(root=root, url=url, ranges=True, token="", sent=[], fault=lambda path: None)
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     yield server
     server.shutdown()
@@ -142,6 +147,33 @@ def test_a_missing_short_or_altered_chunk_is_an_error_that_verify_names(site, cl
         _ = hik.load(url)["long"].frame(1100).joints
     status, output, _ = cli("verify", url)
     assert (status, output.partition(" is ")[0]) == (1, "poses/joints: chunk 2 (rows 1024 to 1535)")
+
+
+@EITHER_FORM
+@pytest.mark.parametrize(("fault", "ranges"), [("cut", True), ("cut", False), ("unmeasured", True), ("garbled", True)])
+def test_a_broken_response_is_asked_for_again(site, name, fault, ranges):
+    faults = {"poses/joints/c": [fault] * 2, "tracks/frames/zarr.json": ["cut"]}
+    site.ranges = ranges
+    site.fault = lambda path: next((left.pop() for part, left in faults.items() if part in path and left), None)
+    ours, theirs = (hik.load(f"{root}/{name}")["long"].frame(4900).joints for root in (site.url, site.root))
+    np.testing.assert_array_equal(ours, theirs)
+    assert not any(faults.values())
+
+
+def test_responses_that_always_break_off_are_not_called_damage(site):
+    site.fault = lambda path: "unmeasured" if "poses/joints/c" in path else None
+    with pytest.raises(hik.HikError, match=r"could not be fetched .*broke off"):
+        _ = hik.load(f"{site.url}/made_up.zarr")["long"].frame(0).joints
+
+
+@EITHER_FORM
+def test_the_chunks_of_a_batch_are_fetched_together_and_once(site, name, monkeypatch):
+    monkeypatch.setattr(chunked, "CACHE_BYTES", 2 * CHUNK_BYTES)
+    local, remote = (hik.Windows(f"{root}/{name}", stride=512) for root in (site.root, site.url))
+    together = threading.Barrier(8, timeout=60)  # nobody is answered until all have asked
+    site.fault = lambda path: (together.wait(), None)[1] if "poses/joints/c" in path else None
+    assert remote.batch(range(8))["past"].equal(local.batch(range(8))["past"])
+    assert len(joint_requests(site)) == 8
 
 
 def test_wrong_addresses(site, cli):
