@@ -73,24 +73,44 @@ class Stream(Dataset[Batch]):
         return max(len(self.examples) // (self.batch_size * self.ranks), 1)
 
     def __getitem__(self, step: int) -> Batch:
+        indices = self._indices(step)
+        self._seed(step)
+        return self.examples.batch(indices)
+
+    def starting_at(self, step: int, workers: int, device: torch.device) -> Iterator[Batch]:
+        if workers:
+            pinned = device.type == "cuda"
+            return iter(DataLoader(self, None, sampler=count(step), num_workers=workers, pin_memory=pinned))
+        if isinstance(self.examples, Windows) and type(self.examples).batch is Windows.batch:
+            return self._in_background(self.examples, step, device)
+        return map(self.__getitem__, count(step))  # these may draw from torch's generator, which the step uses too
+
+    def _in_background(self, windows: Windows, first: int, device: torch.device) -> Iterator[Batch]:
+        """The loader's thread only cuts. Functions of `windows.map` run in this one, after their step's seed is set."""
+        while True:
+            steps = range(first, (first // self.steps_per_epoch + 1) * self.steps_per_epoch)
+            self._enter(first // self.steps_per_epoch)
+            batches = iter(windows.loader(batch_sampler=map(self._indices, steps), device=device))
+            for step in steps:
+                self._seed(step)
+                yield next(batches)
+            first = steps.stop
+
+    def _indices(self, step: int) -> Ints:
         epoch, number = divmod(step, self.steps_per_epoch)
         if epoch != self._epoch:
             self._enter(epoch)
         first = (number * self.ranks + self.rank) * self.batch_size
-        torch.default_generator.manual_seed(seed_of(self.seed, self.rank, step))
-        return self.examples.batch(self._order.take(np.arange(first, first + self.batch_size), mode="wrap"))
+        return self._order.take(np.arange(first, first + self.batch_size), mode="wrap")
 
-    def starting_at(self, step: int, workers: int = 0, pin_memory: bool = False) -> Iterator[Batch]:
-        if not workers:
-            return map(self.__getitem__, count(step))
-        return iter(DataLoader(self, None, sampler=count(step), num_workers=workers, pin_memory=pin_memory))
+    def _seed(self, step: int) -> None:
+        torch.default_generator.manual_seed(seed_of(self.seed, self.rank, step))
 
     def _enter(self, epoch: int) -> None:
         if set_epoch := getattr(self.examples, "set_epoch", None):
             set_epoch(epoch)
         if self.balance and isinstance(self.examples, Windows):
-            everything = self.examples.loader(len(self.examples), balance=True, shard=False)
-            self._order = np.concatenate([list(draw) for draw in everything.batch_sampler or ()])
+            self._order = np.fromiter(self.examples.loader(balance=True, shard=False).sampler, np.int64)
         else:
             self._order = np.random.default_rng([self.seed, epoch]).permutation(len(self.examples))
         self._epoch = epoch

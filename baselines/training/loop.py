@@ -67,7 +67,7 @@ class Trainer:
         stream, held_out = self._enter(phase)
         steps = max(round(share * (config.steps or config.epochs * stream.steps_per_epoch)), 1)
         budget = share * 60 * (config.minutes or math.inf)
-        batches = stream.starting_at(position.step, self.workers, self.accelerator.device.type == "cuda")
+        batches = stream.starting_at(position.step, self.workers, self.accelerator.device)
         batch = next(batches)  # the first can take seconds to compile, and is kept off the clock
         started, saved_at = monotonic() - position.seconds, position.seconds
         progress = max(position.step / steps, position.seconds / budget)

@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -158,6 +159,21 @@ def test_processes_get_different_examples_and_an_epoch_has_each_once():
     streams = [Stream(as_examples({"n": torch.arange(12)}), 2, seed=0, rank=rank, ranks=2) for rank in range(2)]
     epochs = [[int(n) for step in steps for s in streams for n in s[step]["n"]] for steps in (range(3), range(3, 6))]
     assert sorted(epochs[0]) == sorted(epochs[1]) == list(range(12)) and epochs[0] != epochs[1]
+
+
+def test_batches_from_the_background_depend_on_their_step_alone(data):
+    def lucky(batch):
+        return batch | {"luck": torch.rand(2)}
+
+    windows = hik.Windows(data, 4, 2, augment=["turn"]).subset(range(10)).map(lucky)
+    expected = [Stream(windows, 3, seed=1)[step] for step in range(8)]  # nearly three epochs
+    for first in (0, 4):
+        batches = Stream(windows, 3, seed=1).starting_at(first, 0, torch.device("cpu"))
+        for own in expected[first:]:
+            torch.testing.assert_close(next(batches), own, rtol=0, atol=0)
+            torch.manual_seed(0)  # as a step does
+        assert any(thread.name.startswith("hik-loader") for thread in threading.enumerate())
+        batches.close()
 
 
 def test_balance_draws_actions_equally_often():
