@@ -5,7 +5,7 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
 from hik.arrays import Array, Floats
 from hik.body import BodyModel
-from hik.motion import axis_rotation, forward_kinematics, matrix_to_rotvec, unit
+from hik.motion import axis_rotation, matrix_to_rotvec, unit
 from hik.skeleton import COMMON
 
 from .behaviour import SEAT_BEHIND_FEET, Visit
@@ -15,6 +15,7 @@ _SWING, _STEP = 10, 12  # frames that a foot is in the air, and from one step to
 _JOINTS = 22
 _PARENTS = COMMON.parents[:_JOINTS]
 _J = {name: i for i, name in enumerate(COMMON.names)}
+_TO_LIMBS = "left_hip right_hip spine1 spine2 spine3 left_collar right_collar left_shoulder right_shoulder"
 _FORWARD = np.array([0.0, 0, 1])  # in the model's own frame
 
 
@@ -33,9 +34,7 @@ def animate(visit: Visit, room: Room, model: BodyModel, betas: Floats) -> dict[s
     pelvis = _pelvis(place - SEAT_BEHIND_FEET * seated * np.exp(1j * heading), heading, seated, ankles, rest)
     bend = _smooth(lean, 5) + 0.6 * np.sin(np.pi * seated) + 0.015 * np.sin(np.arange(len(x)) / 14 + visit.person)
     turns = _trunk(heading, bend, stride)
-    offsets = np.tile(rest - rest[np.maximum(_PARENTS, 0)], (len(x), 1, 1))
-    offsets[:, 0] = pelvis
-    joints, _ = forward_kinematics(_local(turns), offsets, _PARENTS)
+    joints = _roots_of_limbs(pelvis, turns, rest)
 
     floor, body = np.stack([place.real, place.imag, np.zeros(len(x))], -1), _upright(heading)
     for i, (side, sign) in enumerate((("left", 1), ("right", -1))):
@@ -43,21 +42,21 @@ def animate(visit: Visit, room: Room, model: BodyModel, betas: Floats) -> dict[s
             [_J[f"{side}_{name}"] for name in names.split()] for names in ("hip knee ankle", "shoulder elbow wrist")
         )
         knee_way = body[:, :, 2] + foot_turns[i][:, :, 2] + seated[:, None] * body[:, :, 1]
-        turns[:, leg[0]], turns[:, leg[1]] = _limb(joints[:, leg[0]], ankles[i], knee_way, rest[leg], _FORWARD)
+        turns[:, leg[0]], turns[:, leg[1]] = _limb(joints[leg[0]], ankles[i], knee_way, rest[leg], _FORWARD)
         turns[:, leg[2]] = turns[:, _J[f"{side}_foot"]] = foot_turns[i]
 
         reach = np.linalg.norm(rest[arm[2]] - rest[arm[0]])
         swing = np.stack(
             [np.full(len(x), 0.1 * sign), 0.35 * seated - 0.95, 0.1 + 0.45 * seated - 0.55 * sign * stride], -1
         )
-        hanging = joints[:, arm[0]] + 0.965 * reach * np.einsum("tij,tj->ti", body, unit(swing)) * (
+        hanging = joints[arm[0]] + 0.965 * reach * np.einsum("tij,tj->ti", body, unit(swing)) * (
             1 - 0.2 * seated[:, None]
         )
         wanted = visit.states[:, 5 + 3 * i : 8 + 3 * i]
         busy = _smooth(np.isfinite(wanted[:, :1]).astype(float), 4)
         wrist = (1 - busy) * hanging + busy * floor + np.einsum("tij,tj->ti", body, _smooth(np.nan_to_num(wanted), 4))
         elbow_way = body @ (0.45 * sign, -0.5, -0.8)
-        turns[:, arm[0]], turns[:, arm[1]] = _limb(joints[:, arm[0]], wrist, elbow_way, rest[arm], -_FORWARD)
+        turns[:, arm[0]], turns[:, arm[1]] = _limb(joints[arm[0]], wrist, elbow_way, rest[arm], -_FORWARD)
         turns[:, arm[2]] = turns[:, arm[1]]
 
     rotations = matrix_to_rotvec(_local(turns)).astype(np.float32)
@@ -74,38 +73,59 @@ def _smooth(values: Array, frames: float) -> Array:
 
 def _upright(heading: Floats) -> Floats:
     """(T, 3, 3) with the left, up and forward directions as columns."""
-    return axis_rotation("z", heading) @ np.array([[0.0, 0, 1], [1, 0, 0], [0, 1, 0]])
+    return axis_rotation("z", heading).take([1, 2, 0], axis=-1) + 0.0  # which leaves no negative zeros
 
 
 def _local(turns: Floats) -> Floats:
-    return np.concatenate([turns[:, :1], turns[:, list(_PARENTS[1:])].mT @ turns[:, 1:]], 1)
+    local = turns.copy()
+    for joint in range(1, _JOINTS):
+        np.matmul(turns[:, _PARENTS[joint]].mT, turns[:, joint], out=local[:, joint])
+    return local
+
+
+def _roots_of_limbs(pelvis: Floats, turns: Floats, rest: Floats) -> dict[int, Floats]:
+    """Where the hips and shoulders are, and the joints on the way to them, by forward kinematics."""
+    places, chained = {0: pelvis}, {0: turns[:, 0]}
+    for name in _TO_LIMBS.split():
+        joint, parent = _J[name], _PARENTS[_J[name]]
+        bone = np.broadcast_to(rest[joint] - rest[parent], pelvis.shape)
+        places[joint] = places[parent] + np.einsum("tij,tj->ti", chained[parent], bone)
+        if name.endswith(("spine1", "spine2", "spine3", "collar")):
+            chained[joint] = chained[parent] @ (turns[:, parent].mT @ turns[:, joint])
+    return places
 
 
 def _footsteps(place: Array, heading: Floats, rest: Floats) -> tuple[list[Floats], list[Floats]]:
     """Each ankle (T, 3) and each foot's rotation. A foot stays where it is until the body has moved on."""
     count, half_stance = len(place), rest[_J["left_hip"], 0] + 0.01
     homes = np.array([place + sign * half_stance * 1j * np.exp(1j * heading) for sign in (1, -1)])
-    feet, yaws = np.repeat(homes[:, :1], count, 1), np.full((2, count), heading[0])
+    feet, yaws = np.empty_like(homes), np.empty((2, count))
     phases, lengths = np.zeros((2, count)), np.zeros((2, count))
     phase = np.arange(1, _SWING + 1) / _SWING
     eased = (1 - np.cos(np.pi * phase)) / 2
-    t, last = 0, 1
+    # Plain numbers, since most frames are only looked at. A foot has been at rest `since` its last step ended.
+    (left, right), headings, t, last = homes.tolist(), heading.tolist(), 0, 1
+    places, turns, since = [left[0], right[0]], [headings[0]] * 2, [0, 0]
     while t < count:
         # A foot is set down where the body will be halfway through its stance.
         soon, then = min(t + _SWING - 2, count - 1), min(t + _SWING + 5, count - 1)
-        strain = np.abs(homes[:, soon] - feet[:, t]) + 0.2 * np.abs(heading[soon] - yaws[:, t])
-        if strain.max() < 0.07:
+        strain = (
+            abs(left[soon] - places[0]) + 0.2 * abs(headings[soon] - turns[0]),
+            abs(right[soon] - places[1]) + 0.2 * abs(headings[soon] - turns[1]),
+        )
+        if max(strain) < 0.07:
             t += 1
             continue
         foot = last = 1 - last if strain[1 - last] > 0.04 else last
-        share = np.concatenate([eased, np.ones(count)])[: count - t]
-        phases[foot, t : t + _SWING], lengths[foot, t : t + _SWING] = (
-            phase[: count - t],
-            abs(homes[foot, then] - feet[foot, t]),
-        )
-        feet[foot, t:] += share * (homes[foot, then] - feet[foot, t])
-        yaws[foot, t:] += share * (heading[then] - yaws[foot, t])
+        swing, share = slice(t, t + _SWING), eased[: count - t]
+        way, turn = (left, right)[foot][then] - places[foot], headings[then] - turns[foot]
+        feet[foot, since[foot] : t], yaws[foot, since[foot] : t] = places[foot], turns[foot]
+        feet[foot, swing], yaws[foot, swing] = places[foot] + share * way, turns[foot] + share * turn
+        phases[foot, swing], lengths[foot, swing] = phase[: count - t], abs(way)
+        places[foot], turns[foot], since[foot] = places[foot] + way, turns[foot] + turn, t + _SWING
         t += _STEP
+    for foot in range(2):
+        feet[foot, since[foot] :], yaws[foot, since[foot] :] = places[foot], turns[foot]
     height = rest[_J["left_ankle"], 1] - rest[_J["left_foot"], 1] + 0.02
     lift = np.sin(np.pi * phases**0.8) * (0.02 + 0.09 * np.minimum(lengths, 1))
     pitch = 0.45 * np.minimum(lengths, 1) * np.sin(2 * np.pi * phases) * (1 - 0.6 * phases)  # toes down, then up

@@ -4,19 +4,21 @@ import json
 import sys
 import tempfile
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
 from hik.access import Dataset
-from hik.arrays import PathLike
+from hik.arrays import Floats, PathLike
 from hik.body import BodyModel
 from hik.files import open_source, writing_files
 from hik.ingest import save
+from hik.windows import compile_in_background
 
 from ..kitchens.archive import read_archive
 from .animation import animate
-from .behaviour import simulate
+from .behaviour import Visit, simulate
 from .rooms import PLANS, Room
 
 FRAMES = 7500  # five minutes
@@ -26,6 +28,7 @@ _MODEL = "body_models/SMPLX_NEUTRAL.npz"
 def build(*, home: PathLike | None = None, overwrite: bool = False) -> Dataset:
     """Generate the dataset `demo` in the data folder."""
     print("Generating the synthetic demo kitchens; this happens once.", file=sys.stderr)
+    compile_in_background()  # the demo is what a new user opens first
     with tempfile.TemporaryDirectory() as folder, open_source(write_archive(folder), Path(folder, "none")) as source:
         return save(read_archive(source, None, demo=True), "demo", home=home, overwrite=overwrite, origin="synthetic")
 
@@ -43,22 +46,30 @@ def _write_kitchens(root: Path, model: BodyModel, frames: int, kitchens: str, se
     for part in ("poses", "body_models"):
         (root / part).mkdir()
     (root / _MODEL).write_bytes(model.read_bytes())
+    jobs = []
     for kitchen in kitchens:
-        room, visits = Room(PLANS[kitchen]), Counter[int]()
+        room, earlier = Room(PLANS[kitchen]), Counter[int]()
         for visit in simulate(room, frames, np.random.default_rng([seed, ord(kitchen)])):
             betas = np.random.default_rng([seed, ord(kitchen), visit.person]).normal(0, 0.8, 10).astype(np.float32)
-            body = animate(visit, room, model, betas)
-            np.savez(
-                root / f"poses/{kitchen}_{visit.person}_{visits[visit.person]}.npz",
-                poses3d=model.joints(betas=betas, **body),
-                smpl=body["body_pose"],
-                transforms=np.concatenate([body["transl"], body["global_orient"]], 1),
-                act=visit.activities.astype(np.float32),
-                frames=visit.first_frame + np.arange(len(visit.states)),
-                betas=betas,
-            )
-            visits[visit.person] += 1
+            jobs.append((root / f"poses/{kitchen}_{visit.person}_{earlier[visit.person]}.npz", visit, room, betas))
+            earlier[visit.person] += 1
         _write_objects(root / f"scenes/{kitchen}_scene", room)
+    model.joints()  # reads the model once, and not in each thread
+    with ThreadPoolExecutor(2) as threads:  # only now, since the simulation would keep the GIL from them
+        list(threads.map(lambda job: _write_visit(*job, model), jobs))
+
+
+def _write_visit(path: Path, visit: Visit, room: Room, betas: Floats, model: BodyModel) -> None:
+    body = animate(visit, room, model, betas)
+    np.savez(
+        path,
+        poses3d=model.joints(betas=betas, **body),
+        smpl=body["body_pose"],
+        transforms=np.concatenate([body["transl"], body["global_orient"]], 1),
+        act=visit.activities.astype(np.float32),
+        frames=visit.first_frame + np.arange(len(visit.states)),
+        betas=betas,
+    )
 
 
 def _write_objects(folder: Path, room: Room) -> None:

@@ -79,21 +79,22 @@ class _Visitor:
         """Live one frame; false once the visitor has left."""
         if next(self.script, False) is False:
             return False
-        gesture, phase = self.gesture, 2 * math.pi * self.gesture.hertz * len(self.states) / FPS
-        wrists = [math.nan] * 6
-        for side in range(1 - gesture.both_hands, 2) if gesture.place else ():
-            waves = (math.sin(phase + side), math.sin(0.7 * phase + 2 * side), math.cos(phase + side))
-            x, y, z = (centre + swing * wave for centre, swing, wave in zip(gesture.place or (), gesture.swing, waves))
-            wrists[3 * side : 3 * side + 3] = x if side else -x, y, z
+        gesture, wrists = self.gesture, [math.nan] * 6
+        if gesture.place:
+            (x, y, z), (dx, dy, dz) = gesture.place, gesture.swing
+            phase = 2 * math.pi * gesture.hertz * len(self.states) / FPS
+            for side in range(1 - gesture.both_hands, 2):
+                left = x + dx * math.sin(phase + side)
+                up, forward = y + dy * math.sin(0.7 * phase + 2 * side), z + dz * math.cos(phase + side)
+                wrists[3 * side : 3 * side + 3] = left if side else -left, up, forward
         self.states.append((self.place.real, self.place.imag, self.heading, self.seated, gesture.lean, *wrists))
         self.labels.append((self.posture, self.activity))
         return True
 
     def visit(self) -> Visit:
-        postures, activities = np.array(self.labels).T[:, :, None]
-        return Visit(
-            self.person, self.first_frame, np.array(self.states), (postures == ACTIVITIES) | (activities == ACTIVITIES)
-        )
+        numbers = {labels: number for number, labels in enumerate(dict.fromkeys(self.labels))}
+        flags = np.array([[name in labels for name in ACTIVITIES] for labels in numbers])
+        return Visit(self.person, self.first_frame, np.array(self.states), flags[[numbers[own] for own in self.labels]])
 
     def _live(self) -> Script:
         station = None
@@ -187,20 +188,21 @@ class _Visitor:
         for frame in range(round(patience * FPS)):
             if (distance := abs(goal - self.place)) < (0.15 if stop else 0.3):
                 return
-            near = [other for other in self.present if other is not self and abs(other.place - self.place) < 2.5]
             if frame % 2 == 0:
+                near = [other for other in self.present if other is not self and abs(other.place - self.place) < 2.5]
                 bodies = [other.place - SEAT_BEHIND_FEET * other.seated * other.facing for other in near]
                 soon = [body + 12 * other.speed * other.facing for body, other in zip(bodies, near)]
-                way = self.navigator.direction(self.place, self.facing, goal, np.array(bodies + soon))
+                way = self.navigator.direction(self.place, self.facing, goal, bodies + soon)
             error = cmath.phase(way / self.facing)
             self.heading += max(-0.13, min(0.13, 0.3 * error))
             wanted = self.pace * max(math.cos(error), 0) ** 2 * (min(1, 0.2 + distance) if stop else 1)
+            facing = self.facing
             for body in bodies:  # slow down for somebody straight ahead
-                ahead = (body - self.place) / self.facing
+                ahead = (body - self.place) / facing
                 if ahead.real > 0.3 * abs(ahead) and abs(ahead.imag) < 0.45:
                     wanted *= min(1, max(0, (abs(ahead) - 0.5) / 0.4))
             self.speed += (0.12 if wanted > self.speed else 0.3) * (wanted - self.speed)
-            self.place += self.speed * self.facing
+            self.place += self.speed * facing
             yield
 
 

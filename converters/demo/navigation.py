@@ -1,17 +1,20 @@
 """Which way to walk: downhill on a map of the cost to the goal, and away from other people."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.ndimage import map_coordinates
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from hik.arrays import Array, Floats
+from hik.arrays import Floats
 
 from .rooms import Room
 
 _CELL, _CORNER = 0.1, -0.5 - 1.8j
 _MOVES = ((1, 0), (0, 1), (1, 1), (1, -1), (2, 1), (1, 2), (2, -1), (1, -2))
 _DIRECTIONS = np.exp(2j * np.pi * np.arange(32) / 32)
+_STEPS = 0.2 * _DIRECTIONS
 _PERSONAL_SPACE = 0.85
 
 
@@ -22,20 +25,20 @@ class Navigator:
         self._points = _CORNER + _CELL * (x + 1j * y)
         clearance = self._clearance(room)
         self._toll = 1 + 1.5 * np.clip(0.65 - clearance, 0, None) + 200 * np.clip(0.34 - clearance, 0, None)
-        self._graph = self._connect()
+        self._graph = self._connect().tocsr()
         self._maps: dict[complex, Floats] = {}
 
-    def direction(self, place: complex, facing: complex, goal: complex, others: Array) -> complex:
+    def direction(self, place: complex, facing: complex, goal: complex, others: Sequence[complex]) -> complex:
         """The best way from `place`. `others` has where the other people are, and where they will soon be."""
-        near = place + 0.2 * _DIRECTIONS
-        cells = (near - _CORNER) / _CELL
-        cost = map_coordinates(self._cost_to(goal), [cells.real, cells.imag], order=1, mode="nearest")
-        if len(others):
-            # Looking ahead a little to the left makes two who meet both keep right.
-            ahead = place + np.outer([0.25, min(0.7, abs(goal - place)) * (1 + 0.12j)], _DIRECTIONS)
-            crowding = np.clip(_PERSONAL_SPACE - np.abs(ahead[..., None] - others), 0, None) ** 2
-            cost = cost + 0.9 * crowding.sum((0, 2))
-        return complex(_DIRECTIONS[np.argmin(cost - 0.05 * (_DIRECTIONS / facing).real)])
+        cells = (place + _STEPS - _CORNER) / _CELL
+        cost = np.empty(len(cells))
+        map_coordinates(self._cost_to(goal), cells.view(float).reshape(-1, 2).T, cost, 1, "nearest", prefilter=False)
+        reach = min(0.7, abs(goal - place)) * (1 + 0.12j)  # a little to the left, so that two who meet both keep right
+        if any(abs(other - place) < _PERSONAL_SPACE + 0.71 for other in others):
+            ahead = place + np.array([[0.25], [reach]]) * _DIRECTIONS
+            crowding = np.maximum(_PERSONAL_SPACE - np.abs(ahead[..., None] - np.array(others)), 0) ** 2
+            cost += 0.9 * np.add.reduce(crowding, (0, 2))
+        return complex(_DIRECTIONS[(cost - 0.05 * (_DIRECTIONS / facing).real).argmin()])
 
     def _clearance(self, room: Room) -> Floats:
         clearance = np.abs(self._points - room.bin) - room.bin_radius
@@ -60,6 +63,6 @@ class Navigator:
 
     def _cost_to(self, goal: complex) -> Floats:
         if goal not in self._maps:
-            costs = dijkstra(self._graph.tocsr(), directed=False, indices=np.abs(self._points - goal).argmin())
+            costs = dijkstra(self._graph, directed=False, indices=np.abs(self._points - goal).argmin())
             self._maps[goal] = costs.reshape(self._toll.shape)
         return self._maps[goal]

@@ -5,14 +5,19 @@ from contextlib import suppress
 from typing import Any, overload
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
+
+from hik.compiling.waiting import Notices
 
 __all__ = ["LEAN", "helper", "kernel"]
 
 # Options for code that allocates nothing and never divides by zero. Otherwise numba counts references, atomically,
 # wherever a loop passes an array on, and that can take longer than the loop's work.
 LEAN: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+
+event.register("numba:compile", Notices())
 
 
 class _OptionalCache(FunctionCache):

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from hik.arrays import Floats, Ints
-from hik.compiling import kernel
+from hik.compiling import helper, kernel
 
 SKIP, BOX, CYLINDER = 0, 1, 2
 _SQUARE = 5e-6  # metres: corners this close to a true box's differ from it by float32 rounding
@@ -19,36 +19,59 @@ Vector = tuple[float, float, float]
 Found = tuple[float, Vector]  # a signed distance, and its gradient
 
 
-@kernel
 def measure(points: Floats, corners: Floats, forms: Ints, distances: Floats, gradients: Floats, nearest: Ints) -> None:
     """Lower `distances` (B, O, N) to those from `points` (B, N, 3) to `corners` (B, O, 8, 3).
 
     `gradients` (B, O, N, 3) is filled unless it is empty. Unless `nearest` (B, N) is empty, it gets the
     nearest object, and both outputs have that one entry in place of O.
     """
-    planes, edges = np.empty((_MOST_FACES, 4, 4)), np.empty((28, 7))
-    for b in range(corners.shape[0]):
-        for o in range(corners.shape[1]):
-            form, own, slot = forms[b, o], corners[b, o], 0 if nearest.size else o
-            if form == SKIP:
-                continue
-            square, centre, u, v, w, half = _square_box(own)
-            radius, bottom, top = _cylinder(own)
-            faces, lines, solid = (0, 0, True) if square or form == CYLINDER else _hull(own, planes, edges)
-            for n in range(points.shape[1]):
-                point = (points[b, n, 0], points[b, n, 1], points[b, n, 2])
-                if form == CYLINDER:
-                    distance, gradient = _to_cylinder(_minus(point, centre), radius, (top - bottom) / 2)
-                elif square:
-                    distance, gradient = _to_box(_minus(point, centre), u, v, w, half)
-                else:
-                    distance, gradient = _to_hull(point, planes, faces, edges, lines, solid)
-                if not distance >= distances[b, slot, n]:  # written so that NaN gets through
-                    distances[b, slot, n] = distance
-                    if gradients.size:
-                        gradients[b, slot, n, 0], gradients[b, slot, n, 1], gradients[b, slot, n, 2] = gradient
-                    if nearest.size:
-                        nearest[b, n] = o
+    arrays = points, corners, forms, distances, gradients, nearest
+    if (stopped := measure_from(*arrays, 0, None)) < forms.size:
+        measure_from(*arrays, stopped, (np.empty((_MOST_FACES, 4, 4)), np.empty((28, 7))))
+
+
+@kernel
+def measure_from(
+    points: Floats,
+    corners: Floats,
+    forms: Ints,
+    distances: Floats,
+    gradients: Floats,
+    nearest: Ints,
+    first: int,
+    room: tuple[Floats, Floats] | None,
+) -> int:
+    """From the `first` of all B * O objects on. Returns where it stopped, which without `room` is at a skew box.
+
+    The hulls of skew boxes take most of the time to compile, and without room for them they are left out.
+    """
+    for number in range(first, forms.size):
+        b, o = number // forms.shape[1], number % forms.shape[1]
+        form, own, slot = forms[b, o], corners[b, o], 0 if nearest.size else o
+        if form == SKIP:
+            continue
+        square, centre, u, v, w, half = _square_box(own)
+        radius, bottom, top = _cylinder(own)
+        faces, lines, solid = 0, 0, True
+        if form != CYLINDER and not square:
+            if room is None:
+                return number
+            faces, lines, solid = _hull(own, room[0], room[1])
+        for n in range(points.shape[1]):
+            point = (points[b, n, 0], points[b, n, 1], points[b, n, 2])
+            if form == CYLINDER:
+                distance, gradient = _to_cylinder(_minus(point, centre), radius, (top - bottom) / 2)
+            elif room is None or square:
+                distance, gradient = _to_box(_minus(point, centre), u, v, w, half)
+            else:
+                distance, gradient = _to_hull(point, room[0], faces, room[1], lines, solid)
+            if not distance >= distances[b, slot, n]:  # written so that NaN gets through
+                distances[b, slot, n] = distance
+                if gradients.size:
+                    gradients[b, slot, n, 0], gradients[b, slot, n, 1], gradients[b, slot, n, 2] = gradient
+                if nearest.size:
+                    nearest[b, n] = o
+    return forms.size
 
 
 @kernel
@@ -74,7 +97,7 @@ def cast(origins: Floats, directions: Floats, corners: Floats, forms: Ints, reac
                 reach[n], hit[n] = along, o
 
 
-@kernel
+@helper
 def _square_box(corners: Floats) -> tuple[bool, Vector, Vector, Vector, Vector, Vector]:
     """Whether the corners make a true box with a volume; its centre, three axes and half sizes."""
     first = _row(corners, 0)
@@ -91,14 +114,14 @@ def _square_box(corners: Floats) -> tuple[bool, Vector, Vector, Vector, Vector, 
     return square, centre, u, v, w, (half[0], half[1], abs(half[2]))
 
 
-@kernel
+@helper
 def _cylinder(corners: Floats) -> Vector:
     """Its radius, and the heights of its bottom and top."""
     low, high = corners[0, 2], corners[4, 2]
     return _length(_minus(_row(corners, 1), _row(corners, 0))) / 2, min(low, high), max(low, high)
 
 
-@kernel
+@helper
 def _hull(corners: Floats, planes: Floats, edges: Floats) -> tuple[int, int, bool]:
     """Fill in the hull's triangles and edges. Returns their numbers, and whether there is an inside.
 
@@ -136,13 +159,13 @@ def _hull(corners: Floats, planes: Floats, edges: Floats) -> tuple[int, int, boo
     return faces, lines, solid and faces > 0
 
 
-@kernel
+@helper
 def _put_plane(planes: Floats, face: int, side: int, normal: Vector, through: Vector) -> None:
     planes[face, side, 0], planes[face, side, 1], planes[face, side, 2] = normal
     planes[face, side, 3] = _dot(normal, through)
 
 
-@kernel
+@helper
 def _to_box(point: Vector, u: Vector, v: Vector, w: Vector, half: Vector) -> Found:
     x, y, z = _dot(point, u), _dot(point, v), _dot(point, w)
     distance, (a, b, c) = _to_corner(abs(x) - half[0], abs(y) - half[1], abs(z) - half[2])
@@ -150,7 +173,7 @@ def _to_box(point: Vector, u: Vector, v: Vector, w: Vector, half: Vector) -> Fou
     return distance, _along(_along(_along((0.0, 0.0, 0.0), u, a), v, b), w, c)
 
 
-@kernel
+@helper
 def _to_cylinder(point: Vector, radius: float, half_height: float) -> Found:
     x, y, z = point
     out = math.sqrt(x * x + y * y)
@@ -159,7 +182,7 @@ def _to_cylinder(point: Vector, radius: float, half_height: float) -> Found:
     return distance, (a * x, a * y, math.copysign(c, z))
 
 
-@kernel
+@helper
 def _to_corner(x: float, y: float, z: float) -> Found:
     """To the solid in which all three coordinates are negative."""
     beyond = (x + abs(x)) / 2, max(y, 0.0), (z + abs(z)) / 2  # unlike max, this keeps NaN
@@ -171,7 +194,7 @@ def _to_corner(x: float, y: float, z: float) -> Found:
     return (y, (0.0, 1.0, 0.0)) if y >= z else (z, (0.0, 0.0, 1.0))
 
 
-@kernel
+@helper
 def _to_hull(point: Vector, planes: Floats, faces: int, edges: Floats, lines: int, solid: bool) -> Found:
     highest, top = -math.inf, 0
     for face in range(faces):
@@ -191,7 +214,7 @@ def _to_hull(point: Vector, planes: Floats, faces: int, edges: Floats, lines: in
     return math.sqrt(least), _unit(away)
 
 
-@kernel
+@helper
 def _ray_to_hull(origin: Vector, direction: Vector, planes: Floats, faces: int) -> float:
     first = math.inf
     for face in range(faces):
@@ -203,7 +226,7 @@ def _ray_to_hull(origin: Vector, direction: Vector, planes: Floats, faces: int) 
     return first
 
 
-@kernel
+@helper
 def _ray_to_cylinder(origin: Vector, direction: Vector, radius: float, half_height: float) -> float:
     """Where the ray is within the radius and where it is within the height are two intervals."""
     (x, y, z), (dx, dy, dz) = origin, direction
@@ -218,53 +241,53 @@ def _ray_to_cylinder(origin: Vector, direction: Vector, radius: float, half_heig
     return math.inf if enter > leave or leave < 0 else enter if enter >= 0 else leave
 
 
-@kernel
+@helper
 def _over(planes: Floats, face: int, point: Vector) -> bool:
     """Whether the point's foot on a triangle's plane lies within the triangle."""
     outside = max(_above(planes, face, 1, point), _above(planes, face, 2, point), _above(planes, face, 3, point))
     return outside <= _EXACT
 
 
-@kernel
+@helper
 def _above(planes: Floats, face: int, side: int, point: Vector) -> float:
     return _dot(_normal(planes, face, side), point) - planes[face, side, 3]
 
 
-@kernel
+@helper
 def _normal(planes: Floats, face: int, side: int) -> Vector:
     return planes[face, side, 0], planes[face, side, 1], planes[face, side, 2]
 
 
-@kernel
+@helper
 def _row(array: Floats, row: int) -> Vector:
     return array[row, 0], array[row, 1], array[row, 2]
 
 
-@kernel
+@helper
 def _minus(a: Vector, b: Vector) -> Vector:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@kernel
+@helper
 def _along(start: Vector, step: Vector, times: float) -> Vector:
     return start[0] + times * step[0], start[1] + times * step[1], start[2] + times * step[2]
 
 
-@kernel
+@helper
 def _dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@kernel
+@helper
 def _cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@kernel
+@helper
 def _length(a: Vector) -> float:
     return math.sqrt(_dot(a, a))
 
 
-@kernel
+@helper
 def _unit(a: Vector) -> Vector:
     return _along((0.0, 0.0, 0.0), a, 1 / max(_length(a), 1e-30))

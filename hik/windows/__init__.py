@@ -1,17 +1,31 @@
 """Windows of observed and future frames, as a PyTorch dataset."""
 
+import sys
 from typing import TYPE_CHECKING
 
 import lazy_loader
+
+from hik.files.notices import explaining
 
 if TYPE_CHECKING:
     from hik.windows.catalog import Data
     from hik.windows.dataset import Windows
     from hik.windows.placement import Places
+    from hik.windows.warming import compile_in_background
 
-__all__ = ["Data", "Places", "Windows"]
+__all__ = ["Data", "Places", "Windows", "compile_in_background"]
 
 if not TYPE_CHECKING:  # imported late, so that `hik.windows.cutting` is free of torch
-    __getattr__, __dir__, _ = lazy_loader.attach(
-        __name__, submod_attrs={"catalog": ["Data"], "dataset": ["Windows"], "placement": ["Places"]}
-    )
+    _NAMES = {
+        "catalog": ["Data"],
+        "dataset": ["Windows"],
+        "placement": ["Places"],
+        "warming": ["compile_in_background"],
+    }
+    _find, __dir__, _ = lazy_loader.attach(__name__, submod_attrs=_NAMES)
+
+    def __getattr__(name: str) -> object:
+        if name != "Windows" or "torch" in sys.modules:
+            return _find(name)
+        with explaining("Importing PyTorch.", 2):
+            return _find(name)

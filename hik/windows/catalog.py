@@ -48,7 +48,9 @@ class Catalog(Sequence[Scene]):
         self.track_index = np.arange(len(self.track_scene)) + (stop - ends)[self.track_scene]
         self.track_person, self.track_frames = (self.per_track("tracks/person_id"), self.per_track("tracks/frames"))
         self.track_shift = self.per_track("tracks/first_row") - self.track_frames[:, 0]  # frame to row
-        self.measured = np.array([store.attributes["measured"] for store in self.stores])
+        measured = np.array([store.attributes["measured"] for store in self.stores])
+        # two rows per store: its measured joints, and their mirror image
+        self.measured = np.hstack([measured, measured[:, COMMON.mirror]]).reshape(-1, len(COMMON))
         for number, store in enumerate(self.stores):
             own = self.scene_store[self.track_scene] == number
             _check_spans(store, "poses/joints", self.track_frames[own] + self.track_shift[own, None], (len(COMMON), 3))

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from hik.access import Scene
 from hik.arrays import Bools, Ints, chosen_indices, on_host
 from hik.errors import ArgumentError
-from hik.skeleton import COMMON
 from hik.windows.arguments import batch_indices, names, whole
 from hik.windows.augmentation import Augmentation, strengths_of
 from hik.windows.catalog import Catalog, Data
@@ -164,12 +163,10 @@ class Cutter:
     def _bookkeeping(self, plan: Plan) -> Entries:
         catalog, placement = self._catalog, plan.placement
         entries: Entries = {
-            "measured": catalog.measured.take(plan.store, axis=0),
+            "measured": catalog.measured.take(2 * plan.store + plan.mirrored, axis=0),
             "scene": placement.scene,
             "frame": np.rint(placement.time + placement.step).astype(np.int64),
         }
-        if self.augment and plan.mirrored.any():
-            entries["measured"][plan.mirrored] = entries["measured"][plan.mirrored][:, COMMON.mirror]
         if self.persons == "one":
             return entries | {"person_id": catalog.track_person[placement.track]}
         entries["person_id"] = np.where(plan.slots >= 0, catalog.track_person[plan.slots], -1)

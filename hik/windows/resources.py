@@ -8,7 +8,7 @@ import math
 import os
 import weakref
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
@@ -75,22 +75,30 @@ class Resources(NamedTuple):
         if threads <= 1:
             work(slice(None))
         else:
-            at_once(work, [slice(count * n // threads, count * (n + 1) // threads) for n in range(threads)])
+            parts = [slice(count * n // threads, count * (n + 1) // threads) for n in range(threads)]
+            list(in_turns(work, parts, threads))
 
 
-def at_once(work: Callable[[slice], _Result], parts: list[slice]) -> list[_Result]:
-    """Each part on a thread of its own. `work` should mostly release the GIL."""
+def in_turns(work: Callable[[slice], _Result], parts: list[slice], threads: int) -> Iterator[_Result]:
+    """As `map`, with this thread taking one part in `threads`. `work` should mostly release the GIL."""
     futures: dict[int, Future[_Result]] = {}
-    with suppress(RuntimeError):  # no thread can start, as when Python is shutting down
-        for number in range(1, len(parts)):
-            futures[number] = _helpers(os.getpid()).submit(work, parts[number])
-    # What has not begun by its turn is done here: the other cores are busy, and waiting would be slower.
-    return [
-        work(part) if n not in futures or futures[n].cancel() else futures[n].result() for n, part in enumerate(parts)
-    ]
+    begun, process = 0, os.getpid()
+    try:
+        for number, part in enumerate(parts):
+            # From the second round on, the others get their next part too, so that they never wait for this thread.
+            until = min(number + threads + min(number, threads), len(parts))
+            with suppress(RuntimeError):  # no thread can start, as when Python is shutting down
+                for later in (later for later in range(begun, until) if later % threads):
+                    futures[later] = _helpers(process, threads - 1).submit(work, parts[later])
+            begun, future = until, futures.pop(number, None)
+            # What has not begun by its turn is done here: the other cores are busy, and waiting would be slower.
+            yield work(part) if future is None or process != os.getpid() or future.cancel() else future.result()
+    finally:
+        for future in futures.values():
+            future.cancel()
 
 
 @cache
-def _helpers(process: int) -> ThreadPoolExecutor:
+def _helpers(process: int, count: int) -> ThreadPoolExecutor:
     """Threads do not survive a fork, so each process has its own."""
-    return ThreadPoolExecutor(MOST_THREADS - 1, "hik-windows")
+    return ThreadPoolExecutor(count, "hik-windows")

@@ -190,9 +190,10 @@ def test_batches_arrive_on_the_device(windows, options):
 
 
 def test_an_error_in_the_background_arrives_and_the_thread_ends(windows):
+    earlier = set(threading.enumerate())
     batches = iter(windows.loader(batch_sampler=[[0], [10**6], [1]], device="cpu"))
     assert len(next(batches)["past"]) == 1
     with pytest.raises(hik.HikError, match="asked for"):
         next(batches)
     next(iter(windows.loader(device="cpu")))
-    assert not [thread for thread in threading.enumerate() if thread.name.startswith("hik-loader")]
+    assert not [thread for thread in set(threading.enumerate()) - earlier if thread.name.startswith("hik-loader")]

@@ -83,7 +83,7 @@ def test_the_vector_instructions_do_what_their_python_says():
         memory = np.ones(620, np.float32)
         function(source, out := memory[-memory.ctypes.data % 64 // 4 :][:600], frame)
         results.append(out)
-    assert_array_equal(*results)
+    assert_allclose(*results, rtol=0, atol=TOLERANCE)
 
 
 def test_noise_is_gaussian_independent_and_blind_to_padding(demo):

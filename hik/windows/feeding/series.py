@@ -6,6 +6,7 @@ it. So each thread makes one plan for several cuts and fills them, and small bat
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import repeat
 
 import numpy as np
 import torch
@@ -13,7 +14,7 @@ import torch
 from hik.arrays import Ints
 from hik.windows.batching import Batch, divided
 from hik.windows.cutting import Cutter
-from hik.windows.resources import Resources, at_once
+from hik.windows.resources import Resources, in_turns
 
 POSES_PER_CUT = 20_000  # at least one batch. A batch that is kept keeps its cut's memory
 _POSES_PER_PLAN = 80_000
@@ -22,7 +23,7 @@ _POSES_PER_PLAN = 80_000
 def series(
     windows: Cutter, order: Ints, epoch: int, batch_size: int, resources: Resources
 ) -> Iterator[Callable[[], list[Batch]]]:
-    """Jobs that give the batches of `order`, a few each."""
+    """Jobs that give the batches of `order`, a few each. They must run one after another."""
     poses = batch_size * (windows.observe + windows.predict)
     cut = batch_size * max(POSES_PER_CUT // poses, 1)
     planned = batch_size * max(_POSES_PER_PLAN // poses, 1) // cut * cut
@@ -36,8 +37,5 @@ def series(
             made += divided({key: torch.from_numpy(array) for key, array in arrays.items()}, batch_size)
         return made
 
-    def job(first: int) -> list[Batch]:
-        starts = range(first, len(order), planned)[:together]
-        return [batch for made in at_once(batches, [slice(at, at + planned) for at in starts]) for batch in made]
-
-    return (partial(job, first) for first in range(0, len(order), together * planned))
+    spans = [slice(at, at + planned) for at in range(0, len(order), planned)]
+    return (partial(next, made) for made in repeat(in_turns(batches, spans, together), len(spans)))

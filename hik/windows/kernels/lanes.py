@@ -7,7 +7,7 @@ numba's cache watches a kernel's own file alone, so after a change here, touch t
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial, wraps
+from functools import reduce, wraps
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
 from hik.arrays import Array, Floats
+from hik.motion import mirror
 from hik.skeleton import COMMON
 
 WIDTH = 3 * len(COMMON)
@@ -24,6 +25,7 @@ LINE = 16  # floats in a line of the cache
 RUN = 3 * LINE  # the fewest floats that are both whole points and whole lines
 Frame = tuple[Any, Any, Any, Any]  # in float32: the origin's x and y, and the heading's cos and sin
 
+_EYES = COMMON.indices("left_eyeball", "left_eye", "right_eye")
 _LANES = 8  # LLVM splits these where the processor's vectors are narrower
 _STARTS = [*range(0, WIDTH - _LANES, _LANES), WIDTH - _LANES]  # the last vector overlaps the one before it
 _VECTOR, _INT = ir.VectorType(ir.FloatType(), _LANES), ir.IntType(32)
@@ -110,11 +112,13 @@ def _emitted_by(emit: Callable[[_Call], None]) -> Callable[[_Function], _Functio
     return register
 
 
-def _turned(call: _Call, source: Any, start: int, order: Sequence[int], mirrored: bool = False) -> Any:
-    """The vector from `start` of the points that stand in this `order` at `source`, moved into the call's frame."""
+def _turned(
+    call: _Call, source: Any, start: int, order: Sequence[int], mirrored: bool = False, count: int = _LANES
+) -> Any:
+    """`count` values from `start` of the points that stand in this `order` at `source`, moved into the call's frame."""
     build, width = call.builder, 3 * len(order)
     x0, y0, cos, sin = cgutils.unpack_tuple(build, call.values[4])
-    places = {lane: divmod(start + lane, 3) for lane in range(_LANES)}
+    places = {lane: divmod(start + lane, 3) for lane in range(count)}
     own = call.picked(source, {lane: 3 * order[point] + axis for lane, (point, axis) in places.items()}, width)
     flat = {lane: 3 * order[point] + 1 - axis for lane, (point, axis) in places.items() if axis < 2}
     along = build.fmul(build.fsub(own, call.repeated([x0, y0, 0.0], start)), call.repeated([cos]))
@@ -125,10 +129,39 @@ def _turned(call: _Call, source: Any, start: int, order: Sequence[int], mirrored
     return call.merged(own, turned, {lane: lane for lane in flat})
 
 
-def _emit_turn(call: _Call, mirrored: bool = False) -> None:
-    source, target, order = call.address(0), call.address(2), COMMON.mirror if mirrored else range(len(COMMON))
+def _emit_turn(call: _Call) -> None:
+    source, target = call.address(0), call.address(2)
     for start in _STARTS:
-        call.store(_turned(call, source, start, order, mirrored), target, start)
+        call.store(_turned(call, source, start, range(len(COMMON))), target, start)
+
+
+def _emit_turn_and_mirror(call: _Call) -> None:
+    """The eyeball comes first and stays in registers: it is a long chain, and reading back a store would stall it."""
+    source, target, first = call.address(0), call.address(2), 3 * _EYES[0]
+    ball = _reflected(call, *(_turned(call, source, 3 * joint, COMMON.mirror, True, 3) for joint in _EYES))
+    for start in _STARTS:
+        own = {first + axis - start: axis for axis in range(3) if 0 <= first + axis - start < _LANES}
+        call.store(call.merged(_turned(call, source, start, COMMON.mirror, True), ball, own), target, start)
+
+
+def _reflected(call: _Call, *vectors: Any) -> Any:
+    """The point in the first three lanes of a vector, reflected in the plane between two more."""
+    build, point = call.builder, ir.VectorType(ir.FloatType(), 4)
+
+    def lanes(vector: Any, chosen: list[int]) -> Any:
+        return build.shuffle_vector(vector, vector, ir.VectorType(_INT, len(chosen))(chosen))
+
+    def dot(first: Any, second: Any) -> Any:
+        terms = build.fmul(first, second)
+        return reduce(build.fadd, [point([0.0] * 4), *(lanes(terms, [lane] * 4) for lane in range(3))])
+
+    ball, left, right = (lanes(vector, [0, 1, 2, 2]) for vector in vectors)
+    root = cgutils.get_or_insert_function(build.module, ir.FunctionType(point, [point]), "llvm.sqrt.v4f32")
+    across, least = build.fsub(left, right), point([1e-12] * 4)
+    length = build.call(root, [dot(across, across)])
+    across = build.fdiv(across, build.select(build.fcmp_ordered("<", length, least), least, length))
+    off = dot(build.fsub(ball, build.fmul(build.fadd(left, right), point([0.5] * 4))), across)
+    return lanes(build.fsub(ball, build.fmul(build.fadd(off, off), across)), [0, 1, 2, 3] * 2)
 
 
 def _points_in(frame: Frame, values: Floats) -> Floats:
@@ -143,12 +176,10 @@ def turn(source: Floats, start: int, target: Floats, at: int, frame: Frame) -> N
     target[at : at + WIDTH] = _points_in(frame, source[start : start + WIDTH])
 
 
-@_emitted_by(partial(_emit_turn, mirrored=True))
+@_emitted_by(_emit_turn_and_mirror)
 def turn_and_mirror(source: Floats, start: int, target: Floats, at: int, frame: Frame) -> None:
-    """As `turn`, and then negate x and exchange left and right."""
-    turn(source, start, target, at, frame)
-    pose = target[at : at + WIDTH].reshape(-1, 3)
-    pose[:] = pose[list(COMMON.mirror)] * (-1, 1, 1)
+    """`turn`, and then `motion.mirror`."""
+    target[at : at + WIDTH] = mirror(_points_in(frame, source[start : start + WIDTH]).reshape(-1, 3)).ravel()
 
 
 def _emit_turn_and_stream(call: _Call) -> None:

@@ -10,14 +10,12 @@ import numpy as np
 
 from hik.arrays import Array, Bools, Floats, Ints
 from hik.compiling import LEAN, helper, kernel
-from hik.skeleton import COMMON
 from hik.windows.kernels import lanes, streaming
 from hik.windows.kernels.draws import mixed
 from hik.windows.kernels.lanes import WIDTH, Frame
 
 NOISE_PLACES = 2**16
 _AHEAD = 20  # poses between asking for a row and using it. Windows are too short for the processor to guess in time
-_BALL, _LEFT, _RIGHT = (3 * joint for joint in COMMON.indices("left_eyeball", "left_eye", "right_eye"))
 
 
 @kernel(**LEAN)
@@ -103,7 +101,6 @@ def gather_joints(
                         lanes.turn(source, start, stage, at, frame)
                     else:
                         lanes.turn_and_mirror(source, start, stage, at, frame)
-                        _reflect_eyeball(stage, at)
                     if noise is not None and t < observe:
                         # Two stretches of the table: Gaussian again, in 2 ** 32 ways. Padding changes nothing.
                         words, table, scale = noise
@@ -113,25 +110,6 @@ def gather_joints(
                 cursor = streaming.advance(stage, out, cursor, WIDTH)
         streaming.finish(stage, out, cursor)
     lanes.fence()
-
-
-@helper(**LEAN)
-def _reflect_eyeball(pose: Floats, at: int) -> None:
-    """As `motion.mirror` does: there is no right eyeball to take the left one's place."""
-    left, right, ball, two = np.uint64(at + _LEFT), np.uint64(at + _RIGHT), np.uint64(at + _BALL), np.float32(2)
-    i, k = np.uint64(1), np.uint64(2)  # unsigned indices need no check for a minus
-    x, y, z = pose[left] - pose[right], pose[left + i] - pose[right + i], pose[left + k] - pose[right + k]
-    length = max(math.sqrt(x * x + y * y + z * z), np.float32(1e-12))
-    x, y, z = x / length, y / length, z / length
-    off = two * (
-        np.float32(0)
-        + (pose[ball] - (pose[left] + pose[right]) / two) * x
-        + (pose[ball + i] - (pose[left + i] + pose[right + i]) / two) * y
-        + (pose[ball + k] - (pose[left + k] + pose[right + k]) / two) * z
-    )
-    pose[ball] -= off * x
-    pose[ball + i] -= off * y
-    pose[ball + k] -= off * z
 
 
 @kernel(**LEAN)

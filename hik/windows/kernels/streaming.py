@@ -11,7 +11,7 @@ from hik.compiling import LEAN, helper
 from hik.windows.kernels import lanes
 from hik.windows.kernels.lanes import LINE, RUN, WIDTH, Frame
 
-STAGE = 1024  # floats; a row has from LINE to a quarter of this many
+STAGE = 4608  # floats; a row has from LINE to a tenth of this many
 _AHEAD = 1536  # floats between asking for a line and using it
 # Where the next row goes on the stage, how much of the stage was sent, and the output's offset of the stage's start.
 Cursor = tuple[int, int, int]
@@ -32,12 +32,12 @@ def begin(out: Floats, at: int, count: int) -> Cursor:
 
 @helper(**LEAN, forceinline=True)
 def advance(stage: Floats, out: Floats, cursor: Cursor, width: int) -> Cursor:
-    """After a row was put on the stage. That row waits, since reading what was only just written stalls."""
+    """After a row was put on the stage. The last three rows wait, since reading what was only just written stalls."""
     filled, sent, base = cursor
     if sent < 0:
         sent = -sent - LINE
         lanes.copy(stage, 0, out, base, sent)
-    while sent + LINE <= filled:
+    while sent + LINE <= filled - 2 * width:
         lanes.stream(stage, sent, out, base + sent)
         sent += LINE
     if filled + 2 * width <= STAGE:
