@@ -11,6 +11,7 @@ LEGS, ARMS = (
     np.array([COMMON.indices(*(f"{side}_{joint}" for joint in chain)) for side in ("left", "right")])
     for chain in (("hip", "knee", "ankle"), ("shoulder", "elbow", "wrist"))
 )
+HEAD = COMMON.index("head")
 TOES, FLOOR = COMMON.indices("left_foot", "right_foot"), 0.05  # as in `foot_skating`
 
 
@@ -36,11 +37,13 @@ def _of_track(old: np.ndarray, new: np.ndarray, fps: float) -> dict[str, np.ndar
     slide, new_slide = (np.linalg.norm(np.diff(j[:, TOES, :2], axis=0), axis=-1)[down] * fps for j in (old, new))
     leg, new_leg = (np.median(np.linalg.norm(np.diff(j[:, LEGS], axis=2), axis=-1).sum(2)) for j in (old, new))
     reach, new_reach = (np.linalg.norm(np.ptp(j[:, LEGS[:, 0], :2].mean(1), axis=0)) for j in (old, new))
+    height, new_height = (np.quantile(j[:, HEAD, 2] - j[:, TOES, 2].min(1), 0.9) for j in (old, new))
     return {
         "limb_degrees": np.concatenate([degrees(LEGS), degrees(ARMS)]),
         "leg_degrees": degrees(LEGS),
         "bone_change_mm_most": 1000 * np.ptp(bone_lengths(new), axis=0),
         "path_off_legs_percent": np.array(100 * abs(new_reach / reach * leg / new_leg - 1) if reach > 0.5 else np.nan),
+        "height_change_percent": np.array(100 * abs(new_height / height - 1) if height > 1.2 else np.nan),
         "skating_source": foot_skating(old, fps),
         "skating": foot_skating(new, fps),
         "same_feet_source": slide,  # the speed of the toes that are down in the source
