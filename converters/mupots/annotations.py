@@ -37,7 +37,7 @@ def read_annotations(file: SourceFile) -> Annotations:
 
     rows = _cells(file, "annotations", pose)
     points = rows[..., :-1].reshape(*rows.shape[:2], len(SKELETON), 3)
-    present = np.isfinite(points).all((2, 3)) & points.any((2, 3))
+    present = np.asarray(np.isfinite(points).all((2, 3)) & points.any((2, 3)))
     check_limbs(file, points[present] / 1000, LANDMARKS)
     return Annotations(points, present, present & (rows[..., -1] > 0))
 

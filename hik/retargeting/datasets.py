@@ -87,7 +87,8 @@ class _Job(NamedTuple):
         )
 
     def solve(self, part: Part) -> dict[str, Array]:
-        castings, values = [self._casting(scene, track.person_id) for scene, track in part], {}
+        castings = [self._casting(scene, track.person_id) for scene, track in part]
+        values: dict[int, Floats] = {}
         alike: dict[tuple[float, Figure], list[int]] = {}
         for index, ((scene, _), casting) in enumerate(zip(part, castings)):
             alike.setdefault((scene.fps, casting.figure), []).append(index)
