@@ -147,7 +147,7 @@ class Kitchen:
     def _place(self, xlim: list[float], ylim: list[float], dataset: str, last_frame: int) -> None:
         self.xlim, self.ylim, self.zlim = xlim, ylim, list(PLOT_LIMITS.get(dataset, PLOT_LIMITS["A"])[2])
         self.dataset, self.last_frame = dataset, last_frame
-        self.center3d = np.mean([[self.xlim, self.ylim, self.zlim]], axis=-1, dtype=np.float32)
+        self.center3d = np.array([[self.xlim, self.ylim, self.zlim]], np.float32).mean(-1)
 
     @staticmethod
     def load_for_dataset(dataset: str, data_location: PathLike) -> "Kitchen":

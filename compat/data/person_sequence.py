@@ -122,8 +122,10 @@ class PersonSequence:
 
     def get_frame(self, frame: int, as_quaternions: bool = False) -> dict[str, Any]:
         """Views of that frame's rows. `KeyError` if the person is absent."""
-        if (row := self._row(frame)) is None:
-            raise _AbsentError(f"{self.uid} has no frame {frame!r}. Ask is_valid_at_frame first.")
+        # Programs call this for every pose, so the usual case takes no further call.
+        frame, span = frame if type(frame) is int else _number(frame), self._unbroken
+        if (row := frame - span.start if frame in span else self._row(frame)) is None:
+            raise _AbsentError(f"{self.uid} has no frame {frame}. Ask is_valid_at_frame first.")
         return {
             "pose3d": self.poses3d[row],
             "act": self.act[row],
@@ -131,7 +133,7 @@ class PersonSequence:
             "transforms": (self._quaternions["transforms"] if as_quaternions else self.transforms)[row],
             "betas": self.betas,
             "pid": self.pid,
-            "frame": int(frame),
+            "frame": frame,
         }
 
     def get_smpl_as_quaterions(self) -> Floats:
@@ -162,8 +164,9 @@ class PersonSequence:
         return range(self._listed[0], self._listed[-1] + 1) if len(self._listed) else range(0)
 
     @cached_property
-    def _is_unbroken(self) -> bool:
-        return len(self.frames) == len(self._span)
+    def _unbroken(self) -> range:
+        """`frames` if they have no gap, and else empty."""
+        return self._span if len(self.frames) == len(self._span) else range(0)
 
     def _lists(self, frame: int) -> bool:
         span, frame = self._span, _number(frame)
@@ -173,7 +176,7 @@ class PersonSequence:
         span, frame = self._span, frame if type(frame) is int else _number(frame)
         if frame not in span:
             return None
-        return frame - span.start if self._is_unbroken else self.frame2index.get(frame)
+        return frame - span.start if self._unbroken else self.frame2index.get(frame)
 
     @cached_property
     def _quaternions(self) -> dict[str, Floats]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from hik import motion
 from hik.arguments import checked
-from hik.arrays import Floats
+from hik.arrays import Array, Floats
 from hik.errors import ArgumentError
 
 __all__ = ["apply_rotation_to_seq", "quaternion2rvecs", "rot3d", "rvecs2quaternion"]
@@ -27,7 +27,7 @@ def rvecs2quaternion(rvecs: Floats) -> Floats:
 
 
 @checked(quats="(..., 4)", mask="(...)")
-def quaternion2rvecs(quats: Floats, mask: Floats | None = None) -> Floats:
+def quaternion2rvecs(quats: Floats, mask: Array | None = None) -> Floats:
     """(..., 4) quaternions as (..., 3) rotation vectors, with zeros where `mask`, over the first axes, is 0."""
     rvecs = motion.quaternion_to_rotvec(quats)
     if mask is not None:

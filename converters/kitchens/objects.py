@@ -39,7 +39,7 @@ def mended_object(facts: object, shapes: Array, description: str, data: str, rep
     if not isinstance(multiplier, int | float) or not 0 <= multiplier < 2**31 or multiplier % 1:
         raise SourceError(f"{description}: frame_multiplier is {multiplier!r}, not a whole number. {_AGAIN}")
     rows = _rows(shapes, str(facts["shape"]), data, repairs)
-    finite = (np.abs(rows) < LARGEST).all(tuple(range(1, rows.ndim)))
+    finite = np.asarray((np.abs(rows) < LARGEST).all(tuple(range(1, rows.ndim))))
     if not finite.any():
         repairs.append(f"{data} has no row of finite numbers. The object is left out.")
         return None

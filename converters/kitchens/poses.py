@@ -56,7 +56,8 @@ def mended(stored: Mapping[str, Array], name: str, repairs: list[str]) -> dict[s
     if lacking := [key for key in _KEYS if key not in stored]:
         raise SourceError(f"{name} lacks {listing(lacking)}. {_AGAIN}")
     frames, usable = _numbered(stored["frames"], name)
-    arrays, broken = {"frames": frames}, [] if usable.all() else ["frames"]
+    arrays: dict[str, Array] = {"frames": frames}
+    broken = [] if usable.all() else ["frames"]
     for key, row in _ROWS.items():
         array, shape = stored[key], (len(frames), *row)
         if array.shape not in (shape, (len(frames), np.prod(row))) and (array.size or len(frames)):
