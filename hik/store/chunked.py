@@ -15,7 +15,7 @@ from hik.store.files import REQUESTS_AT_ONCE, TRIES, Files, UnreachableError
 from hik.store.layout import Shard, chunk_checksum, damaged, is_url, parse_metadata, shard_key
 
 CACHE_BYTES = 64 * 1024 * 1024  # per array and process
-# Seconds between first requests. A small server drops connections that come in a burst, which then wait for a second.
+# Seconds between first requests. A small server drops connections that come in a burst.
 _PAUSE = 0.005
 
 

@@ -123,6 +123,8 @@ class _Web:
         base, mark, query = url.partition("?")  # a token in the query goes with every request
         self._base, self._query = base.rstrip("/"), mark + query
         self._serves_ranges = self._warned = False
+        self._settings: dict[str, Any] = {}
+        self._quickest = float("inf")  # seconds from a request to the beginning of its answer
         self._prefixes: dict[int, tuple[threading.Lock, dict[str, _Prefix]]] = {}  # by process, as files' positions are
 
     def read(self, key: str, start: int = 0, stop: int | None = None) -> bytes | None:
@@ -147,14 +149,30 @@ class _Web:
                 raise _unreachable(f"{self._base}/{key}", cause) from error
         raise _unreachable(f"{self._base}/{key}", f"the server's answer broke off {TRIES} times")
 
+    def _get(self, url: str, headers: dict[str, str]) -> Any:
+        """As `Session.get`, which spends most of its time searching the environment for proxies again."""
+        from requests import Request
+
+        session = _session(os.getpid())
+        self._settings = self._settings or session.merge_environment_settings(url, {}, True, None, None)
+        request, started = session.prepare_request(Request("GET", url, headers)), time.monotonic()
+        # A busy server drops new connections, and the system would try again only after a second.
+        connecting = min(0.05 + 4 * self._quickest, _TIMEOUTS[0])
+        try:
+            response = session.send(request, timeout=(connecting, _TIMEOUTS[1]), **self._settings)
+        except OSError:
+            if connecting == _TIMEOUTS[0] or time.monotonic() - started > _TIMEOUTS[0]:
+                raise
+            response = session.send(request, timeout=_TIMEOUTS, **self._settings)
+        self._quickest = min(self._quickest, time.monotonic() - started)
+        return response
+
     def _fetch(self, key: str, start: int, stop: int | None, prefixes: dict[str, _Prefix] | None) -> bytes | None:
         from requests import RequestException
 
         url, partial = f"{self._base}/{quote(key)}", start > 0 or stop is not None
         headers = {"Range": f"bytes={start}-{'' if stop is None else stop - 1}", "Accept-Encoding": "identity"}
-        with _session(os.getpid()).get(
-            url + self._query, headers=headers if partial else {}, stream=True, timeout=_TIMEOUTS
-        ) as response:
+        with self._get(url + self._query, headers if partial else {}) as response:
             if response.status_code in (404, 410):
                 return None
             if response.status_code == 416:  # the file ends before `start`
@@ -163,7 +181,7 @@ class _Web:
                 raise _unreachable(url, f"the server answered {response.status_code} {response.reason}")
             try:
                 if not partial:
-                    return response.content
+                    return _content(response)
                 if response.status_code == 206:
                     self._serves_ranges = True
                     return _promised_range(response, start)
@@ -185,9 +203,14 @@ class _Web:
 def _promised_range(response: Any, start: int) -> bytes:
     """Without a Content-Length, only the range tells that a response was cut short."""
     promised = re.match(r"bytes\W+(\d+)-(\d+)", response.headers.get("Content-Range", ""), re.IGNORECASE)
-    if promised and (int(promised[1]), int(promised[2]) + 1) != (start, start + len(response.content)):
+    content = _content(response)
+    if promised and (int(promised[1]), int(promised[2]) + 1) != (start, start + len(content)):
         raise _BrokenResponse
-    return response.content
+    return content
+
+
+def _content(response: Any) -> bytes:
+    return b"".join(response.iter_content(2**20))  # `response.content` reads 10 kB at a time
 
 
 @cache
