@@ -10,7 +10,7 @@ from torch import Tensor
 
 from hik.arrays import Bools
 from hik.errors import ArgumentError
-from hik.protocols import H36M_COPIES, H36M_JOINTS
+from hik.protocols import H36M_COPIES, H36M_JOINTS, Protocol
 from hik.skeleton import COMMON
 
 from ..blocks.constants import picked
@@ -69,6 +69,16 @@ class PoseForecaster(Forecaster):
         hips = COMMON.indices("left_hip", "right_hip")
         self._y_up = config.y_up and self.positions
         self._has_hips = config.representation == "joints" and not self._y_up and all(live[hip] == hip for hip in hips)
+
+    @classmethod
+    def protocol_settings(cls, config: Any, protocol: Protocol) -> dict[str, Any]:
+        """A preset's augmentations are left out where the protocol's representation cannot have them."""
+        form = protocol.representation
+        unfit = (
+            () if form.name == "joints" else ("speed", "noise") if len(form.shape) > 1 else ("speed", "noise", "mirror")
+        )
+        augment = tuple(name for name in config.augment if name not in unfit)
+        return super().protocol_settings(config, protocol) | {"augment": augment}
 
     @classmethod
     def window_options(cls, config: Any) -> dict[str, Any]:

@@ -154,6 +154,17 @@ def test_martinez_models_the_root_and_draws_takes_evenly(tmp_path):
     assert model.loss(batch | {"future": batch["future"] + (torch.arange(99) < 6)}, Step()) > model.loss(batch, Step())
 
 
+@pytest.mark.parametrize(
+    ("name", "protocol"), [("ltd", "h36m-angles"), ("ses-gcn", "h36m-joints"), ("mrt", "h36m-joints")]
+)
+def test_a_laptop_preset_trains_under_a_protocol_that_lacks_some_augmentations(name, protocol, tmp_path):
+    angles = np.random.default_rng(0).normal(0, 0.3, (70, 99))
+    scene = made_up.scene("take", [made_up.track(0, 0, 70, native_angles=angles)], subject="S1")
+    data = made_up.dataset(scene, native_angle_names=h36m.ANGLE_NAMES)
+    model = quickly(name, data, tmp_path, preset="laptop", protocol=protocol, steps=2, batch_size=2, validation=0)
+    assert ("mirror" in model.config.augment, model.config.y_up) == (protocol == "h36m-joints", name == "ses-gcn")
+
+
 def test_mrt_without_company_forecasts_each_person_alone(tmp_path):
     data = walkers()
     model = quickly("mrt", data, tmp_path, social=False, objective="positions", **TINY)
