@@ -81,7 +81,7 @@ def import_weights(
         built = kind(config, facts)
     # What the authors do not save stays as it starts: masks of all ones, and a discriminator.
     absent = {k: v for k, v in built.state_dict().items() if k.endswith("_mask") or k.startswith("discriminator.")}
-    _check_fit(built, weights := absent | statistics | weights, model, path)
+    _check_fit(built, weights := {**absent, **statistics, **weights}, model, path)
     if model == "ses-gcn" and not dense:
         weights |= _masks(built, Path(masks).expanduser() if masks else path.parent)
     built.load_state_dict(weights)

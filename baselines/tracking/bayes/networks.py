@@ -8,10 +8,11 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor, nn
 from torch.nn import functional
 
-from hik.arrays import Array, Floats
+from hik.arrays import Floats
 from hik.baselines.blocks.constants import picked
 from hik.baselines.blocks.frames import to_local, to_world, turned
 from hik.baselines.blocks.losses import masked_mean, recorded
@@ -71,7 +72,7 @@ class _Network(Model):
         keep = torch.rand(values.shape, generator=generator, device=values.device) >= self.config.dropout
         return values * keep / (1 - self.config.dropout)
 
-    def _given(self, array: Array) -> Tensor:
+    def _given(self, array: ArrayLike) -> Tensor:
         return torch.as_tensor(array, dtype=torch.float32, device=self.device)
 
     def _noisy(self, poses: Tensor) -> Tensor:
