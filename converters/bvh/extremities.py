@@ -83,8 +83,6 @@ def _foot(tree: Tree, found: dict[str, int], side: str, leg: float) -> None:
 
 
 def _spine(tree: Tree, found: dict[str, int], chest: int, heights: Floats) -> list[int]:
-    if SPINE.keys() & found.keys():
-        return []
     top = found.get("neck", chest)
     low = heights[found["pelvis"]] if "pelvis" in found else 0.17
     high = heights[top] if "neck" in found else 1.08
@@ -97,5 +95,6 @@ def _spine(tree: Tree, found: dict[str, int], chest: int, heights: Floats) -> li
             spine.append(joint)
     if len(spine) >= len(SPINE):
         wanted = low + (high - low) * np.array(list(SPINE.values()))
-        found.update(zip(SPINE, min(combinations(spine, 3), key=lambda own: np.abs(heights[list(own)] - wanted).sum())))
+        best = min(combinations(spine, 3), key=lambda own: np.abs(heights[list(own)] - wanted).sum())
+        found |= {name: joint for name, joint in zip(SPINE, best) if name not in found and joint not in found.values()}
     return spine

@@ -70,7 +70,7 @@ def _off(ratio: Floats, usual: float, spread: float) -> Floats:
 
 
 def _pairs(tree: Tree) -> list[_Pair]:
-    twins = []
+    twins: list[tuple[int, int]] = []
     for children in tree.children:
         long = sorted((c for c in children if tree.reach[c] > 0.7 * tree.long_bone), key=lambda c: -tree.reach[c])
         twins += combinations(long[:_MOST_JOINTS], 2)

@@ -126,11 +126,11 @@ def likely_up(takes: Sequence[Floats], usual: str, at_rest: Floats | None = None
 def floor_shift(joints: Floats) -> float:
     """What to add to the heights of (T, 29, 3) joints that are off the floor throughout, and 0 for any others.
 
-    Somebody who sits or lies may do so on furniture, and so is given more room than somebody who stands.
+    Somebody who sits or lies may do so on furniture, and so is given more room above it than somebody who stands.
     """
     lowest = joints[..., 2].min(-1)
     spans = joints[:, [leg[0] for leg in _LEGS], 2] - joints[:, [leg[2] for leg in _LEGS], 2]
     stands = np.mean(spans.max(-1) > 0.85 * leg_length(joints)) > 0.5
     usual, tolerance = float(np.median(lowest)), _STANDING_TOLERANCE if stands else _FLOOR_TOLERANCE
-    sunk = usual < -_FLOOR_TOLERANCE or lowest.max() < -tolerance
+    sunk = usual < -_FLOOR_TOLERANCE or lowest.max() < -_STANDING_TOLERANCE
     return -usual if sunk or np.quantile(lowest, 0.02) > tolerance else 0.0

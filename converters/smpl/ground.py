@@ -23,7 +23,7 @@ def grounded(ankles: Floats, neck: Floats) -> tuple[Floats, float]:
     ankles, neck = transformed(rough, ankles), transformed(rough, neck)
     posture = standing_direction(ankles.mean(1), neck)
     lower = ankles[np.arange(len(ankles)), (ankles @ posture).argmin(1)]
-    slope = np.arccos(min(floor_normal(lower, posture, doubt=45, noise=0.15) @ posture, 1))
+    slope = np.arccos(np.clip(floor_normal(lower, posture, doubt=45, noise=0.15) @ posture, -1, 1))
     if slope > _MOST_SLOPE and _rise(lower @ posture):
         transform, rise = upon_lowest(posture, ankles)
         return transform @ rough, rise
@@ -58,7 +58,7 @@ def in_one_world(people: dict[int, Roaming], pelvis: dict[int, Floats]) -> dict[
         return turn, pelvis[id][row] + person.trans[row] - turn @ (pelvis[id][row] + person.seen[row, 3:])
 
     first, *others = sorted(people, key=lambda id: people[id].frames[0])
-    placed = {first: np.eye(4)}
+    placed: dict[int, Floats] = {first: np.eye(4)}
     for id in others:
         apart = {other: np.abs(people[other].frames - people[id].frames[0]) for other in placed}
         guide = min(apart, key=lambda other: apart[other].min())

@@ -81,6 +81,7 @@ def test_a_mapping_overrules_what_is_found(tmp_path):
         convert(tmp_path, text, mapping={"left_knee": "RightLeg"})
     mapping = {"left_wrist": "Pfote", "right_wrist": "Tatze"}
     assert_in_place(convert(tmp_path, text, mapping=mapping))
+    assert convert(tmp_path, text, mapping={"spine3": "Spine2"}).extra["mapping"]["spine1"] == "Spine"
     assert_in_place(convert(tmp_path, text, mapping=put(tmp_path / "map.json", json.dumps(mapping))))
     with pytest.raises(hik.HikError, match="Did you mean 'Pfote'"):
         convert(tmp_path, text, mapping={"left_wrist": "Pfoten"})

@@ -190,7 +190,7 @@ def test_real_files_of_many_producers(real, tmp_path, recwarn):
             (scene,) = reading.scenes
         up, metres = REAL.get(path.stem, ("y", 0.01))
         assert up_and_unit(scene)[0] == up and (not metres or up_and_unit(scene)[1] == pytest.approx(metres)), path
-        assert abs(np.median(scene.tracks[0].joints[..., 2].min(1))) < 0.2, path
+        assert abs(np.median(scene.tracks[0].joints[..., 2].min(1)) - 0.08) < 0.12, path
         if found := re.search(r"dropped \((\d+)", " ".join(reading.info.notes)):
             dropped[path.stem] = int(found[1])
     assert dropped == {"02_01": 5, "MCPM_20230410_150228": 1}

@@ -34,7 +34,7 @@ def read_views(
     refuses a calibration by which nobody matches, or people have the wrong size or lie on their sides.
     `layout` names the order of the keypoints, which is otherwise told by their number and proportions.
     """
-    layout = layout and known_layout(layout)
+    named = known_layout(layout) if layout else ""
     calibration = read_calibration(cameras, unit=unit, up=up, floor=floor)
     names = [camera.name for camera in calibration.cameras]
     notes: list[str] = []
@@ -63,8 +63,8 @@ def read_views(
         notes.append(f"Cameras without detections are left out: {listing(idle, 8)}.")
     listed = [frame for one in own.values() for frame in one.files or one.frames]
     keypoints = np.concatenate([one.keypoints for one in own.values()])
-    if not layout and (layout := likely_layout(keypoints)) != (usual := layouts_of(keypoints.shape[1])[0]):
-        notes.append(f"By their proportions the keypoints are {layout}, not {usual}; --layout overrides that.")
+    if not named and (named := likely_layout(keypoints)) != (usual := layouts_of(keypoints.shape[1])[0]):
+        notes.append(f"By their proportions the keypoints are {named}, not {usual}; --layout overrides that.")
     views = Views(
         used,
         keypoints,
@@ -74,7 +74,7 @@ def read_views(
         name,
         calibration.source_transform,
         frames=range(min(listed), max(listed) + 1),
-        layout_name=layout,
+        layout_name=named,
     )
     notes += _check_frames(own, poses)
     return replace(views, notes=notes + (check_views(views, calibration, cameras) if check else []))
