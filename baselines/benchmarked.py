@@ -1,6 +1,7 @@
 """What `hik benchmark` asks of the trainer. The library finds this module by its entry point."""
 
 import csv
+import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict
@@ -10,13 +11,13 @@ from typing import Any
 from hik import protocols
 from hik.errors import ArgumentError
 
-from .training.checkpoints import Description
+from .training.checkpoints import WEIGHTS, Description
 from .training.forecaster import Forecaster
 from .training.logs import TABLE
 from .training.model import Model, find_model
 from .training.run import train
 
-__all__ = ["configuration", "describe", "train"]
+__all__ = ["configuration", "describe", "train", "weights_id"]
 
 
 def configuration(
@@ -41,6 +42,15 @@ def describe(folder: Path, model: Model) -> dict[str, str]:
     with suppress(OSError, ValueError, KeyError, TypeError), (folder / TABLE).open(encoding="utf-8-sig") as log:
         about["training_seconds"] = f"{max(float(line['seconds']) for line in csv.DictReader(log)):.1f}"
     return about
+
+
+def weights_id(folder: Path) -> str:
+    """A short hash of a run's weights."""
+    Description.read(folder)
+    if not (folder / WEIGHTS).is_file():
+        raise ArgumentError(f"{folder} has no {WEIGHTS} yet. Let its training go on.")
+    with (folder / WEIGHTS).open("rb") as file:
+        return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()[:12]
 
 
 def _require_forecaster(kind: type[Model], name: str) -> None:

@@ -19,7 +19,7 @@ FLOOR, TRAINED, FOLDER, REAL, PUBLISHED = KINDS = "floor", "trained", "folder", 
 _KEY = ["model", "kind", "seed"]
 _FIGURE = ["action", "metric", "horizon_ms", "frame", "value", "unit", "cases", "deviations"]
 _ABOUT = """protocol data synthetic recipe trained_on parameters training_seconds samples metrics hardware threads hik
-    command caveats notes takes freedom fingerprint""".split()  # noqa: SIM905
+    command caveats notes takes freedom fingerprint weights""".split()  # noqa: SIM905
 _NUMBERS = {"seed", "horizon_ms", "frame", "value", "cases", "parameters", "training_seconds", "samples", "threads"}
 _NUMBERS |= {"freedom", "synthetic"}
 is_measurements = begins(rb'"?model"?,"?kind"?,"?seed"?,"?action"?,')
@@ -51,7 +51,7 @@ def read_measurements(path: Path) -> list[Measurement]:
     found: dict[tuple[str, ...], Measurement] = {}
     lines = csv.DictReader(io.StringIO(_text(path), newline=""), strict=True)
     try:
-        if lacking := [name for name in (*_KEY, *_FIGURE, *_ABOUT) if name not in (lines.fieldnames or ())]:
+        if lacking := [name for name in (*_KEY, *_FIGURE) if name not in (lines.fieldnames or ())]:
             raise ValueError(f"it has no column {lacking[0]}")
         for line in lines:
             if None in line or None in line.values():
@@ -62,9 +62,9 @@ def read_measurements(path: Path) -> list[Measurement]:
             if kind not in KINDS:
                 raise ValueError(f"there is no kind {kind!r}")
             one = found.setdefault(key, Measurement(model, kind, int(seed) if seed else None, []))
-            one.about.update({name: cells[name] for name in _ABOUT if cells[name]})
+            one.about.update({name: cells[name] for name in _ABOUT if cells.get(name)})
             one.figures.append(_figure(cells))
-        if bare := [one.model for one in found.values() if one.kind != PUBLISHED and "fingerprint" not in one.about]:
+        if bare := [one.model for one in found.values() if not _is_described(one)]:
             raise ValueError(f"the line that describes {bare[0]} is gone")
     except (ValueError, csv.Error) as error:
         raise SourceError(
@@ -89,6 +89,12 @@ def amending(path: Path) -> Iterator[list[Measurement]]:
 
 def read_if_any(path: Path) -> list[Measurement]:
     return read_measurements(path) if path.is_file() and path.stat().st_size else []
+
+
+def _is_described(one: Measurement) -> bool:
+    needed = ["protocol", "data", "synthetic", "fingerprint"] * (one.kind != PUBLISHED)
+    needed += ["recipe", "samples", "hardware", "threads", "takes", "freedom"] * (one.kind not in (PUBLISHED, REAL))
+    return all(name in one.about for name in needed)
 
 
 def _text(path: Path) -> str:

@@ -145,6 +145,11 @@ def check_joinable(known: Iterable[Measurement], others: Sequence[Measurement], 
                     f"{file} has a row {b.model!r} that is `{b.about.get('recipe')}`, and this one is "
                     f"`{a.about.get('recipe')}`. Give it a label= of its own, or replace that row with --overwrite."
                 )
+            if a.model == b.model and len({one.about["weights"] for one in (a, b) if "weights" in one.about}) > 1:
+                raise ArgumentError(
+                    f"{file} has a row {b.model!r} of other weights. Give this one a label= of its own, or replace "
+                    "that row with --overwrite."
+                )
 
 
 def check_tables(folder: Path) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
 from hik import registry
+from hik.access import Dataset, as_dataset
 from hik.errors import ArgumentError, unknown
 from hik.protocols.forecasters import FLOORS
 
@@ -56,7 +57,7 @@ class Row:
 
     @property
     def kind(self) -> str:
-        """ "floor", "trained" or "folder". A folder with a model's name is reached as ./NAME."""
+        """One of "floor", "trained" and "folder". A folder with a model's name is reached as ./NAME."""
         return "floor" if self.model in FLOORS else "trained" if self.model in registry.names("models") else "folder"
 
     @property
@@ -90,7 +91,16 @@ class Row:
         return dict(sorted(self.settings.items())) | {_FORECAST + k: v for k, v in sorted(self.forecast.items())}
 
     def _data_names(self) -> list[str]:
-        return [portable(data if isinstance(data, str | Path) else data.name) for data in self.train_data]
+        return [
+            portable(data) if isinstance(data, str | Path) else data_name(as_dataset(data)) for data in self.train_data
+        ]
+
+
+def data_name(data: Dataset) -> str:
+    """Of a part of a dataset too: its one scene, or how many it has."""
+    if not data or len(data) == len(next(iter(data.values())).dataset):
+        return data.name
+    return next(iter(data)) if len(data) == 1 else f"{data.name}[{len(data)}]"
 
 
 def portable(path: Any) -> str:

@@ -163,7 +163,7 @@ class Evaluation:
         """`sources` are for the nearest neighbour, in place of the data."""
         trial = self.trial(model)
         if _lacks_data(model):
-            library = trial.protocol.training_apart(list(sources) or [self.data], trial.data)
+            library = self.training_scenes(trial, sources)
             model = NearestNeighbour(trial.protocol, library)
             trial.notes.append(f"It copies from {listing(f'{len(one):,} scenes of {one.name}' for one in library)}.")
         caller = Caller(trial, model)
@@ -175,6 +175,11 @@ class Evaluation:
             trial.notes.append("With one sample, the forecaster counts as deterministic. If not, pass --samples.")
         name = getattr(model, "name", None) or getattr(model, "__name__", type(model).__name__)
         return Outcome(trial, scores, str(name), caller.samples)
+
+    def training_scenes(self, trial: Trial, sources: Iterable[Dataset] = ()) -> list[Dataset]:
+        """What may be learnt from `sources`, or else from the data; from its whole dataset, if all of it is tested."""
+        own = next(iter(self.data.values())).dataset if len(self.data) == len(trial.data) else self.data
+        return trial.protocol.training_apart(list(sources) or [own], trial.data)
 
     @property
     def _needs_samples(self) -> bool:

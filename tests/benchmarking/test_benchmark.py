@@ -109,6 +109,17 @@ def test_rows_share_a_run_and_later_ones_join_without_the_weights(run, trainings
     assert lines.loc["my run", "low"] == lines.loc["simlpe (lr=0.01)", "low"] < lines.loc["my run", "high"]
 
 
+def test_a_folder_that_was_trained_again_is_not_taken_for_its_old_row(run, cli, tmp_path):
+    options = {"out": tmp_path / "mine", "preset": "tiny", "quiet": True, **QUICK}
+    hik.baselines.train("simlpe", "lab", **options)
+    run(tmp_path / "mine")
+    hik.baselines.train("simlpe", "lab", seed=1, overwrite=True, **options)
+    with pytest.raises(hik.HikError, match="other weights"):
+        run(tmp_path / "mine")
+    command = "evaluate", tmp_path / "mine", "--protocol", "windows", "--data", "lab", "--device"
+    assert cli(*command, "cpu")[0] == 0 and "no device cuda:99" in cli(*command, "cuda:99")[2]
+
+
 def test_only_training_scenes_are_learnt_from(run, trainings):
     lab("other")
     results = run(["simlpe", "simlpe train-data=lab,other"], validation="S2")

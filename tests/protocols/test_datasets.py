@@ -67,6 +67,14 @@ def test_training_sees_what_evaluation_sees_and_no_test_subject(takes, name):
         protocol.training_windows(takes, augment="noise")
 
 
+def test_each_validation_subject_gets_the_standard_windows():
+    scenes = [take(subject, number) for subject in ("S1", "S5", "S9") for number in (1, 2)]
+    data = made_up.dataset(*scenes, native_skeleton=h36m.SKELETON, native_angle_names=h36m.ANGLE_NAMES)
+    assert set(hik.evaluate(frozen, "h36m-angles", data, validation=["S1", "S9"]).table["cases"]) == {16}
+    with pytest.raises(hik.HikError, match="Test data cannot"):
+        hik.evaluate(frozen, "h36m-angles", data, validation="S5")
+
+
 def test_root_fixed_joints_are_the_sources_in_metres_with_z_up():
     angles = np.random.default_rng(0).normal(size=(2, 3, 99)) * (np.arange(99) < 60)
     x, y, z = np.moveaxis(h36m_positions(angles), -1, 0) / 1000

@@ -106,3 +106,10 @@ def test_in_a_game_that_is_split_in_time_it_copies_the_first_half_only():
     data = made_up.dataset(made_up.scene("game", [hik.ingest.TrackRecord(0, joints)], 30))
     forecaster = NearestNeighbour(replace(protocols.get("haggling"), persons="one"), [data])
     assert forecaster({"past": joints[None, 150:199]}, 20, samples=8)[..., 2].max() < 10
+
+
+def test_given_only_test_scenes_it_copies_from_the_rest_of_their_dataset():
+    data = made_up.dataset(*(made_up.scene(name, [(1, 0, 99)], splits=[name]) for name in ("train", "test")))
+    assert hik.evaluate("nearest-neighbour", "windows", data["test"]).value("mpjpe_at") < 20
+    (made,) = hik.baselines.forecast("nearest-neighbour", data, cases=1, predict=5)
+    assert_allclose(made.joints[0, :, 0], made_up.joints_at(1, range(made.frame, made.frame + 5)), atol=0.02)
