@@ -1,0 +1,1 @@
+"""`scene-flow`: a sampled plan of the next seconds, and short strides that follow it."""

@@ -1,0 +1,110 @@
+"""The settings of `scene-flow`. The defaults are the `paper` preset, for one GPU and the real kitchens."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from hik.errors import ArgumentError
+
+from ..training.config import Config, Optimizer, Schedule
+
+
+@dataclass(frozen=True)
+class SceneFlowConfig(Config):
+    predict: int = 80  # frames that a plan covers
+    augment: tuple[str, ...] = ("mirror", "speed")
+    steps: int | None = 400_000
+    batch_size: int = 1024
+    optimizer: Optimizer = "adamw"
+    lr: float = 6e-4
+    betas: tuple[float, ...] = (0.9, 0.98)
+    weight_decay: float = 0.05
+    schedule: Schedule = "linear"
+    milestones: tuple[float, ...] = (0.3,)
+    decay: float = 0.0
+    warmup: float = 0.01
+    average: float = 0.998
+    average_every: int = 4
+    validation_size: int = 4096
+
+    plan: bool = True
+    scene: bool = True  # sense the furniture, if the training data has any
+    others: bool = True  # sense other people, likewise
+    follow: int = 24  # frames after which a new plan is drawn
+    chunk: int = 8  # frames of a stride
+
+    plan_terms: int = 12  # of the cosine transform
+    plan_components: int = 192
+    plan_width: int = 1024
+    plan_depth: int = 6
+    stride_terms: int = 4
+    stride_components: int = 128
+    stride_width: int = 512
+    stride_depth: int = 4
+    dropout: float = 0.0
+    draws: int = 1  # of noise for each example, which shares the work of sensing
+
+    # Training sees the mistakes that rolling out will make.
+    build: float = 0.05  # by how much the bones' lengths vary
+    drift: float = 0.012  # metres by which the joints of half the histories are displaced
+    plan_drift: bool = True  # the plan's histories too
+    plan_noise: float = 0.03  # on the plan that a stride is shown, in metres
+    unaware: float = 0.03  # the share of examples without furniture, and without others
+
+    # Sampling; these can be changed after training.
+    plan_steps: int = 8
+    stride_steps: int = 4
+    plan_heat: float = 1.0  # scales the noise that a sample starts from
+    stride_heat: float = 1.0
+    rigid: bool = True  # restore the bones' lengths after each stride
+    rest: float = 0.1  # feet that are slower than this, in metres a second, are brought to rest
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        sizes = ("terms", "components", "width", "depth", "steps")
+        self.require_positive(
+            "follow", "chunk", "draws", *(f"{part}_{size}" for part in ("plan", "stride") for size in sizes)
+        )
+        for name in ("build", "drift", "plan_noise", "plan_heat", "stride_heat", "rest"):
+            if getattr(self, name) < 0:
+                raise ArgumentError(f"{name} must be 0 or more, not {getattr(self, name)}.")
+        if not (0 <= self.dropout < 1 and 0 <= self.unaware < 1):
+            raise ArgumentError(f"dropout and unaware are shares below 1, not {self.dropout} and {self.unaware}.")
+        if self.balance:
+            raise ArgumentError("scene-flow learns how often people do what, so it cannot be balanced. Leave that out.")
+        if self.observe < 2 or not self.chunk <= self.follow <= self.predict:
+            raise ArgumentError(
+                f"scene-flow needs observe of 2 or more and chunk <= follow <= predict; got {self.observe}, and "
+                f"{self.chunk}, {self.follow} and {self.predict}."
+            )
+
+    @property
+    def strides(self) -> int:
+        """How many follow one plan."""
+        return -(-self.follow // self.chunk)
+
+
+_LAPTOP: dict[str, Any] = {
+    "steps": 24_000,
+    "batch_size": 256,
+    "draws": 2,
+    "lr": 2e-3,
+    "validation_size": 1024,
+    "plan_components": 96,
+    "plan_width": 384,
+    "plan_depth": 3,
+    "stride_components": 80,
+    "stride_width": 224,
+    "stride_depth": 2,
+}
+PRESETS: dict[str, dict[str, Any]] = {
+    "laptop": _LAPTOP,
+    "cpu": _LAPTOP | {"steps": 3000, "lr": 3e-3, "plan_width": 256, "stride_width": 192, "average": 0.98},
+    "tiny": _LAPTOP
+    | {"steps": 60, "batch_size": 16, "lr": 1e-2, "average": 0.0, "validation_size": 32, "plan_steps": 2}
+    | {"observe": 10, "predict": 16, "follow": 16, "plan_terms": 4, "stride_steps": 2}
+    | {
+        f"{part}_{size}": n
+        for part in ("plan", "stride")
+        for size, n in (("components", 16), ("width", 32), ("depth", 1))
+    },
+}

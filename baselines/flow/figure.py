@@ -1,0 +1,137 @@
+"""What the model knows of a skeleton: where a person stands and faces, their size, and what must stay rigid."""
+
+import re
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from hik.errors import ArgumentError
+from hik.skeleton import COMMON, Skeleton
+
+from ..blocks.dct import exact_product
+
+_LEG = 0.85  # metres from hip to ankle, to which everybody is scaled
+_CORE = """pelvis left_hip right_hip left_knee right_knee left_ankle right_ankle left_foot right_foot neck head
+    left_shoulder right_shoulder left_elbow right_elbow left_wrist right_wrist"""
+# Beside the tree's bones, these keep the trunk and the head in shape.
+_BRACES = """left_collar right_collar left_hip spine1 right_hip spine1 left_ear right_ear left_ear head right_ear head
+    left_eye right_eye jaw nose left_eyeball nose"""
+
+
+def describe_figure(skeleton: Skeleton) -> dict[str, Any]:
+    """The joints that play a part, as JSON."""
+    names, parents = skeleton.names, skeleton.parents
+    left = [j for j, name in enumerate(names) if re.match(r"(?i)(left|l)[ _]?(hip|upleg|femur)$", name)]
+    if not left or skeleton.mirror[left[0]] == left[0]:
+        raise ArgumentError(f"scene-flow finds no pair of hips among {names[:6]}. Train it on the 29 joints.")
+    hips = [left[0], skeleton.mirror[left[0]]]
+    legs = [(parent, child) for parent, child in skeleton.bones if parent in hips or parents[parent] in hips]
+    links, core, feet = [*skeleton.bones, tuple(hips)], list(range(len(skeleton))), []
+    if skeleton == COMMON:
+        braces = COMMON.indices(*_BRACES.split())
+        links, core = [*links, *zip(braces[::2], braces[1::2])], COMMON.indices(*_CORE.split())
+        feet = COMMON.indices("left_ankle", "right_ankle", "left_foot", "right_foot")
+    return {"parents": parents, "hips": hips, "legs": legs, "links": links, "core": core, "feet": feet}
+
+
+class View(NamedTuple):
+    """Each of N people's own frame: from the floor under the hips, with x to the right."""
+
+    origin: Tensor  # (N, 3)
+    axes: Tensor  # (N, 3, 3), as columns
+    size: Tensor  # (N,), 1 for legs of the standard length
+
+    def inward(self, vectors: Tensor) -> Tensor:
+        """(N, ..., 3) differences of points, from the world's frame into this one."""
+        return _times(vectors, self.axes / self.size[:, None, None])
+
+    def outward(self, vectors: Tensor) -> Tensor:
+        return _times(vectors, self.axes.mT * self.size[:, None, None])
+
+
+def _times(vectors: Tensor, matrices: Tensor) -> Tensor:
+    return exact_product(vectors.reshape(len(vectors), -1, 3), matrices).view(vectors.shape)
+
+
+class Figure(nn.Module):
+    """Poses are (N, J, 3) metres."""
+
+    hips: Tensor
+    core: Tensor  # the joints that the plan moves
+    core_share: Tensor  # (J,): averages over those
+    feet: Tensor  # (J, 1), 1 for ankles and toes
+    legs: Tensor  # (4, J): differences of joints
+    links: Tensor  # (L, J), likewise
+    chains: Tensor  # (J, J): which joints' bones lead to each joint
+    bones: Tensor  # (J, J): each joint less its parent
+    free: Tensor  # (J,), 1 for a bone that can be longer or shorter without lifting a foot
+
+    def __init__(self, facts: dict[str, Any]) -> None:
+        super().__init__()
+        self.joints = len(facts["parents"])
+        eye = torch.eye(self.joints)
+
+        def differences(pairs: list[list[int]]) -> Tensor:
+            return torch.stack([eye[child] - (eye[parent] if parent >= 0 else 0) for parent, child in pairs])
+
+        bones = differences([[parent, child] for child, parent in enumerate(facts["parents"])])
+        chains = bones.inverse().round()
+        hips, feet = facts["hips"], eye[facts["feet"]].sum(0)[:, None]
+        fixed = (chains[:, hips].sum(1) > 0) | (chains[hips].sum(0) > 0)
+        for name, value in {
+            "hips": torch.tensor(hips),
+            "core": torch.tensor(facts["core"]),
+            "core_share": eye[facts["core"]].mean(0),
+            "feet": feet,
+            "legs": differences(facts["legs"]),
+            "links": differences(facts["links"]),
+            "chains": chains,
+            "bones": bones,
+            "free": 1 - fixed.float() * bool(facts["feet"]),
+        }.items():
+            self.register_buffer(name, value, persistent=False)
+
+    def size(self, pose: Tensor) -> Tensor:
+        """(N,) the legs' length as a share of the standard one."""
+        return (exact_product(self.legs, pose).norm(dim=-1).sum(-1) / 2 / _LEG).clamp(0.3, 3)
+
+    def view(self, pose: Tensor, size: Tensor) -> View:
+        left, right = pose.index_select(1, self.hips)[..., :2].unbind(1)
+        heading = torch.atan2(*(right - left).flip(-1).unbind(-1))
+        cos, sin, zero = heading.cos(), heading.sin(), torch.zeros_like(heading)
+        axes = torch.stack([cos, -sin, zero, sin, cos, zero, zero, zero, zero + 1], -1).view(-1, 3, 3)
+        return View(functional.pad((left + right) / 2, (0, 1)), axes, size)
+
+    def other_builds(self, count: int, spread: float) -> Tensor:
+        """(count, J, J) matrices that put a pose on other proportions: each bone's length varies by about `spread`."""
+        factors = 1 + spread * self.free * torch.randn(count, self.joints, device=self.free.device)
+        return exact_product(self.chains * factors[:, None], self.bones)
+
+    def lengths(self, pose: Tensor) -> Tensor:
+        """(N, L) of the links that `rigid` keeps."""
+        return exact_product(self.links, pose).norm(dim=-1)
+
+    def planted(self, steps: Tensor, below: float) -> Tensor:
+        """(N, T, J, 3) steps in which feet that move less than about `below` metres a frame come to rest."""
+        creeping = torch.exp(-(steps[..., :2].norm(dim=-1, keepdim=True) / below).square()) * self.feet
+        return steps * (1 - functional.pad(creeping.expand(*creeping.shape[:-1], 2), (0, 1)))
+
+    def rigid(self, pose: Tensor, steps: Tensor, lengths: Tensor, rounds: int = 8) -> Tensor:
+        """The (N, T, J, 3) poses that the steps lead to, brought back to the links' `lengths`.
+
+        A joint gives way in proportion to how far it has moved, so a planted foot stays where it is.
+        """
+        count, frames = steps.shape[:2]
+        poses = (pose[:, None] + steps.cumsum(1)).permute(2, 3, 0, 1).flatten(2)  # (J, 3, N T), for plain products
+        give = (steps.norm(dim=-1) + 1e-3 * (1 - 0.9 * self.feet.T)).cumsum(1).flatten(0, 1).T
+        touching = self.links.abs()
+        share = 1 / exact_product(touching, give * touching.sum(0)[:, None].sqrt()).clamp(min=1e-9)
+        wanted = lengths.T.repeat_interleave(frames, 1)
+        for _ in range(rounds):
+            links = exact_product(self.links, poses.flatten(1)).view(len(wanted), 3, -1)
+            excess = (1 - wanted * (links.square().sum(1) + 1e-12).rsqrt()).clamp(min=-1) * share
+            pull = exact_product(self.links.T, (links * excess[:, None]).flatten(1)).view(poses.shape)
+            poses = poses - give[:, None] * pull
+        return poses.view(self.joints, 3, count, frames).permute(2, 3, 0, 1)

@@ -1,0 +1,146 @@
+"""From a batch of windows to what the two flows learn."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from hik.arrays import Ints
+from hik.windows import Windows
+
+from ..blocks.dct import exact_product
+from ..training.batches import Batch
+from ..training.model import Facts
+from .config import SceneFlowConfig
+from .figure import Figure
+from .motions import Plan, Planner, Situation, Strider
+from .senses import Others, Room, Surroundings
+
+GLANCE = 4  # frames over which the others' velocities are taken
+_SINKING = 2.0  # how much more a whole body's height drifts than one joint
+
+
+@dataclass(frozen=True)
+class Crowds:
+    """Windows of everybody, from each of which about `crowd` people are learnt, so a batch needs fewer of them."""
+
+    windows: Windows
+    crowd: int
+
+    def __len__(self) -> int:
+        return len(self.windows)
+
+    def set_epoch(self, epoch: int) -> None:
+        self.windows.set_epoch(epoch)
+
+    def batch(self, indices: Ints) -> Batch:
+        return self.windows.batch(indices[:: self.crowd])
+
+
+class Lessons:
+    """With `rough`, histories and plans have the kind of faults that the model's own will have."""
+
+    def __init__(self, batch: Batch, config: SceneFlowConfig, figure: Figure, facts: Facts, rough: bool) -> None:
+        self._batch, self._config, self._facts, self._rough = batch, config, facts, rough
+        past, future, valid = batch["past"], batch["future"], batch.get("future_valid")
+        self._window = self._slot = torch.arange(len(past), device=past.device)
+        self._valid = torch.ones(future.shape[:2], device=past.device)
+        if "past_present" in batch:
+            # Those who are there throughout come first. Any others only fill the batch, and have no weight.
+            whole = (batch["past_present"].all(1) & batch["future_present"].all(1)).flatten()
+            order = (whole + torch.rand(whole.shape, device=past.device)).argsort(descending=True)
+            chosen = order[: len(past) * facts["crowd"]]
+            self._window, self._slot = chosen // past.shape[2], chosen % past.shape[2]
+            past, future, valid = (x if x is None else x[self._window, :, self._slot] for x in (past, future, valid))
+            self._valid = self._valid[self._window] * whole[chosen, None]
+        if valid is not None:
+            self._valid = self._valid * exact_product(valid.float(), figure.core_share)
+        self._past, self._future = past, future
+        self._last, self._device = self._past.shape[1] - 1, self._past.device
+        self._rows = torch.arange(len(self._past), device=self._device)[:, None]
+        self._build = figure.other_builds(len(self._past), config.build) if rough and config.build else None
+        self._size = figure.size(self._rebuilt(self._past[:, -1:])[:, 0])
+
+    def of_planner(self, planner: Planner) -> tuple[Situation, Tensor, Tensor]:
+        """The situation, the outputs to learn, and (N,) weights that discount joints which were filled in."""
+        frames, present = self._config.predict, self._rows * 0 + self._last
+        history = self._rebuilt(self._past.index_select(1, self._last - planner.lags))
+        if self._config.plan_drift:
+            history = history + self._displacement()
+        now = planner.situation(history, self._size, self._around(present))
+        terms = self._rebuilt(planner.terms(self._future[:, :frames]))
+        return now, planner.describe(now, terms), self._valid[:, :frames].mean(1) ** 4
+
+    def of_strider(
+        self, strider: Strider, planner: Planner | None, plan: Plan | None
+    ) -> tuple[Situation, Tensor, Tensor]:
+        """As `of_planner`, for one of the strides that follow the plan."""
+        config = self._config
+        passed = config.chunk * torch.randint(config.strides, self._rows.shape, device=self._device)
+        present, frames = self._last + passed, torch.arange(config.chunk + 1, device=self._device)
+        goals, offset = None, self._displacement()
+        if planner is not None and plan is not None:
+            goals = planner.at(self._blurred(plan), passed + strider.ahead), passed[:, 0] / config.predict
+        history = self._poses(present - strider.lags) + offset
+        now = strider.situation(history, self._size, self._around(present), goals)
+        steps = self._poses(present + frames).diff(dim=1)
+        # A joint makes up for its displacement as far as it moves, so no foot learns to slide. Height is always mended.
+        speed = steps.norm(dim=-1, keepdim=True)
+        share = speed / (speed.sum(1, keepdim=True) + 0.1)
+        share = torch.cat([share, share, 0.6 * share + 0.4 / config.chunk], -1)
+        weights = self._valid[self._rows, passed + frames[:-1]].mean(1) ** 4
+        return now, strider.describe(now, steps - offset * share), weights
+
+    def _poses(self, frames: Tensor) -> Tensor:
+        """(N, F, J, 3) at (N, F) frames of the whole window."""
+        past = self._past[self._rows, frames.clamp(max=self._last)]
+        future = self._future[self._rows, (frames - self._last - 1).clamp(min=0)]
+        return self._rebuilt(torch.where((frames > self._last)[..., None, None], future, past))
+
+    def _rebuilt(self, poses: Tensor) -> Tensor:
+        if self._build is None:
+            return poses
+        by_joint = exact_product(self._build, poses.transpose(1, 2).flatten(2))
+        return by_joint.unflatten(2, (-1, 3)).transpose(1, 2).contiguous()
+
+    def _chance(self, *shape: int) -> Tensor:
+        return torch.rand(len(self._rows), *shape, device=self._device)
+
+    def _displacement(self) -> Tensor:
+        """(N, 1, J, 3), the same for every frame of a history, and none for half of them."""
+        noise = torch.randn(self._past[:, :1].shape, device=self._device)
+        noise[..., 2] += _SINKING * torch.randn_like(noise[:, :, :1, 2])
+        return noise * (self._rough * self._config.drift) * (3 * self._chance(1, 1, 1) - 1.5).clamp(min=0)
+
+    def _blurred(self, plan: Plan) -> Plan:
+        """A sampled plan is less exact than one that was cut from the truth."""
+        level = self._rough * self._config.plan_noise * self._chance(1, 1, 1).square()
+        scale = (self._config.predict / plan.terms.shape[1]) ** 0.5
+        return plan._replace(terms=plan.terms + level * scale * torch.randn_like(plan.terms))
+
+    def _around(self, frames: Tensor) -> Surroundings:
+        if not self._facts["crowd"]:
+            return Surroundings(self._room, None)
+        hips, present = self._crowd
+        before = (frames[:, 0] - GLANCE).clamp(min=0)
+        now, there = hips[self._window, frames[:, 0]], present[self._window, frames[:, 0]]
+        earlier = torch.where(present[self._window, before][..., None, None], hips[self._window, before], now)
+        there = there & (torch.arange(there.shape[1], device=self._device) != self._slot[:, None]) & self._aware(1)
+        return Surroundings(self._room, Others.of(now, earlier, GLANCE / self._facts["fps"], there))
+
+    @cached_property
+    def _room(self) -> Room | None:
+        if not self._facts["room"]:
+            return None
+        room = Room.of(self._batch["objects"], self._batch["object_kinds"]).rows(self._window)
+        return room._replace(kinds=room.kinds * self._aware(1))
+
+    @cached_property
+    def _crowd(self) -> tuple[Tensor, Tensor]:
+        batch, followed = self._batch, self._config.strides * self._config.chunk
+        hips = torch.cat([batch["past"][..., :3, :], batch["future"][:, :followed, :, :3]], 1).float()
+        return hips, torch.cat([batch["past_present"], batch["future_present"][:, :followed]], 1)
+
+    def _aware(self, *shape: int) -> Tensor:
+        return self._chance(*shape) >= self._rough * self._config.unaware

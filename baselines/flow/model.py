@@ -1,0 +1,203 @@
+"""`scene-flow` as the trainer and the protocols see it."""
+
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor
+
+from hik.access import Scene
+from hik.errors import ArgumentError
+from hik.protocols import Protocol
+
+from ..blocks.frames import fill_absent
+from ..training.batches import Batch, Examples, spaced
+from ..training.data import Part
+from ..training.forecaster import Forecaster
+from ..training.model import Facts, Loss, Step
+from .config import PRESETS, SceneFlowConfig
+from .figure import Figure, describe_figure
+from .lessons import GLANCE, Crowds, Lessons
+from .motions import Plan, Planner, Situation, Strider
+from .senses import Others, Room, Surroundings
+
+_FITTED_PER_COMPONENT = 200  # examples for the flows' linear parts
+_MOST_AT_ONCE = 1024  # people that are rolled out together, which bounds the memory
+
+
+class SceneFlow(Forecaster):
+    """A flow over a plan and over strides that follow it, for people who mind the furniture and each other."""
+
+    config: SceneFlowConfig
+    forms = ("joints", "points")
+    presets: ClassVar = PRESETS
+    stochastic = True
+
+    def __init__(self, config: SceneFlowConfig, facts: Facts) -> None:
+        super().__init__(config, facts)
+        self.rate_hz, senses = facts["fps"], (facts["room"], facts["crowd"] > 0)
+        self.figure = Figure(facts["figure"])
+        self.planner = Planner(config, self.figure, self.rate_hz, *senses) if config.plan else None
+        self.strider = Strider(config, self.figure, self.rate_hz, *senses)
+
+    @classmethod
+    def protocol_settings(cls, config: Any, protocol: Protocol) -> dict[str, Any]:
+        """Durations stay the same at another rate. Poses without a place in the world get one plan for all frames."""
+        ratio = protocol.fps / config.fps if protocol.fps and config.fps else 1
+        frames = {name: max(round(ratio * getattr(config, name)), 2) for name in ("predict", "follow", "chunk")}
+        if protocol.representation.name != "joints":
+            frames |= {"predict": protocol.predict, "follow": protocol.predict, "plan_drift": False}
+            frames["chunk"] = min(frames["chunk"], protocol.predict)
+        return super().protocol_settings(config, protocol) | frames
+
+    @classmethod
+    def describe(cls, config: SceneFlowConfig, data: Part) -> Facts:
+        form, scenes = data.representation, data.scenes
+        if form.skeleton is None:
+            raise ArgumentError(f"scene-flow needs a skeleton, and {form.name} has none. Train it on the 29 joints.")
+        placed = form.name == "joints"
+        return {
+            "figure": describe_figure(form.skeleton),
+            "fps": config.fps or scenes[0].fps,
+            "room": placed and config.scene and any(scene.geometry().objects for scene in scenes),
+            "crowd": _crowd(scenes) if placed and config.others else 0,
+            "measured": [True] * len(form.skeleton),  # derived joints are learnt too, which keeps their bones
+        }
+
+    @property
+    def persons(self) -> str:
+        return "context" if self.facts["crowd"] else "one"
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return ("objects",) if self.facts["room"] else ()
+
+    def examples(self, data: Part, phase: str) -> Examples:
+        config, valid = self.config, ("valid",) if self.facts["representation"] == "joints" else ()
+        frames = max(config.predict * config.plan, config.strides * config.chunk)
+        crowd = self.facts["crowd"]
+        windows = data.windows((*self.fields, *valid), persons="all" if crowd else "one", predict=frames)
+        return Crowds(windows, crowd) if crowd else windows
+
+    def prepare(self, data: Part) -> None:
+        """Fit the linear parts: the planner's first, since the strider learns from plans in its components."""
+        windows = self.examples(data, "main")
+        for part in filter(None, (self.planner, self.strider)):
+            found = []
+            for batch in spaced(windows, _FITTED_PER_COMPONENT * part.flow.components, 256):
+                lessons = self._lessons(batch, rough=True)
+                now, outputs, weights = next(
+                    islice(self._taught(lessons), part is self.strider and self.config.plan, None)
+                )
+                found.append((now.inputs[usable := weights >= weights.max() / 4], outputs[usable]))
+            part.flow.fit(*map(torch.cat, zip(*found)))
+
+    def loss(self, batch: Batch, step: Step) -> Loss:
+        parts, losses = {"plan": self.planner, "stride": self.strider}, {}
+        present = ((name, part) for name, part in parts.items() if part is not None)
+        for (name, part), (now, outputs, weights) in zip(present, self._taught(self._lessons(batch, self.training))):
+            inputs = part.flow.standardised(now.inputs)
+            expected = part.flow.expected(inputs)
+            probe = part.probe(now, expected) if isinstance(part, Planner) else None
+            own = part.flow.loss(
+                inputs, part.sensed(now), part.flow.encode(outputs, expected), self.config.draws, probe
+            )
+            losses[name] = (own * weights).mean()
+        return {"loss": torch.stack(list(losses.values())).mean(), **losses}
+
+    def score(self, batches: Iterable[Batch], step: Step) -> float | None:
+        """The loss. One sample's error would favour a model that stands still."""
+        return super(Forecaster, self).score(batches, step)
+
+    def forecast(self, batch: Batch, predict: int) -> Tensor:
+        return self.sample(batch, predict, 1)[:, 0]
+
+    def sample(self, batch: Batch, predict: int, samples: int) -> Tensor:
+        group = "past_present" in batch
+        past = batch["past"] if group else batch["past"][:, :, None]
+        present = batch["past_present"] if group else torch.ones_like(past[..., 0, 0], dtype=torch.bool)
+        past, room = fill_absent(past, present), self._room(batch) if self.facts["room"] else None
+        windows = torch.arange(len(past), device=past.device).repeat_interleave(samples)
+        futures = [
+            self._rolled_out(past, present[:, -1], room, some, predict)
+            for some in windows.split(max(_MOST_AT_ONCE // past.shape[2], 1))
+        ]
+        joined = torch.cat(futures).unflatten(0, (len(past), samples))
+        return joined if group else joined[:, :, :, 0]
+
+    def _lessons(self, batch: Batch, rough: bool) -> Lessons:
+        return Lessons(batch, self.config, self.figure, self.facts, rough)
+
+    def _taught(self, lessons: Lessons) -> Iterable[tuple[Situation, Tensor, Tensor]]:
+        """The planner's lesson, and then the strider's, with the true plan as far as the planner could express it."""
+        plan = None
+        if (planner := self.planner) is not None:
+            yield (lesson := lessons.of_planner(planner))
+            now, outputs, _ = lesson
+            expected = planner.flow.expected(planner.flow.standardised(now.inputs))
+            plan = planner.plan(now, planner.flow.decode(planner.flow.encode(outputs, expected), expected))
+        yield lessons.of_strider(self.strider, planner, plan)
+
+    def _room(self, batch: Batch) -> Room:
+        if "objects" in batch:
+            return Room.of(batch["objects"], batch["object_kinds"])
+        nothing = batch["past"].new_zeros(len(batch["past"]), 0, 8, 3)
+        return Room.of(nothing, nothing[..., 0, 0].long())
+
+    def _rolled_out(self, past: Tensor, there: Tensor, room: Room | None, windows: Tensor, predict: int) -> Tensor:
+        """(len(windows), predict, P, J, 3). All who are `there` move together; anybody else keeps their last pose."""
+        config, there = self.config, there[windows]
+        future = past[windows, -1:].repeat(1, predict, 1, 1, 1)
+        group, slot = there.nonzero(as_tuple=True)
+        if not len(group):
+            return future
+        poses = past[windows[group], :, slot]
+        size, lengths = self.figure.size(poses[:, -1]), self.figure.lengths(poses[:, -1])
+        room = room and room.rows(windows[group])
+        # Row r senses the rows `rows[r]`, of which those in `visible[r]` are somebody else.
+        rows = (there.flatten().cumsum(0) - 1).clamp(min=0).view(there.shape)[group]
+        visible = there[group] & (torch.arange(there.shape[1], device=there.device) != slot[:, None])
+        plan = None
+        for number, start in enumerate(range(0, predict, config.chunk)):
+            others = None
+            if self.facts["crowd"]:
+                before = poses[:, max(poses.shape[1] - 1 - GLANCE, 0), :3]
+                others = Others.of(poses[:, -1, :3][rows], before[rows], GLANCE / self.rate_hz, visible)
+            around, passed = Surroundings(room, others), number % config.strides * config.chunk
+            if self.planner is not None and not passed:
+                plan = self._plan(self.planner, poses, size, around)
+            steps = self._stride(poses, size, around, plan, passed)
+            if config.rest:
+                steps = self.figure.planted(steps, config.rest / self.rate_hz)
+            new = self.figure.rigid(poses[:, -1], steps, lengths) if config.rigid else poses[:, -1:] + steps.cumsum(1)
+            future[group, start : start + config.chunk, slot] = new[:, : predict - start]
+            poses = torch.cat([poses, new], 1)[:, -config.observe :]
+        return future
+
+    def _plan(self, planner: Planner, poses: Tensor, size: Tensor, around: Surroundings) -> Plan:
+        config, flow = self.config, planner.flow
+        now = planner.situation(poses.index_select(1, poses.shape[1] - 1 - planner.lags), size, around)
+        expected = flow.expected(inputs := flow.standardised(now.inputs))
+        probe = planner.probe(now, expected)
+        drawn = flow.sample(inputs, planner.sensed(now), config.plan_steps, config.plan_heat, probe)
+        return planner.plan(now, flow.decode(drawn, expected))
+
+    def _stride(self, poses: Tensor, size: Tensor, around: Surroundings, plan: Plan | None, passed: int) -> Tensor:
+        config, strider, flow, goals = self.config, self.strider, self.strider.flow, None
+        if self.planner is not None and plan is not None:
+            frames = (passed + strider.ahead).expand(len(poses), -1)
+            goals = self.planner.at(plan, frames), torch.full_like(size, passed / config.predict)
+        now = strider.situation(poses.index_select(1, poses.shape[1] - 1 - strider.lags), size, around, goals)
+        inputs = flow.standardised(now.inputs)
+        drawn = flow.sample(inputs, strider.sensed(now), config.stride_steps, config.stride_heat)
+        return strider.steps(now, flow.decode(drawn, flow.expected(inputs)))
+
+
+def _crowd(scenes: list[Scene]) -> int:
+    """About how many people stay through a window; 0 if nobody is ever with anybody else."""
+    if all(len(scene.person_ids) == 1 for scene in scenes):
+        return 0
+    return max(
+        int(sum(len(track) for scene in scenes for track in scene.tracks) / sum(len(s.frames) for s in scenes)), 1
+    )

@@ -1,0 +1,180 @@
+"""What a person senses of the furniture and of the others. All of it is local, so it carries over to a new room."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from hik.geometry import ObjectKind
+
+from ..blocks.dct import exact_product
+from .figure import View
+
+_SEAT, _KINDS = ObjectKind.SITTABLE.code, len(ObjectKind)
+_FAR = 100.0  # metres; where padding and absent people are put
+_HEADROOM = 1.4  # what hangs above this does not block the way
+_RADII, _DIRECTIONS = (0.25, 0.5, 0.8, 1.2, 1.7, 2.4, 3.2), 12
+_ASIDE = ((0.0, 0.0), (0.3, 0.0), (-0.3, 0.0), (0.0, 0.3), (0.0, -0.3))
+_SIGHT = 32  # numbers that sum up the others
+
+
+class Room(NamedTuple):
+    """Each object as an upright box. Tensors are (N, O, ...)."""
+
+    centre: Tensor  # (N, O, 2)
+    axes: Tensor  # (N, O, 2, 2): along it and across it
+    half: Tensor  # (N, O, 2)
+    heights: Tensor  # (N, O, 2): bottom and top
+    kinds: Tensor  # (N, O); 0 pads
+
+    @staticmethod
+    def of(corners: Tensor, kinds: Tensor) -> "Room":
+        """From a batch's (N, O, 8, 3) `objects`, in any order of corners. One more is added as padding."""
+        corners, kinds = functional.pad(corners.float(), (0, 0, 0, 0, 0, 1)), functional.pad(kinds, (0, 1))
+        flat = corners[..., :2]
+        edges = torch.stack([flat[:, :, i] - flat[:, :, 0] for i in (1, 3, 4)], 2)
+        longest = edges.square().sum(-1).argmax(-1)[..., None, None].expand(-1, -1, 1, 2)
+        angle = torch.atan2(*edges.gather(2, longest)[:, :, 0].flip(-1).unbind(-1))
+        axes = torch.stack([angle.cos(), angle.sin(), -angle.sin(), angle.cos()], -1).unflatten(-1, (2, 2))
+        spans = flat[..., None, 0] * axes[:, :, None, :, 0] + flat[..., None, 1] * axes[:, :, None, :, 1]
+        low, high = spans.amin(2), spans.amax(2)
+        centre = (((low + high) / 2)[..., None] * axes).sum(2)
+        heights = torch.stack([corners[..., 2].amin(-1), corners[..., 2].amax(-1)], -1)
+        return Room(centre, axes, (high - low) / 2, heights, kinds)
+
+    def rows(self, indices: Tensor) -> "Room":
+        return Room(*(part[indices] for part in self))
+
+    def seen(self, view: View) -> "Room":
+        """In each person's frame, still in metres."""
+        turn = view.axes[:, :2, :2]
+        centre = exact_product(self.centre - view.origin[:, None, :2], turn)
+        return self._replace(centre=centre, axes=exact_product(self.axes.flatten(1, 2), turn).view(self.axes.shape))
+
+    def gaps(self, points: Tensor) -> Tensor:
+        """(N, K, O) from (N, K, 2) points: how far each lies outside each footprint, along the box's own axes."""
+        lines = torch.cat([self.axes, -(self.axes * self.centre[:, :, None]).sum(-1, keepdim=True)], -1)
+        homogeneous = functional.pad(points, (0, 1), value=1)
+        along, across = (
+            exact_product(homogeneous, lines[:, :, i].mT).abs_().sub_(self.half[:, None, :, i]) for i in range(2)
+        )
+        return torch.maximum(along, across)
+
+    def only(self, wanted: Tensor) -> Tensor:
+        """(N, 1, O) to add to `gaps`, so that only these objects can be nearest."""
+        return _FAR * ~(wanted & (self.kinds > 0))[:, None]
+
+    @property
+    def obstacles(self) -> Tensor:
+        return self.only((self.kinds != _SEAT) & (self.heights[..., 0] < _HEADROOM))
+
+    @property
+    def seats(self) -> Tensor:
+        return self.only(self.kinds == _SEAT)
+
+
+class Others(NamedTuple):
+    """Everybody else. Tensors are (N, P, ...)."""
+
+    place: Tensor  # (N, P, 3) of the pelvis
+    velocity: Tensor  # (N, P, 2) metres a second
+    right: Tensor  # (N, P, 2) from the left hip to the right one
+    there: Tensor  # (N, P)
+
+    @staticmethod
+    def of(now: Tensor, before: Tensor, seconds: float, there: Tensor) -> "Others":
+        """From (N, P, 3, 3) pelvises and hips, now and some `seconds` earlier."""
+        right = functional.normalize(now[:, :, 2, :2] - now[:, :, 1, :2], dim=-1)
+        return Others(now[:, :, 0], (now - before)[:, :, 0, :2] / seconds, right, there)
+
+    def seen(self, view: View) -> "Others":
+        place = exact_product(self.place - view.origin[:, None], view.axes)
+        velocity, right = (exact_product(vectors, view.axes[:, :2, :2]) for vectors in (self.velocity, self.right))
+        hidden = ~self.there[..., None]
+        return Others(place.masked_fill(hidden, _FAR), velocity.masked_fill(hidden, 0), right, self.there)
+
+
+class Surroundings(NamedTuple):
+    """None stands for what a model was not trained to sense."""
+
+    room: Room | None
+    others: Others | None
+
+    def seen(self, view: View) -> "Surroundings":
+        return Surroundings(self.room and self.room.seen(view), self.others and self.others.seen(view))
+
+
+class Senses(nn.Module):
+    """Turns surroundings in a person's own frame into `size` numbers, and a path through them into `probed` each."""
+
+    rings: Tensor
+    aside: Tensor
+
+    def __init__(self, room: bool, others: bool, rings: int) -> None:
+        super().__init__()
+        angles = torch.arange(_DIRECTIONS) * (2 * math.pi / _DIRECTIONS)
+        points = torch.tensor(_RADII[:rings])[:, None, None] * torch.stack([angles.cos(), angles.sin()], -1)
+        self.register_buffer("rings", points.flatten(0, 1), persistent=False)
+        self.register_buffer("aside", torch.tensor(_ASIDE), persistent=False)
+        self.near = min(rings, 3) * _DIRECTIONS
+        if others:
+            self.person = nn.Sequential(nn.Linear(11, 2 * _SIGHT), nn.SiLU(), nn.Linear(2 * _SIGHT, _SIGHT))
+        self.size = room * (len(self.rings) + self.near + 7 * _KINDS) + others * 2 * _SIGHT
+        self.probed = room * (len(_ASIDE) + 3) + others * 3
+
+    def forward(self, around: Surroundings, like: Tensor) -> Tensor:
+        """(N, size). `like` is any (N, ...) tensor."""
+        parts = [like.new_zeros(len(like), 0)]
+        if (room := around.room) is not None:
+            gaps = room.gaps(self.rings.expand(len(like), -1, -1))
+            obstacles, seats = (gaps + room.obstacles).amin(-1), (gaps[:, : self.near] + room.seats).amin(-1)
+            parts += [_closeness(obstacles), _closeness(seats), _nearest_of_each_kind(room)]
+        if (others := around.others) is not None:
+            place, distance = others.place[..., :2], others.place[..., :2].norm(dim=-1, keepdim=True)
+            near, height = torch.exp(-distance / 1.5), others.place[..., 2:].clamp(max=2)
+            own = [place / (0.1 + distance), place.clamp(-2, 2), 3 * near, height, others.velocity, others.right]
+            seen = self.person(torch.cat([*own, (distance - 0.7).mul(-4).sigmoid() * 3], -1) * others.there[..., None])
+            parts += [3 * (seen * near).sum(1), (seen * others.there[..., None]).relu().amax(1)]
+        return torch.cat(parts, -1)
+
+    def along(self, around: Surroundings, path: Tensor, seconds: Tensor) -> Tensor:
+        """(N, W * probed): what lies at (N, W, 2) places in metres, which are reached after (W,) seconds."""
+        parts = []
+        if (room := around.room) is not None:
+            gaps = room.gaps((path[:, :, None] + self.aside).flatten(1, 2)).unflatten(1, (-1, len(self.aside)))
+            gap, seat = (gaps[:, :, 0] + room.seats).min(-1, keepdim=True)
+            to_seat = room.centre.gather(1, seat.expand(-1, -1, 2)) - path
+            closeness = _closeness((gaps + room.obstacles[:, None]).amin(-1))
+            parts += [closeness, _closeness(gap), 4 * to_seat * torch.exp(-gap.clamp(min=0) / 0.4)]
+        if (others := around.others) is not None:
+            then = others.place[:, None, :, :2] + others.velocity[:, None] * seconds.clamp(max=1.5)[:, None, None]
+            offsets = then - path[:, :, None]
+            weights = torch.exp(-offsets.square().sum(-1, keepdim=True).clamp(max=20) / 0.6)
+            parts.append(4 * (functional.pad(2 * offsets, (0, 1), value=1) * weights).sum(2))
+        return torch.cat(parts, -1).flatten(1)
+
+
+def touch(room: Room, joints: Tensor) -> Tensor:
+    """(N, K): how close (N, K, 3) joints are to anything but a seat."""
+    height, (bottom, top) = joints[..., 2:], room.heights[:, None].unbind(-1)
+    gaps = torch.maximum(room.gaps(joints[..., :2]), torch.maximum(bottom - height, height - top))
+    return _closeness(3 * (gaps + room.only(room.kinds != _SEAT)).amin(-1))
+
+
+def _closeness(gaps: Tensor) -> Tensor:
+    """0 far away, 2 at the surface, and up to 4 inside."""
+    return 4 * torch.sigmoid(-gaps / 0.25)
+
+
+def _nearest_of_each_kind(room: Room) -> Tensor:
+    inside = -(room.axes * room.centre[:, :, None]).sum(-1)  # the person, along each box's axes
+    surface = ((inside.clamp(-room.half, room.half) - inside)[..., None] * room.axes).sum(2)
+    distance = surface.norm(dim=-1, keepdim=True)
+    near, reach = torch.exp(-distance), room.centre.norm(dim=-1, keepdim=True)
+    told = [surface / (0.2 + distance), 2 * room.centre / (0.5 + reach) * near.sqrt(), 2 * near, 1 / (1 + distance / 3)]
+    own = torch.cat([*told, room.heights[..., 1:].clamp(max=2) * near], -1)
+    kinds = torch.arange(1, _KINDS + 1, device=own.device)[:, None]
+    least, which = (distance.mT + 2 * _FAR * (room.kinds[:, None] != kinds)).min(-1, keepdim=True)
+    return (own.gather(1, which.expand(-1, -1, own.shape[-1])) * (least < _FAR)).flatten(1)
