@@ -25,7 +25,7 @@ def _lambert(depth: int) -> list[tuple[np.float32, ...]]:
     above, below = Polynomial([1.0]), Polynomial([2.0 * depth + 1])
     for level in reversed(range(depth)):
         above, below = below, (2 * level + 1) * below + Polynomial([0, 1]) * above
-    return [tuple(np.float32(part.coef[::-1] / below.coef[0])) for part in (above, below)]
+    return [tuple(map(np.float32, part.coef[::-1] / below.coef[0])) for part in (above, below)]
 
 
 _ABOVE, _BELOW = _lambert(14)  # exact to single precision up to `_SATURATED`

@@ -52,7 +52,8 @@ class Lessons:
             order = (whole + torch.rand(whole.shape, device=past.device)).argsort(descending=True)
             chosen = order[: len(past) * facts["crowd"]]
             self._window, self._slot = chosen // past.shape[2], chosen % past.shape[2]
-            past, future, valid = (x if x is None else x[self._window, :, self._slot] for x in (past, future, valid))
+            past, future = past[self._window, :, self._slot], future[self._window, :, self._slot]
+            valid = valid if valid is None else valid[self._window, :, self._slot]
             self._valid = self._valid[self._window] * whole[chosen, None]
         if valid is not None:
             self._valid = self._valid * exact_product(valid.float(), figure.core_share)

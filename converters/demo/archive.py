@@ -5,6 +5,7 @@ import sys
 import tempfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -51,12 +52,13 @@ def _write_kitchens(root: Path, model: BodyModel, frames: int, kitchens: str, se
         room, earlier = Room(PLANS[kitchen]), Counter[int]()
         for visit in simulate(room, frames, np.random.default_rng([seed, ord(kitchen)])):
             betas = np.random.default_rng([seed, ord(kitchen), visit.person]).normal(0, 0.8, 10).astype(np.float32)
-            jobs.append((root / f"poses/{kitchen}_{visit.person}_{earlier[visit.person]}.npz", visit, room, betas))
+            path = root / f"poses/{kitchen}_{visit.person}_{earlier[visit.person]}.npz"
+            jobs.append(partial(_write_visit, path, visit, room, betas, model))
             earlier[visit.person] += 1
         _write_objects(root / f"scenes/{kitchen}_scene", room)
     model.joints()  # reads the model once, and not in each thread
     with ThreadPoolExecutor(2) as threads:  # only now, since the simulation would keep the GIL from them
-        list(threads.map(lambda job: _write_visit(*job, model), jobs))
+        list(threads.map(lambda job: job(), jobs))
 
 
 def _write_visit(path: Path, visit: Visit, room: Room, betas: Floats, model: BodyModel) -> None:

@@ -132,7 +132,7 @@ def _whole(value: Any, _: str) -> Any:
     if type(value) is int:
         return value
     value = _scalar(value)
-    return int(value) if isinstance(value, numbers.Real) and math.isfinite(value) and not value % 1 else _WRONG
+    return math.trunc(value) if isinstance(value, numbers.Real) and math.isfinite(value) and not value % 1 else _WRONG
 
 
 def _number(value: Any, _: str) -> Any:

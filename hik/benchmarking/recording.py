@@ -28,7 +28,7 @@ def measurements_of(outcome: Outcome, own: Measurement) -> list[Measurement]:
     rows: dict[str, list[Figure]] = {}
     for (metric, frame), lines in report.table.groupby(["metric", "frame"], sort=False):
         ending = next((ending for ending in _OF_THE_DATA if str(metric).endswith(ending)), "")
-        figures = [Figure(**line) for line in lines[list(Figure._fields[:-1])].to_dict("records")]  # type: ignore[misc]
+        figures = [Figure(*line) for line in lines[list(Figure._fields[:-1])].itertuples(index=False)]
         if not ending and is_ranked(str(metric)):
             figures[-1] = figures[-1]._replace(deviations=tuple(takes.deviations(scores[metric, frame])))  # type: ignore[index]
         kept = figures if by_action else figures[-1:]

@@ -84,7 +84,8 @@ class Results:
 
     def to_csv(self) -> str:
         """`table`, with the protocol and the data."""
-        return as_csv(self.table.assign(**self.runs.loc[0, ["protocol", "data"]].to_dict()), float_format="%.6g")  # type: ignore[index]
+        first = self.runs.iloc[0]
+        return as_csv(self.table.assign(protocol=first["protocol"], data=first["data"]), float_format="%.6g")
 
     def plot(self, metrics: Metrics = None) -> "Figure":
         """Each error over time, with a band of one standard deviation over the seeds."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hik.access import Dataset, Scene
 from hik.arguments import checked
@@ -23,9 +23,7 @@ from hik.protocols import Protocol
 from hik.protocols.evaluation import Evaluation, names
 from hik.protocols.forecasters import FLOORS, check_device
 from hik.protocols.task import listed
-
-if TYPE_CHECKING:
-    from hik.windows import Data
+from hik.windows import Data
 
 SCORES = "scores.csv"
 
@@ -40,7 +38,7 @@ def benchmark(
     preset: str = "paper",
     seeds: int | Iterable[int] = 1,
     settings: Mapping[str, Any] | None = None,
-    train_data: "Data | None" = None,
+    train_data: Data | None = None,
     train_protocol: str | None = None,
     floors: str | Iterable[str] | None = None,
     results: PathLike | None = None,

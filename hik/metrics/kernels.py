@@ -89,8 +89,8 @@ def highest(values: Floats, count: int) -> Bools:
                 for i in range(count):
                     lowest = i if kept[i] < kept[lowest] else lowest
                 least = kept[lowest]
-        for column in columns:
-            marked[column] = True
+        for chosen in columns:
+            marked[chosen] = True
     return marked
 
 

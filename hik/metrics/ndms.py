@@ -123,7 +123,7 @@ def word_similarity(a: ArrayLike, b: ArrayLike) -> Floats:
 @checked(numbers="whole (..., T)")
 def umwr(numbers: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
     """(...): the unique motion word ratio, the share of distinct values among `Matches.numbers` (..., T)."""
-    counts = counting(np.zeros(numbers.shape), present)
+    counts = counting(np.zeros(np.shape(numbers)), present)
     distinct = np.count_nonzero(np.diff(np.sort(np.where(counts, numbers, -1)), prepend=-1), axis=-1)
     with np.errstate(invalid="ignore"):
         return distinct / counts.sum(-1)

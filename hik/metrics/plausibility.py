@@ -42,7 +42,7 @@ def foot_skating(
 def foot_contact(joints: ArrayLike, *, present: ArrayLike | None = None, contact_height: float = 0.05) -> Floats:
     """(..., T): 1 where a foot is below `contact_height`, or 0. It shows the floating that `foot_skating` skips."""
     down = (_checked(joints, COMMON)[..., _FEET, 2] < contact_height).any(-1)
-    return masked(down.astype(np.float32), present)
+    return masked(np.asarray(down, np.float32), present)
 
 
 @checked(fps="> 0")

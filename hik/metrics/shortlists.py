@@ -112,7 +112,7 @@ class ShortlistedWords:
             np.full(len(words), np.inf),
         )
         for at in range(0, len(numbers), _BLOCK):
-            others = self._words(numbers[at : at + _BLOCK]).astype(precision, copy=False)
+            others: Floats = self._words(numbers[at : at + _BLOCK]).astype(precision, copy=False)
             others -= centre
             nearness = asking @ others.T
             nearness -= np.einsum("ij,ij->i", others, others) / 2

@@ -138,7 +138,7 @@ class Trial:
     def _cutting(self, task: Task, cases: list[Case]) -> Callable[[Ints], Arrays]:
         from hik.windows.cutting import Cutter
 
-        options = task.window_options(self._fields) | ({"persons": "one"} if task.group else {})
+        options: dict[str, Any] = task.window_options(self._fields) | ({"persons": "one"} if task.group else {})
         cutter = Cutter(self.data, cases=[case[:3] for case in cases], **options)
         visits = Visits(self.data, task.fps) if task.one_visit and options["persons"] != "one" else None
 

@@ -150,7 +150,7 @@ class Cutter:
         if (kept := labeller.labels(retimed).any(1)).all():
             return retimed
         pivoted = placement.with_step(retimed.step, layout)
-        pivoted = pivoted.where(pivoted.within(bounds, layout) & labeller.labels(pivoted).any(1), placement)
+        pivoted = pivoted.where(np.asarray(pivoted.within(bounds, layout) & labeller.labels(pivoted).any(1)), placement)
         return retimed.where(kept, pivoted)
 
     def _numbers(self, indices: Ints) -> Ints:

@@ -105,8 +105,10 @@ class Windows(Cutter, torch_data.Dataset[Batch]):
             options["sampler"] = sampler
         else:
             if sampler is None:
-                order = {"shuffle": shuffle, "shard": shard, "groups": self._groups() if balance else None}
-                sampler = EpochOrder(len(self), self.seed, Clock(self._epoch), generator=generator, **order)
+                groups, clock = self._groups() if balance else None, Clock(self._epoch)
+                sampler = EpochOrder(
+                    len(self), self.seed, clock, generator=generator, shuffle=shuffle, shard=shard, groups=groups
+                )
             options["batch_sampler"] = Batches(sampler, batch_size, bool(drop_last), start)
         try:
             return Loader(self, None if device is None else checked_device(device), **options)

@@ -210,7 +210,8 @@ def _windows(task: Task, data: Sequence[Dataset], fps: float) -> tuple[Any, int]
     while count(hop) < count(1) / 2:
         hop = -(-hop // 2)
     stride = -(-count(hop) // _MOST_WINDOWS)
-    windows = Cutter(data, **task.window_options() | {"predict": hop, "persons": "one", "stride": stride})
+    options: dict[str, Any] = task.window_options() | {"predict": hop, "persons": "one", "stride": stride}
+    windows = Cutter(data, **options)
     if task.split.halves_one_scene:
         stops = np.array([task.training_frames(scene).stop for scene, _ in rates])
         windows = windows.subset(lambda at: at.last <= stops[at.scene] - 1)

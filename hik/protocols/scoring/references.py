@@ -132,7 +132,8 @@ def per_person(trial: Trial) -> Reference:
             "Without a body model and its parameters, NDMS's databases are reshaped by bone lengths. "
             "Pass --body-model SMPLX_NEUTRAL.npz for the official way."
         )
-    style, sketches = metrics.KITCHENS_WORDS, {}
+    style = metrics.KITCHENS_WORDS
+    sketches: dict[str, Sketches] = {}
     large = {
         name
         for name, scene in trial.data.items()

@@ -55,6 +55,7 @@ class Loader(DataLoader[Batch]):
 
     def __iter__(self) -> Any:
         transfer, theirs = Transfer(self.device or torch.device("cpu")), None
+        batches: Iterator[Any]
         if self.num_workers or not self.dataset._cuts_as_usual() or (self.pin_memory and self.device is None):
             batches = theirs = super().__iter__()
             if self._batches_per_message() > 1:
@@ -101,7 +102,8 @@ class Loader(DataLoader[Batch]):
         """Each cuts the next batches."""
         windows, own = self.dataset, self.batch_sampler
         if self._in_series():
-            yield from series(windows, *own.begin_pass(), own.batch_size, windows._resources())
+            order, epoch = own.begin_pass()
+            yield from series(windows, order, epoch, own.batch_size, windows._resources())
         else:
             yield from (partial(lambda draw: [windows._cut(draw)], draw) for draw in self._index_sampler)
 

@@ -104,7 +104,7 @@ def gather_joints(
                     if noise is not None and t < observe:
                         # Two stretches of the table: Gaussian again, in 2 ** 32 ways. Padding changes nothing.
                         words, table, scale = noise
-                        word = np.int64(mixed(words[b], np.uint64(p << 32 | t)))
+                        word = int(np.int64(mixed(words[b], np.uint64(p << 32 | t))))
                         first, second = word & (NOISE_PLACES - 1), (word >> 32) & (NOISE_PLACES - 1)
                         lanes.add_both(table, first, table, NOISE_PLACES + second, stage, at, scale)
                 cursor = streaming.advance(stage, out, cursor, WIDTH)

@@ -19,7 +19,7 @@ Cursor = tuple[int, int, int]
 
 @helper(**LEAN, forceinline=True)
 def _to_next_line(out: Floats, at: int) -> int:
-    return -(np.int64(out.ctypes.data) // 4 + at) % LINE
+    return int(-(np.int64(out.ctypes.data) // 4 + at) % LINE)
 
 
 @helper(**LEAN, forceinline=True)
