@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test bounds fuzz lint oldest
+.PHONY: demo test docs results bounds fuzz lint oldest
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/load_a_scene.py
@@ -10,6 +10,12 @@ demo: $(VENV)/installed
 
 test: lint
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+docs: $(VENV)/installed
+	$(BIN)/python docs/site/build.py out/site
+
+results: $(VENV)/installed
+	$(BIN)/python benchmarks/results_page.py
 
 oldest: $(VENV)/installed
 	$(BIN)/python -m tests.oldest $(VENV)/oldest

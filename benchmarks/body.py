@@ -30,7 +30,13 @@ def joints(path: str, model: BodyModel, poses: int = 50_000, meshes: int = 128) 
     with torch.no_grad():
         ours, theirs = best_of_each(lambda: model.joints(**body), lambda: full(**few))
     rate, reference = poses / ours, meshes / theirs
-    row("BodyModel.joints", f"{rate:,.0f} poses/s, {rate / reference:,.0f}x smplx's {reference:,.0f}", "200x")
+    row(
+        "BodyModel.joints",
+        f"{rate:,.0f} poses/s, {rate / reference:,.0f}x smplx's {reference:,.0f}",
+        "200x",
+        data="random poses",
+        synthetic=True,
+    )
 
 
 def fitting(name: str, model: BodyModel) -> None:
@@ -39,7 +45,7 @@ def fitting(name: str, model: BodyModel) -> None:
     tracks = [tracks[i] for i in np.unique(np.linspace(0, len(tracks) - 1, TRACKS).astype(int))]
     if (source := tracks[0][1].body) and source.origin == "source" and source.model_hash == model.hash:
         error = max(np.linalg.norm(model.joints(**t.body) - t.joints, axis=-1).max() for _, t in tracks)
-        row(f"BodyModel.joints against the joints of {name}", f"at most {1000 * error:.4f} mm", "0.01 mm")
+        row(f"BodyModel.joints against the joints of {name}", f"at most {1000 * error:.4f} mm", "0.01 mm", data=name)
     scenes = [
         SceneRecord(str(i), fps, [TrackRecord(0, track.joints[:FRAMES], valid=track.valid[:FRAMES])])
         for i, (fps, track) in enumerate(tracks)
@@ -58,7 +64,7 @@ def fitting(name: str, model: BodyModel) -> None:
         f"{len(errors) / seconds:,.0f} poses/s; limbs {1000 * errors[:, LIMBS].mean():.1f} mm, all measured joints "
         f"{1000 * errors[:, data.measured].mean():.1f} mm; largest turn between frames {jump:.0f} degrees"
     )
-    row(f"Fitting {len(errors):,} poses of {name}", result, "500 poses/s; limbs 30 mm")
+    row(f"Fitting {len(errors):,} poses of {name}", result, "500 poses/s; limbs 30 mm", data=name)
 
 
 def main(path: str, *names: str) -> None:

@@ -32,7 +32,7 @@ def kitchens(source: Path) -> None:
             share = size(Path(home)) / size(source)
     seconds, private = min(run.seconds for run in runs), max(run.private_mb for run in runs)
     result = f"{seconds / reference:.1f} times `np.load` ({seconds:.1f} s), {private:.0f} MB private, {share:.0%} size"
-    row("converting the four kitchens", result, "at most 5 times, 1 GB, 80%")
+    row("converting the four kitchens", result, "at most 5 times, 1 GB, 80%", data="kitchens")
 
 
 def against_split(format: str, source: Path, pattern: str, what: str, separator: bytes | None = None) -> None:
@@ -50,7 +50,7 @@ def against_split(format: str, source: Path, pattern: str, what: str, separator:
     with tempfile.TemporaryDirectory() as home:
         whole = fresh_process(f"import hik; hik.convert({format!r}, {str(source)!r}, home={home!r})").seconds
     result = f"{seconds / reference:.1f} times `split` ({seconds:.1f} s); {whole / reference:.1f} with start-up"
-    row(f"converting {len(files)} {what}", result, "at most 10 times")
+    row(f"converting {len(files)} {what}", result, "at most 10 times", data=format)
 
 
 if __name__ == "__main__":

@@ -14,8 +14,6 @@ import hik
 from hik import metrics, motion
 from hik.arrays import Floats, Ints
 
-KITCHENS = {"data": "kitchens", "synthetic": hik.load("kitchens").synthetic}
-
 
 def command(protocol: str) -> str:
     return f"from hik.cli import main; main(['evaluate', 'zero-velocity', '--protocol', '{protocol}'])"
@@ -26,7 +24,7 @@ def whole_processes(archive: Path) -> None:
     yardstick, short = import_seconds(), fresh_process(command("kitchens-short"), repeats=3)
     result = f"{short.seconds:.1f} s, {short.seconds / yardstick:.1f} x the import of numpy and zarr"
     memory = f"{short.private_mb:.0f} MB private, {short.resident_mb:.0f} MB resident"
-    row("kitchens-short, zero-velocity, whole process", f"{result}; {memory}", "10 x; 1 GB", **KITCHENS)
+    row("kitchens-short, zero-velocity, whole process", f"{result}; {memory}", "10 x; 1 GB", data="kitchens")
     scene, poses = hik.load("kitchen_D"), str(archive / "poses")
     busiest = max(scene.frames[::100], key=lambda n: len(scene.frame(n).person_ids))
     frame = f"from hik.data import PersonSequences as P; assert P({poses!r}).get_frame('D', {busiest})"
@@ -34,7 +32,7 @@ def whole_processes(archive: Path) -> None:
         "the official get_frame at the busiest frame, whole process",
         f"{fresh_process(frame, repeats=3).seconds:.2f} s",
         "2 s",
-        **KITCHENS,
+        data="kitchens",
     )
 
 

@@ -20,4 +20,4 @@ if __name__ == "__main__":
             usage = fresh_process(f"import hik; hik.export({name!r}, {folder + '/out'!r}, format={format!r})")
             share = size(Path(folder)) / size(Path(data.location))
         result = f"{usage.private_mb:.0f} MB private, {usage.seconds:.0f} s, {share:.0%} of the store's size"
-        row(f"exporting {data.table['poses'].sum():,} poses as {format}", result, "bounded memory")
+        row(f"exporting {data.table['poses'].sum():,} poses as {format}", result, "bounded memory", data=name)

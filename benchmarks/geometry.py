@@ -17,14 +17,19 @@ from hik.geometry import Geometry, SceneObject
 POINTS, TRIMESH_POINTS = 100_000, 1000  # trimesh's time is scaled up from a share of the points
 
 
-def distances(room: Geometry, label: str) -> None:
+def distances(room: Geometry, label: str, name: str) -> None:
     x0, y0, x1, y1 = room.bounds
     points = np.random.default_rng(0).uniform((x0, y0, 0), (x1, y1, 2), (POINTS, 3))
     queries = [trimesh.proximity.ProximityQuery(obj.to_trimesh(sections=32)) for obj in room]
     ours = best(lambda: room.signed_distance(points))
     theirs = best(lambda: [query.signed_distance(points[:TRIMESH_POINTS]) for query in queries], repeats=2)
     ratio = theirs * POINTS / TRIMESH_POINTS / ours
-    row(f"Signed distances, {POINTS:,} points to {len(room)} {label}", f"{ours:.3f} s, {ratio:,.0f}x trimesh", "50x")
+    row(
+        f"Signed distances, {POINTS:,} points to {len(room)} {label}",
+        f"{ours:.3f} s, {ratio:,.0f}x trimesh",
+        "50x",
+        data=name,
+    )
 
 
 def epoch(windows: hik.Windows) -> None:
@@ -35,11 +40,11 @@ def epoch(windows: hik.Windows) -> None:
 def main(name: str = "kitchen_D") -> None:
     scene = hik.load(name)
     room, random = scene.geometry(), np.random.default_rng(0)
-    distances(room, "objects")
+    distances(room, "objects", name)
     skew = (SceneObject(obj.name, obj.kind, obj.corners + random.normal(0, 0.005, (8, 3))) for obj in room)
-    distances(Geometry(skew), "skew boxes")
+    distances(Geometry(skew), "skew boxes", name)
     without, furnished = best_of_each(*(partial(epoch, hik.Windows(scene, fields=f)) for f in ((), "objects")))
-    row("Windows with objects", f"{without / furnished:.2f} of the rate without", "0.5")
+    row("Windows with objects", f"{without / furnished:.2f} of the rate without", "0.5", data=name)
 
 
 if __name__ == "__main__":

@@ -32,20 +32,19 @@ def main(every: int) -> None:
     apart, overall = (quick["value"] - exact["value"]).abs(), quick["action"] == quick["action"].iloc[-1]
     ndms, umwr = (quick["metric"].str.startswith(name) for name in ("ndms", "umwr"))
     scope = f"{quick['cases'].max():,} cases of {len(people)} people"
-    setting = {"data": data.name, "synthetic": data.synthetic}
     row(
         "kitchens-long of a trained siMLPe, approximate search against exact",
         f"{seconds['exact'] / seconds['approximate']:.1f} x as fast ({seconds['approximate']:.0f} s against "
         f"{seconds['exact']:.0f} s); {memory['approximate'] / 1024:.1f} GB resident; {scope}",
         "5 x; 6 GB",
-        **setting,
+        data=data.name,
     )
     row(
         "the largest difference between the two searches",
         f"NDMS {apart[ndms & overall].max():.4f} over all actions, {apart[ndms].max():.4f} for one; "
         f"UMWR {apart[umwr & overall].max():.4f} and {apart[umwr].max():.4f}; {scope}",
         "0.005",
-        **setting,
+        data=data.name,
     )
 
 

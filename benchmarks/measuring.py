@@ -1,6 +1,7 @@
 """Timing, memory and recording for every benchmark. Figures are ratios to a reference measured in the same run.
 
 With HIK_RECORD=1 in the environment, what a script prints also goes into its file in results/benchmarks.
+Nothing in a kitchens archive tells that it is made up, so it is recorded as synthetic unless HIK_REAL_KITCHENS=1.
 """
 
 import csv
@@ -68,7 +69,12 @@ def import_seconds() -> float:
     return fresh_process("import numpy, zarr", repeats=5).seconds
 
 
-def row(work: str, result: str, target: str, *, data: str = "", synthetic: bool | None = None) -> None:
+def training_seconds(run: Path) -> float:
+    with (run / "log.csv").open(encoding="utf-8") as log:
+        return max(float(line["seconds"]) for line in csv.DictReader(log))
+
+
+def row(work: str, result: str, target: str, *, data: str, synthetic: bool | None = None) -> None:
     """Print a figure, and record it in place of the script's earlier one of the same `work`."""
     print(f"| {work} | {result} | {target} |", flush=True)
     if os.environ.get("HIK_RECORD") == "1":
@@ -80,7 +86,7 @@ def row(work: str, result: str, target: str, *, data: str = "", synthetic: bool 
         _write(path, list(lines.values()))
 
 
-def record(name: str, table: Any, *, data: str, synthetic: bool) -> None:
+def record(name: str, table: Any, *, data: str, synthetic: bool | None = None) -> None:
     """Print a DataFrame, and record it as a whole. An index that has a name or holds text is its first column."""
     print(table.to_string(), flush=True)
     if os.environ.get("HIK_RECORD") == "1":
@@ -94,8 +100,10 @@ def _setting(data: str, synthetic: bool | None) -> dict[str, object]:
     from hik.benchmarking.rows import portable
 
     command = shlex.join(["python", f"benchmarks/{Path(sys.argv[0]).name}", *map(portable, sys.argv[1:])])
-    made_up = "" if synthetic is None else str(synthetic).lower()
-    return {"data": data, "synthetic": made_up, "hardware": hardware(), "threads": threads(), "command": command}
+    if synthetic is None:
+        synthetic = data.startswith("demo") or (data.startswith("kitchen") and not os.environ.get("HIK_REAL_KITCHENS"))
+    about = {"data": data, "synthetic": str(synthetic).lower()}
+    return about | {"hardware": hardware(), "threads": threads(), "command": command}
 
 
 def _write(path: Path, lines: list[dict]) -> None:

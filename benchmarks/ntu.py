@@ -56,11 +56,16 @@ def converting(files: list[Path], scratch: Path) -> None:
             return usage.seconds, sum(os.times()[2:4]) - before, usage.private_mb
 
     seconds, reference = best_of_each(convert, split, repeats=2)
-    row("converting 1,000 NTU clips", f"{seconds / reference:.1f} times `split` ({seconds:.1f} s)", "at most 10 times")
+    row(
+        "converting 1,000 NTU clips",
+        f"{seconds / reference:.1f} times `split` ({seconds:.1f} s)",
+        "at most 10 times",
+        data="ntu",
+    )
     one, few, many = np.array([whole_process(count) for count in links])
     clock, cpu = (many - one)[:2] / (few - one)[:2]
     result = f"after start-up, {clock:.1f} times the time and {cpu:.1f} the CPU; {many[2]:.0f} MB against {few[2]:.0f}"
-    row("10,000 clips against 1,000", result, "linear; flat private memory")
+    row("10,000 clips against 1,000", result, "linear; flat private memory", data="ntu")
 
 
 def repeated(data: hik.Dataset, home: Path) -> hik.Dataset:
@@ -95,7 +100,7 @@ def reading(small: hik.Dataset, large: hik.Dataset) -> None:
     opening = f"import hik; data = hik.load({large.location!r}); next(iter(data.values())).clip().joints"
     usage, limit = fresh_process(opening, repeats=5), 1.5 * import_seconds() + 0.3
     result = f"{usage.seconds / limit:.2f} of the limit ({usage.seconds:.2f} s), {usage.private_mb:.0f} MB private"
-    row(f"first clip of {ALL_CLIPS:,}, whole process", result, "1.5 times `import numpy, zarr` plus 0.3 s")
+    row(f"first clip of {ALL_CLIPS:,}, whole process", result, "1.5 times `import numpy, zarr` plus 0.3 s", data="ntu")
 
     def batches(data: hik.Dataset) -> tuple[float, float]:
         windows = hik.Windows(data, observe=20, predict=10, fps=30)
@@ -114,7 +119,7 @@ def reading(small: hik.Dataset, large: hik.Dataset) -> None:
         f"{rate:,.0f} a second, {rate / usual:.2f} of the rate on {len(small)} clips, which fit the CPU's cache; "
         f"built in {building:.2f} s, with {more:.0f} MB more private memory"
     )
-    row("random 30-frame windows of that store", result, "holds")
+    row("random 30-frame windows of that store", result, "holds", data="ntu")
 
 
 if __name__ == "__main__":

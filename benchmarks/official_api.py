@@ -55,7 +55,7 @@ def main() -> None:
     theirs = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout) if options.against else {}
     for name, seconds in ours.items():
         ratio = f", {theirs[name] / seconds:.0f} times as fast as version 1.0" if theirs else ""
-        row(name, f"{seconds * 1e6:,.1f} µs{ratio}", "10 times", data="kitchens stand-in", synthetic=True)
+        row(name, f"{seconds * 1e6:,.1f} µs{ratio}", "10 times", data="kitchens")
 
 
 if __name__ == "__main__":

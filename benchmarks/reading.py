@@ -196,7 +196,6 @@ def main() -> None:
     parser.add_argument("rows", nargs="*", help=f"any of {', '.join(keys)}; all by default")
     parser.add_argument("--scene", default="kitchen_D", help="a converted scene")
     parser.add_argument("--rounds", type=int, default=9, help="of half a second each, for a row of windows")
-    parser.add_argument("--stand-in", action="store_true", help="record the scene as synthetic")
     arguments = parser.parse_args()
     if stray := set(arguments.rows) - set(keys):
         parser.error(f"unknown row {min(stray)}")
@@ -212,7 +211,7 @@ def main() -> None:
     }
     for key in arguments.rows or keys:
         found = others[key]() if key in others else windows(key, scene, limit(poses, random), arguments.rounds)
-        row(*found, data=arguments.scene, synthetic=arguments.scene.startswith("demo") or arguments.stand_in)
+        row(*found, data=arguments.scene)
 
 
 if __name__ == "__main__":

@@ -33,9 +33,15 @@ def main(home: str) -> None:
         drawing.append(fresh_process(f"{load}; [0 for _ in zip(range(500), hik.Windows(data).loader(256))]"))
     usual, tenfold = best_of_each(*(lambda own=own: sum(1 for _ in islice(own, 300)) for own in loaders))
     result = f"{opening[1].seconds / opening[0].seconds:.2f} times as long, {opening[1].resident_mb:.0f} MB"
-    row("first frame of 14 M poses, against 1.4 M", result, "holds")
+    row("first frame of 14 M poses, against 1.4 M", result, "holds", data="made-up poses", synthetic=True)
     memory = f"{drawing[1].private_mb:.0f} MB private against {drawing[0].private_mb:.0f}"
-    row("windows from 14 M poses, against 1.4 M", f"{usual / tenfold:.0%} of the rate, {memory}", "holds")
+    row(
+        "windows from 14 M poses, against 1.4 M",
+        f"{usual / tenfold:.0%} of the rate, {memory}",
+        "holds",
+        data="made-up poses",
+        synthetic=True,
+    )
 
 
 with tempfile.TemporaryDirectory() as folder:

@@ -47,7 +47,7 @@ def seats(models: dict[str, Any], data: Any) -> None:
         count = len(own) / (SAMPLES if name in models else 1)
         result = f"{np.mean(own):.0%} of {len(own)}, which is {count:.0f} for each sample" if own else "nobody sits"
         target = "80%" if name == "scene-flow" else ""
-        row(f"sit down on a seat as it stood when last seen: {name}", result, target, data=data.name, synthetic=True)
+        row(f"sit down on a seat as it stood when last seen: {name}", result, target, data=data.name)
 
 
 def with_table(batch: dict[str, torch.Tensor]) -> tuple[dict[str, torch.Tensor], Floats, Floats]:
@@ -93,7 +93,6 @@ def table(model: Any, data: Any) -> None:
             result,
             "they go round" * (name == "sensed"),
             data=data.name,
-            synthetic=True,
         )
 
 
@@ -109,7 +108,6 @@ def speed(model: Any, data: Any) -> None:
         f"{ratio:.0f} x real time",
         "10 x",
         data=data.name,
-        synthetic=True,
     )
 
 

@@ -23,7 +23,9 @@ def measure(preset: str, index: Index) -> None:
     vector = index.embeddings[0].copy()
     search, scan = best_of_each(lambda: index.search(QUERY, 10), lambda: index.embeddings @ vector, repeats=30)
     work = f"A search of {len(index):,} clips, `{preset}` preset ({len(vector)} numbers each)"
-    row(work, f"{1000 * search:.1f} ms; {search / scan:.1f} times one pass over the vectors", "under 20 ms")
+    row(
+        work, f"{1000 * search:.1f} ms; {search / scan:.1f} times one pass over the vectors", "under 20 ms", data="demo"
+    )
 
 
 def main() -> None:
@@ -32,7 +34,7 @@ def main() -> None:
         small, large = (train("deephums", "demo", out=f"{runs}/{p}", preset=p, **brief) for p in ("cpu", "paper"))
     started = time.perf_counter()
     index = Index.build(small, hik.load("demo"), stride=0.08)
-    row("Indexing, `cpu` preset", f"{len(index) / (time.perf_counter() - started):,.0f} windows/s", "")
+    row("Indexing, `cpu` preset", f"{len(index) / (time.perf_counter() - started):,.0f} windows/s", "", data="demo")
     places = {name: column[:CLIPS] for name, column in index._arrays.items()}
     measure("cpu", Index(small, index.data, places, index.stride))
     vectors = np.random.default_rng(0).standard_normal((len(places["scene"]), large.config.size), np.float32)

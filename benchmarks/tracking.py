@@ -47,19 +47,24 @@ def shelf(folder: str) -> None:
     for name, track in TRACKERS.items():
         reading = track(views)
         scores = f"{shelf_pcp(reading, truth):.3f}; eight limbs {shelf_pcp(reading, truth, 8):.3f}"
-        row(f"{name}, ten-part PCP on Shelf", scores, {"greedy": "0.96", "bayes": "0.95"}[name])
+        row(f"{name}, ten-part PCP on Shelf", scores, {"greedy": "0.96", "bayes": "0.95"}[name], data="Shelf")
     alone, whole = (
         len(truth) / cpu_seconds(work) for work in (lambda: track_greedy(views), lambda: track_greedy(read()))
     )
-    row("greedy, frames/s", f"{alone:.0f}; {whole:.0f} with reading and checks", "100")
-    row("bayes, frames/s", f"{len(truth) / cpu_seconds(lambda: track_bayes(views), 1):.0f}", "")
+    row("greedy, frames/s", f"{alone:.0f}; {whole:.0f} with reading and checks", "100", data="Shelf")
+    row("bayes, frames/s", f"{len(truth) / cpu_seconds(lambda: track_bayes(views), 1):.0f}", "", data="Shelf")
 
 
 def orders(folder: str, count: str = "24") -> None:
     views, truth = read_shelf(folder), shelf_truth(Path(folder, TRUTH))
     chosen = list(permutations(camera.name for camera in views.cameras))[:: 120 // int(count)]
     spread = [shelf_pcp(track_greedy(views.select(order)), truth) for order in chosen]
-    row(f"greedy, PCP over {len(chosen)} camera orders", f"{min(spread):.4f} to {max(spread):.4f}", "within 0.01")
+    row(
+        f"greedy, PCP over {len(chosen)} camera orders",
+        f"{min(spread):.4f} to {max(spread):.4f}",
+        "within 0.01",
+        data="Shelf",
+    )
 
 
 def mota() -> None:
@@ -67,7 +72,13 @@ def mota() -> None:
     for cameras in (5, 3):
         views = synthetic_views(clip.joints, clip.present, cameras=camera_ring(cameras))
         for name, track in TRACKERS.items():
-            row(f"{name}, MOTA, {cameras} synthetic views of demo_D", f"{clip_mota(track(views), clip):.3f}", "0.85")
+            row(
+                f"{name}, MOTA, {cameras} synthetic views of demo_D",
+                f"{clip_mota(track(views), clip):.3f}",
+                "0.85",
+                data="views of demo_D",
+                synthetic=True,
+            )
 
 
 def growth(frames: int = 60) -> None:
@@ -84,7 +95,13 @@ def growth(frames: int = 60) -> None:
         line = np.polyfit(counts, times, 1)
         fit = f"{line[0]:.1f} ms a person, at most {np.abs(np.polyval(line, counts) / times - 1).max():.0%} off a line"
         shown = ", ".join(f"{value:.0f}" for value in times)
-        row(f"{name}, ms a frame for 2, 4, 8, 12, 16 people", f"{shown}; {fit}", "linear" if name == "bayes" else "")
+        row(
+            f"{name}, ms a frame for 2, 4, 8, 12, 16 people",
+            f"{shown}; {fit}",
+            "linear" if name == "bayes" else "",
+            data="views of demo",
+            synthetic=True,
+        )
 
 
 def networks(motion: str, completion: str) -> None:
@@ -101,7 +118,13 @@ def networks(motion: str, completion: str) -> None:
         scores["greedy"].append(clip_mota(track_greedy(views), clip))
         for name, runs in options.items():
             scores[name].append(clip_mota(track_bayes(views, **runs), clip))
-    row("MOTA, synthetic views of CMU", "; ".join(f"{name} {np.mean(own):.3f}" for name, own in scores.items()), "")
+    row(
+        "MOTA, synthetic views of CMU",
+        "; ".join(f"{name} {np.mean(own):.3f}" for name, own in scores.items()),
+        "",
+        data="views of cmu",
+        synthetic=True,
+    )
 
 
 if __name__ == "__main__":

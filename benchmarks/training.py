@@ -46,7 +46,6 @@ def loader_share(name: str, preset: str, steps: int, target: str) -> None:
         result,
         target,
         data=name,
-        synthetic=hik.load(name).synthetic,
     )
 
 

@@ -22,7 +22,7 @@ _VERSION = 1
 @checked(fps="> 0", joints="(samples, T, P, 29, 3)")
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
-    """Predicted joints of some people of a scene, in the world's frame."""
+    """Predicted joints of some people of a scene, in metres in the world's frame."""
 
     scene: str
     frame: int  # the first predicted frame, in the scene's own numbering
@@ -62,6 +62,7 @@ def is_saved(path: Path) -> bool:
 
 @checked
 def load(path: PathLike) -> list[Forecast]:
+    """The forecasts in a file that `save` wrote."""
     try:
         with Path(path).expanduser().open("rb") as stream, np.load(stream) as file:
             index = json.loads(str(file["index"]))

@@ -61,7 +61,7 @@ def persons_per_frame(scene: Scene, activity: str | Iterable[str] | None = None)
 
 @checked
 def places(scene: Scene, activity: str | Iterable[str] | None = None) -> Floats:
-    """(n, 2): the pelvis over the floor in every pose, or in those with this activity (or any of these)."""
+    """(n, 2) metres: the pelvis over the floor in every pose, or in those with this activity (or any of these)."""
     columns = _columns(scene, activity)
     return np.concatenate(
         [track.joints[:, 0, :2][slice(None) if columns is None else _doing(track, columns)] for track in scene.tracks]

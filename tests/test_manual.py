@@ -1,18 +1,28 @@
 """The code in the README and the docs, and every example, runs on the demo."""
 
+import inspect
+import json
 import re
 import runpy
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
+from tests import public_api
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+DOCS = sorted([*ROOT.glob("docs/**/*.md"), *ROOT.glob("docs/*.ipynb")])
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *DOCS]
 
 
 def python_blocks(page):
+    if page.suffix == ".ipynb":
+        return [
+            "".join(cell["source"]) for cell in json.loads(page.read_bytes())["cells"] if cell["cell_type"] == "code"
+        ]
     return re.findall(r"(?ms)^```python\n(.*?)^```", page.read_text(encoding="utf-8"))
 
 
@@ -42,4 +52,24 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
         for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+    assert [page.name for page in DOCS if page.relative_to(ROOT).as_posix() not in readme] == []
+
+
+def test_the_results_page_shows_every_file_of_results_as_it_is(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    import results_page
+
+    page = results_page.PAGE.read_text(encoding="utf-8")
+    assert page == results_page.filled(), "run `make results`"
+    files = {file.relative_to(ROOT / "results").with_suffix("").as_posix() for file in ROOT.glob("results/**/*.csv")}
+    assert files <= {name for name, _ in results_page.BLOCK.findall(page)}
+
+
+def test_the_manual_names_the_public_modules_and_each_function_is_described():
+    listed = (ROOT / "docs/api.md").read_text(encoding="utf-8").partition("## What is public")[2]
+    assert set(re.findall(r"`(hik[\w.]*)`", listed)) == set(public_api.MODULES)
+    values = [getattr(module, key) for module in map(import_module, public_api.MODULES) for key in module.__all__]
+    members = [value for cls in values if inspect.isclass(cls) for key, value in vars(cls).items() if key[0] != "_"]
+    functions = [getattr(value, "__func__", value) for value in (*values, *members)]
+    described = [one for one in functions if inspect.isfunction(one) or isinstance(one, property)]
+    assert [one for one in described if not one.__doc__] == []

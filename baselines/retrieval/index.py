@@ -42,11 +42,13 @@ class Match:
 
     @checked
     def overlaps(self, other: "Match") -> bool:
+        """Whether the two share a frame of one person."""
         same = (self.scene, self.person) == (other.scene, other.person)
         return same and self.start < other.stop and other.start < self.stop
 
     @staticmethod
     def of(clip: Excerpt) -> "Match":
+        """Where a clip lies."""
         return Match(*_row(clip), distance=0.0)
 
 
@@ -134,7 +136,7 @@ class Index:
 
     @checked
     def joints(self, match: Match) -> Floats:
-        """(T, 29, 3) of a match, in its scene's world."""
+        """(T, 29, 3) metres of a match, in its scene's world."""
         clip = liveliest(_scene(self.data, match.scene), range(match.start, match.stop), match.person)
         if clip is None:
             raise ArgumentError(f"{match} is not a clip of {self.data.name}.")

@@ -57,7 +57,7 @@ class Camera:
 
     @cached_property
     def center(self) -> Floats:
-        """(3,) where the camera stands."""
+        """(3,) metres: where the camera stands."""
         return -np.linalg.solve(self.rotation, self.translation)
 
     @cached_property

@@ -31,6 +31,7 @@ class Part:
 
     @property
     def scenes(self) -> list[Scene]:
+        """The scenes that it has frames of."""
         return [scene for data in self.datasets for scene in data.values()]
 
     @property

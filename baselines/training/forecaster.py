@@ -32,19 +32,21 @@ class Forecaster(Model):
 
     @classmethod
     def protocol_settings(cls, config: Any, protocol: Protocol) -> dict[str, Any]:
+        """Adds the protocol's rate, and observes no more frames than it gives."""
         timing = {"fps": protocol.fps, "observe": min(config.observe, protocol.observe)}
         return super().protocol_settings(config, protocol) | timing
 
     @classmethod
     def window_options(cls, config: Any) -> dict[str, Any]:
+        """Further arguments of `hik.Windows` for the batches of training."""
         return {"fields": ("valid",)}
 
     def forecast(self, batch: Batch, predict: int) -> Tensor:
-        """One future (B, predict, [P,] ...), for any `predict`."""
+        """One future (B, predict, [P,] ...) in the form and unit of `batch["past"]`, for any `predict`."""
         raise NotImplementedError
 
     def sample(self, batch: Batch, predict: int, samples: int) -> Tensor:
-        """(B, samples, predict, [P,] ...)."""
+        """Several futures (B, samples, predict, [P,] ...), in the form and unit of `batch["past"]`."""
         if self.stochastic:
             return torch.stack([self.forecast(batch, predict) for _ in range(samples)], 1)
         future = self.forecast(batch, predict)
@@ -60,10 +62,12 @@ class Forecaster(Model):
 
     @property
     def observe(self) -> int:
+        """How many past frames it reads."""
         return self.config.observe
 
     @property
     def fps(self) -> float | None:
+        """The frames a second that it was trained at; None for each scene's own."""
         return self.config.fps
 
     @property

@@ -75,6 +75,7 @@ class Model(nn.Module):
 
     @classmethod
     def config_type(cls) -> type[Config]:
+        """The class of its `config`."""
         annotated = next(base for base in cls.__mro__ if "config" in inspect.get_annotations(base))
         return inspect.get_annotations(annotated, eval_str=True)["config"]
 
@@ -155,6 +156,7 @@ class Model(nn.Module):
 
     @property
     def device(self) -> torch.device:
+        """Where its weights are."""
         return next(chain(self.parameters(), self.buffers())).device
 
 

@@ -105,6 +105,7 @@ class Dataset(Mapping[str, Scene]):
         return {name: scenes for name in names if (scenes := list(self.split(name)))}
 
     def split(self, name: str | int) -> "Dataset":
+        """The scenes of one of `splits`, such as "train"."""
         name, known = str(name), self._split_names
         if name not in known:
             raise unknown(f"split of {self.name}:", name, known)

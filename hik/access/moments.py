@@ -67,7 +67,7 @@ class Clip:
 
     @cached_property
     def present(self) -> Bools:
-        """(T, P)."""
+        """(T, P), true where a person is there."""
         return self._gather(lambda rows: np.ones(rows.stop - rows.start, bool))
 
     @cached_property

@@ -59,7 +59,7 @@ class Track:
 
     @property
     def native_joints(self) -> Floats:
-        """(T, J, 3): the source's own skeleton, in the same world frame as `joints`."""
+        """(T, J, 3) metres: the source's own skeleton, in the same world frame as `joints`."""
         native = self._optional("native_joints")
         return self.joints if native is None else native
 

@@ -66,14 +66,17 @@ class Scene:
 
     @property
     def synthetic(self) -> bool:
+        """Whether the motion was generated, and not recorded."""
         return self._store.attributes["synthetic"]
 
     @property
     def subject(self) -> str:
+        """The dataset's name for who was recorded, such as "S5"; empty if it has none."""
         return self._value("subject")
 
     @property
     def action(self) -> str:
+        """What the whole scene shows, such as "walking"; empty if the dataset does not say."""
         return self._value("action")
 
     @property
@@ -88,6 +91,7 @@ class Scene:
 
     @property
     def activity_names(self) -> list[str]:
+        """The columns of a track's, frame's or clip's `activities`."""
         return [str(name) for name in self._store.attributes["activity_names"]]
 
     @property
@@ -102,6 +106,7 @@ class Scene:
 
     @checked
     def person(self, id: int) -> Person:
+        """The person with one of `person_ids`."""
         if not (tracks := tuple(track for track in self.tracks if track.person_id == id)):
             raise unknown(f"person in {self.name}:", id, self.person_ids)
         return Person(int(id), tracks)

@@ -73,9 +73,11 @@ class Results:
         return float(lines["value"].iloc[-1])
 
     def to_text(self, metrics: Metrics = None, actions: bool = False) -> str:
+        """Aligned tables, with how each row was made."""
         return layouts.text(self._page(metrics, actions))
 
     def to_markdown(self, metrics: Metrics = None, actions: bool = False) -> str:
+        """As `to_text`, in Markdown."""
         return layouts.markdown(self._page(metrics, actions))
 
     def to_latex(self, metrics: Metrics = None, actions: bool = False) -> str:

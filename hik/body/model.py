@@ -73,11 +73,11 @@ class BodyModel:
             return file.read()
 
     def rest_pelvis(self, betas: Floats) -> Floats:
-        """(..., 3): the point about which `global_orient` turns a body of shape `betas` (..., 10)."""
+        """(..., 3) metres: the point about which `global_orient` turns a body of shape `betas` (..., 10)."""
         return self.joints(betas=betas)[..., 0, :]
 
     def joints(self, *, betas: Any = None, global_orient: Any = None, body_pose: Any = None, transl: Any = None) -> Any:
-        """The (..., 29, 3) common joints, without skinning the whole mesh."""
+        """The (..., 29, 3) common joints in metres, without skinning the whole mesh."""
         xp, lead, shapes, rotvecs, shifts = _flattened(betas, global_orient, body_pose, transl)
         if xp is not np:
             key = ("rig", shifts.device, shifts.dtype)
@@ -97,7 +97,7 @@ class BodyModel:
     def vertices(
         self, *, betas: Any = None, global_orient: Any = None, body_pose: Any = None, transl: Any = None
     ) -> Any:
-        """The (..., 10475, 3) vertices, skinned by the smplx package."""
+        """The (..., 10475, 3) vertices in metres, skinned by the smplx package."""
         import torch
         from smplx.lbs import lbs
 
@@ -115,7 +115,7 @@ class BodyModel:
     def mesh(
         self, *, betas: Any = None, global_orient: Any = None, body_pose: Any = None, transl: Any = None
     ) -> "trimesh.Trimesh":
-        """The surface of one pose."""
+        """The surface of one pose, in metres."""
         import trimesh
 
         if math.prod(lead := _flattened(betas, global_orient, body_pose, transl).lead) != 1:

@@ -7,12 +7,22 @@ from typing import Annotated, Any
 import typer
 
 import hik
-from hik.cli.groups import registered
+from hik.cli.groups import by_task, registered
 from hik.errors import HikError, HikWarning
 
 __all__ = ["main"]
 
-app = typer.Typer(cls=registered("commands"), add_completion=False, no_args_is_help=True, rich_markup_mode=None)
+_TASKS = {
+    "Get data": ("download", "convert", "track"),
+    "Look at it": ("list", "info", "stats", "check", "verify", "plot", "render", "view"),
+    "Change it, or take it elsewhere": ("fit", "retarget", "inpaint", "export"),
+    "Train and use models": ("models", "train", "import-weights", "forecast", "generate", "search"),
+    "Score them": ("evaluate", "benchmark", "score-retrieval", "score-synthesis"),
+}
+
+app = typer.Typer(
+    cls=by_task(registered("commands"), _TASKS), add_completion=False, no_args_is_help=True, rich_markup_mode=None
+)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,7 +1,7 @@
 """Command groups whose members are looked up in the registry, so that one command imports only itself."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import typer
@@ -38,6 +38,26 @@ def registered(
             command = typer.main.get_command(app)
             command.name = cmd_name
             return command
+
+    return Group
+
+
+def by_task(commands: type[TyperGroup], tasks: Mapping[str, Sequence[str]]) -> type[TyperGroup]:
+    """That group, with its help in sections. What no task names, such as another package's command, comes last."""
+
+    class Group(commands):  # type: ignore[valid-type,misc]
+        def format_commands(self, ctx: Any, formatter: Any) -> None:
+            known = self.list_commands(ctx)
+            others = [name for name in known if not any(name in own for own in tasks.values())]
+            for title, own in {**tasks, "Other commands": others}.items():
+                if rows := [
+                    (name.ljust(max(map(len, known))), self._summary(ctx, name)) for name in own if name in known
+                ]:
+                    with formatter.section(title):
+                        formatter.write_dl(rows)
+
+        def _summary(self, ctx: Any, name: str) -> str:
+            return self.get_command(ctx, name).get_short_help_str(200)  # its first sentence, uncut
 
     return Group
 

@@ -36,6 +36,7 @@ class SourceFile:
 
     @staticmethod
     def on_disk(path: PathLike) -> "SourceFile":
+        """A file that is in no archive."""
         return SourceFile(Path(path).as_posix(), str(Path(path).expanduser()))
 
     def __str__(self) -> str:
@@ -43,14 +44,17 @@ class SourceFile:
 
     @property
     def name(self) -> str:
+        """The last part of `path`."""
         return self.path.rpartition("/")[2]
 
     @property
     def stem(self) -> str:
+        """`name` without its ending."""
         return self.name.rpartition(".")[0] or self.name
 
     @property
     def folder(self) -> PurePosixPath:
+        """The folder part of `path`."""
         return PurePosixPath(self.path).parent
 
     @property

@@ -33,7 +33,7 @@ def signed_distance(points: Tensor, batch: Batch, kinds: Kinds | None = None, ex
 
 @checked(points=None)
 def nearest_distance(points: Tensor, batch: Batch, kinds: Kinds | None = None, exclude: Kinds = ()) -> Tensor:
-    """(B, ...): the least of `signed_distance`, without holding one per object. Infinite if there is none."""
+    """(B, ...) metres: the least of `signed_distance`, without holding one per object. Infinite if there is none."""
     return _distances(points, Solids.of_batch(batch).only(kinds, exclude), nearest=True)[..., 0]
 
 
@@ -45,7 +45,7 @@ def penetration(points: Tensor, batch: Batch, kinds: Kinds | None = None, exclud
 
 @checked(basis=None)
 def basis_points(basis: Tensor, batch: Batch, kinds: Kinds | None = None, exclude: Kinds = ()) -> Tensor:
-    """(B, N): `nearest_distance` from the same (N, 3) points in every window."""
+    """(B, N) metres: `nearest_distance` from the same (N, 3) points in every window."""
     basis = _tensor(basis, "basis")
     return nearest_distance(basis.expand(len(Solids.of_batch(batch).codes), *basis.shape), batch, kinds, exclude)
 

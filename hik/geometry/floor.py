@@ -33,6 +33,7 @@ class Grid:
     @staticmethod
     @checked(bounds="finite", cell="> 0")
     def over(bounds: Sequence[float], cell: float) -> "Grid":
+        """An empty grid of cells `cell` metres wide, which covers the least and greatest x and y in `bounds`."""
         if len(bounds) != 4 or not (cell > 0 and bounds[0] <= bounds[2] and bounds[1] <= bounds[3]):
             raise ArgumentError(f"cell must be above 0 and bounds (x0, y0, x1, y1); got {cell} and {bounds}.")
         columns, rows = np.ceil(np.subtract(bounds[2:], bounds[:2]) / cell - 1e-6)
@@ -43,7 +44,7 @@ class Grid:
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
-        """The outer edges: left, right, bottom, top."""
+        """The outer edges in metres: left, right, bottom, top."""
         if not self.values.size:
             return 0, 0, 0, 0
         half = self.cell / 2

@@ -46,6 +46,7 @@ class ObjectKind(StrEnum):
     @staticmethod
     @checked
     def from_code(code: int) -> "ObjectKind":
+        """The kind with this `code`."""
         if not 1 <= code <= len(_KINDS):
             raise ArgumentError(f"The code of a kind is 1 to {len(_KINDS)}, not {code}.")
         return _KINDS[code - 1]
@@ -99,11 +100,12 @@ class SceneObject:
 
     @property
     def is_box(self) -> bool:
+        """False for a cylinder."""
         return self.location.ndim == 2
 
     @property
     def corners(self) -> Floats:
-        """(8, 3): a box's corners, or those of the box around a cylinder."""
+        """(8, 3) metres: a box's corners, or those of the box around a cylinder."""
         if self.is_box:
             return self.location
         x, y, height, radius = self.location

@@ -80,7 +80,7 @@ class Geometry:
 
     @property
     def bounds(self) -> Bounds:
-        """The least x and y of all objects, then the greatest; zeros if there are none."""
+        """The least x and y of all objects, then the greatest, in metres; zeros if there are none."""
         xy = self._solids.corners[..., :2].reshape(-1, 2) if self.objects else np.zeros((1, 2))
         return (*xy.min(0).tolist(), *xy.max(0).tolist())
 
@@ -97,7 +97,7 @@ class Geometry:
 
     @checked(points="(..., 3)")
     def contains(self, points: Floats) -> Bools:
-        """(..., objects) whether (..., 3) points lie in or on each object."""
+        """(..., objects) whether (..., 3) points, in metres, lie in or on each object."""
         return self.signed_distance(points) <= 0
 
     @checked(points="(..., 3)")
@@ -157,13 +157,19 @@ class Geometry:
     def occupancy(
         self, cell: float = 0.05, *, bounds: Bounds | None = None, heights: tuple[float, float] = _BODY_HEIGHTS
     ) -> Grid:
-        """A grid that is true where something stands between the two `heights`. Thin walls leave no gaps."""
+        """A grid that is true where something stands between the two `heights`. Thin walls leave no gaps.
+
+        `cell`, `bounds` and `heights` are in metres.
+        """
         grid = Grid.over(self.bounds if bounds is None else bounds, cell)
         return floor.mark(grid, floor.obstacles(self.objects, heights))
 
     @checked(cell="> 0", bounds="finite")
     def height_map(self, cell: float = 0.05, *, bounds: Bounds | None = None) -> Grid:
-        """A grid of the highest surface over each cell's centre; 0 for the floor and for out-of-bound areas."""
+        """A grid of the highest surface over each cell's centre; 0 for the floor and for out-of-bound areas.
+
+        `cell`, `bounds` and the heights are in metres.
+        """
         grid = Grid.over(self.bounds if bounds is None else bounds, cell)
         above = self._solids.corners[..., 2].max(initial=0) + 1
         origins = np.stack(np.broadcast_arrays(grid.x, grid.y[:, None], above), -1)
@@ -218,7 +224,7 @@ class Geometry:
 
 @checked(count=">= 0", radius=">= 0", seed=">= 0")
 def ball_basis(count: int = 1024, radius: float = 2.0, seed: int | np.random.Generator | None = 0) -> Floats:
-    """(count, 3) points for `basis_points`, spread evenly through the half ball above the origin."""
+    """(count, 3) points for `basis_points`, spread evenly through the half ball of `radius` metres above the origin."""
     random = np.random.default_rng(seed)
     directions = random.normal(size=(count, 3))
     directions[:, 2] = np.abs(directions[:, 2])

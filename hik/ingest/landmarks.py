@@ -32,6 +32,7 @@ class Landmarks:
 
     @property
     def measured(self) -> Bools:
+        """(29,) true for the common joints that the source has."""
         return measured_mask(self.names)
 
     def track(self, person_id: int, points: Floats, found: Bools, **more: Any) -> TrackRecord:

@@ -1,8 +1,4 @@
-"""Scores of sets of samples: the energy score, DLow's five, FID and the inception score.
-
-For DLow's, samples are (B, S, T, J, 3) and futures (B, T, J, 3). The distance between two poses is the norm of the
-whole flattened pose, not a mean over joints. `present` is (B, T).
-"""
+"""Scores of sets of samples: the energy score, DLow's five, FID and the inception score."""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,7 +16,7 @@ Network = Callable[[Any], ArrayLike]
 
 @checked(samples="(B+, S+, T+, J+, C+)", present="mask (B, T) or (B, 1) or (1, T)")
 def apd(samples: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
-    """(B,): the mean distance between two samples' entire futures; 0 for one sample."""
+    """(B,): the mean distance between two of (B, S, T, J, 3) samples' whole futures, in their unit; 0 for S = 1."""
     from scipy.spatial.distance import pdist
 
     flat = _flat_samples(samples)
@@ -31,13 +27,16 @@ def apd(samples: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
 
 @checked(samples="(B+, S+, T+, J+, C+)", present="mask (B, T) or (B, 1) or (1, T)")
 def ade(samples: ArrayLike, future: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
-    """(B,): the time-averaged distance of the best sample."""
+    """(B,): the time-averaged distance of the best of (B, S, T, J, 3) samples from the (B, T, J, 3) future.
+
+    A distance is the norm of the whole pose's difference, in the poses' unit. `present` is (B, T).
+    """
     return masked_mean(_pose_distances(samples, future, present)).min(1)
 
 
 @checked(samples="(B+, S+, T+, J+, C+)", present="mask (B, T) or (B, 1) or (1, T)")
 def fde(samples: ArrayLike, future: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
-    """(B,): the last frame's distance of the sample that is best there."""
+    """(B,): as `ade`, but only at the last frame, and of the sample that is best there."""
     return _pose_distances(samples, future, present)[..., -1].min(1)
 
 
@@ -79,7 +78,10 @@ def similar_pasts(last_poses: ArrayLike, others: ArrayLike | None = None, thresh
 
 @checked(samples="(B+, S+, T+, J+, C+)", futures="finite (N+, T, J, C)", similar="mask (B, N)")
 def multimodal_errors(samples: ArrayLike, futures: ArrayLike, similar: ArrayLike) -> tuple[Floats, Floats]:
-    """MMADE and MMFDE (B,): the mean ADE and FDE against those of `futures` (N, T, J, 3) that `similar` marks."""
+    """MMADE and MMFDE (B,): the mean ADE and FDE against those of `futures` (N, T, J, 3) that `similar` marks.
+
+    `samples` are (B, S, T, J, 3), and the mask `similar` is (B, N). The results are in the poses' unit.
+    """
     flat, others, marks = _flat_samples(samples), floats(futures), np.asarray(similar, bool)
     from hik.metrics.kernels import best_errors
 

@@ -30,6 +30,8 @@ def foot_skating(
 ) -> Floats:
     """(..., T - 1) m/s: the horizontal speed of the slower foot among those below `contact_height` in both frames.
 
+    `joints` are (..., T, 29, 3), and like the height in metres.
+
     In real walking one foot is always planted, so this is near 0.
     """
     feet = _checked(joints, COMMON)[..., _FEET, :]
@@ -40,14 +42,17 @@ def foot_skating(
 
 @checked
 def foot_contact(joints: ArrayLike, *, present: ArrayLike | None = None, contact_height: float = 0.05) -> Floats:
-    """(..., T): 1 where a foot is below `contact_height`, or 0. It shows the floating that `foot_skating` skips."""
+    """(..., T): 1 where a foot is below `contact_height`, or 0. It shows the floating that `foot_skating` skips.
+
+    `joints` are (..., T, 29, 3), and like the height in metres.
+    """
     down = (_checked(joints, COMMON)[..., _FEET, 2] < contact_height).any(-1)
     return masked(np.asarray(down, np.float32), present)
 
 
 @checked(fps="> 0")
 def speed(joints: ArrayLike, fps: float, *, present: ArrayLike | None = None) -> Floats:
-    """(..., T - 1) m/s: the pelvis's horizontal speed. It shows standing still, which no other fault does."""
+    """(..., T - 1) m/s: the pelvis's horizontal speed in (..., T, J, 3) metres. It shows standing still."""
     pelvis = _checked(joints, COMMON)[..., 0, :2]
     here = counting(pelvis[..., 0], present)
     return masked(lengths(np.diff(pelvis, axis=-2)) * fps, here[..., 1:] & here[..., :-1])
@@ -78,7 +83,7 @@ def bone_stretch(
 
 @checked(joints="(..., J, 3)")
 def penetration(joints: ArrayLike, geometry: _Solids, *, present: ArrayLike | None = None) -> Floats:
-    """(..., T) metres: how far the deepest joint is inside any object of a `hik.Geometry`; 0 if none is."""
+    """(..., T) metres: how far the deepest of (..., T, J, 3) joints is inside a `hik.Geometry`; 0 if none is."""
     distances = np.asarray(geometry.signed_distance(finite(joints, "Joints")))
     return masked(np.abs(distances.min((-2, -1), initial=0)), present)
 

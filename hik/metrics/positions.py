@@ -1,7 +1,6 @@
 """Distances between predicted and true joints, in the unit of the joints and without any alignment.
 
-Joints are (..., T, J, 3). `present` (..., T) and `valid` (..., T, J) say what counts, and may be anything that
-broadcasts to those shapes. Each sequence gets its own value, which is NaN only if nothing of it counts.
+Masks may be anything that broadcasts. Each sequence gets its own value, which is NaN only if nothing of it counts.
 """
 
 import numpy as np
@@ -16,14 +15,17 @@ Mask = ArrayLike | None
 
 
 def mpjpe_per_frame(predicted: ArrayLike, truth: ArrayLike, *, present: Mask = None, valid: Mask = None) -> Floats:
-    """(..., T): the mean distance over the joints."""
+    """(..., T): the mean distance between the joints of two (..., T, J, 3) motions, in their unit.
+
+    The masks `present` (..., T) and `valid` (..., T, J) say which frames and joints count. The others are NaN.
+    """
     predicted, truth = paired(predicted, truth, "T, J, 3")
     return masked(masked_mean(_distances(predicted - truth), valid), present)
 
 
 @checked
 def mpjpe_at(predicted: ArrayLike, truth: ArrayLike, frame: int, *, present: Mask = None, valid: Mask = None) -> Floats:
-    """(...): the error at one frame, counted from 1. Most single-person papers report this."""
+    """(...): `mpjpe_per_frame` at one frame, counted from 1. Most single-person papers report this."""
     return _first(mpjpe_per_frame(predicted, truth, present=present, valid=valid), frame)[..., -1]
 
 
@@ -31,18 +33,20 @@ def mpjpe_at(predicted: ArrayLike, truth: ArrayLike, frame: int, *, present: Mas
 def mpjpe_up_to(
     predicted: ArrayLike, truth: ArrayLike, frame: int, *, present: Mask = None, valid: Mask = None
 ) -> Floats:
-    """(...): the mean error of frames 1 to `frame`, as MRT reports it. It is much smaller than `mpjpe_at`."""
+    """(...): the mean `mpjpe_per_frame` of frames 1 to `frame`, as MRT reports it. It is far below `mpjpe_at`."""
     return masked_mean(_first(mpjpe_per_frame(predicted, truth, present=present, valid=valid), frame))
 
 
 def path_error(predicted: ArrayLike, truth: ArrayLike, *, present: Mask = None, valid: Mask = None) -> Floats:
-    """(..., T): the distance of joint 0."""
+    """(..., T): the distance of joint 0 between two (..., T, J, 3) motions, in their unit."""
     predicted, truth = paired(predicted, truth, "T, J, 3")
     return masked(masked_mean(masked(_distances(predicted - truth), valid)[..., :1]), present)
 
 
 def pose_error(predicted: ArrayLike, truth: ArrayLike, *, present: Mask = None, valid: Mask = None) -> Floats:
     """(..., T): the mean distance of the other joints, once each side's joint 0 is subtracted. Nothing is turned.
+
+    Both motions are (..., T, J, 3), and the result is in their unit.
 
     A frame whose joint 0 is not `valid` does not count.
     """

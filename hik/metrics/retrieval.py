@@ -1,7 +1,6 @@
 """Dynamic time warping, and scores of a ranking.
 
-The rankings take `distances` (Q, N) from Q queries to N items, and both sides' labels. `exclude` (Q, N) marks pairs
-that do not count, such as a query and itself. Equal distances rank in the order of the items.
+Equal distances rank in the order of the items.
 """
 
 from collections.abc import Iterable
@@ -42,7 +41,10 @@ def dtw_matrix(queries: Iterable[ArrayLike], items: Iterable[ArrayLike], *, per_
 def top_k_accuracy(
     distances: ArrayLike, query_labels: ArrayLike, labels: ArrayLike, k: int = 1, *, exclude: ArrayLike | None = None
 ) -> float:
-    """The share of queries that have an item of their own label among the nearest `k`."""
+    """The share of queries that have an item of their own label among the nearest `k`.
+
+    `distances` are (Q, N), from Q queries to N items. The mask `exclude` (Q, N) leaves pairs out.
+    """
     return float(_ranked_hits(distances, query_labels, labels, exclude)[:, :k].any(1).mean())
 
 
@@ -50,7 +52,10 @@ def top_k_accuracy(
 def precision_recall(
     distances: ArrayLike, query_labels: ArrayLike, labels: ArrayLike, *, exclude: ArrayLike | None = None
 ) -> tuple[Floats, Floats]:
-    """Mean precision and recall (N,) of the nearest 1, 2, ... N items, over queries whose label has any item."""
+    """Mean precision and recall (N,) of the nearest 1, 2, ... N items, over queries whose label has any item.
+
+    `distances` are (Q, N), from Q queries to N items. The mask `exclude` (Q, N) leaves pairs out.
+    """
     hits = _ranked_hits(distances, query_labels, labels, exclude)
     found = hits[hits.any(1)].cumsum(1)
     return masked_mean(found / np.arange(1, hits.shape[1] + 1), axis=0), masked_mean(found / found[:, -1:], axis=0)
@@ -60,7 +65,10 @@ def precision_recall(
 def mean_average_precision(
     distances: ArrayLike, query_labels: ArrayLike, labels: ArrayLike, *, exclude: ArrayLike | None = None
 ) -> float:
-    """The precision at each item of a query's label, averaged over those and then over queries that have any."""
+    """The precision at each item of a query's label, averaged over those and then over queries that have any.
+
+    `distances` are (Q, N), from Q queries to N items. The mask `exclude` (Q, N) leaves pairs out.
+    """
     hits = _ranked_hits(distances, query_labels, labels, exclude)
     return float(masked_mean(masked_mean(hits.cumsum(1) / np.arange(1, hits.shape[1] + 1), hits)))
 

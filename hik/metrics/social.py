@@ -26,7 +26,10 @@ _NOSE, _LEFT_EYE, _RIGHT_EYE = COMMON.indices("nose", "left_eye", "right_eye")
 
 @checked
 def attention(game: ArrayLike, buyer: int, left: int, right: int) -> Bools:
-    """(T,): whether the buyer's smoothed gaze is at least as near the right seller's nose as the left one's."""
+    """(T,): whether the buyer's smoothed gaze is at least as near the right seller's nose as the left one's.
+
+    `game` is (T, 3, 29, 3) metres, and the other arguments are places along its person axis.
+    """
     from scipy.ndimage import gaussian_filter1d
 
     if sorted(person % 3 for person in (buyer, left, right) if -3 <= person < 3) != [0, 1, 2]:
@@ -43,6 +46,8 @@ def social_states(
     game: ArrayLike, buyer: BuyerClassifier, speaker: SpeakerClassifier, sides: Literal["index", "geometry"] = "index"
 ) -> Ints:
     """(T,) from 0 to 15: 8 if the buyer speaks, plus 4 for the right seller, 2 for the left, and 1 for `attention`.
+
+    `game` is (T, 3, 29, 3) metres.
 
     As in its authors' code, the left seller is the one with the lower index. With `sides="geometry"` it is the
     one who mostly stands to the buyer's left.

@@ -14,7 +14,7 @@ _FEET = COMMON.indices("left_ankle", "right_ankle", "left_foot", "right_foot")
 
 @checked(joints="(..., J, 3)")
 def bone_lengths(joints: Floats, skeleton: Skeleton = COMMON) -> Floats:
-    """(..., bones) lengths of (..., J, 3) poses, in the order of `skeleton.bones`."""
+    """(..., bones) lengths of (..., J, 3) poses, in their unit and in the order of `skeleton.bones`."""
     return np.linalg.norm(_bones(joints, skeleton), axis=-1)
 
 

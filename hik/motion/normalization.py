@@ -16,7 +16,7 @@ _SMPL_JOINTS = 22  # SMPL and SMPL-X begin with the same ones as we do
 
 @checked(pose="(..., J, 3)")
 def hip_frame(pose: Floats) -> tuple[Floats, Floats]:
-    """The origin (..., 3), on the floor under the hips, and heading (...) of (..., 29, 3) poses."""
+    """The origin (..., 3), on the floor under the hips, and heading (...) in radians of (..., 29, 3) poses."""
     _check_joints(pose, RIGHT_HIP)
     left, right = pose[..., LEFT_HIP, :], pose[..., RIGHT_HIP, :]
     origin = (left + right) / 2
@@ -26,14 +26,14 @@ def hip_frame(pose: Floats) -> tuple[Floats, Floats]:
 
 @checked(points="(..., 3)", origin="(..., 3)", heading="(...)")
 def normalize(points: Floats, origin: Floats, heading: Floats | float) -> Floats:
-    """World points (*B, ..., 3) in the frames given by `origin` (*B, 3) and `heading` (*B)."""
+    """World points (*B, ..., 3) in the frames given by `origin` (*B, 3) and `heading` (*B) in radians."""
     points, origin, heading = _aligned(points, origin, heading)
     return _turned(points - origin, -heading)
 
 
 @checked(points="(..., 3)", origin="(..., 3)", heading="(...)")
 def denormalize(points: Floats, origin: Floats, heading: Floats | float) -> Floats:
-    """Undo `normalize`, for instance with a batch's `origin` and `heading`. Returns a NumPy array."""
+    """Undo `normalize` of (*B, ..., 3) points, for instance with a batch's `origin` and `heading`. Returns NumPy's."""
     points, origin, heading = _aligned(points, origin, heading)
     return _turned(points, heading) + origin
 

@@ -20,7 +20,7 @@ def unit(vectors: Floats) -> Floats:
 
 @checked(rotvec="(..., 3)")
 def rotvec_to_matrix(rotvec: Floats) -> Floats:
-    """(..., 3) rotation vectors to (..., 3, 3) matrices."""
+    """(..., 3) rotation vectors, whose length is an angle in radians, to (..., 3, 3) matrices."""
     x, y, z = np.moveaxis(rotvec, -1, 0)
     angle = np.sqrt(x * x + y * y + z * z)
     # Rodrigues' formula with sin(a) / a and (1 - cos a) / a^2 written so that they hold at a = 0.
@@ -97,7 +97,7 @@ def rot6d_to_matrix(rot6d: Floats) -> Floats:
 
 @checked(angle="(...)")
 def axis_rotation(axis: str, angle: Floats | float) -> Floats:
-    """(..., 3, 3) turns about "x", "y" or "z"."""
+    """(..., 3, 3) turns about "x", "y" or "z", by (...) radians."""
     if axis not in ("x", "y", "z"):
         raise ArgumentError(f'axis must be "x", "y" or "z"; got {axis!r}.')
     i = "xyz".index(axis)
@@ -112,7 +112,7 @@ def axis_rotation(axis: str, angle: Floats | float) -> Floats:
 
 @checked(angles="(..., n)")
 def euler_to_matrix(angles: Floats, order: str = "xyz") -> Floats:
-    """(..., len(order)) Euler angles to (..., 3, 3) matrices.
+    """(..., len(order)) Euler angles in radians to (..., 3, 3) matrices.
 
     As in SciPy, lower case turns about fixed axes ("xyz" is Rz Ry Rx) and upper case about the turning
     ones ("XYZ" is Rx Ry Rz).
@@ -130,7 +130,7 @@ def euler_to_matrix(angles: Floats, order: str = "xyz") -> Floats:
 
 @checked(matrix="finite (..., 3, 3)")
 def matrix_to_euler(matrix: Floats, order: str = "xyz") -> Floats:
-    """(..., 3, 3) matrices to (..., 3) Euler angles; `order` is three axes as in `euler_to_matrix`."""
+    """(..., 3, 3) matrices to (..., 3) Euler angles in radians; `order` is three axes as in `euler_to_matrix`."""
     from scipy.spatial.transform import Rotation
 
     if not re.fullmatch("[xyz]{3}|[XYZ]{3}", order) or order[1] in (order[0], order[2]):
@@ -143,7 +143,7 @@ def matrix_to_euler(matrix: Floats, order: str = "xyz") -> Floats:
 
 @checked(first="(*B, 3, 3)", second="(*B, 3, 3)")
 def rotation_angle(first: Floats, second: Floats) -> Floats:
-    """(...) angles of the turns that take one of two (..., 3, 3) rotations to the other."""
+    """(...) radians: the angles of the turns that take one of two (..., 3, 3) rotations to the other."""
     return np.linalg.norm(matrix_to_rotvec(first.mT @ second), axis=-1)
 
 

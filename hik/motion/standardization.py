@@ -36,6 +36,7 @@ class Standardizer:
 
     @property
     def std(self) -> Floats:
+        """Each feature's standard deviation so far, in the values' unit."""
         std = np.sqrt(self._squares / np.maximum(self.count, 1))
         return np.where(std > self.min_std, std, 1.0)
 
@@ -62,7 +63,7 @@ class Standardizer:
         return _as_given((wide - mean) / std, values)
 
     def inverse(self, values: Values) -> Values:
-        """Undo `transform`."""
+        """Undo `transform`, for (..., *shape) values."""
         wide, mean, std = self._like(values)
         return _as_given(wide * std + mean, values)
 
@@ -76,6 +77,7 @@ class Standardizer:
     @classmethod
     @checked
     def load(cls, path: PathLike) -> Self:
+        """Read a file that `save` wrote."""
         try:
             with np.load(Path(path).expanduser()) as file:
                 loaded = cls(file["mean"].shape, float(file["min_std"]))

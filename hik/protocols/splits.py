@@ -60,6 +60,7 @@ class Split:
         return scenes
 
     def in_time(self, data: Dataset) -> bool:
+        """Whether the dataset is one scene, whose first half is for training and whose second is for testing."""
         return self.halves_one_scene and len(data) == 1 and len(next(iter(data.values())).dataset) == 1
 
     def frames(self, data: Dataset, scene: Scene, part: str) -> range:

@@ -41,11 +41,13 @@ class Skeleton:
 
     @checked
     def index(self, name: str) -> int:
+        """The position of a joint along the joint axis."""
         if name not in self.names:
             raise unknown("joint", name, self.names)
         return self.names.index(name)
 
     def indices(self, *names: str) -> list[int]:
+        """The `index` of each name."""
         return [self.index(name) for name in names]
 
     @property

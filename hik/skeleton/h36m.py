@@ -67,7 +67,7 @@ ANGLE_NAMES = (*(f"Hips.t{a}" for a in "xyz"), *(f"{name}.r{a}" for name in SKEL
 
 @checked
 def offsets(subject: int = 1) -> Floats:
-    """(32, 3) each joint's place in its parent's frame. Benchmarks give every subject S1's."""
+    """(32, 3) millimetres: each joint's place in its parent's frame. Benchmarks give every subject S1's."""
     if subject not in SUBJECTS:
         raise unknown("Human3.6M subject", subject, SUBJECTS)
     return _DIRECTIONS * _LENGTHS[:, [SUBJECTS.index(subject)]]

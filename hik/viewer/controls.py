@@ -91,6 +91,7 @@ class Viewer:
         self._thread.join()
 
     def close(self) -> None:
+        """Stop serving."""
         self._closed = True
         self._thread.join()
         self._server.stop()

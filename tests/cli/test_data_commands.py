@@ -1,3 +1,6 @@
+import re
+
+from hik import registry
 from tests.converters.acclaim_files import write_trials
 
 
@@ -20,3 +23,13 @@ def test_mistakes_give_one_line(cli, tmp_path):
     assert (status, said.count("\n"), "hik download kitchens" in said) == (1, 1, True)
     status, _, said = cli("convert", "cmo", tmp_path)
     assert (status, "Did you mean 'cmu'" in said) == (2, True)
+
+
+def test_the_help_puts_each_command_under_a_task(cli, monkeypatch):
+    sections = dict(re.findall(r"(?m)^(\w.*):\n((?:  .*\n)+)", cli("--help")[1]))
+    assert re.findall(r"(?m)^  (\w+)", sections["Get data"]) == ["download", "convert", "track"]
+    assert "Other commands" not in sections
+
+    entries = registry._entries("commands")
+    monkeypatch.setitem(entries, "theirs", entries["list"])
+    assert re.search(r"Other commands:\n  theirs +List the datasets", cli("--help")[1])

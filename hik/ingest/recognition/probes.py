@@ -54,6 +54,7 @@ class Probe:
 
     @property
     def columns(self) -> int:
+        """How many numbers `row` has."""
         return len(self.row)
 
     @cached_property
@@ -84,6 +85,7 @@ class Probe:
 
     @property
     def is_pickle(self) -> bool:
+        """Whether it begins as a pickle does, which may be compressed."""
         return bool(self._pickle)
 
     def mentions(self, *words: str) -> bool:

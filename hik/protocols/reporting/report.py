@@ -66,9 +66,11 @@ class Report:
         return float(rows["value"].iloc[-1])
 
     def to_text(self, published: bool = False) -> str:
+        """Aligned tables, with the published rows if asked for."""
         return layouts.text(self._page(published))
 
     def to_markdown(self, published: bool = False) -> str:
+        """As `to_text`, in Markdown."""
         return layouts.markdown(self._page(published))
 
     def to_latex(self, published: bool = False) -> str:

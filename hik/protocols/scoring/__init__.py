@@ -30,6 +30,8 @@ class Forecasts:
 
     @staticmethod
     def of(cases: list[Case], batch: Arrays, predicted: Floats, persons: str) -> "Forecasts":
+        """From a batch with its future, and what a forecaster answered."""
+
         def arranged(values: Array) -> Array:
             if persons == "one":
                 return values[:, :, None]

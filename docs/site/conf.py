@@ -1,0 +1,35 @@
+"""Sphinx's settings. `build.py` gathers the pages that they apply to."""
+
+import re
+from typing import Any
+
+import sphinx.pycode.parser
+
+import hik
+
+project, release, html_title = "hik", hik.__version__, f"hik {hik.__version__}"
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme, html_show_copyright, html_copy_source = "furo", False, False
+html_static_path, html_css_files = ["static"], ["wide.css"]
+
+myst_heading_anchors = 3
+nb_execution_mode, nb_execution_in_temp, nb_execution_timeout = "force", True, 600
+nb_execution_raise_on_error, nb_output_stderr = True, "remove"
+
+default_role, add_module_names, toc_object_entries_show_parents = "code", False, "hide"
+autodoc_member_order, autodoc_typehints, autodoc_preserve_defaults = "bysource", "none", True
+
+# A field is described by the plain comment beside it, where Sphinx would want "#:".
+sphinx.pycode.parser.comment_re = re.compile(r"^\s*# (?!noqa|type:|fmt:)(.*)\r?\n?$")
+
+
+def escape_stars(app: Any, what: str, name: str, value: Any, options: Any, lines: list[str]) -> None:
+    """In a shape such as (*B, 3), a star is no emphasis."""
+    lines[:] = [
+        line if line.lstrip().startswith((">>>", "...")) else re.sub(r'(?<=[ ("])\*(?=\w)', r"\*", line)
+        for line in lines
+    ]
+
+
+def setup(app: Any) -> None:
+    app.connect("autodoc-process-docstring", escape_stars)
