@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .model import Inpainter
 
 
-@checked
+@checked(model=None)
 def inpaint(
     model: "PathLike | Inpainter",
     data: PathLike | Scene | Dataset,

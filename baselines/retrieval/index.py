@@ -127,7 +127,7 @@ class Index:
         clip = find_query(self.data, query, person)
         return self._nearest(clip.motion, k, part, [Match.of(clip)])
 
-    @checked(joints="(T+, 29, 3)", fps="> 0", valid="mask (T, 29)")
+    @checked(joints="(T+, 29, 3) or (T+, 2, 29, 3)", fps="> 0", valid="mask (T, 29) or (T, 2, 29)")
     def nearest(
         self, joints: Floats, fps: float, k: int = 5, *, valid: Bools | None = None, part: bool = False
     ) -> list[Match]:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _SPARSE_FPS = 1  # too slow for the judge to smooth poses that are smooth already
 
 
-@checked
+@checked(judge=None)
 def score(
     models: Mapping[str, "Generator"],
     data: PathLike | Dataset,

@@ -80,9 +80,10 @@ class Views:
         return self.camera[rows], keypoints
 
     @checked
-    def select(self, cameras: Sequence[str]) -> "Views":
-        """The views of the named cameras only, in that order."""
+    def select(self, cameras: str | Sequence[str]) -> "Views":
+        """The views of the named cameras only, in that order. Names of one letter may be run together, as "310"."""
         names = [camera.name for camera in self.cameras]
+        cameras = [cameras] if isinstance(cameras, str) and cameras in names else cameras
         if stray := [name for name in cameras if name not in names]:
             raise unknown("camera", stray[0], names)
         chosen = [names.index(name) for name in dict.fromkeys(cameras)]

@@ -10,8 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import hik
-from hik import registry
+from hik import __version__, registry
 from hik.access import Dataset, as_dataset
 from hik.arrays import PathLike
 from hik.benchmarking import machine
@@ -63,7 +62,7 @@ class Bench:
             "synthetic": str(data.synthetic).lower(),
             "fingerprint": fingerprint(self._trial, self.evaluation.departures.samples),
             "metrics": " ".join(self.evaluation.metrics),
-            "hik": hik.__version__,
+            "hik": __version__,
         }
 
     def jobs(self, rows: list[Row], shared: Row, seeds: list[int], optional: bool) -> list[Job]:

@@ -1,5 +1,6 @@
 """`benchmark`: training and scoring each row that its file does not have yet."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -30,7 +31,7 @@ SCORES = "scores.csv"
 
 @checked
 def benchmark(
-    models: str | Row | Iterable[str | Row],
+    models: PathLike | Row | Iterable[PathLike | Row],
     protocol: str | Protocol,
     data: PathLike | Scene | Dataset | None = None,
     *,
@@ -121,11 +122,14 @@ def benchmark(
     return table()
 
 
-def _rows(models: str | Row | Iterable[str | Row], floors: str | Iterable[str] | None) -> list[Row]:
+def _rows(models: PathLike | Row | Iterable[PathLike | Row], floors: str | Iterable[str] | None) -> list[Row]:
     if stray := [name for name in names(floors) if name not in FLOORS]:
         raise unknown("floor", stray[0], FLOORS)
-    given = [models] if isinstance(models, str | Row | Path) else list(models)
-    rows = [one if isinstance(one, Row) else Row.parse(str(one)) for one in given]
+    given = [models] if isinstance(models, str | Row | os.PathLike) else list(models)
+    rows = [
+        one if isinstance(one, Row) else Row.parse(one) if isinstance(one, str) else Row(os.fspath(one))
+        for one in given
+    ]
     return [*(Row(name) for name in (FLOORS if floors is None else names(floors))), *rows]
 
 

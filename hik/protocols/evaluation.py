@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -24,9 +24,7 @@ from hik.protocols.scoring import Forecasts, Score
 from hik.protocols.scoring.extras import OVER_SAMPLES, extra_scorers
 from hik.protocols.task import listed
 from hik.protocols.trial import Departures, Trial
-
-if TYPE_CHECKING:
-    from hik.windows import Data
+from hik.windows import Data
 
 _BATCH_POSES = 16_000  # forecast poses of one person in a batch of the default size
 _SET_OF_SAMPLES = 10  # where a metric needs several, and neither the protocol nor the user says how many
@@ -50,7 +48,7 @@ def evaluate(
     split: str | None = None,
     validation: str | Iterable[str] = (),
     metrics: str | Iterable[str] = (),
-    train_data: "Data | None" = None,
+    train_data: Data | None = None,
     derive_cases: bool = False,
     body_model: PathLike | None = None,
     buyer: BuyerClassifier | PathLike | None = None,

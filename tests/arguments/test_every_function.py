@@ -123,7 +123,7 @@ def test_no_public_function_is_left_out_without_a_reason():
     patterns = " ".join([*calls.LEFT_OUT.values(), calls.SLOW, calls.OF_ANY_SHAPE, *calls.MEANINGFUL.values()]).split()
     assert [pattern for pattern in patterns if not any(calls.among(name, pattern) for name in FUNCTIONS)] == []
     for module in (hik.motion, hik.metrics, hik.geometry, hik.body, hik.plot):
-        functions = {getattr(module, key) for key in module.__all__}
+        functions = [getattr(module, key) for key in module.__all__]
         assert {f for f in functions if type(f) is type(outcome)} <= {FUNCTIONS[name][0] for name in TRIED}
 
 

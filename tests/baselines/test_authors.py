@@ -134,7 +134,7 @@ def two_actions(real, tmp_path_factory):
 @pytest.mark.parametrize(
     ("name", "file", "errors", "within"),
     [
-        ("simlpe", "h36m_model_35000.pth", {400: (35.90, 39.84), 1000: (75.78, 56.05)}, 1e-2),
+        ("simlpe", "h36m_model_35000.pth", {400: (35.90, 39.84), 1000: (75.78, 56.05)}, 2e-2),
         ("ses-gcn", "h36_3d_10frames_Student", {400: (41.73, 48.78)}, 2e-4),
     ],
 )

@@ -247,6 +247,18 @@ def write_smpl_amass(folder, joints=55):
     return folder
 
 
+def write_smpl_aist(folder):
+    """y up, in units of its scaling. The model goes to `folder / "model.npz"`."""
+    write_model(folder / "model.npz", 24)
+    poses, trans = np.zeros((6, 72), "f"), np.outer(np.arange(6), (0, 0, 0.01)) + np.array([0, 1.3, 0])
+    poses[:, 3 * COMMON.index("left_knee")] = 1
+    put(
+        folder / "dance.pkl",
+        pickle.dumps({"smpl_poses": poses, "smpl_trans": 90 * trans, "smpl_scaling": np.array([90.0])}),
+    )
+    return folder
+
+
 VIDEO_FRAMES = {1: [0, 1, 2, 3, 6, 7], 4: [2, 3, 4, 5]}
 # SMPL-X's joints for the first 19 of OpenPose's; then toes and heels.
 _OPENPOSE = [24, 12, 17, 19, 21, 16, 18, 20, 0, 2, 5, 8, 1, 4, 7, 25, 26, 27, 28, 10, 10, 7, 11, 11, 8]
@@ -319,4 +331,7 @@ WRITERS = {
         write_h36m_positions,
         *(write_cmu_amc, write_cmu_bvh, write_cmu_expmap, write_bvh, write_smpl_vibe, write_smpl_4d_humans),
     )
-} | {"smpl_amass": ("smpl", write_smpl_amass, lambda folder: {"body_model": folder / "model.npz"})}
+} | {
+    f"smpl_{form}": ("smpl", writer, lambda folder: {"body_model": folder / "model.npz"})
+    for form, writer in (("amass", write_smpl_amass), ("aist", write_smpl_aist))
+}

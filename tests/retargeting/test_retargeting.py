@@ -197,12 +197,14 @@ def test_the_command_replaces_nothing_unasked(cli, home, tmp_path):
 
 def check(source):
     source = source.subset(np.arange(len(source)) % (len(source) // 12 + 1) == 0)
-    measures = fidelity(source, hik.retarget(source, "new"))
+    measures = fidelity(source, new := hik.retarget(source, "new"))
     assert measures["leg_degrees"] < 5 and measures["limb_degrees"] < 3 and measures["bone_change_mm_most"] < 0.02
     assert measures["skating"] < 1.2 * measures["skating_source"]
     assert measures["same_feet"] < 1.2 * measures["same_feet_source"]
     assert measures["planted_on_floor"] > {"3dpw": 0.5, "ntu": 0.75}.get(source.format, 0.9)  # drift; noisy feet
-    assert not measures["path_off_legs_percent"] > 3 and not measures["gap_change_cm"] > 10
+    assert not measures["gap_change_cm"] > 10
+    if alone := source.subset(source.table["persons"] == 1):  # in company, keeping one's place comes first
+        assert not fidelity(alone, new)["path_off_legs_percent"] > 3
 
 
 @pytest.mark.filterwarnings("ignore::hik.HikWarning")

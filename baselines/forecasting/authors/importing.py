@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from hik import protocols
+from hik.access import Dataset
 from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, SourceError, listing, unknown
@@ -46,7 +47,7 @@ def import_weights(
     file: PathLike,
     *,
     out: PathLike,
-    data: PathLike | None = None,
+    data: PathLike | Dataset | None = None,
     masks: PathLike | None = None,
     dense: bool = False,
     overwrite: bool = False,
@@ -134,7 +135,9 @@ def _joint_facts(model: str) -> Facts:
     return {"representation": form.name, "shape": list(form.shape), "measured": form.measured.tolist()}
 
 
-def _angle_facts(model: str, config: Any, data: PathLike | None, home: PathLike | None) -> tuple[Facts, Weights]:
+def _angle_facts(
+    model: str, config: Any, data: PathLike | Dataset | None, home: PathLike | None
+) -> tuple[Facts, Weights]:
     """The angles that move in the training data and, for res-gru, their statistics and the labels."""
     if data is None:
         raise ArgumentError(
