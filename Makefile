@@ -35,6 +35,6 @@ lint: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml setup.py constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
 	rm -rf hik.egg-info  # it would shadow the installed entry points, and go stale
 	touch $@

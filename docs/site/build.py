@@ -27,19 +27,14 @@ def reference_pages(source: Path) -> list[str]:
     (source / "reference").mkdir()
     pages, seen = [], dict[int, str]()
     for name in dict.fromkeys(re.findall(r"`(hik[\w.]*)`", listed)):
-        module, own, elsewhere = import_module(name), [], []
-        for key in module.__all__:
-            if callable(value := getattr(module, key)) and seen.setdefault(id(value), name) != name:
-                elsewhere.append(f"``{key}`` (under ``{seen[id(value)]}``)")
-            else:
-                own.append(key)
-        lines = [name, "=" * len(name), "", f".. automodule:: {name}", f"   :members: {', '.join(own)}"]
-        lines += [
-            "   :undoc-members:",
-            "   :inherited-members: Module, Dataset, Mapping, tuple, str, BaseException",
-            "",
-        ]
-        lines += [f"It also has {', '.join(elsewhere)}.", ""] * bool(elsewhere)
+        module = import_module(name)
+        values = {key: value for key in module.__all__ if callable(value := getattr(module, key))}
+        homes = {key: home for key, value in values.items() if (home := seen.setdefault(id(value), name)) != name}
+        lines = [name, "=" * len(name), "", f".. automodule:: {name}", "   :members:", "   :undoc-members:"]
+        lines.append("   :inherited-members: Module, Dataset, Mapping, tuple, str, BaseException")
+        if homes:
+            elsewhere = ", ".join(f"``{key}`` (under ``{home}``)" for key, home in homes.items())
+            lines += [f"   :exclude-members: {', '.join(homes)}", "", f"It also has {elsewhere}."]
         (source / f"reference/{name}.rst").write_text("\n".join(lines), "utf-8")
         pages.append(f"reference/{name}.rst")
     return pages

@@ -4,17 +4,18 @@ import re
 from typing import Any
 
 import sphinx.pycode.parser
+from sphinx.ext import napoleon
 
 import hik
 
 project, release, html_title = "hik", hik.__version__, f"hik {hik.__version__}"
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc"]
 html_theme, html_show_copyright, html_copy_source = "furo", False, False
 html_static_path, html_css_files = ["static"], ["wide.css"]
 
 myst_heading_anchors = 3
 nb_execution_mode, nb_execution_in_temp, nb_execution_timeout = "force", True, 600
-nb_execution_raise_on_error, nb_output_stderr = True, "remove"
+nb_execution_raise_on_error, nb_output_stderr, nb_merge_streams = True, "remove", True
 
 default_role, add_module_names, toc_object_entries_show_parents = "code", False, "hide"
 autodoc_member_order, autodoc_typehints, autodoc_preserve_defaults = "bysource", "none", True
@@ -23,8 +24,13 @@ autodoc_member_order, autodoc_typehints, autodoc_preserve_defaults = "bysource",
 sphinx.pycode.parser.comment_re = re.compile(r"^\s*# (?!noqa|type:|fmt:)(.*)\r?\n?$")
 
 
-def escape_stars(app: Any, what: str, name: str, value: Any, options: Any, lines: list[str]) -> None:
-    """In a shape such as (*B, 3), a star is no emphasis."""
+def as_markup(app: Any, what: str, name: str, value: Any, options: Any, lines: list[str]) -> None:
+    """Turn a docstring into reStructuredText."""
+    if not (getattr(value, "__module__", None) or "hik").startswith("hik") and what in ("function", "method"):
+        lines.clear()  # a field's default, which belongs to another library
+    if what not in ("attribute", "data", "property"):  # Napoleon would take their "(T, 3): ..." for a type
+        lines[:] = napoleon.GoogleDocstring(lines, napoleon.Config(napoleon_use_ivar=True), what=what).lines()
+    # In a shape such as (*B, 3), a star is no emphasis.
     lines[:] = [
         line if line.lstrip().startswith((">>>", "...")) else re.sub(r'(?<=[ ("])\*(?=\w)', r"\*", line)
         for line in lines
@@ -32,4 +38,4 @@ def escape_stars(app: Any, what: str, name: str, value: Any, options: Any, lines
 
 
 def setup(app: Any) -> None:
-    app.connect("autodoc-process-docstring", escape_stars)
+    app.connect("autodoc-process-docstring", as_markup)
