@@ -41,6 +41,7 @@ class SceneFlowConfig(Config):
     stride_width: int = 512
     stride_depth: int = 4
     dropout: float = 0.0
+    forgetting: float = 2.0  # the planner's weight decay is this, divided by the hours of training motion
     draws: int = 1  # of noise for each example, which shares the work of sensing
 
     # Training sees the mistakes that rolling out will make.
@@ -51,12 +52,12 @@ class SceneFlowConfig(Config):
     unaware: float = 0.03  # the share of examples without furniture, and without others
 
     # Sampling; these can be changed after training.
-    plan_steps: int = 8
+    plan_steps: int = 12
     stride_steps: int = 4
     plan_heat: float = 1.0  # scales the noise that a sample starts from
-    stride_heat: float = 1.0
+    stride_heat: float = 0.5
     rigid: bool = True  # restore the bones' lengths after each stride
-    rest: float = 0.1  # feet that are slower than this, in metres a second, are brought to rest
+    rest: float = 0.2  # feet that are slower than this, in metres a second, are brought to rest
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -64,7 +65,7 @@ class SceneFlowConfig(Config):
         self.require_positive(
             "follow", "chunk", "draws", *(f"{part}_{size}" for part in ("plan", "stride") for size in sizes)
         )
-        for name in ("build", "drift", "plan_noise", "plan_heat", "stride_heat", "rest"):
+        for name in ("forgetting", "build", "drift", "plan_noise", "plan_heat", "stride_heat", "rest"):
             if getattr(self, name) < 0:
                 raise ArgumentError(f"{name} must be 0 or more, not {getattr(self, name)}.")
         if not (0 <= self.dropout < 1 and 0 <= self.unaware < 1):
@@ -90,15 +91,15 @@ _LAPTOP: dict[str, Any] = {
     "lr": 2e-3,
     "validation_size": 1024,
     "plan_components": 96,
-    "plan_width": 384,
+    "plan_width": 256,
     "plan_depth": 3,
-    "stride_components": 80,
+    "stride_components": 96,
     "stride_width": 224,
     "stride_depth": 2,
 }
 PRESETS: dict[str, dict[str, Any]] = {
     "laptop": _LAPTOP,
-    "cpu": _LAPTOP | {"steps": 3000, "lr": 3e-3, "plan_width": 256, "stride_width": 192, "average": 0.98},
+    "cpu": _LAPTOP | {"steps": 3000, "lr": 3e-3, "stride_width": 192, "average": 0.98},
     "tiny": _LAPTOP
     | {"steps": 60, "batch_size": 16, "lr": 1e-2, "average": 0.0, "validation_size": 32, "plan_steps": 2}
     | {"observe": 10, "predict": 16, "follow": 16, "plan_terms": 4, "stride_steps": 2}

@@ -104,6 +104,11 @@ class Figure(nn.Module):
         axes = torch.stack([cos, -sin, zero, sin, cos, zero, zero, zero, zero + 1], -1).view(-1, 3, 3)
         return View(functional.pad((left + right) / 2, (0, 1)), axes, size)
 
+    def emphasis(self, stepping: float, lifting: float, minor: float) -> Tensor:
+        """(J, 3) weights: for the feet along the floor and upwards, `minor` outside the core, and otherwise 1."""
+        weights = torch.where(self.core_share > 0, 1.0, minor)[:, None]
+        return torch.where(self.feet > 0, torch.tensor([stepping, stepping, lifting]), weights)
+
     def other_builds(self, count: int, spread: float) -> Tensor:
         """(count, J, J) matrices that put a pose on other proportions: each bone's length varies by about `spread`."""
         factors = 1 + spread * self.free * torch.randn(count, self.joints, device=self.free.device)

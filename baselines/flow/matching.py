@@ -104,7 +104,7 @@ class Flow(nn.Module):
     def loss(self, inputs: Tensor, sensed: Tensor, target: Tensor, draws: int, probe: Probe | None = None) -> Tensor:
         """(N,) for standardised inputs and the target's components. An untrained network scores about 1."""
         noise = torch.randn(draws, *target.shape, device=target.device)
-        time = torch.sigmoid(1.3 * torch.randn_like(noise[..., :1]) - 0.8)
+        time = torch.sigmoid(1.3 * torch.randn_like(noise[..., :1]))
         sin, cos = (angle := self._angle(time)).sin(), angle.cos()
         velocity = self._velocity(sin * target + cos * noise, time, self._context(inputs, sensed), probe)
         errors = (velocity - (cos * target - sin * noise)).square().mean(0)

@@ -23,6 +23,7 @@ from .motions import Plan, Planner, Situation, Strider
 from .senses import Others, Room, Surroundings
 
 _FITTED_PER_COMPONENT = 200  # examples for the flows' linear parts
+_FEWEST_HOURS = 1.0  # with less data, a stronger decay would keep the planner from learning at all
 _MOST_AT_ONCE = 1024  # people that are rolled out together, which bounds the memory
 
 
@@ -60,6 +61,7 @@ class SceneFlow(Forecaster):
         return {
             "figure": describe_figure(form.skeleton),
             "fps": config.fps or scenes[0].fps,
+            "hours": sum(len(track) / scene.fps for scene in scenes for track in scene.tracks) / 3600,
             "room": placed and config.scene and any(scene.geometry().objects for scene in scenes),
             "crowd": _crowd(scenes) if placed and config.others else 0,
             "measured": [True] * len(form.skeleton),  # derived joints are learnt too, which keeps their bones
@@ -92,6 +94,14 @@ class SceneFlow(Forecaster):
                 )
                 found.append((now.inputs[usable := weights >= weights.max() / 4], outputs[usable]))
             part.flow.fit(*map(torch.cat, zip(*found)))
+
+    def optimizers(self, phase: str) -> dict[str, torch.optim.Optimizer]:
+        """A few hours hold few independent plans, and the planner would learn them by heart within minutes."""
+        optimizer = self.optimizer(self.strider.parameters())
+        if self.planner is not None:
+            decay = self.config.forgetting / max(self.facts["hours"], _FEWEST_HOURS)
+            optimizer.add_param_group({"params": list(self.planner.parameters()), "weight_decay": decay})
+        return {"main": optimizer}
 
     def loss(self, batch: Batch, step: Step) -> Loss:
         parts, losses = {"plan": self.planner, "stride": self.strider}, {}

@@ -15,6 +15,8 @@ from .senses import Senses, Surroundings, touch
 
 _PATH_WEIGHT = 2.0  # the path counts as four joints; as all of them, it would crowd the pose out of the components
 _WAYPOINTS = 6
+# A toe clears the floor by centimetres. Without a weight, its height would be lost in the small components.
+_EMPHASIS = 1.5, 6.0, 0.5
 _KNEE, _FASTEST = 0.75, 8.0  # metres a second: speeds are compressed above the first, and cannot pass the second
 
 
@@ -130,6 +132,7 @@ class Strider(Motion):
     """Every joint's velocity in the world over a few frames. A planted foot is simply zero."""
 
     ahead: Tensor  # the frames of a plan that it looks at, from the stride's first
+    emphasis: Tensor  # (J, 3)
 
     def __init__(self, config: SceneFlowConfig, figure: Figure, fps: float, room: bool, others: bool) -> None:
         # With a plan the recent past is enough. Without one, it remembers as much as the planner would.
@@ -138,6 +141,7 @@ class Strider(Motion):
         self.senses, self.touches = Senses(room, others, rings=3 if config.plan else 7), room * len(figure.core)
         frames = torch.tensor([(config.chunk - 1) // 2, config.chunk - 1, 2 * config.chunk - 1])
         self.register_buffer("ahead", frames, persistent=False)
+        self.register_buffer("emphasis", figure.emphasis(*_EMPHASIS), persistent=False)
         joints, planned = 3 * figure.joints, config.plan * (3 * len(figure.core) * len(frames) + 1)
         sizes = config.stride_components, config.stride_width, config.stride_depth, config.dropout
         sensed = self.senses.size + self.touches
@@ -157,11 +161,12 @@ class Strider(Motion):
 
     def describe(self, now: Situation, steps: Tensor) -> Tensor:
         """The flow's outputs for (N, chunk, J, 3) steps from frame to frame."""
-        return exact_product(self.waves, self._compressed(now.view.inward(steps)).flatten(2)).flatten(1)
+        values = self._compressed(now.view.inward(steps)) * self.emphasis
+        return exact_product(self.waves, values.flatten(2)).flatten(1)
 
     def steps(self, now: Situation, outputs: Tensor) -> Tensor:
         values = exact_product(self.waves.T, outputs.view(len(outputs), len(self.waves), -1))
-        return now.view.outward(self._expanded(values.unflatten(2, (-1, 3))))
+        return now.view.outward(self._expanded(values.unflatten(2, (-1, 3)) / self.emphasis))
 
     def sensed(self, now: Situation) -> Tensor:
         sensed = self.senses(now.around, now.inputs)

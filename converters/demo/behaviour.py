@@ -18,6 +18,7 @@ from .rooms import CHAIR_IN_USE, CHAIR_PARKED, CHAIR_PULLED_OUT, Room, Station
 
 SEAT_BEHIND_FEET = 0.38
 _PEOPLE, _MOST_AT_ONCE = 9, 6
+_SIGHT = 1.4, 2.6  # metres from which a walker notices a spare table
 _APPEAL = {"chair": 0.8, "chat": 0.9, "coffee": 2.0, "sink": 2.0, "whiteboard": 2.0, "bin": 0.5}
 
 Script = Iterator[None]
@@ -33,7 +34,7 @@ class Visit:
 
 def simulate(room: Room, frames: int, random: np.random.Generator) -> list[Visit]:
     """Let people come and go. The chairs keep their history in `room`."""
-    navigator, next_arrival = Navigator(room), 0
+    navigators, next_arrival = (Navigator(room, room.spare), Navigator(room) if room.spare else None), 0
     present: list[_Visitor] = []
     everybody: list[_Visitor] = []
     for frame in range(frames):
@@ -41,7 +42,7 @@ def simulate(room: Room, frames: int, random: np.random.Generator) -> list[Visit
         if frame >= next_arrival and door_free and len(present) < _MOST_AT_ONCE:
             recent = {visitor.person for visitor in present + everybody[-2:]}
             person = int(random.choice([person for person in range(1, _PEOPLE + 1) if person not in recent]))
-            everybody.append(_Visitor(person, frame, room, navigator, present, random))
+            everybody.append(_Visitor(person, frame, room, navigators, present, random))
             present.append(everybody[-1])
             next_arrival = frame + int(random.uniform(2, 6) * FPS * len(present) ** 1.1)
         present[:] = [visitor for visitor in present if visitor.advance()]
@@ -58,12 +59,12 @@ class _Visitor:
         person: int,
         frame: int,
         room: Room,
-        navigator: Navigator,
+        navigators: tuple[Navigator, Navigator | None],  # without the room's spare table, and with it
         present: list["_Visitor"],
         random: np.random.Generator,
     ) -> None:
         self.person, self.first_frame = person, frame
-        self.room, self.navigator, self.present, self.random = room, navigator, present, random
+        self.room, self.navigators, self.present, self.random = room, navigators, present, random
         self.pace = random.uniform(0.85, 1.15) / FPS
         self.place, self.heading, self.speed, self.seated = room.way_in, math.pi / 2, self.pace, 0.0
         self.posture, self.activity, self.gesture, self.has_cup = "walking", "", chores.IDLE, False
@@ -185,14 +186,18 @@ class _Visitor:
     def _walk_to(self, goal: complex, patience: float, stop: bool = True) -> Script:
         self.posture = "walking"
         self.activity, self.gesture = ("carry cup", chores.CARRY) if self.has_cup else ("", chores.IDLE)
+        (navigator, mindful), spare = self.navigators, self.room.spare
+        sight = self.random.uniform(*_SIGHT) if spare else 0
         for frame in range(round(patience * FPS)):
             if (distance := abs(goal - self.place)) < (0.15 if stop else 0.3):
                 return
+            if spare and mindful and abs(spare.centre - self.place) < sight:
+                navigator = mindful
             if frame % 2 == 0:
                 near = [other for other in self.present if other is not self and abs(other.place - self.place) < 2.5]
                 bodies = [other.place - SEAT_BEHIND_FEET * other.seated * other.facing for other in near]
                 soon = [body + 12 * other.speed * other.facing for body, other in zip(bodies, near)]
-                way = self.navigator.direction(self.place, self.facing, goal, bodies + soon)
+                way = navigator.direction(self.place, self.facing, goal, bodies + soon)
             error = cmath.phase(way / self.facing)
             self.heading += max(-0.13, min(0.13, 0.3 * error))
             wanted = self.pace * max(math.cos(error), 0) ** 2 * (min(1, 0.2 + distance) if stop else 1)

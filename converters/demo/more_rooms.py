@@ -4,6 +4,7 @@ import cmath
 import math
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
 from typing import TYPE_CHECKING
 
@@ -51,10 +52,13 @@ def _scenes(rooms: int, frames: int) -> Iterator[SceneRecord]:
 
 
 def random_plan(random: np.random.Generator) -> Plan:
-    """A layout in which every station can be reached and used."""
+    """A layout in which every station can be reached and used. Where there is space, a spare table is in the way."""
 
     def place(size: complex, margin: float) -> complex:
         return complex(random.uniform(margin, size.real - margin), random.uniform(margin, size.imag - margin))
+
+    def table_size() -> complex:
+        return complex(random.uniform(0.7, 1.6), random.uniform(0.5, 0.9))
 
     while True:
         size = complex(random.uniform(7.5, 11), random.uniform(6.5, 9))
@@ -66,26 +70,28 @@ def random_plan(random: np.random.Generator) -> Plan:
             table, island = ((place(size, margin), random.uniform(0, 180)) for margin in (2.2, 1.7))
             plan = Plan(size, random.uniform(0, 360), door, counter, board, table, island, place(size, 1.0), corner)
             if not any(a.intersects(b) for a, b in combinations(_zones(plan), 2)):
-                return plan
+                spares = ((place(size, 1.8), table_size(), random.uniform(0, 180)) for _ in range(60))
+                taken = _zones(plan)
+                free = (own for own in spares if not _zone(own[0], own[1] + 0.7 + 0.7j, own[2]).intersects(taken).any())
+                return replace(plan, spare=next(free, None))
+
+
+def _zone(centre: complex, size: complex, degrees: float = 0) -> "shapely.Polygon":
+    import shapely
+
+    half, turn = size / 2, cmath.rect(1, math.radians(degrees))
+    corners = centre + np.array([-half, half.conjugate(), half, -half.conjugate()]) * turn
+    return shapely.Polygon(np.column_stack([corners.real, corners.imag]))
 
 
 def _zones(plan: Plan) -> list["shapely.Polygon"]:
     """The floor that each part needs for itself and for those who use it."""
-    import shapely
-
-    def zone(centre: complex, size: complex, degrees: float = 0) -> "shapely.Polygon":
-        half = size / 2
-        corners = centre + np.array([-half, half.conjugate(), half, -half.conjugate()]) * cmath.rect(
-            1, math.radians(degrees)
-        )
-        return shapely.Polygon(np.column_stack([corners.real, corners.imag]))
-
     return [
-        zone(plan.table[0], 2.7 + 3.3j, plan.table[1]),
-        zone(plan.island[0], 2.3 + 1.4j, plan.island[1]),
-        zone(complex(plan.counter[0] + 2.7, plan.size.imag - 0.7), 5.4 + 1.4j),
-        zone(plan.board, 2 + 1.4j),
-        zone(plan.chat, 1.6 + 0.7j),
-        zone(plan.bin, 1.4 + 1.4j),
-        zone(complex(plan.door, 0), 1.5 + 1.6j),
+        _zone(plan.table[0], 2.7 + 3.3j, plan.table[1]),
+        _zone(plan.island[0], 2.3 + 1.4j, plan.island[1]),
+        _zone(complex(plan.counter[0] + 2.7, plan.size.imag - 0.7), 5.4 + 1.4j),
+        _zone(plan.board, 2 + 1.4j),
+        _zone(plan.chat, 1.6 + 0.7j),
+        _zone(plan.bin, 1.4 + 1.4j),
+        _zone(complex(plan.door, 0), 1.5 + 1.6j),
     ]

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from hik.arrays import Floats
 
-from .rooms import Room
+from .rooms import Block, Room
 
 _CELL, _CORNER = 0.1, -0.5 - 1.8j
 _MOVES = ((1, 0), (0, 1), (1, 1), (1, -1), (2, 1), (1, 2), (2, -1), (1, -2))
@@ -19,11 +19,11 @@ _PERSONAL_SPACE = 0.85
 
 
 class Navigator:
-    def __init__(self, room: Room) -> None:
+    def __init__(self, room: Room, unnoticed: Block | None = None) -> None:
         extent = (room.size + 0.5 + 0.5j - _CORNER) / _CELL
         x, y = np.meshgrid(np.arange(extent.real), np.arange(extent.imag), indexing="ij")
         self._points = _CORNER + _CELL * (x + 1j * y)
-        clearance = self._clearance(room)
+        clearance = self._clearance(room, unnoticed)
         self._toll = 1 + 1.5 * np.clip(0.65 - clearance, 0, None) + 200 * np.clip(0.34 - clearance, 0, None)
         self._graph = self._connect().tocsr()
         self._maps: dict[complex, Floats] = {}
@@ -40,9 +40,9 @@ class Navigator:
             cost += 0.9 * np.add.reduce(crowding, (0, 2))
         return complex(_DIRECTIONS[(cost - 0.05 * (_DIRECTIONS / facing).real).argmin()])
 
-    def _clearance(self, room: Room) -> Floats:
+    def _clearance(self, room: Room, unnoticed: Block | None) -> Floats:
         clearance = np.abs(self._points - room.bin) - room.bin_radius
-        for block in room.blocks + room.keep_clear:
+        for block in (block for block in room.blocks + room.keep_clear if block is not unnoticed):
             local = (self._points - block.centre) / block.along
             dx, dy = np.abs(local.real) - block.size.real / 2, np.abs(local.imag) - block.size.imag / 2
             outside = np.hypot(np.maximum(dx, 0), np.maximum(dy, 0))

@@ -32,6 +32,7 @@ class Plan:
     island: tuple[complex, float]
     chat: complex
     bin: complex
+    spare: tuple[complex, complex, float] | None = None  # a table that nobody uses: its place, size and turn
 
 
 PLANS = {
@@ -87,6 +88,10 @@ class Room:
         self._table(plan.table[0], cmath.rect(1, math.radians(plan.table[1])))
         island = cmath.rect(1, math.radians(plan.island[1]))
         self._add(ObjectKind.TABLE, plan.island[0], 1.7 + 0.8j, _COUNTER_HEIGHT, along=island)
+        self.spare: Block | None = None
+        if plan.spare:
+            centre, size, turn = plan.spare
+            self.spare = self._add(ObjectKind.TABLE, centre, size, 0.74, along=cmath.rect(1, math.radians(turn)))
         facing = 1 if plan.board.real else -1
         self._add(ObjectKind.WHITEBOARD, plan.board - 0.02 * facing, 0.04 + 1.6j, 2.0, bottom=0.9)
         to_bin = (plan.bin - plan.size / 2) / abs(plan.bin - plan.size / 2)
