@@ -61,8 +61,8 @@ class Simlpe(PoseForecaster):
     presets: ClassVar = {
         "cpu": SHORT_RUN | {"observe": 12, "blocks": 12, "anchor": 0.7, "scale": 20, "steps": 5000, "lr": 6e-3},
         "laptop": LONG_RUN
-        | {"observe": 25, "predict": 25, "blocks": 24, "anchor": 0.7, "scale": 20, "augment": ("reverse", "mirror")}
-        | {"batch_size": 64, "steps": 32_000, "lr": 4e-3},
+        | {"predict": 25, "blocks": 24, "anchor": 0.7, "scale": 20, "augment": ("reverse", "mirror")}
+        | {"batch_size": 64, "steps": 30_000, "lr": 4e-3},
         "tiny": VALIDATED | {"blocks": 2, "batch_size": 16, "steps": 20, "lr": 1e-3},
     }
 

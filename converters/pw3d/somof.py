@@ -28,7 +28,7 @@ _SPLITS = {"train": "train", "valid": "val", "val": "val", "validation": "val", 
 
 
 def is_somof(probe: Probe) -> bool:
-    first = re.match(r"(?:\[\s*){4}([-+.,\deE\s]+)\]", probe.text)
+    first = re.match(r"(?:\[\s*){4}((?:[-+.,\deE\s]|NaN|null|Infinity)+)\]", probe.text)
     return first is not None and first[1].count(",") == 3 * len(_SKELETON) - 1
 
 

@@ -22,7 +22,7 @@ _ABOUT = """protocol data synthetic recipe trained_on parameters training_second
     command caveats notes takes freedom fingerprint weights""".split()  # noqa: SIM905
 _NUMBERS = {"seed", "horizon_ms", "frame", "value", "cases", "parameters", "training_seconds", "samples", "threads"}
 _NUMBERS |= {"freedom", "synthetic"}
-is_measurements = begins(rb'"?model"?,"?kind"?,"?seed"?,"?action"?,')
+is_measurements = begins(rb'"?model"?[,;\t]"?kind"?[,;\t]"?seed"?[,;\t]"?action"?[,;\t]')
 
 
 class Figure(NamedTuple):
@@ -49,14 +49,16 @@ def read_measurements(path: Path) -> list[Measurement]:
     if not path.is_file():
         raise NotFoundError(f"There is no file {path}. `hik benchmark` writes it.")
     found: dict[tuple[str, ...], Measurement] = {}
-    lines = csv.DictReader(io.StringIO(_text(path), newline=""), strict=True)
+    text = _text(path)
+    separator = max(",;\t", key=text.partition("\n")[0].count)
+    lines = csv.DictReader(io.StringIO(text, newline=""), delimiter=separator, strict=True)
     try:
         if lacking := [name for name in (*_KEY, *_FIGURE) if name not in (lines.fieldnames or ())]:
             raise ValueError(f"it has no column {lacking[0]}")
         for line in lines:
             if None in line or None in line.values():
                 raise ValueError("the number of cells is wrong")
-            if not any((cells := {name: unguarded(cell) for name, cell in line.items()}).values()):
+            if not any((cells := {name: _cell(name, cell, separator) for name, cell in line.items()}).values()):
                 continue
             model, kind, seed = key = tuple(cells[name] for name in _KEY)
             if kind not in KINDS:
@@ -104,6 +106,13 @@ def _text(path: Path) -> str:
     except UnicodeDecodeError as error:
         raise SourceError(f"{path} is not UTF-8 text ({error}). Restore the file, or save it as UTF-8.") from error
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _cell(name: str, cell: str, separator: str) -> str:
+    """As it was written. pandas gives whole numbers a point, and a spreadsheet with semicolons has decimal commas."""
+    if name not in _NUMBERS:
+        return unguarded(cell)
+    return (cell.replace(",", ".") if separator == ";" else cell).lower().removesuffix(".0")
 
 
 def _figure(cells: dict[str, str]) -> Figure:

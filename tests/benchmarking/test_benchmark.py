@@ -1,5 +1,6 @@
 """`hik benchmark`: its rows, going on after a stop, joining, and its files."""
 
+import io
 import shlex
 import shutil
 
@@ -182,6 +183,9 @@ def test_the_file_may_be_saved_again_but_damage_is_named(run, tmp_path):
     for encoding in ("utf-8-sig", "utf-16"):
         file.write_bytes(text.replace("\n", "\r\n").encode(encoding))
         assert benchmarking.read(file).to_csv() == table
+    for options in ({}, {"sep": "\t"}, {"sep": ";", "decimal": ","}):
+        pd.read_csv(io.StringIO(text)).to_csv(file, index=False, **options)
+        assert benchmarking.read(file).to_csv() == run([]).to_csv() == table
     header, _, *rest = text.splitlines(keepends=True)
     for damaged in (
         text[:-40],

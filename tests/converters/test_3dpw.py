@@ -74,3 +74,11 @@ def test_sequences_keep_their_poses_and_both_splits(tmp_path):
 def test_a_bad_pickle_is_refused(tmp_path, change, words):
     with pytest.raises(hik.HikError, match=words):
         hik.convert("3dpw", put(tmp_path / "flat_walk_00.pkl", pickle.dumps(sequence_content() | change)))
+
+
+@pytest.mark.parametrize("lost", ["NaN", "null"])
+def test_a_file_that_begins_with_a_lost_joint_is_refused_for_that(tmp_path, lost):
+    windows = somof_windows()
+    windows[0, 0, 0, :3] = np.nan
+    with pytest.raises(hik.HikError, match=r"test_in\.json has positions that are not finite"):
+        hik.convert(put(tmp_path / "test_in.json", json.dumps(windows.tolist()).replace("NaN", lost)))
