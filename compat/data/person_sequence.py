@@ -303,9 +303,8 @@ def block3d(
     if stop < start:
         raise ArgumentError(f"A range cannot end at {stop}, before its start at {start}.")
     mask, poses = np.zeros((stop - start, width), np.float32), np.zeros((stop - start, width, 29, 3), np.float32)
-    for sequence, slot in [*zip(sequences, slots)][
-        ::-1
-    ]:  # of two files that share a frame, the earlier one's pose stays
+    # Of two files that share a frame, the earlier one's pose stays.
+    for sequence, slot in [*zip(sequences, slots)][::-1]:
         fill(mask[:, slot], start, sequence, None)
         fill(poses[:, slot], start, sequence, "poses3d")
     return mask, poses

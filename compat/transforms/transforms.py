@@ -41,9 +41,8 @@ def normalize(
 ) -> Any:
     """The (T, 29, 3) sequence normalised by its hips at `frame`, and on request `(mu, R)` as well."""
     poses = _checked(seq, check_shape)
-    if not -len(poses) <= frame < len(poses) or not all(
-        -poses.shape[1] <= j < poses.shape[1] for j in (jid_left, jid_right)
-    ):
+    has_hips = all(-poses.shape[1] <= joint < poses.shape[1] for joint in (jid_left, jid_right))
+    if not (-len(poses) <= frame < len(poses) and has_hips):
         raise OutOfRangeError(f"seq has shape {poses.shape}, so no joints {jid_left} and {jid_right} at frame {frame}.")
     hips = poses[frame, [jid_left, jid_right]]
     if not allow_zero_z and np.isclose(hips[:, 2], 0).any():

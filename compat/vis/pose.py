@@ -16,15 +16,9 @@ from .pages import known_options, pages
 __all__ = ["get_lims", "get_meta", "plot_pose", "plot_pose2d", "plot_poses", "plot_poses2d", "set_lims", "vis_seq"]
 
 _LEAST_SIDE = 2.0  # metres
+_COCO_PAIRS = ("eye", "ear", "shoulder", "elbow", "wrist", "hip", "knee", "ankle")
 _NAMES = {29: COMMON.names, 24: COMMON.names[:24]}
-_NAMES[17] = (
-    "nose",
-    *(
-        f"{side}_{joint}"
-        for joint in ["eye", "ear", "shoulder", "elbow", "wrist", "hip", "knee", "ankle"]
-        for side in ("left", "right")
-    ),
-)  # COCO's
+_NAMES[17] = ("nose", *(f"{side}_{joint}" for joint in _COCO_PAIRS for side in ("left", "right")))
 _COCO_BONES = [(0, 1), (0, 2), (5, 6), (11, 12), (5, 11), (6, 12), *((i, i + 2) for i in (5, 6, 7, 8, 11, 12, 13, 14))]
 # The official list has no spine, and hangs the collars from the neck.
 _UNLISTED = COMMON.indices("spine1", "spine2", "spine3", "neck", "jaw", "nose")

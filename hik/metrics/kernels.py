@@ -76,11 +76,8 @@ def _add_distances(a: Floats, b: Floats, weight: float, sums: Floats) -> None:
 @kernel
 def highest(values: Floats, count: int) -> Bools:
     """(N,): the columns of (Q, N) that are among any row's `count` highest."""
-    marked, kept, columns = (
-        np.zeros(values.shape[1], np.bool_),
-        np.empty(count, values.dtype),
-        np.zeros(count, np.int64),
-    )
+    marked = np.zeros(values.shape[1], np.bool_)
+    kept, columns = np.empty(count, values.dtype), np.zeros(count, np.int64)
     for row in values:
         kept[:], lowest, least = -np.inf, 0, values.dtype.type(-np.inf)
         for column in range(len(row)):

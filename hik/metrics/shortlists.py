@@ -106,11 +106,8 @@ class ShortlistedWords:
     def _best(self, words: Floats, numbers: Ints, precision: type) -> tuple[Ints, Floats]:
         """The nearest of these words to each, and its squared distance."""
         centre = words.mean(0)
-        asking, found, least = (
-            (words - centre).astype(precision),
-            np.zeros(len(words), int),
-            np.full(len(words), np.inf),
-        )
+        asking = (words - centre).astype(precision)
+        found, least = np.zeros(len(words), int), np.full(len(words), np.inf)
         for at in range(0, len(numbers), _BLOCK):
             others: Floats = self._words(numbers[at : at + _BLOCK]).astype(precision, copy=False)
             others -= centre

@@ -21,10 +21,8 @@ def summarise(trial: Trial, scores: list[Score]) -> "pd.DataFrame":
     """A row per score and action. The resamples have a fixed seed."""
     import pandas as pd
 
-    actions, terms = (
-        np.array([trial.cases[i].action for i in trial.chosen]),
-        np.hstack([score.terms for score in scores]),
-    )
+    actions = np.array([trial.cases[i].action for i in trial.chosen])
+    terms = np.hstack([score.terms for score in scores])
     groups = {action: members for action in trial.actions if (members := actions == action).any()}
     random, cuts = np.random.default_rng(0), np.cumsum([score.terms.shape[1] for score in scores])[:-1]
     sums = np.stack([_resampled_sums(terms[members], random) for members in [*groups.values(), slice(None)]])
