@@ -33,6 +33,8 @@ def read_amc(file: SourceFile, asf: Asf) -> Floats:
     degrees = _header(lines, int(starts[0]), asf)
     lines.refuse(~lines.worded & ((lines.count != 1) | lines.malformed), "a frame number or a bone's name")
     numbers = lines.values[lines.first[starts]]
+    if (endless := ~(np.abs(numbers) < 1e15)).any():
+        raise lines.error(starts[endless.argmax()], "the frame's number is not finite.")
     if len(jumps := np.flatnonzero(np.diff(numbers) != 1)):
         before, after = numbers[jumps[0] : jumps[0] + 2]
         raise lines.error(starts[jumps[0] + 1], f"frame {after:g} follows frame {before:g}; frames are missing.")

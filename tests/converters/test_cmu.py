@@ -132,6 +132,7 @@ def test_files_as_editors_save_them(tmp_path, save):
         ("ltibia 90", "ltibia nan", "not finite"),
         ("ltibia", "tail", "no bone"),
         ("\n3\n", "\n4\n", "frame 4 follows frame 2"),
+        ("\n3\n", "\n1e999\n", "number is not finite"),
     ],
 )
 def test_a_damaged_file_is_skipped_with_its_reason(tmp_path, capsys, old, new, cause):
