@@ -12,7 +12,7 @@ from hik.geometry import ObjectKind
 from ..blocks.dct import exact_product
 from .figure import View
 
-_SEAT, _KINDS = ObjectKind.SITTABLE.code, len(ObjectKind)
+_SEAT, _TABLE, _KINDS = ObjectKind.SITTABLE.code, ObjectKind.TABLE.code, len(ObjectKind)
 _FAR = 100.0  # metres; where padding and absent people are put
 _HEADROOM = 1.4  # what hangs above this does not block the way
 _RADII, _DIRECTIONS = (0.25, 0.5, 0.8, 1.2, 1.7, 2.4, 3.2), 12
@@ -74,6 +74,11 @@ class Room(NamedTuple):
     def seats(self) -> Tensor:
         return self.only(self.kinds == _SEAT)
 
+    @property
+    def tables(self) -> Tensor:
+        """They are obstacles too. But people walk up to a counter, and round a table."""
+        return self.only(self.kinds == _TABLE)
+
 
 class Others(NamedTuple):
     """Everybody else. Tensors are (N, P, ...)."""
@@ -121,16 +126,16 @@ class Senses(nn.Module):
         self.near = min(rings, 3) * _DIRECTIONS
         if others:
             self.person = nn.Sequential(nn.Linear(11, 2 * _SIGHT), nn.SiLU(), nn.Linear(2 * _SIGHT, _SIGHT))
-        self.size = room * (len(self.rings) + self.near + 7 * _KINDS) + others * 2 * _SIGHT
-        self.probed = room * (len(_ASIDE) + 3) + others * 3
+        self.size = room * (2 * len(self.rings) + self.near + 7 * _KINDS) + others * 2 * _SIGHT
+        self.probed = room * (len(_ASIDE) + 4) + others * 3
 
     def forward(self, around: Surroundings, like: Tensor) -> Tensor:
         """(N, size). `like` is any (N, ...) tensor."""
         parts = [like.new_zeros(len(like), 0)]
         if (room := around.room) is not None:
             gaps = room.gaps(self.rings.expand(len(like), -1, -1))
-            obstacles, seats = (gaps + room.obstacles).amin(-1), (gaps[:, : self.near] + room.seats).amin(-1)
-            parts += [_closeness(obstacles), _closeness(seats), _nearest_of_each_kind(room)]
+            among = gaps + room.obstacles, gaps + room.tables, gaps[:, : self.near] + room.seats
+            parts += [*(_closeness(own.amin(-1)) for own in among), _nearest_of_each_kind(room)]
         if (others := around.others) is not None:
             place, distance = others.place[..., :2], others.place[..., :2].norm(dim=-1, keepdim=True)
             near, height = torch.exp(-distance / 1.5), others.place[..., 2:].clamp(max=2)
@@ -147,7 +152,8 @@ class Senses(nn.Module):
             gap, seat = (gaps[:, :, 0] + room.seats).min(-1, keepdim=True)
             to_seat = room.centre.gather(1, seat.expand(-1, -1, 2)) - path
             closeness = _closeness((gaps + room.obstacles[:, None]).amin(-1))
-            parts += [closeness, _closeness(gap), 4 * to_seat * torch.exp(-gap.clamp(min=0) / 0.4)]
+            table = _closeness((gaps[:, :, 0] + room.tables).amin(-1, keepdim=True))
+            parts += [closeness, table, _closeness(gap), 4 * to_seat * torch.exp(-gap.clamp(min=0) / 0.4)]
         if (others := around.others) is not None:
             then = others.place[:, None, :, :2] + others.velocity[:, None] * seconds.clamp(max=1.5)[:, None, None]
             offsets = then - path[:, :, None]
