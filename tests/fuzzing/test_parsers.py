@@ -1,5 +1,6 @@
 """A moment of fuzzing for each parser. `python -m tests.fuzzing` goes on for minutes."""
 
+import json
 import re
 from collections import Counter
 from itertools import islice
@@ -7,6 +8,7 @@ from itertools import islice
 import pytest
 
 import hik
+from hik.baselines.tracking.reading.calibration import read_calibration
 from tests.converters import mocap_files as files
 from tests.fuzzing.parsers import PARSERS
 from tests.fuzzing.trials import trials
@@ -32,3 +34,12 @@ def test_small_files_cannot_ask_for_much_memory(tmp_path):
         file.truncate(2**30)  # sparse
     with pytest.raises(hik.HikError, match="over 512 MB"):
         hik.convert("h36m", tmp_path / "S1")
+
+
+def test_a_calibration_may_have_tabs_at_its_lines_ends_but_no_endless_number(tmp_path):
+    text = "names: [a]\nK_a: [800, 0, 640, 0, 800, 360, 0, 0, 1]\nR_a: [0, 0, 0]\nT_a: [0, 0, 4]\n"
+    (camera,) = read_calibration(files.put(tmp_path / "cameras.yml", text.replace("\n", "\t\n"))).cameras
+    assert camera.center.tolist() == [0, 0, -4]
+    content = {"names": ["a"], "K_a": [800, 0, 640, 0, 800, 360, 0, 0, 1], "R_a": [0, 0, 0], "T_a": [0, 0, 10**400]}
+    with pytest.raises(hik.HikError, match="needs 3 numbers"):
+        read_calibration(files.put(tmp_path / "cameras.json", json.dumps(content)))

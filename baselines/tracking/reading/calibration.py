@@ -171,7 +171,7 @@ def _camera(name: str, entry: Entry) -> Camera:
         value = entry[key].get("data") if isinstance(entry[key], dict) else entry[key]
         try:
             values = np.array(value, float).ravel()
-        except (ValueError, TypeError):
+        except (ValueError, TypeError, OverflowError):
             values = np.array([np.nan])
         if len(values) not in counts or not np.isfinite(values).all():
             wanted = " or ".join(map(str, counts))

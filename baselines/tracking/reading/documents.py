@@ -24,8 +24,9 @@ def read_document(file: SourceFile) -> Any:
     try:
         if text.startswith("<"):
             return _element(ElementTree.fromstring(re.sub(r"^<\?xml.*?\?>", "", text)))
-        # OpenCV's first line, "%YAML:1.0", is not YAML. The base loader builds no objects and ignores tags.
-        return yaml.load(re.sub(r"(?m)^%YAML.*", "", text), yaml.BaseLoader)
+        # OpenCV's first line, "%YAML:1.0", is not YAML, nor is a tab at a line's end.
+        # The base loader builds no objects and ignores tags.
+        return yaml.load(re.sub(r"(?m)^%YAML.*|(?<![ \t])[ \t]+$", "", text), yaml.BaseLoader)
     except (yaml.YAMLError, ElementTree.ParseError, RecursionError) as error:
         cause = " ".join(str(error).split())
         raise SourceError(f"{file} is not valid JSON, YAML or XML ({cause}). Export the calibration again.") from error
