@@ -147,7 +147,7 @@ class Cutter:
         if self._wanted is None:
             return retimed
         labeller = Labeller(catalog, layout, self._wanted)
-        if (kept := labeller.labels(retimed).any(1)).all():
+        if (kept := np.asarray(labeller.labels(retimed).any(1))).all():
             return retimed
         pivoted = placement.with_step(retimed.step, layout)
         pivoted = pivoted.where(np.asarray(pivoted.within(bounds, layout) & labeller.labels(pivoted).any(1)), placement)
