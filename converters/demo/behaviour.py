@@ -34,7 +34,7 @@ class Visit:
 
 def simulate(room: Room, frames: int, random: np.random.Generator) -> list[Visit]:
     """Let people come and go. The chairs keep their history in `room`."""
-    navigators, next_arrival = (Navigator(room, room.spare), Navigator(room) if room.spare else None), 0
+    navigators, next_arrival = (Navigator(room, room.spare), Navigator(room)), 0
     present: list[_Visitor] = []
     everybody: list[_Visitor] = []
     for frame in range(frames):
@@ -59,7 +59,7 @@ class _Visitor:
         person: int,
         frame: int,
         room: Room,
-        navigators: tuple[Navigator, Navigator | None],  # without the room's spare table, and with it
+        navigators: tuple[Navigator, Navigator],  # without the room's spare table, and with it
         present: list["_Visitor"],
         random: np.random.Generator,
     ) -> None:
@@ -191,7 +191,7 @@ class _Visitor:
         for frame in range(round(patience * FPS)):
             if (distance := abs(goal - self.place)) < (0.15 if stop else 0.3):
                 return
-            if spare and mindful and abs(spare.centre - self.place) < sight:
+            if spare and abs(spare.centre - self.place) < sight:
                 navigator = mindful
             if frame % 2 == 0:
                 near = [other for other in self.present if other is not self and abs(other.place - self.place) < 2.5]

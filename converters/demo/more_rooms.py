@@ -53,13 +53,6 @@ def _scenes(rooms: int, frames: int) -> Iterator[SceneRecord]:
 
 def random_plan(random: np.random.Generator) -> Plan:
     """A layout in which every station can be reached and used. Where there is space, a spare table is in the way."""
-
-    def place(size: complex, margin: float) -> complex:
-        return complex(random.uniform(margin, size.real - margin), random.uniform(margin, size.imag - margin))
-
-    def table_size() -> complex:
-        return complex(random.uniform(0.7, 1.6), random.uniform(0.5, 0.9))
-
     while True:
         size = complex(random.uniform(7.5, 11), random.uniform(6.5, 9))
         door, west = random.uniform(1.2, size.real - 1.2), random.uniform(0.3, size.real - 5.7)
@@ -67,13 +60,28 @@ def random_plan(random: np.random.Generator) -> Plan:
         corner = complex(random.choice([0.5, size.real - 0.5]), random.choice([0.5, size.imag - 0.5]))
         counter = (west, " ".join(random.permutation(_UNITS)))
         for _ in range(20):
-            table, island = ((place(size, margin), random.uniform(0, 180)) for margin in (2.2, 1.7))
-            plan = Plan(size, random.uniform(0, 360), door, counter, board, table, island, place(size, 1.0), corner)
-            if not any(a.intersects(b) for a, b in combinations(_zones(plan), 2)):
-                spares = ((place(size, 1.8), table_size(), random.uniform(0, 180)) for _ in range(60))
-                taken = _zones(plan)
-                free = (own for own in spares if not _zone(own[0], own[1] + 0.7 + 0.7j, own[2]).intersects(taken).any())
-                return replace(plan, spare=next(free, None))
+            table, island = ((_place(random, size, margin), random.uniform(0, 180)) for margin in (2.2, 1.7))
+            turn, chat = random.uniform(0, 360), _place(random, size, 1.0)
+            plan = Plan(size, turn, door, counter, board, table, island, chat, corner)
+            taken = _zones(plan)
+            if not any(a.intersects(b) for a, b in combinations(taken, 2)):
+                return replace(plan, spare=_spare_table(random, size, taken))
+
+
+def _place(random: np.random.Generator, room: complex, margin: float) -> complex:
+    return complex(random.uniform(margin, room.real - margin), random.uniform(margin, room.imag - margin))
+
+
+def _spare_table(
+    random: np.random.Generator, room: complex, taken: list["shapely.Polygon"]
+) -> tuple[complex, complex, float] | None:
+    """The place, size and turn of a table that people can pass on every side, if there is space for one."""
+    for _ in range(60):
+        centre, size = _place(random, room, 1.8), complex(random.uniform(0.7, 1.6), random.uniform(0.5, 0.9))
+        turn = random.uniform(0, 180)
+        if not _zone(centre, size + 0.7 + 0.7j, turn).intersects(taken).any():
+            return centre, size, turn
+    return None
 
 
 def _zone(centre: complex, size: complex, degrees: float = 0) -> "shapely.Polygon":
