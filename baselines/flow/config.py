@@ -40,8 +40,9 @@ class SceneFlowConfig(Config):
     stride_components: int = 128
     stride_width: int = 512
     stride_depth: int = 4
-    dropout: float = 0.0
-    forgetting: float = 2.0  # the planner's weight decay is this, divided by the hours of training motion
+    # A few hours of motion hold few independent plans, and the planner would learn them by heart within minutes.
+    forgetting: float = 2.0  # its weight decay is this, divided by the hours of training motion
+    dropout: float = 0.25  # its dropout is one over those hours, and at most this
     draws: int = 1  # of noise for each example, which shares the work of sensing
 
     # Training sees the mistakes that rolling out will make.
@@ -85,7 +86,7 @@ class SceneFlowConfig(Config):
 
 
 _LAPTOP: dict[str, Any] = {
-    "steps": 24_000,
+    "steps": 20_000,
     "batch_size": 256,
     "draws": 2,
     "lr": 2e-3,
@@ -98,11 +99,11 @@ _LAPTOP: dict[str, Any] = {
     "stride_depth": 2,
 }
 PRESETS: dict[str, dict[str, Any]] = {
-    "laptop": _LAPTOP,
-    "cpu": _LAPTOP | {"steps": 3000, "lr": 3e-3, "stride_width": 192, "average": 0.98},
+    "laptop": _LAPTOP | {"validation": 0},
+    "cpu": _LAPTOP | {"steps": 3000, "lr": 3e-3, "stride_width": 192, "average": 0.98, "dropout": 0.0},
     "tiny": _LAPTOP
     | {"steps": 60, "batch_size": 16, "lr": 1e-2, "average": 0.0, "validation_size": 32, "plan_steps": 2}
-    | {"observe": 10, "predict": 16, "follow": 16, "plan_terms": 4, "stride_steps": 2}
+    | {"dropout": 0.0, "observe": 10, "predict": 16, "follow": 16, "plan_terms": 4, "stride_steps": 2}
     | {
         f"{part}_{size}": n
         for part in ("plan", "stride")

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ..blocks.dct import exact_product
+from ..blocks.dropout import Dropout
 
 # What the network is told about its present estimate of the (draws, N, components), such as where that path would lead.
 Probe = Callable[[Tensor], Tensor]
@@ -28,7 +29,7 @@ class Block(nn.Module):
     def __init__(self, width: int, dropout: float) -> None:
         super().__init__()
         self.up, self.down = nn.Linear(width, 2 * width), nn.Linear(width, width)
-        self.dropout = nn.Dropout(dropout)
+        self.dropout = Dropout(dropout)
 
     def forward(self, hidden: Tensor) -> Tensor:
         gate, value = self.up(functional.layer_norm(hidden, hidden.shape[-1:])).chunk(2, -1)
@@ -54,12 +55,12 @@ class Flow(nn.Module):
         components: int,
         width: int,
         depth: int,
-        dropout: float,
+        dropout: float = 0.0,
     ) -> None:
         super().__init__()
         self.components = components = min(components, outputs)
         self.see, self.sense = nn.Linear(inputs, width), nn.Linear(sensed, width, bias=False) if sensed else None
-        self.think = nn.Sequential(nn.SiLU(), nn.Dropout(dropout), nn.Linear(width, width))
+        self.think = nn.Sequential(nn.SiLU(), Dropout(dropout), nn.Linear(width, width))
         self.take = nn.Linear(components + 2 * _WAVES + probed, width)
         self.blocks = nn.Sequential(*(Block(width, dropout) for _ in range(depth)))
         self.give = nn.Linear(width, 2 * components)

@@ -39,7 +39,9 @@ class SceneFlow(Forecaster):
         super().__init__(config, facts)
         self.rate_hz, senses = facts["fps"], (facts["room"], facts["crowd"] > 0)
         self.figure = Figure(facts["figure"])
-        self.planner = Planner(config, self.figure, self.rate_hz, *senses) if config.plan else None
+        self._hours = max(facts["hours"], _FEWEST_HOURS)
+        dropout = min(config.dropout, 1 / self._hours)
+        self.planner = Planner(config, self.figure, self.rate_hz, *senses, dropout) if config.plan else None
         self.strider = Strider(config, self.figure, self.rate_hz, *senses)
 
     @classmethod
@@ -96,10 +98,9 @@ class SceneFlow(Forecaster):
             part.flow.fit(*map(torch.cat, zip(*found)))
 
     def optimizers(self, phase: str) -> dict[str, torch.optim.Optimizer]:
-        """A few hours hold few independent plans, and the planner would learn them by heart within minutes."""
         optimizer = self.optimizer(self.strider.parameters())
         if self.planner is not None:
-            decay = self.config.forgetting / max(self.facts["hours"], _FEWEST_HOURS)
+            decay = self.config.forgetting / self._hours
             optimizer.add_param_group({"params": list(self.planner.parameters()), "weight_decay": decay})
         return {"main": optimizer}
 

@@ -74,13 +74,15 @@ class Planner(Motion):
 
     waypoints: Tensor  # (W,) frames
 
-    def __init__(self, config: SceneFlowConfig, figure: Figure, fps: float, room: bool, others: bool) -> None:
+    def __init__(
+        self, config: SceneFlowConfig, figure: Figure, fps: float, room: bool, others: bool, dropout: float
+    ) -> None:
         super().__init__(figure, fps, lags(config.observe, 8), config.predict, config.plan_terms)
         self.senses, self.scale = Senses(room, others, rings=7), math.sqrt(config.predict)
         frames = (torch.arange(1, _WAYPOINTS + 1) * (config.predict - 1) / _WAYPOINTS).round().long()
         self.register_buffer("waypoints", frames, persistent=False)
         core, probed = 3 * len(figure.core), _WAYPOINTS * self.senses.probed
-        sizes = config.plan_components, config.plan_width, config.plan_depth, config.dropout
+        sizes = config.plan_components, config.plan_width, config.plan_depth, dropout
         self.flow = Flow(core + self.remembered, self.senses.size, probed, len(self.waves) * (core + 2), *sizes)
 
     def situation(self, history: Tensor, size: Tensor, around: Surroundings) -> Situation:
@@ -143,7 +145,7 @@ class Strider(Motion):
         self.register_buffer("ahead", frames, persistent=False)
         self.register_buffer("emphasis", figure.emphasis(*_EMPHASIS), persistent=False)
         joints, planned = 3 * figure.joints, config.plan * (3 * len(figure.core) * len(frames) + 1)
-        sizes = config.stride_components, config.stride_width, config.stride_depth, config.dropout
+        sizes = config.stride_components, config.stride_width, config.stride_depth
         sensed = self.senses.size + self.touches
         self.flow = Flow(joints + self.remembered + planned, sensed, 0, len(self.waves) * joints, *sizes)
 
