@@ -56,6 +56,7 @@ class SceneFlowConfig(Config):
     plan_steps: int = 12
     stride_steps: int = 4
     plan_heat: float = 1.0  # scales the noise that a sample starts from
+    plan_focus: float = 0.0  # scales each component's noise by its share of the largest spread, to this power
     stride_heat: float = 0.5
     rigid: bool = True  # restore the bones' lengths after each stride
     rest: float = 0.2  # feet that are slower than this, in metres a second, are brought to rest
@@ -66,7 +67,7 @@ class SceneFlowConfig(Config):
         self.require_positive(
             "follow", "chunk", "draws", *(f"{part}_{size}" for part in ("plan", "stride") for size in sizes)
         )
-        for name in ("forgetting", "build", "drift", "plan_noise", "plan_heat", "stride_heat", "rest"):
+        for name in ("forgetting", "build", "drift", "plan_noise", "plan_heat", "plan_focus", "stride_heat", "rest"):
             if getattr(self, name) < 0:
                 raise ArgumentError(f"{name} must be 0 or more, not {getattr(self, name)}.")
         if not (0 <= self.dropout < 1 and 0 <= self.unaware < 1):

@@ -111,8 +111,10 @@ class Flow(nn.Module):
         errors = (velocity - (cos * target - sin * noise)).square().mean(0)
         return (errors * self.deviation).sum(-1) / self.deviation.sum()
 
-    def sample(self, inputs: Tensor, sensed: Tensor, steps: int, heat: float, probe: Probe | None = None) -> Tensor:
-        """(N, components). `heat` scales the noise that it starts from."""
+    def sample(
+        self, inputs: Tensor, sensed: Tensor, steps: int, heat: float | Tensor, probe: Probe | None = None
+    ) -> Tensor:
+        """(N, components). `heat` scales the noise that it starts from, as a whole or in each component."""
         context = self._context(inputs, sensed)
         state = heat * torch.randn(1, len(inputs), self.components, device=inputs.device)
         times = torch.linspace(0, 1, steps + 1, device=inputs.device)[:, None, None] ** 2

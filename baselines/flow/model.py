@@ -191,7 +191,8 @@ class SceneFlow(Forecaster):
         now = planner.situation(poses.index_select(1, poses.shape[1] - 1 - planner.lags), size, around)
         expected = flow.expected(inputs := flow.standardised(now.inputs))
         probe = planner.probe(now, expected)
-        drawn = flow.sample(inputs, planner.sensed(now), config.plan_steps, config.plan_heat, probe)
+        heat = config.plan_heat * (flow.deviation / flow.deviation.max()) ** config.plan_focus
+        drawn = flow.sample(inputs, planner.sensed(now), config.plan_steps, heat, probe)
         return planner.plan(now, flow.decode(drawn, expected))
 
     def _stride(self, poses: Tensor, size: Tensor, around: Surroundings, plan: Plan | None, passed: int) -> Tensor:

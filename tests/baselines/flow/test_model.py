@@ -56,6 +56,25 @@ def test_sampling_senses_just_what_training_does(folder, crowd):
     assert torch.pdist(sampled).min() > 0.5
 
 
+def test_focus_takes_the_noise_out_of_a_plans_small_components_alone(folder, crowd):
+    def first_states(**settings):
+        model, seen = load(folder, **settings), []
+        flow = model.planner.flow
+        flow.take.register_forward_pre_hook(lambda _, given: seen.append(given[0][0, :, : flow.components]))
+        model(crowd, 1)
+        return seen[0][:, flow.deviation.argsort()]
+
+    plain, focused = first_states(), first_states(plan_focus=1)
+    torch.testing.assert_close(focused[:, -1], plain[:, -1])
+    assert focused[:, 0].norm() < plain[:, 0].norm() / 2
+
+
+def test_the_planner_drops_less_with_more_hours_of_motion(folder):
+    config, facts = SceneFlow.configure("cpu", dropout=0.25), load(folder).facts
+    shares = [SceneFlow(config, facts | {"hours": hours}).planner.flow.think[1].p for hours in (0.1, 10)]
+    assert shares == [0.25, 0.1]
+
+
 def test_a_blind_model_ignores_the_room_and_the_others(demo, crowd, tmp_path):
     model = train("scene-flow", demo, out=tmp_path, scene=False, others=False, plan=False, steps=3, **QUICK)
     assert (model.persons, model.fields, model.planner) == ("one", (), None)
