@@ -1,4 +1,4 @@
-"""scene-flow at the kitchens' size: the memory of its `paper` preset in training, and the time to score its `laptop` size.
+"""scene-flow on the kitchens: the memory of `paper` in training, and the time to score the `laptop` size.
 
 python benchmarks/scene_flow_kitchens.py    # needs the dataset `kitchens`
 """

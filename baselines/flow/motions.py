@@ -75,7 +75,7 @@ class Planner(Motion):
     waypoints: Tensor  # (W,) frames
 
     def __init__(
-        self, config: SceneFlowConfig, figure: Figure, fps: float, room: bool, others: bool, dropout: float
+        self, config: SceneFlowConfig, figure: Figure, fps: float, room: bool, others: bool, dropout: float = 0.0
     ) -> None:
         super().__init__(figure, fps, lags(config.observe, 8), config.predict, config.plan_terms)
         self.senses, self.scale = Senses(room, others, rings=7), math.sqrt(config.predict)
