@@ -30,6 +30,7 @@ class SimlpeConfig(AnchoredConfig):
 
     blocks: int = 48
     scale: float = 1.0  # the network's units to a metre or a radian
+    early: float = 0.0  # the error of frame t counts t ** -early times, so that far frames do not drown near ones
 
 
 class Block(nn.Module):
@@ -61,8 +62,8 @@ class Simlpe(PoseForecaster):
     presets: ClassVar = {
         "cpu": SHORT_RUN | {"observe": 12, "blocks": 12, "anchor": 0.7, "scale": 20, "steps": 5000, "lr": 6e-3},
         "laptop": LONG_RUN
-        | {"predict": 25, "blocks": 24, "anchor": 0.7, "scale": 20, "augment": ("reverse", "mirror")}
-        | {"batch_size": 64, "steps": 30_000, "lr": 4e-3},
+        | {"predict": 25, "blocks": 24, "anchor": 0.7, "scale": 20, "augment": ("mirror",)}
+        | {"early": 0.7, "batch_size": 64, "steps": 30_000, "lr": 1e-2},
         "tiny": VALIDATED | {"blocks": 2, "batch_size": 16, "steps": 20, "lr": 1e-3},
     }
 
@@ -88,7 +89,9 @@ class Simlpe(PoseForecaster):
     def loss(self, batch: Batch, step: Step) -> dict[str, Tensor]:
         truth, mask = self.truth(batch)
         predicted = self.poses(self.future(self.observed(batch), truth.shape[1], batch))
-        position = joint_loss(predicted, truth, mask)
+        weights = torch.arange(1, truth.shape[1] + 1, device=truth.device) ** -float(self.config.early)
+        weights = (weights / weights.mean()).view(-1, *(1,) * (truth.ndim - 2))
+        position = joint_loss(predicted * weights, truth * weights, mask)
         velocity = joint_loss(predicted.diff(dim=1), truth.diff(dim=1), mask[:, 1:] & mask[:, :-1])
         return {"loss": position + velocity, "position": position, "velocity": velocity}
 

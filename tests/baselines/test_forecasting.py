@@ -285,3 +285,14 @@ def test_another_label_transfers_the_motion(name, angles, tmp_path):
         load(tmp_path, transfer="fly")
     with pytest.raises(ArgumentError, match="needs the labels"):
         load(tmp_path)(batch, 1)
+
+
+def test_simlpe_can_weigh_an_early_error_above_a_late_one():
+    def loss(frame, early):
+        future = torch.zeros(1, 4, 29, 3)
+        future[:, frame, :, 0] = 1
+        batch = {"past": torch.zeros(1, 50, 29, 3), "future": future, "measured": torch.ones(1, 29, dtype=torch.bool)}
+        return built("simlpe", predict=4, blocks=1, early=early).loss(batch, None)["position"].item()
+
+    assert loss(0, early=0) == pytest.approx(loss(3, early=0)) == pytest.approx(0.25, abs=1e-4)
+    assert loss(0, early=1) == pytest.approx(4 * loss(3, early=1), abs=1e-4)
