@@ -34,7 +34,8 @@ class Visit:
 
 def simulate(room: Room, frames: int, random: np.random.Generator) -> list[Visit]:
     """Let people come and go. The chairs keep their history in `room`."""
-    navigators, next_arrival = (Navigator(room, room.spare), Navigator(room)), 0
+    mindful = Navigator(room)
+    navigators, next_arrival = (Navigator(room, room.spare) if room.spare else mindful, mindful), 0
     present: list[_Visitor] = []
     everybody: list[_Visitor] = []
     for frame in range(frames):
