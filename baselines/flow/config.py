@@ -5,7 +5,7 @@ from typing import Any
 
 from hik.errors import ArgumentError
 
-from ..training.config import Config, Optimizer, Schedule
+from ..training.config import Config, Optimizer, Schedule, added
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ class SceneFlowConfig(Config):
     forgetting: float = 2.0  # its weight decay is this, divided by the hours of training motion
     dropout: float = 0.25  # its dropout is one over those hours, and at most this
     draws: int = 1  # of noise for each example, which shares the work of sensing
+    encounters: float = added(8.0, before=1.0)  # how much likelier a walker near a person or table is learnt from
 
     # Training sees the mistakes that rolling out will make.
     build: float = 0.05  # by how much the bones' lengths vary
@@ -53,6 +54,7 @@ class SceneFlowConfig(Config):
     unaware: float = 0.03  # the share of examples without furniture, and without others
 
     # Sampling; these can be changed after training.
+    follow_in_company: int = 16  # a model that senses others replans after so many frames, to give way in time
     plan_steps: int = 12
     stride_steps: int = 4
     plan_heat: float = 1.0  # scales the noise that a sample starts from
@@ -65,7 +67,12 @@ class SceneFlowConfig(Config):
         super().__post_init__()
         sizes = ("terms", "components", "width", "depth", "steps")
         self.require_positive(
-            "follow", "chunk", "draws", *(f"{part}_{size}" for part in ("plan", "stride") for size in sizes)
+            "follow",
+            "chunk",
+            "draws",
+            "follow_in_company",
+            "encounters",
+            *(f"{part}_{size}" for part in ("plan", "stride") for size in sizes),
         )
         for name in ("forgetting", "build", "drift", "plan_noise", "plan_heat", "plan_focus", "stride_heat", "rest"):
             if getattr(self, name) < 0:

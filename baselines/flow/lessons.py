@@ -19,6 +19,26 @@ from .senses import Others, Room, Surroundings
 
 GLANCE = 4  # frames over which the others' velocities are taken
 _SINKING = 2.0  # how much more a whole body's height drifts than one joint
+_WALKING, _SOON, _NEAR, _NEAR_TABLE = 0.25, 0.6, 1.5, 0.6  # metres a second, seconds, and metres
+_CHOICE = 3  # to find more encounters, a batch is chosen from this many times its people
+
+
+def learnt_per_window(config: SceneFlowConfig, crowd: int) -> int:
+    """How many of a window's `crowd` people go into a batch."""
+    return crowd if config.encounters == 1 else max(crowd // _CHOICE, 1)
+
+
+def encountering(batch: Batch, fps: float, room: Room | None) -> Tensor:
+    """(B, P): who walks, and will soon be near somebody or a table. Only the past counts, so no future is favoured."""
+    past, here = batch["past"], batch["past_present"][:, -1]
+    now, before = (past[:, frame, :, 0, :2].float() for frame in (-1, -min(1 + GLANCE, past.shape[1])))
+    velocity = (now - before) * (fps / GLANCE)
+    soon = now + _SOON * velocity
+    others = here[:, None] & ~torch.eye(here.shape[1], dtype=torch.bool, device=here.device)
+    near = (((soon[:, None] - soon[:, :, None]).norm(dim=-1) < _NEAR) & others).any(-1)
+    if room is not None:
+        near = near | ((room.gaps(soon) + room.tables).amin(-1) < _NEAR_TABLE)
+    return near & (velocity.norm(dim=-1) > _WALKING)
 
 
 @dataclass(frozen=True)
@@ -49,8 +69,9 @@ class Lessons:
         if "past_present" in batch:
             # Those who are there throughout come first. Any others only fill the batch, and have no weight.
             whole = (batch["past_present"].all(1) & batch["future_present"].all(1)).flatten()
-            order = (whole + torch.rand(whole.shape, device=past.device)).argsort(descending=True)
-            chosen = order[: len(past) * facts["crowd"]]
+            odds = 1 + (config.encounters - 1) * encountering(batch, facts["fps"], self._rooms).flatten()
+            order = (whole + torch.rand(whole.shape, device=past.device) ** (1 / odds)).argsort(descending=True)
+            chosen = order[: len(past) * learnt_per_window(config, facts["crowd"])]
             self._window, self._slot = chosen // past.shape[2], chosen % past.shape[2]
             past, future = past[self._window, :, self._slot], future[self._window, :, self._slot]
             valid = valid if valid is None else valid[self._window, :, self._slot]
@@ -131,10 +152,14 @@ class Lessons:
         return Surroundings(self._room, Others.of(now, earlier, GLANCE / self._facts["fps"], there))
 
     @cached_property
+    def _rooms(self) -> Room | None:
+        return Room.of(self._batch["objects"], self._batch["object_kinds"]) if self._facts["room"] else None
+
+    @cached_property
     def _room(self) -> Room | None:
-        if not self._facts["room"]:
+        if self._rooms is None:
             return None
-        room = Room.of(self._batch["objects"], self._batch["object_kinds"]).rows(self._window)
+        room = self._rooms.rows(self._window)
         return room._replace(kinds=room.kinds * self._aware(1))
 
     @cached_property

@@ -18,7 +18,7 @@ from ..training.forecaster import Forecaster
 from ..training.model import Facts, Loss, Step
 from .config import PRESETS, SceneFlowConfig
 from .figure import Figure, describe_figure
-from .lessons import GLANCE, Crowds, Lessons
+from .lessons import GLANCE, Crowds, Lessons, learnt_per_window
 from .motions import Plan, Planner, Situation, Strider
 from .senses import Others, Room, Surroundings
 
@@ -48,7 +48,8 @@ class SceneFlow(Forecaster):
     def protocol_settings(cls, config: Any, protocol: Protocol) -> dict[str, Any]:
         """Durations stay the same at another rate. Poses without a place in the world get one plan for all frames."""
         ratio = protocol.fps / config.fps if protocol.fps and config.fps else 1
-        frames = {name: max(round(ratio * getattr(config, name)), 2) for name in ("predict", "follow", "chunk")}
+        durations = "predict", "follow", "follow_in_company", "chunk"
+        frames = {name: max(round(ratio * getattr(config, name)), 2) for name in durations}
         if protocol.representation.name != "joints":
             frames |= {"predict": protocol.predict, "follow": protocol.predict, "plan_drift": False}
             frames["chunk"] = min(frames["chunk"], protocol.predict)
@@ -82,7 +83,7 @@ class SceneFlow(Forecaster):
         frames = max(config.predict * config.plan, config.strides * config.chunk)
         crowd = self.facts["crowd"]
         windows = data.windows((*self.fields, *valid), persons="all" if crowd else "one", predict=frames)
-        return Crowds(windows, crowd) if crowd else windows
+        return Crowds(windows, learnt_per_window(config, crowd)) if crowd else windows
 
     def prepare(self, data: Part) -> None:
         """Fit the linear parts: the planner's first, since the strider learns from plans in its components."""
@@ -169,13 +170,14 @@ class SceneFlow(Forecaster):
         # Row r senses the rows `rows[r]`, of which those in `visible[r]` are somebody else.
         rows = (there.flatten().cumsum(0) - 1).clamp(min=0).view(there.shape)[group]
         visible = there[group] & (torch.arange(there.shape[1], device=there.device) != slot[:, None])
-        plan = None
+        followed = min(config.follow, config.follow_in_company) if self.facts["crowd"] else config.follow
+        plan, strides = None, -(-followed // config.chunk)
         for number, start in enumerate(range(0, predict, config.chunk)):
             others = None
             if self.facts["crowd"]:
                 before = poses[:, max(poses.shape[1] - 1 - GLANCE, 0), :3]
                 others = Others.of(poses[:, -1, :3][rows], before[rows], GLANCE / self.rate_hz, visible)
-            around, passed = Surroundings(room, others), number % config.strides * config.chunk
+            around, passed = Surroundings(room, others), number % strides * config.chunk
             if self.planner is not None and not passed:
                 plan = self._plan(self.planner, poses, size, around)
             steps = self._stride(poses, size, around, plan, passed)

@@ -1,5 +1,7 @@
 """scene-flow as a whole, beyond the contract of every model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -7,7 +9,9 @@ import torch
 import hik
 from hik.baselines import load, train
 from hik.baselines.blocks.frames import turned
+from hik.baselines.flow.lessons import Lessons, encountering
 from hik.baselines.flow.model import SceneFlow
+from hik.baselines.flow.senses import Room
 from hik.converters.demo.more_rooms import build, random_plan
 from hik.converters.demo.rooms import PLANS
 
@@ -46,7 +50,7 @@ def test_turning_and_shifting_the_world_does_the_same_to_the_samples(folder, cro
 
 
 def test_sampling_senses_just_what_training_does(folder, crowd):
-    model, seen = load(folder), []
+    model, seen = load(folder, encounters=1), []
     model.planner.flow.sense.register_forward_pre_hook(lambda _, given: seen.append(given[0]))
     model(crowd, 1)
     model.loss(crowd, None)
@@ -54,6 +58,40 @@ def test_sampling_senses_just_what_training_does(folder, crowd):
     assert len(sampled) > len(learnt) - 1 > 0
     assert torch.cdist(learnt, sampled, p=float("inf")).amin(1).max() < 1e-4
     assert torch.pdist(sampled).min() > 0.5
+
+
+def test_in_company_a_plan_is_drawn_more_often(folder, crowd):
+    def plans(**settings):
+        model, drawn = load(folder, **settings), []
+        model.planner.flow.sense.register_forward_hook(lambda *_: drawn.append(1))
+        model(crowd, 32)
+        return len(drawn)
+
+    assert [plans(follow_in_company=frames) for frames in (8, 16, 99)] == [4, 2, 2]
+
+
+def test_an_encounter_is_a_walker_who_nears_somebody_or_a_table():
+    places = torch.tensor([(0.0, 0), (2, 0), (10, 0), (20, 0), (21, 0), (30, 0)])
+    walks = torch.tensor([1, 0, 1, 1, 0, 1])[:, None] * torch.tensor([0.04, 0])  # a metre a second
+    past = torch.zeros(1, 10, 6, 29, 3)
+    past[..., :2] = (places + torch.arange(-9, 1)[:, None, None] * walks)[:, :, None]
+    batch = {"past": past, "past_present": (torch.arange(6) != 4).expand(1, 10, 6)}
+    table = torch.tensor([(x, y, z) for z in (0, 1) for x, y in ((31, -1), (32, -1), (32, 1), (31, 1))])
+    room = Room.of(table[None, None], torch.tensor([[hik.geometry.ObjectKind.TABLE.code]]))
+    assert encountering(batch, 25, None).tolist() == [[1, 0, 0, 0, 0, 0]]
+    assert encountering(batch, 25, room).tolist() == [[1, 0, 0, 0, 0, 1]]
+
+
+def test_encounters_are_learnt_from_more_often(folder, demo):
+    model, windows = load(folder), hik.Windows(demo, 10, 16, stride=50, persons="all", fields=["objects"])
+    batch = windows.batch(range(len(windows)))
+
+    def share(odds):
+        torch.manual_seed(0)
+        lessons = Lessons(batch, replace(model.config, encounters=odds), model.figure, model.facts, rough=False)
+        return float(encountering(batch, 25, lessons._rooms)[lessons._window, lessons._slot].float().mean())
+
+    assert share(8) > 1.5 * share(1)
 
 
 def test_focus_takes_the_noise_out_of_a_plans_small_components_alone(folder, crowd):
