@@ -1,7 +1,7 @@
 """hik's windows in an Accelerate loop. The prepared loader gives each rank its share of every epoch.
 
 python examples/with_accelerate.py [NAME]    # the synthetic demo by default
-accelerate launch --num_processes 2 examples/with_accelerate.py
+torchrun --nproc-per-node 2 examples/with_accelerate.py
 """
 
 import sys
@@ -16,7 +16,7 @@ OBSERVE, PREDICT = 10, 25
 
 
 def main(name: str = "demo") -> None:
-    accelerator = Accelerator()
+    accelerator = Accelerator(cpu=not torch.cuda.is_available())  # else ranks on a CPU would each work alone
     windows = hik.Windows(name, OBSERVE, PREDICT, stride=50, split="train", augment=["mirror"])
     network = nn.Linear(OBSERVE, PREDICT, bias=False)  # over time, the same for every coordinate
     nn.init.zeros_(network.weight)
