@@ -73,7 +73,7 @@ def _within(windows: Windows, limits: Ints) -> Windows:
     if not len(windows):
         raise ArgumentError(
             f"No window of {windows.observe + windows.predict} frames fits once validation data are cut from each "
-            "scene. Change --validation (0 keeps the last weights), or pass --hold-out scenes."
+            "scene. Pass --set hold_out=scenes, or --set validation=0 to train on everything."
         )
     return windows
 
@@ -138,7 +138,7 @@ def _held_scenes(data: Dataset, config: Config) -> Bools:
     elif how == "scenes":
         held[np.argsort(actions, kind="stable")[_spread(len(data), config.validation)]] = True
     if held.all():
-        raise ArgumentError(f"{data} has too few {how} to hold any out. Pass --hold-out time.")
+        raise ArgumentError(f"{data} has too few {how} to hold any out. Pass --set hold_out=time.")
     return held
 
 

@@ -79,7 +79,8 @@ def mended(stored: Mapping[str, Array], name: str, repairs: list[str]) -> dict[s
 def listed_frames(file: SourceFile) -> Ints:
     """The frames that a file names, in order, without reading its poses."""
     frames, usable = _numbered(read_npz(file, ["frames"])["frames"], str(file))
-    return np.unique(frames[usable])
+    frames = frames[usable]
+    return frames if (np.diff(frames) > 0).all() else np.unique(frames)
 
 
 def person_of(file: SourceFile) -> int:
