@@ -16,8 +16,8 @@ from hik.metrics.ndms import Matches, WordStyle, cut_words, framed_points, word_
 
 _STRETCH, _MARGIN = 32, 3  # words that are shortlisted together, and more on either side
 _SPARSE, _ASKING = 8, 4  # every so many real words stand for their stretch, and of a motion's look for stretches
-_STRETCHES, _WORDS = 16, 16  # that are kept for each word that looks
-_COMPONENTS, _SAMPLE, _BLOCK = 47, 2048, 2048
+_STRETCHES, _WORDS = 48, 32  # that are kept for each word that looks
+_COMPONENTS, _SAMPLE, _BLOCK = 63, 2048, 2048
 _RIDGE = 1e-2  # square metres; keeps the map near the identity in directions that real motion does not take
 _SAME = 1e-7  # the squared distance of a word from itself, after rounding
 
