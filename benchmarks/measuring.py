@@ -40,6 +40,16 @@ def best_of_each(*works: Callable[[], object], repeats: int = 5) -> list[float]:
     return [min(own) for own in times]
 
 
+def cpu_seconds(work: Callable[[], object], repeats: int = 2) -> float:
+    """The least processor time of several runs. For one thread, it is what the clock shows on an idle machine."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
 def memory_mb(pid: int | str = "self") -> tuple[float, float]:
     """Private and peak resident memory of a process (Linux)."""
     status = dict(line.split(":", 1) for line in Path(f"/proc/{pid}/status").read_text().splitlines())

@@ -6,24 +6,13 @@ With `--against PYTHON`, the interpreter of another checkout does the same work,
 import argparse
 import json
 import subprocess
-import time
 from collections.abc import Callable
 from pathlib import Path
 
-from measuring import row
+from measuring import cpu_seconds, row
 
 from hik.data import PersonSequences
 from hik.data.kitchen import Kitchen
-
-
-def cpu_seconds(work: Callable[[], object], repeats: int = 7) -> float:
-    """The least of several runs, of which the first reads the files."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def timings(archive: Path) -> dict[str, float]:
@@ -37,7 +26,7 @@ def timings(archive: Path) -> dict[str, float]:
         "`PersonSequences.get_frame`": lambda n: people.get_frame("D", n),
     }
     return {
-        name: cpu_seconds(lambda work=work, own=own: [work(n) for n in own]) / len(own)
+        name: cpu_seconds(lambda work=work, own=own: [work(n) for n in own], 7) / len(own)
         for (name, work), own in zip(works.items(), (frames[::200], frames, frames[::5]))
     }
 

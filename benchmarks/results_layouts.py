@@ -8,7 +8,7 @@ Layout = Callable[[pd.DataFrame], pd.DataFrame]
 
 
 def _text(values: pd.Series, form: str) -> pd.Series:
-    return values.map(form.format, na_action="ignore")
+    return values.map(form.format, na_action="ignore").astype(object)
 
 
 def columns(**wanted: str) -> Layout:

@@ -8,15 +8,13 @@ python benchmarks/tracking.py networks MOTION_RUN COMPLETION_RUN  needs the data
 """
 
 import sys
-import time
-from collections.abc import Callable
 from functools import partial
 from itertools import permutations
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
-from measuring import row
+from measuring import cpu_seconds, row
 from tracking_scores import clip_mota, shelf_pcp, shelf_truth
 
 import hik
@@ -25,16 +23,6 @@ from hik.motion import resample
 
 TRACKERS = {"greedy": track_greedy, "bayes": track_bayes}
 TRUTH = "shelf_4dassoc/gt.txt"
-
-
-def cpu_seconds(work: Callable[[], object], repeats: int = 2) -> float:
-    """The trackers use one thread, so this is what the clock shows on an idle machine."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def read_shelf(folder: str) -> Views:
