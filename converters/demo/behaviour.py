@@ -13,12 +13,11 @@ from ..kitchens.archive import FPS
 from ..kitchens.facts import ACTIVITIES
 from . import chores
 from .chores import Gesture
-from .navigation import Navigator
 from .rooms import CHAIR_IN_USE, CHAIR_PARKED, CHAIR_PULLED_OUT, Room, Station
+from .spare_table import SIGHT, SpareTable
 
 SEAT_BEHIND_FEET = 0.38
 _PEOPLE, _MOST_AT_ONCE = 9, 6
-_SIGHT = 1.4, 2.6  # metres from which a walker notices a spare table
 _APPEAL = {"chair": 0.8, "chat": 0.9, "coffee": 2.0, "sink": 2.0, "whiteboard": 2.0, "bin": 0.5}
 
 Script = Iterator[None]
@@ -33,9 +32,9 @@ class Visit:
 
 
 def simulate(room: Room, frames: int, random: np.random.Generator) -> list[Visit]:
-    """Let people come and go. The chairs keep their history in `room`."""
-    mindful = Navigator(room)
-    navigators, next_arrival = (Navigator(room, room.spare) if room.spare else mindful, mindful), 0
+    """Let people come and go. What they move keeps its history in `room`."""
+    spare, next_arrival = SpareTable(room), 0
+    movable = [block for block in (room.spare, *(station.chair for station in room.stations)) if block]
     present: list[_Visitor] = []
     everybody: list[_Visitor] = []
     for frame in range(frames):
@@ -43,14 +42,13 @@ def simulate(room: Room, frames: int, random: np.random.Generator) -> list[Visit
         if frame >= next_arrival and door_free and len(present) < _MOST_AT_ONCE:
             recent = {visitor.person for visitor in present + everybody[-2:]}
             person = int(random.choice([person for person in range(1, _PEOPLE + 1) if person not in recent]))
-            everybody.append(_Visitor(person, frame, room, navigators, present, random))
+            everybody.append(_Visitor(person, frame, room, spare, present, random))
             present.append(everybody[-1])
             next_arrival = frame + int(random.uniform(2, 6) * FPS * len(present) ** 1.1)
         present[:] = [visitor for visitor in present if visitor.advance()]
         if frame % 2 == 0:
-            for station in room.stations:
-                if station.chair:
-                    station.chair.history.append(station.chair.centre)
+            for block in movable:
+                block.history.append(block.centre)
     return [visitor.visit() for visitor in everybody if len(visitor.states) >= FPS]
 
 
@@ -60,12 +58,12 @@ class _Visitor:
         person: int,
         frame: int,
         room: Room,
-        navigators: tuple[Navigator, Navigator],  # without the room's spare table, and with it
+        spare: SpareTable,
         present: list["_Visitor"],
         random: np.random.Generator,
     ) -> None:
         self.person, self.first_frame = person, frame
-        self.room, self.navigators, self.present, self.random = room, navigators, present, random
+        self.room, self.spare, self.present, self.random = room, spare, present, random
         self.pace = random.uniform(0.85, 1.15) / FPS
         self.place, self.heading, self.speed, self.seated = room.way_in, math.pi / 2, self.pace, 0.0
         self.posture, self.activity, self.gesture, self.has_cup = "walking", "", chores.IDLE, False
@@ -76,6 +74,9 @@ class _Visitor:
     @property
     def facing(self) -> complex:
         return cmath.rect(1, self.heading)
+
+    def nears_spare_table(self) -> bool:
+        return self.posture == "walking" and self.spare.within(2.0, self.place + 1.5 * self.facing)
 
     def advance(self) -> bool:
         """Live one frame; false once the visitor has left."""
@@ -187,17 +188,19 @@ class _Visitor:
     def _walk_to(self, goal: complex, patience: float, stop: bool = True) -> Script:
         self.posture = "walking"
         self.activity, self.gesture = ("carry cup", chores.CARRY) if self.has_cup else ("", chores.IDLE)
-        (navigator, mindful), spare = self.navigators, self.room.spare
-        sight = self.random.uniform(*_SIGHT) if spare else 0
+        spare, noticed = self.spare, False
+        sight = self.random.uniform(*SIGHT) if spare.block else 0
         for frame in range(round(patience * FPS)):
             if (distance := abs(goal - self.place)) < (0.15 if stop else 0.3):
                 return
-            if spare and abs(spare.centre - self.place) < sight:
-                navigator = mindful
+            if frame % 8 == 0 and not noticed and not any(map(_Visitor.nears_spare_table, self.present)):
+                spare.put_in_way(self.place, goal, [other.place for other in self.present], self.random)
+            noticed = noticed or spare.within(sight, self.place)
             if frame % 2 == 0:
                 near = [other for other in self.present if other is not self and abs(other.place - self.place) < 2.5]
                 bodies = [other.place - SEAT_BEHIND_FEET * other.seated * other.facing for other in near]
                 soon = [body + 12 * other.speed * other.facing for body, other in zip(bodies, near)]
+                navigator = spare.mindful if noticed else spare.unaware
                 way = navigator.direction(self.place, self.facing, goal, bodies + soon)
             error = cmath.phase(way / self.facing)
             self.heading += max(-0.13, min(0.13, 0.3 * error))

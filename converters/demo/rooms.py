@@ -60,6 +60,12 @@ class Block:
     along: complex = 1
     history: list[complex] = field(default_factory=list)  # of one that moves: its centre at every second frame
 
+    def clearance(self, points: np.ndarray) -> Floats:
+        """How far points lie outside its footprint; negative inside."""
+        local = (points - self.centre) / self.along
+        dx, dy = np.abs(local.real) - self.size.real / 2, np.abs(local.imag) - self.size.imag / 2
+        return np.hypot(np.maximum(dx, 0), np.maximum(dy, 0)) + np.minimum(np.maximum(dx, dy), 0)
+
 
 @dataclass(eq=False)
 class Station:
@@ -104,7 +110,7 @@ class Room:
         return (np.asarray(points) - self.size / 2) * self.turn
 
     def records(self) -> list[ObjectRecord]:
-        """The furniture in the world's frame, with what the simulation did to the chairs."""
+        """The furniture in the world's frame, with what the simulation did to the chairs and the spare table."""
         centre = self.to_world(self.bin)
         records = [
             ObjectRecord("trash", ObjectKind.TRASH, np.array([[centre.real, centre.imag, 0.6, self.bin_radius]]))

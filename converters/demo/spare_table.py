@@ -1,0 +1,43 @@
+"""A table that nobody uses and that is put into walkers' way, so that the training rooms show many going round one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .navigation import Navigator
+from .rooms import Room
+
+# In metres. It appears further away than it is noticed, so that no swerve comes out of nothing.
+SIGHT, _AHEAD = (1.4, 2.4), (2.5, 3.3)
+_ASIDE = 0.2  # by how much its centre misses the way
+_CLEAR_OF_GOAL, _CLEAR_OF_STATIONS, _CLEAR_OF_PEOPLE = 0.9, 0.5, 0.9
+_LONGEST_DETOUR = 4.0  # that it may add to the way from any station
+
+
+class SpareTable:
+    """`mindful` knows the ways round the table, and `unaware` those without it. In a room without one, they agree."""
+
+    def __init__(self, room: Room) -> None:
+        self._room, self.block = room, room.spare
+        self._stations = np.array([room.way_in, room.way_out, *(station.spot for station in room.stations)])
+        self.mindful = Navigator(room)
+        self.unaware = Navigator(room, room.spare) if room.spare else self.mindful
+
+    def within(self, metres: float, place: complex) -> bool:
+        return self.block is not None and abs(self.block.centre - place) < metres
+
+    def put_in_way(self, place: complex, goal: complex, people: Sequence[complex], random: np.random.Generator) -> None:
+        """Move it onto the way from `place` to `goal`, unless the spot that is drawn is needed for something else."""
+        if (block := self.block) is None:
+            return
+        before = block.centre
+        block.centre = self.unaware.ahead(place, goal, random.uniform(*_AHEAD)) + complex(*random.normal(0, _ASIDE, 2))
+        needed = (([goal], _CLEAR_OF_GOAL), (self._stations, _CLEAR_OF_STATIONS), (people, _CLEAR_OF_PEOPLE))
+        if all(block.clearance(np.array(places)).min() > gap for places, gap in needed) and not self.unaware.overlaps(
+            block
+        ):
+            mindful = Navigator(self._room)
+            if (mindful.cost(self._stations, goal) - self.unaware.cost(self._stations, goal)).max() < _LONGEST_DETOUR:
+                self.mindful = mindful
+                return
+        block.centre = before
