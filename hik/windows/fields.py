@@ -177,6 +177,7 @@ FIELDS = {
     "activities": Field(_activities),
     "action": Field(_action),
     "objects": Field(_objects),
+    "mirrored": Field(lambda plan: {"mirrored": plan.mirrored.copy()}),
     "body": Field(_body, _check_body),
     "native_joints": Field(_native_joints, _check_native_joints),
     "native_angles": Field(_native_angles, _check_native_angles),
