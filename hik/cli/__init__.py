@@ -56,5 +56,6 @@ def main(arguments: list[str] | None = None) -> None:
             typer.echo(f"Error: {error}", err=True)
             sys.exit(1)
         except MemoryError as error:
-            typer.echo(f"Error: out of memory ({error or 'no details'}). Free some, or take less at once.", err=True)
+            cause = str(error) or "no details"
+            typer.echo(f"Error: out of memory ({cause}). Free some, or take less at once.", err=True)
             sys.exit(1)
