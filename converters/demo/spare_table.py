@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from .navigation import Navigator
-from .rooms import Room
+from .rooms import Block, Room
 
 # In metres. It appears further away than it is noticed, so that no swerve comes out of nothing.
 SIGHT, _AHEAD = (1.4, 2.4), (2.5, 3.3)
 _ASIDE = 0.2  # by how much its centre misses the way
-_CLEAR_OF_GOAL, _CLEAR_OF_STATIONS, _CLEAR_OF_PEOPLE = 0.9, 0.5, 0.9
+_CLEAR_OF_WALKERS, _CLEAR_OF_STATIONS = 0.9, 0.5  # the first holds for the goal too
 _LONGEST_DETOUR = 4.0  # that it may add to the way from any station
 
 
@@ -32,12 +32,16 @@ class SpareTable:
             return
         before = block.centre
         block.centre = self.unaware.ahead(place, goal, random.uniform(*_AHEAD)) + complex(*random.normal(0, _ASIDE, 2))
-        needed = (([goal], _CLEAR_OF_GOAL), (self._stations, _CLEAR_OF_STATIONS), (people, _CLEAR_OF_PEOPLE))
-        if all(block.clearance(np.array(places)).min() > gap for places, gap in needed) and not self.unaware.overlaps(
-            block
-        ):
+        if self._has_space(block, goal, people):
             mindful = Navigator(self._room)
             if (mindful.cost(self._stations, goal) - self.unaware.cost(self._stations, goal)).max() < _LONGEST_DETOUR:
                 self.mindful = mindful
                 return
         block.centre = before
+
+    def _has_space(self, block: Block, goal: complex, people: Sequence[complex]) -> bool:
+        return (
+            block.clearance(np.array([goal, *people])).min() > _CLEAR_OF_WALKERS
+            and block.clearance(self._stations).min() > _CLEAR_OF_STATIONS
+            and not self.unaware.overlaps(block)
+        )
