@@ -15,7 +15,7 @@ from ..training.model import Facts
 from .config import SceneFlowConfig
 from .figure import Figure
 from .motions import Plan, Planner, Situation, Strider
-from .senses import Others, Room, Surroundings
+from .senses import Bearings, Others, Room, Surroundings
 
 GLANCE = 4  # frames over which the others' velocities are taken
 _SINKING = 2.0  # how much more a whole body's height drifts than one joint
@@ -142,14 +142,15 @@ class Lessons:
         return plan._replace(terms=plan.terms + level * scale * torch.randn_like(plan.terms))
 
     def _around(self, frames: Tensor) -> Surroundings:
+        bearings = Bearings.of(self._batch, self._facts["middle"]).rows(self._window) if self._config.one_room else None
         if not self._facts["crowd"]:
-            return Surroundings(self._room, None)
+            return Surroundings(self._room, None, bearings)
         hips, present = self._crowd
         before = (frames[:, 0] - GLANCE).clamp(min=0)
         now, there = hips[self._window, frames[:, 0]], present[self._window, frames[:, 0]]
         earlier = torch.where(present[self._window, before][..., None, None], hips[self._window, before], now)
         there = there & (torch.arange(there.shape[1], device=self._device) != self._slot[:, None]) & self._aware(1)
-        return Surroundings(self._room, Others.of(now, earlier, GLANCE / self._facts["fps"], there))
+        return Surroundings(self._room, Others.of(now, earlier, GLANCE / self._facts["fps"], there), bearings)
 
     @cached_property
     def _rooms(self) -> Room | None:

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from hik.access import Scene
-from hik.errors import ArgumentError
+from hik.errors import ArgumentError, listing
 from hik.protocols import Protocol
 
 from ..blocks.frames import fill_absent
@@ -20,7 +20,7 @@ from .config import PRESETS, SceneFlowConfig
 from .figure import Figure, describe_figure
 from .lessons import GLANCE, Crowds, Lessons, learnt_per_window
 from .motions import Plan, Planner, Situation, Strider
-from .senses import Others, Room, Surroundings
+from .senses import Bearings, Others, Room, Surroundings
 
 _FITTED_PER_COMPONENT = 200  # examples for the flows' linear parts
 _FEWEST_HOURS = 1.0  # with less data, a stronger decay would keep the planner from learning at all
@@ -61,12 +61,18 @@ class SceneFlow(Forecaster):
         if form.skeleton is None:
             raise ArgumentError(f"scene-flow needs a skeleton, and {form.name} has none. Train it on the 29 joints.")
         placed = form.name == "joints"
+        if config.one_room and (not placed or len(data.datasets) > 1):
+            raise ArgumentError(
+                f"one_room needs the 29 joints of one dataset, to know where people are; got {form.name} of "
+                f"{listing(one.name for one in data.datasets)}. Leave that setting out."
+            )
         return {
             "figure": describe_figure(form.skeleton),
             "fps": config.fps or scenes[0].fps,
             "hours": sum(len(track) / scene.fps for scene in scenes for track in scene.tracks) / 3600,
             "room": placed and config.scene and any(scene.geometry().objects for scene in scenes),
             "crowd": _crowd(scenes) if placed and config.others else 0,
+            **(_trodden(data) if config.one_room else {}),
             "measured": [True] * len(form.skeleton),  # derived joints are learnt too, which keeps their bones
         }
 
@@ -82,7 +88,8 @@ class SceneFlow(Forecaster):
         config, valid = self.config, ("valid",) if self.facts["representation"] == "joints" else ()
         frames = max(config.predict * config.plan, config.strides * config.chunk)
         crowd = self.facts["crowd"]
-        windows = data.windows((*self.fields, *valid), persons="all" if crowd else "one", predict=frames)
+        fields = *self.fields, *valid, *(("mirrored",) if config.one_room else ())
+        windows = data.windows(fields, persons="all" if crowd else "one", predict=frames)
         return Crowds(windows, learnt_per_window(config, crowd)) if crowd else windows
 
     def prepare(self, data: Part) -> None:
@@ -130,13 +137,18 @@ class SceneFlow(Forecaster):
         past = batch["past"] if group else batch["past"][:, :, None]
         present = batch["past_present"] if group else torch.ones_like(past[..., 0, 0], dtype=torch.bool)
         past, room = fill_absent(past, present), self._room(batch) if self.facts["room"] else None
+        bearings = self._bearings(batch, past[:, -1], present[:, -1]) if self.config.one_room else None
         windows = torch.arange(len(past), device=past.device).repeat_interleave(samples)
         futures = [
-            self._rolled_out(past, present[:, -1], room, some, predict)
+            self._rolled_out(past, present[:, -1], Surroundings(room, None, bearings), some, predict)
             for some in windows.split(max(_MOST_AT_ONCE // past.shape[2], 1))
         ]
         joined = torch.cat(futures).unflatten(0, (len(past), samples))
         return joined if group else joined[:, :, :, 0]
+
+    def _alone(self, batch: Batch, predict: int, samples: int) -> Tensor:
+        """Its bearings need the frame that the batch's `origin` and `heading` describe."""
+        return (self._whole if self.config.one_room else super()._alone)(batch, predict, samples)
 
     def _lessons(self, batch: Batch, rough: bool) -> Lessons:
         return Lessons(batch, self.config, self.figure, self.facts, rough)
@@ -157,16 +169,27 @@ class SceneFlow(Forecaster):
         nothing = batch["past"].new_zeros(len(batch["past"]), 0, 8, 3)
         return Room.of(nothing, nothing[..., 0, 0].long())
 
-    def _rolled_out(self, past: Tensor, there: Tensor, room: Room | None, windows: Tensor, predict: int) -> Tensor:
+    def _bearings(self, batch: Batch, poses: Tensor, there: Tensor) -> Bearings:
+        """Refuses (B, P, J, 3) poses that are clearly from somewhere else."""
+        bearings, reach = Bearings.of(batch, self.facts["middle"]), self.facts["reach"]
+        distances = (poses[:, :, 0, :2] - bearings.middle[:, None]).norm(dim=-1) * there
+        if (distances > 2 * reach + 1).any():
+            raise ArgumentError(
+                f"This scene-flow knows one room, in which people stayed within {reach:.1f} m of the middle, and "
+                f"somebody here is {distances.max():.1f} m from it. For other rooms, train it without one_room."
+            )
+        return bearings
+
+    def _rolled_out(self, past: Tensor, there: Tensor, still: Surroundings, windows: Tensor, predict: int) -> Tensor:
         """(len(windows), predict, P, J, 3). All who are `there` move together; anybody else keeps their last pose."""
         config, there = self.config, there[windows]
         future = past[windows, -1:].repeat(1, predict, 1, 1, 1)
         group, slot = there.nonzero(as_tuple=True)
         if not len(group):
             return future
-        poses = past[windows[group], :, slot]
+        poses = past[own := windows[group], :, slot]
         size, lengths = self.figure.size(poses[:, -1]), self.figure.lengths(poses[:, -1])
-        room = room and room.rows(windows[group])
+        room, bearings = still.room and still.room.rows(own), still.bearings and still.bearings.rows(own)
         # Row r senses the rows `rows[r]`, of which those in `visible[r]` are somebody else.
         rows = (there.flatten().cumsum(0) - 1).clamp(min=0).view(there.shape)[group]
         visible = there[group] & (torch.arange(there.shape[1], device=there.device) != slot[:, None])
@@ -177,7 +200,7 @@ class SceneFlow(Forecaster):
             if self.facts["crowd"]:
                 before = poses[:, max(poses.shape[1] - 1 - GLANCE, 0), :3]
                 others = Others.of(poses[:, -1, :3][rows], before[rows], GLANCE / self.rate_hz, visible)
-            around, passed = Surroundings(room, others), number % strides * config.chunk
+            around, passed = Surroundings(room, others, bearings), number % strides * config.chunk
             if self.planner is not None and not passed:
                 plan = self._plan(self.planner, poses, size, around)
             steps = self._stride(poses, size, around, plan, passed)
@@ -206,6 +229,12 @@ class SceneFlow(Forecaster):
         inputs = flow.standardised(now.inputs)
         drawn = flow.sample(inputs, strider.sensed(now), config.stride_steps, config.stride_heat)
         return strider.steps(now, flow.decode(drawn, flow.expected(inputs)))
+
+
+def _trodden(data: Part) -> Facts:
+    """The middle of where people stand, and how far from it they go."""
+    places = data.sample()["origin"][:, :2]
+    return {"middle": places.mean(0).tolist(), "reach": float((places - places.mean(0)).norm(dim=-1).max())}
 
 
 def _crowd(scenes: list[Scene]) -> int:

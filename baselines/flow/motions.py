@@ -78,7 +78,7 @@ class Planner(Motion):
         self, config: SceneFlowConfig, figure: Figure, fps: float, room: bool, others: bool, dropout: float = 0.0
     ) -> None:
         super().__init__(figure, fps, lags(config.observe, 8), config.predict, config.plan_terms)
-        self.senses, self.scale = Senses(room, others, rings=7), math.sqrt(config.predict)
+        self.senses, self.scale = Senses(room, others, 7, config.one_room), math.sqrt(config.predict)
         frames = (torch.arange(1, _WAYPOINTS + 1) * (config.predict - 1) / _WAYPOINTS).round().long()
         self.register_buffer("waypoints", frames, persistent=False)
         core, probed = 3 * len(figure.core), _WAYPOINTS * self.senses.probed
@@ -140,7 +140,8 @@ class Strider(Motion):
         # With a plan the recent past is enough. Without one, it remembers as much as the planner would.
         back = lags(min(config.observe, config.chunk + 1), 4) if config.plan else lags(config.observe, 8)
         super().__init__(figure, fps, back, config.chunk, config.stride_terms)
-        self.senses, self.touches = Senses(room, others, rings=3 if config.plan else 7), room * len(figure.core)
+        self.senses = Senses(room, others, 3 if config.plan else 7, config.one_room and not config.plan)
+        self.touches = room * len(figure.core)
         frames = torch.tensor([(config.chunk - 1) // 2, config.chunk - 1, 2 * config.chunk - 1])
         self.register_buffer("ahead", frames, persistent=False)
         self.register_buffer("emphasis", figure.emphasis(*_EMPHASIS), persistent=False)

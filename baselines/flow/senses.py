@@ -1,4 +1,4 @@
-"""What a person senses of the furniture and of the others. All of it is local, so it carries over to a new room."""
+"""What a person senses of the room and the others. All but `Bearings` is local, and carries over to a new room."""
 
 import math
 from typing import NamedTuple
@@ -10,6 +10,8 @@ from torch.nn import functional
 from hik.geometry import ObjectKind
 
 from ..blocks.dct import exact_product
+from ..blocks.frames import turned
+from ..training.batches import Batch
 from .figure import View
 
 _SEAT, _TABLE, _KINDS = ObjectKind.SITTABLE.code, ObjectKind.TABLE.code, len(ObjectKind)
@@ -101,14 +103,41 @@ class Others(NamedTuple):
         return Others(place.masked_fill(hidden, _FAR), velocity.masked_fill(hidden, 0), right, self.there)
 
 
+class Bearings(NamedTuple):
+    """The one room that all takes share, of which nothing is known but where people go in it."""
+
+    middle: Tensor  # (N, 2)
+    axes: Tensor  # (N, 2, 2): the world's x and y
+
+    @staticmethod
+    def of(batch: Batch, middle: list[float]) -> "Bearings":
+        """In the batch's frame, from the `middle` in the world's. A batch without an `origin` is in the world's."""
+        zeros = batch["past"].new_zeros(len(batch["past"]), 3)
+        origin, heading = batch.get("origin", zeros).float(), batch.get("heading", zeros[:, 0]).float()
+        axes = turned(torch.eye(2, 3, device=origin.device).expand(len(origin), -1, -1), -heading)[..., :2]
+        if "mirrored" in batch:
+            axes = axes * functional.pad(1 - 2 * batch["mirrored"][:, None, None].float(), (0, 1), value=1)
+        return Bearings(((origin.new_tensor(middle) - origin[:, :2])[..., None] * axes).sum(1), axes)
+
+    def rows(self, indices: Tensor) -> "Bearings":
+        return Bearings(*(part[indices] for part in self))
+
+    def seen(self, view: View) -> "Bearings":
+        turn = view.axes[:, :2, :2]
+        middle = exact_product((self.middle - view.origin[:, :2])[:, None], turn)[:, 0]
+        return Bearings(middle, exact_product(self.axes, turn))
+
+
 class Surroundings(NamedTuple):
     """None stands for what a model was not trained to sense."""
 
     room: Room | None
     others: Others | None
+    bearings: Bearings | None = None
 
     def seen(self, view: View) -> "Surroundings":
-        return Surroundings(self.room and self.room.seen(view), self.others and self.others.seen(view))
+        room, others, bearings = self
+        return Surroundings(room and room.seen(view), others and others.seen(view), bearings and bearings.seen(view))
 
 
 class Senses(nn.Module):
@@ -117,7 +146,7 @@ class Senses(nn.Module):
     rings: Tensor
     aside: Tensor
 
-    def __init__(self, room: bool, others: bool, rings: int) -> None:
+    def __init__(self, room: bool, others: bool, rings: int, bearings: bool) -> None:
         super().__init__()
         angles = torch.arange(_DIRECTIONS) * (2 * math.pi / _DIRECTIONS)
         points = torch.tensor(_RADII[:rings])[:, None, None] * torch.stack([angles.cos(), angles.sin()], -1)
@@ -126,7 +155,8 @@ class Senses(nn.Module):
         self.near = min(rings, 3) * _DIRECTIONS
         if others:
             self.person = nn.Sequential(nn.Linear(11, 2 * _SIGHT), nn.SiLU(), nn.Linear(2 * _SIGHT, _SIGHT))
-        self.size = room * (2 * len(self.rings) + self.near + 7 * _KINDS) + others * 2 * _SIGHT
+        self.size = room * (2 * len(self.rings) + self.near + 7 * _KINDS) + others * 2 * _SIGHT + bearings * 13
+        self.oriented = bearings
         self.probed = room * (len(_ASIDE) + 4) + others * 3
 
     def forward(self, around: Surroundings, like: Tensor) -> Tensor:
@@ -142,6 +172,10 @@ class Senses(nn.Module):
             own = [place / (0.1 + distance), place.clamp(-2, 2), 3 * near, height, others.velocity, others.right]
             seen = self.person(torch.cat([*own, (distance - 0.7).mul(-4).sigmoid() * 3], -1) * others.there[..., None])
             parts += [3 * (seen * near).sum(1), (seen * others.there[..., None]).relu().amax(1)]
+        if self.oriented and around.bearings is not None:
+            middle, axes = around.bearings
+            place = -(axes * middle[:, None]).sum(-1, keepdim=True)  # along the world's axes
+            parts += [middle, middle.norm(dim=-1, keepdim=True), torch.cat([axes, place, axes * place], -1).flatten(1)]
         return torch.cat(parts, -1)
 
     def along(self, around: Surroundings, path: Tensor, seconds: Tensor) -> Tensor:

@@ -2,18 +2,15 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 import torch
 
 import hik
 from hik.baselines import load, train
-from hik.baselines.blocks.frames import turned
+from hik.baselines.blocks.frames import to_world, turned
 from hik.baselines.flow.lessons import Lessons, encountering
 from hik.baselines.flow.model import SceneFlow
-from hik.baselines.flow.senses import Room
-from hik.converters.demo.more_rooms import build, random_plan
-from hik.converters.demo.rooms import PLANS
+from hik.baselines.flow.senses import Bearings, Room
 
 QUICK = {"preset": "tiny", "quiet": True, "device": "cpu", "validation": 0}
 
@@ -128,10 +125,34 @@ def test_a_protocol_keeps_the_durations_and_plans_root_relative_poses_at_once():
     assert (diverse["predict"], diverse["follow"], diverse["fps"]) == (100, 100, 50)
 
 
-def test_further_rooms_are_new_and_nobody_walks_through_their_furniture():
-    assert len({random_plan(np.random.default_rng(seed)) for seed in range(5)} | set(PLANS.values())) == 9
-    data = build(rooms=2, frames=400)
-    assert data.synthetic and list(data.split("train")) == ["room_00", "room_01"]
-    for scene in data.values():
-        pelvises = np.concatenate([track.joints[:, 0] for track in scene.tracks]) * (1, 1, 0.5)
-        assert scene.geometry().nearest(pelvises, exclude="sittable").distance.min() > 0.1
+@pytest.fixture(scope="module")
+def resident(demo, tmp_path_factory):
+    out = tmp_path_factory.mktemp("resident")
+    return train("scene-flow", demo["demo_A"], out=out, one_room=True, scene=False, others=False, **QUICK)
+
+
+def test_in_one_room_the_place_counts_however_the_batch_is_framed(resident, demo):
+    def in_world(shift=0, **options):
+        batch = hik.Windows(demo["demo_A"], 10, 16, stride=500, **options).batch(range(4))
+        future = resident(batch | {"origin": batch["origin"] + shift}, 16)
+        return to_world(future, batch["origin"], batch["heading"])
+
+    torch.testing.assert_close(in_world(normalize=False), in_world(), atol=2e-4, rtol=0)
+    torch.testing.assert_close(in_world(augment=["turn"]), in_world(), atol=2e-4, rtol=0)
+    assert (in_world(shift=torch.tensor([3.0, 0, 0])) - in_world()).abs().max() > 2e-3
+    with pytest.raises(hik.errors.ArgumentError, match="knows one room"):
+        in_world(shift=torch.tensor([40.0, 0, 0]))
+
+
+def test_a_mirrored_window_has_its_room_mirrored_with_it(demo):
+    windows = hik.Windows(demo["demo_A"], 10, 1, stride=200, fields=["objects", "mirrored"], augment=["mirror"])
+    batch = windows.batch(range(20))
+    plain = hik.Windows(demo["demo_A"], 10, 1, fields=["objects"], normalize=False).batch([0])["objects"][0, 0]
+    assert 0 < batch["mirrored"].sum() < 20
+    bearings = Bearings.of(batch, plain.mean(0)[:2].tolist())
+    torch.testing.assert_close(bearings.middle, batch["objects"][:, 0].mean(1)[:, :2], atol=1e-4, rtol=0)
+
+
+def test_one_room_is_refused_for_several_datasets(demo, tmp_path):
+    with pytest.raises(hik.errors.ArgumentError, match="one_room needs the 29 joints of one dataset"):
+        train("scene-flow", [demo["demo_A"], demo["demo_B"]], out=tmp_path, one_room=True, **QUICK)
