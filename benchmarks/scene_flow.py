@@ -78,22 +78,29 @@ def meetings(futures: Floats, centre: Floats, axes: Floats) -> tuple[Bools, Bool
     return through.ravel(), (~through & (local[..., 0] > TABLE[2, 0]).any(-1)).ravel()
 
 
+def heading_for(batch: dict[str, torch.Tensor], axes: Floats) -> Bools:
+    """Who already walks towards the table, within 20 degrees. The others' past does not say that they want that way."""
+    velocity = (batch["past"][:, -1, 0, 0, :2] - batch["past"][:, -6, 0, 0, :2]).numpy() * 5
+    forward, aside = np.einsum("bj,bij->ib", velocity, axes)
+    return (forward > 0.5) & (np.abs(aside) < np.tan(np.radians(20)) * forward)
+
+
 def table(model: Any, data: Any) -> None:
-    found: dict[str, list[tuple[Bools, Bools]]] = {"sensed": [], "hidden from it": []}
+    found: dict[str, list[tuple[Bools, Bools]]] = {"sensed": [], "sensed, by those who head for it": [], "hidden": []}
+    sensed, head_on, unseen = found.values()
     for number, given in enumerate(batches(data, 12, predict=150, persons="context", activities="walking")):
         batch, centre, axes = with_table(given)
+        if not len(centre):
+            continue
         hidden = {key: value[:, :-1] for key, value in batch.items() if key.startswith("object")}
-        for own, shown in zip(found.values(), (batch, batch | hidden) if len(centre) else ()):
+        for own, shown in ((sensed, batch), (unseen, batch | hidden)):
             own.append(meetings(model(shown, 150, SAMPLES, seed=number)[:, :, :, 0, 0, :2].numpy(), centre, axes))
+        chosen = heading_for(batch, axes).repeat(SAMPLES)
+        head_on.append((sensed[-1][0][chosen], sensed[-1][1][chosen]))
     for name, own in found.items():
         through, past = map(np.concatenate, zip(*own))
         result = f"{through.mean():.0%} of {len(through)} walk into it, {past.mean():.0%} get round it in 6 s"
-        row(
-            f"a table put in the way: {name}",
-            result,
-            "they go round" * (name == "sensed"),
-            data=data.name,
-        )
+        row(f"a table put in the way: {name}", result, "they go round" * (name == "sensed"), data=data.name)
 
 
 def speed(model: Any, data: Any) -> None:
