@@ -86,8 +86,7 @@ def heading_for(batch: dict[str, torch.Tensor], axes: Floats) -> Bools:
 
 
 def table(model: Any, data: Any) -> None:
-    found: dict[str, list[tuple[Bools, Bools]]] = {"sensed": [], "sensed, by those who head for it": [], "hidden": []}
-    sensed, head_on, unseen = found.values()
+    sensed, unseen, head_on = [], [], []
     for number, given in enumerate(batches(data, 12, predict=150, persons="context", activities="walking")):
         batch, centre, axes = with_table(given)
         if not len(centre):
@@ -95,10 +94,10 @@ def table(model: Any, data: Any) -> None:
         hidden = {key: value[:, :-1] for key, value in batch.items() if key.startswith("object")}
         for own, shown in ((sensed, batch), (unseen, batch | hidden)):
             own.append(meetings(model(shown, 150, SAMPLES, seed=number)[:, :, :, 0, 0, :2].numpy(), centre, axes))
-        chosen = heading_for(batch, axes).repeat(SAMPLES)
-        head_on.append((sensed[-1][0][chosen], sensed[-1][1][chosen]))
-    for name, own in found.items():
-        through, past = map(np.concatenate, zip(*own))
+        head_on.append(heading_for(batch, axes).repeat(SAMPLES))
+    met = np.hstack(sensed)
+    found = {"sensed": met, "sensed, by those who head for it": met[:, np.hstack(head_on)], "hidden": np.hstack(unseen)}
+    for name, (through, past) in found.items():
         result = f"{through.mean():.0%} of {len(through)} walk into it, {past.mean():.0%} get round it in 6 s"
         row(f"a table put in the way: {name}", result, "they go round" * (name == "sensed"), data=data.name)
 
