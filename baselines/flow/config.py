@@ -55,7 +55,7 @@ class SceneFlowConfig(Config):
     unaware: float = 0.03  # the share of examples without furniture, and without others
 
     # Sampling; these can be changed after training.
-    follow_in_company: int = 16  # a model that senses others replans after so many frames, to give way in time
+    follow_in_company: int = 8  # a walker who nears somebody replans after so many frames, to give way in time
     plan_steps: int = 12
     stride_steps: int = 4
     plan_heat: float = 1.0  # scales the noise that a sample starts from
@@ -95,7 +95,7 @@ class SceneFlowConfig(Config):
 
 
 _LAPTOP: dict[str, Any] = {
-    "steps": 20_000,
+    "steps": 15_000,
     "batch_size": 256,
     "draws": 2,
     "lr": 2e-3,

@@ -15,11 +15,10 @@ from ..training.model import Facts
 from .config import SceneFlowConfig
 from .figure import Figure
 from .motions import Plan, Planner, Situation, Strider
-from .senses import Bearings, Others, Room, Surroundings
+from .senses import Bearings, Others, Room, Surroundings, nearing
 
 GLANCE = 4  # frames over which the others' velocities are taken
 _SINKING = 2.0  # how much more a whole body's height drifts than one joint
-_WALKING, _SOON, _NEAR, _NEAR_TABLE = 0.25, 0.6, 1.5, 0.6  # metres a second, seconds, and metres
 _CHOICE = 3  # to find more encounters, a batch is chosen from this many times its people
 
 
@@ -29,16 +28,10 @@ def learnt_per_window(config: SceneFlowConfig, crowd: int) -> int:
 
 
 def encountering(batch: Batch, fps: float, room: Room | None) -> Tensor:
-    """(B, P): who walks, and will soon be near somebody or a table. Only the past counts, so no future is favoured."""
+    """(B, P): who is `nearing` something at the end of the past. No future is looked at, so none is favoured."""
     past, here = batch["past"], batch["past_present"][:, -1]
     now, before = (past[:, frame, :, 0, :2].float() for frame in (-1, -min(1 + GLANCE, past.shape[1])))
-    velocity = (now - before) * (fps / GLANCE)
-    soon = now + _SOON * velocity
-    others = here[:, None] & ~torch.eye(here.shape[1], dtype=torch.bool, device=here.device)
-    near = (((soon[:, None] - soon[:, :, None]).norm(dim=-1) < _NEAR) & others).any(-1)
-    if room is not None:
-        near = near | ((room.gaps(soon) + room.tables).amin(-1) < _NEAR_TABLE)
-    return near & (velocity.norm(dim=-1) > _WALKING)
+    return nearing(now, (now - before) * (fps / GLANCE), here, room)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from .config import PRESETS, SceneFlowConfig
 from .figure import Figure, describe_figure
 from .lessons import GLANCE, Crowds, Lessons, learnt_per_window
 from .motions import Plan, Planner, Situation, Strider
-from .senses import Bearings, Others, Room, Surroundings
+from .senses import Bearings, Others, Room, Surroundings, nearing
 
 _FITTED_PER_COMPONENT = 200  # examples for the flows' linear parts
 _FEWEST_HOURS = 1.0  # with less data, a stronger decay would keep the planner from learning at all
@@ -189,26 +189,29 @@ class SceneFlow(Forecaster):
             return future
         poses = past[own := windows[group], :, slot]
         size, lengths = self.figure.size(poses[:, -1]), self.figure.lengths(poses[:, -1])
-        room, bearings = still.room and still.room.rows(own), still.bearings and still.bearings.rows(own)
+        around = still.rows(own)
         # Row r senses the rows `rows[r]`, of which those in `visible[r]` are somebody else.
         rows = (there.flatten().cumsum(0) - 1).clamp(min=0).view(there.shape)[group]
-        visible = there[group] & (torch.arange(there.shape[1], device=there.device) != slot[:, None])
-        followed = min(config.follow, config.follow_in_company) if self.facts["crowd"] else config.follow
-        plan, strides = None, -(-followed // config.chunk)
-        for number, start in enumerate(range(0, predict, config.chunk)):
-            others = None
+        oneself = torch.arange(there.shape[1], device=there.device) == slot[:, None]
+        visible = there[group] & ~oneself
+        plan, passed = None, torch.full_like(group, config.follow)  # frames for which each has followed their plan
+        for start in range(0, predict, config.chunk):
+            due = passed >= config.follow
             if self.facts["crowd"]:
                 before = poses[:, max(poses.shape[1] - 1 - GLANCE, 0), :3]
                 others = Others.of(poses[:, -1, :3][rows], before[rows], GLANCE / self.rate_hz, visible)
-            around, passed = Surroundings(room, others, bearings), number % strides * config.chunk
-            if self.planner is not None and not passed:
-                plan = self._plan(self.planner, poses, size, around)
+                meeting = nearing(others.place[..., :2], others.velocity, there[group])[oneself]
+                around, due = around._replace(others=others), due | (meeting & (passed >= config.follow_in_company))
+            passed = passed.masked_fill(due, 0)
+            if self.planner is not None and len(some := due.nonzero()[:, 0]):
+                drawn = self._plan(self.planner, poses[some], size[some], around.rows(some))
+                plan = drawn if plan is None else plan.renewed(some, drawn)
             steps = self._stride(poses, size, around, plan, passed)
             if config.rest:
                 steps = self.figure.planted(steps, config.rest / self.rate_hz)
             new = self.figure.rigid(poses[:, -1], steps, lengths) if config.rigid else poses[:, -1:] + steps.cumsum(1)
             future[group, start : start + config.chunk, slot] = new[:, : predict - start]
-            poses = torch.cat([poses, new], 1)[:, -config.observe :]
+            poses, passed = torch.cat([poses, new], 1)[:, -config.observe :], passed + config.chunk
         return future
 
     def _plan(self, planner: Planner, poses: Tensor, size: Tensor, around: Surroundings) -> Plan:
@@ -220,11 +223,10 @@ class SceneFlow(Forecaster):
         drawn = flow.sample(inputs, planner.sensed(now), config.plan_steps, heat, probe)
         return planner.plan(now, flow.decode(drawn, expected))
 
-    def _stride(self, poses: Tensor, size: Tensor, around: Surroundings, plan: Plan | None, passed: int) -> Tensor:
+    def _stride(self, poses: Tensor, size: Tensor, around: Surroundings, plan: Plan | None, passed: Tensor) -> Tensor:
         config, strider, flow, goals = self.config, self.strider, self.strider.flow, None
         if self.planner is not None and plan is not None:
-            frames = (passed + strider.ahead).expand(len(poses), -1)
-            goals = self.planner.at(plan, frames), torch.full_like(size, passed / config.predict)
+            goals = self.planner.at(plan, passed[:, None] + strider.ahead), passed / config.predict
         now = strider.situation(poses.index_select(1, poses.shape[1] - 1 - strider.lags), size, around, goals)
         inputs = flow.standardised(now.inputs)
         drawn = flow.sample(inputs, strider.sensed(now), config.stride_steps, config.stride_heat)

@@ -68,6 +68,9 @@ class Plan(NamedTuple):
     start: Tensor  # (N, C, 3)
     terms: Tensor  # (N, terms, C, 3) of their displacements, in the world
 
+    def renewed(self, rows: Tensor, new: "Plan") -> "Plan":
+        return Plan(*(old.index_copy(0, rows, part) for old, part in zip(self, new)))
+
 
 class Planner(Motion):
     """The low frequencies of the coming displacements: the hips' path over the floor, and the pose about it."""

@@ -20,6 +20,7 @@ _HEADROOM = 1.4  # what hangs above this does not block the way
 _RADII, _DIRECTIONS = (0.25, 0.5, 0.8, 1.2, 1.7, 2.4, 3.2), 12
 _ASIDE = ((0.0, 0.0), (0.3, 0.0), (-0.3, 0.0), (0.0, 0.3), (0.0, -0.3))
 _SIGHT = 32  # numbers that sum up the others
+_WALKING, _SOON, _NEAR, _NEAR_TABLE = 0.25, 0.6, 1.5, 0.6  # metres a second, seconds, and metres
 
 
 class Room(NamedTuple):
@@ -96,6 +97,9 @@ class Others(NamedTuple):
         right = functional.normalize(now[:, :, 2, :2] - now[:, :, 1, :2], dim=-1)
         return Others(now[:, :, 0], (now - before)[:, :, 0, :2] / seconds, right, there)
 
+    def rows(self, indices: Tensor) -> "Others":
+        return Others(*(part[indices] for part in self))
+
     def seen(self, view: View) -> "Others":
         place = exact_product(self.place - view.origin[:, None], view.axes)
         velocity, right = (exact_product(vectors, view.axes[:, :2, :2]) for vectors in (self.velocity, self.right))
@@ -134,6 +138,12 @@ class Surroundings(NamedTuple):
     room: Room | None
     others: Others | None
     bearings: Bearings | None = None
+
+    def rows(self, indices: Tensor) -> "Surroundings":
+        room, others, bearings = self
+        return Surroundings(
+            room and room.rows(indices), others and others.rows(indices), bearings and bearings.rows(indices)
+        )
 
     def seen(self, view: View) -> "Surroundings":
         room, others, bearings = self
@@ -194,6 +204,16 @@ class Senses(nn.Module):
             weights = torch.exp(-offsets.square().sum(-1, keepdim=True).clamp(max=20) / 0.6)
             parts.append(4 * (functional.pad(2 * offsets, (0, 1), value=1) * weights).sum(2))
         return torch.cat(parts, -1).flatten(1)
+
+
+def nearing(places: Tensor, velocities: Tensor, there: Tensor, room: Room | None = None) -> Tensor:
+    """(B, P) from (B, P, 2): who walks, and will soon be near somebody who is `there`, or a table of the `room`."""
+    soon = places + _SOON * velocities
+    others = there[:, None] & ~torch.eye(there.shape[1], dtype=torch.bool, device=there.device)
+    near = (((soon[:, None] - soon[:, :, None]).norm(dim=-1) < _NEAR) & others).any(-1)
+    if room is not None:
+        near = near | ((room.gaps(soon) + room.tables).amin(-1) < _NEAR_TABLE)
+    return near & (velocities.norm(dim=-1) > _WALKING)
 
 
 def touch(room: Room, joints: Tensor) -> Tensor:

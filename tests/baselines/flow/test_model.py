@@ -57,14 +57,29 @@ def test_sampling_senses_just_what_training_does(folder, crowd):
     assert torch.pdist(sampled).min() > 0.5
 
 
-def test_in_company_a_plan_is_drawn_more_often(folder, crowd):
-    def plans(**settings):
-        model, drawn = load(folder, **settings), []
-        model.planner.flow.sense.register_forward_hook(lambda *_: drawn.append(1))
-        model(crowd, 32)
-        return len(drawn)
+@pytest.fixture
+def meeting(demo):
+    """A walker, a copy who keeps them company, and a copy far from both."""
+    past = hik.Windows(demo["demo_D"], 10, 25, stride=60, activities="walking").batch(range(20))["past"]
+    fastest = past[(past[:, -1, 0] - past[:, 0, 0]).norm(dim=-1).argmax()]
+    return {"past": torch.stack([fastest + torch.tensor([x, 0, 0]) for x in (0.0, 0.7, 20)], 1)[None]}
 
-    assert [plans(follow_in_company=frames) for frames in (8, 16, 99)] == [4, 2, 2]
+
+@pytest.mark.parametrize(("frames", "planners"), [(8, [3, 2]), (16, [3]), (99, [3])])
+def test_only_those_who_near_somebody_plan_again_early(folder, meeting, frames, planners):
+    model, drawn = load(folder, follow_in_company=frames), []
+    model.planner.flow.sense.register_forward_hook(lambda _, given, sensed: drawn.append(len(sensed)))
+    model(meeting, 16)
+    assert drawn == planners
+
+
+def test_each_person_follows_their_own_plan_from_where_they_are_in_it(folder, meeting):
+    """Without noise, whoever is alone moves the same whether or not the others plan again."""
+    often, seldom = (
+        load(folder, follow_in_company=frames, plan_heat=0, stride_heat=0)(meeting, 40)[0] for frames in (8, 16)
+    )
+    differences = (often - seldom).abs().flatten(-2).amax((-1, -3)).flatten()
+    assert differences[2] < 0.02 * differences[:2].min()
 
 
 def test_an_encounter_is_a_walker_who_nears_somebody_or_a_table():
