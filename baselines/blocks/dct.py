@@ -35,5 +35,7 @@ def exact_product(left: Tensor, right: Tensor) -> Tensor:
     """In single precision under autocast too: bfloat16 would round a position of a metre to 4 mm."""
     if not torch.amp.is_autocast_available(left.device.type):
         return left @ right
+    if not torch.is_autocast_enabled(left.device.type):  # switching it off takes longer than a small product
+        return left.float() @ right.float()
     with torch.autocast(left.device.type, enabled=False):
         return left.float() @ right.float()

@@ -180,6 +180,7 @@ class SceneFlow(Forecaster):
             )
         return bearings
 
+    @torch.inference_mode()  # a roll-out is thousands of small operations, and this trims each
     def _rolled_out(self, past: Tensor, there: Tensor, still: Surroundings, windows: Tensor, predict: int) -> Tensor:
         """(len(windows), predict, P, J, 3). All who are `there` move together; anybody else keeps their last pose."""
         config, there = self.config, there[windows]

@@ -46,6 +46,12 @@ def test_turning_and_shifting_the_world_does_the_same_to_the_samples(folder, cro
     torch.testing.assert_close(elsewhere, moved(model(crowd, 16)), atol=2e-3, rtol=0)
 
 
+def test_samples_can_feed_the_training_of_another_network(folder, crowd):
+    weight, future = torch.ones(1, requires_grad=True), load(folder).sample(crowd, 8, 1)
+    (weight * future.add_(1)).mean().backward()
+    torch.testing.assert_close(weight.grad[0], future.mean())
+
+
 def test_sampling_senses_just_what_training_does(folder, crowd):
     model, seen = load(folder, encounters=1), []
     model.planner.flow.sense.register_forward_pre_hook(lambda _, given: seen.append(given[0]))
