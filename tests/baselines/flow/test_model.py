@@ -59,7 +59,7 @@ def test_sampling_senses_just_what_training_does(folder, crowd):
     model.loss(crowd, None)
     sampled, learnt = seen
     assert len(sampled) > len(learnt) - 1 > 0
-    assert torch.cdist(learnt, sampled, p=float("inf")).amin(1).max() < 1e-4
+    assert torch.cdist(learnt.detach(), sampled, p=float("inf")).amin(1).max() < 1e-4
     assert torch.pdist(sampled).min() > 0.5
 
 
