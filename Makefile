@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test docs results bounds fuzz lint oldest
+.PHONY: demo test docs results bounds fuzz lint oldest gpu
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/load_a_scene.py
@@ -10,6 +10,10 @@ demo: $(VENV)/installed
 
 test: lint
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# `make gpu INSTALLED=python3` takes a Python that has hik, pytest, pytest-xdist and hypothesis already.
+gpu: $(if $(INSTALLED),,$(VENV)/installed)
+	$(or $(INSTALLED),$(BIN)/python) -m tests.gpu
 
 docs: $(VENV)/installed
 	$(BIN)/python docs/site/build.py out/site

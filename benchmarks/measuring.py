@@ -96,16 +96,16 @@ def row(work: str, result: str, target: str, *, data: str, synthetic: bool | Non
         _write(path, list(lines.values()))
 
 
-def record(name: str, table: Any, *, data: str, synthetic: bool | None = None) -> None:
+def record(name: str, table: Any, *, data: str, synthetic: bool | None = None, device: str = "cpu") -> None:
     """Print a DataFrame, and record it as a whole. An index that has a name or holds text is its first column."""
     print(table.to_string(), flush=True)
     if os.environ.get("HIK_RECORD") == "1":
         flat = table.reset_index(drop=table.index.name is None and table.index.dtype.kind == "i")
         lines = flat.round(4).astype(object).where(flat.notna(), "").to_dict("records")
-        _write(RESULTS / f"{name}.csv", [line | _setting(data, synthetic) for line in lines])
+        _write(RESULTS / f"{name}.csv", [line | _setting(data, synthetic, device) for line in lines])
 
 
-def _setting(data: str, synthetic: bool | None) -> dict[str, object]:
+def _setting(data: str, synthetic: bool | None, device: str = "cpu") -> dict[str, object]:
     from hik.benchmarking import hardware, threads
     from hik.benchmarking.rows import portable
 
@@ -113,7 +113,7 @@ def _setting(data: str, synthetic: bool | None) -> dict[str, object]:
     if synthetic is None:
         synthetic = data.startswith("demo") or (data.startswith("kitchen") and not os.environ.get("HIK_REAL_KITCHENS"))
     about = {"data": data, "synthetic": str(synthetic).lower()}
-    return about | {"hardware": hardware(), "threads": threads(), "command": command}
+    return about | {"hardware": hardware(device), "threads": threads(), "command": command}
 
 
 def _write(path: Path, lines: list[dict]) -> None:

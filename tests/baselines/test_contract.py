@@ -1,12 +1,7 @@
-"""What holds for every registered model, checked at its `tiny` preset.
-
-A folder of tests may have a `contract.py` whose `CASES` maps model names to the arguments of `Case`.
-"""
+"""What holds for every registered model, checked at its `tiny` preset."""
 
 import copy
-import runpy
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -16,28 +11,12 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import hik
-from hik import registry
 from hik.baselines import Forecaster, Step, load, train
 from hik.baselines.training.batches import as_examples, spaced
 from hik.baselines.training.data import hold_out, training_split
 from hik.baselines.training.model import find_model, terms
+from tests.baselines.cases import CASES, MODELS, Case, used
 from tests.baselines.elsewhere import DEVICE, Elsewhere, Generator
-
-
-@dataclass
-class Case:
-    data: Callable = lambda demo, home: demo  # makes the dataset to train on, once for all cases that share it
-    settings: dict = field(default_factory=dict)  # on top of the preset
-    learns: str = "main/loss"  # the optimiser and the term of its loss that must fall on one batch, in the last phase
-    overfit_steps: int = 30
-
-
-CASES = {
-    name: Case(**case)
-    for path in sorted(Path(__file__).parent.glob("*/contract.py"))
-    for name, case in runpy.run_path(str(path))["CASES"].items()
-}
-MODELS = registry.names("models")
 
 
 @dataclass
@@ -60,7 +39,7 @@ def trained(demo, tmp_path_factory):
 
     def get(name):
         if name not in runs:
-            case, folder = CASES.get(name, Case()), tmp_path_factory.mktemp(name)
+            case, folder = CASES[name], tmp_path_factory.mktemp(name)
             if case.data not in datasets:
                 datasets[case.data] = case.data(demo, tmp_path_factory.mktemp("home"))
             data, cheap = datasets[case.data], {"steps": 4, "validations": 1, "validation_size": 4}
@@ -176,28 +155,6 @@ def test_a_step_and_a_validation_run_on_another_device_and_give_the_same(run, el
         torch.manual_seed(0)
         with torch.no_grad():
             assert (score or 0) == pytest.approx(here.score([batch], step) or 0, rel=1e-4)
-
-
-def used(model, demo):
-    """What a user does with a trained model of its task."""
-    joints = np.array(demo["demo_D"].tracks[0].joints[:30])
-    if isinstance(model, Forecaster):
-        sizes = {"max_cases": 1, "predict": model.config.predict + 2}
-        return hik.evaluate(model, "kitchens-short", demo, actions="walking", **sizes).table["value"]
-    if model.task == "inpainting":
-        return model.fill(joints, np.broadcast_to(np.arange(30)[:, None] > 20, (30, 29)), 25)
-    if model.task == "tracking":
-        poses = np.where(np.arange(12)[:, None] > 2, joints[:2, :12], np.nan)
-        if hasattr(model, "complete"):
-            return model.complete(poses, 0)
-        return model.predict(joints[1:3, :12], joints[:2, :12], np.ones((2, model.config.hidden), np.float32), 25, 0)[0]
-    if model.name in ("buyer", "speaker"):
-        return (model.buyer if model.name == "buyer" else model.speakers)(np.stack([joints, joints + 1, -joints], 1))
-    if model.name == "locgen":
-        return model.fill(joints[None, ::10])
-    if model.task == "synthesis":
-        return model.generate(model.actions[:2]).joints
-    return (getattr(model, "probabilities", None) or model.embed)([joints], 25)
 
 
 def test_a_trained_model_is_used_on_another_device_with_the_same_result(run, demo, elsewhere):

@@ -9,7 +9,7 @@ from tests import made_up
 PLAYERS = [("left_seller", 0.9, (-1, 1, 0)), ("buyer", 1.1, (0, 0, 0)), ("right_seller", 0.9, (1, 1, 0))]
 
 
-def made_up_game(demo, home, frames=400):
+def made_up_game(demo, home, frames=600):
     """They stand in a triangle and take turns to speak, with a raised arm. The buyer, person 1, is the tallest."""
     pose = demo["demo_A"].tracks[0].joints[0]
     pose, random, tracks = pose - pose[0] * (1, 1, 0), np.random.default_rng(0), []
