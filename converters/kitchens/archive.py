@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import PurePosixPath
 
 from hik.arrays import PathLike
@@ -62,12 +63,43 @@ def read_archive(source: Source, cases: PathLike | None, *, demo: bool = False) 
 
 
 def _archive_files(source: Source, repairs: list[str]) -> tuple[PurePosixPath, list[SourceFile]]:
-    """The folder that holds `poses/`, and all files below it."""
-    poses = [f for f in source.find(".npz") if f.folder.name.lower() == "poses" and POSE_FILE.fullmatch(f.name)]
-    if not poses:
+    """The folder that holds `poses/`, and all files below it. Archives add what was not unpacked."""
+    archives: dict[str, list[SourceFile]] = {}
+    for file in source.packed:
+        archives.setdefault(next(f.path for f in source.files if file.path.startswith(f"{f}/")), []).append(file)
+    groups = [source.files, *archives.values()]
+    parts = [_one_copy(source, files, repairs) for files in groups if _pose_roots(files)]
+    if not parts:
         raise not_found(source, "kitchens", "poses/ with files such as A_1_0.npz")
-    files = source.files if poses[0] in source.files else source.packed
-    roots = sorted({file.folder.parent for file in poses})
+    parts += [part for files in groups if not _pose_roots(files) and (part := _without_poses(files))]
+    (root, inside), loose = parts[0], set(source.files)
+    merged = {file.path: file for file in inside}
+    for own_root, files in parts[1:]:
+        for file in files:
+            earlier = merged.setdefault(str(root / PurePosixPath(file.path).relative_to(own_root)), file)
+            if earlier is not file and earlier not in loose and earlier.read() != file.read():
+                raise SourceError(
+                    f"{source} holds several copies of the kitchens: {earlier}, {file}. Give one of them."
+                )
+    return root, [replace(file, path=path) for path, file in merged.items()]
+
+
+def _without_poses(files: list[SourceFile]) -> tuple[PurePosixPath, list[SourceFile]] | None:
+    """Furniture and the body model, where they were packed apart from the poses."""
+    folders = {above for file in files for above in PurePosixPath(file.path).parents}
+    if not (folders := {folder for folder in folders if folder.name.lower() in ("scenes", "body_models")}):
+        return None
+    root = min(folders).parent
+    return root, [file for file in files if root in file.folder.parents and file.name.lower() not in _CLUTTER]
+
+
+def _pose_roots(files: list[SourceFile]) -> list[PurePosixPath]:
+    poses = (file for file in files if file.folder.name.lower() == "poses" and POSE_FILE.fullmatch(file.name))
+    return sorted({file.folder.parent for file in poses})
+
+
+def _one_copy(source: Source, files: list[SourceFile], repairs: list[str]) -> tuple[PurePosixPath, list[SourceFile]]:
+    roots = _pose_roots(files)
     furnished = {file.folder.parent.parent for file in files if file.folder.parent.name.lower() == "scenes"}
     root, *rivals = [root for root in roots if root in furnished] or roots
     if not all(root in rival.parents for rival in rivals):

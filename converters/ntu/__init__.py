@@ -41,7 +41,7 @@ def read(
     notes: list[str] = []
     files = [] if form == "pyskl" else _skeleton_files(source)
     clips = [Clip(file.stem, file.path, partial(read_skeleton_file, file)) for file in files]
-    pickles = [file for file in source.files if file.name.endswith(".pkl") and "ntu" in file.name.lower()]
+    pickles = [file for file in source.find(".pkl") if "ntu" in file.name.lower()]
     if clips and pickles and form is None:
         notes.append(f"The .skeleton files were read, not {listing(pickles)}; --form pyskl chooses that.")
     if not clips and form != "skeleton":
@@ -64,10 +64,10 @@ def read(
 
 
 def _skeleton_files(source: Source) -> list[SourceFile]:
-    """By their ending, or else by content, for those that were saved as .txt."""
-    named = source.find(".skeleton")
-    texts = [] if named else [file for file in source.find(".txt") if Take.of(file.name) or len(source.files) == 1]
-    return named or (texts if texts and recognize(texts[0]) == ("ntu", "skeleton") else [])
+    """By their ending, and by content for those that were saved as .txt."""
+    texts = [file for file in source.find(".txt") if Take.of(file.name) or len(source.files) == 1]
+    are_clips = any(recognize(file) == ("ntu", "skeleton") for file in texts[:8])
+    return source.find(".skeleton") + (texts if are_clips else [])
 
 
 def _pickled_clips(source: Source, notes: list[str]) -> list[Clip]:

@@ -28,7 +28,12 @@ MAX_METRES = 100  # Kinect sees up to 8
 _MIN_METRES = 0.5  # it cannot see nearer, but guesses joints there when somebody leaves
 _BONES = np.array(SKELETON.bones).T
 _DEFORMED, _DEFORMED_WITH_LOST = 0.5, 0.25  # the share by which bones are off their usual lengths
+_ARMS = ("Elbow", "Wrist", "Hand", "Thumb")
+_WITHOUT_ARMS = [number for number, name in enumerate(SKELETON.names) if not name.startswith(_ARMS)]
+_HEAD, _ANKLES = SKELETON.indices("Head"), SKELETON.indices("AnkleLeft", "AnkleRight")
 _GHOST_ASPECT = 0.8  # width over height; standing people stay under it
+_GHOST_LENGTH = 1.0  # metres from the head to the farther ankle; people who lie or kick stay over it
+_GHOST_WEIGHT = 0.25  # what a body of that shape counts for, since an actor can crouch
 _JOIN_METRES, _JOIN_SPEED = 0.75, 1.5  # how far from where they were lost somebody may return, and the m/s on top
 _HANDOVER_FRAMES, _HANDOVER_METRES = 10, 0.3  # a new id may start a moment before the old one ends
 
@@ -75,14 +80,22 @@ class Body:
         return self.points.sum(1) / self.found.sum(1)[:, None]
 
     @cached_property
+    def _pose(self) -> Floats:
+        """(N, 25, 3) about the centre, which also stands in for lost joints."""
+        return np.where(self.found[..., None], self.points - self.centres[:, None], 0)
+
+    @cached_property
     def is_wide(self) -> bool:
-        extents = np.ptp(np.where(self.found[..., None], self.points, self.centres[:, None]), axis=1)
-        return bool(np.mean(extents[:, 0] > _GHOST_ASPECT * extents[:, 1]) > 0.7)
+        """Whether it is mostly wide and low, as a skeleton that Kinect folds into a chair is. Arms do not count."""
+        width, height, _ = np.ptp(self._pose[:, _WITHOUT_ARMS], axis=1).T
+        length = np.linalg.norm(self._pose[:, _ANKLES] - self._pose[:, _HEAD], axis=-1).max(1)
+        return bool(np.mean((width > _GHOST_ASPECT * height) & (length < _GHOST_LENGTH)) > 0.7)
 
     @property
     def prominence(self) -> float:
-        """The customary motion score, which is mostly size, with some weight for staying long."""
-        return float(self.points[self.found].var(0).sum() * np.sqrt(len(self.frames)))
+        """How large it is and how long it stays. A passer-by gains nothing by crossing the room."""
+        size = self._pose[self.found].var(0).sum()
+        return float(size * len(self.frames) * (_GHOST_WEIGHT if self.is_wide else 1))
 
 
 def _collapsed(points: Floats, found: Bools) -> Bools:
@@ -120,10 +133,10 @@ def without_ghosts(people: list[Body], expected: int | None) -> tuple[list[Body]
     """At most the `expected` people, and the ghosts. Where that number is unknown, only wide bodies are ghosts."""
     if len(people) <= (expected or 1):
         return people, []
-    ranked = sorted(people, key=lambda body: (body.is_wide, -body.prominence))
-    count = expected or max(sum(not body.is_wide for body in people), 1)
-    kept, ghosts = sorted(ranked[:count], key=people.index), []
-    for body in ranked[count:]:
+    ranked = sorted(people, key=lambda body: -body.prominence)
+    actors = ranked[:expected] if expected else [body for body in ranked if body is ranked[0] or not body.is_wide]
+    kept, ghosts = sorted(actors, key=people.index), []
+    for body in (body for body in ranked if body not in actors):
         # Somebody who is seen only while an actor is lost is that actor, however far they have come.
         if body.is_wide or (same := _nearest(kept, body, most=np.inf)) is None:
             ghosts.append(body)

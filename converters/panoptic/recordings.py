@@ -19,8 +19,6 @@ from .joints import COCO19, HD_FPS, MPI15, VGA_FPS, Sightings, whole
 MAX_BODIES = 256  # in one frame; the dome holds about 8 people
 _FRAME_NAME = re.compile(r"body3DScene_(\d{1,9})\.json", re.IGNORECASE)
 _WRAPPERS = re.compile(r"hd|vga|(hd|vga)Pose3d.*|body3DScene.*", re.IGNORECASE)
-# Asking for ".json" would stop at the calibration, which the owners put beside the tar that has the frames.
-_FRAME_ENDINGS = tuple(f"{number:02}.json" for number in range(100))
 
 
 class Layout(NamedTuple):
@@ -75,16 +73,24 @@ class Recording:
 def find_recordings(source: Source) -> list[Recording]:
     """Every folder of frames, in whichever form."""
     folders: dict[str, dict[int, SourceFile]] = {}
-    for file in source.find(*_FRAME_ENDINGS):
+    # Not `find`: only its folder says whose a frame is, and empty frames of two recordings can be equal.
+    for file in [*source.files, *source.packed]:
         if match := _FRAME_NAME.fullmatch(file.name):
             folders.setdefault(file.path.rpartition("/")[0], {})[int(match[1])] = file
     found: dict[tuple[str, str], dict[int, SourceFile]] = {}
+    packed = set(source.packed)
     for folder, files in folders.items():
         parts = [*source.path.parts[1:], *filter(None, folder.split("/"))]
         depth = next((i for i in reversed(range(len(parts))) if not _WRAPPERS.fullmatch(parts[i])), 0)
         name = re.sub(r"(?i)\.(zip|tgz|tar(\.\w+)?)$", "", parts[depth])
         known = found.setdefault((name, _form_of(files.values(), "/".join(parts[depth + 1 :]))), {})
-        if twice := known.keys() & files.keys():
+        # An archive fills in what was not unpacked, or not to its end.
+        files = {
+            frame: file
+            for frame, file in files.items()
+            if frame not in known or file not in packed or known[frame].size < file.size
+        }
+        if twice := [frame for frame, file in files.items() if frame in known and file not in packed]:
             frame = min(twice)
             raise SourceError(
                 f"{known[frame]} and {files[frame]} are both frame {frame} of {name}. Convert them apart."

@@ -32,11 +32,6 @@ def choose_form(
         raise unknown(f"form of {format}:", asked, forms)
     suffixes = tuple(suffix for form in forms.values() for suffix in form.suffixes)
 
-    def survey(files: list[SourceFile]) -> dict[SourceFile, tuple[str, str] | None]:
-        return {
-            file: recognize(file, format) for file in files if len(files) == 1 or file.name.lower().endswith(suffixes)
-        }
-
     def present() -> list[str]:
         return [name for name in forms if (format, name) in kinds.values()]
 
@@ -45,9 +40,8 @@ def choose_form(
         named = {f for f in kinds if f.name.lower().endswith(form.suffixes) and re.fullmatch(form.stem, f.stem, re.I)}
         return [file for file, kind in kinds.items() if kind == (format, name) or (kind is None and file in named)]
 
-    kinds = survey(source.files)
-    if asked not in present() if asked else not present():  # only then are the archives in a folder opened
-        kinds |= survey(source.packed)
+    files = source.find(*suffixes) or next((own for own in (source.packed, source.files) if len(own) == 1), [])
+    kinds = {file: recognize(file, format) for file in files}
     found = present() or [name for name in forms if files_of(name)]
     if not found:
         raise not_found(source, format, forms[asked].wanted if asked else _either([f.wanted for f in forms.values()]))

@@ -7,10 +7,11 @@ import shutil
 import tarfile
 import uuid
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path, PurePosixPath
 
 from hik.arrays import PathLike
@@ -23,7 +24,8 @@ MAX_FILE_BYTES = 8 * 2**30
 MAX_ENTRIES = 2_000_000
 MAX_EXPANSION = 200  # unpacked bytes per packed byte; motion data stays under 30
 _ALWAYS_ALLOWED_BYTES = 256 * 2**20
-_ARCHIVES = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz")
+ARCHIVES = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz")
+_FOOTAGE = (".avi", ".jpeg", ".jpg", ".mkv", ".mov", ".mp4", ".png")  # which can fill a disk, and no converter reads
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,13 +88,21 @@ class SourceFile:
 
 
 class Source:
-    """What a converter is given. Hidden files and macOS's `._` and `__MACOSX` entries are left out."""
+    """What a converter is given. Hidden files and macOS's `._` and `__MACOSX` entries are left out.
 
-    def __init__(self, path: Path, scratch: Path, stack: ExitStack, home: PathLike | None = None) -> None:
+    Attributes:
+        files: those of the folder or archive itself. `find` also looks into the archives among them.
+        unopened: for each of those archives that `packed` had to pass over, why.
+    """
+
+    def __init__(
+        self, path: Path, scratch: Path, stack: ExitStack, home: PathLike | None = None, skip_broken: bool = False
+    ) -> None:
         self.home = home  # the data folder, where downloads that belong to a source may lie
-        self.path, self._scratch, self._stack = path, scratch, stack
+        self.path, self._scratch, self._stack, self._skip_broken = path, scratch, stack, skip_broken
+        self.unopened: dict[SourceFile, str] = {}
         name = path.name.lower()
-        if path.is_file() and (name.endswith(_ARCHIVES) or (not name.endswith(".npz") and is_archive(path))):
+        if path.is_file() and (name.endswith(ARCHIVES) or (not name.endswith(".npz") and is_archive(path))):
             found = self._archive(path, "")
         else:
             found = list(_walk(path, "")) if path.is_dir() else [SourceFile(path.name, str(path))]
@@ -102,8 +112,21 @@ class Source:
         return str(self.path)
 
     def find(self, *suffixes: str) -> list[SourceFile]:
-        """The files with these endings, in any letter case. Archives in a folder count if no loose file does."""
-        return _ending_in(self.files, suffixes) or _ending_in(self.packed, suffixes)
+        """The files with these endings, in any letter case: the loose ones, and then those in archives.
+
+        A file that was unpacked counts once: an entry with a loose file's name and content is left out.
+        """
+        loose, packed = _ending_in(self.files, suffixes), _ending_in(self.packed, suffixes)
+        alike: dict[tuple[str, int], list[SourceFile]] = {}
+        for file in loose if packed else ():
+            alike.setdefault((file.name, file.size), []).append(file)
+        checksum = cache(_checksum)
+
+        def is_unpacked(entry: SourceFile) -> bool:
+            others = alike.get((entry.name, entry.size), ())
+            return any(checksum(other) == checksum(entry) is not None for other in others)
+
+        return loose + [entry for entry in packed if not (alike and is_unpacked(entry))]
 
     def nearby(self, *suffixes: str, levels: int = 3) -> list[SourceFile]:
         """As `find`, followed by such files in the folders above: skeletons and indexes are often kept there."""
@@ -119,8 +142,19 @@ class Source:
     @cached_property
     def packed(self) -> list[SourceFile]:
         """The files in the archives that lie among `files`."""
-        archives = [file for file in _ending_in(self.files, _ARCHIVES) if file.archive is None]
-        found = [inner for file in archives for inner in self._archive(Path(file.location), f"{file.path}/")]
+        found = []
+        for file in _ending_in(self.files, ARCHIVES):
+            try:
+                if file.archive:
+                    raise _nested(file)
+                inner = self._archive(Path(file.location), f"{file.path}/")
+            except SourceError as error:
+                if not self._skip_broken:
+                    raise
+                self.unopened[file] = str(error)
+            else:
+                found += inner
+                self.unopened |= {entry: str(_nested(entry)) for entry in _ending_in(inner, ARCHIVES)}
         return sorted(found, key=_natural_order)
 
     def _archive(self, path: Path, prefix: str) -> list[SourceFile]:
@@ -129,7 +163,7 @@ class Source:
                 return _list_zip(path, self._stack.enter_context(zipfile.ZipFile(path)), prefix)
             # A compressed tar cannot be read out of order, so it is unpacked.
             folder = self._scratch / str(len(list(self._scratch.glob("*"))))
-            _unpack_tar(path, folder)
+            _unpack_tar(path, folder, without=_FOOTAGE if prefix else ())
             return list(_walk(folder, prefix))
         except SourceError:
             raise
@@ -143,15 +177,24 @@ class Source:
 
 
 @contextmanager
-def open_source(path: PathLike, scratch: Path, home: PathLike | None = None) -> Iterator[Source]:
-    """`scratch` is a folder to unpack into; it is made if needed, and afterwards is as it was."""
+def open_source(
+    path: PathLike, scratch: Path, home: PathLike | None = None, *, skip_broken: bool = False
+) -> Iterator[Source]:
+    """The files of a folder, a file or an archive, for as long as the block lasts.
+
+    Args:
+        path: the source.
+        scratch: a folder to unpack into. It is made if needed, and afterwards is as it was.
+        home: the data folder.
+        skip_broken: an archive within the source that cannot be opened goes into `Source.unopened`, and is no error.
+    """
     if not (resolved := Path(path).expanduser().resolve()).exists():
         raise NotFoundError(f"{path} does not exist. Give the folder, file or archive that holds the raw data.")
     with ExitStack() as stack:
         if scratch.exists():  # and so is not ours to remove
             scratch = scratch / f".unpacked-{uuid.uuid4().hex[:8]}"
         stack.callback(shutil.rmtree, scratch, ignore_errors=True)
-        yield Source(resolved, scratch, stack, home)
+        yield Source(resolved, scratch, stack, home, skip_broken)
 
 
 def is_archive(path: Path) -> bool:
@@ -168,6 +211,18 @@ def raise_if_our_trouble(error: Exception, file: object) -> None:
         raise error
     if isinstance(error, OSError) and error.errno in (errno.EMFILE, errno.ENFILE, errno.ENOMEM):
         raise HikError(f"{file} could not be read ({error}). {advice_on(error)}, and try again.") from error
+
+
+def _nested(file: SourceFile) -> SourceError:
+    return SourceError(f"{file} is an archive within an archive, which hik does not open. Unpack the outer one.")
+
+
+def _checksum(file: SourceFile) -> int | None:
+    """CRC-32, which a zip has for each entry without being unpacked. None for a file that cannot be read."""
+    try:
+        return file.archive.getinfo(file.location).CRC if file.archive else zlib.crc32(file.read())
+    except SourceError:
+        return None
 
 
 def _is_tar(path: Path) -> bool:
@@ -234,13 +289,15 @@ def _list_zip(path: Path, archive: zipfile.ZipFile, prefix: str) -> list[SourceF
     return [SourceFile(prefix + "/".join(parts), name, archive) for parts, name in named if parts]
 
 
-def _unpack_tar(path: Path, folder: Path) -> None:
+def _unpack_tar(path: Path, folder: Path, without: tuple[str, ...]) -> None:
     folder.mkdir(parents=True)
     unpacked = 0
     with tarfile.open(path) as archive:
         for count, entry in enumerate(archive, 1):
             _check_size(path, count, unpacked := unpacked + entry.size)
             parts = _entry_parts(path, entry.name)
+            if entry.name.lower().endswith(without):
+                continue
             # Only content is copied. A link is read within the archive, and never created on disk.
             if parts and (entry.isfile() or entry.islnk()) and (content := archive.extractfile(entry)):
                 target = folder.joinpath(*parts)

@@ -5,7 +5,7 @@ import sys
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,9 @@ from hik.access import Dataset, Track
 from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.body import BodyModel
-from hik.errors import ArgumentError, SourceError, unknown
+from hik.errors import ArgumentError, SourceError, StoreError, unknown
 from hik.files.drafts import drafting
+from hik.files.outputs import failures_named
 from hik.files.sources import Source, open_source
 from hik.ingest.recognition.survey import format_of
 from hik.ingest.summary import summary
@@ -72,11 +73,12 @@ def convert(
     path = store_path(name or format, home)
     with (
         store.building(path, overwrite=overwrite) as folder,
-        nullcontext(source) if isinstance(source, Source) else open_source(source, folder / "unpacked", home) as files,
+        nullcontext(source) if isinstance(source, Source) else _open(source, folder, home) as files,
     ):
         reading = read(files, **options)
         reading.info.notes.extend(notes)
-        _write(reading, folder, path, origin=str(files.path), strict=strict)
+        unopened = [Skipped(file.path, reason) for file, reason in files.unopened.items()]
+        _write(reading, folder, path, origin=str(files.path), strict=strict, skipped=unopened)
     data = Dataset(store.Store(path))
     if not data.synthetic:
         print(*summary(data, time.perf_counter() - started), sep="\n", file=sys.stderr)
@@ -98,9 +100,16 @@ def _only_path(path: PathLike | None) -> PathLike:
 @contextmanager
 def opened(path: PathLike, home: PathLike | None) -> Iterator[Source]:
     """A source whose format, and so the place of whose store, is not known yet."""
-    scratch = drafting(home_folder(home) / f"source-{uuid.uuid4().hex[:8]}")
-    with scratch as folder, open_source(path, folder / "unpacked", home) as source:
+    with ExitStack() as stack:
+        with failures_named(data_folder := home_folder(home), StoreError):
+            folder = stack.enter_context(drafting(data_folder / f"source-{uuid.uuid4().hex[:8]}"))
+            source = stack.enter_context(_open(path, folder, home))
+            source.packed  # noqa: B018 - unpacks now, while a full disk is explained
         yield source
+
+
+def _open(path: PathLike, folder: Path, home: PathLike | None) -> AbstractContextManager[Source]:
+    return open_source(path, folder / "unpacked", home, skip_broken=True)
 
 
 @checked
@@ -110,7 +119,7 @@ def save(
     """Store records that were made in memory. `origin` says where they came from."""
     path = store_path(name, home)
     with store.building(path, overwrite=overwrite) as folder:
-        _write(reading, folder, path, origin=origin, strict=True)
+        _write(reading, folder, path, origin=origin, strict=True, skipped=[])
     return Dataset(store.Store(path))
 
 
@@ -125,9 +134,11 @@ def attach_file(name: str, file: str, content: bytes, *, home: PathLike | None =
         draft.put_file(file, content)
 
 
-def _write(reading: Reading, folder: Path, path: Path, *, origin: str, strict: bool) -> None:
+def _write(reading: Reading, folder: Path, path: Path, *, origin: str, strict: bool, skipped: list[Skipped]) -> None:
+    """`skipped` has what is known to be left out before the first scene is read."""
+    if strict and skipped:
+        raise SourceError(skipped[0].reason)
     sources: list[str] = []
-    skipped: list[Skipped] = []
     with store.Draft(folder) as draft:
         writer = store.StoreWriter(draft, reading.info)
         with tqdm(reading.scenes, path.stem, reading.total, unit="scene", disable=None, leave=False) as progress:

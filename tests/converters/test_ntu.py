@@ -17,7 +17,10 @@ from hik.skeleton import COMMON
 from tests.converters.kinect_files import (
     FIGURE,
     FIRST_ID,
+    KINECT,
     chair,
+    figure,
+    in_camera,
     person,
     skeleton_text,
     write_clips,
@@ -100,6 +103,34 @@ def test_the_ghost_filter_reports_and_can_be_switched_off(tmp_path, cli):
     }
     assert cli("convert", "ntu", source, "--no-ghost-filter", "--overwrite")[0] == 0
     assert hik.load("ntu").table["persons"].tolist() == [2, 4]
+
+
+def reshaped(x=0.0, scale=1.0, arms_out=False, lying=False):
+    points = figure(KINECT) * scale
+    if arms_out:
+        for shoulder, arm in ((4, [5, 6, 7, 21, 22]), (8, [9, 10, 11, 23, 24])):
+            points[arm] = points[shoulder] + np.outer(
+                [0.28, 0.52, 0.58, 0.64, 0.6], [np.sign(points[shoulder, 0]), 0, 0]
+            )
+    return in_camera((points[:, [2, 1, 0]] * (-1, 1, 1) + (0, 0, 0.25) if lying else points) + (x, 0, 0))
+
+
+@pytest.mark.parametrize("actor", [{"arms_out": True}, {"lying": True}, {"scale": (1, 1, 0.75)}])
+@pytest.mark.parametrize(
+    "ghost",
+    [
+        {k: reshaped(2, 0.6) for k in range(15, 20)},
+        {k: reshaped(2, 0.6) for k in range(40)},
+        {k: reshaped(2, (4, 1, 0.35)) for k in range(40)},
+        {k: reshaped(k / 3 - 2, 1.1) for k in range(12)},
+    ],
+    ids=["flicker", "small", "table", "passer-by"],
+)
+def test_the_actor_is_kept_in_any_posture(tmp_path, actor, ghost):
+    frames = [[(5, ghost[k]), (0, reshaped(**actor))] if k in ghost else [(0, reshaped(**actor))] for k in range(40)]
+    data = hik.convert("ntu", write_clips(tmp_path, **{ALONE: frames, "renamed": frames}))
+    assert [track.labels["body_id"] for track in data[ALONE].tracks] == [str(FIRST_ID)]
+    assert str(FIRST_ID) in [track.labels["body_id"] for track in data["renamed"].tracks]
 
 
 @pytest.mark.parametrize("lost", [0, np.nan])

@@ -8,6 +8,7 @@ from typing import TypeVar
 from hik import registry
 from hik.errors import SourceError, listing
 from hik.files import Source, SourceFile
+from hik.files.sources import ARCHIVES
 from hik.ingest.recognition.foreign import describe
 from hik.ingest.recognition.probes import Probe
 from hik.ingest.recognition.signatures import Claim, claims
@@ -19,15 +20,14 @@ _MOST_PICKLES = 10  # that are kept to describe a source, since each holds megab
 
 
 class _Survey:
-    """The claims on some files of a source. Its archives count only where no loose file is claimed."""
+    """The claims on some files of a source, and of the archives in it."""
 
     def __init__(self, source: Source) -> None:
         self.probes: list[Probe] = []
         self.claimed: dict[SourceFile, list[Claim]] = {}
         self._look(source.files)
-        if not self.claimed and source.packed:
-            self.probes = [probe for probe in self.probes if not _holds(probe.file, source.packed)]
-            self._look(source.packed)
+        self.probes = [probe for probe in self.probes if not _holds(probe.file, source.packed)]
+        self._look(source.packed)
 
     def _look(self, files: Sequence[SourceFile]) -> None:
         pickles = 0
@@ -94,20 +94,28 @@ def not_found(source: Source, format: str, wanted: str) -> SourceError:
             for name, (file, claim) in winners.items()
         )
         return SourceError(f"{source} {' It also '.join(advice)}")
-    instead = describe(survey.probes) or f"Give the folder, file or archive that holds the {format} data."
+    instead = (
+        _unopened(source)
+        or describe(survey.probes)
+        or f"Give the folder, file or archive that holds the {format} data."
+    )
     return SourceError(f"{source} has no {wanted}. {instead}")
 
 
 def _unrecognised(source: Source, survey: _Survey) -> SourceError:
     if not source.files:
         return SourceError(f"{source} has no files. Give the folder, file or archive that holds the raw data.")
-    if found := describe(survey.probes):
+    if found := _unopened(source) or describe(survey.probes):
         return SourceError(found if len(source.files) == 1 else f"{source} holds no motion that hik reads. {found}")
     return SourceError(
         f"{source} is in none of the formats that hik recognises ({listing(registry.names('converters'))}). If it is "
         "one of those, name it to learn what is wrong: `hik convert FORMAT PATH`. Joint positions from anywhere else "
         "go through `hik.from_arrays`."
     )
+
+
+def _unopened(source: Source) -> str:
+    return next(iter(source.unopened.values()), "")
 
 
 def _best(own: list[Claim]) -> list[Claim]:
@@ -119,7 +127,7 @@ def _command(format: str, source: Source) -> str:
 
 
 def _holds(archive: SourceFile, packed: Sequence[SourceFile]) -> bool:
-    return any(file.path.startswith(f"{archive.path}/") for file in packed)
+    return archive.name.lower().endswith(ARCHIVES) and any(file.path.startswith(f"{archive}/") for file in packed)
 
 
 def _sample(files: Sequence[SourceFile]) -> list[SourceFile]:
