@@ -107,12 +107,13 @@ class Stream(Dataset[Batch]):
         torch.default_generator.manual_seed(seed_of(self.seed, self.rank, step))
 
     def _enter(self, epoch: int) -> None:
-        if set_epoch := getattr(self.examples, "set_epoch", None):
-            set_epoch(epoch)
         if self.balance and isinstance(self.examples, Windows):
+            self.examples.set_epoch(epoch)
             self._order = np.fromiter(self.examples.loader(balance=True, shard=False).sampler, np.int64)
         else:
             self._order = np.random.default_rng([self.seed, epoch]).permutation(len(self.examples))
+        if set_epoch := getattr(self.examples, "set_epoch", None):  # last, since drawing the order counts as a pass
+            set_epoch(epoch)
         self._epoch = epoch
 
 

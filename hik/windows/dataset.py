@@ -62,7 +62,7 @@ class Windows(Cutter, torch_data.Dataset[Batch]):
     collate = staticmethod(collate)
 
     def set_epoch(self, epoch: int) -> None:
-        """Vary shuffling and augmentation, in workers too. A `loader` goes on to the next epoch after each pass."""
+        """Set the epoch of the next pass, which decides its order and augmentation. Loaders count on from there."""
         self._epoch.set(whole("epoch", epoch))
 
     epoch = property(lambda self: self._epoch.get(), set_epoch, doc="What `set_epoch` last set.")

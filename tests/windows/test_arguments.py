@@ -27,7 +27,7 @@ def test_numbers_of_any_type_give_the_same_batch(data, kind, persons):
     plain.set_epoch(3)
     torch.testing.assert_close(odd.batch(np.array([127, 0], kind)), plain.batch([127, 0]), rtol=0, atol=0)
     torch.testing.assert_close(odd[kind(5)], plain[5], rtol=0, atol=0)
-    ours, theirs = (next(iter(plain.loader(cast(100), start=cast(1)))) for cast in (kind, int))
+    ours, theirs = (next(iter(one)) for one in [plain.loader(cast(100), start=cast(1)) for cast in (kind, int)])
     assert ours["frame"].equal(theirs["frame"])
 
 

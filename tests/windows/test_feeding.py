@@ -4,6 +4,8 @@ import gc
 import multiprocessing
 import os
 import pickle
+import subprocess
+import sys
 import threading
 from itertools import islice
 
@@ -70,6 +72,7 @@ def test_workers_reuse_shared_memory_but_never_that_of_a_kept_batch(demo, monkey
     windows = hik.Windows(demo).map(lambda batch: batch | {"view": batch["past"][:, ::2], "twin": batch["past"]})
     windows.batch([0])
     batches, kept, earlier = iter(windows.loader(40, **FORKED)), [], set(sharing._inboxes)
+    windows.set_epoch(0)
     for number, (batch, expected) in enumerate(islice(zip(batches, windows.loader(40)), 90)):
         assert type(batch) is dict and batch["view"].equal(expected["view"]) and batch["twin"].equal(expected["past"])
         if number % 30 == 0:
@@ -85,6 +88,7 @@ def test_workers_reuse_shared_memory_but_never_that_of_a_kept_batch(demo, monkey
 def test_workers_give_the_same_batches_when_all_are_kept(demo):
     windows = hik.Windows(demo, 10, 5).subset(range(38_003))
     expected = list(windows.loader(60, start=3))
+    windows.set_epoch(0)
     batches = iter(windows.loader(60, start=3, **FORKED))
     assert len(batches) == 634
     assert all(ours["past"].equal(theirs["past"]) for ours, theirs in zip(list(batches), expected, strict=True))
@@ -112,6 +116,43 @@ def test_other_samplers_count_their_passes_and_our_own_can_be_set(windows):
     assert epoch_of(windows, pickle.loads(pickle.dumps(loader))) == 7
 
 
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda windows: windows.loader(16),
+        lambda windows: windows.loader(16, shuffle=False, device="cpu"),
+        lambda windows: windows.loader(16, sampler=RandomSampler(windows)),
+        lambda windows: windows.map(dict).loader(16),
+        lambda windows: windows.subset(range(40)).loader(16),
+        lambda windows: islice(windows.loader(16), 1),
+        pytest.param(lambda windows: windows.loader(16, **FORKED), marks=NEEDS_FORK),
+    ],
+)
+def test_a_loader_that_is_made_anew_goes_on_to_the_next_epoch(windows, make):
+    assert [epoch_of(windows, make(windows)) for _ in range(3)] == [0, 1, 2]
+    windows.set_epoch(6)
+    assert [epoch_of(windows, make(windows)) for _ in range(2)] == [6, 7]
+
+
+def test_new_loaders_give_the_epochs_of_one_that_is_kept(data, windows):
+    kept = hik.Windows(data, 4, 2, augment=["turn"]).loader(16)
+    same([list(windows.loader(16)) for _ in range(3)], [list(kept) for _ in range(3)])
+    assert epoch_of(windows, windows.loader(16, sampler=DistributedSampler(windows, num_replicas=1, rank=0))) == 0
+
+
+def test_ranks_share_the_windows_though_one_has_looked_at_a_batch(data, monkeypatch):
+    monkeypatch.setattr(torch.distributed, "is_initialized", lambda: True)
+    monkeypatch.setattr(torch.distributed, "get_world_size", lambda: 2)
+    seen = []
+    for rank in range(2):
+        monkeypatch.setattr(torch.distributed, "get_rank", lambda rank=rank: rank)
+        windows = hik.Windows(data, 4, 2)
+        if rank == 0:
+            next(iter(windows.loader()))
+        seen += windows.loader().sampler
+    assert sorted(seen) == list(range(len(windows)))
+
+
 @pytest.mark.parametrize("method", [pytest.param("fork", marks=NEEDS_FORK), "spawn"])
 def test_the_persistent_workers_of_a_plain_dataloader_follow_set_epoch(windows, method):
     loader = DataLoader(windows, 50, num_workers=1, multiprocessing_context=method, persistent_workers=True)
@@ -132,6 +173,7 @@ def test_a_forked_process_keeps_its_epoch_to_itself(windows):
 
 def test_a_generator_seeds_the_shuffle_and_ranks_still_share_the_epoch(windows, monkeypatch):
     def order(seed):
+        windows.set_epoch(0)
         return list(windows.loader(generator=torch.Generator().manual_seed(seed)).sampler)
 
     assert order(1) == order(1) != order(2)
@@ -170,6 +212,7 @@ def test_a_plain_dataloader_heeds_what_a_collate_function_does_to_its_windows(wi
 def test_a_device_has_the_next_batch_cut_in_the_background_and_nothing_else(data, monkeypatch, persons):
     windows, cutters, filled = hik.Windows(data, 4, 2, persons=persons), [], hik.Windows._filled
     expected = list(windows.loader(16))
+    windows.set_epoch(0)
     monkeypatch.setattr(hik.Windows, "_filled", lambda *given: cutters.append(threading.get_ident()) or filled(*given))
     same(list(windows.loader(16, device="cpu")), expected)
     assert cutters and threading.get_ident() not in cutters
@@ -178,13 +221,22 @@ def test_a_device_has_the_next_batch_cut_in_the_background_and_nothing_else(data
     runs = []
     for device in (None, "cpu"):
         torch.manual_seed(0)
+        noisy.set_epoch(0)
         runs.append([(batch, torch.rand(1)) for batch in noisy.loader(16, sampler=RandomSampler(noisy), device=device)])
     same(*runs)
 
 
 @pytest.mark.parametrize("options", [{}, {"collate_fn": tuple}, pytest.param(FORKED, marks=NEEDS_FORK)])
-def test_batches_arrive_on_the_device(windows, options):
+def test_batches_arrive_on_the_device_by_blocking_copies_in_the_callers_thread(windows, options, monkeypatch):
+    copies, to = set(), torch.Tensor.to
+
+    def watched(tensor, *arguments, **keywords):
+        copies.add((threading.get_ident(), keywords.get("non_blocking", False)))
+        return to(tensor, *arguments, **keywords)
+
+    monkeypatch.setattr(torch.Tensor, "to", watched)
     batches = list(windows.loader(100, device="meta", **options))
+    assert copies == {(threading.get_ident(), False)}
     assert len(batches) == 2
     assert all(value.is_meta for value in (batches[1][0] if "collate_fn" in options else batches[1]).values())
 
@@ -197,3 +249,15 @@ def test_an_error_in_the_background_arrives_and_the_thread_ends(windows):
         next(batches)
     next(iter(windows.loader(device="cpu")))
     assert not [thread for thread in set(threading.enumerate()) - earlier if thread.name.startswith("hik-loader")]
+
+
+def test_the_loader_needs_no_name_that_microsoft_windows_lacks(data):
+    program = f"""
+import multiprocessing.reduction, os, torch
+del multiprocessing.reduction.DupFd
+for name in ("memfd_create", "register_at_fork", "sched_getaffinity", "nice", "fork"):
+    vars(os).pop(name, None)
+import hik
+print(len(next(iter(hik.Windows({str(data.location)!r}, 4, 2).loader(5)))["past"]))
+"""
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "5\n"

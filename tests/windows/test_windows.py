@@ -101,6 +101,7 @@ def test_workers_change_nothing_and_epochs_advance(data, method):
     assert not first[0]["frame"].equal(second[0]["frame"])
     windows.set_epoch(1)
     torch.testing.assert_close(list(shared), second, rtol=0, atol=0)
+    windows.set_epoch(1)
     torch.testing.assert_close(list(windows.loader(64, start=2)), second[2:], rtol=0, atol=0)
 
 

@@ -33,7 +33,11 @@ def checked_device(device: Any) -> torch.device:
 
 
 class Transfer:
-    """Copies to a device. Those to a CUDA device go through pinned memory, on a stream of their own."""
+    """Copies to a device: `send` and then `receive` each batch.
+
+    Only CUDA is written to from another thread, through pinned memory and on a stream of its own. MPS can abort or
+    hang when two threads use it.
+    """
 
     def __init__(self, device: torch.device) -> None:
         self._device = device
@@ -41,10 +45,8 @@ class Transfer:
 
     def send(self, batch: Any) -> Any:
         """In any thread. The copies are complete when it returns."""
-        if self._device.type == "cpu":
-            return batch
         if self._stream is None:
-            return _each_tensor(batch, lambda tensor: tensor.to(self._device))
+            return batch
         with torch.cuda.device(self._device), torch.cuda.stream(self._stream):
             batch = _each_tensor(batch, self._through_pinned)
         self._stream.synchronize()
@@ -55,6 +57,8 @@ class Transfer:
         if self._stream is not None:
             stream = torch.cuda.current_stream(self._device)
             _each_tensor(batch, lambda tensor: tensor.record_stream(stream))
+        elif self._device.type != "cpu":
+            return _each_tensor(batch, lambda tensor: tensor.to(self._device))
         return batch
 
     def _through_pinned(self, tensor: torch.Tensor) -> torch.Tensor:

@@ -5,6 +5,7 @@ import sys
 import weakref
 from contextlib import suppress
 from ctypes import c_int64
+from dataclasses import dataclass
 from multiprocessing.context import get_spawning_popen
 from multiprocessing.sharedctypes import RawValue
 from typing import Any
@@ -15,25 +16,35 @@ def in_worker() -> bool:
     return "torch.utils.data" in sys.modules and sys.modules["torch.utils.data"].get_worker_info() is not None
 
 
+@dataclass
+class Upcoming:
+    """The epoch at which a new loader begins: the one after the latest pass."""
+
+    number: int
+
+
 class Epoch:
     """What `windows.set_epoch` sets. A DataLoader's workers see it change, even those that persist.
 
-    Other processes, such as ranks that were forked from one parent, each keep their own.
+    Other processes, such as ranks that were forked from one parent, each keep their own. A copy, which `subset` and
+    `map` make, shares `upcoming` until one of the two is set.
     """
 
     def __init__(self, number: int = 0, changes: int = 0, shared: c_int64 | None = None) -> None:
         self._number, self.changes = number, changes
         self._shared, self._owner = shared, 0
+        self.upcoming = Upcoming(number)
         _living.add(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Epoch, (self.get(), self.changes, self.share() if get_spawning_popen() else None)
+        shared = self.share() if get_spawning_popen() else None
+        return Epoch, (self.get(), self.changes, shared), {"upcoming": self.upcoming}
 
     def get(self) -> int:
         return self._shared.value if self._shared is not None and in_worker() else self._number
 
     def set(self, number: int) -> None:
-        self._number, self.changes = number, self.changes + 1
+        self._number, self.changes, self.upcoming = number, self.changes + 1, Upcoming(number)
         if self._shared is not None and self._owner == os.getpid():
             self._shared.value = number
         else:
@@ -58,8 +69,8 @@ class Clock:
 
     def __init__(self, epoch: Epoch) -> None:
         self._epoch = epoch
-        self._followed = 0
-        self.set(epoch.get())
+        self._followed: int | None = None
+        self.set(epoch.upcoming.number)
 
     def set(self, number: int) -> None:
         self._next, self._changes = number, self._epoch.changes
@@ -70,11 +81,13 @@ class Clock:
         return self._next
 
     def begin_pass(self) -> int:
-        self._next = self.peek() + 1
+        self._next = self._epoch.upcoming.number = self.peek() + 1
         return self._next - 1
 
     def follow(self, number: int) -> int:
         """Begin a pass under a sampler that has an epoch of its own, and so repeats itself until that is set."""
+        if self._followed is None:  # earlier passes do not count here
+            self._next, self._followed = self._epoch.get(), 0
         if number != self._followed:
             self._next = self._followed = number
         return self.peek()

@@ -84,10 +84,14 @@ class EpochOrder(DistributedSampler[int]):
         order = np.arange(self.count, dtype=np.min_scalar_type(self.count))
         for group, share in zip(self._groups or (), np.array_split(order, len(self._groups or [None]))):
             share[:] = group.find(np.resize(random.permutation(len(group)), len(share)))[1]
-        if shuffled := self.shuffle or self._groups:
-            random.shuffle(order)
-        if self.num_replicas > 1:  # every rank gets as many, or the first to finish would leave the others waiting
+        shuffled = self.shuffle or self._groups
+        if self.num_replicas > 1:
+            if shuffled:  # by the seed alone, since a rank that has looked at a batch is an epoch ahead of the others
+                np.random.default_rng(self.seed).shuffle(order)
+            # Every rank gets as many, or the first to finish would leave the others waiting.
             order = np.resize(order, len(self) * self.num_replicas)[self.rank :: self.num_replicas].copy()
+        if shuffled:
+            random.shuffle(order)
         if shuffled and hasattr(self, "generator"):  # after sharing out, since each rank may have its own seed
             np.random.default_rng([self.generator.initial_seed(), epoch]).shuffle(order)
         return order, epoch

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
-from multiprocessing.reduction import DupFd, ForkingPickler
+from multiprocessing import reduction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,7 +99,8 @@ class Outbox:
             copied = self.empty(array.shape, array.dtype)
             copied[...] = array
             block = self._blocks[copied.ctypes.data]
-        handle = DupFd(block.handle.fileno()) if isinstance(block.handle, io.FileIO) else block.handle
+        # Windows lacks DupFd, and never has a file here.
+        handle = reduction.DupFd(block.handle.fileno()) if isinstance(block.handle, io.FileIO) else block.handle
         packed = _InBlock(block.number, handle, array.dtype.str, array.shape)
         block.memory[0], block.handle = 1, None
         return packed
@@ -163,4 +164,4 @@ def _give_back(memory: Array, receiver: int) -> None:
         memory[0] = 0
 
 
-ForkingPickler.register(Parcel, lambda parcel: outbox().pack(parcel))
+reduction.ForkingPickler.register(Parcel, lambda parcel: outbox().pack(parcel))
