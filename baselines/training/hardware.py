@@ -1,10 +1,13 @@
 """Choosing the device and precision, and keeping several processes in step."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import nn
+from torch.utils._pytree import tree_map_only
 
 from hik.errors import ArgumentError, import_extra, unknown
 
@@ -38,6 +41,29 @@ def accelerator_for(device: str, precision: str) -> "Accelerator":
     # Accelerate remembers its first settings for the life of the process, and refuses others for a second run.
     accelerate.state.AcceleratorState._reset_state(reset_partial_state=True)
     return accelerate.Accelerator(cpu=chosen.type == "cpu", mixed_precision=_PRECISIONS[precision])
+
+
+@contextmanager
+def recurrent_layers_in_fp32(model: nn.Module, accelerator: "Accelerator") -> Iterator[None]:
+    """Under bf16 on CUDA, keep autocast out of the model's RNNs, GRUs and LSTMs.
+
+    It runs cuDNN's recurrent layers in fp16 whatever was asked for, and without fp16's scaler small gradients vanish.
+    """
+    affected = accelerator.device.type == "cuda" and accelerator.mixed_precision == "bf16"
+    layers = [module for module in model.modules() if affected and isinstance(module, nn.RNNBase)]
+    for layer in layers:
+        vars(layer)["forward"] = partial(_in_fp32, layer.forward, layer.weight_ih_l0.device.type)
+    try:
+        yield
+    finally:
+        for layer in layers:
+            del layer.forward
+
+
+def _in_fp32(forward: Callable[..., Any], device_type: str, *args: Any, **kwargs: Any) -> Any:
+    args, kwargs = tree_map_only(torch.Tensor, lambda x: x.float() if x.is_floating_point() else x, (args, kwargs))
+    with torch.autocast(device_type, enabled=False):
+        return forward(*args, **kwargs)
 
 
 def seed_torch(seed: int, device: torch.device) -> None:

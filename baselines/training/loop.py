@@ -17,7 +17,7 @@ from .batches import Batch, Examples, Stream, as_examples, seed_of, spaced
 from .checkpoints import STATE
 from .compiling import Compiled, next_update
 from .data import Part
-from .hardware import average_gradients, seed_torch, share_buffers
+from .hardware import average_gradients, recurrent_layers_in_fp32, seed_torch, share_buffers
 from .logs import Logs
 from .model import Step, terms
 from .state import State
@@ -52,7 +52,8 @@ class Trainer:
             if number > state.position.phase:
                 state.next_phase()
             if not state.position.finished:
-                self._run_phase(phase, shares[number], sum(shares[:number]))
+                with recurrent_layers_in_fp32(state.model, self.accelerator):
+                    self._run_phase(phase, shares[number], sum(shares[:number]))
         self._start()
         if self.logs:
             self.logs.plot()
@@ -199,4 +200,6 @@ class Trainer:
         return float(self.accelerator.reduce(own, "sum"))
 
     def _on_device(self, batch: Batch) -> Batch:
-        return {key: value.to(self.accelerator.device, non_blocking=True) for key, value in batch.items()}
+        """Only CUDA takes care of a copy's source. MPS would read it later, when its memory holds another batch."""
+        device = self.accelerator.device
+        return {key: value.to(device, non_blocking=device.type == "cuda") for key, value in batch.items()}
