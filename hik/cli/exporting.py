@@ -20,10 +20,13 @@ def export(
     ] = None,
     split: Annotated[str | None, typer.Option(help="Only this split.")] = None,
     scene: Annotated[list[str] | None, typer.Option(help="Only this scene. May be repeated.")] = None,
+    with_body_model: Annotated[
+        bool, typer.Option("--with-body-model", help="Put the body model into a .zarr. Mind its own licence.")
+    ] = False,
     home: Home = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a dataset as arrays, a table, BVH, a portable store or Croissant."""
     data = as_dataset(hik.load(name, home=home, split=split)).select(scenes=scene or None)
-    path = hik.export(data, out, format=format, overwrite=overwrite)
+    path = hik.export(data, out, format=format, overwrite=overwrite, with_body_model=with_body_model)
     typer.echo(f"Wrote {len(data):,} scene{'s' * (len(data) != 1)} of {data.name} to {path}")

@@ -13,6 +13,7 @@ from hik.exporting.croissant import write_croissant
 from hik.exporting.job import Job
 from hik.exporting.tables import write_csv, write_parquet
 from hik.files.outputs import local_path
+from hik.store.extracts import BODY_MODEL
 
 __all__ = ["export"]
 
@@ -43,10 +44,20 @@ def export(
     format: str | None = None,
     home: PathLike | None = None,
     overwrite: bool = False,
+    with_body_model: bool = False,
 ) -> Path:
-    """Write a dataset, a selection or a scene to `out`, a block at a time, and return that path.
+    """Write a dataset, a selection or a scene in a format that other programs read, a block at a time.
 
-    `format` is npz, hdf5, csv, parquet, bvh, zarr (a compressed store) or croissant; by default `out`'s suffix says.
+    Args:
+        data: what to write, or a dataset's name.
+        out: the file or folder to make.
+        format: npz, hdf5, csv, parquet, bvh, zarr (a compressed store) or croissant. By default `out`'s suffix says.
+        home: the data folder in which a name is looked up.
+        overwrite: replace an earlier export.
+        with_body_model: a zarr also gets the dataset's body model. SMPL-X's licence forbids passing it on.
+
+    Returns:
+        The path that was written.
 
     >>> hik.export(hik.load("demo", split="test"), "test.npz").name
     'test.npz'
@@ -60,6 +71,10 @@ def export(
         raise unknown("export format", format, _WRITERS)
     if not (dataset := as_dataset(data, home=home)):
         raise ArgumentError(f"This selection of {dataset.name} has no scenes, so there is nothing to export.")
-    with Job(dataset, path, overwrite) as job:
+    if with_body_model and format != "zarr":
+        raise ArgumentError(f"Only a .zarr can carry the body model, not {format}. Leave out --with-body-model.")
+    if with_body_model and BODY_MODEL not in dataset._store:
+        raise ArgumentError(f"No body model is kept with {dataset.name}. Leave out --with-body-model.")
+    with Job(dataset, path, overwrite, with_body_model) as job:
         _WRITERS[format](job)
     return path

@@ -35,8 +35,8 @@ def is_export(path: Path) -> bool:
 
 
 class Job:
-    def __init__(self, dataset: Dataset, path: Path, overwrite: bool) -> None:
-        self.dataset, self.path, self.overwrite = dataset, path, overwrite
+    def __init__(self, dataset: Dataset, path: Path, overwrite: bool, with_body_model: bool) -> None:
+        self.dataset, self.path, self.overwrite, self._with_body_model = dataset, path, overwrite, with_body_model
 
     @property
     def guard(self) -> dict[str, Any]:
@@ -52,7 +52,7 @@ class Job:
 
     @cached_property
     def extract(self) -> Extract:
-        return Extract(self.dataset._store, self.dataset._indices)
+        return Extract(self.dataset._store, self.dataset._indices, with_body_model=self._with_body_model)
 
     @property
     def split_names(self) -> list[str]:

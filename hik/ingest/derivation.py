@@ -75,7 +75,7 @@ class Derivation:
         source = self._source
         building = store.building(self.path, overwrite=self._overwrite, inputs=[source.location])
         with building as folder, store.Draft(folder) as draft:
-            extract = store.Extract(source._store, np.sort(source._indices))
+            extract = store.Extract(source._store, np.sort(source._indices), with_body_model=True)
             extract.copy_into(draft, without=(*without, f"files/{PROVENANCE}"))
             yield draft
             provenance = source._store.provenance()

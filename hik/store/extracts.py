@@ -14,9 +14,11 @@ from hik.store.draft import Draft, write_groups
 from hik.store.layout import is_url
 from hik.store.publishing import building
 from hik.store.reader import Store
+from hik.store.records import BODY_MODEL_FILE
 from hik.store.verification import verify
 
 BLOCK_BYTES = 8 * 2**20
+BODY_MODEL = f"files/{BODY_MODEL_FILE}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +61,12 @@ class Spans:
 
 
 class Extract:
-    """Some scenes of a store, in ascending order. `arrays` is laid out as docs/store.md says."""
+    """Some scenes of a store, in ascending order. `arrays` is laid out as docs/store.md says.
 
-    def __init__(self, store: Store, scenes: Ints) -> None:
+    The body model has a licence of its own, so it is among them only `with_body_model`.
+    """
+
+    def __init__(self, store: Store, scenes: Ints, *, with_body_model: bool = False) -> None:
         self._store = store
         tracks, objects = (Spans(*store.whole(f"scenes/{name}")[scenes].T) for name in ("tracks", "objects"))
         kept = tracks.sources(0, tracks.total)
@@ -82,7 +87,7 @@ class Extract:
         self.arrays = {
             name: Rows.of(renumbered[name]) if name in renumbered else self._rows(name, spans)
             for name in store.attributes["arrays"]
-            if objects.total or not name.startswith("objects/")
+            if (objects.total or not name.startswith("objects/")) and (with_body_model or name != BODY_MODEL)
         }
 
     @property

@@ -103,7 +103,7 @@ def test_croissant_validates_and_loads(data, tmp_path):
 
 def test_a_portable_store_is_smaller_and_has_the_same_checksums(small_archive, tmp_path):
     data = hik.convert("kitchens", small_archive)
-    paths = Path(data.location), hik.export(data, tmp_path / "all.zarr")
+    paths = Path(data.location), hik.export(data, tmp_path / "all.zarr", with_body_model=True)
     plain, packed = (zarr.open_group(path, mode="r") for path in paths)
     assert packed.attrs["hik"] | {"id": ""} == plain.attrs["hik"] | {"id": ""}
     assert all(packed[name].attrs["crc32"] == plain[name].attrs["crc32"] for name in plain.attrs["hik"]["arrays"])
@@ -209,3 +209,33 @@ def test_the_command(data, tmp_path, cli):
         assert (status, cause in errors) == (1, True), errors
     assert cli("export", "made_up", out, "--scene", "first", "--overwrite")[0] == 0
     assert np.load(out)["scenes/name"].tolist() == ["first"]
+
+
+@pytest.mark.parametrize("name", ["a.npz", "a.h5", "a.csv", "a.parquet", "a.bvh", "a.zarr", "a.json"])
+def test_no_export_carries_the_body_model_unasked(tmp_path, name):
+    secret = np.random.default_rng(0).bytes(500_000)  # which no format can compress
+    data = made_up.dataset(made_up.scene("first", [(1, 0, 3)]), files={"body_model.npz": secret})
+
+    def size():
+        return sum(path.stat().st_size for path in (tmp_path / "out").rglob("*"))
+
+    hik.export(data, tmp_path / "out" / name)
+    assert size() < len(secret)
+    if name == "a.zarr":
+        path = hik.export(data, tmp_path / "out" / name, with_body_model=True, overwrite=True)
+        assert zarr.open_array(path / "files/body_model.npz", mode="r")[:].tobytes() == secret
+        assert hik.load(hik.export(path, tmp_path / "again.zarr")).body_model is None
+    else:
+        with pytest.raises(hik.HikError, match="Leave out --with-body-model"):
+            hik.export(data, tmp_path / "other" / name, with_body_model=True)
+
+
+def test_the_command_passes_the_body_model_on_only_when_told(tmp_path, small_archive, data, cli):
+    kitchens = hik.convert("kitchens", small_archive)
+    assert cli("export", "kitchen_D", tmp_path / "a.zarr")[0] == 0
+    assert cli("export", "kitchen_D", tmp_path / "b.zarr", "--with-body-model")[0] == 0
+    without, whole = hik.load(tmp_path / "a.zarr"), hik.load(tmp_path / "b.zarr")
+    assert (without.body_model, whole.body_model.hash) == (None, kitchens.body_model.hash)
+    assert without["kitchen_D"].tracks[0].body is not None and store.verify(without.location) == []
+    assert hik.derive(kitchens, "own", lambda scene, track: track.joints).body_model.hash == kitchens.body_model.hash
+    assert "No body model" in cli("export", data.name, tmp_path / "c.zarr", "--with-body-model")[2]
