@@ -17,7 +17,7 @@ def open_hdf5(file: SourceFile) -> Iterator[Any]:
     import h5py
 
     try:
-        with h5py.File(io.BytesIO(file.read()) if file.archive else file.location, "r") as root:
+        with h5py.File(io.BytesIO(file.read()) if file.archive else file.location, "r", locking=False) as root:
             yield root
     except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
         file.read(64)  # which names a Git LFS pointer

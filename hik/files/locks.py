@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)  # as on some clusters' file systems
 _held: dict[tuple[int, int, Path], bool] = {}
 
 
@@ -60,9 +59,9 @@ def _on_posix(file: Path, wait: bool) -> Iterator[bool]:
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
                 is_real = True
-            except OSError as error:
-                if error.errno not in _NO_LOCKS:
-                    raise
+            except (BlockingIOError, PermissionError):  # it is taken
+                raise
+            except OSError:  # clusters say that they have no locks in many ways: ENOSYS, ENOLCK, the kernel's 524, ...
                 is_real = False
             if is_real and not _is_still(file, descriptor):
                 continue  # whoever held it has removed it, and somebody else may hold its successor

@@ -15,7 +15,7 @@ _READ_WHOLE = 2**16  # bytes; a process may have only 65,530 maps
 
 
 def map_file(file: BinaryIO, size: int) -> Array:
-    """The bytes of an open file, which stay readable after it is closed, replaced or deleted."""
+    """The bytes of an open file, which stay readable after it is closed, or replaced or deleted on this machine."""
     if size <= _READ_WHOLE:
         file.seek(0)
         return np.frombuffer(file.read(), np.uint8)

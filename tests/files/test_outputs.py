@@ -180,12 +180,15 @@ def test_a_lock_excludes_although_each_holder_removes_its_file():
     assert ([*map(exit_code, children)], Path("count").read_text(), listed()) == ([0, 0, 0], "200", ["count"])
 
 
-def test_a_file_system_without_locks(monkeypatch):
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL, 524])
+def test_a_file_system_without_locks(monkeypatch, code):
     def refuse(*_):
-        raise OSError(errno.ENOSYS, "Function not implemented")
+        raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr(fcntl, "flock", refuse)
     with writing("a.txt", overwrite=True, own=OWN) as first:
         first.write_text("ours 1")
         assert exit_code(started(lambda: write("a.txt", "ours 2"))) == 0
     assert (listed(), Path("a.txt").read_text()) == (["a.txt"], "ours 1")
+    data = made_up.dataset(made_up.scene("first", [(1, 0, 3)]))
+    assert list(hik.load(hik.export(data, "copy.zarr"))) == ["first"]

@@ -114,7 +114,7 @@ class Probe:
     def _hdf5_keys(self) -> frozenset[str]:
         import h5py
 
-        with h5py.File(self._seekable(), "r") as root:
+        with h5py.File(self._seekable(), "r", locking=False) as root:
             keys = list(root)
             for key in keys[:_MOST_GROUPS]:
                 # A link may lead to another file.
