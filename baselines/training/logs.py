@@ -11,7 +11,7 @@ from typing import Any
 from tqdm import tqdm
 
 from hik.errors import import_extra
-from hik.files import failures_named, make_folder, replacing
+from hik.files import Number, csv_lines, failures_named, make_folder, replacing, unguarded
 
 TABLE, PLOT, EVENTS = "log.csv", "loss.png", "tensorboard"
 _COLUMNS = ["step", "seconds", "phase", "name", "value"]
@@ -39,9 +39,9 @@ class Logs:
         if (waiting := self._waiting) is None:
             return
         self.before_opening()
-        rows = [row for row in self._rows() if int(row[0]) <= self._step]
+        rows = [_cells(*row) for row in self._rows() if int(row[0]) <= self._step]
         with replacing(self._folder / TABLE) as draft, draft.open("w", newline="") as file:
-            csv.writer(file).writerows([_COLUMNS, *rows])
+            file.write(csv_lines([_COLUMNS, *rows]))
         if self._full:
             from torch.utils.tensorboard import SummaryWriter
 
@@ -54,7 +54,7 @@ class Logs:
 
     def _write(self, step: int, seconds: float, phase: str, values: Mapping[str, float]) -> None:
         with failures_named(self._folder / TABLE), (self._folder / TABLE).open("a", newline="") as file:
-            csv.writer(file).writerows([step, f"{seconds:.2f}", phase, k, f"{v:.7g}"] for k, v in values.items())
+            file.write(csv_lines(_cells(str(step), f"{seconds:.2f}", phase, k, f"{v:.7g}") for k, v in values.items()))
         for name, value in values.items() if self._events else ():
             self._events.add_scalar(f"{phase}/{name}", value, step)
 
@@ -107,4 +107,9 @@ class Logs:
     def _rows(self) -> list[list[str]]:
         path = self._folder / TABLE
         lines = path.read_text(errors="replace").split("\n")[1:-1] if path.exists() else []  # a kill can cut the last
-        return [row for row in csv.reader(lines) if len(row) == len(_COLUMNS) and row[0].isdigit()]
+        rows = (list(map(unguarded, row)) for row in csv.reader(lines))
+        return [row for row in rows if len(row) == len(_COLUMNS) and row[0].isdigit()]
+
+
+def _cells(step: str, seconds: str, phase: str, name: str, value: str) -> list[str]:
+    return [Number(step), Number(seconds), phase, name, Number(value)]

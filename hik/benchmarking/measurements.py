@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from hik.errors import NotFoundError, SourceError
 from hik.files import begins, failures_named, holding, make_folder, writing
-from hik.files.cells import guarded, unguarded
+from hik.files.cells import Number, csv_lines, unguarded
 
 FLOOR, TRAINED, FOLDER, REAL, PUBLISHED = KINDS = "floor", "trained", "folder", "real", "published"
 _KEY = ["model", "kind", "seed"]
@@ -129,13 +129,13 @@ def _figure(cells: dict[str, str]) -> Figure:
 
 
 def _as_csv(measurements: Iterable[Measurement]) -> str:
-    text = io.StringIO()
-    lines = csv.DictWriter(text, [*_KEY, *_FIGURE, *_ABOUT], lineterminator="\n")
-    lines.writeheader()
+    columns = [*_KEY, *_FIGURE, *_ABOUT]
+    rows: list[Iterable[object]] = [columns]
     for one in measurements:
         for number, figure in enumerate(one.figures):
             deviations = f"[{' '.join(f'{value:.3g}' for value in figure.deviations)}]" if figure.deviations else ""
             cells = figure._asdict() | {"value": f"{figure.value:.6g}", "deviations": deviations}
             cells |= {"model": one.model, "kind": one.kind, "seed": one.seed} | ({} if number else one.about)
-            lines.writerow({name: cell if name in _NUMBERS else guarded(cell) for name, cell in cells.items()})
-    return text.getvalue()
+            cells |= {name: Number(cells[name]) for name in _NUMBERS if cells.get(name) is not None}
+            rows.append([cells.get(name) for name in columns])
+    return csv_lines(rows)

@@ -1,9 +1,7 @@
 """CSV and Parquet: a row per pose."""
 
 import json
-import re
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from itertools import compress
 from pathlib import Path
 
@@ -13,7 +11,7 @@ from hik.arrays import Array, Bools
 from hik.errors import import_extra
 from hik.exporting.job import Job
 from hik.files import writing
-from hik.files.cells import guarded
+from hik.files.cells import text_cell
 from hik.skeleton import COMMON
 
 COORDINATES = [f"{joint}_{axis}" for joint in COMMON.names for axis in "xyz"]
@@ -76,7 +74,7 @@ def write_csv(job: Job) -> None:
     table = Table(job)
     encoding = "utf-8" if table.is_ascii else "utf-8-sig"  # without the mark, Excel assumes a local code page
     with writing(job.path, **job.guard) as draft, draft.open("w", encoding=encoding, newline="") as file:
-        file.write(",".join(map(_cell, table.columns(0, 1))) + "\n")
+        file.write(",".join(map(text_cell, table.columns(0, 1))) + "\n")
         for columns in table.blocks(_CSV_ROWS):
             formats, cells = zip(*(_csv_column(name, values) for name, values in columns.items()))
             line = ",".join(formats) + "\n"
@@ -106,14 +104,7 @@ def _joined(flags: Bools, names: Sequence[str]) -> Array:
 
 def _csv_column(name: str, values: Array) -> tuple[str, list[object]]:
     if values.dtype == object:
-        return "%s", [_cell(text) for text in values]
+        return "%s", [text_cell(text) for text in values]
     if name == "time" or values.dtype == np.float32:
         return "%.6f", values.tolist()
     return "%s", ["" if value != value else value for value in values.tolist()]  # NaN is an unknown label
-
-
-@lru_cache(4096)
-def _cell(text: str) -> str:
-    if re.fullmatch(r"[A-Za-z]\w*", text) and guarded(text) == text:
-        return text
-    return '"{}"'.format(guarded(text).replace('"', '""'))

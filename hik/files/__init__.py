@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import lazy_loader
 
+from hik.files.cells import Number, csv_lines, unguarded
 from hik.files.drafts import make_folder
 from hik.files.kinds import MARK, anything, begins, holds, is_marked
 from hik.files.locks import holding
@@ -33,12 +34,14 @@ __all__ = [
     "MARK",
     "MAX_EXPANSION",
     "MAX_FILE_BYTES",
+    "Number",
     "Source",
     "SourceFile",
     "advice_on",
     "anything",
     "begins",
     "check_output",
+    "csv_lines",
     "failures_named",
     "holding",
     "holds",
@@ -50,6 +53,7 @@ __all__ = [
     "raise_if_our_trouble",
     "refuse_existing",
     "replacing",
+    "unguarded",
     "writing",
     "writing_files",
 ]

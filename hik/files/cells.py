@@ -1,6 +1,11 @@
-"""Names in CSV files, kept as text where a spreadsheet would run them or read them as something else."""
+"""The one writer of CSV. Text stays text where a spreadsheet would run it or read it as something else."""
 
+import csv
+import io
 import re
+from collections.abc import Iterable
+from functools import lru_cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -16,6 +21,12 @@ _NOT_TAKEN_AS_TEXT = re.compile(
 )
 
 
+class Number(str):
+    """A cell that is formatted already, and that a spreadsheet should take for a number or a truth value."""
+
+    __slots__ = ()
+
+
 def guarded(text: str) -> str:
     """With the apostrophe that marks a cell as text, if it needs one."""
     return f"'{text}" if _NOT_TAKEN_AS_TEXT.fullmatch(text) else text
@@ -23,6 +34,24 @@ def guarded(text: str) -> str:
 
 def unguarded(cell: str) -> str:
     return cell.removeprefix("'")
+
+
+@lru_cache(4096)
+def text_cell(text: str) -> str:
+    """`guarded`, and quoted unless it is a plain word: for tables so large that they format their own numbers."""
+    if re.fullmatch(r"[A-Za-z]\w*", text) and guarded(text) == text:
+        return text
+    return '"{}"'.format(guarded(text).replace('"', '""'))
+
+
+def csv_lines(rows: Iterable[Iterable[object]]) -> str:
+    """Rows as lines of CSV, with every text `guarded` that is no `Number`. None is an empty cell."""
+    lines = io.StringIO()
+    csv.writer(lines, lineterminator="\n").writerows(
+        [guarded(cell) if isinstance(cell, str) and not isinstance(cell, Number) else cell for cell in row]
+        for row in rows
+    )
+    return lines.getvalue()
 
 
 def as_csv(table: "pd.DataFrame", **options: Any) -> str:
@@ -34,3 +63,9 @@ def as_csv(table: "pd.DataFrame", **options: Any) -> str:
                 position, table.iloc[:, position].map(lambda c: guarded(c) if isinstance(c, str) else c).array
             )
     return cells.rename(columns=lambda name: guarded(str(name))).to_csv(index=False, lineterminator="\n", **options)
+
+
+def save_csv(path: Path, table: "pd.DataFrame", **options: Any) -> None:
+    """Write `as_csv` to a draft. Beyond ASCII it gets a byte-order mark, without which Excel assumes a code page."""
+    text = as_csv(table, **options)
+    path.write_text(text, "utf-8" if text.isascii() else "utf-8-sig", newline="")

@@ -11,6 +11,7 @@ from hik.access.checking import Inspection, Row
 from hik.arrays import Floats, Ints
 from hik.faults import FAULTS, Measures
 from hik.files import begins, check_output, is_marked, writing_files
+from hik.files.cells import save_csv
 from hik.plot.axes import Axes, literal
 from hik.plot.sheets import save
 from hik.plot.style import LEFT, MIDDLE, RIGHT, coloured_bones
@@ -30,7 +31,7 @@ def save_faults(data: Dataset, found: Inspection, folder: Path, most: int, overw
     """Write the table and a picture for each kind of fault that it has; and return their names."""
     names = [_TABLE]
     with writing_files(folder, overwrite=overwrite, own=_is_ours) as drafts:
-        found.table().to_csv(drafts / _TABLE, index=False, float_format="%.4g")
+        save_csv(drafts / _TABLE, found.table(), float_format="%.4g")
         for fault in FAULTS:
             if rows := found.worst(fault)[:most]:
                 names.append(f"{fault}.png")

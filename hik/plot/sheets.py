@@ -11,7 +11,7 @@ import numpy as np
 from hik.access import Dataset, Scene, Track
 from hik.errors import ArgumentError, listing
 from hik.files import begins, check_output, is_marked, writing_files
-from hik.files.cells import as_csv
+from hik.files.cells import save_csv
 from hik.files.kinds import ends_of
 from hik.forecasts import Forecast
 from hik.plot import overviews, poses, rooms
@@ -117,9 +117,7 @@ def save_statistics(
     paths = [check_output(folder / name, overwrite=overwrite, own=_is_statistics) for name in names]
     with writing_files(folder, overwrite=overwrite, own=_is_statistics) as drafts:
         for name, table in tables.items():
-            text = as_csv(table.reset_index(allow_duplicates=True))
-            # Without the mark, Excel assumes a local code page.
-            (drafts / f"{name}.csv").write_text(text, "utf-8" if text.isascii() else "utf-8-sig", newline="")
+            save_csv(drafts / f"{name}.csv", table.reset_index(allow_duplicates=True))
         scenes = list(islice(data.values(), _MOST_SCENES))
         save(_people_sheet(scenes), drafts / "people.png")
         save(_occurrence_sheet(scenes, _maps(data.activity_names, activities)), drafts / "occurrence.png")
