@@ -26,7 +26,7 @@ TRUTH = "shelf_4dassoc/gt.txt"
 
 
 def read_shelf(folder: str) -> Views:
-    return read_views(Path(folder, "shelf_openpose"), Path(folder, "shelf_4dassoc/calibration.json"))
+    return read_views(Path(folder, "shelf_openpose"), Path(folder, "shelf_4dassoc/calibration.json"), fps=25)
 
 
 def shelf(folder: str) -> None:
@@ -58,7 +58,7 @@ def orders(folder: str, count: str = "24") -> None:
 def mota() -> None:
     clip = hik.load("demo_D").clip(2000, 2500)
     for cameras in (5, 3):
-        views = synthetic_views(clip.joints, clip.present, cameras=camera_ring(cameras))
+        views = synthetic_views(clip.joints, clip.present, cameras=camera_ring(cameras), fps=25)
         for name, track in TRACKERS.items():
             row(
                 f"{name}, MOTA, {cameras} synthetic views of demo_D",
@@ -76,7 +76,7 @@ def growth(frames: int = 60) -> None:
     places = np.random.default_rng(0).permutation([(x, y, 0) for x in (-3, -1, 1, 3) for y in (-3, -1, 1, 3)])
     joints = joints + (places - joints.mean((0, 2)) * (1, 1, 0))[:, None]
     counts = np.array([2, 4, 8, 12, 16])
-    crowds = [synthetic_views(joints[:, :count]) for count in counts]
+    crowds = [synthetic_views(joints[:, :count], fps=25) for count in counts]
     for name, track in TRACKERS.items():
         rounds = [[cpu_seconds(partial(track, views), 1) for views in crowds] for _ in range(2)]
         times = 1000 / frames * np.min(rounds, 0)
@@ -102,7 +102,7 @@ def networks(motion: str, completion: str) -> None:
         joints = joints - joints.mean((0, 1, 2)) * (1, 1, 0)
         present = np.ones(joints.shape[:2], bool)
         clip = SimpleNamespace(joints=joints, present=present, person_ids=np.zeros(1, int), frames=range(len(joints)))
-        views = synthetic_views(joints, seed=seed)
+        views = synthetic_views(joints, seed=seed, fps=25)
         scores["greedy"].append(clip_mota(track_greedy(views), clip))
         for name, runs in options.items():
             scores[name].append(clip_mota(track_bayes(views, **runs), clip))

@@ -1,4 +1,4 @@
-"""From 2D detections to a dataset. The views here are synthetic; `read_views(poses, cameras)` reads real ones."""
+"""From 2D detections to a dataset. The views here are synthetic; `read_views` reads real ones."""
 
 from tempfile import TemporaryDirectory
 
@@ -13,7 +13,7 @@ def people(clip):
 
 
 truth = hik.load("demo_D").clip(1000, 1050)
-views = synthetic_views(truth.joints, truth.present)
+views = synthetic_views(truth.joints, truth.present, fps=25)
 print(views)
 
 with TemporaryDirectory() as home:

@@ -1,8 +1,7 @@
 """`hik track greedy` and `hik track bayes`."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -16,7 +15,6 @@ from .layouts import LAYOUTS
 from .matching import THRESHOLD
 from .reading.recording import read_views
 from .trails import PATIENCE, SMOOTHING
-from .views import Views
 
 app = typer.Typer(
     help="Track people from several calibrated cameras into a dataset.",
@@ -28,11 +26,13 @@ app = typer.Typer(
 Poses = Annotated[Path, typer.Option(help="OpenPose, COCO or MMPose JSON, by camera: a folder or an archive.")]
 Cameras = Annotated[Path, typer.Option(help="The calibration: Panoptic, VoxelPose, 4D Association, OpenCV or TOML.")]
 Name = Annotated[str, typer.Option(help="The name to store the dataset under.")]
-Fps = Annotated[float | None, typer.Option(help="The cameras' frame rate, which no file states. By default 25.")]
+Fps = Annotated[float, typer.Option(help="The cameras' frame rate, which no file states.")]
 Layout = Annotated[str | None, typer.Option(help=f"The keypoints' order: {listing(LAYOUTS)}. By default it is found.")]
 Unit = Annotated[str | None, typer.Option(help="The calibration's unit: m, dm, cm, mm or in. By default its form's.")]
 Up = Annotated[str | None, typer.Option(help="Its upward axis (-y) or direction (0,-0.9,-0.4). By default its form's.")]
-Floor = Annotated[float, typer.Option(help="The floor's height in the calibration, in metres.")]
+Floor = Annotated[
+    float | None, typer.Option(help="The floor's height in the calibration, in metres. By default found.")
+]
 Check = Annotated[bool, typer.Option(help="Refuse a calibration that does not fit the detections.")]
 Smoothing = Annotated[float, typer.Option(help="The width of the Gaussian that smooths the tracks, in seconds.")]
 Patience = Annotated[float, typer.Option(help="Seconds for which somebody may go unseen and keep their id.")]
@@ -43,10 +43,10 @@ def greedy(
     poses: Poses,
     cameras: Cameras,
     name: Name,
-    fps: Fps = None,
+    fps: Fps,
     unit: Unit = None,
     up: Up = None,
-    floor: Floor = 0.0,
+    floor: Floor = None,
     check: Check = True,
     layout: Layout = None,
     threshold: Annotated[float, typer.Option(help="The largest epipolar distance, in metres on the body.")] = THRESHOLD,
@@ -57,7 +57,7 @@ def greedy(
 ) -> None:
     """Match detections across views, triangulate them and link them over time."""
     refuse_taken(name, home=home, overwrite=overwrite)
-    views = _read(poses, cameras, fps, unit=unit, up=up, floor=floor, check=check, layout=layout)
+    views = read_views(poses, cameras, fps=fps, unit=unit, up=up, floor=floor, check=check, layout=layout)
     reading = track_greedy(views, threshold=threshold, smoothing=smoothing, patience=patience)
     _store(reading, name, home, overwrite, poses)
 
@@ -67,10 +67,10 @@ def bayes(
     poses: Poses,
     cameras: Cameras,
     name: Name,
-    fps: Fps = None,
+    fps: Fps,
     unit: Unit = None,
     up: Up = None,
-    floor: Floor = 0.0,
+    floor: Floor = None,
     check: Check = True,
     layout: Layout = None,
     maps: Annotated[Path | None, typer.Option(help="Confidence maps and affinity fields, an .npz per image.")] = None,
@@ -85,7 +85,7 @@ def bayes(
 ) -> None:
     """Follow each person with a particle filter."""
     refuse_taken(name, home=home, overwrite=overwrite)
-    views = _read(poses, cameras, fps, unit=unit, up=up, floor=floor, check=check, layout=layout)
+    views = read_views(poses, cameras, fps=fps, unit=unit, up=up, floor=floor, check=check, layout=layout)
     reading = track_bayes(
         views,
         maps=maps,
@@ -97,15 +97,6 @@ def bayes(
         seed=seed,
     )
     _store(reading, name, home, overwrite, poses)
-
-
-def _read(poses: Path, cameras: Path, fps: float | None, **options: Any) -> Views:
-    if fps is not None:
-        return read_views(poses, cameras, fps=fps, **options)
-    views = read_views(poses, cameras, **options)
-    return replace(
-        views, notes=[*views.notes, f"No file states the rate, so {views.fps:g} Hz is assumed; --fps gives it."]
-    )
 
 
 def _store(reading: Reading, name: str, home: Path | None, overwrite: bool, poses: Path) -> None:

@@ -12,7 +12,7 @@ from hik.skeleton import COMMON, Skeleton
 
 from .cameras import Camera
 from .layouts import LAYOUTS
-from .views import Views
+from .views import Views, known_rate
 
 _TRUNK_RADIUS = 0.17
 _CONFUSED = 0.02  # the share of detections with left and right exchanged
@@ -47,20 +47,21 @@ def synthetic_views(
     present: Bools | None = None,
     *,
     cameras: Sequence[Camera] | None = None,
-    fps: float = 25.0,
+    fps: float | None = None,
     layout: str = "COCO-17",
     noise: float = 3.0,
     occlusion: float = 0.1,
     false_detections: float = 0.3,
     seed: int | np.random.Generator | None = 0,
 ) -> Views:
-    """Detections of (T, P, 29, 3) `joints`, as frames 0 to T - 1, by default in `camera_ring()`.
+    """Detections of (T, P, 29, 3) `joints` at the rate `fps`, as frames 0 to T - 1, by default in `camera_ring()`.
 
     Keypoints are off by `noise` pixels. With an `occlusion` above 0, people hide each other, and for that share
     of the time each camera loses a person's legs, and as often all of them, for a second at a stretch; half
     that share of single keypoints is lost too. `false_detections` is the number per image of poses that stand
     where nobody is; with any, one true detection in 50 also has left and right confused.
     """
+    fps = known_rate(fps)
     if layout not in LAYOUTS:
         raise unknown("layout", layout, LAYOUTS)
     present = np.ones(joints.shape[:2], bool) if present is None else present

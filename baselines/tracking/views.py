@@ -17,6 +17,15 @@ from .layouts import LAYOUTS, known_layout, layouts_of
 LEAST_CONFIDENCE = 0.1  # a keypoint below this counts as not found
 
 
+def known_rate(fps: float | None) -> float:
+    """Neither detections nor calibrations state a rate, and every speed and horizon depends on it."""
+    if fps is None:
+        raise ArgumentError("No file or array tells the cameras' frame rate. Pass it as fps=..., or with --fps.")
+    if not 0 < fps < np.inf:
+        raise ArgumentError(f"The frame rate must be above 0; got {fps}.")
+    return fps
+
+
 @checked(keypoints="(...)", camera="whole (N,)", frame="whole (N,)", source_transform="(4, 4)")
 @dataclass(frozen=True, eq=False, repr=False)
 class Views:
@@ -26,7 +35,7 @@ class Views:
     keypoints: Floats  # (N, J, 3) x and y in pixels, and a confidence from 0 to 1
     camera: Ints  # (N,) index into `cameras`
     frame: Ints  # (N,)
-    fps: float = 25.0
+    fps: float = None  # type: ignore[assignment]  # required, and `known_rate` says why
     name: str = "recording"  # becomes the scene's name
     source_transform: Floats = field(default_factory=lambda: np.eye(4))  # from the calibration file's world
     notes: Sequence[str] = ()
@@ -54,8 +63,7 @@ class Views:
                 f"Tracking needs two cameras or more, and `camera` must index them; got {len(self.cameras)} "
                 f"and indices {self.camera.min()} to {self.camera.max()}."
             )
-        if not 0 < self.fps < np.inf:
-            raise ArgumentError(f"The frame rate must be above 0; got {self.fps}.")
+        known_rate(self.fps)
         ends = [int(self.frame.min()), int(self.frame.max()), *self.frames[:1], *self.frames[-1:]]
         object.__setattr__(self, "frames", range(min(ends), max(ends) + 1))
 

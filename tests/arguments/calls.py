@@ -123,7 +123,7 @@ class Samples:
         rigid[:3] = np.column_stack([turns[0], (1, 2, 3)])
         body = {"global_orient": rotvecs, "body_pose": normal(10, 21, 3), "transl": normal(10, 3), "betas": normal(10)}
         people = [{1: normal(14, 3), 2: normal(14, 3)} for _ in range(3)]
-        views = tracking.synthetic_views(group, cameras=cameras)
+        views = tracking.synthetic_views(group, cameras=cameras, fps=25)
         self.accessors = {"a track": track, "a clip": scene.clip(100, 105), "a scene": scene, "a dataset": data}
         self.frame = scene.frame(100)
 

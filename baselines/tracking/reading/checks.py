@@ -25,8 +25,12 @@ def likely_layout(keypoints: Floats) -> str:
     return min(layouts_of(sample.shape[1]), key=lambda name: np.nan_to_num(disproportion(pixels, LAYOUTS[name]), nan=9))
 
 
-def check_views(views: Views, calibration: Calibration, where: object) -> list[str]:
-    """Refuse what would give wrong poses, and return notes on what is only doubtful. `where` names the calibration."""
+def check_views(views: Views, calibration: Calibration, where: object) -> tuple[float, list[str]]:
+    """Refuse what would give wrong poses, and find what can be mended. `where` names the calibration.
+
+    Returns:
+        The floor's height in metres, or 0 if it is near that; and the cameras that the others disagree with.
+    """
     if np.abs(views.keypoints[..., :2]).max() <= 2:
         raise SourceError(f"The keypoints of {views.name} are not in pixels. Run OpenPose with --keypoint_scale 0.")
     _check_resolution(views, where)
@@ -44,10 +48,8 @@ def check_views(views: Views, calibration: Calibration, where: object) -> list[s
     _check_order(poses, views)
     _check_unit(float(np.nanmedian(sizes)), calibration, where)
     _check_up(poses[:, views.layout.indices(*TRUNK)], calibration, where)
-    notes = _floor_notes(poses[:, views.layout.indices("left_ankle", "right_ankle"), 2], calibration)
-    if (lonely := distances >= _CHANCE).any():
-        notes.append(f"The other cameras hardly agree with {listing(names[lonely])} on where people are. {advice}")
-    return notes
+    astray = names[distances >= _CHANCE].tolist()
+    return _floor(poses[:, views.layout.indices("left_ankle", "right_ankle"), 2]), astray
 
 
 def _sample(views: Views) -> tuple[Floats, Floats]:
@@ -120,10 +122,8 @@ def _check_up(trunks: Floats, calibration: Calibration, where: object) -> None:
     )
 
 
-def _floor_notes(ankles: Floats, calibration: Calibration) -> list[str]:
-    """The calibration's frame is kept, since a lab's other measurements are in it."""
+def _floor(ankles: Floats) -> float:
+    """A calibration's origin near the floor is kept, since it is more exact than people's feet."""
     lower = ankles.min(-1)[np.isfinite(ankles).all(-1)]
-    if not len(lower) or abs(height := float(np.median(lower)) - 0.08) < 0.2:
-        return []
-    floor = height - calibration.source_transform[2, 3]
-    return [f"People stand at z = {height:.2f} m. Pass --floor={floor:.2f} to put the floor at 0, as models expect it."]
+    height = float(np.median(lower)) - 0.08 if len(lower) else 0.0
+    return height if abs(height) >= 0.2 else 0.0

@@ -9,7 +9,7 @@ from hik.arrays import PathLike
 from hik.errors import SourceError, listing
 
 from ..layouts import known_layout, layouts_of
-from ..views import Views
+from ..views import Views, known_rate
 from .calibration import Calibration, opened, read_calibration
 from .checks import check_views, likely_layout
 from .detections import Detected, read_detections
@@ -21,21 +21,33 @@ def read_views(
     poses: PathLike,
     cameras: PathLike,
     *,
-    fps: float = 25.0,
+    fps: float | None = None,
     unit: str | None = None,
     up: str | None = None,
-    floor: float = 0.0,
+    floor: float | None = None,
     check: bool = True,
     layout: str | None = None,
 ) -> Views:
     """Read the detections in the folder or archive `poses`, and the calibration `cameras`.
 
-    `unit`, `up` and `floor` are those of `read_calibration`. `check` triangulates a sample of frames, and
-    refuses a calibration by which nobody matches, or people have the wrong size or lie on their sides.
-    `layout` names the order of the keypoints, which is otherwise told by their number and proportions.
+    Args:
+        poses: the detector's files, by camera.
+        cameras: a calibration file, or a folder of them.
+        fps: the cameras' frame rate. It is required, since no file states it.
+        unit: the calibration's, as for `read_calibration`.
+        up: its upward axis or direction, likewise.
+        floor: the floor's height in the calibration, in metres. By default 0, unless `check` finds that people
+            stand more than 20 cm from there.
+        check: triangulate a sample of frames. This refuses a calibration by which nobody matches, or people have
+            the wrong size or lie on their sides, and leaves out a camera that the others disagree with.
+        layout: the order of the keypoints, which is otherwise told by their number and proportions.
+
+    Returns:
+        The detections, with cameras in a world of metres with z up.
     """
+    fps = known_rate(fps)
     named = known_layout(layout) if layout else ""
-    calibration = read_calibration(cameras, unit=unit, up=up, floor=floor)
+    calibration = read_calibration(cameras, unit=unit, up=up, floor=floor or 0.0)
     names = [camera.name for camera in calibration.cameras]
     notes: list[str] = []
     with opened(poses) as source:
@@ -77,7 +89,23 @@ def read_views(
         layout_name=named,
     )
     notes += _check_frames(own, poses)
-    return replace(views, notes=notes + (check_views(views, calibration, cameras) if check else []))
+    if check:
+        height, astray = check_views(views, calibration, cameras)
+        if astray:
+            views = views.select([camera.name for camera in views.cameras if camera.name not in astray])
+            notes.append(f"Left out, since the other cameras hardly agree on where people are: {listing(astray)}.")
+        if height and floor is None:
+            views = _lowered(views, height)
+            notes.append(f"People stand at z = {height:.2f} m, so the floor is put there. --floor=0 keeps the origin.")
+    return replace(views, notes=notes)
+
+
+def _lowered(views: Views, height: float) -> Views:
+    """In a world whose origin is this much higher."""
+    cameras = [replace(one, translation=one.translation + height * one.rotation[:, 2]) for one in views.cameras]
+    transform = views.source_transform.copy()
+    transform[2, 3] -= height
+    return replace(views, cameras=cameras, source_transform=transform)
 
 
 def _without_strays(series: dict[Series, Detected], notes: list[str]) -> dict[Series, Detected]:

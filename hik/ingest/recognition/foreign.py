@@ -93,13 +93,13 @@ _FOREIGN = [
     ),
     _Foreign(
         "a file of 2D keypoints",
-        "With several calibrated cameras, `hik track greedy --poses FOLDER --cameras FILE` makes 3D people of them. "
-        "For one video, run 4D-Humans or WHAM and convert its output.",
+        "With several calibrated cameras, `hik track greedy --poses FOLDER --cameras FILE --fps RATE` makes 3D people "
+        "of them. For one video, run 4D-Humans or WHAM and convert its output.",
         _is_detections,
     ),
     _Foreign(
         "a calibration of cameras",
-        "It goes with 2D keypoints: `hik track greedy --poses FOLDER --cameras FILE`.",
+        "It goes with 2D keypoints: `hik track greedy --poses FOLDER --cameras FILE --fps RATE`.",
         _is_calibration,
     ),
     _Foreign(

@@ -27,7 +27,7 @@ def pair(demo):
 
 
 def exact_views(joints):
-    return synthetic_views(joints, cameras=camera_ring(3, radius=4), noise=0, occlusion=0, false_detections=0)
+    return synthetic_views(joints, cameras=camera_ring(3, radius=4), noise=0, occlusion=0, false_detections=0, fps=25)
 
 
 @given(

@@ -35,7 +35,7 @@ def clip(demo):
 @pytest.fixture(scope="module")
 def views(clip):
     options = {"noise": 1, "occlusion": 0, "false_detections": 0}
-    return synthetic_views(clip.joints[:, :1], cameras=CAMERAS, layout="BODY_25", **options)
+    return synthetic_views(clip.joints[:, :1], cameras=CAMERAS, layout="BODY_25", **{"fps": 25} | options)
 
 
 def reordered(folder, views, names):
@@ -46,7 +46,7 @@ def reordered(folder, views, names):
 
 @pytest.mark.parametrize("layout", ORDERS)
 def test_other_layouts_are_told_and_tracked(layout, views, clip, tmp_path):
-    read = read_views(reordered(tmp_path / "take", views, ORDERS[layout]), files.toml(tmp_path, CAMERAS))
+    read = read_views(reordered(tmp_path / "take", views, ORDERS[layout]), files.toml(tmp_path, CAMERAS), fps=25)
     assert read.layout_name == layout and ("proportions" in " ".join(read.notes)) == (layout == "BODY_25B")
     for tracker in (track_greedy, track_bayes):
         (scene,) = tracker(read, smoothing=0).scenes
@@ -58,17 +58,30 @@ def test_a_wrong_order_is_blamed_and_never_the_unit(views, tmp_path, cli):
     for layout, cause in [("body25", "Pass --layout BODY_25B"), ("COCO-17", "has 17 keypoints"), ("x", "Unknown")]:
         assert (
             cause
-            in cli("track", "greedy", "--poses", poses, "--cameras", cameras, "--name", "a", "--layout", layout)[2]
+            in cli(
+                "track",
+                "greedy",
+                "--poses",
+                poses,
+                "--cameras",
+                cameras,
+                "--fps",
+                25,
+                "--name",
+                "a",
+                "--layout",
+                layout,
+            )[2]
         )
     with pytest.raises(hik.HikError, match="in another order"):
-        read_views(reordered(tmp_path / "odd", views, sorted(COCO)), cameras)
+        read_views(reordered(tmp_path / "odd", views, sorted(COCO)), cameras, fps=25)
 
 
 def test_an_entry_without_keypoints_is_nobody_and_files_set_aside_are_passed_over(views, tmp_path):
     path = files.openpose(tmp_path / "take", views) / "1/1_000000000003_keypoints.json"
     files.write_json(path.with_name("del_000000_0.json"), content := json.loads(path.read_text()))
     files.write_json(path, {"people": [{"pose_keypoints_2d": []}, *content["people"]]})
-    read = read_views(tmp_path / "take", files.toml(tmp_path, CAMERAS))
+    read = read_views(tmp_path / "take", files.toml(tmp_path, CAMERAS), fps=25)
     assert len(read.frame) == len(views.frame) and "del_000000_0.json" in read.notes[0]
 
 
@@ -76,16 +89,16 @@ def test_a_camera_with_only_a_lens_matters_only_if_it_has_detections(views, tmp_
     poses, path = files.coco(tmp_path / "take", views), files.opencv_json(tmp_path, CAMERAS)
     cameras = json.loads(path.read_text())
     files.write_json(path, cameras | {"7": {"K": cameras["0"]["K"]}})
-    assert read_views(poses, path).notes == ["Cameras with half a calibration are left out: 7."]
+    assert read_views(poses, path, fps=25).notes == ["Cameras with half a calibration are left out: 7."]
     files.write_json(path, cameras | {"2": {"K": cameras["0"]["K"]}})
     with pytest.raises(hik.HikError, match="Camera 2 has detections"):
-        read_views(poses, path)
+        read_views(poses, path, fps=25)
 
 
 @pytest.mark.parametrize("names", ["sesh_9_Cam0 sesh_9_Cam1 sesh_9_Cam2 sesh_9_Cam3", "26587 26585 10034 8"])
 def test_cameras_of_a_toml_are_paired_by_their_ending_or_in_order(names, views, tmp_path):
     cameras = files.toml(tmp_path, [replace(camera, name=name) for camera, name in zip(CAMERAS, names.split())])
-    read = read_views(files.coco(tmp_path / "take", views, "cam{camera}.json"), cameras)
+    read = read_views(files.coco(tmp_path / "take", views, "cam{camera}.json"), cameras, fps=25)
     assert [camera.name for camera in read.cameras] == names.split() and bool(read.notes) == ("Cam" not in names)
     np.testing.assert_array_equal(read.keypoints[read.camera == 2], views.keypoints[views.camera == 2])
 

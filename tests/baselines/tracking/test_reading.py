@@ -32,7 +32,7 @@ def clip(demo):
 
 @pytest.fixture
 def views(clip):
-    return synthetic_views(clip.joints, clip.present, cameras=CAMERAS, layout="BODY_25", noise=1, occlusion=0)
+    return synthetic_views(clip.joints, clip.present, cameras=CAMERAS, layout="BODY_25", noise=1, occlusion=0, fps=25)
 
 
 @pytest.fixture
@@ -48,7 +48,19 @@ def calibration(tmp_path):
 @pytest.fixture
 def track(cli, poses, calibration):
     return lambda *more: cli(
-        "track", "greedy", "--poses", poses, "--cameras", calibration, "--name", "lab", "--smoothing", 0, *more
+        "track",
+        "greedy",
+        "--poses",
+        poses,
+        "--cameras",
+        calibration,
+        "--fps",
+        25,
+        "--name",
+        "lab",
+        "--smoothing",
+        0,
+        *more,
     )
 
 
@@ -109,19 +121,19 @@ def test_a_bad_calibration_is_named_with_its_cause(content, cause, tmp_path):
     ],
 )
 def test_detections_are_read_as_written(layout, write, options, clip, calibration, tmp_path):
-    views = synthetic_views(clip.joints, clip.present, cameras=CAMERAS, layout=layout)
-    read = read_views(write(tmp_path / "take", views, **options), calibration)
+    views = synthetic_views(clip.joints, clip.present, cameras=CAMERAS, layout=layout, fps=25)
+    read = read_views(write(tmp_path / "take", views, **options), calibration, fps=25)
     assert rows(read) == rows(views) and not read.notes and read.name == "take"
 
 
 def test_detections_are_read_from_an_archive(views, poses, calibration):
-    assert rows(read_views(shutil.make_archive(poses, "zip", poses.parent, "take"), calibration)) == rows(views)
+    assert rows(read_views(shutil.make_archive(poses, "zip", poses.parent, "take"), calibration, fps=25)) == rows(views)
 
 
 def test_coco_results_with_only_visibility_flags_take_the_persons_score(clip, calibration, tmp_path):
-    views = synthetic_views(clip.joints, clip.present, cameras=CAMERAS)
+    views = synthetic_views(clip.joints, clip.present, cameras=CAMERAS, fps=25)
     views.keypoints[..., 2] = 2 * (views.keypoints[..., 2] > 0)
-    read = read_views(files.coco(tmp_path / "take", views), calibration)
+    read = read_views(files.coco(tmp_path / "take", views), calibration, fps=25)
     assert np.unique(read.keypoints[..., 2]).tolist() == pytest.approx([0, 0.9])
 
 
@@ -197,7 +209,7 @@ def test_an_empty_frame_is_filled_in_and_marked(content, poses, track, clip):
 def test_the_scene_covers_empty_frames_at_its_ends(poses, calibration):
     for path in [*poses.glob("*/*0000_keypoints.json"), *poses.glob("*/*0011_keypoints.json")]:
         path.write_text('{"people": []}')
-    assert read_views(poses, calibration).frames == range(12)
+    assert read_views(poses, calibration, fps=25).frames == range(12)
 
 
 @pytest.mark.parametrize(("unit", "scale"), [("mm", 1000), ("cm", 100), ("in", 1 / 0.0254)])
@@ -220,11 +232,34 @@ def test_a_world_on_its_side_is_refused_with_the_way_up(degrees, advice, track, 
     assert pose[15, 2] - pose[7, 2] > 1  # the head above an ankle
 
 
-def test_a_floor_far_from_zero_is_noted_and_can_be_moved(track, clip, tmp_path):
-    files.association(tmp_path, [replace(c, translation=c.translation + 1.5 * c.rotation[:, 2]) for c in CAMERAS])
-    assert "--floor=-1.5" in track()[2]
-    assert "floor" not in track("--floor=-1.5", "--overwrite")[2]
+@pytest.mark.parametrize("height", [-1.5, 0.9])
+def test_a_floor_far_from_zero_is_found_or_given(track, clip, tmp_path, height):
+    files.association(tmp_path, [replace(c, translation=c.translation - height * c.rotation[:, 2]) for c in CAMERAS])
+    for floor, raised in ((None, 0), (0, height), (height, 0)):
+        assert track("--overwrite", *([] if floor is None else [f"--floor={floor}"]))[0] == 0
+        scene = hik.load("lab")["take"]
+        assert scene.source_transform[2, 3] == pytest.approx(raised - height, abs=0.03)
+        ankles = [
+            joints[0, :, 7, 2][there[0]].min()
+            for joints, there in ((c.joints, c.present) for c in (scene.clip(), clip))
+        ]
+        assert ankles[0] == pytest.approx(ankles[1] + raised, abs=0.04)
     assert_tracked(clip)
+
+
+@pytest.mark.parametrize("tracker", ["greedy", "bayes"])
+def test_a_rate_is_never_assumed(cli, poses, calibration, views, clip, tracker):
+    line = ["track", tracker, "--poses", poses, "--cameras", calibration, "--name", "lab"]
+    status, _, errors = cli(*line)
+    assert status and "--fps" in errors
+    assert cli(*line, "--fps", 60)[0] == 0 and hik.load("lab")["take"].fps == 60
+    for call in (
+        lambda: read_views(poses, calibration),
+        lambda: synthetic_views(clip.joints),
+        lambda: type(views)(views.cameras, views.keypoints, views.camera, views.frame),
+    ):
+        with pytest.raises(hik.HikError, match="fps="):
+            call()
 
 
 def renamed(order):
@@ -245,13 +280,13 @@ def renamed(order):
 )
 def test_the_calibration_of_something_else_is_refused(cameras, cause, poses, tmp_path):
     with pytest.raises(hik.HikError, match=cause):
-        read_views(poses, files.association(tmp_path, cameras))
+        read_views(poses, files.association(tmp_path, cameras), fps=25)
 
 
-def test_a_camera_that_has_moved_is_named(poses, tmp_path):
+def test_a_camera_that_has_moved_is_left_out(poses, tmp_path):
     moved = replace(CAMERAS[3], translation=CAMERAS[3].translation + np.array([0, 0.5, 0]))
-    (note,) = read_views(poses, files.association(tmp_path, [*CAMERAS[:3], moved])).notes
-    assert "hardly agree with 3 on" in note
+    read = read_views(poses, files.association(tmp_path, [*CAMERAS[:3], moved]), fps=25)
+    assert ([camera.name for camera in read.cameras], read.notes[0][-4:]) == (list("012"), ": 3.")
 
 
 @pytest.mark.parametrize(
@@ -265,4 +300,4 @@ def test_a_camera_that_has_moved_is_named(poses, tmp_path):
 )
 def test_detections_that_cannot_be_tracked_are_refused(change, cause, views, calibration, tmp_path):
     with pytest.raises(hik.HikError, match=cause):
-        read_views(files.coco(tmp_path / "take", replace(views, **change(views))), calibration)
+        read_views(files.coco(tmp_path / "take", replace(views, **change(views))), calibration, fps=25)

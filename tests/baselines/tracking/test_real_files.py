@@ -12,7 +12,7 @@ CALIBRATIONS = ["shelf_4dassoc/calibration.json", "voxelpose/Shelf/calibration_s
 
 @pytest.fixture(scope="module")
 def shelf(real):
-    return read_views(real / "multiview/shelf_openpose", real / "multiview" / CALIBRATIONS[0])
+    return read_views(real / "multiview/shelf_openpose", real / "multiview" / CALIBRATIONS[0], fps=25)
 
 
 @pytest.mark.parametrize("name", CALIBRATIONS)
@@ -34,7 +34,7 @@ def test_the_panoptic_dome_stands_upright_round_its_middle(real):
 
 def test_the_calibration_of_campus_is_refused_for_shelf(real):
     with pytest.raises(hik.HikError, match="cannot each be given a camera"):
-        read_views(real / "multiview/shelf_openpose", real / "multiview/voxelpose/CampusSeq1")
+        read_views(real / "multiview/shelf_openpose", real / "multiview/voxelpose/CampusSeq1", fps=25)
 
 
 @pytest.mark.parametrize(("track", "target"), [(track_greedy, 0.96), (track_bayes, 0.95)])

@@ -26,7 +26,7 @@ def walk(demo):
 
 
 def clean_views(joints, present=None, **options):
-    return synthetic_views(joints, present, noise=1, occlusion=0, false_detections=0, **options)
+    return synthetic_views(joints, present, noise=1, occlusion=0, false_detections=0, **{"fps": 25} | options)
 
 
 def hide(views, frames, *endings):
@@ -44,7 +44,7 @@ def test_a_crowd_is_tracked_through_noise_occlusion_and_false_detections(track, 
     scene = demo["demo_A"]
     arrival = min(visit.frames.start for visit in scene.tracks if visit.frames.start > 1500)
     clip = scene.clip(arrival - 25, arrival + 35)
-    reading = track(synthetic_views(clip.joints, clip.present))
+    reading = track(synthetic_views(clip.joints, clip.present, fps=25))
     assert clip_mota(reading, clip) > 0.85 and len(tracks_of(reading)) == len(clip.person_ids) > 3
 
 
@@ -99,7 +99,7 @@ def test_views_in_which_nobody_is_seen_twice_say_so(track, walk):
 
 def test_greedy_does_not_depend_on_the_order_of_the_cameras(demo):
     clip = demo["demo_B"].clip(1500, 1520)
-    views = synthetic_views(clip.joints, clip.present)
+    views = synthetic_views(clip.joints, clip.present, fps=25)
     first, second = (
         sorted(track.joints[-1, 0].tolist() for track in tracks_of(track_greedy(views.select(order))))
         for order in ("01234", "31420")
@@ -109,7 +109,7 @@ def test_greedy_does_not_depend_on_the_order_of_the_cameras(demo):
 
 def test_smoothing_lowers_the_error_of_somebody_who_stands_still(walk):
     still = walk[[0] * 40]
-    views = synthetic_views(still, occlusion=0, false_detections=0)
+    views = synthetic_views(still, occlusion=0, false_detections=0, fps=25)
     raw, smooth = (error(tracks_of(track_greedy(views, smoothing=seconds))[0], still).mean() for seconds in (0, 0.08))
     assert smooth < raw / 2
 
@@ -122,7 +122,7 @@ sys.modules.update(dict.fromkeys(["torch", "accelerate", "safetensors", "roma", 
 from hik.baselines.tracking.cli import app
 assert "numba" not in sys.modules
 for name in ("greedy", "bayes"):
-    app([name, "--poses", {str(poses)!r}, "--cameras", {str(cameras)!r}, "--name", name], standalone_mode=False)
+    app([name, "--poses", {str(poses)!r}, "--cameras", {str(cameras)!r}, "--fps=25", "--name", name], standalone_mode=False)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
     for name in ("greedy", "bayes"):
