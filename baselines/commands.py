@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from hik import baselines, forecasts, registry
-from hik.cli.options import Home, Overwrite
+from hik.cli.options import Home, Overwrite, refuse_flags
 from hik.errors import ArgumentError, MissingExtraError, listing
 from hik.files import check_output
 
@@ -74,6 +74,7 @@ def _train(
 
 
 def models(
+    context: typer.Context,
     name: Annotated[str | None, typer.Argument(metavar="[MODEL]", help="Show this model's settings.")] = None,
     preset: Annotated[str, typer.Option(help="Whose settings to show.")] = "paper",
 ) -> None:
@@ -88,6 +89,7 @@ def models(
         for key, value in asdict(kind.configure(preset)).items():
             typer.echo(f"{key} = {json.dumps('none' if value is None else value)}")
         return
+    refuse_flags(context, "without a MODEL", "preset")
     rows = [
         ("forecasting", name, "Needs no training: give this name in place of a folder.") for name in protocols.FLOORS
     ]
@@ -126,6 +128,7 @@ def import_weights(
 
 
 def forecast(
+    context: typer.Context,
     run: Annotated[str, typer.Argument(metavar="DIR", help="A folder of `hik train`, or a name like zero-velocity.")],
     data: Annotated[str, typer.Option(help="A dataset or scene.")],
     out: Annotated[Path, typer.Option(help="The file to write.")] = Path("forecasts.npz"),
@@ -148,6 +151,8 @@ def forecast(
     from .training.hardware import find_device
     from .training.model import Model
 
+    if frame:
+        refuse_flags(context, "beside --frame", "cases")
     check_output(out, overwrite=overwrite, own=forecasts.is_saved)
     dataset, model = as_dataset(data, home=home), find_forecaster(run, parse_settings(settings))
     made = baselines.forecast(

@@ -9,7 +9,7 @@ import typer
 
 from hik import baselines
 from hik.access import Dataset, as_dataset
-from hik.cli.options import Home, Overwrite
+from hik.cli.options import Home, Overwrite, refuse_flags
 from hik.errors import ArgumentError, HikError, warn
 from hik.files import check_output, is_marked
 
@@ -25,6 +25,7 @@ _MOST_DRAWN = 10
 
 
 def search(
+    context: typer.Context,
     run: Annotated[Path, typer.Argument(metavar="DIR", help="A trained deephums, hcn or indrnn.")],
     data: Data,
     query: Annotated[str, typer.Option(metavar="SCENE[:START:STOP]", help="A scene, or frames of one.")],
@@ -40,6 +41,8 @@ def search(
     home: Home = None,
 ) -> None:
     """Find the clips or windows that are most like a query. The first search builds and saves an index."""
+    if not (out or index):
+        refuse_flags(context, "without --out or --index", "overwrite")
     if out:
         check_output(out, overwrite=overwrite, own=is_marked)
         if out.suffix.lower() not in (".png", ".jpg", ".pdf", ".svg"):

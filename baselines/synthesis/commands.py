@@ -8,7 +8,7 @@ import typer
 
 from hik import baselines
 from hik.access import as_dataset
-from hik.cli.options import Home, Overwrite
+from hik.cli.options import Home, Overwrite, refuse_flags
 from hik.errors import ArgumentError
 from hik.files import check_output, holds, is_marked, writing
 
@@ -22,6 +22,7 @@ _is_generated = holds("joints", "fps", "actions", "starts")
 
 
 def generate(
+    context: typer.Context,
     run: Annotated[Path, typer.Argument(metavar="DIR", help="A trained glogen, seq2seq, aclstm or hp-gan.")],
     actions: Annotated[str, typer.Option(metavar="A,B", help="What to do, one after another.")] = "",
     pace: Annotated[str, typer.Option(metavar="P[,Q]", help="2 is twice as fast; one, or one for each.")] = "1",
@@ -35,6 +36,8 @@ def generate(
     device: Device = "cpu",
 ) -> None:
     """Generate somebody doing a chain of actions."""
+    if list_actions:
+        refuse_flags(context, "with --list", "actions", "pace", "samples", "seed", "fps", "locgen", "out", "overwrite")
     model = scoring.require_generator(baselines.load(run, device=device))
     if list_actions:
         typer.echo("\n".join(sorted(model.actions)))

@@ -6,7 +6,7 @@ from typing import Annotated
 from hik.access import home_folder, is_stored
 from hik.arrays import PathLike
 from hik.cards import read_card
-from hik.errors import DownloadError
+from hik.errors import ArgumentError, DownloadError
 from hik.files import SourceFile, is_archive
 from hik.ingest import CASES_FILE, attach_file, convert, refuse_taken
 
@@ -28,6 +28,8 @@ def download(
     cases_only: Annotated[bool, "Fetch only the benchmark list, for an archive that you have already."] = False,
 ) -> None:
     """Humans in Kitchens (3.9 GB unpacked), with its benchmark list."""
+    if cases_only and overwrite:
+        raise ArgumentError("--overwrite has no effect with --cases-only, which keeps the dataset. Leave it out.")
     if cases_only:
         _attach_cases(_fetch_cases(home), home)
         return

@@ -8,10 +8,11 @@ from tqdm import tqdm
 
 from hik.access import as_dataset
 from hik.access.checking import inspect
-from hik.cli.options import Home, Name, Overwrite
+from hik.cli.options import Home, Name, Overwrite, refuse_flags
 
 
 def check(
+    context: typer.Context,
     name: Name,
     out: Annotated[
         Path | None, typer.Option(help="A folder for faults.csv, with every finding, and pictures of the worst.")
@@ -22,6 +23,8 @@ def check(
     overwrite: Overwrite = False,
 ) -> None:
     """Find doubtful motion: jumps, stretching bones, exchanged sides, wrong heights and rates, freezes and copies."""
+    if out is None:
+        refuse_flags(context, "without --out", "overwrite")
     data = as_dataset(name, home=home).select(scenes=scene or None)
     if out is not None:
         from hik.plot import faults

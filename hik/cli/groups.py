@@ -5,12 +5,24 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 from hik import registry
 from hik.errors import unknown
 
 Command = Callable[..., None]
+_CHOICES = ("scene", "split", "person", "frame", "data", "query", "forecast")
+
+
+class _ChoosingOnce(TyperCommand):
+    """A later flag overrides an earlier one. But whoever repeats one that chooses data means both, as elsewhere."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = self.make_parser(ctx).parse_args(list(args))[2]
+        for option in given:
+            if option.name in _CHOICES and not option.multiple and given.count(option) > 1:
+                ctx.fail(f"This command takes {option.opts[0]} only once. Run it for each.")
+        return super().parse_args(ctx, args)
 
 
 def registered(
@@ -34,7 +46,7 @@ def registered(
             app = entry = registry.find(kind, cmd_name, what)
             if not isinstance(entry, typer.Typer):
                 app = typer.Typer(add_completion=False, rich_markup_mode=None)
-                app.command(cmd_name)(adapt(cmd_name, entry) if adapt else entry)
+                app.command(cmd_name, cls=_ChoosingOnce)(adapt(cmd_name, entry) if adapt else entry)
             command = typer.main.get_command(app)
             command.name = cmd_name
             return command

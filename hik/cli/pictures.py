@@ -10,7 +10,7 @@ import typer
 import hik
 from hik import forecasts, statistics
 from hik.access import as_dataset
-from hik.cli.options import Home, Name, Overwrite
+from hik.cli.options import Home, Name, Overwrite, refuse_flags
 from hik.errors import ArgumentError
 from hik.files import check_output, is_marked
 from hik.files.names import file_stem
@@ -29,10 +29,11 @@ Kind = StrEnum("Kind", {kind: kind for kind in sheets.KINDS})  # type: ignore[mi
 
 
 def _chosen(
-    name: str, home: Path | None, scene: str | None, file: Path | None, case: int
+    context: typer.Context, name: str, home: Path | None, scene: str | None, file: Path | None, case: int
 ) -> tuple[hik.Scene, forecasts.Forecast | None]:
     data = as_dataset(name, home=home)
     if file is None:
+        refuse_flags(context, "without --forecast", "case")
         return data[scene or next(iter(data))], None
     fitting = [f for f in forecasts.load(file) if f.scene in data and scene in (None, f.scene)]
     if case >= len(fitting):
@@ -41,6 +42,7 @@ def _chosen(
 
 
 def plot(
+    context: typer.Context,
     name: Name,
     out: Annotated[Path | None, typer.Option(help="A .png, .pdf or .svg. By default SCENE-KIND.png.")] = None,
     kind: Annotated[Kind | None, typer.Option(help="By default 3d, or forecast if one is given.")] = None,
@@ -56,15 +58,20 @@ def plot(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a picture of a scene."""
-    shown, predicted = _chosen(name, home, scene, forecast, case)
-    chosen = str(kind or ("forecast" if predicted else "3d"))
+    chosen = str(kind or ("forecast" if forecast else "3d"))
+    unused = {flag for other in sheets.KINDS.values() for flag in other.flags} - set(sheets.KINDS[chosen].flags)
+    refuse_flags(context, f"on --kind {chosen}", *unused)
+    if start is not None:
+        refuse_flags(context, "beside --start", "frame")
+    shown, predicted = _chosen(context, name, home, scene, forecast, case)
     out = check_output(out or Path(f"{file_stem(shown.name)}-{chosen}.png"), overwrite=overwrite, own=is_marked)
     request = sheets.Request(shown, frame, start, stop, person, activity, predicted)
-    sheets.save(sheets.KINDS[chosen](request).figure, out, overwrite)
+    sheets.save(sheets.KINDS[chosen].draw(request).figure, out, overwrite)
     typer.echo(f"Wrote {out}")
 
 
 def stats(
+    context: typer.Context,
     name: Name,
     out: Annotated[Path | None, typer.Option(help="A folder for the tables as CSV, and the figures.")] = None,
     scene: Annotated[list[str] | None, typer.Option(help="Only these scenes; repeatable.")] = None,
@@ -73,6 +80,8 @@ def stats(
     overwrite: Overwrite = False,
 ) -> None:
     """Count frames, poses, persons per frame and postures; with --out, also draw people over time and maps."""
+    if out is None:
+        refuse_flags(context, "without --out", "overwrite")
     data = as_dataset(name, home=home).select(scenes=scene)
     tables = {"summary": statistics.summary(data)}
     if data.activity_names or activity:
@@ -88,6 +97,7 @@ def stats(
 
 
 def render(
+    context: typer.Context,
     name: Name,
     out: Annotated[Path | None, typer.Option(help="An .mp4 or a .gif. By default SCENE.mp4.")] = None,
     scene: SceneName = None,
@@ -105,7 +115,7 @@ def render(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a video of a scene (ten seconds by default) or of a forecast. No display is needed."""
-    shown, predicted = _chosen(name, home, scene, forecast, case)
+    shown, predicted = _chosen(context, name, home, scene, forecast, case)
     out = check_output(out or Path(f"{file_stem(shown.name)}.mp4"), overwrite=overwrite, own=is_marked)
     hik.plot.render(
         shown,

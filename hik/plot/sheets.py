@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -65,7 +65,9 @@ def _pose(request: Request) -> Axes:
 
 def _strip(request: Request) -> Axes:
     scene, (track, start) = request.scene, request.track(request.frame if request.start is None else request.start)
-    frames = frames_of(scene, start, request.stop or start + round(_STRIP_SECONDS * scene.fps))
+    frames = frames_of(
+        scene, start, start + round(_STRIP_SECONDS * scene.fps) if request.stop is None else request.stop
+    )
     ax = poses.strip(track.joints[start - track.frames.start : frames.stop - track.frames.start], fps=scene.fps)
     return request.titled(ax, f", person {track.person_id}, from frame {start}")
 
@@ -87,16 +89,24 @@ def _forecast(request: Request) -> Axes:
     )
 
 
-KINDS: dict[str, Callable[[Request], Axes]] = {
-    "3d": lambda r: rooms.scene_3d(r.scene, r.frame),
-    "top": lambda r: rooms.top_view(r.scene, r.frame),
-    "pose": _pose,
-    "strip": _strip,
-    "forecast": _forecast,
-    "trajectories": lambda r: overviews.trajectories(r.scene, r.start, r.stop),
-    "timeline": lambda r: overviews.timeline(r.scene, r.start, r.stop, activities=r.activities, person=r.person),
-    "people": lambda r: overviews.people_over_time(r.scene),
-    "occurrence": lambda r: overviews.occurrence(r.scene, r.activities),
+class Kind(NamedTuple):
+    draw: Callable[[Request], Axes]
+    flags: tuple[str, ...]  # those of `hik plot` that it uses
+
+
+KINDS = {
+    "3d": Kind(lambda r: rooms.scene_3d(r.scene, r.frame), ("frame",)),
+    "top": Kind(lambda r: rooms.top_view(r.scene, r.frame), ("frame",)),
+    "pose": Kind(_pose, ("frame", "person")),
+    "strip": Kind(_strip, ("frame", "start", "stop", "person")),
+    "forecast": Kind(_forecast, ("forecast", "person")),
+    "trajectories": Kind(lambda r: overviews.trajectories(r.scene, r.start, r.stop), ("start", "stop")),
+    "timeline": Kind(
+        lambda r: overviews.timeline(r.scene, r.start, r.stop, activities=r.activities, person=r.person),
+        ("start", "stop", "activity", "person"),
+    ),
+    "people": Kind(lambda r: overviews.people_over_time(r.scene), ()),
+    "occurrence": Kind(lambda r: overviews.occurrence(r.scene, r.activities), ("activity",)),
 }
 
 

@@ -50,7 +50,12 @@ def render(
         start = (
             max(forecast.frame - round(_LEAD_IN_SECONDS * scene.fps), scene.frames.start) if start is None else start
         )
-        stop = forecast.frame + round(forecast.joints.shape[1] * scene.fps / forecast.fps) if stop is None else stop
+        end = forecast.frame + round(forecast.joints.shape[1] * scene.fps / forecast.fps)
+        if (stop := end if stop is None else stop) <= forecast.frame or start >= end:
+            raise ArgumentError(
+                f"The forecast has the frames {forecast.frame} to {end - 1}, so this video would not show it. "
+                "Leave out --start and --stop."
+            )
     start = first_frame(scene) if start is None else start
     frames = frames_of(scene, start, start + round(_DEFAULT_SECONDS * speed * scene.fps) if stop is None else stop)
     numbers = np.arange(frames.start, frames.stop, speed * scene.fps / fps).astype(int).clip(max=frames[-1]).tolist()

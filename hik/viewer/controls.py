@@ -48,7 +48,7 @@ class Viewer:
         port: int = 8080,
     ) -> None:
         viser = import_extra("viser", "view")
-        self._data, self._body_model = as_dataset(data), body_model
+        self._data = as_dataset(data)
         if not len(self._data):
             raise ArgumentError(f"This selection of {self._data.name} has no scenes to show.")
         self._forecasts = {f"{i}: {f.scene} at {f.frame}": f for i, f in enumerate(forecasts) if f.scene in self._data}
@@ -57,7 +57,7 @@ class Viewer:
         self._scene = self._data[scene or next(iter(self._data))]
         start = None if frame is None else self._scene.frame(frame).number
         models = named_forecasters(runs)  # before the port is taken, since a wrong folder is an error
-        self._model: BodyModel | None = None
+        self._model = None if body_model is None else body_model_for(self._scene, body_model)
         self._lock, self._changed, self._closed = threading.RLock(), threading.Event(), False
         self._followed: Floats | None = None
 
@@ -178,7 +178,7 @@ class Viewer:
     def _load_model(self) -> None:
         try:
             if self._meshes.value and self._model is None:
-                self._model = body_model_for(self._scene, self._body_model)
+                self._model = body_model_for(self._scene, None)
         except HikError as error:
             self._meshes.value = False
             self._say(str(error))

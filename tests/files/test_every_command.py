@@ -40,8 +40,8 @@ WRITERS = [
 # These need files that are slow to make, and store them as `convert` does. They must refuse before they look for any.
 REFUSERS = [
     ("import-weights simlpe none --out out", "out/model.safetensors"),
-    ("track greedy --poses none --cameras none --name new", "home/new.zarr/mine.txt"),
-    ("track bayes --poses none --cameras none --name new", "home/new.zarr/mine.txt"),
+    ("track greedy --poses none --cameras none --fps 25 --name new", "home/new.zarr/mine.txt"),
+    ("track bayes --poses none --cameras none --fps 25 --name new", "home/new.zarr/mine.txt"),
 ]
 # tests/store/test_replacing.py and tests/converters/test_fetching.py have these.
 ELSEWHERE = {"fit", "download"}

@@ -39,7 +39,8 @@ def test_left_is_blue_and_right_is_orange():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_picture_is_drawn(cli, demo_home, saved_forecast, tmp_path, kind):
-    assert cli("plot", "demo", "--kind", kind, "--forecast", saved_forecast, "--out", tmp_path / "p.png")[0] == 0
+    shown = ["--forecast", saved_forecast] if kind == "forecast" else ["--scene", "demo_D"]
+    assert cli("plot", "demo", "--kind", kind, *shown, "--out", tmp_path / "p.png")[0] == 0
     colours = np.asarray(Image.open(tmp_path / "p.png").convert("RGB"), int)
     assert (np.ptp(colours, axis=-1) > 60).sum() > 100
 

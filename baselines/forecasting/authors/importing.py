@@ -74,6 +74,8 @@ def import_weights(
         refuse_others(folder, overwrite)
     weights = dict(_ours(model, path))
     angles = model == "res-gru" or len(weights.get(_ANGLES.get(model, ""), range(_JOINT_CHANNELS))) < _MOVING_ANGLES
+    if data is not None and not angles:
+        raise ArgumentError(f"--data has no effect on this {model}, which works on joints. Leave it out.")
     form = "joints" if model == "mrt" else (_OF_ANGLES.representation if angles else H36M_JOINTS).name
     implied = {"representation": form, "y_up": not angles, **_variant(model, weights, angles)}
     config = kind.config_type().of(implied, settings)

@@ -122,7 +122,8 @@ sys.modules.update(dict.fromkeys(["torch", "accelerate", "safetensors", "roma", 
 from hik.baselines.tracking.cli import app
 assert "numba" not in sys.modules
 for name in ("greedy", "bayes"):
-    app([name, "--poses", {str(poses)!r}, "--cameras", {str(cameras)!r}, "--fps=25", "--name", name], standalone_mode=False)
+    files = ["--poses", {str(poses)!r}, "--cameras", {str(cameras)!r}]
+    app([name, *files, "--fps", "25", "--name", name], standalone_mode=False)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
     for name in ("greedy", "bayes"):
