@@ -16,7 +16,7 @@ from hik.skeleton import COMMON
 from ..blocks.constants import picked
 from ..blocks.frames import to_local, to_world
 from ..blocks.losses import masked_mean, recorded
-from ..generative.diffusion import QUICK, Diffusion, DiffusionConfig, Objective, Sampler
+from ..generative.diffusion import QUICK, Diffusion, DiffusionConfig, Sampler
 from ..generative.paths import Path, Steps, interpolated
 from ..generative.unet import UNet, blended, check_widths
 from ..training.batches import Batch
@@ -48,7 +48,6 @@ class InpainterConfig(DiffusionConfig):
     average_every: int = 10
     sampler: Sampler = "ddim"
     sampling_steps: int = 50
-    objective: Objective = "squared"
 
     widths: tuple[int, ...] = (192, 384, 384, 384)
     embedding: int = 256
@@ -78,11 +77,11 @@ class Inpainter(Model):
     task = "inpainting"
     presets: ClassVar = {
         "cpu": QUICK
-        | {"fps": 12.5, "observe": 32, "context": 0.4, "batch_size": 24, "steps": 2000}
+        | {"fps": 12.5, "observe": 32, "context": 0.4, "batch_size": 24, "steps": 2000, "objective": "absolute"}
         | {"widths": (64, 96, 128), "embedding": 32},
         "tiny": QUICK
         | {"fps": 12.5, "observe": 12, "context": 0.4, "batch_size": 8, "steps": 20, "sampling_steps": 2}
-        | {"widths": (32, 32), "embedding": 16},
+        | {"widths": (32, 32), "embedding": 16, "objective": "absolute"},
     }
     centre: Tensor
     scale: Tensor
