@@ -29,6 +29,7 @@ class SceneFlowConfig(Config):
     plan: bool = True
     scene: bool = True  # sense the furniture, if the training data has any
     others: bool = True  # sense other people, likewise
+    out_of_bounds: bool = added(False, before=True)  # sense out-of-bound areas as if they were furniture
     one_room: bool = added(False, before=False)  # all takes share a room and its origin: learn where in it people go
     follow: int = 24  # frames after which a new plan is drawn
     chunk: int = 8  # frames of a stride

@@ -10,6 +10,7 @@ from hik.arrays import Ints
 from hik.windows import Windows
 
 from ..blocks.dct import exact_product
+from ..blocks.furniture import sensed_kinds
 from ..training.batches import Batch
 from ..training.model import Facts
 from .config import SceneFlowConfig
@@ -147,7 +148,9 @@ class Lessons:
 
     @cached_property
     def _rooms(self) -> Room | None:
-        return Room.of(self._batch["objects"], self._batch["object_kinds"]) if self._facts["room"] else None
+        if not self._facts["room"]:
+            return None
+        return Room.of(self._batch["objects"], sensed_kinds(self._batch, self._config.out_of_bounds))
 
     @cached_property
     def _room(self) -> Room | None:

@@ -12,6 +12,7 @@ from hik.errors import ArgumentError, listing
 from hik.protocols import Protocol
 
 from ..blocks.frames import fill_absent
+from ..blocks.furniture import require_objects, sensed_kinds
 from ..training.batches import Batch, Examples, spaced
 from ..training.data import Part
 from ..training.forecaster import Forecaster
@@ -82,7 +83,7 @@ class SceneFlow(Forecaster):
 
     @property
     def fields(self) -> tuple[str, ...]:
-        return ("objects",) if self.facts["room"] else ()
+        return ("objects",) if self.facts["room"] and self.config.scene else ()
 
     def examples(self, data: Part, phase: str) -> Examples:
         config, valid = self.config, ("valid",) if self.facts["representation"] == "joints" else ()
@@ -164,8 +165,9 @@ class SceneFlow(Forecaster):
         yield lessons.of_strider(self.strider, planner, plan)
 
     def _room(self, batch: Batch) -> Room:
-        if "objects" in batch:
-            return Room.of(batch["objects"], batch["object_kinds"])
+        if self.config.scene:
+            require_objects(batch, self.name, can_ignore=True)
+            return Room.of(batch["objects"], sensed_kinds(batch, self.config.out_of_bounds))
         nothing = batch["past"].new_zeros(len(batch["past"]), 0, 8, 3)
         return Room.of(nothing, nothing[..., 0, 0].long())
 

@@ -16,9 +16,10 @@ from hik.errors import ArgumentError
 from hik.geometry import ObjectKind, batched
 
 from ..blocks.frames import to_local, to_world
+from ..blocks.furniture import sensed_kinds
 from ..blocks.losses import masked_mean
 from ..training.batches import Batch, Examples, extended
-from ..training.config import Schedule
+from ..training.config import Schedule, added
 from ..training.data import Part
 from ..training.model import Facts, Loss, Model, Step
 from .diffusion import QUICK, Diffusion, DiffusionConfig, personal_noise
@@ -52,6 +53,7 @@ class SastConfig(KeyframeConfig, DiffusionConfig):
     groups: int = 32
     dropout: float = 0.2  # half as much in the transformers
     gated: bool = False  # use the half of the output that the paper discards to blend in the last observed pose
+    out_of_bounds: bool = added(False, before=True)  # sense out-of-bound areas as if they were furniture
     basis_points: int = 2048
     scene_width: int = 256
     scene_heads: int = 8
@@ -240,7 +242,7 @@ class Sast(KeyframeForecaster):
     def _scene(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """The encoded objects of each primary person and which to ignore, after an empty token that is always there."""
         distances = batch["object_distances"]
-        kinds = batch["object_kinds"][:, None].expand(distances.shape[:3])
+        kinds = sensed_kinds(batch, self.config.out_of_bounds)[:, None].expand(distances.shape[:3])
         one_hot = kinds[..., None] == torch.arange(1, len(ObjectKind) + 1, device=kinds.device)
         tokens = functional.pad(torch.cat([distances, one_hot], -1), (0, 0, 1, 0)).flatten(0, 1)
         hidden = functional.pad(kinds == 0, (1, 0)).flatten(0, 1)

@@ -12,11 +12,13 @@ from hik.errors import ArgumentError
 from hik.geometry import ObjectKind
 
 from ..blocks.frames import to_local, turned
+from ..blocks.furniture import sensed_kinds
 from ..blocks.losses import masked_mean
 from ..training.batches import Batch, Examples, extended
+from ..training.config import added
 from ..training.data import Part
 from ..training.model import Facts, Loss, Step
-from .diffusion import QUICK, Sampler
+from .diffusion import QUICK, Objective, Sampler
 from .guidance import kept_clear, reach
 from .keyframes import Motion, Root
 from .paths import Path, Places
@@ -41,12 +43,14 @@ class SceneDiffusionConfig(SocialDiffusionConfig):
     dilated: bool = True
     sampler: Sampler = "ddim"
     sampling_steps: int = 20
+    objective: Objective = "squared"  # in so few steps, samples of the absolute error hardly walk
 
     # Either can be switched off for training, or on a trained model, which has met both cases.
     scene: bool = True
     social: bool = True
     context_dropout: float = 0.1  # the share of people who are trained without objects, and without company
     objects: int = 32  # the nearest that a person attends to
+    out_of_bounds: bool = added(False, before=True)  # sense out-of-bound areas as if they were furniture
     object_width: int = 128
     object_dropout: float = 0.1
     path_weight: float = 1.0
@@ -188,14 +192,14 @@ class SceneDiffusion(SocialDiffusion):
         if not config.scene:
             return nothing, always
         planes = (batch if "object_reach" in batch else object_reach(batch))["object_reach"]
-        kinds = batch["object_kinds"][:, None].expand(planes.shape[:3])
+        kinds = sensed_kinds(batch, config.out_of_bounds)[:, None].expand(planes.shape[:3])
         features = [
             to_local(batch["objects"][:, None], *anchor).flatten(-2) / _ROOM,
             planes[..., :1],
             turned(planes[..., 1:], -anchor.heading),
             kinds[..., None] == torch.arange(1, len(ObjectKind) + 1, device=kinds.device),
         ]
-        nearest = planes[..., 0].argsort(dim=-1, stable=True)[..., : config.objects]
+        nearest = planes[..., 0].masked_fill(kinds == 0, torch.inf).argsort(dim=-1, stable=True)[..., : config.objects]
         tokens = self.tokens(torch.cat(features, -1).take_along_dim(nearest[..., None], 2))
         visible = (kinds.gather(2, nearest) > 0) & self._kept(nearest, config.object_dropout)
         visible = visible & self._kept(always, config.context_dropout)

@@ -12,6 +12,7 @@ from hik.skeleton import COMMON
 
 from ..blocks.constants import picked
 from ..blocks.frames import fill_absent, hip_frame, to_local, to_world, turned
+from ..blocks.furniture import require_objects
 from ..blocks.losses import joint_loss, recorded
 from .batches import Batch
 from .hardware import seed_torch
@@ -100,6 +101,8 @@ class Forecaster(Model):
     def _checked(self, batch: Mapping[str, Any]) -> Batch:
         if "past" not in batch:
             raise ArgumentError(f"A batch needs 'past'; this one has {list(batch)}. `hik.Windows` makes batches.")
+        if "objects" in self.fields:
+            require_objects(batch, self.name, can_ignore=hasattr(self.config, "scene"))
         given = {k: torch.as_tensor(v, device=self.device) for k, v in batch.items() if not k.startswith("future")}
         past, shape = given["past"].float(), tuple(self.facts["shape"])
         if past.shape[-len(shape) :] != shape or past.ndim - len(shape) not in (2, 3):

@@ -1,10 +1,11 @@
 """Distances to the objects of a batch of `Windows(fields=["objects"])`, as torch tensors with gradients.
 
 `batch` is any mapping with `objects`, `object_kinds` and `object_is_box`. `kinds` keeps only those kinds, and
-`exclude` leaves kinds out. The nearest surface is found on the CPU, wherever the tensors are. Gradients are
-exact, of first order, and with respect to the points.
+`exclude` leaves kinds out. Out-of-bound areas count only where `kinds` names them, and in `signed_distance`, which has
+an entry for each object. The nearest surface is found on the CPU, wherever the tensors are. Gradients are exact, of
+first order, and with respect to the points.
 
->>> loss = batched.penetration(forecast, batch, exclude=["sittable", "out_of_bound"]).mean()
+>>> loss = batched.penetration(forecast, batch, exclude="sittable").mean()
 """
 
 import math
@@ -17,7 +18,7 @@ from torch import Tensor
 from hik.arguments import as_array, checked
 from hik.errors import ArgumentError
 from hik.geometry import surfaces
-from hik.geometry.objects import Kinds
+from hik.geometry.objects import Kinds, ObjectKind
 from hik.geometry.solids import Solids
 
 __all__ = ["basis_points", "nearest_distance", "penetration", "sample_surface", "signed_distance"]
@@ -28,12 +29,13 @@ Batch = Mapping[str, Tensor]
 @checked(points=None)
 def signed_distance(points: Tensor, batch: Batch, kinds: Kinds | None = None, exclude: Kinds = ()) -> Tensor:
     """(B, ..., O) metres from (B, ..., 3) points, negative inside; infinite for padding and what is left out."""
-    return _distances(points, Solids.of_batch(batch).only(kinds, exclude), nearest=False)
+    solids = Solids.of_batch(batch).only(ObjectKind if kinds is None else kinds, exclude)
+    return _distances(points, solids, nearest=False)
 
 
 @checked(points=None)
 def nearest_distance(points: Tensor, batch: Batch, kinds: Kinds | None = None, exclude: Kinds = ()) -> Tensor:
-    """(B, ...) metres: the least of `signed_distance`, without holding one per object. Infinite if there is none."""
+    """(B, ...) metres: the signed distance to the nearest piece of furniture. Infinite if there is none."""
     return _distances(points, Solids.of_batch(batch).only(kinds, exclude), nearest=True)[..., 0]
 
 

@@ -23,8 +23,14 @@ _MOST_FRAMES = 256  # at once, which bounds the memory for distances
 
 @checked(joints="(T, ..., 3)", present="mask (...)")
 def contacts(joints: Floats, geometry: Changing, *, reach: float = 0.1, present: Bools | None = None) -> Bools:
-    """(T, ..., J, objects) whether each joint is in, or within `reach` metres of, each object."""
-    touching = [still.signed_distance(joints[frames]) <= reach for frames, still in _stretches(joints, geometry)]
+    """(T, ..., J, objects) whether each joint is in, or within `reach` metres of, each object.
+
+    Nobody touches an out-of-bound area.
+    """
+    touching = [
+        (still.signed_distance(joints[frames]) <= reach) & (still._only().codes[0] > 0)
+        for frames, still in _stretches(joints, geometry)
+    ]
     return np.concatenate(touching) & _there(joints, present)[..., None, None]
 
 
@@ -33,7 +39,7 @@ def penetration_depth(
     joints: Floats,
     geometry: Changing,
     kinds: Kinds | None = None,
-    exclude: Kinds = "out_of_bound",
+    exclude: Kinds = (),
     *,
     present: Bools | None = None,
 ) -> Floats:

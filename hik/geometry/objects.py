@@ -53,6 +53,7 @@ class ObjectKind(StrEnum):
 
 
 _KINDS = tuple(ObjectKind)
+FURNITURE = tuple(kind for kind in _KINDS if kind != ObjectKind.OUT_OF_BOUND)  # what a query counts by default
 Kinds: TypeAlias = str | Iterable[str]
 
 
@@ -63,10 +64,10 @@ def kind_codes(kinds: Kinds) -> list[int]:
     return [ObjectKind(name.lower()).code for name in names]
 
 
-def of_kinds(codes: Ints, kinds: Kinds | None, exclude: Kinds) -> Bools:
-    """Which `codes` are among `kinds` (None for all) and not among `exclude`. 0, which pads, never is."""
+def of_kinds(codes: Ints, kinds: Kinds | None, exclude: Kinds = ()) -> Bools:
+    """Which `codes` are among `kinds` (None for the furniture) and not among `exclude`. 0, which pads, never is."""
     wanted = np.zeros(len(_KINDS) + 1, bool)
-    wanted[kind_codes(_KINDS if kinds is None else kinds)] = True
+    wanted[kind_codes(FURNITURE if kinds is None else kinds)] = True
     wanted[kind_codes(exclude)] = False
     return wanted[codes]
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
@@ -36,7 +37,8 @@ class Geometry:
     """The objects of a scene at one frame; empty for a dataset without furniture.
 
     Points have any leading shape. Where a method takes them, `kinds` keeps only objects of those kinds and
-    `exclude` leaves kinds out, while indices still count all of `objects`.
+    `exclude` leaves kinds out, while indices still count all of `objects`. Out-of-bound areas are not furniture: they
+    count only where `kinds` names them, in the query or in `select`, and in results with an entry for each object.
 
     >>> geometry = hik.load("demo_D").geometry(1000)
     >>> seat = geometry.nearest([1.0, 2.0, 0.5], "sittable")
@@ -47,6 +49,7 @@ class Geometry:
     @checked
     def __init__(self, objects: Iterable[SceneObject] = ()) -> None:
         self.objects = tuple(objects)
+        self._kinds: Kinds | None = None  # those that count unless a query names its own
 
     @staticmethod
     @checked
@@ -80,14 +83,25 @@ class Geometry:
 
     @property
     def bounds(self) -> Bounds:
-        """The least x and y of all objects, then the greatest, in metres; zeros if there are none."""
-        xy = self._solids.corners[..., :2].reshape(-1, 2) if self.objects else np.zeros((1, 2))
+        """The least x and y of the furniture, then the greatest, in metres; zeros if there is none."""
+        xy = np.concatenate([obj.corners[:, :2] for obj in self._furniture] or [np.zeros((1, 2))])
         return (*xy.min(0).tolist(), *xy.max(0).tolist())
 
     @checked
     def select(self, kinds: Kinds | None = None, exclude: Kinds = ()) -> "Geometry":
-        """A geometry of only some kinds of object."""
-        return Geometry(obj for obj, kept in zip(self.objects, of_kinds(self._solids.codes[0], kinds, exclude)) if kept)
+        """A geometry of only some kinds of object.
+
+        Args:
+            kinds: those to keep, by default all. Out-of-bound areas count in its queries if they are named here.
+            exclude: those to leave out.
+
+        Returns:
+            A geometry whose indices count only these objects.
+        """
+        kept = of_kinds(self._solids.codes[0], ObjectKind if kinds is None else kinds, exclude)
+        selected = Geometry(compress(self.objects, kept))
+        selected._kinds = self._kinds if kinds is None else ObjectKind
+        return selected
 
     @checked(points="(..., 3)")
     def signed_distance(self, points: Floats) -> Floats:
@@ -103,7 +117,7 @@ class Geometry:
     @checked(points="(..., 3)")
     def nearest(self, points: Floats, kinds: Kinds | None = None, exclude: Kinds = ()) -> Hit:
         """For (..., 3) points: the object with the least signed distance, that distance, and its surface point."""
-        found = self._solids.only(kinds, exclude).measure(points.reshape(1, -1, 3), gradients=True, nearest=True)
+        found = self._only(kinds, exclude).measure(points.reshape(1, -1, 3), gradients=True, nearest=True)
         return _hit(points, -found.gradients, found.distances, found.nearest)
 
     @checked(origins="(*B, 3)", directions="finite (*B, 3)")
@@ -121,20 +135,18 @@ class Geometry:
         if not (lengths > 0).all():
             raise ArgumentError("A ray's direction is zero. Give each a length above 0.")
         directions, reach = (directions / lengths).reshape(-1, 3), np.full(lengths.size, max_distance)
-        found = self._solids.only(kinds, exclude).cast(origins.reshape(-1, 3), directions, reach)
+        found = self._only(kinds, exclude).cast(origins.reshape(-1, 3), directions, reach)
         return _hit(origins, directions, *found)
 
     @checked(start="finite (*B, 3)", end="finite (*B, 3)")
-    def line_of_sight(
-        self, start: Floats, end: Floats, kinds: Kinds | None = None, exclude: Kinds = "out_of_bound"
-    ) -> Bools:
+    def line_of_sight(self, start: Floats, end: Floats, kinds: Kinds | None = None, exclude: Kinds = ()) -> Bools:
         """(...) whether no surface lies between two (..., 3) points. Either point may itself lie on one."""
         start, end = np.broadcast_arrays(start, end)
         step, margin = (end.astype(np.float64) - start).reshape(-1, 3), 1e-4
         length = np.linalg.norm(step, axis=-1)
         direction = step / np.maximum(length, 1e-12)[:, None]
         origins = start.reshape(-1, 3) + margin * direction
-        _, hit = self._solids.only(kinds, exclude).cast(origins, direction, length - 2 * margin)
+        _, hit = self._only(kinds, exclude).cast(origins, direction, length - 2 * margin)
         return hit.reshape(start.shape[:-1]) < 0
 
     def footprints(self) -> list["shapely.Geometry"]:
@@ -148,9 +160,9 @@ class Geometry:
         """The floor within `bounds` that is `clearance` metres from all that stands between the two `heights`."""
         import shapely
 
-        if bounds is None and not self.objects:
+        if bounds is None and not self._furniture:
             return shapely.Polygon()
-        blocked = shapely.union_all(shapely.buffer(floor.obstacles(self.objects, heights), max(clearance, 1e-6)))
+        blocked = shapely.union_all(shapely.buffer(floor.obstacles(self._furniture, heights), max(clearance, 1e-6)))
         return shapely.box(*(self.bounds if bounds is None else bounds)).difference(blocked)
 
     @checked(cell="> 0", bounds="finite")
@@ -162,18 +174,18 @@ class Geometry:
         `cell`, `bounds` and `heights` are in metres.
         """
         grid = Grid.over(self.bounds if bounds is None else bounds, cell)
-        return floor.mark(grid, floor.obstacles(self.objects, heights))
+        return floor.mark(grid, floor.obstacles(self._furniture, heights))
 
     @checked(cell="> 0", bounds="finite")
     def height_map(self, cell: float = 0.05, *, bounds: Bounds | None = None) -> Grid:
-        """A grid of the highest surface over each cell's centre; 0 for the floor and for out-of-bound areas.
+        """A grid of the highest surface over each cell's centre; 0 for the floor.
 
         `cell`, `bounds` and the heights are in metres.
         """
         grid = Grid.over(self.bounds if bounds is None else bounds, cell)
         above = self._solids.corners[..., 2].max(initial=0) + 1
         origins = np.stack(np.broadcast_arrays(grid.x, grid.y[:, None], above), -1)
-        drop = self.raycast(origins, np.array([0.0, 0, -1]), exclude="out_of_bound").distance
+        drop = self.raycast(origins, np.array([0.0, 0, -1])).distance
         return replace(grid, values=np.maximum(above - drop, 0).astype(np.float32))
 
     @checked(count=">= 0", seed=">= 0")
@@ -181,7 +193,7 @@ class Geometry:
         self, count: int, seed: int | np.random.Generator | None = 0, kinds: Kinds | None = None, exclude: Kinds = ()
     ) -> tuple[Floats, Ints]:
         """(count, 3) random surface points, even by area, and the object of each. Without objects, no points."""
-        points, owners = surfaces.sample(self._solids.only(kinds, exclude), count, np.random.default_rng(seed))
+        points, owners = surfaces.sample(self._only(kinds, exclude), count, np.random.default_rng(seed))
         return points[owners >= 0].astype(np.float32), owners[owners >= 0]
 
     @checked(basis="(..., 3)")
@@ -193,27 +205,34 @@ class Geometry:
         return self.nearest(basis, kinds, exclude).distance
 
     def to_trimesh(self) -> "trimesh.Trimesh":
-        """All objects as one mesh. Each of `objects` has a `to_trimesh` of its own."""
+        """The furniture as one mesh. Each of `objects` has a `to_trimesh` of its own."""
         import trimesh
 
-        meshes = [obj.to_trimesh() for obj in self.objects]
+        meshes = [obj.to_trimesh() for obj in self._furniture]
         return cast("trimesh.Trimesh", trimesh.util.concatenate(meshes)) if meshes else trimesh.Trimesh()
 
     @checked
     def export(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write a .glb file with a named mesh per object. It is turned to have y up, as glTF demands."""
+        """Write a .glb file with a named mesh per piece of furniture. It is turned to have y up, as glTF demands."""
         import trimesh
 
         if Path(path).suffix.lower() != ".glb":
             raise ArgumentError(f"{path} must end in .glb. For other formats, use to_trimesh().export(path).")
-        if not self.objects:
-            raise ArgumentError(f"This geometry has no objects, so {path} was not written.")
+        if not self._furniture:
+            raise ArgumentError(f"This geometry has no objects to show, so {path} was not written.")
         scene, y_up = trimesh.Scene(), np.array([[1, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1.0]])
-        for obj in self.objects:
+        for obj in self._furniture:
             scene.add_geometry(obj.to_trimesh(), geom_name=obj.name, transform=y_up)
         scene.metadata["origin"] = MARK
         with writing(path, overwrite=overwrite, own=is_marked) as draft:
             draft.write_bytes(trimesh.exchange.gltf.export_glb(scene))
+
+    def _only(self, kinds: Kinds | None = None, exclude: Kinds = ()) -> Solids:
+        return self._solids.only(self._kinds if kinds is None else kinds, exclude)
+
+    @cached_property
+    def _furniture(self) -> list[SceneObject]:
+        return list(compress(self.objects, self._only().codes[0]))
 
     @cached_property
     def _solids(self) -> Solids:

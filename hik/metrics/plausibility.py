@@ -21,7 +21,7 @@ _SHORTEST_BONE = 1e-3  # metres; below it, two joints are one
 
 
 class _Solids(Protocol):
-    def signed_distance(self, points: Any, /) -> Any: ...
+    def nearest(self, points: Any, /) -> Any: ...
 
 
 @checked(fps="> 0")
@@ -83,9 +83,9 @@ def bone_stretch(
 
 @checked(joints="(..., J, 3)")
 def penetration(joints: ArrayLike, geometry: _Solids, *, present: ArrayLike | None = None) -> Floats:
-    """(..., T) metres: how far the deepest of (..., T, J, 3) joints is inside a `hik.Geometry`; 0 if none is."""
-    distances = np.asarray(geometry.signed_distance(finite(joints, "Joints")))
-    return masked(np.abs(distances.min((-2, -1), initial=0)), present)
+    """(..., T) metres: how far the deepest of (..., T, J, 3) joints is in a `hik.Geometry`'s furniture, or 0."""
+    distances = geometry.nearest(finite(joints, "Joints")).distance
+    return masked(np.abs(distances.min(-1, initial=0)), present)
 
 
 @checked(joints="(..., T, P, J+, 3)")

@@ -28,7 +28,7 @@ def crowd(demo):
 
 
 def test_those_who_walk_go_on_walking_on_the_floor_with_their_bones(folder, demo):
-    windows = hik.Windows(demo["demo_D"], 10, 25, stride=60, activities="walking")
+    windows = hik.Windows(demo["demo_D"], 10, 25, stride=60, activities="walking", fields=["objects"])
     batch = windows.batch(range(len(windows)))
     future = load(folder)(batch, 25)
     speed, true = (hik.metrics.speed(poses, 25).mean() for poses in (future, batch["future"]))
@@ -73,7 +73,7 @@ def meeting(demo):
 
 @pytest.mark.parametrize(("frames", "planners"), [(8, [3, 2]), (16, [3]), (99, [3])])
 def test_only_those_who_near_somebody_plan_again_early(folder, meeting, frames, planners):
-    model, drawn = load(folder, follow_in_company=frames), []
+    model, drawn = load(folder, scene=False, follow_in_company=frames), []
     model.planner.flow.sense.register_forward_hook(lambda _, given, sensed: drawn.append(len(sensed)))
     model(meeting, 16)
     assert drawn == planners
@@ -82,7 +82,8 @@ def test_only_those_who_near_somebody_plan_again_early(folder, meeting, frames, 
 def test_each_person_follows_their_own_plan_from_where_they_are_in_it(folder, meeting):
     """Without noise, whoever is alone moves the same whether or not the others plan again."""
     often, seldom = (
-        load(folder, follow_in_company=frames, plan_heat=0, stride_heat=0)(meeting, 40)[0] for frames in (8, 16)
+        load(folder, scene=False, follow_in_company=frames, plan_heat=0, stride_heat=0)(meeting, 40)[0]
+        for frames in (8, 16)
     )
     differences = (often - seldom).abs().flatten(-2).amax((-1, -3)).flatten()
     assert differences[2] < 0.02 * differences[:2].min()
