@@ -73,6 +73,11 @@ def mended(stored: Mapping[str, Array], name: str, repairs: list[str]) -> dict[s
         which = f"{np.sum(~usable):,} rows" if "frames" in broken else _spans(frames[~usable])
         repairs.append(f"{name} has no finite {listing(broken)} in {which}. The person counts as absent there.")
         arrays = _rows(arrays, usable)
+    suspects = np.flatnonzero(arrays["poses3d"][:, 0, 2] == 0)
+    if len(blank := suspects[~arrays["poses3d"][suspects].any((1, 2))]):
+        where = _spans(arrays["frames"][blank])
+        repairs.append(f"{name}: every joint is at the origin in {where}. The person counts as absent there.")
+        arrays = _rows(arrays, np.delete(np.arange(len(arrays["frames"])), blank))
     return _in_order(arrays, name, repairs) | {"betas": _one_shape(stored["betas"], name, repairs)}
 
 
@@ -93,9 +98,6 @@ def _tracks(
     frames, joints, transforms, doing = arrays["frames"], arrays["poses3d"], arrays["transforms"], arrays["act"] > 0.5
     if (doing != arrays["act"]).any():
         repairs.append(f"{file}: act has values other than 0 and 1. Those above 0.5 count as the activity.")
-    suspects = np.flatnonzero(joints[:, 0, 2] == 0)
-    if len(blank := suspects[~joints[suspects].any((1, 2))]):
-        repairs.append(f"{file}: every joint is at the origin in {_spans(frames[blank])}. Those poses are kept.")
     # The pelvis is where the rest pose has it, plus the translation. So this needs no model file.
     sample = slice(None, None, 1 + len(frames) // 256)
     offsets = joints[sample, 0] - transforms[sample, :3]

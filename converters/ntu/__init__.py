@@ -71,22 +71,24 @@ def _skeleton_files(source: Source) -> list[SourceFile]:
 
 
 def _pickled_clips(source: Source, notes: list[str]) -> list[Clip]:
-    """Those of one pickle. NTU 120's contains NTU 60's, so it is tried first."""
+    """Those of all pickles, each once: NTU 120's contains NTU 60's, and others hold a split each."""
     files = sorted(source.find(".pkl", ".pickle"), key=lambda file: "120" not in file.name)
-    failure = None
-    for file in files[:8]:  # a folder of many pickles is something else
+    clips: dict[str, Clip] = {}
+    failures = []
+    for number, file in enumerate(files):
+        if number >= 8 and not clips:  # a folder of many pickles is something else
+            break
         try:
             if pyskl.is_pyskl(content := read_pickle(file)):
-                clips = list(pyskl.clips_in(file, content))
-                notes.append("pyskl removed empty frames, so time can jump, and its float16 is exact to 2 to 4 mm.")
-                if others := [other for other in files if other is not file]:
-                    notes.append(f"{file} was read, not {listing(others, most=5)}. To choose, give the file itself.")
-                return clips
+                clips |= {clip.name: clip for clip in pyskl.clips_in(file, content) if clip.name not in clips}
         except SourceError as error:
-            failure = failure or error
-    if failure:
-        raise failure
-    return []
+            failures.append(error)
+    if clips:
+        notes.append("pyskl removed empty frames, so time can jump, and its float16 is exact to 2 to 4 mm.")
+        notes += [f"A pickle was left out. {error}" for error in failures]
+    elif failures:
+        raise failures[0]
+    return list(clips.values())
 
 
 def _listed_as_missing(source: Source) -> set[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import chain
 from typing import Annotated
 
 from hik.errors import SourceError, listing
@@ -36,13 +37,12 @@ def read(
 ) -> Reading:
     """CMU Panoptic Studio, from a JSON file of bodies per frame."""
     notes: list[str] = []
-    if not (recordings := find_recordings(source)):
+    if not (recordings := find_recordings(source, form)):
         raise not_found(source, "panoptic", "body3DScene_<frame>.json file")
-    recordings = of_one_form(recordings, form, notes)
+    recordings, skipped = of_one_form(recordings, form, notes)
     annotation = read_annotation(source, recordings[0].layout.fps) if games else {}
-    return _read_raw(
-        "panoptic", recordings, annotation, Pickles.of(source) if annotation else Pickles([], {}), clean, notes
-    )
+    pickles = Pickles.of(source) if annotation else Pickles([], {})
+    return _read_raw("panoptic", recordings, skipped, annotation, pickles, clean, notes)
 
 
 @recognizes(
@@ -54,7 +54,7 @@ def read_haggling(
     source: Source, *, form: Annotated[str | None, f"processed, {_RAW_FORMS}"] = None, clean: Clean = False
 ) -> Reading:
     """The Haggling games, from the processed body and speech pickles, or raw frames and the annotation file."""
-    pickles, recordings = Pickles.of(source), find_recordings(source)
+    pickles, recordings = Pickles.of(source), find_recordings(source, form)
     if pickles.bodies and form in (None, "processed"):
         raw = {recording.form for recording in recordings if "haggling" in recording.name.lower()}
         notes = [f"Read the processed games. There are also raw frames as {listing(raw)}; --form chooses."]
@@ -63,7 +63,7 @@ def read_haggling(
         raise SourceError(f"{source} has only speech. Add the folder panopticDB_body_pkl_hagglingProcessed.")
     if not recordings:
         raise not_found(source, "haggling", "pickle of a game and no body3DScene_<frame>.json file")
-    recordings = of_one_form(recordings, form, notes := [])
+    recordings, skipped = of_one_form(recordings, form, notes := [])
     annotation = read_annotation(source, recordings[0].layout.fps)
     if not (annotated := [recording for recording in recordings if recording.name.lower() in annotation]):
         raise SourceError(
@@ -72,17 +72,18 @@ def read_haggling(
         )
     if others := [recording.name for recording in recordings if recording not in annotated]:
         notes.append(f"{listing(others)}: no games are annotated. `hik convert panoptic` converts whole recordings.")
-    return _read_raw("haggling", annotated, annotation, pickles, clean, notes)
+    return _read_raw("haggling", annotated, skipped, annotation, pickles, clean, notes)
 
 
 def _info(format: str, form: str, landmarks: Landmarks, speech: bool, clean: bool, notes: list[str]) -> DatasetInfo:
-    activities = ACTIVITIES if speech or format == "haggling" else ()
+    if not speech and format == "haggling":
+        notes.append("There are no speech files, so the dataset has no activity `speaking`.")
     return DatasetInfo(
         format,
         form,
         landmarks.measured,
         landmarks.skeleton,
-        activity_names=activities,
+        activity_names=ACTIVITIES if speech else (),
         notes=notes,
         extra={"clean": clean},
     )
@@ -101,13 +102,14 @@ def _read_processed(pickles: Pickles, clean: bool, notes: list[str]) -> Reading:
             yield from [result] if isinstance(result, Skipped) else result
         yield from bodiless
 
-    info = _info("haggling", "processed", COCO19, True, clean, notes)
-    return Reading(info, _noting_silence(outcomes(), notes), len(pickles.bodies) + len(bodiless))
+    info = _info("haggling", "processed", COCO19, speech := bool(with_bodies & pickles.speech.keys()), clean, notes)
+    return Reading(info, _noting_silence(outcomes(), notes) if speech else outcomes(), len(with_bodies) + len(bodiless))
 
 
 def _read_raw(
     format: str,
     recordings: list[Recording],
+    skipped: list[Skipped],
     annotation: dict[str, list[Game]],
     pickles: Pickles,
     clean: bool,
@@ -121,7 +123,7 @@ def _read_raw(
         recording, game = job
         return _cut_game(recording, game, pickles, clean) if game else _whole_recording(recording, clean)
 
-    outcomes = (outcome for outcomes in in_parallel(convert, jobs) for outcome in outcomes)
+    outcomes = chain(chain.from_iterable(in_parallel(convert, jobs)), skipped)
     info = _info(format, recordings[0].form, recordings[0].layout.landmarks, speech, clean, notes)
     return Reading(info, _noting_silence(outcomes, notes) if info.activity_names else outcomes, len(jobs))
 

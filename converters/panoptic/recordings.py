@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -70,8 +70,8 @@ class Recording:
         return people, skipped
 
 
-def find_recordings(source: Source) -> list[Recording]:
-    """Every folder of frames, in whichever form."""
+def find_recordings(source: Source, form: str | None) -> list[Recording]:
+    """Every folder of frames, in whichever form. `form` gives the rate of those that do not tell theirs."""
     folders: dict[str, dict[int, SourceFile]] = {}
     # Not `find`: only its folder says whose a frame is, and empty frames of two recordings can be equal.
     for file in [*source.files, *source.packed]:
@@ -83,7 +83,7 @@ def find_recordings(source: Source) -> list[Recording]:
         parts = [*source.path.parts[1:], *filter(None, folder.split("/"))]
         depth = next((i for i in reversed(range(len(parts))) if not _WRAPPERS.fullmatch(parts[i])), 0)
         name = re.sub(r"(?i)\.(zip|tgz|tar(\.\w+)?)$", "", parts[depth])
-        known = found.setdefault((name, _form_of(files.values(), "/".join(parts[depth + 1 :]))), {})
+        known = found.setdefault((name, _form_of(files, "/".join(parts[depth + 1 :]), form)), {})
         # An archive fills in what was not unpacked, or not to its end.
         files = {
             frame: file
@@ -99,20 +99,28 @@ def find_recordings(source: Source) -> list[Recording]:
     return [Recording(name, form, dict(sorted(files.items()))) for (name, form), files in found.items()]
 
 
-def of_one_form(recordings: list[Recording], form: str | None, notes: list[str]) -> list[Recording]:
-    """Those of `form`, by default the most faithful that there is. The others are named in `notes`."""
+def of_one_form(
+    recordings: list[Recording], form: str | None, notes: list[str]
+) -> tuple[list[Recording], list[Skipped]]:
+    """Those of `form`, by default the most faithful that there is; and the recordings that this default leaves out."""
     counts = Counter(recording.form for recording in recordings)
     if form is not None and form not in counts:
         raise unknown("form in this source:", form, counts)
     chosen = form or min(counts, key=list(LAYOUTS).index)
     if form is None and (others := [f"{other} ({count})" for other, count in counts.items() if other != chosen]):
         notes.append(f"Read the {chosen} frames. There are also recordings as {listing(others)}; --form chooses.")
-    return [recording for recording in recordings if recording.form == chosen]
+    kept = {recording.name: recording for recording in recordings if recording.form == chosen}
+    advice = "and a dataset has one form. Convert it under another --name, with --form"
+    return list(kept.values()), [
+        Skipped(other.folder, f"{other.name} is not there as {chosen}, {advice} {other.form}.")
+        for other in recordings
+        if form is None and other.name not in kept
+    ]
 
 
-def _form_of(files: Iterable[SourceFile], folder: str) -> str:
-    """By the first frame that has a body. The older files do not state their rate, but their folder does."""
-    for file in files:
+def _form_of(files: dict[int, SourceFile], folder: str, asked: str | None) -> str:
+    """By the first frame that has a body. Older files do not state their rate, but their folder or clock does."""
+    for file in files.values():
         try:
             content = read_json(file)
             skeleton = {"joints19": "coco19", "joints15": "mpi15"}[
@@ -120,8 +128,24 @@ def _form_of(files: Iterable[SourceFile], folder: str) -> str:
             ]
         except (SourceError, LookupError, TypeError, ValueError):
             continue
-        return f"{skeleton}-vga" if "vga" in str(content.get("fpsType", folder)).lower() else skeleton
+        if told := re.search("vga|hd", str(content.get("fpsType", folder)).lower()):
+            return f"{skeleton}-vga" if told[0] == "vga" else skeleton
+        if fps := _clocked_rate(files) or (LAYOUTS[asked].fps if asked in LAYOUTS else None):
+            return f"{skeleton}-vga" if fps == VGA_FPS else skeleton
+        raise SourceError(
+            f"Neither {file} nor its folder tells the frame rate. Pass --form {skeleton} for {HD_FPS} Hz, or "
+            f"--form {skeleton}-vga for {VGA_FPS:g} Hz."
+        )
     return "coco19" if "coco19" in folder.lower() or not folder else "mpi15-vga" if "vga" in folder.lower() else "mpi15"
+
+
+def _clocked_rate(files: dict[int, SourceFile]) -> float | None:
+    """The one of the studio's two rates that fits the milliseconds of the first and the last frame."""
+    first, last = min(files), max(files)
+    with suppress(SourceError, LookupError, TypeError, ArithmeticError):
+        fps = 1000 * (last - first) / (read_json(files[last])["univTime"] - read_json(files[first])["univTime"])
+        return next((rate for rate in (HD_FPS, VGA_FPS) if abs(fps - rate) < 1), None)
+    return None
 
 
 def _read_frame(file: SourceFile, layout: Layout) -> dict[int, Floats]:

@@ -9,7 +9,7 @@ from hik.access.dataset import Dataset
 from hik.access.scene import Scene
 from hik.arguments import checked
 from hik.arrays import PathLike
-from hik.errors import NotFoundError, unknown, warn
+from hik.errors import ArgumentError, NotFoundError, unknown
 from hik.store.home import home_folder, is_name, store_path, stored_names, writable_home
 
 _SCENE_NAME = re.compile("(kitchen|demo)_[A-D]")
@@ -43,7 +43,10 @@ def locate(name: PathLike, *, home: PathLike | None = None) -> str:
     path, own = store_path(dataset, home), store_path(str(name), home)
     if store.exists(path):
         if own != path and store.exists(own):
-            warn(f"{name} is taken as the scene of {dataset}. Load the dataset of that name by its path, {own}.")
+            raise ArgumentError(
+                f"{name} is both a scene of {dataset} and a dataset. Load the dataset by its path, {own}, or rename "
+                f"that folder. The scene is hik.load({dataset!r})[{str(name)!r}]."
+            )
         return str(path)
     if store.exists(own):
         return str(own)

@@ -10,6 +10,7 @@ from hik.skeleton import COMMON
 from hik.store.records import DatasetInfo, ObjectRecord, SceneRecord, TrackRecord
 
 MAX_FRAME = 2**40
+_FAR = 2**14  # metres, from which float32 rounds by a millimetre
 _LARGEST = float(np.finfo(np.float32).max)
 
 
@@ -44,6 +45,12 @@ def check_track(scene: SceneRecord, track: TrackRecord, info: DatasetInfo) -> No
     for name, (array, shape) in arrays.items():
         if array is not None:
             _check_array(scene, f"{name} of {who}", array, shape)
+    if (reach := np.float32(np.abs(track.joints[:, 0]).max())) >= _FAR:
+        raise _refusal(
+            scene,
+            f"{who} is {reach / 1000:,.0f} km from the origin, where a store keeps positions only to "
+            f"{np.spacing(reach):.2g} m. Subtract a nearby point from map coordinates, or check the unit",
+        )
 
 
 def check_spans(scene: SceneRecord, spans: Sequence[tuple[int, int, int]]) -> None:

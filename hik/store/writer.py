@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hik.arrays import Array
-from hik.errors import SourceError, warn
+from hik.errors import SourceError
 from hik.skeleton import COMMON
 from hik.store.draft import Draft
 from hik.store.layout import PROVENANCE
@@ -16,7 +16,6 @@ from hik.store.records import DatasetInfo, Label, SceneRecord, TrackRecord
 from hik.store.validation import check_scene, check_spans, check_track
 
 _BODY_LABELS = ("gender", "model_hash", "origin")
-_FAR = 2**14  # metres, from which float32 rounds by a millimetre
 
 
 @dataclass
@@ -61,7 +60,6 @@ class StoreWriter:
         self._names: set[str] = set()
         self._splits: dict[str, list[int]] = {}
         self._optional: set[str] | None = None
-        self._was_far = False
 
     def __len__(self) -> int:
         return self._scenes.rows
@@ -138,12 +136,6 @@ class StoreWriter:
     def _write_rows(self, scene: SceneRecord, track: TrackRecord, first_row: int) -> None:
         draft, count = self._draft, len(track.joints)
         arrays = _float_arrays(track)
-        if not self._was_far and (reach := np.float32(np.abs(track.joints[[0, -1], 0]).max())) >= _FAR:
-            self._was_far = True
-            warn(
-                f"In {scene.name}, somebody is {reach / 1000:,.0f} km from the origin, where float32 keeps positions "
-                f"only to {np.spacing(reach):.2g} m. Shift map coordinates nearer, or check the unit."
-            )
         if self._optional not in (None, set(arrays)):
             raise SourceError(
                 f"{scene.name} has {sorted(arrays)}, unlike the scenes before it. A store needs one kind."

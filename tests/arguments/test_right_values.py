@@ -136,8 +136,8 @@ def test_numbers_serve_as_names():
     assert (data.splits, list(data.split(1)), data.activity_names) == ({"0": ["1"], "1": ["2"]}, ["2"], ["7"])
 
 
-def test_map_coordinates_warn_of_their_rounding():
-    with pytest.warns(hik.HikWarning, match=r"5,600 km.*0\.5 m"):
+def test_map_coordinates_that_would_be_rounded_are_refused():
+    with pytest.raises(hik.HikError, match=r"5,600 km.*0\.5 m"):
         stored(WALK + np.array([5e5, 5.6e6, 0]))
     with warnings.catch_warnings(action="error"):
         stored(WALK + np.array([900, 900, 0]), overwrite=True)

@@ -185,6 +185,13 @@ def test_a_body_that_collapses_as_it_leaves_stays_where_it_was(tmp_path, form, s
     np.testing.assert_allclose(track.joints[-1], track.joints[0], atol=1e-4)
 
 
+def test_every_pickle_is_read_and_a_clip_counts_once(tmp_path):
+    for part, names in (("train", [ALONE]), ("val", [TOGETHER]), ("all", [ALONE, TOGETHER, "S001C001P001R001A002"])):
+        entries = [{"frame_dir": name, "keypoint": np.array([[person()] * 3], "f2")} for name in names]
+        (tmp_path / f"{'z' if part == 'all' else part}.pkl").write_bytes(pickle.dumps({"annotations": entries}))
+    assert sorted(hik.convert("ntu", tmp_path, strict=True)) == [ALONE, "S001C001P001R001A002", TOGETHER]
+
+
 def test_pyskl(tmp_path):
     data = hik.convert("ntu", write_pyskl(tmp_path / "3d"))
     scene = data["S018C002P045R001A106"]

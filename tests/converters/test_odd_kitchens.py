@@ -178,7 +178,6 @@ def test_names_that_differ_only_in_case_are_two_objects(archive):
         (lambda a: shutil.copytree(a.poses, a.root / "backup/poses"), "backup/poses"),
         (lambda a: shutil.copytree(a.root, a.root.parent / "x").rename(a.root / "copy"), "copy/poses"),
         (lambda a: a.pose("A_1_0"), "kitchen A has no furniture"),
-        (lambda a: a.pose(poses3d=put(3, 0)), "at the origin in frame 4"),
         (lambda a: a.pose(transforms=put((slice(5), 1), 9)), "place the pelvis differently"),
         (lambda a: a.pose(betas=put(3, np.nan)), "mean shape"),
     ],
@@ -187,6 +186,12 @@ def test_what_is_left_out_or_doubtful_gets_a_note(archive, change, note):
     change(archive)
     scene = archive.converted(note)
     assert [track.frames for track in scene.tracks] == [range(1, 21)] and len(scene.geometry()) == 6
+
+
+def test_a_pose_of_zeros_is_an_absence(archive):
+    archive.pose(poses3d=put(3, 0))
+    scene = archive.converted("at the origin in frame 4")
+    assert [track.frames for track in scene.tracks] == [range(1, 4), range(5, 21)]
 
 
 def test_soft_activities_are_flags_natively_and_keep_their_values_in_the_official_api(archive):

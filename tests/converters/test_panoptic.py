@@ -193,3 +193,30 @@ def test_real_frames_match_the_reference(real):
                 )
             else:
                 assert not scene.tracks[0].valid[0, COMMON.index(data.native_skeleton.names[int(joint)])]
+
+
+@pytest.mark.parametrize(
+    ("milliseconds", "form", "fps"), [(33.367, None, 29.97), (40, None, 25), (0, "coco19-vga", 25)]
+)
+def test_the_rate_of_frames_in_a_renamed_folder_is_never_assumed(tmp_path, milliseconds, form, fps):
+    for path in write_frames(tmp_path, subfolder="mine").rglob("*.json"):
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"univTime": milliseconds * int(path.stem[-8:])}))
+    assert hik.convert("panoptic", tmp_path / "mine", form=form)["mine"].fps == fps
+    if form:
+        with pytest.raises(hik.HikError, match="--form coco19-vga for 25 Hz"):
+            hik.convert("panoptic", tmp_path / "mine", overwrite=True)
+
+
+def test_a_recording_in_another_form_is_listed_as_skipped(tmp_path):
+    write_frames(tmp_path / "raw/new")
+    for name in ("new", "old"):
+        write_frames(tmp_path / "raw" / name, order=MPI15, subfolder="hdPose3d_stage1")
+    data = hik.convert("panoptic", tmp_path / "raw")
+    assert (list(data), [entry.file for entry in data.skipped]) == (["new"], ["old/hdPose3d_stage1"])
+    assert "--form mpi15" in data.skipped[0].reason
+
+
+def test_without_speech_files_nobody_is_said_to_be_silent(tmp_path):
+    data = hik.convert("haggling", write_game(tmp_path / "raw", kinds=["body"]))
+    with pytest.raises(hik.HikError, match="speaking"):
+        data[GAME].events("speaking")

@@ -145,8 +145,9 @@ def test_a_dataset_may_be_named_like_a_scene(cli):
     make(name="kitchen_A")
     assert_person(hik.load("kitchen_A"), 1)
     made_up.dataset(made_up.scene("kitchen_A", [(5, 0, 3)]), name="kitchens")
-    with pytest.warns(hik.HikWarning, match=r"by its path.*kitchen_A\.zarr"):
-        assert hik.load("kitchen_A").person_ids == [5]
+    with pytest.raises(hik.HikError, match=r"by its path.*kitchen_A\.zarr"):
+        hik.load("kitchen_A")
+    assert hik.load("kitchens")["kitchen_A"].person_ids == [5]
     assert "kitchen_A: 1 scene" in cli("list")[1]
 
 
