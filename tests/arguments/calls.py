@@ -24,7 +24,7 @@ LEFT_OUT = {
     "the tools of the checks themselves": "hik.arguments.* hik.arrays.on_host hik.errors.*",
     "plumbing for converters and commands, without arrays": """
         hik.files.* hik.registry.* hik.compiling.* hik.cards.* hik.converters.Source* hik.converters.Probe*
-        hik.converters.Signature hik.converters.not_found hik.converters.read_each
+        hik.converters.Signature hik.converters.not_found hik.converters.read_each hik.cli.options.refuse_flags
         hik.ingest.claims hik.ingest.attach_file hik.ingest.refuse_taken hik.forecasts.is_saved
     """,
     "records, whose arrays the store's writer checks": """
