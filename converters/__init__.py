@@ -21,6 +21,7 @@ from hik.ingest import (
     recognizes,
     save,
 )
+from hik.ingest.placement import Convention, settle
 from hik.motion import complete_joints, measured_mask
 from hik.skeleton import Skeleton
 
@@ -28,6 +29,7 @@ from .reading.parallel import read_each
 
 __all__ = [
     "BodyParameters",
+    "Convention",
     "DatasetInfo",
     "ObjectRecord",
     "Probe",
@@ -46,4 +48,5 @@ __all__ = [
     "read_each",
     "recognizes",
     "save",
+    "settle",
 ]

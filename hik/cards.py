@@ -14,8 +14,13 @@ class Card(str):
     meta: dict[str, Any]
 
 
-def read_card(name: str) -> Card:
-    """The card of a format; one that says so for a format that has none."""
+def read_card(name: str, form: str = "") -> Card:
+    """The card of a format; one that says so for a format that has none.
+
+    Args:
+        name: the format.
+        form: one of its forms. Where that has owners of its own, `meta` has their credit.
+    """
     path = resources.files("hik.dataset_cards") / f"{name}.md"
     if not f"_{name}".isidentifier() or not path.is_file():
         front, text = "", f"# {name}\n\nThere is no card for this format.\n"
@@ -23,4 +28,5 @@ def read_card(name: str) -> Card:
         _, front, text = path.read_text(encoding="utf-8").split("---\n", 2)
     card = Card(text.lstrip())
     card.meta = yaml.safe_load(front) or {"title": name}
+    card.meta |= card.meta.pop("forms", {}).get(form, {})
     return card

@@ -48,6 +48,8 @@ MODULES = [
     "hik.registry",
     "hik.skeleton.h36m",
     "hik.windows",
+    "hik.ingest.placement",
+    "hik.motion.levelling",
 ]
 # Like the accessors, these are handed to users, and their constructors are not public.
 _HANDED_OUT = ("Forecasts", "Index", "ObjectKind", "Part", "Places", "Report", "Source", "Trial")

@@ -66,11 +66,23 @@ def test_named_joints_in_other_axes(walk, spelling):
     assert np.linalg.norm(track.joints - walk, axis=-1).max() < 0.2
 
 
-def test_wrong_units_and_axes_bring_a_warning(walk):
-    with pytest.warns(hik.HikWarning, match="`unit`"):
-        hik.from_arrays(100 * walk, "large", fps=25)
-    with pytest.warns(hik.HikWarning, match="`up`"):
-        hik.from_arrays(walk, "lying", fps=25, up="y")
+def test_each_scene_has_its_own_unit_and_axes(walk):
+    y_up = walk[..., [0, 2, 1]] * (1, 1, -1)
+    data = hik.from_arrays({"m": walk, "mm": 1000 * walk, "cm": 100 * y_up}, fps=25)
+    for scene in data.values():
+        np.testing.assert_allclose(scene.tracks[0].joints, walk, atol=1e-5)
+    assert "cm: by the body, the upward axis is y." in data.notes
+
+
+def test_what_contradicts_the_body_is_refused(walk):
+    for joints, options, advice in [
+        (100 * walk, {"unit": "m"}, "unit='cm'"),
+        (4 * walk, {}, "Give the unit"),
+        (walk, {"up": "y"}, "up='z'.*level=False"),
+        (walk * (-1, 1, 1), {}, "left-handed"),
+    ]:
+        with pytest.raises(hik.HikError, match=advice):
+            hik.from_arrays(joints, fps=25, **options)
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,9 @@ from hik.compiling import kernel
 from hik.errors import SourceError, listing
 from hik.files import SourceFile
 from hik.ingest import DatasetInfo, TrackRecord
-from hik.motion import complete_joints, measured_mask
-from hik.motion.axes import source_transform
+from hik.ingest.placement import Convention, settle
+from hik.motion import complete_joints, measured_mask, unit
+from hik.motion.axes import source_transform, transformed
 
 from .amc import read_amc
 from .asf import Asf
@@ -52,8 +53,12 @@ def read_track(
     parents, head = np.array(asf.skeleton.parents), asf.skeleton.index("head")
     # At rest the head's left, up and forward are the source's x, y and z, so its rotation is its axes.
     points, head_axes = _pose(values, columns, parents, asf.axes, asf.vectors, to_z_up, asf.metres_per_unit, head)
-    known = {joint: points[:, asf.skeleton.index(bone)] for joint, bone in BONE_OF.items()}
-    joints = complete_joints(known, head_axes)
+    bones = {joint: asf.skeleton.index(bone) for joint, bone in BONE_OF.items()}
+    further = settle(file, {joint: points[:, bone] for joint, bone in bones.items()}, Convention()).transform
+    if (further != np.eye(4)).any():  # the file breaks the format's rule, or its own unit
+        points, head_axes = transformed(further, points), unit(further[:3, :3]) @ head_axes
+        transform = further @ transform
+    joints = complete_joints({joint: points[:, bone] for joint, bone in bones.items()}, head_axes)
     return TrackRecord(person_id, joints, native_joints=points, native_angles=values, identity=identity), transform
 
 

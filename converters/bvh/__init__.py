@@ -1,23 +1,27 @@
 """Ordinary BVH files of one person each."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated
 
-from hik.errors import SourceError, warn
+import numpy as np
+
+from hik.errors import SourceError, listing, warn
 from hik.files import Source, SourceFile
 from hik.ingest import DatasetInfo, Reading, SceneRecord, Signature, Skipped, TrackRecord, not_found, recognizes
+from hik.ingest.placement import settle
 from hik.motion import REQUIRED_JOINTS, measured_mask
-from hik.motion.axes import source_transform
 from hik.skeleton import COMMON
 
+from ..reading.cmu_trials import USUAL_FPS, numbers_in, rate_of
 from ..reading.forms import scene_names
+from ..reading.options import LevelOption, UnitOption, UpOption, check_axes, check_fps
 from ..reading.parallel import read_each
-from ..reading.placement import Placement, UnitOption, UpOption, check_fps, floor_shift, is_person_sized, unit_note
 from ..reading.recognition import recognize
 from ..reading.remarks import Remarks
+from .files import Motion, by_rig
 from .matching import read_mapping
-from .people import common_joints
+from .people import common_joints, posed
 from .rest_poses import performed
 from .rig import CMU_UNIT, Rig
 
@@ -31,69 +35,60 @@ def read(
     fps: Annotated[float | None, "The frame rate of every file, in place of its Frame Time."] = None,
     up: UpOption = None,
     unit: UnitOption = None,
+    level: LevelOption = None,
     mapping: Annotated[
         Path | None, 'A JSON file that maps our joints to the files\': {"left_knee": "LeftLeg"}.'
     ] = None,
     swap_sides: Annotated[bool | None, "Exchange the rig's left and right. By default, if it is mirrored."] = None,
     keep_rest_pose: Annotated[bool, "Keep a T-pose that was added before or after the motion."] = False,
 ) -> Reading:
-    """BVH motion of any rig of a person. Its joints, unit and upward axis are found from the body."""
+    """BVH motion of any rigs of people. Its joints, unit and upward axis are found from the body."""
     check_fps(fps)
-    Placement("y" if up is None else up, 1 if unit is None else unit)  # a wrong option shows before any file is read
+    check_axes(up, unit)
     if not (
         files := source.find(".bvh") or [file for file in source.files if recognize(file, "bvh") == ("bvh", "bvh")]
     ):
         raise not_found(source, "bvh", ".bvh file")
-    rig, names, remarks = Rig(files, given := read_mapping(mapping)), scene_names(files), Remarks()
-    exchanged = _exchanges_sides(rig, swap_sides, has_mapping=bool(set(given) & set(REQUIRED_JOINTS)))
-    skeleton, columns = rig.hierarchy.skeleton, rig.match.named(exchanged)
-    info = DatasetInfo("bvh", "bvh", measured_mask(columns), skeleton, rig.hierarchy.channel_names)
-    info.extra["mapping"] = {common: skeleton.names[joint] for common, joint in columns.items()}
-    placement = _placement(rig, up, unit, info.notes)
-    if rig.match.by_shape:
-        info.notes.append(
-            "Names did not tell the limbs, so they were found by the shape of the tree: left_knee is "
-            f'{info.extra["mapping"]["left_knee"]}. `dataset.extra["mapping"]` has all, and --mapping overrides them.'
-        )
-    if recognize(rig.model, "cmu") == ("cmu", "bvh") and (rig.unit(rig.leg())[0] == CMU_UNIT or not rig.is_cmus):
-        info.notes.append(
-            "These have the rig of a conversion of CMU, whose Frame Time is wrong for the trials at 60 Hz. If they are "
-            "CMU's, `hik convert cmu` knows their rates, partners and splits."
-        )
+    given, names, remarks = read_mapping(mapping), scene_names(files), Remarks()
+    rig_of, failures = _rigs(files, given)
+    rigs = list(dict.fromkeys(rig_of.values()))
+    has_limbs = {rig: bool(_own_part(given, rig.hierarchy.skeleton.names).keys() & REQUIRED_JOINTS) for rig in rigs}
+    exchanged = {rig: _exchanges_sides(rig, swap_sides, has_limbs[rig]) for rig in rigs}
+    info = _dataset_info({names[rig.model]: rig for rig in rigs}, exchanged)
+    for rig in rigs:
+        remarks.add(names[rig.model], *_remarks_on(rig, has_unit=unit is not None))
 
     def scene(file: SourceFile) -> SceneRecord:
-        motion, name, metres = rig.read(file), names[file], placement.metres_per_unit
-        if not (rate := fps or motion.fps):
-            raise SourceError(f"{file} has no possible Frame Time. Give the frame rate with --fps.")
-        for remark in motion.remarks(fps):
-            remarks.add(name, remark)
-        if unit is None and not is_person_sized((leg := rig.leg(motion)) * metres):
-            metres, called = rig.unit(leg)
-            remarks.add(name, f"unlike the rest, {f'read in {called}' if called else 'scaled to an adult'}.")
-        transform = source_transform(placement.up, metres)
-        joints, points = common_joints(motion.hierarchy, motion.values, rig.match, transform)
-        rows = slice(0, len(joints)) if keep_rest_pose else performed(joints, motion.turns, rate)
-        if dropped := len(joints) - len(joints[rows]):
+        if file in failures:
+            raise failures[file]
+        rig, name = rig_of[file], names[file]
+        motion = rig.read(file)
+        rate, origin = (fps, "option") if fps else _rate(file, motion)
+        points, turns = posed(motion.hierarchy, motion.values, rig.match)
+        usual, rows = rig.convention(motion.hierarchy), slice(0, len(points))
+        placement = settle(file, rig.match.of(points), usual, up=up, unit=unit, level=level)
+        joints, native = common_joints(motion.hierarchy, points, turns, rig.match, placement.transform)
+        if not keep_rest_pose and (kept := performed(joints, motion.turns, rate)) != rows:
+            dropped, rows = len(joints) - len(joints[kept]), kept
             frames = "1 frame" if dropped == 1 else f"{dropped} frames"
             remarks.add(name, f"an added rest pose was dropped ({frames}); --keep-rest-pose keeps it.")
-        joints, points = joints[rows][:, list(COMMON.mirror)] if exchanged else joints[rows], points[rows]
-        if shift := floor_shift(joints):
-            remarks.add(name, "moved up or down onto the floor, as `source_transform` records.")
-            transform[2, 3] = shift
-            joints[..., 2] += shift
-            points[..., 2] += shift
+            # That pose need not stand where the person does.
+            placement = settle(file, rig.match.of(points[rows]), usual, up=up, unit=unit, level=level)
+            joints, native = common_joints(motion.hierarchy, points, turns, rig.match, placement.transform)
+        remarks.add(name, *motion.remarks(fps), *placement.remarks)
+        joints = joints[rows][:, list(COMMON.mirror)] if exchanged[rig] else joints[rows]
+        if len(rigs) == 1:
+            track, labels = TrackRecord(0, joints, native_joints=native[rows], native_angles=motion.values[rows]), {}
+        else:
+            track, labels = TrackRecord(0, joints), {"rig": names[rig.model]}
+        labels["fps_origin"] = origin
         return SceneRecord(
-            name,
-            rate,
-            [TrackRecord(0, joints, native_joints=points, native_angles=motion.values[rows])],
-            labels={"fps_origin": "option" if fps else "file"},
-            source_transform=transform,
-            sources=[file.path],
+            name, rate, [track], labels=labels, source_transform=placement.transform, sources=[file.path]
         )
 
     def scenes() -> Iterator[SceneRecord | Skipped]:
         rates = Remarks()
-        for one in placement.watched(read_each(scene, files), check_up=up is not None):
+        for one in read_each(scene, files):
             if isinstance(one, SceneRecord):
                 rates.add(one.name, f"{one.fps:g} Hz.")
             yield one
@@ -104,16 +99,76 @@ def read(
     return Reading(info, scenes(), len(files))
 
 
-def _placement(rig: Rig, up: str | None, unit: str | float | None, notes: list[str]) -> Placement:
-    if unit is None:
-        if not (leg := rig.leg()) > 1e-8:
-            raise SourceError(f"{rig.model}: its legs have no length. Export it again, with the bones' offsets.")
-        unit, called = rig.unit(leg)
-        notes.append(unit_note(leg, unit, called))
-    if up is None:
-        up = rig.up()
-        notes.append(f"BVH states no upward axis. By the body it is {up}; --up overrides that.")
-    return Placement(up, unit)
+def _rigs(
+    files: list[SourceFile], mapping: Mapping[str, str]
+) -> tuple[dict[SourceFile, Rig], dict[SourceFile, SourceError]]:
+    """The rig of each file, the commonest first; and why the others have none."""
+    groups, failures = by_rig(files)
+    known = {name for _, hierarchy in groups for name in hierarchy.skeleton.names}
+    stray = {common: own for common, own in mapping.items() if own not in known}  # which `Rig` refuses
+    rigs: dict[SourceFile, Rig] = {}
+    refusals = []
+    for alike, hierarchy in groups:
+        try:
+            own = _own_part(mapping, hierarchy.skeleton.names) | stray
+            rigs |= dict.fromkeys(alike, Rig(alike, hierarchy, own, keep=len(groups) == 1))
+        except SourceError as error:
+            refusals.append(error)
+            failures |= {file: SourceError(f"{file} has the rig of {error}") for file in alike} | {alike[0]: error}
+    if not rigs:
+        raise refusals[0]
+    return rigs, failures
+
+
+def _own_part(mapping: Mapping[str, str], joints: tuple[str, ...]) -> dict[str, str]:
+    return {common: own for common, own in mapping.items() if own in joints}
+
+
+def _dataset_info(rigs: Mapping[str, Rig], exchanged: Mapping[Rig, bool]) -> DatasetInfo:
+    """A store has one native skeleton, so several rigs have only the common one."""
+    mappings = {
+        name: {common: rig.hierarchy.skeleton.names[joint] for common, joint in rig.match.named(exchanged[rig]).items()}
+        for name, rig in rigs.items()
+    }
+    measured, first = np.all([measured_mask(own) for own in mappings.values()], 0), next(iter(rigs))
+    extra = {"mapping": mappings[first], "mappings": mappings}
+    if len(rigs) == 1:
+        hierarchy = rigs[first].hierarchy
+        return DatasetInfo("bvh", "bvh", measured, hierarchy.skeleton, hierarchy.channel_names, extra=extra)
+    note = (
+        f"The files have {len(rigs)} rigs, those of {listing(rigs, 3)}, as the column `rig` says. All have the common "
+        "joints. To keep a rig's own joints and angles too, convert its files on their own."
+    )
+    return DatasetInfo("bvh", "bvh", measured, notes=[note], extra=extra)
+
+
+def _remarks_on(rig: Rig, has_unit: bool) -> Iterator[str]:
+    metres, called = rig.unit
+    if not has_unit and not called:
+        yield "no usual unit fits this rig, so it was scaled to an average adult. --unit gives its true size."
+    elif not has_unit:
+        is_adult = 0.63 < rig.leg * metres < 1.05
+        advice = (
+            "--unit overrides that" if is_adult else f"if this is an average adult, use --unit {0.82 / rig.leg:.3g}"
+        )
+        yield f"by the body, this rig is in {called}; {advice}."
+    if rig.match.by_shape:
+        yield (
+            "names did not tell this rig's limbs, so they were found by the shape of the tree. "
+            '`dataset.extra["mappings"]` has them, and --mapping overrides them.'
+        )
+    if recognize(rig.model, "cmu") == ("cmu", "bvh") and (metres == CMU_UNIT or not rig.is_cmus):
+        yield "this rig is that of conversions of CMU. For CMU's trials, `hik convert cmu` knows partners and splits."
+
+
+def _rate(file: SourceFile, motion: Motion) -> tuple[float, str]:
+    """The rate and its origin. Conversions of CMU claim 120 Hz for the trials at 60 Hz too."""
+    if not motion.fps:
+        raise SourceError(f"{file} has no possible Frame Time. Give the frame rate with --fps.")
+    known = rate_of(*numbers_in(file.stem))
+    if motion.fps == USUAL_FPS and known not in (None, USUAL_FPS) and recognize(file, "cmu") == ("cmu", "bvh"):
+        return known or USUAL_FPS, "subject"
+    return motion.fps, "file"
 
 
 def _exchanges_sides(rig: Rig, swap_sides: bool | None, has_mapping: bool) -> bool:

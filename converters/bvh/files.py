@@ -121,24 +121,21 @@ def read_bvh(file: SourceFile) -> Motion:
     return Motion(hierarchy, values, decode(motion[2]), announced)
 
 
-def usual_rig(files: Sequence[SourceFile]) -> tuple[list[SourceFile], Hierarchy]:
-    """The files with the joints and channels that most of these have, and the hierarchy of the first."""
+def by_rig(
+    files: Sequence[SourceFile],
+) -> tuple[list[tuple[list[SourceFile], Hierarchy]], dict[SourceFile, SourceError]]:
+    """The groups of files with the same joints and channels, the largest first; and those with a damaged header."""
     groups: dict[object, tuple[list[SourceFile], Hierarchy]] = {}
-    failure = None
+    failures = {}
     for file in files:
         try:
             hierarchy = read_hierarchy(file)
             groups.setdefault((hierarchy.skeleton, hierarchy.channels), ([], hierarchy))[0].append(file)
         except SourceError as error:
-            failure = failure or error
+            failures[file] = error
     if not groups:
-        raise failure or SourceError("There is no motion to read.")
-    return max(groups.values(), key=lambda group: len(group[0]))
-
-
-def refuse_unlike(file: SourceFile, hierarchy: Hierarchy, usual: Hierarchy) -> None:
-    if (hierarchy.skeleton, hierarchy.channels) != (usual.skeleton, usual.channels):
-        raise SourceError(f"{file} has other joints or channels than the rest. Convert it on its own.")
+        raise next(iter(failures.values()), SourceError("There is no motion to read."))
+    return sorted(groups.values(), key=lambda group: -len(group[0])), failures
 
 
 def _adds_positions(hierarchy: Hierarchy, values: Floats) -> bool:

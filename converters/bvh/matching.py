@@ -33,6 +33,10 @@ class Match:
     def named(self, exchanged: bool) -> dict[str, int]:
         return _exchanged(self.columns) if exchanged else self.columns
 
+    def of(self, points: Floats) -> dict[str, Floats]:
+        """The common joints among the rig's (T, J, 3) points, by name."""
+        return {common: points[:, joint] for common, joint in self.columns.items()}
+
 
 def match_joints(file: SourceFile, tree: Tree, given: Mapping[str, str]) -> Match:
     """`given` adds to what is found, and overrules it."""

@@ -18,17 +18,23 @@ _SIGNED = [np.eye(3)[list(order)] * signs for order in permutations(range(3)) fo
 _QUARTER_TURNS = np.array([turn for turn in _SIGNED if np.linalg.det(turn) > 0])
 
 
-def common_joints(hierarchy: Hierarchy, values: Floats, match: Match, transform: Floats) -> tuple[Floats, Floats]:
-    """(T, 29, 3) common and (T, J, 3) native joints from (T, channels) values, taken to our frame by `transform`."""
+def posed(hierarchy: Hierarchy, values: Floats, match: Match) -> tuple[Floats, Floats]:
+    """(T, J, 3) points in the file's frame from (T, channels) values, and the head's (T, 3, 3) rotations."""
+    return hierarchy.pose(values, match.columns.get("head", match.columns.get("neck", 0)))
+
+
+def common_joints(
+    hierarchy: Hierarchy, points: Floats, turns: Floats, match: Match, transform: Floats
+) -> tuple[Floats, Floats]:
+    """(T, 29, 3) common and (T, J, 3) native joints of what is `posed`, taken to our frame by `transform`."""
     columns = match.columns
-    points, turns = hierarchy.pose(values, columns.get("head", columns.get("neck", 0)))
     head = None
     if "head" in columns and "nose" not in columns:
         rows = slice(None, None, len(points) // 200 + 1)
         if (own := _head_in_its_joint(hierarchy.rest, points[rows], turns[rows], columns)) is not None:
             head = unit(transform[:3, :3]) @ turns @ own
     points = transformed(transform, points).astype(np.float32)
-    known = {common: points[:, joint] for common, joint in columns.items()}
+    known = match.of(points)
     if match.spine and not SPINE.keys() & known.keys():
         pelvis, neck = complete_joints(known)[:, COMMON.indices("pelvis", "neck")].swapaxes(0, 1)
         known |= _along(np.stack([pelvis, *points[:, match.spine].swapaxes(0, 1), neck], 1))

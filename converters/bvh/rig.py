@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
+from statistics import median_low
 
 import numpy as np
 
-from hik.arrays import Floats
 from hik.errors import SourceError
 from hik.files import SourceFile
-from hik.motion import REQUIRED_JOINTS, complete_joints
+from hik.ingest.placement import Convention, leg_length, likely_unit
+from hik.motion.axes import TO_Z_UP
 
-from ..reading.placement import leg_length, likely_unit, likely_up
-from .files import Motion, read_bvh, refuse_unlike, usual_rig
+from .files import Hierarchy, Motion, read_bvh
 from .matching import Match, match_joints
 from .posture import standing_axes
 from .tree import Tree
@@ -21,26 +22,35 @@ _SAMPLE_FILES, _SAMPLE_FRAMES = 8, 60
 
 
 class Rig:
-    """The rig that most of the files have. `model` is one of those."""
+    """The rig of files that are `alike`. `model` is one of those.
 
-    def __init__(self, files: Sequence[SourceFile], mapping: Mapping[str, str]) -> None:
-        alike, self.hierarchy = usual_rig(files)
-        self.model, self._samples = alike[0], []
+    With `keep`, the files that were read as samples stay in memory until their turn.
+    """
+
+    def __init__(
+        self, alike: Sequence[SourceFile], hierarchy: Hierarchy, mapping: Mapping[str, str], keep: bool = True
+    ) -> None:
+        self.model, self.hierarchy, samples = alike[0], hierarchy, []
         self._kept: dict[SourceFile, Motion] = {}
         for file in alike[:: -(-len(alike) // _SAMPLE_FILES)]:
             with suppress(SourceError):  # it is reported in its turn
-                self._kept[file] = motion = read_bvh(file)
+                motion = read_bvh(file)
+                self._kept |= {file: motion} if keep else {}
                 rows = np.unique(np.linspace(0, len(motion.values) - 1, _SAMPLE_FRAMES).astype(int))
-                self._samples.append(motion.hierarchy.pose(motion.values[rows])[0])
-        self._samples = self._samples or [self.hierarchy.rest[None]]
+                samples.append(motion.hierarchy.pose(motion.values[rows])[0])
+        samples = samples or [hierarchy.rest[None]]
         # The files may differ in size, so all are brought to that of the first.
-        sizes = [Tree(self.hierarchy, points).long_bone or 1.0 for points in self._samples]
-        poses = np.concatenate([points * sizes[0] / size for points, size in zip(self._samples, sizes)])
-        self.match: Match = match_joints(self.model, Tree(self.hierarchy, poses[:: len(self._samples)]), mapping)
+        sizes = [Tree(hierarchy, points).long_bone or 1.0 for points in samples]
+        poses = np.concatenate([points * sizes[0] / size for points, size in zip(samples, sizes)])
+        self.match: Match = match_joints(self.model, Tree(hierarchy, poses[:: len(samples)]), mapping)
+        self.leg = median_low(leg_length(self.match.of(points)) for points in samples)  # in the files' unit
+        if not self.leg > 1e-8:
+            raise SourceError(f"{self.model}: its legs have no length. Export it again, with the bones' offsets.")
 
     def read(self, file: SourceFile) -> Motion:
         motion = self._kept.pop(file, None) or read_bvh(file)
-        refuse_unlike(file, motion.hierarchy, self.hierarchy)
+        if (motion.hierarchy.skeleton, motion.hierarchy.channels) != (self.hierarchy.skeleton, self.hierarchy.channels):
+            raise SourceError(f"{file} has other joints or channels than the rest. Convert it on its own.")
         return motion
 
     @property
@@ -48,22 +58,19 @@ class Rig:
         """Whatever else they rename, conversions of CMU keep its bones from the root to the hips."""
         return any(name.lower().endswith("lhipjoint") for name in self.hierarchy.skeleton.names)
 
-    def leg(self, motion: Motion | None = None) -> float:
-        """From hip to ankle in the files' unit: in this motion, or the usual one."""
-        samples = [motion.hierarchy.pose(motion.values[:: len(motion.values) // 8 + 1])[0]] if motion else self._samples
-        return float(np.median([leg_length(self._limbs(points)) for points in samples]))
+    @cached_property
+    def unit(self) -> tuple[float, str]:
+        """As `likely_unit` gives it for most files. They share it, so that people keep their relative sizes."""
+        return likely_unit(self.leg, self._own_units)
 
-    def unit(self, leg: float) -> tuple[float, str]:
-        """As `likely_unit`."""
-        return likely_unit(leg, {"CMU's unit": CMU_UNIT} if self.is_cmus else {})
+    def convention(self, hierarchy: Hierarchy) -> Convention:
+        """For one of its files, whose rest pose suggests the upward axis if it is a standing one."""
+        standing = standing_axes(hierarchy.rest, self.match.columns)
+        up = "y" if standing is None else max(TO_Z_UP, key=lambda name: standing[:, 1] @ TO_Z_UP[name][2])
+        return Convention(
+            up, self.unit[0], stated=False, floor="move", units=self._own_units, sizeless=True, options="flags"
+        )
 
-    def up(self) -> str:
-        standing = standing_axes(self.hierarchy.rest, self.match.columns)
-        takes = []
-        for points in self._samples:
-            points = points * self.unit(leg_length(self._limbs(points)))[0]
-            takes.append(complete_joints({name: points[:, joint] for name, joint in self.match.columns.items()}))
-        return likely_up(takes, "y", None if standing is None else standing[:, 1])
-
-    def _limbs(self, points: Floats) -> Floats:
-        return complete_joints({name: points[:, self.match.columns[name]] for name in REQUIRED_JOINTS})
+    @property
+    def _own_units(self) -> dict[str, float]:
+        return {"CMU's unit": CMU_UNIT} if self.is_cmus else {}

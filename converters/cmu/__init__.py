@@ -7,12 +7,12 @@ from hik.ingest import Probe, Reading, Signature, recognizes
 
 from ..acclaim import is_amc, is_hdm05
 from ..reading.forms import Form, FormOption, choose_form
-from ..reading.placement import check_fps
+from ..reading.options import DefaultFpsOption, check_fps
 from ..reading.tables import is_angle_table
 from .amc import read_amc_form
 from .bvh import has_cmus_bones, has_dazs_rig, read_bvh_form
 from .expmap import ACTIONS, read_expmap_form
-from .trials import Trial
+from .trials import Rates, Trial
 
 __all__ = ["read"]
 
@@ -44,10 +44,11 @@ def read(
     *,
     form: FormOption = None,
     fps: Annotated[float | None, "The frame rate of every file, in place of 120 Hz or a trial's known 60."] = None,
+    default_fps: DefaultFpsOption = None,
 ) -> Reading:
     """CMU motion capture. Its forms are amc (ASF and AMC), bvh (cgspeed's) and expmap (the 117-column text)."""
-    check_fps(fps)
+    check_fps(fps, default_fps)
     form, files, notes = choose_form(source, "cmu", _FORMS, form)
-    reading = _READERS[form](source, files, fps)
+    reading = _READERS[form](source, files, Rates(fps, default_fps))
     reading.info.notes.extend(notes)
     return reading

@@ -6,10 +6,10 @@ from hik.ingest import Reading, TrackRecord
 
 from .. import acclaim
 from .index import read_descriptions
-from .trials import Trial, scenes
+from .trials import Rates, Trial, scenes
 
 
-def read_amc_form(source: Source, files: list[SourceFile], fps: float | None) -> Reading:
+def read_amc_form(source: Source, files: list[SourceFile], rates: Rates) -> Reading:
     trials, skeletons = [Trial.of(file) for file in files], acclaim.Skeletons(source)
     info = acclaim.dataset_info("cmu", skeletons.usual((trial.file, _skeleton_names(trial)) for trial in trials))
     info.notes.extend(skeletons.notes)
@@ -18,7 +18,7 @@ def read_amc_form(source: Source, files: list[SourceFile], fps: float | None) ->
         asf = skeletons.of(trial.file, _skeleton_names(trial))
         return acclaim.read_track(trial.file, asf, info, person_id=trial.subject or 0, identity=trial.subject)
 
-    return Reading(info, scenes(trials, read, read_descriptions(source), fps, info.notes), len(trials))
+    return Reading(info, scenes(trials, read, read_descriptions(source), rates, info.notes), len(trials))
 
 
 def _skeleton_names(trial: Trial) -> list[str]:

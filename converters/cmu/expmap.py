@@ -6,14 +6,16 @@ import numpy as np
 
 from hik.files import Source, SourceFile
 from hik.ingest import Reading, SceneRecord
+from hik.ingest.placement import settle
 from hik.motion import forward_kinematics, rotvec_to_matrix
 from hik.skeleton import Skeleton
 
+from ..reading.cmu_trials import USUAL_FPS
 from ..reading.parallel import read_each
 from ..reading.tables import read_table
 from ..reading.text import read_narrow
-from .nodes import TRANSFORM, dataset_info, make_track, starts_with_t_pose
-from .trials import Trial, split_of
+from .nodes import CGSPEED, dataset_info, make_track, named, starts_with_t_pose
+from .trials import Rates, Trial, split_of
 
 ACTIONS = (
     "basketball",
@@ -73,7 +75,7 @@ _OFFSETS = np.array([row[2:] for row in _ROWS], float)
 _COLUMNS = [f"Hips.t{axis}" for axis in "xyz"] + [f"{node}.r{axis}" for node in _SKELETON.names for axis in "xyz"]
 
 
-def read_expmap_form(source: Source, files: list[SourceFile], fps: float | None) -> Reading:
+def read_expmap_form(source: Source, files: list[SourceFile], rates: Rates) -> Reading:
     stems_repeat = len({file.stem for file in files}) < len(files)
 
     def scene(file: SourceFile) -> SceneRecord:
@@ -84,23 +86,26 @@ def read_expmap_form(source: Source, files: list[SourceFile], fps: float | None)
         local = rotvec_to_matrix(-values[:, 3:].reshape(len(values), -1, 3))
         points, turns = forward_kinematics(local, _OFFSETS, _SKELETON.parents)
         trial, head = Trial.of(file), turns[:, _SKELETON.index("Head")]
-        track = make_track(points + values[:, None, :3], head, values, _SKELETON, None)
+        transform = settle(file, named(points := points + values[:, None, :3], _SKELETON), CGSPEED).transform
+        track = make_track(points, head, transform, values, _SKELETON, None)
 
         folders = [part.lower() for part in (*source.path.parts[-3:], *file.folder.parts)]
         split = next((folder for folder in folders[::-1] if folder in ("train", "test")), None)
         action, take = match.groups() if (match := re.fullmatch(r"(.+)_(\d{1,9})", file.stem.lower())) else ("", "0")
         splits = [split] if split and action in ACTIONS and "walking_extra" not in folders else []
+        is_benchmarks = not rates.every and (action in ACTIONS or action == "walking_extra")
+        fps, origin = (USUAL_FPS, "default") if is_benchmarks else rates.of(trial)
         if trial.subject is not None:  # not one of the benchmark's files, which have lost their trials' numbers
             action, splits = "", [split or split_of(trial.subject)]
         return SceneRecord(
             f"{split}_{file.stem}" if split and stems_repeat else file.stem,
-            fps or trial.fps,
+            fps,
             [track],
             subject="" if trial.subject is None else f"{trial.subject:02}",
             action=action,
             splits=splits,
-            labels={"take": int(take), "dropped_rows": dropped, "fps_origin": trial.fps_origin(fps)},
-            source_transform=TRANSFORM,
+            labels={"take": int(take), "dropped_rows": dropped, "fps_origin": origin},
+            source_transform=transform,
             sources=[file.path],
         )
 

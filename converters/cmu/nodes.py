@@ -6,11 +6,12 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.ingest import DatasetInfo, TrackRecord
-from hik.motion import complete_joints, measured_mask
-from hik.motion.axes import source_transform, transformed
+from hik.ingest.placement import Convention
+from hik.motion import complete_joints, measured_mask, unit
+from hik.motion.axes import transformed
 from hik.skeleton import Skeleton
 
-TRANSFORM = source_transform("y", 0.0254 / 0.45)
+CGSPEED = Convention("y", 0.0254 / 0.45)
 
 # The conversion lost the thorax bone: Neck and both Shoulders sit on Spine1, which so becomes the top of the spine.
 _LIMBS = {"hip": "UpLeg", "knee": "Leg", "ankle": "Foot", "foot": "ToeBase"}
@@ -32,10 +33,16 @@ def starts_with_t_pose(turns: Floats) -> bool:
     return bool(blank and len(turns) > 1 and (turns[0] != turns[1]).any())
 
 
-def make_track(points: Floats, head: Floats, values: Floats, skeleton: Skeleton, subject: int | None) -> TrackRecord:
+def named(points: Floats, skeleton: Skeleton) -> dict[str, Floats]:
+    """The common joints among (T, 38, 3) points."""
+    return {joint: points[:, skeleton.index(node)] for joint, node in NODE_OF.items()}
+
+
+def make_track(
+    points: Floats, head: Floats, transform: Floats, values: Floats, skeleton: Skeleton, subject: int | None
+) -> TrackRecord:
     """From (T, 38, 3) points and the (T, 3, 3) rotation of the head, both in the source's frame."""
-    native = transformed(TRANSFORM, points).astype(np.float32)
-    known = {joint: native[:, skeleton.index(node)] for joint, node in NODE_OF.items()}
+    native = transformed(transform, points).astype(np.float32)
     # At rest the head's left, up and forward are the source's x, y and z, so its rotation is its axes.
-    joints = complete_joints(known, source_transform("y", 1)[:3, :3] @ head)
+    joints = complete_joints(named(native, skeleton), unit(transform[:3, :3]) @ head)
     return TrackRecord(subject or 0, joints, native_joints=native, native_angles=values, identity=subject)

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from hik.access import Dataset
 from hik.errors import listing
 
-from .rates import rate_of
-from .trials import numbers_in, split_of
+from ..reading.cmu_trials import numbers_in, rate_of
+from .trials import split_of
 
 
 def faults(data: Dataset) -> Iterator[str]:
     table, splits = data.table, {split: set(scenes) for split, scenes in data.splits.items()}
-    trials = {name: numbers for name in data if (numbers := numbers_in(name))[0] is not None}
+    trials = {name: numbers for name in data if rate_of(*(numbers := numbers_in(name)))}
     given = set(table.index[table["fps_origin"] == "option"]) if "fps_origin" in table else set()
     if wrong := [name for name, own in trials.items() if name not in given and table["fps"][name] != rate_of(*own)]:
         yield f"the frame rate of {listing(wrong, 3)} is wrong"

@@ -1,6 +1,5 @@
 """What a CMU file's name tells: its subject, rate, partner, split and description."""
 
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -9,13 +8,12 @@ from hik.errors import SourceError
 from hik.files import SourceFile
 from hik.ingest import SceneRecord, Skipped, TrackRecord
 
+from ..reading.cmu_trials import USUAL_FPS, numbers_in, rate_of
 from ..reading.parallel import in_parallel
-from .rates import USUAL_FPS, rate_of
 
 PARTNERS = {18: 19, 20: 21, 22: 23, 33: 34, 60: 61}  # the same trial number is the same take
 _LEADS = {second: first for first, second in PARTNERS.items()}
 _COPY_OF = {84: 74, 139: 77, 103: 93, 141: 106, 121: 90}  # their trials have the same lengths
-_LAST_SUBJECT = 144
 
 
 @dataclass(frozen=True)
@@ -30,21 +28,24 @@ class Trial:
     def of(file: SourceFile) -> "Trial":
         return Trial(file, *numbers_in(file.stem))
 
-    @property
-    def fps(self) -> float:
-        return rate_of(self.subject, self.number)
 
-    def fps_origin(self, option: float | None) -> str:
-        return "option" if option else "default" if self.fps == USUAL_FPS else "subject"
+@dataclass(frozen=True)
+class Rates:
+    """The user's rates: for every file, and for those whose names do not tell."""
 
+    every: float | None
+    default: float | None
 
-def numbers_in(name: str) -> tuple[int | None, int | None]:
-    """The subject and trial of `07_05`, or of that with a title, as in `07_05-walk` and `cmu_07_05`."""
-    if match := re.fullmatch(r"(\d{1,4})_(\d{1,4})", name):
-        return int(match[1]), int(match[2])
-    # A date such as 10_11_2020 is no trial.
-    match = re.fullmatch(r"(?i)(?:cmu[-_ ]?)?(\d{2,3})_(\d{2,3})(?![-_.]?\d).*", name)
-    return (int(match[1]), int(match[2])) if match and 0 < int(match[1]) <= _LAST_SUBJECT else (None, None)
+    def of(self, trial: Trial) -> tuple[float, str]:
+        """The rate, and where it comes from."""
+        if not self.every and (known := rate_of(trial.subject, trial.number)):
+            return known, "default" if known == USUAL_FPS else "subject"
+        if not (given := self.every or self.default):
+            raise SourceError(
+                f"{trial.file} is not named after a trial, as 07_05 is, so it may be at 120 or 60 Hz. Give it its name "
+                "back, or give the rate: with --fps for every file, or with --default-fps for the renamed ones."
+            )
+        return given, "option"
 
 
 def split_of(subject: int | None) -> str:
@@ -56,24 +57,22 @@ def scenes(
     trials: Sequence[Trial],
     read: Callable[[Trial], tuple[TrackRecord, Floats]],
     descriptions: Mapping[tuple[int | None, int | None], str],
-    fps: float | None,
+    rates: Rates,
     notes: list[str],
 ) -> Iterator[SceneRecord | Skipped]:
     """A scene for each trial, or for two partners' trials of equal length."""
-    if fps is None and (renamed := sum(trial.subject is None for trial in trials)):
-        notes.append(f"{renamed} files are not named SUBJECT_TRIAL, so 120 Hz is assumed; --fps overrides it.")
 
     def scene(parts: Sequence[tuple[Trial, TrackRecord, Floats]]) -> SceneRecord:
         lead, _, transform = parts[0]
-        description = descriptions.get((lead.subject, lead.number), "")
+        description, (fps, origin) = descriptions.get((lead.subject, lead.number), ""), rates.of(lead)
         return SceneRecord(
             lead.file.stem,
-            fps or lead.fps,
+            fps,
             [track for _, track, _ in parts],
             subject="+".join(f"{trial.subject:02}" for trial, _, _ in parts if trial.subject is not None),
             action=description,
             splits=[split_of(lead.subject)],
-            labels={"description": description, "fps_origin": lead.fps_origin(fps)},
+            labels={"description": description, "fps_origin": origin},
             source_transform=transform,
             sources=[trial.file.path for trial, _, _ in parts],
         )
@@ -82,6 +81,7 @@ def scenes(
         parts, skipped = [], []
         for trial in take:
             try:
+                rates.of(trial)
                 parts.append((trial, *read(trial)))
             except SourceError as error:
                 skipped.append(Skipped(trial.file.path, str(error)))

@@ -14,7 +14,7 @@ from ..reading.hdf5 import open_hdf5, read_array
 from ..reading.parallel import read_each
 from .floor import levelled
 from .takes import Take
-from .tracks import check_points, make_track, reading
+from .tracks import make_track, reading, settled
 
 _LONGEST_STEP = 5  # frames; poses that are further apart than 0.1 s are not motion
 
@@ -40,7 +40,6 @@ def _scene(file: SourceFile) -> SceneRecord:
         points = read_array(file, root, "pose/3d", (None, 32, 3))
         keys = ("frame", "camera", "subject", "action", "subaction")
         columns = np.array([read_array(file, root, key, (len(points),)) for key in keys], float)
-    check_points(file, points, 0.001)
     if not ((columns >= 0) & (columns < 2**31)).all() or np.ptp(columns[2:], axis=1).any() or columns[0].min() < 1:
         raise SourceError(f"{file} must hold one take, with frames counted from 1. Run h36m-fetch again.")
     frames, cameras, (subject, *_), (action, *_), (number, *_) = columns.astype(np.int64)
@@ -52,7 +51,7 @@ def _scene(file: SourceFile) -> SceneRecord:
     frames, first = np.unique(frames[own] - 1, return_index=True)
     points, steps = points[own[first]], set(np.diff(frames).tolist())
     step = min(steps) if len(steps) == 1 and min(steps) <= _LONGEST_STEP else 1
-    transform, frames = levelled(points, "-y", int(subject)), frames // step
+    transform, frames = levelled(points, settled(file, points, "-y", 0.001), int(subject)), frames // step
     track = make_track(points, transform, int(subject))
     arrays = {name: getattr(track, name) for name in ("joints", "native_joints", "native_root")}
     tracks = [

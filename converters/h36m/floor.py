@@ -4,10 +4,9 @@ import numpy as np
 
 from hik.arrays import Bools, Floats
 from hik.motion import unit
-from hik.motion.axes import source_transform, transformed
+from hik.motion.axes import transformed
+from hik.motion.levelling import floor_normal, levelling, resting, standing_direction, turn_to_z
 from hik.skeleton.h36m import SKELETON
-
-from ..reading.levelling import floor_normal, levelling, resting, standing_direction, turn_to_z
 
 FEET = SKELETON.indices("RightToeBase", "LeftToeBase", "RightFoot", "LeftFoot")
 # The height in millimetres of each of FEET when it is planted, in the owners' world. Like the bones, it belongs to a
@@ -30,9 +29,8 @@ _STILL = 0.002  # metres a frame
 _FOOTPRINT = 0.04  # metres; a foot that rests for a thousand frames is not a thousand measurements
 
 
-def levelled(points: Floats, up: str, subject: int | None) -> Floats:
-    """The source transform for (T, 32, 3) millimetres in a frame whose axis `up` is only roughly up."""
-    rough = source_transform(up, 0.001)
+def levelled(points: Floats, rough: Floats, subject: int | None) -> Floats:
+    """The source transform for (T, 32, 3) points that the (4, 4) `rough` takes to metres, with z only roughly up."""
     body = transformed(rough, points[:, [*FEET, 0, _NECK]].astype(float))
     feet, ankles, pelvis, neck = body[:, :4], body[:, 2:4].mean(1), body[:, 4], body[:, 5]
     # Slouching on a chair stretches a body as much as standing does. But takes begin standing, so only poses that

@@ -11,13 +11,12 @@ from hik.arrays import Floats
 from hik.errors import SourceError
 from hik.files import Source, SourceFile
 from hik.ingest import Reading, SceneRecord, Skipped
-from hik.motion.axes import source_transform
 
 from ..reading.hdf5 import open_hdf5, read_array
 from ..reading.parallel import read_each
 from ..reading.pickles import read_npz_object
 from .takes import Take, subject_of
-from .tracks import check_points, is_upright, make_track, reading
+from .tracks import is_world, make_track, reading, settled
 
 MAX_FRAMES = 1_000_000
 _FETCH = 'Fetch "Poses: D3 Positions" from the owners.'
@@ -68,10 +67,9 @@ def read_videopose3d(source: Source, files: list[SourceFile], notes: list[str]) 
 
 
 def _scene(file: SourceFile, where: object, take: Take, points: Floats, metres_per_unit: float) -> SceneRecord:
-    check_points(where, points, metres_per_unit)
-    if re.search(r"\.\d{8}$", take.action) or not is_upright(points, metres_per_unit):
+    transform = settled(where, points, "z", metres_per_unit)
+    if re.search(r"\.\d{8}$", take.action) or not is_world(points, transform):
         raise SourceError(f"{where} is in a camera's frame (D3_Positions_mono), not the world's. {_FETCH}")
-    transform = source_transform("z", metres_per_unit)
     return take.scene([make_track(points, transform, take.subject)], transform, file)
 
 

@@ -9,14 +9,13 @@ import numpy as np
 from hik.errors import SourceError
 from hik.files import Source, SourceFile
 from hik.ingest import Reading, SceneRecord, Skipped
-from hik.motion.axes import source_transform
 from hik.skeleton.h36m import ACTIONS
 
 from ..reading.hdf5 import open_hdf5, read_array
 from ..smpl.rigs import parameter_names
 from .floor import levelled
 from .takes import Take
-from .tracks import check_points, is_upright, make_track, reading
+from .tracks import is_world, make_track, reading, settled
 
 # One file numbers its groups and names none. This order is inferred from the script that wrote it.
 _NUMBERED = [
@@ -78,6 +77,7 @@ def _scene(file: SourceFile, root: Any, key: str, take: Take) -> SceneRecord:
         raise SourceError(f"{file}: {key} was never filled.")
     rows = (filled.argmax(), slice(filled.max()))
     points, angles = points[rows], np.concatenate([pose[rows][:, 0], betas[rows][:, 0]], 1)
-    check_points(f"{file}: {key}/x32", points, 0.001)
-    transform = source_transform("z", 0.001) if is_upright(points, 0.001) else levelled(points, "-y", take.subject)
+    transform = settled(f"{file}: {key}/x32", points, "z", 0.001)
+    if not is_world(points, transform):
+        transform = levelled(points, transform, take.subject)
     return take.scene([make_track(points, transform, take.subject, angles)], transform, file)

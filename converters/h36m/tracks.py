@@ -9,6 +9,7 @@ from hik.access import Dataset
 from hik.arrays import Floats
 from hik.errors import SourceError, listing
 from hik.ingest import DatasetInfo, Reading, SceneRecord, Skipped, TrackRecord
+from hik.ingest.placement import Convention, settle
 from hik.motion import complete_joints, measured_mask, unit
 from hik.motion.axes import transformed
 from hik.motion.h36m import root_axes
@@ -19,7 +20,7 @@ _LIMBS = {"hip": "UpLeg", "knee": "Leg", "ankle": "Foot", "foot": "ToeBase"}
 _LIMBS |= {"shoulder": "Arm", "elbow": "ForeArm", "wrist": "Hand"}
 _NATIVE_OF = {"pelvis": "Hips", "spine2": "Spine1", "neck": "Neck", "nose": "Head"}
 _NATIVE_OF |= {f"{side.lower()}_{joint}": side + own for side in ("Left", "Right") for joint, own in _LIMBS.items()}
-_TOP, _HIP, _KNEE = SKELETON.indices("Head_End", "LeftUpLeg", "LeftLeg")
+_TOP = SKELETON.index("Head_End")
 _SPINE, _CHEST = SKELETON.indices("Spine", "Spine1")
 
 
@@ -54,20 +55,22 @@ def outdated(data: Dataset) -> Iterator[str]:
         yield "it lacks the root's exact axes, which h36m-joints needs"
 
 
-def check_points(where: object, points: Floats, metres_per_unit: float) -> None:
-    """Refuse (T, 32, 3) points that are not a person's in this unit."""
+def settled(where: object, points: Floats, up: str, metres_per_unit: float) -> Floats:
+    """(4, 4) from the unit and upward axis of (T, 32, 3) points, which are usually these, to ours.
+
+    The level is left as it is: the owners' world is kept, and `floor.levelled` knows more of the other frames.
+    """
     if points.shape[1:] != (len(SKELETON), 3) or not len(points):
         raise SourceError(f"{where} has positions of shape {points.shape}; expected (frames, 32, 3).")
     if not (np.abs(points) < 1e9).all():
         raise SourceError(f"{where} has positions that are not finite. Copy or download it again.")
-    thigh = metres_per_unit * np.median(np.linalg.norm(points[:, _HIP] - points[:, _KNEE], axis=-1))
-    if not 0.25 < thigh < 0.7:
-        raise SourceError(f"{where} gives a thigh of {thigh:.3g} m, so its unit or joint order is not the usual one.")
+    known = {joint: points[:, SKELETON.index(own)] for joint, own in _NATIVE_OF.items()}
+    return settle(where, known, Convention(up, metres_per_unit), level=False).transform
 
 
-def is_upright(points: Floats, metres_per_unit: float) -> bool:
-    """Whether z is the height, as in the official world frame. For a camera it is the distance, some metres."""
-    return bool(abs(np.median(points[..., 2].min(1))) * metres_per_unit < 1)
+def is_world(points: Floats, transform: Floats) -> bool:
+    """Whether the floor is at 0, as in the owners' world. A camera is above it, or some metres away along its z."""
+    return bool(abs(np.median((points @ transform[2, :3]).min(1))) < 0.3)
 
 
 def make_track(points: Floats, transform: Floats, subject: int | None, angles: Floats | None = None) -> TrackRecord:

@@ -9,7 +9,6 @@ from hik.files import Source, SourceFile
 
 from ..reading.text import read_text
 
-FPS = 20.0
 _SPLITS = ("train", "val", "test")
 
 
@@ -40,19 +39,26 @@ def read_lists(source: Source) -> dict[str, list[str]]:
     return splits
 
 
-def read_descriptions(file: SourceFile, frames: int) -> list[Description]:
-    """From lines of `text#tagged words#start#end`. The times are seconds, and 0 and 0 mean the whole clip."""
-    descriptions = []
-    for number, line in enumerate(read_text(file).split("\n"), 1):
+def read_descriptions(file: SourceFile, frames: int, fps: float) -> tuple[list[Description], list[str]]:
+    """From lines of `text#tagged words#start#end`. The times are seconds, and 0 and 0 mean the whole clip.
+
+    Returns:
+        The descriptions, and a sentence for each line or file that could not be read.
+    """
+    try:
+        lines = read_text(file).split("\n")
+    except SourceError as error:
+        return [], [f"{error} Its clip has no description."]
+    descriptions, faults = [], []
+    for number, line in enumerate(lines, 1):
         if not line.strip():
             continue
         try:
-            text, _, *times = line.rsplit("#", 3) if "#" in line else (line, "", "0", "0")
-            start, stop = (0 if math.isnan(float(time)) else int(float(time) * FPS + 1e-6) for time in times)
-        except (ValueError, OverflowError) as error:
-            raise SourceError(
-                f"{file}, line {number}: expected text#words#start#end, with the times in seconds. Correct the line."
-            ) from error
+            text, _, first, last = line.rsplit("#", 3) if "#" in line else (line, "", "0", "0")
+            start, stop = (0 if math.isnan(float(time)) else int(float(time) * fps + 1e-6) for time in (first, last))
+        except (ValueError, OverflowError):
+            faults.append(f"{file}, line {number} is not text#words#start#end, so that description was left out.")
+            continue
         start = min(max(start, 0), frames)
         descriptions.append(Description(text.strip(), start, min(max(stop, start), frames) if stop else frames))
-    return descriptions
+    return descriptions, faults

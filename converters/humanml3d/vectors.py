@@ -14,6 +14,7 @@ COLUMNS = (
     *(f"{joint}_step_{axis}" for joint in _JOINTS for axis in "xyz"),
     *(f"{side}_{joint}_contact" for side in ("left", "right") for joint in ("ankle", "foot")),
 )
+_STEPS = slice(COLUMNS.index("pelvis_step_x"), COLUMNS.index("left_ankle_contact"))
 
 
 def joints_of(vectors: Floats) -> Floats:
@@ -28,3 +29,31 @@ def joints_of(vectors: Floats) -> Floats:
     root = vectors[:, None, 3:4] * np.array([0, 1, 0])
     local = np.concatenate([root, vectors[:, 4:67].reshape(-1, len(_JOINTS) - 1, 3)], 1)
     return local @ turns.mT + (steps[:, None] @ turns.mT).cumsum(0)
+
+
+def with_steps(vectors: Floats) -> Floats:
+    """The usual (T, 263) columns, from those whose first three are half the root's heading and its place."""
+    turns = axis_rotation("y", -2 * vectors[1:, 0])
+    steps = np.insert(np.diff(vectors[:, 1:3], axis=0), 1, 0, axis=1)
+    usual = vectors.copy()
+    usual[:-1, 0], usual[:-1, 1:3] = np.diff(vectors[:, 0]), (steps[:, None] @ turns)[:, 0, ::2]
+    usual[-1, :3] = usual[-2, :3] if len(usual) > 1 else 0  # which leads to no frame
+    return usual
+
+
+def joints_of_absolute(vectors: Floats) -> Floats:
+    """As `joints_of`, for an absolute root, which need not start at the origin."""
+    heading, place = axis_rotation("y", -2 * vectors[0, 0]), np.insert(vectors[0, 1:3], 1, 0)
+    return joints_of(with_steps(vectors)) @ heading.T + place
+
+
+def has_absolute_root(vectors: Floats) -> bool | None:
+    """Which reading moves the joints as fast as their own columns of steps say; None where those do not tell."""
+    speeds = np.linalg.norm(vectors[:-1, _STEPS].reshape(-1, len(_JOINTS), 3), axis=-1)
+    if not speeds.any():
+        return None
+    relative, absolute = (
+        np.abs(np.linalg.norm(np.diff(read(vectors), axis=0), axis=-1) - speeds).mean()
+        for read in (joints_of, joints_of_absolute)
+    )
+    return None if max(relative, absolute) < 1.5 * min(relative, absolute) else bool(absolute < relative)

@@ -12,6 +12,8 @@ from hik.arrays import Array, Bools, Floats, Ints
 from hik.errors import SourceError, listing
 from hik.files import SourceFile
 from hik.ingest import BodyParameters, TrackRecord
+from hik.ingest.placement import Convention, settle
+from hik.skeleton import COMMON
 
 from ..reading.npz import read_npz
 from ..reading.parallel import in_parallel
@@ -100,6 +102,7 @@ def _tracks(
         repairs.append(f"{file}: act has values other than 0 and 1. Those above 0.5 count as the activity.")
     # The pelvis is where the rest pose has it, plus the translation. So this needs no model file.
     sample = slice(None, None, 1 + len(frames) // 256)
+    _check_frame(file, joints[sample])
     offsets = joints[sample, 0] - transforms[sample, :3]
     rest_pelvis = np.median(offsets, axis=0).astype(np.float64)
     if np.mean(np.abs(offsets - rest_pelvis).max(1) > 0.05) > 0.1:
@@ -117,6 +120,17 @@ def _tracks(
             body=BodyParameters(*parameters, rest_pelvis, model_hash=model_hash),
             identity=identity,
         )
+
+
+def _check_frame(file: SourceFile, joints: Floats) -> None:
+    """People share their frame with the furniture, so a file in another one cannot be turned to fit."""
+    try:
+        poses = dict(zip(COMMON.names, joints[joints.any((1, 2))].swapaxes(0, 1)))
+        remarks = settle(file, poses, Convention(), level=False).remarks
+    except SourceError:  # a visit that was fitted badly is still part of the benchmark, and `hik check` finds it
+        return
+    if remarks:
+        raise SourceError(f"{file} is not in the kitchen's frame: {' '.join(remarks)} {_AGAIN}")
 
 
 def _place(file: SourceFile) -> tuple[int, list[int], int]:

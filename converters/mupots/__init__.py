@@ -13,8 +13,8 @@ from hik.motion import complete_joints, unit
 from hik.motion.axes import transformed
 
 from ..reading.forms import Form, choose_form
+from ..reading.options import check_fps
 from ..reading.parallel import read_each
-from ..reading.placement import check_fps
 from .annotations import LANDMARKS, SKELETON, Annotations, read_annotations, read_occlusions
 from .floor import camera_transform, with_toes_above_floor
 
@@ -53,14 +53,14 @@ def read(
             )
         people, occlusions = read_annotations(file), marks.get(file.folder)
         occluded = read_occlusions(occlusions, people.valid.shape) if occlusions else None
-        transform, stood = camera_transform(people.points, people.valid)
+        transform = camera_transform(file, people)
         return SceneRecord(
             f"TS{number}" if number else names[file],
             fps or (30.0 if number <= _INDOORS else 60.0),
             _tracks(people, occluded, transform),
             frames=range(len(people.points)),
             splits=["test"],
-            labels={"levelled": int(stood)},
+            labels={"levelled": 1},
             source_transform=transform,
             sources=[file.path, *([occlusions.path] if occlusions else [])],
         )

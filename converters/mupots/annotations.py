@@ -12,8 +12,6 @@ from hik.files import SourceFile
 from hik.ingest import Landmarks
 from hik.skeleton import COMMON, Skeleton
 
-from ..reading.limbs import check_limbs
-
 _NAMES = """
     head_top neck right_shoulder right_elbow right_wrist left_shoulder left_elbow left_wrist right_hip right_knee
     right_ankle left_hip left_knee left_ankle pelvis spine head
@@ -38,7 +36,6 @@ def read_annotations(file: SourceFile) -> Annotations:
     rows = _cells(file, "annotations", pose)
     points = rows[..., :-1].reshape(*rows.shape[:2], len(SKELETON), 3)
     present = np.asarray(np.isfinite(points).all((2, 3)) & points.any((2, 3)))
-    check_limbs(file, points[present] / 1000, LANDMARKS)
     return Annotations(points, present, present & (rows[..., -1] > 0))
 
 

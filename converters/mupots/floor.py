@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from hik.arrays import Bools, Floats
+from hik.arrays import Floats
+from hik.errors import SourceError
+from hik.ingest.placement import Convention
 from hik.motion import unit
-from hik.motion.axes import source_transform, transformed
+from hik.motion.axes import transformed
+from hik.motion.levelling import floor_normal, levelling
 from hik.skeleton import COMMON
 
-from ..reading.levelling import floor_normal, levelling
-from .annotations import SKELETON
+from ..reading.limbs import settle_points
+from .annotations import LANDMARKS, SKELETON, Annotations
 
 _CHAIN = [SKELETON.indices(f"left_{joint}", f"right_{joint}") for joint in ("ankle", "knee", "hip", "shoulder")]
 _STRAIGHT = 0.97  # ankles to shoulders, as a share of the way through knees and hips
@@ -16,20 +19,21 @@ _MOST_TILT = np.radians(45)  # against the camera's up; a body in a press-up is 
 _ANKLE_HEIGHT, _TOE_HEIGHT = 0.08, 0.02
 
 
-def camera_transform(points: Floats, valid: Bools) -> tuple[Floats, bool]:
-    """(4, 4) from the camera's frame of (T, P, 17, 3) points to ours, and whether anybody stood to level it by."""
-    rough = source_transform("-y", 0.001)
-    poses = transformed(rough, points[valid if valid.any() else np.isfinite(points).all((2, 3))])
+def camera_transform(file: object, people: Annotations) -> Floats:
+    """(4, 4) from the camera's frame to ours."""
+    rough = settle_points(
+        file, people.points[people.present], LANDMARKS, Convention("-y", 0.001), level=False
+    ).transform
+    poses = transformed(rough, people.points[people.valid if people.valid.any() else people.present])
     chain = poses[:, _CHAIN].mean(2)
     axes, lengths = chain[:, -1] - chain[:, 0], np.linalg.norm(np.diff(chain, axis=1), axis=-1).sum(1)
     standing = (np.linalg.norm(axes, axis=-1) > _STRAIGHT * lengths) & (unit(axes)[:, 2] > np.cos(_MOST_TILT))
-    ankles, up = poses[:, _CHAIN[0]], np.array([0.0, 0, 1])
-    if standing.any():
-        ankles, guess = ankles[standing], unit(unit(axes[standing]).mean(0))
-        lower = ankles[np.arange(len(ankles)), (ankles @ guess).argmin(1)]
-        # Bodies give the vertical to a few degrees. Where the feet spread over the floor, they refine it.
-        up = floor_normal(lower, guess, doubt=4.0, noise=0.02)
-    return levelling(up, ankles, _ANKLE_HEIGHT) @ rough, bool(standing.any())
+    if not standing.any():
+        raise SourceError(f"Nobody stands in {file}, so the camera's tilt cannot be found. Give the whole sequence.")
+    ankles, guess = poses[:, _CHAIN[0]][standing], unit(unit(axes[standing]).mean(0))
+    lower = ankles[np.arange(len(ankles)), (ankles @ guess).argmin(1)]
+    # Bodies give the vertical to a few degrees. Where the feet spread over the floor, they refine it.
+    return levelling(floor_normal(lower, guess, doubt=4.0, noise=0.02), ankles, _ANKLE_HEIGHT) @ rough
 
 
 def with_toes_above_floor(joints: Floats) -> Floats:

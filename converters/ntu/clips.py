@@ -50,7 +50,11 @@ def scenes(
         numbers = sorted({len(own) * k // CLIPS_PER_FLOOR for k in range(CLIPS_PER_FLOOR)})
         sample = dict(zip(numbers, read_each(_cast, (own[number] for number in numbers))))
         actors = [actor for cast in sample.values() if isinstance(cast, _Cast) for actor in cast.actors]
-        transform, levelled = camera_transform(actors)
+        try:
+            transform, levelled = camera_transform(actors, camera)
+        except SourceError as error:
+            yield from (Skipped(str(clip), str(error)) for clip in own)
+            continue
         if actors and not levelled:
             unlevelled.append(camera)
         convert = partial(_convert, transform=transform, ghost_filter=ghost_filter, unusable=unusable)
@@ -65,9 +69,7 @@ def scenes(
             "--no-ghost-filter keeps them."
         )
     if unlevelled:
-        info.notes.append(
-            f"Nobody stands in {listing(unlevelled)}, so the camera's tilt remains. Add more of its clips."
-        )
+        info.notes.append(f"Nobody stands in {listing(unlevelled)}, so the level is only rough. Add more of its clips.")
 
 
 def _by_camera(clips: Iterable[Clip]) -> dict[str, list[Clip]]:

@@ -11,7 +11,7 @@ from hik.ingest import DatasetInfo, Landmarks, Probe, Reading, SceneRecord, Sign
 
 from ..reading.parallel import in_parallel, read_each
 from .games import ACTIVITIES, Game, read_annotation
-from .joints import COCO19, TRANSFORM, track
+from .joints import COCO19, dome_transform, track
 from .processed import Pickles
 from .recordings import Recording, find_recordings, of_one_form
 
@@ -121,7 +121,10 @@ def _read_raw(
 
     def convert(job: tuple[Recording, Game | None]) -> list[Outcome]:
         recording, game = job
-        return _cut_game(recording, game, pickles, clean) if game else _whole_recording(recording, clean)
+        try:
+            return _cut_game(recording, game, pickles, clean) if game else _whole_recording(recording, clean)
+        except SourceError as error:
+            return [Skipped(recording.folder, str(error))]
 
     outcomes = chain(chain.from_iterable(in_parallel(convert, jobs)), skipped)
     info = _info(format, recordings[0].form, recordings[0].layout.landmarks, speech, clean, notes)
@@ -130,9 +133,12 @@ def _read_raw(
 
 def _whole_recording(recording: Recording, clean: bool) -> list[Outcome]:
     (people, skipped), (_, landmarks, fps) = recording.read(recording.frames), recording.layout
-    tracks = [track(landmarks, person, visit, clean) for person, seen in people.items() for visit in seen.visits()]
+    transform = dome_transform(recording.name, landmarks, people.values())
+    tracks = [
+        track(landmarks, transform, person, visit, clean) for person, seen in people.items() for visit in seen.visits()
+    ]
     scene = SceneRecord(
-        recording.name, fps, tracks, recording.frames, source_transform=TRANSFORM, sources=[recording.folder]
+        recording.name, fps, tracks, recording.frames, source_transform=transform, sources=[recording.folder]
     )
     return [*skipped, scene]
 

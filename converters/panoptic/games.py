@@ -13,7 +13,7 @@ from hik.files import Source
 from hik.ingest import Label, Landmarks, SceneRecord
 
 from ..reading.text import read_json
-from .joints import HD_FPS, TRANSFORM, Sightings, track, whole
+from .joints import HD_FPS, Sightings, dome_transform, track, whole
 
 ROLES = ("buyer", "left_seller", "right_seller")
 ACTIVITIES = ("speaking",)
@@ -63,11 +63,12 @@ class Game:
         """`visits` are each a player's id and unbroken sightings."""
         frames = self.frames[_CLEAN_PARTS.get(self.name, slice(None))] if clean and self.fps == HD_FPS else self.frames
         roles, tracks = dict(zip(self.players, ROLES)), []
+        transform = dome_transform(self.name, landmarks, (visit for _, visit in visits))
         # The files list the winner before the loser. Not even the order of stored rows may tell.
         for player, visit in sorted(visits, key=lambda visit: visit[0]):
             if len((seen := visit.rows((visit.frames >= frames.start) & (visit.frames < frames.stop))).frames):
                 more = {"activities": self._speaking(player, seen), "labels": {"role": roles[player]}}
-                tracks.append(track(landmarks, player, seen, clean, **more))
+                tracks.append(track(landmarks, transform, player, seen, clean, **more))
         labels: dict[str, Label] = {
             "recording": self.name.rpartition("_group")[0],
             "winner": "" if self.winner is None else roles.get(self.winner, ""),
@@ -81,7 +82,7 @@ class Game:
             action="haggling",
             splits=splits_of(self.name),
             labels=labels,
-            source_transform=TRANSFORM,
+            source_transform=transform,
             sources=sources,
         )
 

@@ -1,5 +1,6 @@
 """Panoptic Studio's two skeletons and its frame of reference, and the cleaning that Social Diffusion applies."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,12 +8,13 @@ import numpy as np
 
 from hik.arrays import Bools, Floats, Ints
 from hik.ingest import Landmarks, TrackRecord, stretches
+from hik.ingest.placement import Convention, settle
 from hik.motion import fill_gaps, smooth_gaussian
-from hik.motion.axes import source_transform, transformed
+from hik.motion.axes import transformed
 from hik.skeleton import Skeleton
 
 HD_FPS, VGA_FPS = 29.97, 25.0
-TRANSFORM = source_transform("-y", 0.01)
+_DOME = Convention("-y", 0.01)
 MAX_CENTIMETRES = 10_000  # the dome is 5.5 m wide
 
 _LIMBS = [
@@ -71,10 +73,19 @@ class Sightings:
         return Sightings(frames, points, scores)
 
 
-def track(landmarks: Landmarks, person_id: int, seen: Sightings, clean: bool, **more: Any) -> TrackRecord:
+def dome_transform(where: str, landmarks: Landmarks, people: Iterable[Sightings]) -> Floats:
+    """(4, 4) from the frame that these people share to ours."""
+    poses = [np.where(seen.found[..., None], seen.points, np.nan) for seen in people]
+    points = np.concatenate([np.empty((0, len(landmarks.skeleton), 3)), *poses])
+    return settle(where, landmarks.named(points), _DOME).transform
+
+
+def track(
+    landmarks: Landmarks, transform: Floats, person_id: int, seen: Sightings, clean: bool, **more: Any
+) -> TrackRecord:
     """The track of unbroken sightings."""
     found, first = seen.found, int(seen.frames[0])
-    points = transformed(TRANSFORM, np.where(found[..., None], seen.points, 0))
+    points = transformed(transform, np.where(found[..., None], seen.points, 0))
     if not clean:
         return landmarks.track(person_id, points, found, first_frame=first, **more)
     trusted = found & (seen.scores >= _LEAST_SCORE) & ~_stretched(landmarks.skeleton, points, found)

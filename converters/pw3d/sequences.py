@@ -9,11 +9,12 @@ from hik.arrays import Floats
 from hik.errors import SourceError, listing
 from hik.files import Source, SourceFile
 from hik.ingest import DatasetInfo, Landmarks, Probe, Reading, SceneRecord
-from hik.motion.axes import source_transform, transformed
+from hik.ingest.placement import Convention
+from hik.motion.axes import transformed
 from hik.skeleton import COMMON, Skeleton
 
 from ..reading.forms import scene_names
-from ..reading.limbs import check_limbs
+from ..reading.limbs import settle_points
 from ..reading.parallel import read_each
 from ..reading.pickles import read_pickle
 
@@ -46,9 +47,9 @@ def _scene(file: SourceFile, name: str, splits: list[str]) -> SceneRecord:
         _by_actor(file, content, key, width, joints.shape[:2])
         for key, width in (("poses", 72), ("trans", 3), ("campose_valid", 1))
     )
-    check_limbs(file, people := joints.reshape(*joints.shape[:2], len(_SMPL), 3), _LANDMARKS)
-    transform, found = source_transform("y", 1), np.ones(people.shape[1:3], bool)
-    transform[2, 3] = _TOE_HEIGHT - np.median(people[:, :, _TOES, 1].min(-1))
+    people, found = joints.reshape(*joints.shape[:2], len(_SMPL), 3), np.ones((joints.shape[1], len(_SMPL)), bool)
+    transform = settle_points(file, people, _LANDMARKS, Convention("y"), level=False).transform  # no floor holds
+    transform[2, 3] = _TOE_HEIGHT - np.median((people[:, :, _TOES] @ transform[2, :3]).min(-1))
     tracks = [
         _LANDMARKS.track(
             person,

@@ -10,10 +10,11 @@ from hik.arrays import Floats
 from hik.errors import SourceError, listing
 from hik.files import Source, SourceFile
 from hik.ingest import DatasetInfo, Landmarks, Probe, Reading, SceneRecord, Skipped
-from hik.motion.axes import source_transform, transformed
+from hik.ingest.placement import Convention
+from hik.motion.axes import transformed
 from hik.skeleton import Skeleton
 
-from ..reading.limbs import check_limbs
+from ..reading.limbs import settle_points
 from ..reading.text import read_json
 
 _NAMES = """
@@ -43,35 +44,38 @@ def read(source: Source, files: list[SourceFile], notes: list[str]) -> Reading:
         short = []
         for file in dict.fromkeys(partner(file, "_out", "_in") or file for file in files):
             try:
-                windows = _joined(file, future := partner(file, "_in", "_out"))
+                windows, axes = _joined(file, future := partner(file, "_in", "_out"))
                 takes = _takes(partner(file, "_in", "_frames_in"), len(windows))
             except SourceError as error:
                 yield Skipped(str(file), str(error))
                 continue
             short += [file.name] * (windows.shape[2] <= _OBSERVED)
-            yield from map(partial(_scene, file, future), range(len(windows)), windows, takes)
+            yield from map(partial(_scene, file, future, axes), range(len(windows)), windows, takes)
         if short:
             notes.append(f"{listing(short)}: only the observed frames, since no _out.json lies beside it.")
 
     return Reading(DatasetInfo("3dpw", "somof", _LANDMARKS.measured, _SKELETON, notes=notes), scenes())
 
 
-def _joined(file: SourceFile, future: SourceFile | None) -> Floats:
-    """(N, P, T, 13, 3)."""
+def _joined(file: SourceFile, future: SourceFile | None) -> tuple[Floats, Floats]:
+    """(N, P, T, 13, 3) points, and the (4, 4) transform of their unit and axes."""
     if file.stem.lower().endswith("_out"):
         raise SourceError(f"{file} has only the windows' futures. Put its _in.json beside it.")
-    windows = _windows(file)
+    windows, axes = _windows(file)
     if future is None or windows.shape[2] > _OBSERVED:
-        return windows
-    if (rest := _windows(future)).shape[:2] != windows.shape[:2]:
+        return windows, axes
+    rest, own_axes = _windows(future)
+    if (own_axes != axes).any():
+        raise SourceError(f"{future} has another unit or axes than {file.name}. Give two files that belong together.")
+    if rest.shape[:2] != windows.shape[:2]:
         raise SourceError(
             f"{future} has {len(rest)} windows of {rest.shape[1]} people, and {file.name} {len(windows)} of "
             f"{windows.shape[1]}. Give two files that belong together."
         )
-    return np.concatenate([windows, rest], 2)
+    return np.concatenate([windows, rest], 2), axes
 
 
-def _windows(file: SourceFile) -> Floats:
+def _windows(file: SourceFile) -> tuple[Floats, Floats]:
     lists = read_json(file)
     try:
         numbers = np.array(lists, float)
@@ -81,8 +85,8 @@ def _windows(file: SourceFile) -> Floats:
         raise SourceError(
             f"{file} has the shape {numbers.shape}; expected (windows, people, frames, 39). Give SoMoF's 3DPW file."
         )
-    check_limbs(file, points := numbers.reshape(*numbers.shape[:3], len(_SKELETON), 3), _LANDMARKS)
-    return points
+    points = numbers.reshape(*numbers.shape[:3], len(_SKELETON), 3)
+    return points, settle_points(file, points, _LANDMARKS, Convention("y"), level=False).transform  # no floor holds
 
 
 def _takes(images: SourceFile | None, count: int) -> list[str]:
@@ -95,10 +99,12 @@ def _takes(images: SourceFile | None, count: int) -> list[str]:
     return [str(own[0]).rpartition("/")[0].rpartition("/")[2] for own in paths]
 
 
-def _scene(file: SourceFile, future: SourceFile | None, number: int, people: Floats, take: str) -> SceneRecord:
+def _scene(
+    file: SourceFile, future: SourceFile | None, axes: Floats, number: int, people: Floats, take: str
+) -> SceneRecord:
     # People drift up and down by as much as a metre in a window. A floor from all its frames would tell which way.
-    transform, last = source_transform("y", 1), min(_OBSERVED, people.shape[1]) - 1
-    transform[2, 3] = _ANKLE_HEIGHT - people[:, last, _ANKLES, 1].min(1).mean()
+    transform, last = axes.copy(), min(_OBSERVED, people.shape[1]) - 1
+    transform[2, 3] = _ANKLE_HEIGHT - (people[:, last, _ANKLES] @ axes[2, :3]).min(1).mean()
     found = np.ones(people.shape[1:3], bool)
     split = next((_SPLITS[word] for word in re.split(r"[^a-z]+", file.stem.lower()) if word in _SPLITS), None)
     return SceneRecord(

@@ -1,10 +1,13 @@
-"""Refusing joint positions that are not a person's, for formats whose unit and joint order are fixed."""
+"""Settling the frame of a file of joint positions, and refusing those that are not a person's."""
+
+from typing import Any
 
 import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError
 from hik.ingest import Landmarks
+from hik.ingest.placement import Convention, Placement, settle
 
 _METRES = {
     "a thigh": ("left_hip", "left_knee", 0.2, 0.7),
@@ -14,15 +17,26 @@ _METRES = {
 }
 
 
-def check_limbs(where: object, points: Floats, landmarks: Landmarks, advice: str = "") -> None:
-    """Raise unless the (..., J, 3) `points` of this skeleton are finite and have a person's limbs in metres."""
+def settle_points(where: object, points: Floats, landmarks: Landmarks, usual: Convention, **given: Any) -> Placement:
+    """As `settle`, for (..., J, 3) `points` of this skeleton. They must be finite, and have a person's limbs."""
+    check_finite(where, points)
+    placement = settle(where, landmarks.named(points), usual, **given)
+    check_limbs(where, placement.unit * points, landmarks)
+    return placement
+
+
+def check_finite(where: object, points: Floats) -> None:
     if not points.size:
         raise SourceError(f"{where} has no pose. Copy or download it again.")
-    if not (np.abs(points) < 1e6).all():
+    if not (np.abs(points) < 1e9).all():
         raise SourceError(f"{where} has positions that are not finite. Copy or download it again, or leave it out.")
-    for limb, (*ends, least, most) in _METRES.items():
-        start, end = (points[..., landmarks.skeleton.index(landmarks.names[str(name)]), :] for name in ends)
-        if not least < (length := np.median(np.linalg.norm(end - start, axis=-1))) < most:
+
+
+def check_limbs(where: object, points: Floats, landmarks: Landmarks, advice: str = "") -> None:
+    """Raise unless the (..., J, 3) `points` of this skeleton have a person's limbs in metres."""
+    joints = landmarks.named(points)
+    for limb, (start, end, least, most) in _METRES.items():
+        if not least < (length := np.median(np.linalg.norm(joints[end] - joints[start], axis=-1))) < most:
             raise SourceError(
                 f"{where} gives {limb} of {length:.3g} m, so its unit or joint order is not the usual one. "
                 + (advice or "Give the original file, or store the joints with `hik.from_arrays`.")

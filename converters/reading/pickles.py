@@ -113,6 +113,18 @@ class _JoblibArray:
     """Stands for the note that joblib leaves in front of an array's bytes."""
 
 
+class Attributes:
+    """Stands for an object of another library, of which only the saved attributes are kept, as `state`."""
+
+    state: Any = None
+
+    @staticmethod
+    def make(kind: Any, *_: object) -> "Attributes":
+        if not (isinstance(kind, type) and issubclass(kind, Attributes)):
+            raise _Refused("an object of another kind")
+        return kind()
+
+
 def _raw(data: Any) -> bytes | bytearray:
     if isinstance(data, str):  # Python 2's bytes
         return data.encode("latin-1")
@@ -199,6 +211,8 @@ class Unpickler(pickle._Unpickler):
             target.dtype = target.dtype.newbyteorder(state[1])
         elif isinstance(target, np.ndarray):
             _fill(target, state)
+        elif isinstance(target, Attributes):
+            target.state = state
         elif isinstance(target, _JoblibArray):
             self.stack[-1] = self._joblib_array(state)
         else:

@@ -9,8 +9,9 @@ class Remarks:
     def __init__(self) -> None:
         self._names: dict[str, list[str]] = {}
 
-    def add(self, name: object, remark: str) -> None:
-        self._names.setdefault(remark, []).append(str(name))
+    def add(self, name: object, *remarks: str) -> None:
+        for remark in remarks:
+            self._names.setdefault(remark, []).append(str(name))
 
     def notes(self) -> list[str]:
         return [f"{listing(sorted(set(names)), 3)}: {remark}" for remark, names in sorted(self._names.items())]

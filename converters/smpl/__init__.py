@@ -8,7 +8,7 @@ from hik.files import Source
 from hik.ingest import Reading, Signature, recognizes
 
 from ..reading.forms import Form, FormOption, choose_form
-from ..reading.placement import Placement, UpOption, check_fps
+from ..reading.options import DefaultFpsOption, LevelOption, UpOption, check_axes, check_fps
 from .parameters import Options, read_parameters
 from .recordings import AIST_KEYS
 from .rigs import Rigs
@@ -45,24 +45,28 @@ def read(
     source: Source,
     *,
     body_model: Annotated[
-        Path | None, "The SMPL, SMPL-H or SMPL-X model: an .npz, or a folder with each gender's."
+        Path | None, "The SMPL, SMPL-H or SMPL-X model: an .npz or .pkl, or a folder with each gender's."
     ] = None,
     form: FormOption = None,
     fps: Annotated[float | None, "The frame rate of every file, in place of its own; for video, the video's."] = None,
-    default_fps: Annotated[float | None, "The frame rate of the files that state none."] = None,
+    default_fps: DefaultFpsOption = None,
     up: UpOption = None,
-    unit: Annotated[str, "The unit of the translations: m, dm, cm, mm, inch, or a number of metres."] = "m",
+    unit: Annotated[
+        str | None,
+        "The translations' unit: m, dm, cm, mm, inch, or a number of metres. By default m, cm or mm is found.",
+    ] = None,
+    level: LevelOption = None,
     fov: Annotated[float, "For video: the camera's field of view along the image's longer side, in degrees."] = 60.0,
 ) -> Reading:
     """SMPL parameters. The forms are amass (npz), aist (AIST++) and video (VIBE, PARE, 4D-Humans or WHAM)."""
-    check_fps(fps)
-    check_fps(default_fps)
-    placement, rigs = Placement("z" if up is None else up, unit), Rigs(body_model) if body_model else None
+    check_fps(fps, default_fps)
+    check_axes(up, unit)
+    rigs = Rigs(body_model) if body_model else None
     if not 0 < fov < 180:
         raise ArgumentError(f"fov must be between 0 and 180 degrees, not {fov}.")
     form, files, notes = choose_form(source, "smpl", _FORMS, form)
-    if form == "video":
-        if (placement.up, placement.metres_per_unit) != ("z", 1):
-            raise ArgumentError("up and unit do not apply to video: it is in metres, and its floor is found.")
-        return read_video(files, rigs, fps or default_fps, fov, notes)
-    return read_parameters(form, files, rigs, Options(fps, default_fps, up, unit), notes)
+    if form != "video":
+        return read_parameters(source, form, files, rigs, Options(fps, default_fps, up, unit, level), notes)
+    if (up, unit, level) != (None, None, None):
+        raise ArgumentError("up, unit and level do not apply to video: it is in metres, and its floor is found.")
+    return read_video(files, rigs, fps or default_fps, fov, notes)

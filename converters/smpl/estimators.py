@@ -34,7 +34,7 @@ class Roaming:
     frames: Ints  # (T,) ascending
     poses: Floats  # (T, 72)
     betas: Floats  # (T, 10)
-    trans: Floats  # (T, 3)
+    hips: Floats  # (T, 3) the point between them, which is its `trans_world`. That is not SMPL's translation
     seen: Floats  # (T, 6) the root's rotation vector and the translation in the camera's frame
 
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.motion import rotvec_to_matrix
-from hik.motion.axes import source_transform, transformed
+from hik.motion.axes import transformed
+from hik.motion.levelling import floor_normal, levelling, standing_direction
 
-from ..reading.levelling import floor_normal, levelling, standing_direction
 from .estimators import Roaming
 
 _ANKLE_HEIGHT = 0.07
@@ -14,12 +14,12 @@ _MOST_SLOPE = np.radians(8)  # by which posture and the feet's plane may disagre
 _LEAST_RISE = 0.25  # metres; less is an estimator's noise
 
 
-def grounded(ankles: Floats, neck: Floats) -> tuple[Floats, float]:
+def grounded(rough: Floats, ankles: Floats, neck: Floats) -> tuple[Floats, float]:
     """(4, 4) from the camera's frame to ours, and how far the ground rises if it is not level, or else 0.
 
-    From (N, 2, 3) ankles and (N, 3) necks. Distances are rough, so posture counts for much.
+    From (N, 2, 3) ankles and (N, 3) necks, which `rough` turns about upright. Distances are uncertain, so posture
+    counts for much.
     """
-    rough = source_transform("-y", 1)
     ankles, neck = transformed(rough, ankles), transformed(rough, neck)
     posture = standing_direction(ankles.mean(1), neck)
     lower = ankles[np.arange(len(ankles)), (ankles @ posture).argmin(1)]
@@ -45,8 +45,8 @@ def _rise(heights: Floats) -> float:
     )
 
 
-def in_one_world(people: dict[int, Roaming], pelvis: dict[int, Floats]) -> dict[int, Floats]:
-    """(4, 4) from each person's own world, y up, to that of the first. `pelvis` (T, 3) is before translation.
+def in_one_world(people: dict[int, Roaming], pelvis: dict[int, Floats], trans: dict[int, Floats]) -> dict[int, Floats]:
+    """(4, 4) from each person's own world, y up, to that of the first. `pelvis` (T, 3) is before `trans` (T, 3).
 
     The camera joins them: a newcomer is placed by how it saw them and the person who was seen nearest in time.
     """
@@ -55,7 +55,7 @@ def in_one_world(people: dict[int, Roaming], pelvis: dict[int, Floats]) -> dict[
         """The rotation and translation from the camera's frame to this person's world."""
         person = people[id]
         turn = rotvec_to_matrix(person.poses[row, :3]) @ rotvec_to_matrix(person.seen[row, :3]).T
-        return turn, pelvis[id][row] + person.trans[row] - turn @ (pelvis[id][row] + person.seen[row, 3:])
+        return turn, pelvis[id][row] + trans[id][row] - turn @ (pelvis[id][row] + person.seen[row, 3:])
 
     first, *others = sorted(people, key=lambda id: people[id].frames[0])
     placed: dict[int, Floats] = {first: np.eye(4)}
@@ -64,7 +64,7 @@ def in_one_world(people: dict[int, Roaming], pelvis: dict[int, Floats]) -> dict[
         guide = min(apart, key=lambda other: apart[other].min())
         (turn, shift), (own_turn, own_shift) = camera(guide, int(apart[guide].argmin())), camera(id, 0)
         # Both worlds know where up is better than the camera does, so only the heading is taken.
-        between, start, joining = turn @ own_turn.T, pelvis[id][0] + people[id].trans[0], np.eye(4)
+        between, start, joining = turn @ own_turn.T, pelvis[id][0] + trans[id][0], np.eye(4)
         heading = np.arctan2(between[0, 2] - between[2, 0], between[0, 0] + between[2, 2])
         joining[:3, :3] = rotvec_to_matrix(np.array([0, heading, 0]))
         joining[:3, 3] = between @ (start - own_shift) + shift - joining[:3, :3] @ start

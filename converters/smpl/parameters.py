@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,32 +9,34 @@ import numpy as np
 import hik.body
 from hik.arrays import Floats
 from hik.errors import ArgumentError, SourceError
-from hik.files import SourceFile
+from hik.files import Source, SourceFile
 from hik.ingest import BODY_MODEL_FILE, BodyParameters, DatasetInfo, Reading, SceneRecord, Skipped, TrackRecord
+from hik.ingest.placement import settle
 from hik.motion import complete_joints, measured_mask
+from hik.motion.axes import transformed
 from hik.skeleton import COMMON
 
 from ..reading.forms import scene_names
 from ..reading.parallel import read_each
-from ..reading.placement import Placement, floor_shift, likely_up
 from ..reading.remarks import Remarks
+from .aist_lists import read_lists
 from .recordings import Recording, read_aist, read_amass
 from .rigs import GET_A_MODEL, MODEL_NAMES, SKELETONS, SMPLX, Rig, Rigs, parameter_names
+from .translations import translation_unit
 
 _READERS = {"amass": read_amass, "aist": read_aist}
-_USUAL_UP = {"amass": "z", "aist": "y"}
-_SAMPLE_FILES, _SAMPLE_FRAMES = 8, 60
 
 
 class Options(NamedTuple):
     fps: float | None
     default_fps: float | None
     up: str | None
-    unit: str | float
+    unit: str | float | None
+    level: bool | None
 
 
 def read_parameters(
-    form: str, files: list[SourceFile], rigs: Rigs | None, options: Options, notes: list[str]
+    source: Source, form: str, files: list[SourceFile], rigs: Rigs | None, options: Options, notes: list[str]
 ) -> Reading:
     model, first = _first(form, files)
     if rigs is None:
@@ -44,11 +45,8 @@ def read_parameters(
         )
     kind, names, remarks, replaced = first.joints, scene_names(files), Remarks(), []
     if rigs.path.is_file():
-        rigs.of(model, kind, first.gender)  # a wrong model stops the conversion, rather than skipping every file
-    placement = Placement(_USUAL_UP[form] if options.up is None else options.up, options.unit)
-    if options.up is None and (up := _found_up(form, files, rigs, placement)) != placement.up:
-        notes.append(f"By the body, the upward axis is {up} and not the usual {placement.up}; --up overrides that.")
-        placement = Placement(up, options.unit)
+        rigs.of(model, kind, "")  # a wrong model stops the conversion, rather than skipping every file
+    splits, ignored = read_lists(source) if form == "aist" else ({}, set())
     info = DatasetInfo(
         "smpl",
         form,
@@ -60,6 +58,8 @@ def read_parameters(
     )
 
     def scene(file: SourceFile) -> SceneRecord:
+        if file.stem in ignored:
+            raise SourceError(f"{file} is on AIST++'s ignore_list.txt, as badly reconstructed. Take it off to keep it.")
         recording = _READERS[form](file)
         if (recording.joints, len(recording.betas)) != (kind, len(first.betas)):
             own = f"{MODEL_NAMES[recording.joints]} with {len(recording.betas)} betas"
@@ -71,25 +71,29 @@ def read_parameters(
         if recording.fps and recording.fps != rate:
             replaced.append(recording.fps)
         rig = rigs.of(file, kind, recording.gender)
-        gender = rigs.gender(Path(rig.file.location)) or recording.gender
-        if rig.remark:
-            remarks.add(file, rig.remark)
-        elif gender != recording.gender:
-            remarks.add(file, f"{recording.gender}, but the model is {gender}. Give a folder with each gender's.")
-        transform = placement.transform
+        gender = rig.gender or recording.gender or "neutral"
+        points, head = rig.pose(recording.poses, np.tile(recording.betas, (len(recording.poses), 1)))
+        trans = recording.trans / recording.scaling
+        metres = translation_unit(file, points, trans, rate, options.unit)
+        points = points + metres * trans[:, None]
+        placement = settle(file, _named(points), recording.convention, up=options.up, unit=1, level=options.level)
+        remarks.add(file, *placement.remarks, *[rig.remark] * bool(rig.remark))
+        if options.unit is None and metres != 1:
+            remarks.add(file, f"by the body, the translations' unit is {metres:g} m.")
         origin = "option" if options.fps or not recording.fps else recording.fps_origin
         return SceneRecord(
             names[file],
             rate,
-            [_track(recording, rig, gender, transform, placement.metres_per_unit)],
+            [_track(recording, rig, gender, (points, head, metres * trans), placement.transform)],
             subject=file.folder.name,
-            labels={"model": MODEL_NAMES[kind], "gender": recording.gender, "fps_origin": origin},
-            source_transform=transform @ np.diag([*[1 / recording.scaling] * 3, 1]),
+            splits=splits.get(file.stem, ()),
+            labels={"model": MODEL_NAMES[kind], "gender": recording.gender or gender, "fps_origin": origin},
+            source_transform=placement.transform @ np.diag([*[metres / recording.scaling] * 3, 1]),
             sources=[file.path],
         )
 
     def scenes() -> Iterator[SceneRecord | Skipped]:
-        yield from placement.watched(read_each(scene, files), check_up=options.up is not None)
+        yield from read_each(scene, files)
         notes.extend(remarks.notes())
         if replaced:
             stated = ", ".join(f"{rate:g}" for rate in sorted(set(replaced))[:8])
@@ -101,40 +105,21 @@ def read_parameters(
     return Reading(info, scenes(), len(files))
 
 
-def _posed(recording: Recording, rig: Rig, metres_per_unit: float, step: int = 1) -> tuple[Floats, Floats, Floats]:
-    """The model's joints, the head's axes and the translation, in metres. The unit is that of `trans` alone."""
-    poses, trans = recording.poses[::step], metres_per_unit / recording.scaling * recording.trans[::step]
-    points, head = rig.pose(poses, np.broadcast_to(recording.betas, (len(poses), len(recording.betas))))
-    return points + trans[:, None], head, trans
+def _named(points: Floats) -> dict[str, Floats]:
+    return dict(zip(COMMON.names[:22], points.swapaxes(0, 1)))
 
 
-def _common(points: Floats, head: Floats) -> Floats:
-    return complete_joints(dict(zip(COMMON.names[:22], points.swapaxes(0, 1))), head)
-
-
-def _found_up(form: str, files: list[SourceFile], rigs: Rigs, usual: Placement) -> str:
-    takes = []
-    for file in files[:: -(-len(files) // _SAMPLE_FILES)]:
-        with suppress(SourceError):  # it is reported in its turn
-            recording = _READERS[form](file)
-            rig, step = rigs.of(file, recording.joints, recording.gender), len(recording.poses) // _SAMPLE_FRAMES + 1
-            takes.append(_common(*_posed(recording, rig, usual.metres_per_unit, step)[:2]))
-    return likely_up(takes, usual.up)
-
-
-def _track(recording: Recording, rig: Rig, gender: str, transform: Floats, metres_per_unit: float) -> TrackRecord:
-    """Also writes the floor's height into `transform`."""
-    turn, poses, body = transform[:3, :3] / metres_per_unit, recording.poses, None
-    points, head, trans = _posed(recording, rig, metres_per_unit)
-    joints = _common(points := points @ turn.T, turn @ head)
-    transform[2, 3] = floor_shift(joints)
-    points, joints = points + transform[:3, 3], joints + transform[:3, 3]
+def _track(
+    recording: Recording, rig: Rig, gender: str, posed: tuple[Floats, Floats, Floats], rigid: Floats
+) -> TrackRecord:
+    """From the model's joints, the head's axes and the translation, all in metres along the file's axes."""
+    (points, head, trans), poses, body = posed, recording.poses, None
+    joints = complete_joints(_named(points := transformed(rigid, points)), rigid[:3, :3] @ head)
     if recording.joints == SMPLX:
         shape, turns = recording.betas[:10], poses.reshape(len(poses), -1, 3)
         given = BodyParameters(
             turns[:, 0], turns[:, 1:22], trans, shape, rig.rest(shape)[0], gender, rig.body_model.hash
         )
-        rigid = transform @ np.diag([*[1 / metres_per_unit] * 3, 1])
         body = hik.body.transform(given, rigid)
         joints = rig.body_model.joints(**body)
     angles = np.concatenate([poses, recording.trans, np.tile(recording.betas, (len(poses), 1))], 1)

@@ -7,6 +7,7 @@ import numpy as np
 from hik.arrays import Array, Floats
 from hik.errors import SourceError, listing
 from hik.files import SourceFile
+from hik.ingest.placement import Convention
 
 from ..reading.npz import npz_keys, read_npz
 from ..reading.pickles import read_pickle
@@ -15,6 +16,11 @@ from .rigs import SKELETONS
 RATE_KEYS = ("mocap_frame_rate", "mocap_framerate", "fps")
 AIST_KEYS = ("smpl_poses", "smpl_trans")
 _AIST_FPS = 60.0
+_OF_AMASS_ITSELF = ("dmpls", "marker_data", "mocap_time_length", "markers_latent")
+_AMASS = Convention("z", floor="move", options="flags")
+_AIST = Convention("y", floor="move", options="flags")
+_LIKE_AMASS = Convention("z", stated=False, floor="ask", options="flags")  # it may share its frame with a scan
+_LIKE_AIST = Convention("y", stated=False, floor="move", options="flags")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +28,9 @@ class Recording:
     poses: Floats  # (T, 3 J)
     trans: Floats  # (T, 3)
     betas: Floats  # (n,), at least 10
-    gender: str
+    gender: str  # empty where it is not known
     fps: float | None
+    convention: Convention
     fps_origin: str = "file"
     scaling: float = 1.0  # by which `trans` is too large
 
@@ -43,8 +50,9 @@ def read_amass(file: SourceFile) -> Recording:
     rate = float(rates[0].item()) if rates and rates[0].size == 1 else 0.0
     # The gender may be text, bytes, or the text of bytes: "b'female'".
     stated = str(read_npz(file, ["gender"], text=True)["gender"].tolist()).lower() if "gender" in keys else ""
-    gender = next((name for name in ("female", "male") if name in stated), "neutral")
-    return Recording(*_checked(file, poses, trans, betas), gender, rate if 0 < rate < 1e5 else None)
+    gender = next((name for name in ("female", "male", "neutral") if name in stated), "")
+    convention = _AMASS if set(_OF_AMASS_ITSELF) & set(keys) else _LIKE_AMASS
+    return Recording(*_checked(file, poses, trans, betas), gender, rate if 0 < rate < 1e5 else None, convention)
 
 
 def read_aist(file: SourceFile) -> Recording:
@@ -60,8 +68,11 @@ def read_aist(file: SourceFile) -> Recording:
         raise SourceError(f"{file} is not as AIST++ has it: {error!s:.200}. Copy or download it again.") from error
     if not 1e-6 < scaling < 1e6:
         raise SourceError(f"{file}: smpl_scaling is {scaling:g}, not a size. Copy or download it again.")
-    rate = _AIST_FPS if "smpl_scaling" in keys else None
-    return Recording(*_checked(file, poses, trans, np.zeros(10)), "neutral", rate, "default", scaling)
+    arrays = _checked(file, poses, trans, np.zeros(10))
+    if "smpl_scaling" not in keys:
+        return Recording(*arrays, "", None, _LIKE_AIST)
+    # Its makers fitted every dancer with the male model's average body.
+    return Recording(*arrays, "male", _AIST_FPS, _AIST, "default", scaling)
 
 
 def _checked(file: SourceFile, poses: Array, trans: Array, betas: Array) -> tuple[Floats, Floats, Floats]:

@@ -17,13 +17,15 @@ from hik.motion import forward_kinematics, rotvec_to_matrix
 from hik.skeleton import COMMON, Skeleton
 
 from ..reading.npz import npz_keys, read_npz
+from .pickled_models import read_pickled_model
 
 MODEL_NAMES = {24: "SMPL", 52: "SMPL-H", 55: "SMPL-X"}  # by their number of joints
 SMPLX = 55
 GET_A_MODEL = (
-    "Register at smpl-x.is.tue.mpg.de (SMPL-X), mano.is.tue.mpg.de (SMPL-H) or smpl.is.tue.mpg.de (SMPL), then pass "
-    "the model's .npz as --body-model."
+    "Register at smpl-x.is.tue.mpg.de (SMPL-X; for AMASS the edition with removed head bun), mano.is.tue.mpg.de "
+    "(SMPL-H; for AMASS the extended one) or smpl.is.tue.mpg.de (SMPL), then pass the model's file as --body-model."
 )
+_ARRAYS = ["v_template", "shapedirs", "J_regressor"]
 _FRAMES_AT_ONCE = 2000
 _SMPL_PELVIS = (0, -0.223, 0.028)  # at rest; translations count from the model's origin, and SMPL-X has another
 _SMPLX_NAMES = {"left_hand": "left_middle1", "right_hand": "right_middle1"}
@@ -53,6 +55,12 @@ def parameter_names(joints: int, betas: int, *, translation: bool = True) -> lis
     return turns + [f"pelvis.t{axis}" for axis in "xyz" if translation] + [f"beta{k}" for k in range(betas)]
 
 
+def gender_of(path: Path) -> str:
+    """From names such as SMPLX_MALE.npz, female/model.npz or basicmodel_m_lbs.pkl; empty where they do not tell."""
+    name = f"{path.parent.name}/{path.name}".lower().replace("model_m_", "male").replace("model_f_", "female")
+    return (re.findall("female|male|neutral", name) or [""])[-1]
+
+
 class Rig:
     """What of a model file moves its joints."""
 
@@ -60,12 +68,9 @@ class Rig:
 
     def __init__(self, path: Path) -> None:
         self.file = SourceFile.on_disk(path)
-        if not self.file.read(2).startswith(b"PK"):
-            raise SourceError(
-                f"{path} is not an .npz model. Pickled models are not read: fetch the .npz edition, or save this "
-                "one's v_template, shapedirs and dense J_regressor with numpy.savez."
-            )
-        template, shapes, regressor = read_npz(self.file, ["v_template", "shapedirs", "J_regressor"]).values()
+        self.gender, is_npz = gender_of(path), self.file.read(2).startswith(b"PK")
+        arrays = read_npz(self.file, _ARRAYS).values() if is_npz else read_pickled_model(self.file, _ARRAYS)
+        template, shapes, regressor = arrays
         vertices = regressor.shape[1:]
         if (
             regressor.ndim != 2
@@ -80,6 +85,15 @@ class Rig:
     def body_model(self) -> BodyModel:
         return BodyModel(self.file.location)
 
+    @property
+    def betas(self) -> int:
+        return self._shapes.shape[-1]
+
+    def is_like(self, other: "Rig") -> bool:
+        """Whether the same betas give the same joints. Editions differ in how many they have."""
+        betas = np.eye(1 + min(10, self.betas, other.betas))[:, 1:]
+        return bool(np.allclose(self.rest(betas), other.rest(betas), atol=1e-3))
+
     def stand_in(self, joints: int) -> None:
         """Turn this SMPL-X model into a stand-in for SMPL or SMPL-H. Rotations carry over, but betas do not."""
         rest = self._rest[self.skeleton.indices(*(_SMPLX_NAMES.get(name, name) for name in SKELETONS[joints].names))]
@@ -92,7 +106,7 @@ class Rig:
 
     def rest(self, betas: Floats) -> Floats:
         """(..., J, 3) for (..., n) betas, of which those count that the model has."""
-        count = min(betas.shape[-1], self._shapes.shape[-1])
+        count = min(betas.shape[-1], self.betas)
         return self._rest + np.tensordot(betas[..., :count], self._shapes[..., :count], (-1, -1))
 
     def pose(self, poses: Floats, betas: Floats) -> tuple[Floats, Floats]:
@@ -116,25 +130,38 @@ class Rigs:
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path).expanduser()
         if not self.path.exists():
-            raise NotFoundError(f"The body model {path} does not exist. Give its .npz file, or a folder of them.")
-        self.files = sorted(self.path.rglob("[!.]*.[nN][pP][zZ]")) if self.path.is_dir() else [self.path]
+            raise NotFoundError(f"The body model {path} does not exist. Give its file, or a folder of them.")
+        self.files = sorted(filter(_may_be_model, self.path.rglob("[!.]*"))) if self.path.is_dir() else [self.path]
         self._read: dict[Path, Rig | None] = {}
         self._lock = threading.Lock()
 
     def of(self, motion: SourceFile, joints: int, gender: str) -> Rig:
-        """A single file is taken for any gender: the user chose it. SMPL-X stands in for a model that is lacking."""
-        paths = self.files if self.path.is_file() else [path for path in self.files if self.gender(path) == gender]
-        for rig in self._models(paths):
-            if len(rig.skeleton) == joints:
-                return rig
-        for rig in self._models(paths + [path for path in self.files if self.gender(path) == "neutral"]):
+        """The model with this many joints, of this `gender` if that is not empty.
+
+        A single file suits any gender unless its name tells another. An SMPL-X file stands in for the older models.
+        """
+        if is_file := self.path.is_file():
+            (rig,) = self._models(self.files)
             if len(rig.skeleton) == SMPLX != joints:
                 (other := copy.copy(rig)).stand_in(joints)
                 return other
-        seen = listing(f"{rig.file.name} ({MODEL_NAMES[len(rig.skeleton)]})" for rig in self._models(paths))
+        wanted = ("", gender or gender_of(self.path)) if is_file else (gender or "neutral",)
+        paths = [path for path in self.files if gender_of(path) in wanted]
+        for part in ([path for path in paths if path.suffix.lower() == ".npz"], paths):  # pickles are slow to read
+            if suitable := [rig for rig in self._models(part) if len(rig.skeleton) == joints]:
+                if unlike := [rig for rig in suitable if not rig.is_like(suitable[0])]:
+                    raise SourceError(
+                        f"{suitable[0].file.location} and {unlike[0].file.location} are two editions of the model, "
+                        f"and {motion} suits only one. Give a folder with that one alone. {GET_A_MODEL}"
+                    )
+                return suitable[0]
+        seen = listing(
+            f"{rig.file.name} ({MODEL_NAMES[len(rig.skeleton)]})" for rig in self._models(paths or self.files)
+        )
         raise SourceError(
-            f"{motion} needs the {gender} {MODEL_NAMES[joints]} model, but {self.path} gives {seen}. The betas of one "
-            "model mean nothing to another, so pass the right one as --body-model."
+            f"{motion} needs the {gender or 'neutral'} {MODEL_NAMES[joints]} model, but {self.path} gives {seen}. The "
+            "betas of one model mean nothing to another, so pass the right one, or a folder with each gender's, as "
+            "--body-model."
         )
 
     def _models(self, paths: list[Path]) -> Iterator[Rig]:
@@ -142,12 +169,12 @@ class Rigs:
         for path in paths:
             with self._lock:
                 if path not in self._read:
-                    is_model = self.path.is_file() or "J_regressor" in npz_keys(SourceFile.on_disk(path))
-                    self._read[path] = Rig(path) if is_model else None
+                    is_other = self.path.is_dir() and path.suffix.lower() == ".npz"
+                    is_other = is_other and "J_regressor" not in npz_keys(SourceFile.on_disk(path))
+                    self._read[path] = None if is_other else Rig(path)
             if rig := self._read[path]:
                 yield rig
 
-    @staticmethod
-    def gender(path: Path) -> str:
-        """From names such as SMPLX_MALE.npz or female/model.npz; empty where they do not tell."""
-        return (re.findall("female|male|neutral", f"{path.parent.name}/{path.name}".lower()) or [""])[-1]
+
+def _may_be_model(path: Path) -> bool:
+    return bool(re.fullmatch(r"(?i).*\.npz|(basicmodel_.*|smpl[hx]?_(male|female|neutral)|model)\.pkl", path.name))

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hik.arrays import Floats
-from hik.errors import SourceError, warn
+from hik.errors import ArgumentError, SourceError, warn
 from hik.files import SourceFile
 from hik.ingest import DatasetInfo, Reading, SceneRecord, Skipped, TrackRecord, stretches
+from hik.ingest.placement import Convention, settle
 from hik.motion import complete_joints, measured_mask
 from hik.motion.axes import transformed
 from hik.skeleton import COMMON, Skeleton
@@ -22,7 +23,6 @@ from .estimators import Roaming, Sightings, read_estimates
 from .ground import grounded, in_one_world, upon_lowest
 from .rigs import GET_A_MODEL, SKELETONS, Rigs, parameter_names
 
-DEFAULT_FPS = 30.0
 _NOT_LEVEL = (
     "the ground is not level, as on stairs, so people are stood upright and its lowest part is at z = 0. If it was "
     "level, the camera moved or --fov is wrong."
@@ -48,8 +48,6 @@ def read_video(files: list[SourceFile], rigs: Rigs | None, fps: float | None, fo
     skeleton, names = SKELETONS[24] if rigs else OPENPOSE, scene_names(files)
     columns = {name: skeleton.index(name) for name in COMMON.names if name in skeleton.names}
     ankles, remarks, doubts = skeleton.indices("left_ankle", "right_ankle"), Remarks(), Remarks()
-    if fps is None:
-        notes.append(f"Estimators do not save the video's frame rate, so {DEFAULT_FPS:g} is assumed; --fps gives it.")
 
     def posed(file: SourceFile, estimator: str, person: Sightings | Roaming) -> _Posed:
         if rigs:
@@ -63,7 +61,7 @@ def read_video(files: list[SourceFile], rigs: Rigs | None, fps: float | None, fo
                 f"{file} is {estimator}'s and has no 3D joints, so it needs the SMPL model. {GET_A_MODEL}"
             )
         if isinstance(person, Roaming):
-            translation = person.trans
+            translation = person.hips - joints[:, skeleton.indices("left_hip", "right_hip")].mean(1)
         else:  # size in the image gives the distance, once the lens is known
             translation = np.column_stack([person.shift, 1 / (person.scale * math.tan(math.radians(fov) / 2))])
         return _Posed(joints + translation[:, None], translation, head)
@@ -75,17 +73,24 @@ def read_video(files: list[SourceFile], rigs: Rigs | None, fps: float | None, fo
         for id in (id for id in people if id < 0):
             remarks.add(file, f"the person with the id {id} is stored as {ids[id]}.")
         poses = {id: posed(file, estimator, person) for id, person in people.items()}
+        if fps is None:
+            raise ArgumentError(f"{file}: {estimator} does not save the video's frame rate. Give it with --fps.")
+        everyone = np.concatenate([own.points for own in poses.values()])
+        usual = Convention("y" if estimator == "WHAM" else "-y")
+        rough = settle(
+            file, {name: everyone[:, k] for name, k in columns.items()}, usual, unit=1, level=False
+        ).transform
         if estimator == "WHAM":
-            transforms = in_one_world(people, {id: own.points[:, 0] - own.translation for id, own in poses.items()})
+            pelvis = {id: own.points[:, 0] - own.translation for id, own in poses.items()}
+            transforms = in_one_world(people, pelvis, {id: own.translation for id, own in poses.items()})
             rises: list[float] = []
             for id, joining in transforms.items():  # heights drift, so each person is stood on the ground alone
-                lift, rise = upon_lowest(np.array([0.0, 1, 0]), transformed(joining, poses[id].points[:, ankles]))
+                lift, rise = upon_lowest(rough[2, :3], transformed(joining, poses[id].points[:, ankles]))
                 transforms[id] = lift @ joining
                 rises.append(rise)
             rise = max(rises)
         else:
-            everyone = np.concatenate([own.points for own in poses.values()])
-            transform, rise = grounded(everyone[:, ankles], everyone[:, columns["neck"]])
+            transform, rise = grounded(rough, everyone[:, ankles], everyone[:, columns["neck"]])
             transforms = dict.fromkeys(people, transform)
         if rise:
             doubts.add(file, _NOT_LEVEL)
@@ -94,10 +99,10 @@ def read_video(files: list[SourceFile], rigs: Rigs | None, fps: float | None, fo
         ]
         return SceneRecord(
             names[file],
-            fps or DEFAULT_FPS,
+            fps,
             tracks,
             frames=range(1 + max(seen.frames[-1] for seen in people.values())),
-            labels={"estimator": estimator, "fps_origin": "option" if fps else "default"},
+            labels={"estimator": estimator, "fps_origin": "option"},
             source_transform=next(iter(transforms.values())),
             sources=[file.path],
         )

@@ -174,7 +174,7 @@ class Dataset(Mapping[str, Scene]):
         """The dataset's card as Markdown text: content, licence, citation, known defects."""
         from hik.cards import read_card
 
-        return read_card(self.format)
+        return read_card(self.format, self.form)
 
     @property
     def cases(self) -> "pd.DataFrame | None":

@@ -1,8 +1,9 @@
 """Storing a user's own joints as a dataset."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,19 @@ from numpy.typing import ArrayLike
 
 from hik.access import Dataset
 from hik.arguments import as_array, checked
-from hik.arrays import Floats, PathLike
-from hik.errors import ArgumentError, listing, unknown, warn
+from hik.arrays import Bools, Floats, PathLike
+from hik.errors import ArgumentError, SourceError, listing, unknown
 from hik.ingest.conversion import save
 from hik.ingest.landmarks import Landmarks, stretches
-from hik.motion.axes import checked_axes, source_transform
+from hik.ingest.placement import Convention, Placement, is_left_handed, settle
+from hik.motion.axes import transformed
 from hik.motion.completion import REQUIRED_JOINTS
 from hik.skeleton import COMMON, Skeleton
 from hik.store.records import DatasetInfo, Reading, SceneRecord, TrackRecord
 
 __all__ = ["from_arrays"]
+
+_ARRAYS = Convention(stated=False, options="keywords")
 
 
 @checked(fps=None)
@@ -29,8 +33,9 @@ def from_arrays(
     *,
     fps: float | Mapping[str, float],
     joint_names: Sequence[str | int] | None = None,
-    up: str = "z",
-    unit: str | float = "m",
+    up: str | None = None,
+    unit: str | float | None = None,
+    level: bool | None = None,
     subjects: Mapping[str, str] | None = None,
     actions: Mapping[str, str] | None = None,
     splits: Mapping[str, Sequence[str]] | None = None,
@@ -41,9 +46,26 @@ def from_arrays(
 ) -> Dataset:
     """Store joint positions as the dataset `name`.
 
-    `joints` is one scene, (T, J, 3) or (T, P, J, 3); or a list of scenes; or a mapping from scene names. They are the
-    29 common joints unless `joint_names` says otherwise. NaN marks a lost joint, and a pose that is all NaN or all
-    zero an absent person. `subjects`, `actions` and `activities` (T, [P,] A) are by scene; `splits` lists scenes.
+    Args:
+        joints: one scene, (T, J, 3) or (T, P, J, 3); or a list of scenes; or a mapping from scene names. NaN marks a
+            lost joint, and a pose that is all NaN or all zero an absent person.
+        name: the dataset's.
+        fps: one rate in Hz, or a rate by scene.
+        joint_names: the J joints, if they are not the 29 common ones.
+        up: the upward axis, such as "y" or "-y". By default it is found for each scene.
+        unit: "m", "cm", "mm", "inch" or a number of metres. By default it is found for each scene.
+        level: True moves everybody onto a level floor at z = 0, and False keeps tilt and heights. By default only a
+            frame that is tilted, or has another upward axis than was expected, is levelled and moved.
+        subjects: text by scene.
+        actions: text by scene.
+        splits: the scenes of each split.
+        activities: (T, [P,] A) flags, by scene where there are several.
+        activity_names: the A names.
+        home: the data folder.
+        overwrite: replace a dataset of this name.
+
+    Returns:
+        The stored dataset.
 
     >>> walk = hik.load("demo_D").tracks[0].joints[:100]
     >>> hik.from_arrays({"walk": walk}, "mine", fps=25)["walk"].frames
@@ -51,7 +73,7 @@ def from_arrays(
     """
     if not (arrays := _by_scene(joints, name)):
         raise ArgumentError("joints has no scene. Give an array, or a mapping from names to arrays.")
-    reader = _Reader(_landmarks(joint_names), source_transform(*checked_axes(up, unit)), len(activity_names))
+    reader = _Reader(_landmarks(joint_names), len(activity_names), partial(settle, up=up, unit=unit, level=level))
     members = {str(split): _scene_names(own) for split, own in (splits or {}).items()}
     flags = {} if activities is None else _by_scene(activities, next(iter(arrays)))
     rates = _by_scene(fps, "") if isinstance(fps, Mapping) else dict.fromkeys(arrays, fps)
@@ -62,12 +84,11 @@ def from_arrays(
         raise ArgumentError(f"fps must be a number above 0; for {lacking[0]} it is {rates.get(lacking[0])!r}.")
 
     def scenes() -> Iterator[SceneRecord]:
-        doubted = False
+        remarks: dict[str, list[str]] = {}
         for scene, array in arrays.items():
-            tracks = reader.tracks(scene, array, flags.get(scene))
-            if not doubted and (doubt := _doubt(max(tracks, key=lambda track: len(track.joints)).joints)):
-                doubted = True
-                warn(f"In {scene}, {doubt}")
+            tracks, placement = reader.tracks(scene, array, flags.get(scene))
+            for remark in placement.remarks:
+                remarks.setdefault(remark, []).append(scene)
             yield SceneRecord(
                 scene,
                 float(rates[scene]),
@@ -76,8 +97,9 @@ def from_arrays(
                 subject=str(who.get(scene, "")),
                 action=str(what.get(scene, "")),
                 splits=[split for split, own in members.items() if scene in own],
-                source_transform=reader.transform,
+                source_transform=placement.transform,
             )
+        info.notes.extend(f"{listing(own, 3)}: {remark}" for remark, own in remarks.items())
 
     info = DatasetInfo(
         "arrays",
@@ -92,10 +114,12 @@ def from_arrays(
 @dataclass(frozen=True, eq=False)
 class _Reader:
     landmarks: Landmarks
-    transform: Floats
     activities: int
+    settle: Callable[..., Placement]
 
-    def tracks(self, scene: str, joints: ArrayLike, activities: ArrayLike | None) -> list[TrackRecord]:
+    def tracks(
+        self, scene: str, joints: ArrayLike, activities: ArrayLike | None
+    ) -> tuple[list[TrackRecord], Placement]:
         points, count = _numbers(joints, f"The joints of {scene}"), len(self.landmarks.skeleton)
         if points.ndim not in (3, 4) or points.shape[-2:] != (count, 3):
             raise ArgumentError(
@@ -107,21 +131,34 @@ class _Reader:
             raise ArgumentError(f"The activities of {scene} have shape {flags.shape}; activity_names asks for {shape}.")
         if points.ndim == 3:
             points, flags = points[:, None], None if flags is None else flags[:, None]
+        present = np.where(np.isfinite(points.sum(-1, keepdims=True)), points, 0).any((2, 3))
+        if not present.any():
+            raise ArgumentError(f"Nobody is in {scene}: it has no pose that is not all NaN or all zero.")
+        placement = self._placement(scene, points[present])
         tracks = [
             track
             if flags is None
             else replace(track, activities=flags[track.first_frame :][: len(track.joints), person])
             for person in range(points.shape[1])
-            for track in self._visits(person, points[:, person])
+            for track in self._visits(person, points[:, person], present[:, person], placement.transform)
         ]
-        if not tracks:
-            raise ArgumentError(f"Nobody is in {scene}: it has no pose that is not all NaN or all zero.")
-        return tracks
+        return tracks, placement
 
-    def _visits(self, person: int, points: Floats) -> Iterator[TrackRecord]:
-        found = np.isfinite(points.sum(-1))
-        points = np.where(found[..., None], points, 0) @ self.transform[:3, :3].T
-        frames = np.flatnonzero(points.any((1, 2)))
+    def _placement(self, scene: str, poses: Floats) -> Placement:
+        found = np.isfinite(poses.sum(-1))
+        seen = {name: points for name, points in self.landmarks.named(poses).items() if np.isfinite(points).any()}
+        if not set(REQUIRED_JOINTS) <= seen.keys() or not np.isfinite(sum(seen.values())).all(-1).any():
+            seen = self.landmarks.named(self.landmarks.filled(poses, found))  # no pose is whole
+        elif is_left_handed(seen):
+            raise SourceError(
+                f"{scene}: toes and knees point backwards. If the axes are left-handed, as in Unity, negate one of "
+                "them; otherwise exchange left and right in joint_names."
+            )
+        return self.settle(scene, seen, _ARRAYS)
+
+    def _visits(self, person: int, points: Floats, present: Bools, transform: Floats) -> Iterator[TrackRecord]:
+        found, frames = np.isfinite(points.sum(-1)), np.flatnonzero(present)
+        points = transformed(transform, np.where(found[..., None], points, 0))
         for rows in stretches(frames):
             own = frames[rows]
             yield self.landmarks.track(person, points[own], found[own], first_frame=int(own[0]))
@@ -173,15 +210,3 @@ def _landmarks(joint_names: Sequence[str | int] | None) -> Landmarks:
             above = COMMON.parents[above]
         parents[column] = columns[COMMON.names[above]] if above >= 0 else -1
     return Landmarks(Skeleton(names, tuple(parents)), {joint: names[column] for joint, column in columns.items()})
-
-
-def _doubt(joints: Floats) -> str | None:
-    """What suggests wrong units or axes, if anything."""
-    at = dict(zip(COMMON.names, joints.swapaxes(0, 1)))
-    leg = np.median(sum(np.linalg.norm(at["left_knee"] - at[end], axis=-1) for end in ("left_hip", "left_ankle")))
-    if not 0.3 < leg < 1.5:
-        return f"a leg is {leg:.3g} m long. Check `unit`."
-    trunk = np.median(at["neck"] - at["pelvis"], axis=0)
-    if trunk[2] < 0.3 * np.linalg.norm(trunk):
-        return "somebody is lying down or upside down most of the time. If they should not be, check `up`."
-    return None

@@ -35,6 +35,10 @@ class Landmarks:
         """(29,) true for the common joints that the source has."""
         return measured_mask(self.names)
 
+    def named(self, points: Floats) -> dict[str, Floats]:
+        """The (..., 3) positions of each measured common joint among (..., J, 3) `points`, as `settle` takes them."""
+        return {name: points[..., column, :] for name, column in self._columns.items()}
+
     def track(self, person_id: int, points: Floats, found: Bools, **more: Any) -> TrackRecord:
         """A track from (T, J, 3) `points` in our frame, of which (T, J) are `found`. `more` are its other fields."""
         return self.filled_track(person_id, self.filled(points, found), found, **more)

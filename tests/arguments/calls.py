@@ -27,6 +27,9 @@ LEFT_OUT = {
         hik.converters.Signature hik.converters.not_found hik.converters.read_each hik.cli.options.refuse_flags
         hik.ingest.claims hik.ingest.attach_file hik.ingest.refuse_taken hik.forecasts.is_saved
     """,
+    "steps of a converter, which hands them the arrays that it has parsed and checked": """
+        hik.converters.Convention hik.converters.settle hik.ingest.placement.* hik.motion.levelling.*
+    """,
     "records, whose arrays the store's writer checks": """
         hik.converters.*Record hik.converters.BodyParameters hik.converters.DatasetInfo hik.converters.Reading
         hik.ingest.Landmarks*

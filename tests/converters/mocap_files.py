@@ -329,9 +329,13 @@ WRITERS = {
     for writer in (
         *(write_h36m_expmap, write_h36m_cdf, write_h36m_videopose3d, write_h36m_annot, write_h36m_smpl, write_hdm05),
         write_h36m_positions,
-        *(write_cmu_amc, write_cmu_bvh, write_cmu_expmap, write_bvh, write_smpl_vibe, write_smpl_4d_humans),
+        *(write_cmu_amc, write_cmu_bvh, write_cmu_expmap, write_bvh),
     )
 } | {
     f"smpl_{form}": ("smpl", writer, lambda folder: {"body_model": folder / "model.npz"})
     for form, writer in (("amass", write_smpl_amass), ("aist", write_smpl_aist))
+}
+WRITERS |= {
+    f"smpl_{estimator}": ("smpl", writer, lambda folder: {"fps": 30})
+    for estimator, writer in (("vibe", write_smpl_vibe), ("4d_humans", write_smpl_4d_humans))
 }

@@ -40,7 +40,7 @@ def test_the_floor_tells_nothing_of_the_future(tmp_path):
     [
         ("out", json.dumps(somof_windows(1)[:, :, 16:].tolist()), "belong together"),
         ("out", json.dumps([[[[0.0] * 39], [[0.0] * 38]]]), "of one size"),
-        ("out", json.dumps((1000 * somof_windows()[:, :, 16:]).tolist()), "unit or joint order"),
+        ("out", json.dumps((1000 * somof_windows()[:, :, 16:]).tolist()), "another unit or axes"),
         ("in", "[[[[0.1, 0.", "not valid JSON"),
         ("frames_in", "[[]]", "images of 2 windows"),
     ],

@@ -10,7 +10,6 @@ from scipy.spatial.transform import Rotation
 import hik
 from hik.converters.bvh.files import Hierarchy
 from hik.converters.bvh.rates import rate_of
-from hik.errors import HikWarning
 from hik.skeleton import COMMON, Skeleton
 from tests.converters.mocap_files import bvh_text, put
 
@@ -107,10 +106,10 @@ def test_files_as_editors_save_them(tmp_path, save):
     assert_in_place(convert(tmp_path, save(bvh_text(knee=90))))
 
 
-def test_wrong_options_are_noticed(tmp_path):
-    with pytest.warns(HikWarning, match=r"not person-sized.*--unit 0\.01"):
+def test_wrong_options_are_refused(tmp_path):
+    with pytest.raises(hik.HikError, match=r"a leg would be 80 m long.*--unit cm"):
         convert(tmp_path, bvh_text(), unit="m")
-    with pytest.warns(HikWarning, match="use --up y"):
+    with pytest.raises(hik.HikError, match="Use --up y"):
         convert(tmp_path, bvh_text(), up="z")
     assert convert(tmp_path, bvh_text(), unit=0.011, fps=25)["take"].fps == 25
     for options in ({"unit": "yard"}, {"unit": "-1"}, {"up": "w"}, {"fps": 0}):
@@ -178,11 +177,17 @@ def test_a_file_of_another_ending_and_with_a_long_header_is_read(tmp_path, monke
         hik.convert("bvh", path, name="again")
 
 
-def test_repeated_stems_get_their_folders_and_another_rig_is_skipped(tmp_path):
+def test_repeated_stems_get_their_folders(tmp_path):
     for name, cmu in {"a/odd.bvh": True, "a/walk.bvh": False, "b/walk.BVH": False}.items():
         put(tmp_path / "raw" / name, bvh_text(cmu=cmu))
     data = hik.convert("bvh", tmp_path / "raw")
-    assert (list(data), [entry.file for entry in data.skipped]) == (["a_walk", "b_walk"], ["a/odd.bvh"])
+    assert list(data) == ["odd", "a_walk", "b_walk"]
+
+
+def test_cmus_trials_at_60_hz_are_not_believed_to_be_at_120(tmp_path):
+    for stem in ("02_01", "75_01", "mine"):
+        put(tmp_path / f"raw/{stem}.bvh", bvh_text(cmu=True))
+    assert hik.convert("bvh", tmp_path / "raw").table["fps"].to_dict() == {"02_01": 120, "75_01": 60, "mine": 120}
 
 
 def test_a_real_file_matches_the_reference(real):

@@ -87,7 +87,7 @@ def test_files_of_one_rig_share_a_scale_unless_one_has_another_unit(tmp_path):
     rigs = {"a": Rig(unit=0.04), "b": Rig(unit=0.04, size=0.9), "c": Rig(unit=0.04), "d": Rig(unit=0.001)}
     scenes, notes = read_all(tmp_path, {name: rig.text() for name, rig in rigs.items()})
     a, b, c, d = (up_and_unit(scene)[1] for scene in scenes)
-    assert (a, b, d) == pytest.approx((c, c, 0.001)) and "d: unlike the rest, read in mm" in notes
+    assert (a, b, d) == pytest.approx((c, c, 0.001)) and "d: by the body, the unit is mm" in notes
 
 
 @pytest.mark.parametrize("up", ["y", "z"])
@@ -166,6 +166,37 @@ def test_position_channels_near_zero_are_added_to_the_offsets(tmp_path):
     scene, _, notes = read_one(tmp_path, f"{head}MOTION\nFrames: 2\nFrame Time: 0.04\n{table}")
     assert_true(scene, rig, REQUIRED_JOINTS)
     assert "added to the offsets" in notes and scene.source_transform[2, 3] == 0
+
+
+def test_several_rigs_become_one_dataset(tmp_path):
+    rigs = {"a": Rig(), "b": Rig(seed=2), "c": Rig(up="z", unit=1, fingers=True), "d": Rig(unit=0.0254, collars=False)}
+    rigs["e"] = Rig(up="-y", unit=0.001, spine=5, nameless=True)
+    for name, rig in rigs.items():
+        put(tmp_path / f"raw/{name}.bvh", rig.text())
+    put(
+        tmp_path / "raw/stick.bvh",
+        "HIERARCHY ROOT a\n{ OFFSET 0 0 0 CHANNELS 1 Xposition }\nMOTION Frames: 1 Frame Time: 0.1\n0\n",
+    )
+    data = hik.convert("bvh", tmp_path / "raw", mapping={"head": "Hero_head_JNT"})
+    assert list(data) == list(rigs) and [entry.file for entry in data.skipped] == ["stick.bvh"]
+    for name, rig in rigs.items():
+        assert up_and_unit(data[name]) == (rig.up, pytest.approx(rig.unit))
+        assert_true(data[name], rig, REQUIRED_JOINTS)
+    assert data.measured[COMMON.indices("left_wrist", "left_collar")].tolist() == [True, False]
+    assert data.extra["mappings"][data["e"].labels["rig"]]["left_knee"].startswith("Bone.")
+
+
+def test_files_of_one_rig_have_axes_of_their_own(tmp_path):
+    rigs = {"a": Rig(), "b": Rig(up="z"), "c": Rig(), "d": Rig(lying=True)}
+    scenes, _ = read_all(tmp_path, {name: rig.text() for name, rig in rigs.items()})
+    assert [up_and_unit(scene)[0] for scene in scenes] == ["y", "z", "y", "y"]
+
+
+def test_all_real_files_become_one_dataset(real, recwarn):
+    if not (real / "bvh").is_dir():
+        pytest.skip("no real BVH files")
+    data = hik.convert("bvh", real / "bvh")
+    assert len(data) == 30 and [entry.file for entry in data.skipped] == ["ganimator/Crab-dance-long.bvh"]
 
 
 # By the files' offsets: the upward axis, and metres per unit where a named one fits.

@@ -6,8 +6,7 @@ import pytest
 
 import hik
 from hik.converters import DatasetInfo, Reading
-from hik.converters.cmu.rates import rate_of
-from hik.converters.cmu.trials import numbers_in
+from hik.converters.reading.cmu_trials import numbers_in, rate_of
 from hik.ingest import save as store_records
 from hik.skeleton import COMMON
 from tests import made_up
@@ -191,7 +190,7 @@ def test_real_bvh_and_benchmark_text_match_the_reference(real):
 
 
 def test_real_renamed_trials_find_their_skeletons(real):
-    assert len(hik.convert("cmu", real / "cmu/renamed", strict=True)) == 5
+    assert len(hik.convert("cmu", real / "cmu/renamed", fps=120, strict=True)) == 5
 
 
 def test_real_trials_match_the_reference(real):

@@ -109,3 +109,14 @@ def test_a_damaged_index_costs_only_the_descriptions(tmp_path, content):
     put(write_trials(tmp_path / "raw", t02_01=3) / "index.xls", content()[:700])
     with pytest.warns(HikWarning, match=r"index\.xls is not a whole spreadsheet"):
         assert list(hik.convert("cmu", tmp_path / "raw")) == ["02_01"]
+
+
+def test_the_rate_of_a_renamed_or_resampled_trial_is_asked_for(tmp_path):
+    text = bvh_text(cmu=True)
+    for stem, own in {"75_01": text, "dance": text, "02_01": text.replace(".0083333", "0.0333333")}.items():
+        put(tmp_path / f"raw/{stem}.bvh", own)
+    data = hik.convert("cmu", tmp_path / "raw")
+    assert list(data) == ["75_01"] and all("--fps" in entry.reason for entry in data.skipped)
+    data = hik.convert("cmu", tmp_path / "raw", default_fps=120, overwrite=True)
+    assert data.table["fps"].to_dict() == {"75_01": 60, "dance": 120}
+    assert hik.convert("cmu", tmp_path / "raw", fps=30, overwrite=True).table["fps"].tolist() == [30] * 3

@@ -25,7 +25,7 @@ def smpl(tmp_path_factory):
 
 def convert(tmp_path, content, **options):
     joblib.dump(content, tmp_path / "clip.pkl")
-    return hik.convert(tmp_path / "clip.pkl", strict=True, overwrite=True, **options)
+    return hik.convert(tmp_path / "clip.pkl", strict=True, overwrite=True, **{"fps": 30} | options)
 
 
 def lean(joints):
@@ -121,14 +121,15 @@ def test_aist_is_divided_by_its_scaling_and_has_a_known_rate(tmp_path, smpl):
         with pytest.raises(hik.HikError, match=cause):
             convert(tmp_path, content, body_model=smpl)
     with pytest.raises(hik.HikError, match="--default-fps"):
-        convert(tmp_path, {"smpl_poses": dance["smpl_poses"], "smpl_trans": trans}, body_model=smpl)
+        convert(tmp_path, {"smpl_poses": dance["smpl_poses"], "smpl_trans": trans}, body_model=smpl, fps=None)
 
 
 @pytest.mark.parametrize(("path", "pelvis"), [("amass", 0.7), ("aist", 0.9), ("video/wham_output.pkl", 0.94)])
 def test_real_parameters_with_the_mannequin(real, tmp_path, path, pelvis):
     if not (real / path).exists():
         pytest.skip(f"no {path}")
-    (scene,) = hik.convert(real / path, body_model=files.write_model(tmp_path / "model.npz"), strict=True).values()
+    model = files.write_model(tmp_path / "model.npz")
+    (scene,) = hik.convert(real / path, body_model=model, default_fps=30, strict=True).values()
     joints = scene.tracks[0].joints
     assert abs(np.median(joints[..., 2].min(1))) < 0.06 and np.median(joints[:, 0, 2]) == pytest.approx(pelvis, abs=0.1)
     assert np.median(joints[:, COMMON.index("head"), 2]) > pelvis + 0.45
@@ -138,5 +139,51 @@ def test_a_real_walk_is_level_and_real_stairs_are_not(real):
     if not (real / "video/4dhumans").exists():
         pytest.skip("no output of 4D-Humans")
     with pytest.warns(HikWarning, match=r"^demo_stair_down\.pkl: the ground is not level"):
-        stairs, walk = (scene.tracks[0].joints for scene in hik.convert(real / "video/4dhumans").values())
+        stairs, walk = (scene.tracks[0].joints for scene in hik.convert(real / "video/4dhumans", fps=30).values())
     assert stairs[0, 0, 2] - stairs[-1, 0, 2] > 0.4 and np.ptp(walk[:, 0, 2]) < 0.15 and lean(stairs) < 8
+
+
+@pytest.mark.parametrize("output", [files.vibe_output, files.four_d_humans_output])
+def test_a_videos_rate_is_asked_for(tmp_path, output):
+    with pytest.raises(hik.HikError, match="Give it with --fps"):
+        convert(tmp_path, output(), fps=None)
+    assert convert(tmp_path, output(), fps=24)["clip"].fps == 24
+
+
+def test_whams_path_is_that_of_the_point_between_the_hips(tmp_path, smpl):
+    person = wham_person(np.arange(20), np.zeros(3), 0.0)
+    person["pose_world"][10:, [0, 3, 6]] = 1.2, -1.2, -1.2  # a bow, while the hips go on in a straight line
+    joints = convert(tmp_path, {0: person}, body_model=smpl)["clip"].tracks[0].joints
+    hips = joints[:, COMMON.indices("left_hip", "right_hip")].mean(1)
+    np.testing.assert_allclose(np.diff(hips, axis=0), [(0.02, 0, 0)] * 19, atol=1e-5)
+
+
+def test_aist_has_the_male_body(tmp_path, smpl):
+    arrays, folder = dict(np.load(smpl)), files.write_smpl_aist(tmp_path / "raw")
+    for gender, size in {"NEUTRAL": 1, "FEMALE": 0.95, "MALE": 1.05}.items():
+        (tmp_path / "models").mkdir(exist_ok=True)
+        np.savez(tmp_path / f"models/SMPL_{gender}.npz", **arrays | {"v_template": size * arrays["v_template"]})
+    for model in ("models", "models/SMPL_MALE.npz"):
+        data = hik.convert("smpl", folder, body_model=tmp_path / model, overwrite=True)
+        knee, ankle = data["dance"].tracks[0].joints[0, COMMON.indices("right_knee", "right_ankle")]
+        assert knee[2] - ankle[2] == pytest.approx(1.05 * 0.405) and data.table["gender"].tolist() == ["male"]
+    with pytest.raises(hik.HikError, match="needs the male SMPL model"):
+        hik.convert("smpl", folder, body_model=tmp_path / "models/SMPL_NEUTRAL.npz", overwrite=True)
+
+
+def test_aist_has_its_own_credit_splits_and_ignore_list(tmp_path):
+    folder = files.write_smpl_aist(tmp_path / "raw")
+    files.put(folder / "broken.pkl", (folder / "dance.pkl").read_bytes())
+    for name, text in {
+        "ignore_list": "broken",
+        "splits/crossmodal_test": "dance",
+        "splits/pose_train": "dance",
+    }.items():
+        files.put(folder / f"{name}.txt", f"{text}\n")
+    data = hik.convert("smpl", folder, body_model=folder / "model.npz")
+    assert data.splits == {"crossmodal/test": ["dance"], "test": ["dance"], "pose/train": ["dance"]}
+    assert "ignore_list.txt" in data.skipped[0].reason
+    hik.export(data, tmp_path / "out.json")
+    credit = (tmp_path / "out.json").read_text()
+    assert "CC BY 4.0" in credit and "Kanazawa" in credit and "AMASS" not in credit
+    assert "AMASS" not in str(convert(tmp_path, files.vibe_output(), name="video").card.meta)

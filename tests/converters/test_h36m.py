@@ -12,9 +12,9 @@ from scipy.spatial.transform import Rotation
 import hik
 from hik.converters import DatasetInfo, Reading, save
 from hik.converters.h36m.takes import Take
-from hik.converters.reading.levelling import floor_normal, turn_to_z
 from hik.errors import HikWarning
 from hik.motion.h36m import positions as h36m_positions
+from hik.motion.levelling import floor_normal, turn_to_z
 from hik.protocols import H36M_JOINTS
 from hik.skeleton import COMMON, h36m
 from tests import made_up

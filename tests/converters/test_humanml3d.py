@@ -2,8 +2,10 @@ import shutil
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import hik
+from hik.skeleton import COMMON
 from tests.converters.mocap_files import Y_UP_TO_Z_UP, put
 from tests.converters.wild_files import clip_joints, clip_vectors, write_humanml3d_joints, write_humanml3d_vectors
 
@@ -41,11 +43,54 @@ def test_bad_clips_are_skipped_and_one_frame_is_enough(tmp_path):
     np.save(folder / "new_joint_vecs/000003.npy", (vectors - vectors.mean(0)) / (vectors.std(0) + 0.01))
     np.save(folder / "new_joint_vecs/000004.npy", vectors * np.nan)
     np.save(folder / "new_joint_vecs/000005.npy", vectors[0])
-    put(folder / "texts/000002.txt", "fine#x#0#0\nwalks#x#soon#0")
     data = hik.convert(folder)
-    assert list(data) == ["000001", "000005", "M000001"]
-    for (_, reason), words in zip(data.skipped, ["000002.txt, line 2", "Std.npy", "not finite"], strict=True):
+    assert list(data) == ["000001", "000002", "000005", "M000001"]
+    for (_, reason), words in zip(data.skipped, ["Std.npy", "not finite"], strict=True):
         assert words in reason
+
+
+@pytest.mark.parametrize("odd", ["walks#x#soon#0", "person #1 waves", "a#b#1", "far#x#inf#0"])
+def test_an_odd_description_costs_only_its_line(tmp_path, odd):
+    put((folder := write_humanml3d_joints(tmp_path / "raw")) / "texts/000002.txt", f"fine#x#0#0\n{odd}\nalso#x#0#1")
+    data = hik.convert(folder)
+    assert data.splits["test"] == ["000002"] and data.extra["texts"]["000002"] == [["fine", 0, 30], ["also", 0, 20]]
+    with pytest.raises(hik.HikError, match=r"000002\.txt, line 2"):
+        hik.convert(folder, overwrite=True, strict=True)
+
+
+@pytest.mark.parametrize(("folder", "with_speeds"), [("vectors", True), ("new_joint_vecs_abs_3d", False)])
+def test_an_absolute_root_gives_the_true_path(tmp_path, folder, with_speeds):
+    joints = clip_joints() @ Rotation.from_rotvec((0, 0.4, 0)).as_matrix().T
+    steps = clip_vectors(joints)
+    steps[:-1, 193:259] = np.diff(joints, axis=0).reshape(29, -1) * with_speeds
+    places = steps.copy()
+    places[:, 0], places[:, 1:3] = 0.002 * np.arange(30) ** 2, joints[:, 0, ::2] + (2, -1)
+    (tmp_path / folder).mkdir()
+    for name, vectors in {"000001": places, **({"000002": steps} if with_speeds else {})}.items():
+        np.save(tmp_path / folder / f"{name}.npy", vectors)
+    for name, scene in hik.convert(tmp_path / folder).items():
+        start = (2, 0, -1) if name == "000001" else 0
+        np.testing.assert_allclose(scene.tracks[0].joints[:, :22], (joints + start) @ Y_UP_TO_Z_UP.T, atol=1e-5)
+        np.testing.assert_allclose(scene.tracks[0].native_angles[:-1], steps[:-1], atol=1e-6)
+
+
+def test_a_left_handed_clip_keeps_its_path_and_faces_forward(tmp_path):
+    folder, mirrored = write_humanml3d_joints(tmp_path / "raw"), clip_joints() * (-1, 1, 1)
+    np.save(folder / "new_joints/000002.npy", mirrored)
+    data = hik.convert(folder)
+    sound, mended = data["000001"].tracks[0], data["000002"].tracks[0]
+    expected, known = sound.joints[:, COMMON.mirror] * (-1, 1, 1), [*range(22), *COMMON.indices("nose", "left_ear")]
+    np.testing.assert_allclose(mended.joints[:, known], expected[:, known], atol=1e-5)
+    np.testing.assert_allclose(mended.native_joints, mirrored @ Y_UP_TO_Z_UP.T, atol=1e-6)
+
+
+@pytest.mark.parametrize("values", [clip_joints(), 1000 * clip_joints() @ Y_UP_TO_Z_UP.T, clip_vectors(clip_joints())])
+def test_a_bare_array_needs_its_rate_and_has_axes_of_its_own(tmp_path, values):
+    np.save(tmp_path / "sample.npy", values)
+    with pytest.raises(hik.HikError, match="--fps"):
+        hik.convert(tmp_path / "sample.npy")
+    scene = hik.convert(tmp_path / "sample.npy", fps=30)["sample"]
+    assert scene.fps == 30 and np.allclose(scene.tracks[0].joints[:, :22], clip_joints() @ Y_UP_TO_Z_UP.T, atol=1e-5)
 
 
 def test_the_two_forms_of_the_real_clip_agree(real):

@@ -62,10 +62,10 @@ def test_one_file_finds_its_name_and_marks_and_a_renamed_folder_needs_a_rate(tmp
     assert data["mine"].fps == 25 and "no occlusion.mat" in data.notes[0]
 
 
-@pytest.mark.parametrize("fault", ["cut", "metres", "other marks", "other variable"])
+@pytest.mark.parametrize("fault", ["cut", "giants", "other marks", "other variable"])
 def test_a_bad_sequence_is_skipped_with_its_reason(tmp_path, fault):
     folder = write_mupots(tmp_path / "raw") / "MultiPersonTestSet"
-    bad = write_sequence(folder / "TS3", mupots_points(group(6)) / (1000 if fault == "metres" else 1))
+    bad = write_sequence(folder / "TS3", mupots_points(group(6)) * (4 if fault == "giants" else 1))
     if fault == "cut":
         (bad / "annot.mat").write_bytes((bad / "annot.mat").read_bytes()[:900])
     elif fault == "other marks":
@@ -73,7 +73,7 @@ def test_a_bad_sequence_is_skipped_with_its_reason(tmp_path, fault):
     elif fault == "other variable":
         savemat(bad / "annot.mat", {"annotations": np.zeros((3, 2))})
     data = hik.convert("mupots", folder)
-    words = {"metres": "thigh of 0.000", "other marks": "20 frames of 2 people"}.get(fault, "does not hold")
+    words = {"giants": "a leg would be 3.", "other marks": "20 frames of 2 people"}.get(fault, "does not hold")
     assert list(data) == ["TS2", "TS13"] and "TS3/" in data.skipped[0].reason and words in data.skipped[0].reason
 
 

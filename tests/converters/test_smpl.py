@@ -1,14 +1,17 @@
 import os
 import pickle
+import sys
+import types
 
 import joblib
 import numpy as np
 import pytest
+from scipy.sparse import csc_matrix
 from scipy.spatial.distance import pdist
+from scipy.spatial.transform import Rotation
 
 import hik
 from hik.body import BodyModel
-from hik.errors import HikWarning
 from hik.skeleton import COMMON
 from tests.converters import mocap_files as files
 
@@ -68,7 +71,7 @@ def test_what_is_missing_or_wrong_is_named(tmp_path, models):
     for changes, model, cause in [
         ({}, None, "--body-model"),
         ({}, models[24], r"needs the neutral SMPL-H model, but .* gives 24\.npz \(SMPL\)"),
-        ({}, pickled, "Pickled models are not read"),
+        ({}, pickled, "not an SMPL model"),
         ({"mocap_framerate": 0}, models[52], "--fps"),
         ({"poses": np.zeros((6, 66))}, models[52], r"poses has shape \(6, 66\)"),
         ({"trans": np.full((6, 3), np.nan)}, models[52], "not finite"),
@@ -77,10 +80,10 @@ def test_what_is_missing_or_wrong_is_named(tmp_path, models):
         with pytest.raises(hik.HikError, match=cause):
             convert(tmp_path, arrays | changes, body_model=model)
     assert convert(tmp_path, arrays, body_model=models[52], fps=120).table["fps_origin"].tolist() == ["option"]
-    with pytest.warns(HikWarning, match="use --up z"):
+    with pytest.raises(hik.HikError, match="Use --up z"):
         convert(tmp_path, arrays, body_model=models[52], up="y")
-    with pytest.warns(HikWarning, match="Check --unit"):
-        convert(tmp_path, arrays | {"trans": 1000 * arrays["trans"]}, body_model=models[52])
+    with pytest.raises(hik.HikError, match="Check --unit"):
+        convert(tmp_path, arrays | {"trans": 1000 * arrays["trans"]}, body_model=models[52], unit="m")
 
 
 @pytest.mark.parametrize("with_model", [False, True])
@@ -156,3 +159,68 @@ def test_a_missing_rate_can_be_filled_in_alone(tmp_path, models):
     data = hik.convert(folder, body_model=models[24], default_fps=120)
     assert data.table[["fps", "fps_origin"]].values.tolist() == [[60, "file"], [120, "option"]]
     assert "rate of 1 of the files (60 Hz)" in hik.convert(folder, body_model=models[24], fps=120, name="all").notes[0]
+
+
+def standing(turn=90.0, shift=(0, 0, 0)):
+    """SMPL parameters of the mannequin with its ankles 7.5 cm over the floor. A turn of 0 is y up, and 90 z up."""
+    arrays, world = files.amass_arrays(24) | {"betas": np.zeros(10)}, Rotation.from_euler("x", turn, degrees=True)
+    arrays["poses"][:], path = 0, np.outer(np.arange(6), (0, 0, 0.01)) + np.array([0, 0.96, 0])
+    arrays["poses"][:, :3], arrays["trans"] = world.as_rotvec(), world.apply(path) + np.add((0, 0.34, 0), shift)
+    return arrays
+
+
+def heights(scene):
+    return scene.tracks[0].joints[0, COMMON.indices("pelvis", "left_ankle", "left_wrist"), 2]
+
+
+def test_each_file_has_its_own_axes_unit_and_tilt(tmp_path, models):
+    takes = {"z": standing(), "y": standing(0), "down": standing(205, (0, 0.9, 4)), "up": standing(165, (1, 0.9, 3))}
+    takes |= {f"{name}_in_{unit}": takes[name] | {"trans": scale * takes[name]["trans"]} for name, unit, scale in
+              [("z", "mm", 1000), ("y", "cm", 100), ("down", "mm", 1000)]}  # fmt: skip
+    (folder := tmp_path / "raw").mkdir()
+    for name, arrays in takes.items():
+        np.savez(folder / f"{name}.npz", **arrays)
+    data = hik.convert(folder, body_model=models[24], strict=True)
+    for name in takes:
+        np.testing.assert_allclose(heights(data[name]), (0.96, 0.075, 1.41), atol=0.03, err_msg=name)
+        assert np.linalg.norm(np.ptp(data[name].tracks[0].joints[:, 0], axis=0)) == pytest.approx(0.05, abs=1e-4)
+
+
+def test_people_leave_their_scan_only_when_asked(tmp_path, models):
+    in_scan = standing(shift=(0, 0, -0.4))
+    with pytest.raises(hik.HikError, match=r"0\.38 m under z = 0.*--no-level.*--level"):
+        convert(tmp_path, in_scan, body_model=models[24])
+    kept = convert(tmp_path, in_scan, body_model=models[24], level=False)["take"]
+    assert heights(kept)[0] == pytest.approx(0.56) and (kept.source_transform == np.eye(4)).all()
+    for arrays, options in [
+        (in_scan, {"level": True}),
+        (in_scan | {"dmpls": np.zeros((6, 8))}, {}),
+    ]:  # AMASS has no scan
+        assert heights(convert(tmp_path, arrays, body_model=models[24], **options)["take"])[0] == pytest.approx(0.94)
+
+
+def test_a_model_of_another_gender_or_an_open_choice_of_editions_is_refused(tmp_path):
+    arrays, path = files.amass_arrays(24) | {"gender": "female"}, files.write_model(tmp_path / "m/a/SMPL_MALE.npz", 24)
+    with pytest.raises(hik.HikError, match="needs the female SMPL model"):
+        convert(tmp_path, arrays, body_model=path)
+    model = dict(np.load(path))
+    np.savez(files.write_model(tmp_path / "m/b/SMPL_MALE.npz", 24), **model | {"shapedirs": -model["shapedirs"]})
+    with pytest.raises(hik.HikError, match="two editions"):
+        convert(tmp_path, arrays | {"gender": "male"}, body_model=tmp_path / "m")
+
+
+@pytest.mark.parametrize("protocol", [0, 2, 4])
+def test_smpls_own_pickle_is_read_without_chumpy(tmp_path, models, protocol):
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("chumpy", "chumpy.ch"):
+            patch.setitem(sys.modules, name, types.ModuleType(name))
+        sys.modules["chumpy.ch"].Ch = Ch = type("Ch", (), {"__module__": "chumpy.ch"})
+        model, shapes, order = dict(np.load(models[24])), Ch(), np.roll(np.arange(24), 5)
+        vars(shapes).update(x=model["shapedirs"][order], _dirty_vars={"x"}, _itr=None)
+        regressor = csc_matrix(model["J_regressor"][:, order])
+        content = {"v_template": model["v_template"][order], "shapedirs": shapes, "J_regressor": regressor}
+        files.put(tmp_path / "smpl/basicmodel_f_lbs_10_207_0_v1.1.0.pkl", pickle.dumps(content, protocol))
+    arrays = files.amass_arrays(24) | {"gender": "female"}
+    expected = convert(tmp_path, arrays, body_model=models[24])["take"].tracks[0].joints.copy()
+    ours = convert(tmp_path, arrays, body_model=tmp_path / "smpl")["take"].tracks[0].joints
+    np.testing.assert_allclose(ours, expected, atol=1e-6)

@@ -12,11 +12,11 @@ import numpy as np
 
 from hik.arguments import checked
 from hik.arrays import Floats, PathLike
-from hik.converters.reading.levelling import turn_to_z
 from hik.errors import ArgumentError, SourceError, listing, unknown
 from hik.files import Source, open_source
 from hik.motion import rotvec_to_matrix
 from hik.motion.axes import UNITS, source_transform
+from hik.motion.levelling import turn_to_z
 
 from ..cameras import Camera
 from .documents import read_document

@@ -3,7 +3,9 @@
 import numpy as np
 
 from hik.arrays import Floats
-from hik.motion import rotvec_to_matrix, unit
+from hik.motion.rotations import rotvec_to_matrix, unit
+
+__all__ = ["floor_normal", "levelling", "resting", "standing_direction", "turn_to_z"]
 
 _MOST_POINTS = 2000
 _INDEPENDENT_POINTS = 10  # a foot that rests for a thousand frames is not a thousand measurements
