@@ -8,12 +8,15 @@ from hik import motion
 from hik.arrays import Bools, Floats, Ints
 from hik.skeleton import COMMON
 from hik.store import Store
+from hik.windows.gaps import held
 from hik.windows.kernels import bodies
 from hik.windows.kernels.streaming import STAGE
-from hik.windows.plan import Plan, in_memory, read_only
+from hik.windows.plan import Plan
+from hik.windows.reading import in_memory, read_only
 
 _SHAPES = {"poses/body/global_orient": (3,), "poses/body/body_pose": (21, 3), "poses/body/transl": (3,)}
 _PARTNERS = np.array(COMMON.mirror[:22])
+_CHILDREN = np.array(COMMON.parents[:22])[:, None] == np.arange(22)
 _FACING_Y = np.array([0, np.pi / 2**0.5, np.pi / 2**0.5], np.float32)  # the global_orient of a normalised body
 _FACING_Y_QUATERNION, _EITHER_SIGN = motion.rotvec_to_quaternion(_FACING_Y), np.zeros(4, np.float32)
 
@@ -52,6 +55,11 @@ def body_parameters(plan: Plan) -> tuple[Floats, Floats, Floats]:
                 bodies.assemble(pose, transl, rows[part], chosen[part], first, own, *frames, *map(np.ravel, outputs))
 
     plan.resources.in_parts(fill, len(past), 4 * (past.nbytes + future.nbytes))  # it takes as long as so many bytes
+    if own := plan.refilled:  # a rotation was fitted to its joint's children, and the root's place to the root
+        lost = ~plan.refilled_found()[..., :22]
+        lost = np.concatenate([lost | lost @ _CHILDREN, lost[..., :1]], -1)
+        values = past[own.window, :, own.slot]
+        own.write(past, held(values.reshape(*lost.shape, 3), ~lost & own.frames[..., None]).reshape(values.shape))
     return past, future, betas
 
 

@@ -106,6 +106,37 @@ class Catalog(Sequence[Scene]):
         return int(changes[order].cumsum().max())
 
     @cached_property
+    def with_gaps(self) -> list[int]:
+        """The stores in which some joints were filled in. MuPoTS-3D's doubtful poses have the source's own numbers."""
+        return [
+            number
+            for number, store in enumerate(self.stores)
+            if "poses/valid" in store and (store.attributes["format"] != "mupots" or self.inpainted[number])
+        ]
+
+    @cached_property
+    def inpainted(self) -> list[bool]:
+        """For each store, whether `hik inpaint` has filled its gaps."""
+        notes = (store.provenance()["notes"] for store in self.stores)
+        return [any(note.startswith("Inpainted from") for note in own) for own in notes]
+
+    @cached_property
+    def nearest_measured(self) -> Ints:
+        """For each native joint of the first store, the measured one of our joints that is nearest to it."""
+        ours, native = (self.stores[0].column(f"poses/{name}")[:1][0] for name in ("joints", "native_joints"))
+        return np.where(self.measured[0], np.linalg.norm(native[:, None] - ours, axis=-1), np.inf).argmin(1)
+
+    def track_rows(self, store: int, rows: Ints) -> Ints:
+        """(N, 2): the start and stop of the rows of the track that each of a store's `rows` (N,) belongs to."""
+        spans = self._row_spans[store]
+        return spans[spans[:, 0].searchsorted(rows, "right") - 1]
+
+    @cached_property
+    def _row_spans(self) -> list[Ints]:
+        spans, owners = self.track_frames + self.track_shift[:, None], self.scene_store[self.track_scene]
+        return [np.asfortranarray(np.sort(spans[owners == number], axis=0)) for number in range(len(self.stores))]
+
+    @cached_property
     def activity_names(self) -> list[str]:
         return list(dict.fromkeys(name for store in self.stores for name in store.attributes["activity_names"]))
 

@@ -128,6 +128,7 @@ class Cutter:
         if augmentation and augmentation.retimes:
             placement = self._retimed(placement, augmentation)
         plan = Plan(self._catalog, self._layout, placement, resources)
+        plan.refill()
         if self.normalize:
             plan.normalize()
         heading = augmentation.reframe(plan) if augmentation else plan.heading

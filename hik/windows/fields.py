@@ -15,6 +15,7 @@ from hik.store import Store
 from hik.windows.arguments import names
 from hik.windows.body import body_parameters
 from hik.windows.catalog import Catalog
+from hik.windows.gaps import held
 from hik.windows.placement import Layout
 from hik.windows.plan import Plan
 from hik.windows.root_fixed import check_root_fixed, root_fixed_rows, warn_of_coarse_root
@@ -100,7 +101,17 @@ def _native_joints(plan: Plan) -> Entries:
     store = plan.catalog.stores[0]
     name = "poses/native_joints" if "poses/native_joints" in store else "poses/joints"
     skeleton = Dataset(store, plan.placement.scene[:0]).native_skeleton
-    return over_time(plan, "_native_joints", *plan.points(name, skeleton))
+    past, future = plan.points(name, skeleton)
+    if (own := plan.refilled) and name != "poses/joints":
+        # `valid` is of our joints, so each native one goes with the measured joint that is nearest to it.
+        nearest = plan.catalog.nearest_measured
+        nearest = np.stack([nearest, np.take(COMMON.mirror, nearest.take(skeleton.mirror))])
+        nearest = nearest[plan.mirrored[own.window].astype(int), None]
+        found = np.take_along_axis(plan.refilled_found(), nearest, 2) & own.frames[..., None]
+        carriers = np.take_along_axis(plan.refilled_joints(noisy=False), nearest[..., None], 2)
+        stored = past[own.window, :, own.slot]
+        own.write(past, np.where(found[..., None], stored, carriers + held(stored - carriers, found)))
+    return over_time(plan, "_native_joints", past, future)
 
 
 def _native_angles(plan: Plan) -> Entries:

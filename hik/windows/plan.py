@@ -5,19 +5,19 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import DTypeLike
 
+from hik import motion
 from hik.arrays import Array, Bools, Floats, Ints
 from hik.geometry.objects import AROUND_CYLINDER
 from hik.skeleton import COMMON, Skeleton
 from hik.store import Store
-from hik.store.layout import damaged
 from hik.windows.catalog import Catalog
+from hik.windows.gaps import Refilled, refilled
 from hik.windows.kernels import poses
 from hik.windows.kernels.rows import cast, locate, object_rows
 from hik.windows.kernels.streaming import STAGE
 from hik.windows.placement import Layout, Placement
+from hik.windows.reading import JOINTS, in_memory, read_only
 from hik.windows.resources import Resources, recycled
-
-_JOINTS = "poses/joints"
 
 
 class Plan:
@@ -52,6 +52,7 @@ class Plan:
         self.heading: Floats = np.zeros(count, np.float32)
         self.mirrored: Bools = np.zeros(count, bool)
         self.noise: tuple[Array, Floats, np.float32] | None = None  # as `gather_joints` takes it
+        self.refilled: Refilled | None = None
         self._points: dict[str, list[tuple[Floats, Ints, Floats, Bools]]] = {}
 
     def part(self, windows: slice) -> "Plan":
@@ -63,6 +64,7 @@ class Plan:
         part.placement = Placement(at.scene[windows], at.track[windows], at.time[windows], at.step[windows])
         part.sources = [(store, chosen[windows]) for store, chosen in self.sources]
         part.noise = self.noise and (self.noise[0][windows], *self.noise[1:])
+        part.refilled = self.refilled and self.refilled.part(*windows.indices(len(self.rows))[:2])
         return part
 
     @property
@@ -72,7 +74,7 @@ class Plan:
     @property
     def next_rows(self) -> Ints:
         """(B, T, P): the other end of each interpolation; the same row where none is needed."""
-        return self._later(self.weights > 0)
+        return self._later(self.weights != 0)
 
     @property
     def nearest_rows(self) -> Ints:
@@ -106,12 +108,22 @@ class Plan:
             poses.copy_rows(values.view(np.uint8), own, chosen, blocks, self.layout.observe, *outputs)
         return past, future
 
+    def refill(self) -> None:
+        """Find the pasts whose stored joints were filled in from the future, and fill them anew."""
+        if self.catalog.with_gaps:
+            past = slice(self.layout.observe)
+            rows, weights = self.rows[:, past], self.weights[:, past]
+            self.refilled = refilled(self.catalog, self.store, rows, weights, self.placement.step)
+
     def normalize(self) -> None:
         """Put each window's frame of reference under slot 0's hips."""
-        for source in self._point_sources(_JOINTS, COMMON):
+        for source in self._point_sources(JOINTS, COMMON):
             poses.hip_frames(*source, self.layout.observe, self.origin, self.heading)
+        if own := self.refilled:
+            targets = own.window[own.slot == 0]
+            self.origin[targets], self.heading[targets] = motion.hip_frame(own.joints[own.slot == 0, -1])
 
-    def joints(self, name: str = _JOINTS, *, noisy: bool = True) -> tuple[Floats, Floats]:
+    def joints(self, name: str = JOINTS, *, noisy: bool = True) -> tuple[Floats, Floats]:
         """The past and future (B, T, P, 29, 3) of an array of our own joints, in the batch's frame."""
         past, future = self.past_and_future((len(COMMON), 3), np.float32)
         sources, mirrors = self._point_sources(name, COMMON), np.count_nonzero(self.mirrored)
@@ -127,7 +139,28 @@ class Plan:
                 poses.gather_joints(values, *own, *frames, draws, blocks, self.layout.observe, *outputs)
 
         self.resources.in_parts(gather, len(past), past.nbytes + future.nbytes)
+        if name == JOINTS and self.refilled:
+            self.refilled.write(past, self.refilled_joints(noisy=noisy))
         return past, future
+
+    def refilled_joints(self, *, noisy: bool) -> Floats:
+        """(N, T, 29, 3): the joints of `refilled` in the batch's frame."""
+        assert self.refilled
+        window, slot, joints = self.refilled[:3]
+        (count, length), out = joints.shape[:2], np.empty(joints.shape, np.float32)
+        rows = np.arange(count * length).reshape(count, length, 1), np.zeros((count, length), np.float32)
+        frames = self.origin[window], self.heading[window], self.mirrored[window] if self.mirrored.any() else None
+        draws = (self.noise[0][window] + slot.astype(np.uint64), *self.noise[1:]) if noisy and self.noise else None
+        room = np.empty(3 * len(COMMON), np.float32), np.empty(STAGE, np.float32)
+        source, outputs = read_only(joints.flatten()), (out.reshape(-1), np.empty(0, np.float32))
+        poses.gather_joints(source, *rows, np.ones(count, bool), *frames, draws, None, length, *room, *outputs)
+        return out
+
+    def refilled_found(self) -> Bools:
+        """(N, T, 29): the `found` of `refilled`, mirrored with the batch."""
+        assert self.refilled
+        found = self.refilled.found
+        return np.where(self.mirrored[self.refilled.window, None, None], found[..., COMMON.mirror], found)
 
     def points(self, name: str, skeleton: Skeleton) -> tuple[Floats, Floats]:
         """As `joints`, for any skeleton."""
@@ -176,34 +209,3 @@ class Plan:
                 for store, own in self.sources
             ]
         return self._points[name]
-
-
-def in_memory(
-    store: Store,
-    name: str,
-    row_shape: tuple[int, ...],
-    rows: Ints,
-    chosen: Bools,
-    weights: Floats | None = None,
-    dtype: DTypeLike = np.float32,
-) -> tuple[Array, Ints]:
-    """A flat array that a kernel can read, and where `rows` are in it.
-
-    Of one that is not mapped, the `chosen` windows' rows are fetched, and those after them that have `weights`.
-    """
-    column = store.column(name)
-    count = len(store.column(_JOINTS) if name.startswith("poses/") else column)
-    if column.shape != (count, *row_shape) or column.dtype != dtype:
-        raise damaged(store.location, f"{name} holds {column.shape} {column.dtype}, not {(count, *row_shape)}")
-    if isinstance(column, np.ndarray):
-        return column.reshape(-1), rows
-    own = rows[chosen]
-    needed = np.unique(own[own >= 0])
-    if weights is not None:
-        needed = np.union1d(needed, own[(own >= 0) & (weights[chosen] > 0)[..., None]] + 1)
-    return read_only(column.take(needed)).reshape(-1), np.where(rows >= 0, needed.searchsorted(rows), -1)
-
-
-def read_only(values: Array) -> Array:
-    values.flags.writeable = False  # as a mapped store is, so that one compiled kernel serves both
-    return values

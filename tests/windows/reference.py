@@ -1,4 +1,4 @@
-"""A batch as plain NumPy makes it, one pose at a time, from the public accessors. It has every option but `noise`."""
+"""A batch as plain NumPy makes it, one pose at a time, from the public accessors. It lacks `noise` and refilling."""
 
 import math
 
@@ -52,6 +52,15 @@ def window(windows, index, epoch):
     if windows.persons != "one":
         people += [person for person in sorted(scene.person_ids) if person != target and around(scene, person, time)]
     found = [[around(scene, person, time + t * step) for person in people] for t in range(-before, after + 1)]
+    sign = 1 if step > 0 else -1
+    known = sign * math.floor(sign * time + 1e-6)  # the last stored frame that has been observed
+    if sign * (known + sign - time) >= abs(step) - 1e-6:  # the next one is to be predicted
+        onward = all(around(scene, person, known - sign / 2) for person in people)
+        for t in (t for t in range(-before, 1) if sign * (time + t * step - known) > 1e-6):
+            first = min(known, known - sign) if onward else known
+            share = F(F((time + t * step) % 1) + sign) if onward else F(0)
+            tracks = (around(scene, person, first)[:2] for person in people)
+            found[before + t] = [(track, row, row + onward, share) for track, row in tracks]
 
     def over_window(read, nothing):
         return np.array([[read(*one) if one else nothing for one in frame] for frame in found])

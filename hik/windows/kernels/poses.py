@@ -1,7 +1,8 @@
 """From rows of the store to a batch. Each pose is read once and written once, already in its final form.
 
 `rows` are (B, T, P), and -1 where somebody is absent. A pose is (1 - weight) of its row and `weights` (B, T) of the
-next. Stores and outputs are flat. A kernel fills in only the windows that are `chosen` (B,), those of one store.
+next; a weight below 0 or above 1 extrapolates. Stores and outputs are flat. A kernel fills in only the windows that are
+`chosen` (B,), those of one store.
 """
 
 import math
@@ -40,7 +41,7 @@ def hip_frames(
 
 @helper(**LEAN)
 def _between(poses: Floats, at: int, weight: np.float32) -> np.float64:
-    return np.float64(poses[at] + weight * (poses[at + WIDTH * (weight > 0)] - poses[at]))
+    return np.float64(poses[at] + weight * (poses[at + WIDTH * (weight != 0)] - poses[at]))
 
 
 @kernel(**LEAN)
@@ -94,7 +95,7 @@ def gather_joints(
                 if start < 0:
                     lanes.clear(stage, at, zero)
                 else:
-                    if weights[b, t] > 0:
+                    if weights[b, t] != 0:
                         lanes.blend(poses, start, blended, 0, weights[b, t])
                         source, start = blended, 0
                     if mirrored is None or not flipped:
@@ -134,7 +135,7 @@ def gather_points(
         for t in range(length):
             for p in range(slots):
                 source, start, at = poses, rows[b, t, p] * width, ((b * length + t) * slots + p) * width
-                if start >= 0 and weights[b, t] > 0:
+                if start >= 0 and weights[b, t] != 0:
                     for k in range(width):
                         i = np.uint64(start + k)
                         blended[k] = poses[i] + weights[b, t] * (poses[i + np.uint64(width)] - poses[i])

@@ -85,6 +85,8 @@ def locate(
                 continue
         for t in range(length):
             at[t], weights[b, t] = _split(time[b] + (t + 1 - observe) * step[b])
+        if abs(step[b]) < 1:
+            _keep_to_the_past(slots[b], step[b], observe, frames, at, weights[b])
         earliest, latest = (at[0], at[length - 1]) if step[b] > 0 else (at[length - 1], at[0])
         for p in range(count):
             for t in range(length):
@@ -102,8 +104,30 @@ def locate(
                 if person[track] != who or start > latest:
                     break
                 for t in range(length):
-                    if start <= at[t] and at[t] + (weights[b, t] > 0) < stop:
+                    if start <= at[t] and at[t] + (weights[b, t] != 0) < stop:
                         rows[b, t, p] = at[t] + to_row
+
+
+@helper(**LEAN)
+def _keep_to_the_past(slots: Ints, step: float, observe: int, frames: Ints, at: Ints, weights: Floats) -> None:
+    """At a raised rate, the stored frame after the last observed time may be one that is to be predicted.
+
+    The poses since the stored frame before then go on from the last two, or stay at it if somebody has only that one.
+    """
+    frame, weight = at[observe - 1], weights[observe - 1]
+    if weight == 0 or (1 - weight if step > 0 else weight) < abs(step) - SNAP:
+        return
+    arrived = False
+    for track in slots:
+        if track >= 0 and (frames[track, 0] == frame if step > 0 else frames[track, 1] == frame + 2):
+            arrived = True
+    shift = -1 if step > 0 else 1
+    for t in range(observe):
+        if at[t] == frame and weights[t] > 0:
+            if arrived:
+                at[t], weights[t] = frame + (step < 0), 0
+            else:
+                at[t], weights[t] = frame + shift, weights[t] - shift
 
 
 @kernel(**LEAN)
