@@ -5,11 +5,13 @@ import numpy as np
 from hik.arguments import checked
 from hik.arrays import Bools, Floats
 from hik.errors import ArgumentError
+from hik.motion.time_axis import time_first
 from hik.skeleton import COMMON
 
 FEET = ("left_ankle", "right_ankle", "left_foot", "right_foot")
 
 
+@time_first
 @checked(values="(T, ...)", sigma=">= 0", valid="mask (...)")
 def smooth_gaussian(values: Floats, sigma: float, valid: Bools | None = None) -> Floats:
     """Smooth (T, ...) values with a Gaussian of `sigma` frames.
@@ -28,6 +30,7 @@ def smooth_gaussian(values: Floats, sigma: float, valid: Bools | None = None) ->
     return np.divide(total, weight, out=values.copy(), where=weight > 0)
 
 
+@time_first
 @checked(values="finite (T, ...)")
 def smooth_savgol(values: Floats, window: int = 9, order: int = 3) -> Floats:
     """Smooth (T, ...) values with polynomials fitted over `window` frames, which keeps peaks (Savitzky-Golay)."""
@@ -39,6 +42,7 @@ def smooth_savgol(values: Floats, window: int = 9, order: int = 3) -> Floats:
     return savgol_filter(values, window, order, axis=0) if window > order and values.size else values.copy()
 
 
+@time_first
 @checked(values="(T, ...)", valid="mask (...)")
 def fill_gaps(values: Floats, valid: Bools | None = None) -> Floats:
     """Interpolate linearly over the entries of (T, ...) values that are not `valid` or not finite.
@@ -57,12 +61,14 @@ def fill_gaps(values: Floats, valid: Bools | None = None) -> Floats:
     return filled
 
 
+@time_first
 @checked(values="(T, ...)", fps="> 0")
 def velocities(values: Floats, fps: float) -> Floats:
     """(T, ...) changes per second, by central differences; one-sided at the ends."""
     return np.gradient(values, 1 / fps, axis=0) if len(values) > 1 else np.zeros_like(values)
 
 
+@time_first
 @checked(joints="(T, ..., 29, 3)", fps="> 0")
 def foot_contacts(joints: Floats, fps: float, *, speed: float = 0.4, height: float = 0.08) -> Bools:
     """(T, ..., 4) whether the left and right ankle, then the left and right foot, rest on the floor.

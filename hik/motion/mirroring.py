@@ -4,7 +4,7 @@ import numpy as np
 
 from hik.arguments import checked
 from hik.arrays import Floats
-from hik.errors import ArgumentError, warn
+from hik.errors import ArgumentError
 from hik.motion.rotations import unit
 from hik.skeleton import COMMON, Skeleton
 
@@ -17,7 +17,10 @@ def mirror(joints: Floats, skeleton: Skeleton = COMMON) -> Floats:
     if joints.shape[-2] != len(skeleton):
         raise ArgumentError(f"joints must be (..., {len(skeleton)}, 3); got {joints.shape}. Pass their own skeleton.")
     if not skeleton.pairs:
-        warn("No names of this skeleton tell left from right, so the sides were not exchanged.")
+        raise ArgumentError(
+            "No names of this skeleton tell left from right, so its sides cannot be exchanged. Pass a Skeleton with "
+            "names such as left_hip and right_hip, or negate x yourself if it has no sides."
+        )
     mirrored = np.take(joints, skeleton.mirror, axis=-2)
     mirrored[..., 0] *= -1
     if skeleton == COMMON:

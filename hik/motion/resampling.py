@@ -7,26 +7,31 @@ from hik.arrays import Array, Floats
 from hik.errors import ArgumentError
 from hik.motion.normalization import hip_frame
 from hik.motion.rotations import slerp
+from hik.motion.time_axis import time_first
 
 
+@time_first
 @checked(joints="(T, ...)", source_fps="> 0", target_fps="> 0")
 def resample(joints: Floats, source_fps: float, target_fps: float) -> Floats:
     """Interpolate (T, ...) positions linearly to another frame rate, keeping the first frame."""
     return interpolate(joints, frame_times(len(joints), source_fps, target_fps))
 
 
+@time_first
 @checked(rotvecs="(T, ..., 3)", source_fps="> 0", target_fps="> 0")
 def resample_rotations(rotvecs: Floats, source_fps: float, target_fps: float) -> Floats:
     """As `resample`, for (T, ..., 3) rotation vectors, along the shortest arc."""
     return slerp(*_neighbours(rotvecs, frame_times(len(rotvecs), source_fps, target_fps), rotvecs.ndim - 1))
 
 
+@time_first
 @checked(values="(T+, ...)", frames=">= 1")
 def stretch(values: Floats, frames: int) -> Floats:
     """Interpolate (T, ...) values linearly to exactly `frames` frames, keeping the first and the last."""
     return interpolate(values, np.linspace(0, len(values) - 1, frames))
 
 
+@time_first
 @checked(joints="(T+, ...)", step="> 0", count=">= 1", path="finite (T, n)")
 def resample_by_distance(
     joints: Floats, step: float | None = None, *, count: int | None = None, path: Floats | None = None
@@ -46,6 +51,7 @@ def resample_by_distance(
     return interpolate(joints, times), times
 
 
+@time_first
 @checked(n=">= 1", seed=">= 0")
 def random_subsample(values: Array, n: int, seed: int | np.random.Generator | None = 0) -> Array:
     """One frame drawn from each run of `n` frames; an incomplete last run is left out.
@@ -58,6 +64,7 @@ def random_subsample(values: Array, n: int, seed: int | np.random.Generator | No
     return values[n * np.arange(runs) + np.random.default_rng(seed).integers(n, size=runs)]
 
 
+@time_first
 @checked(values="(T, ...)", times="(...)")
 def interpolate(values: Floats, times: Floats) -> Floats:
     """(T, ...) values at fractional frames `times` (n,), linearly; the ends are held."""

@@ -10,6 +10,7 @@ import numpy as np
 from hik.arguments import as_array, checked
 from hik.arrays import Floats
 from hik.errors import ArgumentError
+from hik.motion.time_axis import time_first
 
 
 @checked(vectors="(..., n)")
@@ -177,6 +178,7 @@ def slerp(first: Floats, second: Floats, share: Floats | float) -> Floats:
     return quaternion_to_rotvec((1 - t) * np.sinc((1 - t) * arc) * start + t * np.sinc(t * arc) * end)
 
 
+@time_first
 @checked(rotvecs="(*B, 3)", start="(*B, 3)")
 def unwrap_rotvecs(rotvecs: Floats, start: Floats | None = None) -> Floats:
     """The same (T, ..., 3) rotations without the jump at half a turn; they may then be longer than pi.

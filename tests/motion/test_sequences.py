@@ -124,3 +124,13 @@ def test_aligned_poses_forget_where_and_how_a_body_lay(walk):
 def test_unwrapped_rotations_pass_half_a_turn_without_a_jump():
     steady = np.linspace(2, 5, 30)[:, None] * [0, 0.6, 0.8]
     assert_allclose(motion.unwrap_rotvecs(motion.matrix_to_rotvec(motion.rotvec_to_matrix(steady))), steady, atol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(8, 50, 29, 3), (8, 50, 3), (8, 50, 2, 29, 3), (8, 50, 69)])
+def test_a_batch_is_never_taken_as_time_first(shape):
+    batch = torch.arange(50.0).reshape(50, *(1,) * (len(shape) - 2)).expand(shape)
+    for function, more in ((motion.velocities, [25]), (motion.smooth_gaussian, [1]), (motion.resample, [25, 30])):
+        with pytest.raises(HikError, match="time first"):
+            function(batch, *more)
+    assert (motion.velocities(batch.swapaxes(0, 1).numpy(force=True), 25) == 25).all()
+    assert motion.velocities(torch.zeros(50, 29, 3), 25).shape == (50, 29, 3)
