@@ -8,16 +8,16 @@ import lazy_loader
 from hik.files.notices import explaining
 
 if TYPE_CHECKING:
-    from hik.windows.catalog import Data
+    from hik.windows.catalog import Data, label_key
     from hik.windows.dataset import Windows
     from hik.windows.placement import Places
     from hik.windows.warming import compile_in_background
 
-__all__ = ["Data", "Places", "Windows", "compile_in_background"]
+__all__ = ["Data", "Places", "Windows", "compile_in_background", "label_key"]
 
 if not TYPE_CHECKING:  # imported late, so that `hik.windows.cutting` is free of torch
     _NAMES = {
-        "catalog": ["Data"],
+        "catalog": ["Data", "label_key"],
         "dataset": ["Windows"],
         "placement": ["Places"],
         "warming": ["compile_in_background"],

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from hik.arrays import Array, Floats, Ints
+from hik.arrays import Array, Bools, Floats, Ints
 from hik.errors import ArgumentError, unknown
 from hik.windows.arguments import names, real
 from hik.windows.kernels.draws import random_bits
@@ -65,10 +65,10 @@ class Augmentation:
             step = np.where(chosen, -step, step)
         return replace(placement, time=time, step=step)
 
-    def reframe(self, plan: Plan) -> Floats:
+    def reframe(self, plan: Plan, mirrorable: Bools | bool) -> Floats:
         """Give the plan its turns, mirrors and noise. Returns the heading that takes a batch back to the world."""
         turn = (2 * self._uniform("turn") - 1) * self._strengths.get("turn", 0)
-        plan.mirrored = self._uniform("mirror") < self._strengths.get("mirror", 0)
+        plan.mirrored = (self._uniform("mirror") < self._strengths.get("mirror", 0)) & mirrorable
         if sigma := self._strengths.get("noise"):  # the kernel adds two draws
             plan.noise = self._bits["noise"], _normal_draws(), np.float32(sigma / 2**0.5)
         undoing = plan.heading + np.where(plan.mirrored, -turn, turn)

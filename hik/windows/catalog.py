@@ -1,6 +1,7 @@
 """The scenes and tracks of several datasets as one table of small arrays, cheap to send to a worker."""
 
 import os
+import zlib
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TypeAlias, overload
@@ -8,14 +9,18 @@ from typing import TypeAlias, overload
 import numpy as np
 
 from hik.access import Dataset, Scene, as_dataset
+from hik.arguments import checked
 from hik.arrays import Array, Bools, Floats, Ints, PathLike
 from hik.errors import ArgumentError
 from hik.skeleton import COMMON
 from hik.store import Store
 from hik.store.layout import damaged
+from hik.windows.sides import mirror_partners
 
 One: TypeAlias = Scene | Dataset | PathLike
 Data: TypeAlias = One | Iterable[One]
+
+_MOST_CLASSES = 10_000
 
 
 class Catalog(Sequence[Scene]):
@@ -149,8 +154,20 @@ class Catalog(Sequence[Scene]):
     @cached_property
     def action_names(self) -> list[str]:
         """Of the whole datasets, so that every split numbers them alike."""
-        own = (sorted(set(store.values("scenes/action")) - {""}) for store in self.stores)
-        return list(dict.fromkeys(name for names in own for name in names))
+        return list(dict.fromkeys(name for store in self.stores for name in _action_names(store)))
+
+    @cached_property
+    def action_keys(self) -> Ints:
+        """The `label_key` of each of `action_names`, and then that of no action, where the index -1 finds it."""
+        return np.array([label_key(name) for name in (*self.action_names, "")], np.int64)
+
+    @cached_property
+    def action_partners(self) -> Ints:
+        return mirror_partners(self.action_names)
+
+    @cached_property
+    def activity_partners(self) -> Ints:
+        return mirror_partners(self.activity_names)
 
     @cached_property
     def scene_action(self) -> Ints:
@@ -184,6 +201,30 @@ class Catalog(Sequence[Scene]):
         for number, store in enumerate(self.stores):
             out[owners == number] = store.whole(name)[rows[owners == number]]
         return out
+
+
+@checked
+def label_key(name: str) -> int:
+    """A number for an action's name that is the same in every dataset.
+
+    Args:
+        name: the action.
+
+    Returns:
+        What a batch's `action_key` holds for it.
+    """
+    return zlib.crc32(name.encode("utf-8", "replace"))
+
+
+def _action_names(store: Store) -> list[str]:
+    """By the dataset's own numbers, where its column `label` has one for each action, and else by the alphabet."""
+    actions = store.values("scenes/action")
+    if "scenes/labels/label" in store:
+        pairs = {(label, name) for label, name in zip(store.values("scenes/labels/label"), actions) if name}
+        named = {int(label): name for label, name in pairs if not isinstance(label, str) and 0 <= label < _MOST_CLASSES}
+        if named and len(set(named.values())) == len(pairs):  # a copy may lack some classes, which keep their places
+            return [named.get(label, f"class {label}") for label in range(max(named) + 1)]
+    return sorted(set(actions) - {""})
 
 
 def _check_spans(store: Store, name: str, spans: Ints, row_shape: tuple[int, ...]) -> None:

@@ -18,7 +18,7 @@ from hik.windows.fields import FIELDS, Entries, checked_fields, over_time, split
 from hik.windows.placement import Cases, Layout, Listed, Placement, Places, Runs, Sliding
 from hik.windows.plan import Plan
 from hik.windows.resources import Resources
-from hik.windows.selection import Labeller, blocks, where
+from hik.windows.selection import Labeller, blocks, mirrorable, where
 
 
 class Cutter:
@@ -55,6 +55,8 @@ class Cutter:
         self._kept: Runs | None = None
         if activities is not None or (persons == "all" and cases is None):
             self._kept = self._select()
+        self.too_short = self._all.too_short
+        self._announce()
 
     def __len__(self) -> int:
         return len(self._all if self._kept is None else self._kept)
@@ -66,9 +68,10 @@ class Cutter:
 
     def __repr__(self) -> str:
         rate = f"{self.fps:g} Hz" if self.fps else "their own rate"
+        short = f", of which {self.too_short:,} are too short" if self.too_short else ""
         return (
             f"<Windows: {len(self):,} of {self.observe} + {self.predict} frames at {rate}, "
-            f"persons={self.persons!r}, from {repr(self._catalog)[1:-1]}>"
+            f"persons={self.persons!r}, from {repr(self._catalog)[1:-1]}{short}>"
         )
 
     @property
@@ -118,6 +121,9 @@ class Cutter:
         part._kept = Runs.of(map(self._numbers, chosen))
         return part
 
+    def _announce(self) -> None:
+        """Tell the user what was left out. The protocols, which cut without `Windows`, put that into their reports."""
+
     def _arrays(self, indices: Ints, epoch: int, resources: Resources) -> Entries:
         return self._filled(*self._planned(indices, epoch, resources))
 
@@ -131,7 +137,10 @@ class Cutter:
         plan.refill()
         if self.normalize:
             plan.normalize()
-        heading = augmentation.reframe(plan) if augmentation else plan.heading
+        heading = plan.heading
+        if augmentation:
+            allowed = mirrorable(plan, self.fields, self._wanted) if self.augment.get("mirror") else True
+            heading = augmentation.reframe(plan, allowed)
         return plan, self._bookkeeping(plan) | {"origin": plan.origin, "heading": heading}
 
     def _filled(self, plan: Plan, small: Entries) -> Entries:

@@ -40,12 +40,22 @@ class Windows(Cutter, torch_data.Dataset[Batch]):
         split: the name of a split of the data.
         cases: a table of scene, person and first predicted frame, in place of sliding windows.
 
+    Attributes:
+        too_short: how many scenes have no window, since nobody is in them for long enough.
+
     >>> windows = hik.Windows("demo", split="train", observe=50, predict=25)
     >>> next(iter(windows.loader(batch_size=256)))["past"].shape
     torch.Size([256, 50, 29, 3])
     """
 
     _functions: tuple[Callable[[Batch], Batch], ...] = ()
+
+    def _announce(self) -> None:
+        if self.too_short:
+            warn(
+                f"{self.too_short:,} of {len(self.scenes):,} scenes are too short for a window of {self.observe} + "
+                f"{self.predict} frames, and are left out. To use them, lower observe or predict."
+            )
 
     def __getitem__(self, index: int) -> Batch:
         try:
@@ -100,7 +110,7 @@ class Windows(Cutter, torch_data.Dataset[Batch]):
         own_collate = options.pop("collate_fn", None)
         options["collate_fn"] = collate if own_collate in (None, collate) else partial(_collate_singly, own_collate)
         if balance and (sampler is not None or options.get("batch_sampler") is not None):
-            warn("balance has no effect beside a sampler, which alone chooses the windows. Leave out one of them.")
+            raise ArgumentError("balance cannot work beside a sampler, which chooses the windows. Leave out one.")
         if options.get("batch_sampler") is not None:
             options["sampler"] = sampler
         else:

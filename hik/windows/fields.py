@@ -19,6 +19,7 @@ from hik.windows.gaps import held
 from hik.windows.placement import Layout
 from hik.windows.plan import Plan
 from hik.windows.root_fixed import check_root_fixed, root_fixed_rows, warn_of_coarse_root
+from hik.windows.sides import NO_PARTNER
 
 Entries = dict[str, Array]
 
@@ -88,13 +89,24 @@ def _valid(plan: Plan) -> Entries:
 def _activities(plan: Plan) -> Entries:
     catalog = plan.catalog
     if any(store.attributes["activity_names"] != catalog.activity_names for store, _ in plan.sources):
-        return split_in_time(plan, "activities", activities_at(plan, plan.nearest_rows))
-    parts = plan.copied("poses/activities", plan.nearest_rows, bool, len(catalog.activity_names))
-    return over_time(plan, "_activities", *parts)
+        entries = split_in_time(plan, "activities", activities_at(plan, plan.nearest_rows))
+    else:
+        parts = plan.copied("poses/activities", plan.nearest_rows, bool, len(catalog.activity_names))
+        entries = over_time(plan, "_activities", *parts)
+    if plan.mirrored.any():
+        own = np.arange(len(catalog.activity_names))
+        partners = np.where(catalog.activity_partners == NO_PARTNER, own, catalog.activity_partners)
+        for values in entries.values() if (partners != own).any() else ():
+            values[plan.mirrored] = values[plan.mirrored].take(partners, axis=-1)
+    return entries
 
 
 def _action(plan: Plan) -> Entries:
-    return {"action": plan.catalog.scene_action[plan.placement.scene]}
+    catalog = plan.catalog
+    action = catalog.scene_action[plan.placement.scene]
+    if (mirrored := plan.mirrored & (action >= 0)).any():
+        action[mirrored] = catalog.action_partners[action[mirrored]]
+    return {"action": action, "action_key": catalog.action_keys[action]}
 
 
 def _native_joints(plan: Plan) -> Entries:

@@ -134,6 +134,7 @@ class Sliding:
         resampled = np.floor((frames[:, 1] - 1 - frames[:, 0] + SNAP / 2) / self._step).astype(np.int64) + 1
         counts = np.maximum((resampled - layout.length) // layout.stride + 1, 0)
         self._windows = Runs(np.zeros_like(counts), counts)
+        self.too_short = len(catalog) - len(np.unique(self._scene[counts > 0]))
         if not len(self):
             raise ArgumentError(
                 f"No window fits: it needs {layout.length} frames in a row, and the longest stretch of {catalog} has "
@@ -152,6 +153,8 @@ class Sliding:
 
 class Listed:
     """A window for each row of a table of scene, person and first predicted frame."""
+
+    too_short = 0
 
     def __init__(self, catalog: Catalog, layout: Layout, cases: Cases) -> None:
         names, persons, frames = _columns(cases)

@@ -12,6 +12,7 @@ from hik.windows.fields import activities_at
 from hik.windows.placement import Layout, Placement, Runs
 from hik.windows.plan import Plan
 from hik.windows.resources import Resources
+from hik.windows.sides import NO_PARTNER
 
 _BLOCK = 16_384  # windows looked at in one go
 
@@ -28,7 +29,7 @@ class Labeller:
             layout, observe=1, predict=min(layout.predict, 1), persons="all" if layout.persons == "all" else "one"
         )
         names = [*catalog.activity_names, *catalog.action_names]
-        self._columns = np.arange(len(names)) if wanted is None else np.unique(label_indices(wanted, names)).astype(int)
+        self.columns = np.arange(len(names)) if wanted is None else np.unique(label_indices(wanted, names)).astype(int)
 
     def occupied(self, placement: Placement) -> Bools:
         """(B,): whether anybody is there at the last observed frame."""
@@ -40,8 +41,25 @@ class Labeller:
         activities = activities_at(plan, plan.nearest_rows[:, -1]).max(1)
         first_action = activities.shape[1]
         actions = self._catalog.scene_action[placement.scene, None] + first_action
-        cut = self._columns.searchsorted(first_action)
-        return np.concatenate([activities[:, self._columns[:cut]], actions == self._columns[cut:]], 1)
+        cut = self.columns.searchsorted(first_action)
+        return np.concatenate([activities[:, self.columns[:cut]], actions == self.columns[cut:]], 1)
+
+
+def mirrorable(plan: Plan, fields: tuple[str, ...], wanted: list[str] | None) -> Bools:
+    """(B,): false where a mirror image has no label among the `fields`, or is not among the `wanted` activities."""
+    catalog, allowed = plan.catalog, np.ones(len(plan.rows), bool)
+    actions, activities = catalog.action_partners, catalog.activity_partners
+    if "action" in fields:
+        action = catalog.scene_action[plan.placement.scene]
+        allowed &= ~np.isin(action, np.flatnonzero(actions == NO_PARTNER))
+    if "activities" in fields and (activities == NO_PARTNER).any():
+        allowed &= ~activities_at(plan, plan.nearest_rows)[..., activities == NO_PARTNER].any((1, 2, 3))
+    if wanted is not None:
+        labeller = Labeller(catalog, plan.layout, wanted)
+        partners = np.concatenate([activities, np.where(actions == NO_PARTNER, NO_PARTNER, actions + len(activities))])
+        if not (both_sides := np.isin(partners[labeller.columns], labeller.columns)).all():
+            allowed &= labeller.labels(plan.placement)[:, both_sides].any(1)
+    return allowed
 
 
 def where(count: int, test: Callable[[Ints], Bools]) -> list[Runs]:

@@ -7,7 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from hik.errors import ArgumentError, unknown
+from hik.errors import ArgumentError, listing, unknown
+from hik.windows import label_key
 
 from ...blocks.constants import constant
 from ...blocks.losses import masked_mean
@@ -142,6 +143,8 @@ class Labelled(Standardised):
             return past.new_zeros(len(past), 0)
         if self.config.transfer is not None and not self.training:
             return (numbers == self.label_names.index(self.config.transfer)).float().expand(len(past), -1)
+        if self.config.labels == "action" and "action_key" in batch:
+            return self._by_name(batch["action_key"])
         if self.config.labels == "action" and "action" in batch:
             # Imported weights have their labels in another order than the dataset.
             own = constant(tuple(self.facts.get("label_numbers", range(len(numbers)))), self.device, torch.long)
@@ -152,3 +155,13 @@ class Labelled(Standardised):
             f"{self.name} needs the labels that it was trained with. Make its windows with "
             f'fields=["{self.config.labels}"] from the same dataset, or set transfer to a label.'
         )
+
+    def _by_name(self, keys: Tensor) -> Tensor:
+        """Other data number their actions otherwise."""
+        own = constant(tuple(map(label_key, self.label_names)), self.device, torch.long) == keys[:, None]
+        if not self.training and (~own.any(1) & (keys != label_key(""))).any():
+            raise ArgumentError(
+                f"This batch has an action that {self.name} was not trained with ({listing(self.label_names)}). "
+                "Choose other data, or set transfer to one of those."
+            )
+        return own.float()
