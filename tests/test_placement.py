@@ -84,9 +84,10 @@ def test_a_level_world_is_left_as_it_is(joints):
     ("joints", "advice", "answer"),
     [
         (turned(still(), "x", -90, shift=(0, 1, 0.6)), "--up y or --up z", {"up": "z"}),
+        (turned(still(), "x", -90, shift=(0, 0, still()[..., 1].max())), "--up y or --up z", {"up": "z"}),
         (turned(still(), "x", 18), "--level, and else --no-level", {"level": False}),
     ],
-    ids=["on a bed, or standing", "against a wall, or tilted"],
+    ids=["on a bed, or standing", "on either of two floors", "against a wall, or tilted"],
 )
 def test_what_the_people_do_not_decide_is_asked_for(joints, advice, answer):
     with pytest.raises(hik.HikError, match=advice):

@@ -1,5 +1,7 @@
 """Standing the people of a video on the ground, which need not be level."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from hik.arrays import Floats
@@ -45,7 +47,9 @@ def _rise(heights: Floats) -> float:
     )
 
 
-def in_one_world(people: dict[int, Roaming], pelvis: dict[int, Floats], trans: dict[int, Floats]) -> dict[int, Floats]:
+def in_one_world(
+    people: dict[int, Roaming], pelvis: Mapping[int, Floats], trans: Mapping[int, Floats]
+) -> dict[int, Floats]:
     """(4, 4) from each person's own world, y up, to that of the first. `pelvis` (T, 3) is before `trans` (T, 3).
 
     The camera joins them: a newcomer is placed by how it saw them and the person who was seen nearest in time.

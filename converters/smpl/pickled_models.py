@@ -45,9 +45,10 @@ def read_pickled_model(file: SourceFile, keys: list[str]) -> list[Floats]:
 
 def _array(value: Any) -> Floats:
     if isinstance(value, _Sparse):
-        state = value.state
+        state = dict(value.state)
         rows, columns = map(int, state["_shape"] if "_shape" in state else state["shape"])
-        counts = np.diff(np.asarray(state["indptr"], np.int64))
+        starts = np.asarray(state["indptr"], np.int64)
+        counts = starts[1:] - starts[:-1]
         if not 0 < rows * columns < _MOST_ENTRIES or counts.min() < 0 or counts.max() > rows:
             raise ValueError("its sparse matrix has an impossible size")
         dense = np.zeros((rows, columns))

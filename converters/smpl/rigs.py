@@ -79,7 +79,8 @@ class Rig:
         ):
             raise SourceError(f"{path} is not an SMPL, SMPL-H or SMPL-X model: its J_regressor is {regressor.shape}.")
         self.skeleton = SKELETONS[len(regressor)]
-        self._rest, self._shapes = regressor @ template, np.tensordot(regressor, shapes, 1)
+        self._rest: Floats = regressor @ template
+        self._shapes: Floats = np.tensordot(regressor, shapes, 1)
 
     @cached_property
     def body_model(self) -> BodyModel:

@@ -131,7 +131,7 @@ class _Reader:
             raise ArgumentError(f"The activities of {scene} have shape {flags.shape}; activity_names asks for {shape}.")
         if points.ndim == 3:
             points, flags = points[:, None], None if flags is None else flags[:, None]
-        present = np.where(np.isfinite(points.sum(-1, keepdims=True)), points, 0).any((2, 3))
+        present = np.asarray(np.where(np.isfinite(points.sum(-1, keepdims=True)), points, 0).any((2, 3)))
         if not present.any():
             raise ArgumentError(f"Nobody is in {scene}: it has no pose that is not all NaN or all zero.")
         placement = self._placement(scene, points[present])

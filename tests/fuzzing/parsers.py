@@ -9,11 +9,13 @@ from typing import NamedTuple
 import joblib
 import numpy as np
 from numpy.testing import assert_allclose
+from scipy.sparse import csc_matrix
 
 from hik import registry
 from hik.baselines.tracking import camera_ring, read_calibration
 from hik.converters.reading.numbers import scan
 from hik.converters.reading.pickles import read_pickle
+from hik.converters.smpl.pickled_models import read_pickled_model
 from hik.errors import SourceError
 from hik.eval import load_results
 from hik.files import SourceFile, open_source
@@ -112,6 +114,15 @@ def _results(folder):
     return [put(folder / "raw/r.pkl", pickle.dumps([torch.arange(6.0).reshape(2, 3).T, range(3), {1}]))]
 
 
+def _pickled_models(folder):
+    content = {"J_regressor": csc_matrix(np.triu(np.arange(12.0).reshape(3, 4)))}
+    return [put(folder / f"raw/{protocol}.pkl", pickle.dumps(content, protocol)) for protocol in (0, 2)]
+
+
+def _regressor(path):
+    return read_pickled_model(SourceFile.on_disk(path), ["J_regressor"])[0]
+
+
 def _ntu(folder):
     frames = [[(0, kinect_files.person(0.01 * t)), (1, kinect_files.person(-1, 0.5))] for t in range(3)]
     return list(kinect_files.write_clips(folder / "raw", S001C001P001R001A050=frames).iterdir())
@@ -134,6 +145,7 @@ PARSERS = {
     "ntu": Parser(_ntu, _converted("ntu")),
     "numbers": Parser(_numbers, _scanned, is_text=False),
     "pickle": Parser(_pickles, lambda path: read_pickle(SourceFile.on_disk(path)), is_text=False),
+    "smpl-model": Parser(_pickled_models, _regressor, is_text=False),
     "results": Parser(_results, load_results, is_text=False),
     "bvh": Parser(_one("a.bvh", lambda: mocap_files.bvh_text(3, knee=30)), _converted("bvh")),
     "cmu-bvh": Parser(_one("02_01.bvh", lambda: mocap_files.bvh_text(2, cmu=True)), _converted("cmu")),

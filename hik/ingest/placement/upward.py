@@ -50,6 +50,9 @@ def upward_axes(poses: Poses, usual: str, stated: bool) -> list[str]:
         if seen.upright[own] > 0.6 and (stated or not seen.carried[best]):
             return [usual]
         overruled = seen.is_steadier(best, own) and (seen.carried[best] or seen.upright[best] > 0.95)
+        is_rival = best != own and _OF_WORLDS[best] and seen.carried[best] and seen.upright[best] > 0.95
+        if is_rival and not (overruled or stated or seen.is_steadier(own, best)):
+            return [usual, _NAMES[best]]
         return [_NAMES[best] if overruled else usual]
     if seen.carried[best] and seen.upright[best] > 0.5 and not (stated and seen.upright[own] > 0.6):
         return [_NAMES[best]]
