@@ -16,8 +16,9 @@ from .training.forecaster import Forecaster
 from .training.logs import TABLE
 from .training.model import Model, find_model
 from .training.run import train
+from .training.seen import read_seen
 
-__all__ = ["configuration", "describe", "train", "weights_id"]
+__all__ = ["configuration", "describe", "seen_by", "train", "weights_id"]
 
 
 def configuration(
@@ -42,6 +43,11 @@ def describe(folder: Path, model: Model) -> dict[str, str]:
     with suppress(OSError, ValueError, KeyError, TypeError), (folder / TABLE).open(encoding="utf-8-sig") as log:
         about["training_seconds"] = f"{max(float(line['seconds']) for line in csv.DictReader(log)):.1f}"
     return about
+
+
+def seen_by(folder: Path) -> Any:
+    """What a run has learnt from, without loading its model."""
+    return read_seen(folder, Description.read(folder).training)
 
 
 def weights_id(folder: Path) -> str:

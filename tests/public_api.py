@@ -50,6 +50,7 @@ MODULES = [
     "hik.windows",
     "hik.ingest.placement",
     "hik.motion.levelling",
+    "hik.fingerprints",
 ]
 # Like the accessors, these are handed to users, and their constructors are not public.
 _HANDED_OUT = ("Forecasts", "Index", "ObjectKind", "Part", "Places", "Report", "Source", "Trial")

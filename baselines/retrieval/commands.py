@@ -9,7 +9,7 @@ import typer
 
 from hik import baselines
 from hik.access import Dataset, as_dataset
-from hik.cli.options import Home, Overwrite, refuse_flags
+from hik.cli.options import AllowSeen, Home, Overwrite, refuse_flags
 from hik.errors import ArgumentError, HikError, warn
 from hik.files import check_output, is_marked
 
@@ -78,6 +78,7 @@ def score(
     part: Annotated[float, typer.Option(help="Query with only this share of each clip.")] = 1.0,
     per_action: PerAction = None,
     seed: Annotated[int, typer.Option(help="Of the hidden joints and the parts.")] = 0,
+    allow_seen: AllowSeen = False,
     device: Device = "cpu",
     home: Home = None,
 ) -> None:
@@ -85,7 +86,8 @@ def score(
     dataset = as_dataset(data, home=home)
     models = {str(run): baselines.load(run, device=device) for run in runs}
     spoiling: dict[str, Any] = {"missing": missing, "speed": speed, "part": part, "seed": seed}
-    table = scoring.score(models, dataset, split=split, label=label, dtw=dtw, per_action=per_action, **spoiling)
+    choices: dict[str, Any] = {"split": split, "label": label, "per_action": per_action, "allow_seen": allow_seen}
+    table = scoring.score(models, dataset, dtw=dtw, **choices, **spoiling)
     show(table, dataset)
 
 

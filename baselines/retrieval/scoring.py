@@ -1,7 +1,7 @@
 """Scores of retrieval: every test clip is a query among the training clips."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from hik.access import Dataset, as_dataset
 from hik.arguments import checked
 from hik.arrays import Bools, Floats, PathLike
 from hik.errors import ArgumentError, listing
+from hik.protocols import Split, check_unseen
 
 from .clips import Motion, cut, find_clips, labelled, rarest_first, thinned, whole
 from .index import require_encoder
@@ -36,11 +37,12 @@ def score(
     part: float = 1.0,
     per_action: int | None = None,
     seed: int = 0,
+    allow_seen: bool = False,
 ) -> "pd.DataFrame":
-    """A row for each of the named models: `top_1`, `top_10` (the share right of ten), `mAP`, `dtw_mm` and `queries`.
+    """A row for each of the named models: `top_1`, `top_10` (the share right of ten), `mAP` and `dtw_mm`.
 
-    `dtw_mm` is the mean joint distance to the best match after time warping. Queries of a label that no training
-    clip has are left out.
+    `dtw_mm` is the mean joint distance to the best match after time warping. Of the `test_clips`, only so many are
+    `queries`: those of a label that some training clip has.
 
     Args:
         split: the test split; the clips searched are those of the training split beside it.
@@ -49,6 +51,7 @@ def score(
         speed: play the queries this much faster.
         part: query with a random part of this share, through the sub-motion network where there is one.
         per_action: use at most this many clips of each label on either side.
+        allow_seen: score a model even on clips that it has learnt from. Its row is then not `comparable`.
     """
     import pandas as pd
 
@@ -58,7 +61,7 @@ def score(
     if len(windows) > 1:
         raise ArgumentError(f"These models were trained on windows of {listing(windows)} s. Score them apart.")
     training, test = training_and_test(data, split)
-    window = windows.pop()
+    window, leaked = windows.pop(), seen_rows(models, test, split, allow_seen)
     found = find_clips(whole(training), window, window / 2, label)
     order = rarest_first(found[1])
     sides = labelled(*found, order), labelled(*find_clips(whole(test), window, window / 2, label), order)
@@ -92,20 +95,31 @@ def score(
             "mAP": metrics.mean_average_precision(apart, *labels),
             "dtw_mm": 1000 * np.mean([metrics.dtw(a[:, test.measured], b[:, test.measured]) for a, b in pairs]),
         }
-    return pd.DataFrame.from_dict(table, orient="index").assign(queries=len(queries))
+    counts = {"queries": len(queries), "test_clips": len(sides[1])}
+    return with_comparable(pd.DataFrame.from_dict(table, orient="index").assign(**counts), leaked)
 
 
 def training_and_test(data: PathLike | Dataset, split: str | None) -> tuple[Dataset, Dataset]:
-    """A test split, by default the plain one or that by subject, and the training split that goes with it."""
+    """The training scenes that go with a test split, and that split; by default the plain one or that by subject."""
     data = as_dataset(data)
-    splits = data.splits
-    paired = [name for name in splits if name.endswith("test") and name.removesuffix("test") + "train" in splits]
-    split = split or min(paired, key=lambda name: (name != "test", "sub" not in name), default="test")
-    if split not in paired:
+    test, remark = (data.split(split), "") if split else Split().scenes(data, "test")
+    if remark or len(test) in (0, len(data)):
         raise ArgumentError(
-            f"{data.name} has no split {split!r} with a training split beside it. Those that have: {listing(paired)}."
+            f"{data.name} has no split {split or 'test'!r} with training scenes beside it. Its splits: "
+            f"{listing(data.splits)}."
         )
-    return data.split(split.removesuffix("test") + "train"), data.split(split)
+    return Split().training_beside(data, test, split), test
+
+
+def seen_rows(models: Mapping[str, Any], test: Dataset, split: str | None, allow_seen: bool) -> list[str]:
+    """The names of the models that have learnt from `test`. They are refused, unless that is allowed."""
+    scenes, validating = list(test.values()), Split.is_validation(split)
+    return [name for name, model in models.items() if check_unseen(model, name, test, scenes, allow_seen, validating)]
+
+
+def with_comparable(table: "pd.DataFrame", seen: Collection[str]) -> "pd.DataFrame":
+    """With a column `comparable`, if any of the rows is of a model that has seen the test data."""
+    return table.assign(comparable=~table.index.isin(seen)) if seen else table
 
 
 def _spoilt(

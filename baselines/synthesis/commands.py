@@ -1,14 +1,14 @@
 """`hik generate` and `hik score-synthesis`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
 
 from hik import baselines
 from hik.access import as_dataset
-from hik.cli.options import Home, Overwrite, refuse_flags
+from hik.cli.options import AllowSeen, Home, Overwrite, refuse_flags
 from hik.errors import ArgumentError
 from hik.files import check_output, holds, is_marked, writing
 
@@ -66,20 +66,24 @@ def score(
     split: TestSplit = None,
     per_action: PerAction = None,
     seed: Annotated[int, typer.Option(min=0, help="Of every draw.")] = 0,
+    allow_seen: AllowSeen = False,
     device: Device = "cpu",
     home: Home = None,
 ) -> None:
     """Score generators by error, FID, inception score and recognition, and a locgen against straight lines."""
     dataset = as_dataset(data, home=home)
     models = {str(run): baselines.load(run, device=device) for run in runs}
+    choices: dict[str, Any] = {"split": split, "per_action": per_action, "allow_seen": allow_seen}
     if generators := {name: model for name, model in models.items() if not hasattr(model, "fill")}:
         if judge is None:
             raise ArgumentError("Generators are scored by a classifier. Pass a trained hcn or indrnn as --judge.")
         classifier = baselines.load(judge, device=device)
-        show(scoring.score(generators, dataset, classifier, split=split, per_action=per_action, seed=seed), dataset)
+        show(scoring.score(generators, dataset, classifier, seed=seed, **choices), dataset)
+    elif judge is not None:
+        raise ArgumentError("A locgen is scored against straight lines, and needs no classifier. Leave out --judge.")
     for name, model in models.items():
         if name not in generators:
-            show(scoring.score_filling(model, dataset, split=split, per_action=per_action), dataset)
+            show(scoring.score_filling(model, dataset, **choices), dataset)
 
 
 def _names(text: str, known: list[str]) -> list[str]:

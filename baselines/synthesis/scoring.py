@@ -12,8 +12,8 @@ from hik.arrays import Array, Bools, Floats, Ints, PathLike
 from hik.errors import ArgumentError, listing
 from hik.skeleton import COMMON
 
-from ..retrieval.clips import Excerpt, thinned, whole
-from ..retrieval.scoring import training_and_test
+from ..retrieval.clips import Excerpt, find_clips, thinned, whole
+from ..retrieval.scoring import seen_rows, training_and_test, with_comparable
 from .timing import require_same_alignment
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ def score(
     split: str | None = None,
     per_action: int | None = None,
     seed: int = 0,
+    allow_seen: bool = False,
 ) -> "pd.DataFrame":
     """A row for each of the named generators, which continue the first poses of every test clip, and some to compare.
 
@@ -42,12 +43,15 @@ def score(
     uses the classifier `judge`. `recognised` is the share in which it finds the requested action. The given poses
     already hint at that, so `chained` is the share for wholly generated clips that follow on from another action.
     The floors need no training: holding still, and the mean training clip of the action, as it is or shifted by
-    half of its mean offset from the given poses.
+    half of its mean offset from the given poses. A row covers so many `clips`, which are those of the generators'
+    actions, of the `test_clips`. With `allow_seen`, a model or judge that has learnt from them is not refused, and
+    the rows are not `comparable`.
     """
     import pandas as pd
 
     first = _check(models, judge)
     training, test = training_and_test(data, split)
+    leaked = seen_rows({**models, "the judge": judge}, test, split, allow_seen)
     clips, given = _clips(first, test, per_action), first.config.given
     actions = np.array([clip.action for clip in clips])
     if lacking := set(actions) - set(judge.actions):
@@ -83,19 +87,25 @@ def score(
         table[name] = continued(np.concatenate([real[:, :given], mean[:, given:]], 1), real)
     table["real test clips"] = judged(real) | {"fid": np.nan, "recognised": recognised(real)}
     table["real training clips"] = judged(seen)
-    return pd.DataFrame(list(table.values()), index=list(table)).assign(
-        clips=[len(clips)] * (len(table) - 1) + [len(others)]
-    )
+    counts = {"clips": [len(clips)] * (len(table) - 1) + [len(others)], "test_clips": _count(first, test)}
+    rows = pd.DataFrame(list(table.values()), index=list(table)).assign(**counts)
+    return with_comparable(rows, list(table) if "the judge" in leaked else leaked)
 
 
 @checked
 def score_filling(
-    locgen: "LocGen", data: PathLike | Dataset, *, split: str | None = None, per_action: int | None = None
+    locgen: "LocGen",
+    data: PathLike | Dataset,
+    *,
+    split: str | None = None,
+    per_action: int | None = None,
+    allow_seen: bool = False,
 ) -> "pd.DataFrame":
     """LocGen and straight lines between the true sparse poses of each test clip: errors of joints and of bones."""
     import pandas as pd
 
     test, between = training_and_test(data, split)[1], locgen.config.between
+    leaked = seen_rows({locgen.name: locgen}, test, split, allow_seen)
     real, recorded = _prepared(locgen, _clips(locgen, test, per_action), locgen.dense, test)
     sparse, new = real[:, ::between], np.arange(locgen.dense) % between > 0
     straight = motion.stretch(sparse.swapaxes(0, 1), locgen.dense).swapaxes(0, 1)
@@ -104,7 +114,8 @@ def score_filling(
     for name, dense in {locgen.name: locgen.fill(sparse), "straight lines": straight}.items():
         stretch = np.abs(motion.bone_lengths(dense) - motion.bone_lengths(real))[:, new][..., rigid]
         rows[name] = _error_mm(dense[:, new], real[:, new], recorded[:, new]), 1000 * stretch.mean(), len(real)
-    return pd.DataFrame.from_dict(rows, orient="index", columns=["error_mm", "bone_error_mm", "clips"])
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["error_mm", "bone_error_mm", "clips"])
+    return with_comparable(table.assign(test_clips=_count(locgen, test)), leaked)
 
 
 def require_generator(model: Any) -> "Generator":
@@ -131,6 +142,11 @@ def _clips(model: "SparseModel", data: Dataset, per_action: int | None) -> list[
     if len(clips := model.clips(whole(data))) < 2:
         raise ArgumentError(f"These scenes of {data.name} have {len(clips)} clips of what {model.name} learnt.")
     return thinned(clips, per_action or len(clips))
+
+
+def _count(model: "SparseModel", data: Dataset) -> int:
+    """The clips of every label."""
+    return len(find_clips(whole(data), model.config.window, model.config.window / 2)[0])
 
 
 def _prepared(model: "SparseModel", clips: list[Excerpt], count: int, data: Dataset) -> tuple[Floats, Bools]:

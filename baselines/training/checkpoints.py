@@ -1,4 +1,7 @@
-"""A run's folder: config.json, the chosen weights in model.safetensors, and state.safetensors to resume from."""
+"""A run's folder: config.json, the chosen weights in model.safetensors, and state.safetensors to resume from.
+
+Beside them, fingerprint.npz tells what it has learnt from.
+"""
 
 import json
 import os
@@ -19,6 +22,7 @@ from hik.files import advice_on, replacing
 
 from .hardware import find_device
 from .model import Facts, Model, find_model
+from .seen import read_seen
 
 VERSION = 1
 CONFIG, WEIGHTS, STATE = "config.json", "model.safetensors", "state.safetensors"
@@ -89,7 +93,7 @@ def load(
     with torch.random.fork_rng(devices=[]):
         loaded = kind(config.of(config.completed(description.config), settings), description.facts)
     restore(loaded, read_tensors(path / WEIGHTS)[0], path)
-    loaded.name = description.model
+    loaded.name, loaded.seen_motion = description.model, read_seen(path, description.training)
     return loaded.to(find_device(device)).eval()
 
 

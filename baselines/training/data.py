@@ -1,7 +1,6 @@
 """The training split, and the part of it that is held out for validation."""
 
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,8 +9,9 @@ import numpy as np
 
 from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import Bools, Ints, PathLike
-from hik.errors import ArgumentError, HikWarning, warn
-from hik.protocols import Protocol, Representation
+from hik.errors import ArgumentError
+from hik.fingerprints import Fingerprint, copy_groups, find_copies
+from hik.protocols import Protocol, Representation, Split
 from hik.windows import Data, Windows
 
 from .batches import Batch, spaced
@@ -53,8 +53,7 @@ class Part:
         form = self.representation
         fields = tuple(dict.fromkeys([*fields, *form.fields]))
         if self.protocol and self.protocol.representation is form:
-            with warnings.catch_warnings(action="ignore", category=HikWarning):  # `training_split` has given them
-                windows = self.protocol.training_windows(self.datasets, fields=fields, **options)
+            windows = self.protocol.windows_of(self.datasets, fields=fields, **options)
         else:
             windows = form.windows(self.datasets, fields=fields, **options)
         if any(span != (0, 1) for span in self.spans):
@@ -81,65 +80,70 @@ def _within(windows: Windows, limits: Ints) -> Windows:
 def training_split(
     data: Data, split: str | None, protocol: Protocol | None, home: PathLike | None
 ) -> tuple[Dataset, ...]:
-    """The scenes of `split`; by default those that the protocol trains on, or a training split, or else all."""
+    """The scenes of `split`; by default those that the protocol or the data gives for training.
+
+    Copies of the test scenes that go with them are left out.
+    """
     listed = [data] if isinstance(data, Scene | Dataset | str) or not isinstance(data, Iterable) else data
     datasets = [as_dataset(one, home=home) for one in listed]
     if not datasets:
         raise ArgumentError("Training needs a dataset, and the list is empty.")
-    chosen = [_training_scenes(dataset, split, protocol) for dataset in datasets]
-    if empty := [dataset.name for dataset in chosen if not len(dataset)]:
-        raise ArgumentError(f"The given part of {empty[0]} has no scene in the split {split!r}. Choose another split.")
-    return tuple(chosen)
-
-
-def _training_scenes(data: Dataset, split: str | None, protocol: Protocol | None) -> Dataset:
-    if protocol:
-        return protocol.training_data(data if split is None else data.split(split))
-    splits = list(data.splits)
-    training = sorted((name for name in splits if name.endswith("train")), key=lambda n: (n != "train", "sub" not in n))
-    name = split or next(iter(training), None)
-    if (name or next(iter(splits), "")).endswith("test"):
-        warn(f"These scenes of {data.name} are test data. A model trained on them cannot be scored on them.")
-    return data if name is None else data.split(name)
+    if empty := [dataset.name for dataset in datasets if not dataset]:
+        raise ArgumentError(f"This selection of {empty[0]} has no scene. Choose other scenes.")
+    return tuple(protocol.training_apart(datasets, split=split) if protocol else Split().training(datasets, split))
 
 
 def hold_out(
     datasets: tuple[Dataset, ...], config: Config, protocol: Protocol | None = None
 ) -> tuple[Part, Part | None]:
-    """The part to train on and the part to validate on, which share no frame."""
+    """The part to train on and the part to validate on, which share no motion: copies stay on one side."""
     whole = Part(datasets, ((0, 1),) * len(datasets), config, protocol)
     if not config.validation:
         return whole, None
-    kept, held, kept_spans, held_spans = [], [], [], []
-    for data in datasets:
-        scenes, cut = _held_scenes(data, config), 1 - config.validation
-        kept.append(data.subset(~scenes))
-        held.append(data.subset(scenes) if scenes.any() else data)
-        kept_spans.append((0.0, 1.0 if scenes.any() else cut))
-        held_spans.append((0.0 if scenes.any() else cut, 1.0))
-    return (
-        replace(whole, datasets=tuple(kept), spans=tuple(kept_spans)),
-        replace(whole, datasets=tuple(held), spans=tuple(held_spans), held_out=True),
-    )
+    ways, ends = [_way(data, config) for data in datasets], np.cumsum([len(data) for data in datasets])[:-1]
+    twins = np.arange(len(whole.scenes)) if set(ways) == {"time"} else copy_groups(list(whole.stretches()))
+    chosen = [_held_scenes(*own, config) for own in zip(datasets, np.split(twins, ends), ways)]
+    masks, cut = np.split(np.isin(twins, twins[np.concatenate(chosen)]), ends), 1 - config.validation
+    kept, held = [], []
+    for data, way, mask in zip(datasets, ways, masks):
+        if mask.all():
+            raise ArgumentError(f"{data} has too few {way} to hold any out. Pass --set hold_out=time.")
+        kept.append((data.subset(~mask), (0.0, cut if way == "time" else 1.0)))
+        held.append((data, (cut, 1.0)) if way == "time" else (data.subset(mask), (0.0, 1.0)))
+    training, validation = _part(whole, kept), replace(_part(whole, held), held_out=True)
+    return training, _unrepeated(validation, training) if "time" in ways else validation
 
 
-def _held_scenes(data: Dataset, config: Config) -> Bools:
-    """Which scenes to hold out: whole subjects where there are enough, else some of every action, else none."""
-    subjects, actions = data.table[["subject", "action"]].to_numpy(str).T.tolist()
-    names = sorted(
-        set(subjects), key=lambda name: [int(p) if p.isdigit() else p for p in re.split(r"(\d+)", str(name))]
-    )
-    how = config.hold_out
-    if how == "auto":
-        how = "subjects" if len(names) >= 5 else "scenes" if len(data) >= 10 else "time"
-    held = np.zeros(len(data), bool)
-    if how == "subjects":
-        held = np.isin(subjects, [names[index] for index in _spread(len(names), config.validation)])
-    elif how == "scenes":
-        held[np.argsort(actions, kind="stable")[_spread(len(data), config.validation)]] = True
-    if held.all():
-        raise ArgumentError(f"{data} has too few {how} to hold any out. Pass --set hold_out=time.")
-    return held
+def _part(whole: Part, shares: list[tuple[Dataset, tuple[float, float]]]) -> Part:
+    return replace(whole, datasets=tuple(data for data, _ in shares), spans=tuple(span for _, span in shares))
+
+
+def _unrepeated(validation: Part, training: Part) -> Part | None:
+    """Without the scenes whose last frames are in another scene's training frames, as in a trimmed copy."""
+    scenes, theirs = validation.scenes, training.scenes
+    originals = find_copies(list(validation.stretches()), Fingerprint.of(training.stretches()))
+    own = np.array([at < 0 or theirs[at] == scene for scene, at in zip(scenes, originals)])
+    masks = np.split(own, np.cumsum([len(data) for data in validation.datasets])[:-1])
+    shares = zip(validation.datasets, masks, validation.spans)
+    return _part(validation, [(d.subset(m), span) for d, m, span in shares if m.any()]) if own.any() else None
+
+
+def _way(data: Dataset, config: Config) -> str:
+    """Whole subjects where there are enough, else some scenes of every action, else the end of each scene."""
+    if config.hold_out != "auto":
+        return config.hold_out
+    return "subjects" if data.table["subject"].nunique() >= 5 else "scenes" if len(data) >= 10 else "time"
+
+
+def _held_scenes(data: Dataset, twins: Ints, way: str, config: Config) -> Bools:
+    """Of each group of `twins`, only the first is chosen from."""
+    subjects, actions = data.table[["subject", "action"]].to_numpy(str).T
+    if way == "subjects":
+        names = sorted(set(subjects), key=lambda name: [int(p) if p.isdigit() else p for p in re.split(r"(\d+)", name)])
+        return np.isin(subjects, [names[index] for index in _spread(len(names), config.validation)])
+    firsts = np.sort(np.unique(twins, return_index=True)[1])
+    held = firsts[np.argsort(actions[firsts], kind="stable")[_spread(len(firsts), config.validation)]]
+    return np.isin(np.arange(len(data)), held) & (way == "scenes")
 
 
 def _spread(count: int, share: float) -> Ints:

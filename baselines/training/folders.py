@@ -6,9 +6,11 @@ from pathlib import Path
 
 from hik.errors import ArgumentError
 from hik.files import anything, begins, check_output, failures_named, holding, make_folder, writing_files
+from hik.protocols import Seen
 
 from .checkpoints import CONFIG, STATE, WEIGHTS, Description
 from .logs import EVENTS, PLOT, TABLE
+from .seen import FINGERPRINT, write_seen
 
 
 @contextmanager
@@ -31,13 +33,17 @@ def claimed(folder: Path, may_exist: bool) -> Iterator[None]:
         yield
 
 
-def take_over(folder: Path, description: Description, save: Callable[[Path], None] | None = None) -> None:
+def take_over(
+    folder: Path, description: Description, seen: Seen | None, save: Callable[[Path], None] | None = None
+) -> None:
     """Begin a run in a claimed folder. An earlier one goes only once `save` has written the first checkpoint."""
     with writing_files(folder, overwrite=True, own=anything) as drafts:
         description.write(drafts)
+        if seen:
+            write_seen(drafts, seen)
         if save:
             save(drafts)
-        for name in (STATE, WEIGHTS, TABLE, PLOT):
+        for name in (STATE, WEIGHTS, FINGERPRINT, TABLE, PLOT):
             (folder / name).unlink(missing_ok=True)
         for events in (folder / EVENTS).glob("events.out.tfevents.*"):
             with suppress(PermissionError):  # another user's; TensorBoard drops the steps that a later file repeats
@@ -57,6 +63,6 @@ def refuse_others(folder: Path, may_exist: bool) -> None:
     if (folder / CONFIG).exists():
         if not begins(b".*hik-checkpoint")(folder / CONFIG):
             raise ArgumentError(f"{folder} has a {CONFIG} that is not from `hik train`. Choose another --out.")
-    elif others := [name for name in (WEIGHTS, STATE, TABLE, PLOT, EVENTS) if (folder / name).exists()]:
+    elif others := [name for name in (WEIGHTS, STATE, FINGERPRINT, TABLE, PLOT, EVENTS) if (folder / name).exists()]:
         raise ArgumentError(f"{folder} has a {others[0]} that is not from `hik train`. Choose another --out.")
     check_output(folder / CONFIG, overwrite=True, own=anything)

@@ -54,6 +54,7 @@ class Model(nn.Module):
         super().__init__()
         self.config, self.facts = config, facts
         self.name = type(self).__name__  # `train` and `load` put the registered one here
+        self.seen_motion: Any = None  # and here what it has learnt from, on which it is then not scored
 
     @classmethod
     def all_presets(cls) -> dict[str, Mapping[str, Any]]:

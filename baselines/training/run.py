@@ -13,7 +13,7 @@ import torch
 from hik import protocols
 from hik.arguments import checked
 from hik.arrays import PathLike
-from hik.errors import ArgumentError, import_extra
+from hik.errors import ArgumentError, import_extra, listing
 from hik.protocols import Protocol
 from hik.windows import Data
 
@@ -27,6 +27,7 @@ from .logs import Logs
 from .loop import Trainer
 from .model import Facts, Model, find_model
 from .representations import form_of
+from .seen import digest_of, seen_in
 from .state import State
 
 
@@ -84,6 +85,7 @@ def train(
     split = split or before.get("split")
     datasets = training_split(data, split, rules, home)
     training, held_out = hold_out(datasets, chosen, rules)
+    seen = seen_in(training, held_out)
     import_extra("safetensors", "baselines")
     accelerator = accelerator_for(device, precision)
 
@@ -94,6 +96,7 @@ def train(
         seed_torch(chosen.seed, accelerator.device)
         facts = earlier.facts if earlier else _facts(name, kind, training)
         origin = {"preset": preset, "protocol": protocol, "split": split, **_origin(data, training, held_out)}
+        origin["fingerprint"] = digest_of(seen)
         description = Description(name, _as_json(asdict(chosen)), facts, origin)
         if earlier:
             _check_same(earlier, description, folder)
@@ -109,16 +112,16 @@ def train(
             if resumed_at:
                 state.publish(folder)
             elif (folder / WEIGHTS).exists():  # which stay until this run has a checkpoint to put in their place
-                logs.before_opening = lambda: take_over(folder, description, state.save)
+                logs.before_opening = lambda: take_over(folder, description, seen, state.save)
                 return logs
             else:
-                take_over(folder, description)
+                take_over(folder, description, seen)
             logs.open()
             return logs
 
         Trainer(state, training, held_out, accelerator, folder, start, workers, compiled).run()
         accelerator.wait_for_everyone()
-    state.model.name = name
+    state.model.name, state.model.seen_motion = name, seen
     return state.model.eval()
 
 
@@ -175,14 +178,20 @@ def _as_json(value: Any) -> Any:
 
 def _check_same(earlier: Description, now: Description, folder: Path) -> None:
     old, new = ({"model": one.model, **one.training, **one.config} for one in (earlier, now))
-    # A copied store is named after its folder, which version 1.0 did not do.
-    free = ("data", "datasets") if old.get("data") and old["data"] == new["data"] else ("data",)
+    # With a fingerprint, the data may have any name. Without one, a copied store may be named after its folder.
+    is_renamed = "fingerprint" in old or (old.get("data") and old["data"] == new["data"])
+    free = ("data", "fingerprint", "datasets") if is_renamed else ("data",)
     for key, value in old.items():
         if key not in free and new.get(key, value) != value:
             raise ArgumentError(
                 f"The run in {folder} has {key} = {value!r}, not {new[key]!r}. Resume it as it was started, "
                 "or train into another folder."
             )
+    if old.get("fingerprint", new["fingerprint"]) != new["fingerprint"]:
+        raise ArgumentError(
+            f"The run in {folder} learnt from other motion than {listing(new['datasets'])} holds now. Resume it with "
+            "the data that it was started on, or train anew with --overwrite."
+        )
 
 
 @contextmanager

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from hik.access import notebook
 from hik.access.activities import spelling_key
 from hik.access.scene import Scene
+from hik.access.splits import TEST, kept_apart, meaning
 from hik.arrays import Bools, Ints, chosen_indices
 from hik.errors import listing, unknown
-from hik.skeleton import Skeleton
+from hik.skeleton import COMMON, Skeleton
 from hik.store import Store
 from hik.store.records import BODY_MODEL_FILE, CASES_FILE, Label, Skipped
 
@@ -101,15 +102,21 @@ class Dataset(Mapping[str, Scene]):
     @property
     def splits(self) -> dict[str, list[str]]:
         """The scenes of each split that has any here, by the split's name."""
-        names = sorted(self._split_names, key=lambda n: (n.rpartition("/")[0], n.endswith("test"), n))
+        names = sorted(self._split_names, key=lambda n: (n.rpartition("/")[0], meaning(n).role == TEST, n))
         return {name: scenes for name in names if (scenes := list(self.split(name)))}
 
     def split(self, name: str | int) -> "Dataset":
-        """The scenes of one of `splits`, such as "train"."""
+        """The scenes of one of `splits`, such as "train", which also finds "Train" or "training".
+
+        A scene that is listed both for training and for the test or validation that goes with it is not for training.
+        """
         name, known = str(name), self._split_names
-        if name not in known:
+        alike = [other for other in known if meaning(other) == meaning(name)] if meaning(name).role else []
+        if name not in known and len(alike) != 1:
             raise unknown(f"split of {self.name}:", name, known)
-        return self.subset(self._store.whole("scenes/splits")[self._indices, known.index(name)])
+        name, members = name if name in known else alike[0], self._store.whole("scenes/splits")[self._indices]
+        apart = members[:, [known.index(other) for other in kept_apart(name, known)]]
+        return self.subset(members[:, known.index(name)] & ~apart.any(1))
 
     def select(
         self, *, subject: Wanted = None, action: Wanted = None, scenes: Wanted = None, **labels: Wanted
@@ -163,6 +170,20 @@ class Dataset(Mapping[str, Scene]):
     def notes(self) -> list[str]:
         """What the converter had to say about this copy of the source."""
         return self._store.provenance()["notes"]
+
+    @property
+    def is_derived(self) -> bool:
+        """Whether its joints were replaced after the conversion, as `hik.derive` and `hik retarget` do."""
+        if "derived" in self._store.attributes:
+            return self._store.attributes["derived"]
+        # Older stores tell it only by a note, or by wrists that are no longer the native ones.
+        if any(note.startswith(("Derived from ", "Retargeted from ")) for note in self.notes):
+            return True
+        if self.format not in ("h36m", "mupots", "3dpw") or not self:
+            return False
+        track = next(iter(self.values())).tracks[0]
+        wrists = track.joints[:, COMMON.indices("left_wrist")]
+        return not np.isclose(track.native_joints, wrists, rtol=0, atol=1e-6).all((0, 2)).any()
 
     @property
     def extra(self) -> dict[str, Any]:

@@ -165,6 +165,14 @@ class Scene:
     def _object_rows(self) -> range:
         return range(*self._store.whole("scenes/objects")[self._index].tolist())
 
+    @property
+    def _object_shapes(self) -> Floats:
+        """Every stored place of every object."""
+        if not (own := self._object_rows):
+            return np.empty(0, np.float32)
+        rows = self._store.whole("objects/rows")
+        return self._store.column("objects/shapes")[int(rows[own.start, 0]) : int(rows[own.stop - 1, 1])]
+
     @cached_property
     def _changes(self) -> list[int]:
         """The frames at which somebody comes or goes. Between two of them the same tracks are present."""

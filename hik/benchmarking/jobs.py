@@ -24,12 +24,14 @@ from hik.benchmarking.measurements import (
     amending,
     read_if_any,
 )
-from hik.benchmarking.recording import are_same_cases, fingerprint, join, measurements_of
+from hik.benchmarking.recording import are_same_cases, fingerprint, join, measurements_of, travel
 from hik.benchmarking.results import check_joinable
-from hik.benchmarking.rows import Row, as_word, data_name
+from hik.benchmarking.rows import Row, as_word, data_name, join_names
 from hik.errors import ArgumentError, warn
+from hik.fingerprints import Fingerprint
 from hik.protocols.evaluation import Evaluation, chosen_keywords
 from hik.protocols.forecasters import FLOORS, find_forecaster
+from hik.protocols.seen import check_records
 
 _NEIGHBOUR = "nearest-neighbour"
 
@@ -61,6 +63,7 @@ class Bench:
             "data": data_name(data),
             "synthetic": str(data.synthetic).lower(),
             "fingerprint": fingerprint(self._trial, self.evaluation.departures.samples),
+            "travel": travel(self._trial),
             "metrics": " ".join(self.evaluation.metrics),
             "hik": __version__,
         }
@@ -80,6 +83,10 @@ class Bench:
             about = self._about | {"recipe": str(replace(row, label=""))}
             if row.kind == FOLDER and Path(row.model).expanduser().is_dir():
                 about["weights"] = _trainer().weights_id(Path(row.model).expanduser())
+                self._check_unseen(Path(row.model).expanduser(), label)
+            if sources:
+                scenes = (scene for data in sources for scene in data.values())
+                about["training_fingerprint"] = "sha256:" + Fingerprint.of(scenes).digest
             if label in found and found[label][0].blank.about != about:
                 raise ArgumentError(f"Two different rows are called {label!r}. Give one a label= of its own.")
             blanks = [
@@ -134,6 +141,13 @@ class Bench:
         self._renewed.add(blank.model)
         return True
 
+    def _check_unseen(self, folder: Path, label: str) -> None:
+        """Also where the row is in the file already, from a call that allowed it."""
+        trial, rules = self._trial, self.evaluation
+        check_records(
+            [_trainer().seen_by(folder)], label, trial.data, trial.stretches, rules.allow_seen, rules.validating
+        )
+
     def _filled(self, row: Row, shared: Row) -> tuple[Row, str]:
         """The row with the whole benchmark's choices, and its label, which tells of other training data."""
         if row.kind == TRAINED or row.model == _NEIGHBOUR:
@@ -163,7 +177,7 @@ class Bench:
     def _is_replaced(self, one: Measurement, label: str) -> bool:
         if one.kind == PUBLISHED:
             return not self._renewed  # each new row brings them again
-        return one.model == label or not are_same_cases(one.about["fingerprint"], self._about["fingerprint"])
+        return one.model == label or not are_same_cases(one.about, self._about)
 
     def _run_name(self, job: Job) -> str:
         """The same for the same training, whichever row or benchmark asks for it."""
@@ -187,11 +201,20 @@ class Bench:
         words = ["hik", "benchmark", "--protocol", self._about["protocol"], "--data", self._about["data"]]
         flags = {"metrics", "batch_size", "stride", "clips", *self.evaluation.departures.__dataclass_fields__}
         for name, value in chosen_keywords(self.scoring).items():
-            text = as_word(
-                value if isinstance(value, str | Path | int | float | list | tuple) else type(value).__name__
-            )
-            words += [f"--{name.replace('_', '-')}", text] if name in flags else ["--option", f"{name}={text}"]
-        row = replace(job.row, label="" if job.blank.model == job.row.name else job.blank.model)
+            flag = f"--{name.replace('_', '-')}"
+            if name == "allow_seen":
+                words += [flag]
+            elif name in ("actions", "validation"):  # names of the data, which may hold commas and slashes
+                words += [flag, join_names(getattr(self.evaluation.departures, name))]
+            elif name == "split":
+                words += [flag, value]
+            else:
+                is_plain = isinstance(value, str | Path | int | float | list | tuple)
+                text = as_word(value if is_plain else type(value).__name__)
+                words += [flag, text] if name in flags else ["--option", f"{name}={text}"]
+        # The benchmark's own settings are no part of a label, but are of the row that is recorded.
+        is_implied = job.blank.model == replace(job.row, label="").name
+        row = replace(job.row, label="" if is_implied else job.blank.model)
         words += ["--row", str(row), *([] if job.blank.seed is None else ["--seeds", f"{job.blank.seed},"])]
         words += ["--precision", self.training["precision"]] * (self.training["precision"] != "fp32")
         return shlex.join([*words, "--out", f"runs/{self._about['protocol']}"])

@@ -19,9 +19,9 @@ FLOOR, TRAINED, FOLDER, REAL, PUBLISHED = KINDS = "floor", "trained", "folder", 
 _KEY = ["model", "kind", "seed"]
 _FIGURE = ["action", "metric", "horizon_ms", "frame", "value", "unit", "cases", "deviations"]
 _ABOUT = """protocol data synthetic recipe trained_on parameters training_seconds samples metrics hardware threads hik
-    command caveats notes takes freedom fingerprint weights""".split()  # noqa: SIM905
+    command caveats notes takes freedom fingerprint travel weights training_fingerprint""".split()  # noqa: SIM905
 _NUMBERS = {"seed", "horizon_ms", "frame", "value", "cases", "parameters", "training_seconds", "samples", "threads"}
-_NUMBERS |= {"freedom", "synthetic"}
+_NUMBERS |= {"freedom", "synthetic", "travel"}
 is_measurements = begins(rb'"?model"?[,;\t]"?kind"?[,;\t]"?seed"?[,;\t]"?action"?[,;\t]')
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from hik.benchmarking.measurements import PUBLISHED, REAL, Figure, Measurement
 from hik.benchmarking.takes import Takes
 from hik.errors import ArgumentError
+from hik.metrics.masking import lengths
 from hik.protocols.evaluation import Outcome
 from hik.protocols.reporting.report import Report
 from hik.protocols.reporting.summary import AVERAGE
@@ -17,7 +18,7 @@ from hik.protocols.trial import Trial
 
 # Figures with these endings are of the data, whatever the model.
 _OF_THE_DATA = {"_true": "real motion", "_unseen": "real motion, own take left out"}
-_PROBED_CASES, _SAME_MOTION = 32, 1e-4
+_PROBED_CASES, _SAME_MOTION, _SAME_TRAVEL = 32, 1e-4, 1e-5
 
 
 def measurements_of(outcome: Outcome, own: Measurement) -> list[Measurement]:
@@ -68,17 +69,25 @@ def fingerprint(trial: Trial, samples: int | None) -> str:
         if v
     }
     sizes = [protocol.name, protocol.observe, protocol.predict, float(trial.fps), protocol.persons, samples or 0]
+    sizes += [f"revision {protocol.revision}"] if protocol.revision else []
     listed = [f"{case.scene} {case.person} {case.frame:.2f} {case.action}" for case in cases]
     digest = hashlib.sha256(" ".join(map(str, [*sizes, *sorted(options.items()), *listed])).encode()).hexdigest()
     future = trial.cut(trial.chosen[:: -(-len(cases) // _PROBED_CASES)])["future"].astype(float)
     return f"cases {digest[:12]} motion {np.abs(future).mean():.7g} {np.abs(future - future[:, :1]).mean():.7g}"
 
 
-def are_same_cases(a: str, b: str) -> bool:
-    """Of two fingerprints."""
-    (*cases, _, size, change), (*others, _, other_size, other_change) = a.split(), b.split()
-    pairs = (size, other_size), (change, other_change)
-    return cases == others and all(math.isclose(float(x), float(y), rel_tol=_SAME_MOTION) for x, y in pairs)
+def travel(trial: Trial) -> str:
+    """How far all joints of the scored scenes move, in metres. `fingerprint` probes only some of the cases."""
+    steps = (np.diff(track.joints, axis=0) for scene, _ in trial.stretches for track in scene.tracks)
+    return f"{sum(lengths(own).sum(dtype=float) for own in steps):.9g}"
+
+
+def are_same_cases(a: Mapping[str, str], b: Mapping[str, str]) -> bool:
+    """Whether two measurements, by what describes them, are of the same cases and motion."""
+    (*cases, _, size, change), (*others, _, other_size, other_change) = (one["fingerprint"].split() for one in (a, b))
+    pairs = [(size, other_size, _SAME_MOTION), (change, other_change, _SAME_MOTION)]
+    pairs += [(a["travel"], b["travel"], _SAME_TRAVEL)] if "travel" in a and "travel" in b else []
+    return cases == others and all(math.isclose(float(x), float(y), rel_tol=share) for x, y, share in pairs)
 
 
 def _published(report: Report, own: list[Figure]) -> list[Measurement]:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 Metrics = str | Iterable[str] | None
 _PLOT = "error.png"
+_IDENTITY = {"weights": "of other weights", "training_fingerprint": "that learnt from other training data"}
 _OWN = {
     "table.csv": begins(rb'"?model"?,"?kind"?,"?action"?,"?metric"?,'),
     "table.md": begins(f"<!-- {MARK}".encode()),
@@ -138,7 +139,7 @@ def check_joinable(known: Iterable[Measurement], others: Sequence[Measurement], 
     """Refuse to put rows of other cases, or two different rows of one name, into one table."""
     for a in (one for one in known if one.kind != PUBLISHED):
         for b in (one for one in others if one.kind != PUBLISHED):
-            if not are_same_cases(a.about["fingerprint"], b.about["fingerprint"]):
+            if not are_same_cases(a.about, b.about):
                 raise ArgumentError(
                     f"{file} has rows of other cases, other options or another copy of the data"
                     f"{_made_by(others)}, so these cannot join them. Use the same options, or another file."
@@ -148,11 +149,12 @@ def check_joinable(known: Iterable[Measurement], others: Sequence[Measurement], 
                     f"{file} has a row {b.model!r} that is `{b.about.get('recipe')}`, and this one is "
                     f"`{a.about.get('recipe')}`. Give it a label= of its own, or replace that row with --overwrite."
                 )
-            if a.model == b.model and len({one.about["weights"] for one in (a, b) if "weights" in one.about}) > 1:
-                raise ArgumentError(
-                    f"{file} has a row {b.model!r} of other weights. Give this one a label= of its own, or replace "
-                    "that row with --overwrite."
-                )
+            for key, what in _IDENTITY.items():
+                if a.model == b.model and len({one.about[key] for one in (a, b) if key in one.about}) > 1:
+                    raise ArgumentError(
+                        f"{file} has a row {b.model!r} {what}. Give this one a label= of its own, or replace that row "
+                        "with --overwrite."
+                    )
 
 
 def check_tables(folder: Path) -> None:

@@ -1,5 +1,6 @@
 """What a row of a table is made from, and its form on a command line."""
 
+import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -51,7 +52,7 @@ class Row:
             raise ArgumentError(f"{stray[0]!r} in the row {text!r} is not NAME=VALUE. Quote a value that has spaces.")
         pairs = {name.replace("-", "_"): value for name, _, value in (word.partition("=") for word in words)}
         named = {name: pairs.pop(name, "") for name in ("label", "preset", "train_protocol")}
-        data = tuple(filter(None, pairs.pop("train_data", "").split(",")))
+        data = tuple(split_names(pairs.pop("train_data", "")))
         later = {name.removeprefix(_FORECAST): pairs.pop(name) for name in list(pairs) if name.startswith(_FORECAST)}
         return Row(model, pairs, forecast=later, train_data=data, **named)
 
@@ -70,7 +71,8 @@ class Row:
 
     def __str__(self) -> str:
         """As `parse` takes it, without the paths of this machine."""
-        own = {"preset": self.preset, "train-data": self._data_names(), "train-protocol": self.train_protocol}
+        data = join_names(self._data_names())
+        own = {"preset": self.preset, "train-data": data, "train-protocol": self.train_protocol}
         words = [portable(self.model), *_words(own | self._all_settings() | {"label": self.label})]
         return " ".join(map(_quoted, words))
 
@@ -118,9 +120,19 @@ def as_word(value: Any) -> str:
     return str(value).lower() if value is None or isinstance(value, bool) else portable(value)
 
 
+def join_names(names: Iterable[str]) -> str:
+    """Several names as one value of a flag. A comma within a name is written `\\,`."""
+    return ",".join(name.replace(",", "\\,") for name in names)
+
+
+def split_names(text: str) -> list[str]:
+    """The reverse of `join_names`."""
+    return [name.strip().replace("\\,", ",") for name in re.split(r"(?<!\\),", text) if name.strip()]
+
+
 def _words(pairs: Mapping[str, Any]) -> list[str]:
     given: Iterable[tuple[str, Any]] = ((name, value) for name, value in pairs.items() if value not in ("", []))
-    return [f"{name}={value if name == 'label' else as_word(value)}" for name, value in given]
+    return [f"{name}={value if name in ('label', 'train-data') else as_word(value)}" for name, value in given]
 
 
 def _quoted(word: str) -> str:

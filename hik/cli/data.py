@@ -7,6 +7,7 @@ import typer
 from hik import registry, store
 from hik.access import Dataset, as_dataset
 from hik.access.opening import locate
+from hik.access.outdated import outdated
 from hik.cli.options import Home, Name
 from hik.errors import ArgumentError, HikError, StoreError, listing
 from hik.store.home import home_folder, store_path, stored_names
@@ -44,20 +45,13 @@ def info(
         f"Splits:    {listing(splits)}",
         f"Skipped:   {listing([entry.file for entry in data.skipped], most=5)}",
         *(f"Note:      {note}" for note in data.notes),
-        *_outdated(data),
+        *([f"Outdated:  {reason}"] if (reason := outdated(data)) else []),
         "",
         table.loc[:, (table != "").any()].to_string(max_rows=12, max_colwidth=32),
         "",
         data.card,
     ]
     typer.echo("\n".join(lines))
-
-
-def _outdated(data: Dataset) -> list[str]:
-    known = data.format in registry.names("outdated")
-    faults = "; ".join(registry.find("outdated", data.format, "format")(data)) if known else ""
-    advice = f"It should be converted again: `hik convert {data.format} SOURCE --name {data.name} --overwrite`."
-    return [f"Outdated:  An earlier release converted this, and {faults}. {advice}"] if faults else []
 
 
 def verify(

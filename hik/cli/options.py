@@ -7,10 +7,13 @@ import typer
 
 from hik.errors import ArgumentError, listing
 
-__all__ = ["Home", "Name", "Overwrite", "refuse_flags"]
+__all__ = ["AllowSeen", "Home", "Name", "Overwrite", "refuse_flags"]
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="A dataset's name, or a store's path or URL.")]
 Home = Annotated[Path | None, typer.Option(help="The data folder. By default $HIK_HOME, else the platform's.")]
+AllowSeen = Annotated[
+    bool, typer.Option("--allow-seen", help="Score a model even on motion that it learnt from, as not comparable.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")]
 
 

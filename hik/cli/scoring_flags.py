@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from hik.cli.options import AllowSeen
 from hik.errors import ArgumentError
 
 PROTOCOLS = (
@@ -20,7 +21,9 @@ _OPTIONS_WITH_FLAGS = ("stride", "clips", "derive_cases", "body_model", "buyer",
 def _flags(
     *,
     max_cases: Annotated[int | None, typer.Option(help="Run only so many cases of each action.")] = None,
-    actions: Annotated[list[str] | None, typer.Option(help="Run only these, joined by commas.")] = None,
+    actions: Annotated[
+        list[str] | None, typer.Option(help="Run only these, joined by commas; \\, within a name.")
+    ] = None,
     samples: Annotated[int | None, typer.Option(help="Samples per case, in place of the protocol's.")] = None,
     observe: Annotated[int | None, typer.Option(help="Observed frames, in place of the protocol's.")] = None,
     predict: Annotated[int | None, typer.Option(help="Predicted frames, in place of the protocol's.")] = None,
@@ -45,6 +48,7 @@ def _flags(
     options: Annotated[
         list[str] | None, typer.Option("--option", metavar="NAME=VALUE", help="Set one of the protocol's own options.")
     ] = None,
+    allow_seen: AllowSeen = False,
     batch_size: Annotated[int | None, typer.Option(help="Cases per call of the model.")] = None,
 ) -> None:
     """Only its signature is used."""
@@ -75,4 +79,6 @@ def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
 
 def listed(values: list[str] | None) -> list[str]:
     """The names of a flag that may be repeated, or hold several with commas."""
-    return [name.strip() for value in values or () for name in value.split(",") if name.strip()]
+    from hik.benchmarking.rows import split_names
+
+    return [name for value in values or () for name in split_names(value)]

@@ -80,7 +80,7 @@ class Derivation:
             yield draft
             provenance = source._store.provenance()
             draft.put_file(PROVENANCE, json.dumps(provenance | {"notes": [*provenance["notes"], note]}).encode())
-            draft.finish(source._store.attributes | {"name": self._name})
+            draft.finish(source._store.attributes | {"name": self._name, "derived": True})
 
     def result(self) -> Dataset:
         return Dataset(store.Store(self.path))

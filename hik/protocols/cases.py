@@ -22,7 +22,9 @@ KITCHEN_ACTIONS = {
     "coffee": ["make coffee", "place cup onto coffee machine", "press coffee button", "take cup from coffee machine"],
 }
 _LEAD_IN = {"walking": 10, "sitting_down": 10}  # frames of the action that are observed, beyond its first
-_OFFICIAL_CASES = 961  # of kitchen D
+_OFFICIAL_CASES, _KITCHEN_POSES = 961, 1_415_189  # of kitchen D
+_S5 = range(30, 31), range(99_050, 99_150)  # takes and frames; the forms of Human3.6M differ by a frame here and there
+_S9_AND_S11 = range(59, 61), range(135_800, 137_750)  # some copies lack S11's second take of directions
 _CLIP_SEED = 1234567890
 
 # A protocol that lists these among its options lets the user steer the finders below.
@@ -41,14 +43,35 @@ def kitchen_cases(trial: Trial) -> list[Case]:
                 "--derive-cases for cases from the labels, which are not comparable with published results."
             )
         cases = [Case(*row) for row in table[list(Case._fields)].itertuples(index=False)]
-        if list(data) != ["kitchen_D"]:
-            trial.caveats.append(f"The benchmark tests on kitchen_D, and this is {listing(data)}.")
-        elif len(cases) != _OFFICIAL_CASES:
-            trial.notes.append(f"This copy lists {len(cases):,} cases, and the published list has {_OFFICIAL_CASES}.")
+        check_kitchen(trial)
+        if list(data) == ["kitchen_D"] and len(cases) != _OFFICIAL_CASES:
+            trial.caveats.append(f"This copy lists {len(cases):,} cases, and the published list has {_OFFICIAL_CASES}.")
     else:
         cases = [case for scene in data.values() for case in _labelled_cases(scene)]
         trial.caveats.append("The cases are derived from the labels, not taken from the official list.")
     return sorted(cases)
+
+
+def check_kitchen(trial: Trial) -> None:
+    """Add a caveat unless the test data is all of the real kitchen D."""
+    data = trial.data
+    if data.format != "kitchens" or list(data) != ["kitchen_D"]:
+        trial.caveats.append(f"The benchmark tests on kitchen_D of the official archive, and this is {listing(data)}.")
+    elif (poses := sum(map(len, data["kitchen_D"].tracks))) != _KITCHEN_POSES:
+        trial.caveats.append(f"This copy of kitchen_D has {poses:,} poses, and the published one {_KITCHEN_POSES:,}.")
+
+
+def check_h36m(trial: Trial, takes: range, frames: range) -> None:
+    """Add a caveat unless the test data is Human3.6M's, with as many takes and frames as were published."""
+    data = trial.data
+    count = sum(len(scene.frames) for scene in data.values())
+    if data.format != "h36m":
+        trial.caveats.append(f"The benchmark tests on Human3.6M, and {data.name} was not converted as that.")
+    elif len(data) not in takes or count not in frames:
+        trial.caveats.append(
+            f"The test subjects have {len(data)} takes with {count:,} frames here, and {takes[-1]} takes with about "
+            f"{round(frames[-1], -3):,} in the whole dataset."
+        )
 
 
 def _labelled_cases(scene: Scene) -> list[Case]:
@@ -72,6 +95,7 @@ class StandardClips:
         count, cases = trial.options.get("clips") or self.count, []
         if count != self.count:
             trial.caveats.append(f"There are {count} windows per action, where the protocol has {self.count}.")
+        check_h36m(trial, *_S5)
         scenes = [scene for _, scene in sorted(trial.data.items())]
         for action, subject in product(h36m.ACTIONS, dict.fromkeys(scene.subject for scene in scenes)):
             takes = [scene for scene in scenes if (scene.action, scene.subject) == (action, subject)]
@@ -108,6 +132,12 @@ class Every:
         steps = np.array([scene.fps / (protocol.fps or scene.fps) for scene in scenes])[at.scene]
         rows = zip(at.scene.tolist(), at.person_id.tolist(), (at.first + protocol.observe * steps).tolist())
         return [Case(labels[scene][0], person, frame, labels[scene][1]) for scene, person, frame in rows]
+
+
+def dlow_cases(trial: Trial) -> list[Case]:
+    """A window every half second of S9 and S11."""
+    check_h36m(trial, *_S9_AND_S11)
+    return Every(25)(trial)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,17 @@ from dataclasses import replace
 from hik import registry
 from hik.arguments import checked
 from hik.errors import ArgumentError, unknown
-from hik.protocols.cases import CLIPS, DERIVE_CASES, KITCHEN_ACTIONS, STRIDE, Every, Games, StandardClips, kitchen_cases
+from hik.protocols.cases import (
+    CLIPS,
+    DERIVE_CASES,
+    KITCHEN_ACTIONS,
+    STRIDE,
+    Every,
+    Games,
+    StandardClips,
+    dlow_cases,
+    kitchen_cases,
+)
 from hik.protocols.humof import humof_cases
 from hik.protocols.protocol import Protocol
 from hik.protocols.representations import CMU_ANGLES, DLOW_JOINTS, H36M_ANGLES, H36M_JOINTS
@@ -82,6 +92,9 @@ _PROTOCOLS = [
         name="kitchens-humof",
         summary="the same errors on HUMOF's windows: every 41st of kitchen D, for people who move and have company",
         cases=humof_cases,
+        scorers=[distances(*_ERRORS[1:], at_frames=(13, 26, 38, 50), up_to_frames=(50,))],  # it counts frames from 0
+        revision=1,
+        labels_ms={13: 500, 26: 1000, 38: 1500, 50: 2000},
         actions=(),
         options=(),
         one_visit=False,
@@ -105,7 +118,7 @@ _PROTOCOLS = [
         representation=DLOW_JOINTS,
         samples=50,
         split=Split(("S9", "S11")),
-        cases=Every(25),
+        cases=dlow_cases,
         scorers=[diversity],
         options=[STRIDE],
         pooled=True,

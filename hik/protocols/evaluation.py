@@ -14,6 +14,7 @@ from hik.metrics.social import BuyerClassifier, SpeakerClassifier
 from hik.protocols import declarations
 from hik.protocols.forecasters import find_forecaster
 from hik.protocols.forecasters.calling import Caller
+from hik.protocols.forecasters.modules import evaluation_mode
 from hik.protocols.forecasters.neighbours import NearestNeighbour
 from hik.protocols.forecasters.untrained import Forecaster
 from hik.protocols.options import check_count
@@ -22,6 +23,7 @@ from hik.protocols.reporting.report import Report
 from hik.protocols.reporting.summary import summarise
 from hik.protocols.scoring import Forecasts, Score
 from hik.protocols.scoring.extras import OVER_SAMPLES, extra_scorers
+from hik.protocols.seen import check_unseen
 from hik.protocols.task import listed
 from hik.protocols.trial import Departures, Trial
 from hik.windows import Data
@@ -54,6 +56,7 @@ def evaluate(
     buyer: BuyerClassifier | PathLike | None = None,
     speaker: SpeakerClassifier | PathLike | None = None,
     sides: Literal["index", "geometry"] = "index",
+    allow_seen: bool = False,
     seed: int = 0,
     batch_size: int | None = None,
     device: str = "auto",
@@ -77,6 +80,7 @@ def evaluate(
         derive_cases: take the kitchens' cases from the labels instead of the official list.
         body_model: an SMPL-X file for NDMS's databases, in place of the one kept with the data.
         buyer, speaker, sides: see `hik.metrics.social_states`. The first two may be checkpoints' folders.
+        allow_seen: score a trained model even on motion that it has learnt from. The report is then not comparable.
         seed: each batch's call gets this plus the number of cases before it.
         device: where a model's folder is loaded. A model that is given as an object stays where it is.
         options: the protocol's own, which `protocol.options` lists. `stride`, `clips`, `derive_cases`, `body_model`,
@@ -93,7 +97,9 @@ def evaluate(
     own = {"stride": stride, "clips": clips, "derive_cases": derive_cases, "body_model": body_model}
     social = {"buyer": buyer, "speaker": speaker, "sides": sides}
     keywords: dict[str, Any] = {**sizes, **cases, **own, **social, **options}
-    evaluation = Evaluation.of(protocol, data, metrics=metrics, batch_size=batch_size, **keywords)
+    evaluation = Evaluation.of(
+        protocol, data, metrics=metrics, batch_size=batch_size, allow_seen=allow_seen, **keywords
+    )
     sources = [as_dataset(one) for one in listed([] if train_data is None else train_data)]
     return evaluation.run(model, seed, sources, progress).report()
 
@@ -123,6 +129,7 @@ class Evaluation:
     options: Mapping[str, Any] = field(default_factory=dict)
     metrics: Iterable[str] = ()
     batch_size: int | None = None
+    allow_seen: bool = False
 
     @staticmethod
     def of(
@@ -132,6 +139,7 @@ class Evaluation:
         home: PathLike | None = None,
         metrics: str | Iterable[str] = (),
         batch_size: int | None = None,
+        allow_seen: bool = False,
         **keywords: Any,
     ) -> "Evaluation":
         """From the keywords of `evaluate`, which are checked before any data is opened."""
@@ -143,7 +151,7 @@ class Evaluation:
         declared.resolve(given)
         extra_scorers(declared, wanted := names(metrics))
         opened = as_dataset(declared.dataset if data is None else data, home=home)
-        return Evaluation(declared, opened, departures, given, wanted, batch_size)
+        return Evaluation(declared, opened, departures, given, wanted, batch_size, allow_seen)
 
     def trial(self, model: Forecaster | None = None) -> Trial:
         protocol, own = self.protocol, getattr(model, "representation", None)
@@ -164,20 +172,29 @@ class Evaluation:
             library = self.training_scenes(trial, sources)
             model = NearestNeighbour(trial.protocol, library)
             trial.notes.append(f"It copies from {listing(f'{len(one):,} scenes of {one.name}' for one in library)}.")
+        name = str(getattr(model, "name", None) or getattr(model, "__name__", type(model).__name__))
+        trial.caveats += check_unseen(model, name, trial.data, trial.stretches, self.allow_seen, self.validating)
         caller = Caller(trial, model)
-        batches = self._scored_batches(trial, caller, seed, progress)
+        with evaluation_mode(model):
+            batches = list(self._scored_batches(trial, caller, seed, progress))
         scores = [parts[0]._replace(terms=np.concatenate([part.terms for part in parts])) for parts in zip(*batches)]
         if caller.samples > 1:
             trial.notes.append(f"Each case has {caller.samples} samples.")
         elif self._needs_samples and getattr(model, "stochastic", True):
             trial.notes.append("With one sample, the forecaster counts as deterministic. If not, pass --samples.")
-        name = getattr(model, "name", None) or getattr(model, "__name__", type(model).__name__)
-        return Outcome(trial, scores, str(name), caller.samples)
+        return Outcome(trial, scores, name, caller.samples)
 
     def training_scenes(self, trial: Trial, sources: Iterable[Dataset] = ()) -> list[Dataset]:
         """What may be learnt from `sources`, or else from the data; from its whole dataset, if all of it is tested."""
         own = next(iter(self.data.values())).dataset if len(self.data) == len(trial.data) else self.data
-        return trial.protocol.training_apart(list(sources) or [own], trial.data)
+        if sources := list(sources):
+            return trial.protocol.training_apart(sources, trial.data)
+        return [trial.protocol.split.training_beside(own, trial.data, self.departures.split)]
+
+    @property
+    def validating(self) -> bool:
+        """Whether it scores on validation data, on which the trainer may have validated too."""
+        return bool(self.departures.validation) or self.protocol.split.is_validation(self.departures.split)
 
     @property
     def _needs_samples(self) -> bool:
@@ -205,7 +222,7 @@ class Evaluation:
 
 def chosen_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """Those of `evaluate` that are not at their defaults."""
-    defaults = [("derive_cases", False), ("sides", "index")]
+    defaults = [("derive_cases", False), ("sides", "index"), ("allow_seen", False)]
     given = {name: value for name, value in keywords.items() if not (isinstance(value, list | tuple) and not value)}
     return {name: value for name, value in given.items() if value is not None and (name, value) not in defaults}
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hik.arrays import Floats
-from hik.errors import listing
+from hik.protocols.cases import check_kitchen
 from hik.protocols.trial import Case, Trial
 
 _STEP, _OBSERVED, _LENGTH = 41, 25, 75
@@ -13,8 +13,7 @@ _LEAST_MOVEMENT, _FURTHEST_OTHER = 0.4, 8.0  # metres
 
 def humof_cases(trial: Trial) -> list[Case]:
     """Everybody who is there throughout a window, moves in it, and has company. The windows count from frame 0."""
-    if list(trial.data) != ["kitchen_D"]:
-        trial.caveats.append(f"The benchmark tests on kitchen_D, and this is {listing(trial.data)}.")
+    check_kitchen(trial)
     cases = []
     for scene in trial.data.values():
         if scene.fps != 25:

@@ -11,9 +11,12 @@ from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, OutOfRangeError, listing
 from hik.forecasts import Forecast
+from hik.metrics.masking import floats
 from hik.protocols.declarations import get
 from hik.protocols.forecasters import find_forecaster
+from hik.protocols.forecasters.modules import evaluation_mode
 from hik.protocols.forecasters.neighbours import NearestNeighbour
+from hik.protocols.splits import Split
 
 _UNLESS_DECLARED = {"observe": 50, "fps": 25, "fields": ()}
 
@@ -37,6 +40,8 @@ def forecast(
         frames: the first predicted frames, in one scene. Without them, `cases` moments are spread evenly over the
             data's test split, or over all of it where there is none.
     """
+    import torch
+
     from hik.windows import Windows
 
     forecaster, dataset = find_forecaster(model), as_dataset(data)
@@ -45,8 +50,6 @@ def forecast(
         shown_scenes = dataset if len(dataset) < len(whole) else windows_protocol.split.scenes(whole, "test")[0]
         forecaster = NearestNeighbour(windows_protocol, windows_protocol.training_apart([whole], shown_scenes))
     name = getattr(forecaster, "name", "")
-    if (task := getattr(forecaster, "task", "forecasting")) != "forecasting":
-        raise ArgumentError(f"{name} is a model for {task}, and does not forecast. See `hik models`.")
     if (form := getattr(forecaster, "representation", "joints")) != "joints":
         raise ArgumentError(
             f"{name} was trained on {form}, which has no place in a scene. Train it without --protocol and "
@@ -65,17 +68,16 @@ def forecast(
     elif person is not None:
         raise ArgumentError("A person is forecast from a frame at which they are present. Pass --frame too.")
     else:
-        split = min((name for name in dataset.splits if name.endswith("test")), key=len, default=None)
-        windows = Windows(dataset, predict=0, persons="all", split=split, **options)
+        windows = Windows(Split().scenes(dataset, "test")[0], predict=0, persons="all", **options)
         chosen = np.unique(((np.arange(cases) + 0.5) * len(windows) / cases).astype(int))
 
     forecasts = []
     for index in chosen.tolist():
         batch = {key: value for key, value in windows.batch([index]).items() if not key.startswith("future")}
         scene, ids = windows.scenes[int(batch["scene"])], batch["person_id"][0].numpy()
-        joints = np.asarray(forecaster(batch, predict, samples=samples, seed=seed)).reshape(
-            1, samples, predict, -1, 29, 3
-        )
+        with evaluation_mode(forecaster), torch.no_grad():
+            answer = floats(forecaster(batch, predict, samples=samples, seed=seed))
+        joints = answer.reshape(1, samples, predict, -1, 29, 3)
         world = motion.denormalize(joints, batch["origin"].numpy(), batch["heading"].numpy())[0]
         shown = ids >= 0 if person is None else ids == person
         rate, frame = options["fps"] or scene.fps, int(batch["frame"])

@@ -1,12 +1,16 @@
 """Which scenes a protocol trains on and which it tests on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from hik.access import Dataset, Scene
-from hik.errors import ArgumentError, listing, unknown
+from hik.access import Dataset, Scene, splits
+from hik.access.outdated import refuse_outdated
+from hik.access.splits import TEST, TRAIN, TRAINVAL, VALIDATION
+from hik.arrays import Bools
+from hik.errors import ArgumentError, listing, unknown, warn
+from hik.fingerprints import Fingerprint, find_copies
 
 
 @dataclass(frozen=True)
@@ -17,7 +21,12 @@ class Split:
     halves_one_scene: bool = False  # a dataset of a single scene is split in time
 
     def scenes(self, data: Dataset, part: str) -> tuple[Dataset, str]:
-        """The scenes of `part`, "train" or "test", and a remark if they had to be others."""
+        """The scenes of `part`, "train" or "test", and a remark if they had to be others.
+
+        Without a training split, all that is not for testing or validation is for training. Without a test split,
+        the validation split is tested on, or else all that is not for training.
+        """
+        refuse_outdated(data)
         if self.in_time(data):
             return data, (
                 f"A check of the pipeline, not a result: {data.name} holds one game, whose first half is for "
@@ -33,11 +42,53 @@ class Split:
                     f"{data.name} has nobody to {part} on. Convert a fuller copy, or choose another protocol."
                 )
             return data.select(scenes=names), ""
-        # Of several pairs of splits, such as NTU's, the plain or else the cross-subject one is the usual.
-        names = [name for name in data.splits if name.rpartition("/")[2] == part]
-        if not names:
+        scenes, remark = _for_training(data) if part == TRAIN else _for_testing(data)
+        if not scenes and data:
             return data, f"The given scenes of {data.name} have no {part} split, so all of them are used."
-        return data.split(min(names, key=lambda name: (name != part, "sub" not in name, name))), ""
+        return scenes, remark
+
+    def training(
+        self, datasets: Sequence[Dataset], split: str | None = None, tested: Sequence[Dataset] = ()
+    ) -> list[Dataset]:
+        """What may be learnt from each dataset, without copies of any one's test and validation scenes.
+
+        Args:
+            datasets: whole datasets, or selections of their scenes.
+            split: the split to learn from, in place of the training split.
+            tested: further scenes that are left out, with their copies.
+
+        Returns:
+            A selection of each of `datasets`, which is never empty.
+        """
+        parts, apart = [], [scene for data in tested if not self.in_time(data) for scene in data.values()]
+        for data in datasets:
+            if not (given := data if split is None else data.split(split)):
+                raise ArgumentError(f"The given scenes of {data.name} have none of the split {split!r}. Name another.")
+            part, remark = (given, "") if split and not self.test_subjects else self.scenes(given, TRAIN)
+            refuse_outdated(part)
+            for_testing = [name for name in part.splits if splits.meaning(name).role == TEST]
+            if remark and for_testing and len(data) == len(_whole(data)) and not self.in_time(data):
+                raise ArgumentError(
+                    f"All of {data.name} is for testing or validation, so there is nothing to learn from. Name other "
+                    f"data, or train on it all the same with `--split {for_testing[0]}`."
+                )
+            if not tested and self.in_time(data):
+                warn(remark or f"{data.name} is split in time, and only its first half is trained on.")
+            elif not tested and for_testing and (remark or splits.meaning(split or "").role == TEST):
+                warn(f"These scenes of {data.name} are test data. A model trained on them cannot be scored on them.")
+            parts.append(part)
+            apart += [scene for name, scene in self._kept_apart(part, split).items() if name not in part]
+        return [_without(part, apart) for part in parts] if apart else parts
+
+    def training_beside(self, data: Dataset, tested: Dataset, split: str | None = None) -> Dataset:
+        """What may be learnt from `data` by a model that is scored on `tested`, which may be its split `split`."""
+        names = splits.partner(split, list(data.splits)) if split else []
+        return self.training([data.subset(_in_any(data, names)) if names else data], None, [tested])[0]
+
+    @staticmethod
+    def is_validation(split: str | None) -> bool:
+        """Whether the split of this name is for validation."""
+        return splits.meaning(split or "").role == VALIDATION
 
     def held_out(self, data: Dataset, names: Sequence[str]) -> Dataset:
         """Scenes to validate on, by the names of splits, subjects or scenes. None may be a test scene."""
@@ -59,9 +110,19 @@ class Split:
             raise ArgumentError(f"Test data cannot serve for validation: {listing(tested, 3)}. Name training data.")
         return scenes
 
+    def _kept_apart(self, part: Dataset, split: str | None) -> Dataset:
+        """The test and validation scenes, in its whole dataset, that go with some training scenes."""
+        whole = _whole(part)
+        if self.test_subjects:
+            return whole.subset(np.isin(whole.table["subject"], self.test_subjects))
+        names = list(whole.splits)
+        own = [split] if split else _training_splits(part)
+        apart = [other for name in own for other in splits.kept_apart(name, names)]
+        return whole.subset(_in_any(whole, apart if own else _of_roles(whole, TEST, VALIDATION)))
+
     def in_time(self, data: Dataset) -> bool:
         """Whether the dataset is one scene, whose first half is for training and whose second is for testing."""
-        return self.halves_one_scene and len(data) == 1 and len(next(iter(data.values())).dataset) == 1
+        return self.halves_one_scene and len(data) == 1 and len(_whole(data)) == 1
 
     def frames(self, data: Dataset, scene: Scene, part: str) -> range:
         """The frames of one of `scenes(data, part)` that belong to `part`."""
@@ -78,3 +139,55 @@ class Split:
         if not starts:
             raise ArgumentError(f"The first half of {scene.name} has {len(frames)} frames. Lower observe or predict.")
         return [(scene.name, person, start) for person in scene.person_ids[: None if each else 1] for start in starts]
+
+
+def _for_training(data: Dataset) -> tuple[Dataset, str]:
+    if names := _training_splits(data):
+        return data.subset(_in_any(data, names)), ""
+    return data.subset(~_in_any(data, _of_roles(data, TEST, VALIDATION))), ""
+
+
+def _for_testing(data: Dataset) -> tuple[Dataset, str]:
+    names = list(data.splits)
+    if own := splits.usual(names, TEST):
+        return data.subset(_in_any(data, own)), ""
+    if own := splits.usual(names, VALIDATION):
+        return data.subset(_in_any(data, own)), f"{data.name} has no test split, so {listing(own)} is tested on."
+    if own := _of_roles(data, TRAIN, TRAINVAL):
+        return data.subset(~_in_any(data, own)), f"{data.name} has no test split, so all but {listing(own)} is used."
+    return data.subset([]), ""
+
+
+def _training_splits(data: Dataset) -> list[str]:
+    """A selection that lies within one training split, such as NTU's `xview/train`, is of that split."""
+    members = data.splits
+    within = [name for name, scenes in members.items() if len(scenes) == len(data) < len(_whole(data))]
+    return splits.usual(within, TRAIN, TRAINVAL) or splits.usual(list(members), TRAIN, TRAINVAL)
+
+
+def _of_roles(data: Dataset, *roles: str) -> list[str]:
+    return [name for name in data.splits if splits.meaning(name).role in roles]
+
+
+def _in_any(data: Dataset, names: Iterable[str]) -> Bools:
+    return np.isin(list(data), [scene for name in names for scene in data.split(name)])
+
+
+def _whole(data: Dataset) -> Dataset:
+    return Dataset(data._store)
+
+
+def _without(part: Dataset, tested: Sequence[Scene]) -> Dataset:
+    """Without the tested scenes and their copies."""
+    scenes, own = list(part.values()), set(tested)
+    originals = find_copies(scenes, known := Fingerprint.of(tested))
+    kept = [original < 0 and scene not in own for scene, original in zip(scenes, originals)]
+    copies = [f"{one.name} ({known.names[at]})" for one, at in zip(scenes, originals) if at >= 0 and one not in own]
+    if not any(kept):
+        raise ArgumentError(
+            f"Every scene of {part.name} is tested on, or is a copy of one that is, so there is none to learn from. "
+            "Give the dataset a training split of other takes, or name other data (--train-data where it also scores)."
+        )
+    if copies:
+        warn(f"Training leaves out these scenes of {part.name}, which repeat held-out motion: {listing(copies, 5)}.")
+    return part.subset(kept)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import PathLike
-from hik.errors import ArgumentError, listing, warn
+from hik.errors import ArgumentError
 from hik.protocols.representations import JOINTS, Arrays, Representation
 from hik.protocols.splits import Split
 
@@ -38,6 +38,7 @@ class Task:
     one_visit: bool = field(default=False, repr=False)  # somebody who leaves and comes back stays absent
     caveat: str = field(default="", repr=False)  # why it is never comparable with published results
     note: str = field(default="", repr=False)  # for every report
+    revision: int = field(default=0, repr=False)  # raised when its figures change, so that old rows do not join new
     labels_ms: Mapping[int, int] = field(default_factory=dict, repr=False)  # by frame, where papers misname its time
 
     def horizon_ms(self, frame: int, fps: float) -> int:
@@ -52,29 +53,16 @@ class Task:
         return self.representation(batch)
 
     def training_data(self, data: PathLike | Scene | Dataset | None = None) -> Dataset:
-        """The scenes that a model may learn from. Given some of those, it returns them all."""
-        given = as_dataset(self.dataset if data is None else data)
-        self.representation.check(given)
-        scenes, remark = self.split.scenes(given, "train")
-        if remark:
-            warn(remark)
-        return scenes
+        """The scenes that a model may learn from, without copies of test scenes. Given some, it returns them all."""
+        return self.training_apart([as_dataset(self.dataset if data is None else data)])[0]
 
-    def training_apart(self, sources: Iterable[Dataset], tested: Dataset) -> list[Dataset]:
-        """The training scenes of each of `sources`, less the `tested` ones and their copies under other names."""
-        parts = []
-        for data in sources:
+    def training_apart(
+        self, sources: Iterable[Dataset], tested: Dataset | None = None, split: str | None = None
+    ) -> list[Dataset]:
+        """`training_data` of each of `sources`, or their `split`, less the `tested` scenes and their copies."""
+        for data in (sources := list(sources)):
             self.representation.check(data)
-            scenes = self.split.scenes(data, "train")[0]
-            if data.format == tested.format and not self.split.in_time(scenes):
-                scenes = scenes.subset([not _is_among(scene, tested) for scene in scenes.values()])
-            parts.append(scenes)
-        if empty := [part.name for part in parts if not len(part)]:
-            raise ArgumentError(
-                f"Every scene of {listing(empty)} is tested on, so there is none to learn from. Name other data "
-                "with --train-data."
-            )
-        return parts
+        return self.split.training(sources, split, [] if tested is None else [tested])
 
     def training_frames(self, scene: Scene) -> range:
         """The frames of a training scene that a model may learn from: all, unless it is split in time."""
@@ -86,9 +74,13 @@ class Task:
         `fields` and `options` are those of `hik.Windows`. They may replace the protocol's own, for instance
         `persons="one"` for a model of one person, or a shorter `predict` for one that is rolled out.
         """
+        scenes = self.training_apart(map(as_dataset, listed(self.dataset if data is None else data)))
+        return self.windows_of(scenes, fields=fields, **options)
+
+    def windows_of(self, scenes: Sequence[Dataset], *, fields: Iterable[str] = (), **options: Any) -> "Windows":
+        """As `training_windows`, for scenes that are chosen already."""
         from hik.protocols.group_windows import Composed
 
-        scenes = [self.training_data(one) for one in listed(self.dataset if data is None else data)]
         options = self.window_options(fields) | options
         if any(map(self.split.in_time, scenes)):
             if len(scenes) > 1:
@@ -108,11 +100,3 @@ class Task:
 def listed(data: "Data") -> list[Any]:
     """One dataset, scene or name, or several, as a list."""
     return [data] if isinstance(data, Scene | Dataset | str) or not isinstance(data, Iterable) else list(data)
-
-
-def _is_among(scene: Scene, data: Dataset) -> bool:
-    """A retargeted or resampled copy keeps a scene's name and duration."""
-    if scene.name not in data:
-        return False
-    twin = data[scene.name]
-    return abs(len(twin.frames) / twin.fps - len(scene.frames) / scene.fps) < 0.2

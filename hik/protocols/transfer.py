@@ -3,7 +3,7 @@
 A model sees and answers in the 29 joints, level and in metres. Only the scorers know a benchmark's joints and unit.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -21,12 +21,12 @@ from hik.protocols.representations import Arrays
 from hik.protocols.scoring import Forecasts, Score, Scoring, at
 from hik.protocols.scoring.errors import distances
 from hik.protocols.splits import Split
-from hik.protocols.task import Task, listed
+from hik.protocols.task import Task
 from hik.protocols.trial import Case, Trial
 from hik.skeleton import COMMON
 
 if TYPE_CHECKING:
-    from hik.windows import Data, Windows
+    from hik.windows import Windows
 
 _LIMBS = COMMON.indices(*motion.REQUIRED_JOINTS)
 _ANKLES, _ANKLE_HEIGHT = COMMON.indices("left_ankle", "right_ankle"), 0.08
@@ -65,12 +65,11 @@ class _Transfer(Protocol):
     def shown(self, batch: Arrays) -> Arrays:
         return _grounded(batch) if self.dataset == "3dpw" else batch
 
-    def training_windows(self, data: "Data | None" = None, *, fields: Iterable[str] = (), **options: Any) -> "Windows":
-        parts = [self.training_data(one) for one in listed(self.dataset if data is None else data)]
-        alone = np.concatenate([(part.table["persons"] == 1) & (part.format != "3dpw") for part in parts]).mean() > 0.5
+    def windows_of(self, scenes: Sequence[Dataset], *, fields: Iterable[str] = (), **options: Any) -> "Windows":
+        alone = np.concatenate([(part.table["persons"] == 1) & (part.format != "3dpw") for part in scenes]).mean() > 0.5
         task = replace(self, group=self.people if alone else 0)
-        windows = Task.training_windows(task, parts, fields=fields, **options)
-        return windows.map(_grounded) if any(part.format == "3dpw" for part in parts) else windows
+        windows = Task.windows_of(task, scenes, fields=fields, **options)
+        return windows.map(_grounded) if any(part.format == "3dpw" for part in scenes) else windows
 
 
 def _grounded(batch: Any) -> Any:
@@ -90,11 +89,6 @@ def _check_data(trial: Trial, title: str) -> None:
             f"{trial.protocol.name} tests on {title}, which {data.name} is not. Run `hik convert {own} FOLDER`, and "
             "leave out --data: a model that was trained on other data is scored there."
         )
-    track, wrist = next(iter(data.values())).tracks[0], "left_wrist"
-    if not np.array_equal(
-        track.joints[:, COMMON.index(wrist)], track.native_joints[:, data.native_skeleton.index(wrist)]
-    ):
-        trial.caveats.append(f"The joints of {data.name} were changed after the conversion.")
 
 
 def _counted(trial: Trial, cases: list[Case], published: int) -> list[Case]:

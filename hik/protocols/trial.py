@@ -9,6 +9,7 @@ import numpy as np
 
 from hik.access import Dataset, Scene
 from hik.access.activities import label_indices
+from hik.access.outdated import refuse_outdated
 from hik.arrays import Array, Ints
 from hik.errors import ArgumentError, listing
 from hik.protocols.composing import compose, draw_groups
@@ -100,6 +101,12 @@ class Trial:
         """The rate of the windows."""
         return self.protocol.fps or next(iter(self.data.values())).fps
 
+    @property
+    def stretches(self) -> list[tuple[Scene, range]]:
+        """The scenes that have a case to run, each with its frames that are for testing."""
+        scenes = (self.data[name] for name in dict.fromkeys(self.cases[i].scene for i in self.chosen))
+        return [(scene, self.frames(scene)) for scene in scenes]
+
     def frames(self, scene: Scene) -> range:
         """The frames of a test scene that are for testing."""
         return self.protocol.split.frames(self._given, scene, "test")
@@ -172,8 +179,11 @@ class Trial:
 
     def _test_scenes(self) -> Dataset:
         data = self._given
+        refuse_outdated(data)
         if data.synthetic:
             self.caveats.append(f"{data.name} is synthetic.")
+        if not self.protocol.caveat and data.is_derived:
+            self.caveats.append(f"The joints of {data.name} were changed after the conversion.")
         if self._departures.split:
             self.departs(f"the split is {self._departures.split}")
             scenes, remark = data.split(self._departures.split), ""
@@ -192,7 +202,7 @@ class Trial:
         actions, most = np.array([case.action for case in self.cases]), self._departures.max_cases
         found = [action for action in self.actions if action in actions]
         if missing := [action for action in self.actions if action not in found]:
-            self.notes.append(f"There is no average, since these actions have no case: {listing(missing)}.")
+            self.caveats.append(f"There is no average, since these actions have no case: {listing(missing)}.")
         if self._departures.actions:
             named = [action for action in found if action]
             found = [named[i] for i in set(label_indices(self._departures.actions, named, "action among the cases:"))]

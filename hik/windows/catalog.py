@@ -10,6 +10,7 @@ import numpy as np
 
 from hik.access import Dataset, Scene, as_dataset
 from hik.arguments import checked
+from hik.access.outdated import refuse_outdated
 from hik.arrays import Array, Bools, Floats, Ints, PathLike
 from hik.errors import ArgumentError
 from hik.skeleton import COMMON
@@ -37,6 +38,8 @@ class Catalog(Sequence[Scene]):
         parts = [as_dataset(part) for part in listed]
         if not parts:
             raise ArgumentError("Windows needs a scene, a dataset or a name; the list is empty.")
+        for part in parts:
+            refuse_outdated(part)
         if split is not None:
             parts = [part.split(split) for part in parts]
         by_id = {part._store.attributes["id"]: part._store for part in parts}

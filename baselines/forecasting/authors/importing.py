@@ -92,7 +92,7 @@ def import_weights(
     origin = {"preset": "paper", "protocol": protocol, "synthetic": False, "imported": path.name}
     description = Description(model, json.loads(json.dumps(asdict(config))), facts, origin)
     with claimed(folder, overwrite):
-        take_over(folder, description, lambda drafts: write_tensors(drafts / WEIGHTS, built.state_dict(), {}))
+        take_over(folder, description, None, lambda drafts: write_tensors(drafts / WEIGHTS, built.state_dict(), {}))
     built.name = model
     return built.eval()
 

@@ -23,15 +23,21 @@ def find_forecaster(
     """A callable as it is, an untrained forecaster by name, or what a checkpoint's folder holds, on `device`."""
     check_device(device)
     if callable(model):
-        return model
+        return _forecasting(model)
     if str(model) not in FLOORS:
         if not Path(model).expanduser().is_dir():
             advice = "A model that learns is given as the folder of `hik train MODEL --out FOLDER`."
             raise unknown("forecaster or folder", str(model), FLOORS, advice)
-        return load_checkpoint(model, **{"device": device, **overrides})
+        return _forecasting(load_checkpoint(model, **{"device": device, **overrides}))
     if overrides:
         raise ArgumentError(f"{model} has no settings. Leave out --set.")
     return FLOORS[str(model)]
+
+
+def _forecasting(model: Any) -> Forecaster:
+    if hasattr(model, "seen_motion") and model.task != "forecasting":  # one of the trainer's
+        raise ArgumentError(f"{model.name} is a model for {model.task}, and does not forecast. See `hik models`.")
+    return model
 
 
 def check_device(device: str) -> None:

@@ -1,0 +1,97 @@
+"""What a run has learnt from: its fingerprint file, or else what its config.json tells."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hik import protocols
+from hik.access import Dataset, as_dataset
+from hik.errors import HikError, SourceError
+from hik.fingerprints import Fingerprint
+from hik.protocols import Seen
+
+from .data import Part
+
+FINGERPRINT = "fingerprint.npz"
+_PARTS = ("trained", "validated")
+
+
+def seen_in(training: Part, held_out: Part | None) -> Seen:
+    return Seen(Fingerprint.of(training.stretches()), Fingerprint.of(held_out.stretches() if held_out else ()))
+
+
+def digest_of(seen: Seen) -> str:
+    return Fingerprint.joined([seen.trained, seen.validated]).digest
+
+
+def write_seen(folder: Path, seen: Seen) -> None:
+    arrays = {f"{part}.{name}": array for part in _PARTS for name, array in vars(getattr(seen, part)).items()}
+    np.savez(folder / FINGERPRINT, **arrays)
+
+
+def read_seen(folder: Path, training: dict[str, Any]) -> "Seen | DescribedTraining":
+    """`training` is that part of config.json. It stands in where only the config and the weights were copied."""
+    if "fingerprint" not in training or not (path := folder / FINGERPRINT).exists():
+        return DescribedTraining(training)
+    try:
+        with np.load(path) as file:
+            parts = [{key.partition(".")[2]: file[key] for key in file if key.startswith(part)} for part in _PARTS]
+        seen = Seen(*map(Fingerprint.from_arrays, parts))  # type: ignore[arg-type]
+        if digest_of(seen) != training["fingerprint"]:
+            raise ValueError("it is of another run")
+    except Exception as error:  # NumPy and zipfile raise many kinds
+        raise SourceError(
+            f"{path} is damaged ({error!r}). Copy the run's folder again, or delete this file."
+        ) from error
+    return seen
+
+
+@dataclass(frozen=True)
+class DescribedTraining:
+    """A run without a fingerprint. Its scenes are chosen again, from the data and split that it names."""
+
+    training: dict[str, Any]
+
+    def beside(self, tested: Dataset) -> Seen:
+        about, scenes, doubt = self.training, [], ""
+        whole, given = next(iter(tested.values())).dataset, about.get("data") or []
+        counts = about.get("scenes", [])
+        held_counts = about.get("validation_scenes") or [0] * len(counts)
+        for number, (name, count, held) in enumerate(zip(about.get("datasets", []), counts, held_counts)):
+            with suppress(HikError):  # data that is not here under this name is not what is tested on
+                address = given[number] if given else name
+                chosen, frames = self._chosen(whole if address == whole.name else _opened(address, name, whole))
+                if len(chosen) in (count, count + held) or (given and len(chosen) > count):
+                    scenes += [(scene, frames(scene)) for scene in chosen.values()]
+                elif not given and name == whole.name:
+                    doubt = f"was trained on a selection of {name}, and does not record which scenes."
+        learnt, nothing = Fingerprint.of(scenes), Fingerprint.of([])
+        # Which scenes were held out is not recorded, so any of them may serve for validation again.
+        return Seen(nothing, learnt, doubt) if any(held_counts) else Seen(learnt, nothing, doubt)
+
+    def _chosen(self, data: Dataset) -> tuple[Dataset, Any]:
+        split, name = self.training.get("split"), self.training.get("protocol")
+        rules = protocols.get(name or "windows")
+        data = data.split(split) if split else data
+        if "fingerprint" in self.training:
+            data = rules.split.training([data], split)[0]
+        elif rules.split.test_subjects or data.format == "3dpw":
+            data = rules.split.scenes(data, "train")[0]
+        elif not split:  # such runs knew only names that end in "train", and otherwise took every scene
+            names = [own for own in data.splits if (own.rpartition("/")[2] if name else own[-5:]) == "train"]
+            data = data.split(min(names, key=lambda n: (n != "train", "sub" not in n, n))) if names else data
+        return data, rules.training_frames
+
+
+def _opened(address: str, name: str, tested: Dataset) -> Dataset:
+    if name == tested.name and address in tested:
+        return as_dataset(tested[address])
+    try:
+        return as_dataset(address, home=Path(tested.location).parent if "://" not in tested.location else None)
+    except HikError:
+        if name != tested.name:
+            raise
+        return tested  # a path on another machine
