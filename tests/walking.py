@@ -1,8 +1,8 @@
-"""A made-up person of any build who walks a straight line, with feet that do not slide."""
+"""Made-up people: one of any build who walks a straight line with feet that do not slide, and one who dances."""
 
 import numpy as np
 
-from hik.motion import axis_rotation, complete_joints
+from hik.motion import axis_rotation, complete_joints, unit
 
 
 def walker(frames=60, fps=30, *, size=1.0, hips=0.2, shoulders=0.38, start=(0, 0), heading=0.0, speed=0.7):
@@ -27,3 +27,20 @@ def walker(frames=60, fps=30, *, size=1.0, hips=0.2, shoulders=0.38, start=(0, 0
         known |= {f"{side}_{joint}": place for joint, place in own.items()}
     joints = complete_joints({name: size * place for name, place in known.items()}).astype(float)
     return joints @ axis_rotation("z", np.float64(heading)).T + (*start, 0)
+
+
+def dancer(seed, frames=200, fps=25):
+    """(T, 29, 3): somebody with rigid limbs who swings them in a way of their own, which never repeats."""
+    random, time = np.random.default_rng(seed), np.arange(frames) / fps
+
+    def swung(down=(0, 0, -1.0)):
+        waves = np.sin(time[:, None, None] * random.uniform(0.5, 6, (4, 3)) + random.uniform(0, 7, (4, 3)))
+        return unit(down + 0.15 * waves.sum(1))
+
+    middle, known = np.column_stack([0 * time, 0.3 * time, 0.92 + 0 * time]), {}
+    for side, sign in (("left", -1), ("right", 1)):
+        for names, start, length in (("hip knee ankle", (0.1, 0), 0.42), ("shoulder elbow wrist", (0.19, 0.5), 0.28)):
+            place = middle + np.array([sign * start[0], 0, start[1]])
+            for name in names.split():
+                known[f"{side}_{name}"], place = place, place + length * swung()
+    return complete_joints(known).astype(float)

@@ -146,7 +146,8 @@ def _clips(model: "SparseModel", data: Dataset, per_action: int | None) -> list[
 
 def _count(model: "SparseModel", data: Dataset) -> int:
     """The clips of every label."""
-    return len(find_clips(whole(data), model.config.window, model.config.window / 2)[0])
+    config = model.config
+    return len(find_clips(whole(data), config.window, config.window / 2, config.label)[0])
 
 
 def _prepared(model: "SparseModel", clips: list[Excerpt], count: int, data: Dataset) -> tuple[Floats, Bools]:

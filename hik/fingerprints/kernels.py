@@ -56,7 +56,7 @@ def compare(ours: Array, theirs: Array, pairs: Ints) -> Floats:
 
     Each of `pairs` (N, 7) has a row of `ours` with the start and stop of its track, the same of `theirs`, and the most
     samples to compare around those rows. Returns (N, 2, 8): the variances of each angle's difference and of our angle.
-    Constant differences do not count, since another skeleton has them.
+    A constant difference counts a tenth, since another skeleton has one too.
     """
     out, sums = np.zeros((len(pairs), 2, 8), np.float32), np.empty((5, 8))
     for n in range(len(pairs)):
@@ -87,7 +87,7 @@ def compare(ours: Array, theirs: Array, pairs: Ints) -> Floats:
                     along += difference * slope
                     slopes += slope * slope
             for c in range(8):
-                out[n, 0, c] = max(sums[1, c] - sums[0, c] ** 2 / count, 0.0) / count
+                out[n, 0, c] = max(sums[1, c] - 0.9 * sums[0, c] ** 2 / count, 0.0) / count
                 out[n, 1, c] = max(sums[3, c] - sums[2, c] ** 2 / count, 0.0) / count
                 along -= sums[0, c] * sums[4, c] / count
                 slopes -= sums[4, c] ** 2 / count

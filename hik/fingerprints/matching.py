@@ -17,8 +17,9 @@ _SHORTEST, _LONGEST = 4 * RATE, 30 * RATE
 _AT_AN_END = 8 * RATE  # enough where one track ends within the other, as when a recording is cut with an overlap
 _GLANCE = 2 * RATE  # nearly all pairs differ within this much, and are not compared further
 _BRIEF = 3 * RATE  # a track this short may have no key pose, so all of its poses count
+_WEIGHTS = np.array([0.2, 1, 1, 1, 0.4, 1, 0.4, 1])  # rigs differ in the shoulders, and so in the upper arms
 _NEIGHBOURS, _RADIUS = 3, 35
-_ROUNDING, _SHARE_OF_MOVEMENT = 0.5, 0.04  # a copy may differ by the sum of these
+_ROUNDING, _SHARE_OF_MOVEMENT = 0.5, 0.06  # a copy may differ by the sum of these
 _LEAST_MOVEMENT = 16  # summed over the samples
 
 
@@ -104,17 +105,16 @@ def _similar_tracks(ours: Fingerprint, theirs: Fingerprint) -> Ints:
     pairs[:, -1] = lengths
     difference, movement = _deviations(ours, theirs, pairs[kept])
     # An actor repeats a movement of a second or two to about one degree, so a short stretch must agree more closely.
-    limit = np.minimum(_ROUNDING + _SHARE_OF_MOVEMENT * movement, _ROUNDING * (1 + lengths[kept] / RATE / 2))
+    limit = np.minimum(_ROUNDING + _SHARE_OF_MOVEMENT * movement, _ROUNDING * (1 + lengths[kept] / RATE))
     kept = kept[(difference <= np.minimum(limit, movement / 4)) & (movement * lengths[kept] >= _LEAST_MOVEMENT)]
     return np.stack([tracks[kept], others[kept]])
 
 
 def _deviations(ours: Fingerprint, theirs: Fingerprint, pairs: Ints) -> Floats:
-    """(2, N): of the difference and of our angles. The two worst are left out, as other rigs move the shoulders."""
+    """(2, N): of the difference, and of our angles."""
     from hik.fingerprints.kernels import compare
 
-    variances = compare(ours.angles, theirs.angles, pairs)
-    return np.sqrt(np.take_along_axis(variances, variances[:, :1].argsort()[..., :-2], 2).mean(2)).T
+    return np.sqrt(np.average(compare(ours.angles, theirs.angles, pairs), 2, _WEIGHTS**2)).T
 
 
 def _key_poses(one: Fingerprint) -> tuple[Ints, Floats]:

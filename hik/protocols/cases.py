@@ -22,7 +22,7 @@ KITCHEN_ACTIONS = {
     "coffee": ["make coffee", "place cup onto coffee machine", "press coffee button", "take cup from coffee machine"],
 }
 _LEAD_IN = {"walking": 10, "sitting_down": 10}  # frames of the action that are observed, beyond its first
-_OFFICIAL_CASES, _KITCHEN_POSES = 961, 1_415_189  # of kitchen D
+_OFFICIAL_CASES = 961  # of kitchen D
 _S5 = range(30, 31), range(99_050, 99_150)  # takes and frames; the forms of Human3.6M differ by a frame here and there
 _S9_AND_S11 = range(59, 61), range(135_800, 137_750)  # some copies lack S11's second take of directions
 _CLIP_SEED = 1234567890
@@ -53,12 +53,10 @@ def kitchen_cases(trial: Trial) -> list[Case]:
 
 
 def check_kitchen(trial: Trial) -> None:
-    """Add a caveat unless the test data is all of the real kitchen D."""
+    """Add a caveat unless the test data is kitchen D."""
     data = trial.data
     if data.format != "kitchens" or list(data) != ["kitchen_D"]:
         trial.caveats.append(f"The benchmark tests on kitchen_D of the official archive, and this is {listing(data)}.")
-    elif (poses := sum(map(len, data["kitchen_D"].tracks))) != _KITCHEN_POSES:
-        trial.caveats.append(f"This copy of kitchen_D has {poses:,} poses, and the published one {_KITCHEN_POSES:,}.")
 
 
 def check_h36m(trial: Trial, takes: range, frames: range) -> None:

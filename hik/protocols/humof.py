@@ -7,6 +7,7 @@ from hik.protocols.cases import check_kitchen
 from hik.protocols.trial import Case, Trial
 
 _STEP, _OBSERVED, _LENGTH = 41, 25, 75
+_POSES = 1_415_189  # of kitchen D, by its paper
 _FIRST_JUDGED = 17  # the window's frames from this one on decide whether it is kept
 _LEAST_MOVEMENT, _FURTHEST_OTHER = 0.4, 8.0  # metres
 
@@ -14,6 +15,8 @@ _LEAST_MOVEMENT, _FURTHEST_OTHER = 0.4, 8.0  # metres
 def humof_cases(trial: Trial) -> list[Case]:
     """Everybody who is there throughout a window, moves in it, and has company. The windows count from frame 0."""
     check_kitchen(trial)
+    if abs((poses := int(trial.data.table["poses"].sum())) / _POSES - 1) > 0.01:
+        trial.caveats.append(f"The test data has {poses:,} poses, and the published kitchen D has {_POSES:,}.")
     cases = []
     for scene in trial.data.values():
         if scene.fps != 25:

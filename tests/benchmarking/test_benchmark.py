@@ -126,7 +126,7 @@ def test_only_training_scenes_are_learnt_from(run, trainings):
     results = run(["simlpe", "simlpe train-data=lab,other"], validation="S2")
     assert [call["scenes"] for call in trainings] == [
         ["lab_0", "lab_1"],
-        ["lab_0", "lab_1", "other_0", "other_1", "other_2"],
+        ["lab_0", "lab_1", "other_0", "other_1"],  # other_2 is a copy of the scene that is scored
     ]
     assert "simlpe (on lab and other)" in str(results) and "validation data (S2)" in results.to_markdown()
 

@@ -60,8 +60,8 @@ def write_somof(folder, split="test", windows=None):
     return folder
 
 
-def sequence_content(frames=70, people=2):
-    joints = group(frames, people)[:, :, [*range(22), 20, 21]] @ Y_UP_TO_Z_UP - (0, 1.3, 0)
+def sequence_content(frames=70, people=2, fps=30):
+    joints = group(frames, people, fps)[:, :, [*range(22), 20, 21]] @ Y_UP_TO_Z_UP - (0, 1.3, 0)
     return {
         "trans_60Hz": [np.zeros((2 * frames, 3))] * people,
         "poses": [np.full((frames, 72), 0.1 * p) for p in range(people)],
@@ -73,8 +73,9 @@ def sequence_content(frames=70, people=2):
 
 
 def write_3dpw_sequences(folder):
-    for path, people in (("train/courtyard_walk_00", 2), ("test/downtown_walk_00", 2), ("test/flat_walk_01", 1)):
-        put(folder / f"sequenceFiles/{path}.pkl", pickle.dumps(sequence_content(people=people), 2))
+    takes = ("train/courtyard_walk_00", 2, 30), ("test/downtown_walk_00", 2, 42), ("test/flat_walk_01", 1, 54)
+    for path, people, pace in takes:
+        put(folder / f"sequenceFiles/{path}.pkl", pickle.dumps(sequence_content(people=people, fps=pace), 2))
     return folder
 
 

@@ -22,8 +22,8 @@ def take(subject, number, frames=500, channels=99, fps=50, **more):
     """One knee bends by 0.001 a frame."""
     angles = np.zeros((frames, channels), np.float32)
     angles[:, :6], angles[:, 9] = 1, np.arange(frames) / 1000
-    native = made_up.joints_at(number, range(frames))[:, np.arange(32) % 29]
-    track = made_up.track(0, 0, frames, native_angles=angles, native_joints=native)
+    joints = made_up.joints_at(10 * int(subject[1:]) + number, range(frames))
+    track = hik.ingest.TrackRecord(0, joints, native_angles=angles, native_joints=joints[:, np.arange(32) % 29])
     return made_up.scene(f"{subject}_walking_{number}", [track], fps, subject=subject, action="walking", **more)
 
 

@@ -52,12 +52,23 @@ def test_only_the_acting_person_counts_and_only_while_present():
 def test_the_average_is_over_all_six_actions_or_has_another_name():
     data = kitchens([(action, 2, 100) for action in ACTIONS] + [("sink", 3, 200)])
     report = hik.evaluate(frozen, "kitchens-short", data)
-    assert report.comparable and report.value("mpjpe_at") == pytest.approx(25 * (11 * drift(2) + drift(3)) / 12, 1e-4)
+    assert report.caveats == ("This copy lists 7 cases, and the published list has 961.",)
+    assert report.value("mpjpe_at") == pytest.approx(25 * (11 * drift(2) + drift(3)) / 12, 1e-4)
     some = hik.evaluate(frozen, "kitchens-short", data, actions=["Sink", "sitting down"], max_cases=1)
     assert some.table["action"].unique().tolist() == ["sitting_down", "sink", "2 of 6 actions"]
     assert not some.comparable and "2 of its 7 cases" in str(some)
     with pytest.raises(hik.HikError, match="2 of 6 actions"):
         some.value("mpjpe_at")
+
+
+def test_only_the_whole_list_on_unchanged_joints_is_comparable():
+    cases = [(ACTIONS[number % 6], 2, 60 + number % 50) for number in range(961)]
+    data = kitchens(cases)
+    assert hik.evaluate(frozen, "kitchens-short", data).comparable
+    smooth = hik.derive(data, "smooth", lambda _, track: hik.motion.smooth_gaussian(track.joints, 2), note="Smoother.")
+    assert hik.evaluate(frozen, "kitchens-short", smooth).caveats == (
+        "The joints of smooth were changed after the conversion.",
+    )
 
 
 def test_another_kitchen_or_length_is_not_comparable():

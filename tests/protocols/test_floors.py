@@ -109,7 +109,14 @@ def test_in_a_game_that_is_split_in_time_it_copies_the_first_half_only():
 
 
 def test_given_only_test_scenes_it_copies_from_the_rest_of_their_dataset():
-    data = made_up.dataset(*(made_up.scene(name, [(1, 0, 99)], splits=[name]) for name in ("train", "test")))
+    start = made_up.joints_at(1, 0)  # a pose that glides: there is no motion of the limbs to be a copy
+    glides = {
+        name: start + np.arange(count)[:, None, None] * [0.01, 0, 0] for name, count in (("train", 99), ("test", 90))
+    }
+    scenes = (made_up.scene(name, [hik.ingest.TrackRecord(1, own)], splits=[name]) for name, own in glides.items())
+    data = made_up.dataset(*scenes)
     assert hik.evaluate("nearest-neighbour", "windows", data["test"]).value("mpjpe_at") < 20
     (made,) = hik.baselines.forecast("nearest-neighbour", data, cases=1, predict=5)
-    assert_allclose(made.joints[0, :, 0], made_up.joints_at(1, range(made.frame, made.frame + 5)), atol=0.02)
+    assert_allclose(
+        made.joints[0, :, 0], start + np.arange(made.frame, made.frame + 5)[:, None, None] * [0.01, 0, 0], atol=0.02
+    )

@@ -78,7 +78,7 @@ def test_somof_gives_vim_and_shows_people_on_the_floor(somof):
 
 @pytest.mark.parametrize(("model", "protocol"), [("mrt", "mupots"), ("simlpe", "somof"), ("mrt", None)])
 def test_a_model_of_other_data_is_scored_on_both(tmp_path, mupots, somof, model, protocol):
-    walks = {f"walk{n}": walker(150, 60, speed=0.4 + 0.1 * n)[:, :22] for n in range(3)}
+    walks = {f"walk{n}": walker(150, 60, speed=0.3 + 0.1 * n)[:, :22] for n in range(3)}
     alone = hik.from_arrays(walks, fps=60, joint_names=hik.skeleton.COMMON.names[:22], splits={"train": list(walks)})
     trained = train(model, alone, out=tmp_path / "run", preset="tiny", protocol=protocol, steps=2, validation=0)
     assert trained.fps == {"mupots": 30, "somof": 15, None: 25}[protocol]
