@@ -42,6 +42,7 @@ class Fingerprint:
         sources: (tracks,), checksums of the native joints, which a derived dataset keeps.
         names: (scenes,), as in "walk_01 of cmu".
         fps: (scenes,), the rate of each.
+        lengths: (scenes,), the samples of each one's longest track, also where only a part of it is here.
     """
 
     angles: Array
@@ -51,6 +52,7 @@ class Fingerprint:
     sources: Ints
     names: Array
     fps: Floats
+    lengths: Ints
 
     @staticmethod
     def of(stretches: Iterable[Stretch], fps: float | None = None) -> "Fingerprint":
@@ -66,6 +68,7 @@ class Fingerprint:
             np.array([source for *_, source in tracks], np.int64),
             np.array([f"{scene.name} of {scene._store.attributes['name']}" for scene, _ in parts], str),
             np.array([fps or scene.fps for scene, _ in parts], float),
+            np.array([_samples(max(map(len, scene.tracks)), fps or scene.fps) for scene, _ in parts], np.int64),
         )
 
     @staticmethod
@@ -73,7 +76,7 @@ class Fingerprint:
         """The scenes of all of `parts`, in their order."""
         parts = [Fingerprint.of([]), *parts]
         firsts = np.cumsum([0, *(len(part.names) for part in parts)])
-        alike = ("angles", "checksums", "sources", "names", "fps")
+        alike = ("angles", "checksums", "sources", "names", "fps", "lengths")
         return Fingerprint(
             starts=np.cumsum(np.concatenate([[0], *(np.diff(part.starts) for part in parts)])),
             scenes=np.concatenate([part.scenes + first for part, first in zip(parts, firsts)]),
@@ -85,9 +88,16 @@ class Fingerprint:
         """The reverse of `vars(fingerprint)`. Arrays that do not fit together raise a ValueError."""
         one = Fingerprint(*(arrays[field.name] for field in fields(Fingerprint)))
         tracks, scenes = len(one.checksums), len(one.names)
-        shapes = one.angles.shape[1:], one.starts.shape, one.scenes.shape, one.sources.shape, one.fps.shape
+        shapes = (
+            one.angles.shape[1:],
+            one.starts.shape,
+            one.scenes.shape,
+            one.sources.shape,
+            one.fps.shape,
+            one.lengths.shape,
+        )
         if (
-            shapes != ((8,), (tracks + 1,), (tracks,), (tracks,), (scenes,))
+            shapes != ((8,), (tracks + 1,), (tracks,), (tracks,), (scenes,), (scenes,))
             or (one.angles.dtype, one.starts.dtype, one.scenes.dtype) != (np.uint8, np.int64, np.int64)
             or (one.starts[0], one.starts[-1]) != (0, len(one.angles))
             or not ((np.diff(one.starts) > 0).all() and ((one.scenes >= 0) & (one.scenes < scenes)).all())
@@ -113,6 +123,7 @@ class Fingerprint:
             self.sources[tracks],
             self.names[scenes],
             self.fps[scenes],
+            self.lengths[scenes],
         )
 
 
@@ -139,11 +150,15 @@ def _track(track: Track, rows: slice, fps: float, context: int) -> _TrackPrint:
 
     joints = np.ascontiguousarray(track.joints[rows])
     joints.flags.writeable = False  # as a mapped store's are, so that the kernel is compiled once
-    angles = np.empty((int((len(joints) - 1) / fps * RATE) + 1, 8), np.uint8)
+    angles = np.empty((_samples(len(joints), fps), 8), np.uint8)
     limb_angles(joints, _BONES, float(fps), float(RATE), _SMOOTHING, angles)
     native = track.native_joints[rows][:: len(joints) // _SOURCE_POSES + 1]
     source = int.from_bytes(hashlib.sha256(b"%d" % len(joints) + native.tobytes()).digest()[:7])
     return angles, _checksum(joints, _checksum(track.activities[rows], context)), source
+
+
+def _samples(frames: int, fps: float) -> int:
+    return int((frames - 1) / fps * RATE) + 1
 
 
 def _checksum(array: Array, earlier: int = 0) -> int:

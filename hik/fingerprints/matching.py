@@ -12,14 +12,15 @@ import numpy as np
 from hik.arrays import Floats, Ints
 from hik.fingerprints.fingerprint import RATE, Fingerprint, Stretch, with_frames
 
-# Half of the shorter scene is compared, within these limits. Over less than 30 s, a practised gesture can recur.
-_SHORTEST, _LONGEST = 4 * RATE, 30 * RATE
-_AT_AN_END = 8 * RATE  # enough where one track ends within the other, as when a recording is cut with an overlap
+# Two tracks are compared wherever they overlap, for up to 30 s. Over less than that, a practised gesture can recur.
+_LONGEST = 30 * RATE
+_SHORTEST = 8 * RATE  # the least overlap, unless half of the shorter scene is less
 _GLANCE = 2 * RATE  # nearly all pairs differ within this much, and are not compared further
 _BRIEF = 3 * RATE  # a track this short may have no key pose, so all of its poses count
 _WEIGHTS = np.array([0.2, 1, 1, 1, 0.4, 1, 0.4, 1])  # rigs differ in the shoulders, and so in the upper arms
 _NEIGHBOURS, _RADIUS = 3, 35
-_ROUNDING, _SHARE_OF_MOVEMENT = 0.5, 0.06  # a copy may differ by the sum of these
+# A copy may differ by the rounding and a share of the movement: more of it where a whole take agrees than a part.
+_ROUNDING, _SHARE_OF_WHOLE, _SHARE_OF_PART = 0.5, 0.06, 0.01
 _LEAST_MOVEMENT = 16  # summed over the samples
 
 
@@ -69,7 +70,7 @@ def copy_groups(stretches: Sequence[Stretch]) -> Ints:
 
 def _pairs(ours: Fingerprint, theirs: Fingerprint) -> tuple[Ints, Ints]:
     """The numbers of our scenes, and of theirs, that share motion."""
-    long = np.flatnonzero(2 * np.diff(theirs.starts) >= _scene_lengths(theirs))
+    long = np.flatnonzero(2 * np.diff(theirs.starts) >= theirs.lengths[theirs.scenes])
     sources = dict(zip(theirs.sources[long].tolist(), long.tolist()))
     same = np.array([(i, sources[one]) for i, one in enumerate(ours.sources.tolist()) if one in sources], np.int64)
     tracks, other_tracks = np.concatenate([same.reshape(-1, 2).T, _similar_tracks(ours, theirs)], 1)
@@ -78,36 +79,38 @@ def _pairs(ours: Fingerprint, theirs: Fingerprint) -> tuple[Ints, Ints]:
 
 def _similar_tracks(ours: Fingerprint, theirs: Fingerprint) -> Ints:
     """(2, N): our tracks and theirs."""
-    from scipy.spatial import KDTree
-
-    (rows, keys), (other_rows, other_keys) = _key_poses(ours), _key_poses(theirs)
-    if not (len(rows) and len(other_rows)):
-        return np.empty((2, 0), np.int64)
-    # A copy of a long scene has many key poses, so one in every sixteenth of it, or every two seconds, will do.
-    tracks = np.searchsorted(ours.starts, rows, "right") - 1
-    blocks = (rows - ours.starts[tracks]) // (_scene_lengths(ours)[tracks] // 16).clip(1, _GLANCE)
-    asked = (np.diff(blocks, prepend=-1) != 0) | (np.diff(tracks, prepend=-1) != 0)
-    rows, keys = rows[asked], keys[asked]
-    tree = KDTree(other_keys, leafsize=32, balanced_tree=False, compact_nodes=False)
-    found = tree.query(keys, _NEIGHBOURS + (ours is theirs), eps=2, distance_upper_bound=_RADIUS)[1]
-    rows, other_rows = rows[np.nonzero(found < tree.n)[0]], other_rows[found[found < tree.n]]
-    tracks = np.searchsorted(ours.starts, rows, "right") - 1
-    others = np.searchsorted(theirs.starts, other_rows, "right") - 1
-    half = np.minimum(_scene_lengths(ours)[tracks], _scene_lengths(theirs)[others]) // 2
+    rows, other_rows = _similar_poses(ours, theirs)
+    tracks, others = _tracks_at(ours, rows), _tracks_at(theirs, other_rows)
     own = [rows, ours.starts[tracks], ours.starts[tracks + 1]]
     other = [other_rows, theirs.starts[others], theirs.starts[others + 1]]
     overlap = np.minimum(rows - own[1], other_rows - other[1]) + np.minimum(own[2] - rows, other[2] - other_rows)
-    lengths = np.minimum(half.clip(_SHORTEST, _LONGEST), overlap)
-    kept = np.flatnonzero((overlap >= half.clip(4, _AT_AN_END)) & ((ours is not theirs) | (tracks != others)))
-    pairs = np.stack([*own, *other, lengths.clip(max=_GLANCE)], 1)
-    difference, movement = _deviations(ours, theirs, pairs[kept])
-    kept = kept[difference <= 3 * (_ROUNDING + _SHARE_OF_MOVEMENT * movement)]
-    pairs[:, -1] = lengths
-    difference, movement = _deviations(ours, theirs, pairs[kept])
+    shorter = np.minimum(ours.lengths[ours.scenes[tracks]], theirs.lengths[theirs.scenes[others]])
+    kept = np.flatnonzero((overlap >= (shorter // 2).clip(4, _SHORTEST)) & ((ours is not theirs) | (tracks != others)))
+
+    difference, movement = _deviations(ours, theirs, np.stack([*own, *other, overlap.clip(max=_GLANCE)], 1)[kept])
+    kept = kept[difference <= 3 * (_ROUNDING + _SHARE_OF_WHOLE * movement)]
+    lengths = overlap.clip(max=_LONGEST)
+    difference, movement = _deviations(ours, theirs, np.stack([*own, *other, lengths], 1)[kept])
+    lengths = lengths[kept]
+    share = np.where(lengths >= np.minimum(0.9 * shorter[kept] - 1, _LONGEST), _SHARE_OF_WHOLE, _SHARE_OF_PART)
     # An actor repeats a movement of a second or two to about one degree, so a short stretch must agree more closely.
-    limit = np.minimum(_ROUNDING + _SHARE_OF_MOVEMENT * movement, _ROUNDING * (1 + lengths[kept] / RATE))
-    kept = kept[(difference <= np.minimum(limit, movement / 4)) & (movement * lengths[kept] >= _LEAST_MOVEMENT)]
+    limit = np.min([_ROUNDING + share * movement, _ROUNDING * (1 + lengths / RATE), movement / 4], 0)
+    kept = kept[(difference <= limit) & (movement * lengths >= _LEAST_MOVEMENT)]
     return np.stack([tracks[kept], others[kept]])
+
+
+def _similar_poses(ours: Fingerprint, theirs: Fingerprint) -> tuple[Ints, Ints]:
+    """The rows of our key poses, and of those of theirs that are near."""
+    from scipy.spatial import KDTree
+
+    (rows, keys), (other_rows, other_keys) = _key_poses(ours), _key_poses(theirs)
+    # A copy of a long scene has many key poses, so one in every sixteenth of it, or every two seconds, will do.
+    tracks = _tracks_at(ours, rows)
+    blocks = (rows - ours.starts[tracks]) // (ours.lengths[ours.scenes[tracks]] // 16).clip(1, _GLANCE)
+    asked = (np.diff(blocks, prepend=-1) != 0) | (np.diff(tracks, prepend=-1) != 0)
+    tree = KDTree(other_keys, leafsize=32, balanced_tree=False, compact_nodes=False)
+    found = tree.query(keys[asked], _NEIGHBOURS + (ours is theirs), eps=2, distance_upper_bound=_RADIUS)[1]
+    return rows[asked][np.nonzero(found < tree.n)[0]], other_rows[found[found < tree.n]]
 
 
 def _deviations(ours: Fingerprint, theirs: Fingerprint, pairs: Ints) -> Floats:
@@ -128,8 +131,5 @@ def _key_poses(one: Fingerprint) -> tuple[Ints, Floats]:
     return np.flatnonzero(chosen), np.hstack([angles[chosen], change[chosen]])
 
 
-def _scene_lengths(one: Fingerprint) -> Ints:
-    """For each track, the samples of the longest one of its scene."""
-    longest = np.zeros(len(one.names), np.int64)
-    np.maximum.at(longest, one.scenes, np.diff(one.starts))
-    return longest[one.scenes]
+def _tracks_at(one: Fingerprint, rows: Ints) -> Ints:
+    return np.searchsorted(one.starts, rows, "right") - 1

@@ -47,7 +47,7 @@ def without_fingerprint(folder):
 
 def test_a_run_is_refused_on_a_changed_copy_of_what_it_learnt_from(run, cli, tmp_path):
     assert len(hik.evaluate(run, "windows", "lab").caveats) == 1  # that `windows` is no published benchmark
-    dataset("other", x=(motion.mirror(dancer(1))[33:] + (4, 0, 0), "test"), y=(dancer(7), "test"))
+    dataset("other", x=(motion.mirror(dancer(1))[33:] + 4, "test"), y=(dancer(7), "test"))
     model = baselines.load(run)
     for forecaster in (run, model, lambda batch, predict, **_: model(batch, predict)):
         with pytest.raises(hik.HikError, match=r"1 of the 2 scenes .* x \(as b of lab\).*--allow-seen"):

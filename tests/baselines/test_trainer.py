@@ -233,7 +233,9 @@ def seen(part):
 )
 def test_validation_comes_from_the_training_split_and_shares_no_frame(subjects, takes, held):
     def scene(subject, take, split):
-        return made_up.scene(f"S{subject}_{take}", [(0, 0, 100)], subject=f"S{subject}", splits=[split])
+        return made_up.scene(
+            f"S{subject}_{take}", [(20 * subject + take, 0, 100)], subject=f"S{subject}", splits=[split]
+        )
 
     scenes = [scene(subject, take, "train") for subject, take in itertools.product(subjects, range(takes))]
     data = made_up.dataset(*scenes, scene(12, 0, "test"))

@@ -22,7 +22,7 @@ def take(subject, number, frames=500, channels=99, fps=50, **more):
     """One knee bends by 0.001 a frame."""
     angles = np.zeros((frames, channels), np.float32)
     angles[:, :6], angles[:, 9] = 1, np.arange(frames) / 1000
-    joints = made_up.joints_at(10 * int(subject[1:]) + number, range(frames))
+    joints = made_up.joints_at(10 * sum(subject.encode()) + number, range(frames))
     track = hik.ingest.TrackRecord(0, joints, native_angles=angles, native_joints=joints[:, np.arange(32) % 29])
     return made_up.scene(f"{subject}_walking_{number}", [track], fps, subject=subject, action="walking", **more)
 

@@ -26,9 +26,10 @@ STANDING = motion.complete_joints(_KNOWN)
 MEASURED = np.isin(COMMON.names, [*_KNOWN, "pelvis", "neck", "head", "left_foot", "right_foot"])
 
 
-def gesture(action, frames=41, size=1.0, reach=1.4, place=(0, 0, 0), heading=0.0):
+def gesture(action, frames=41, size=1.0, reach=1.4, place=(0, 0, 0), heading=0.0, lag=0.0):
+    """`lag` delays the peak, so that two takes of one reach are no copies."""
     pivot, *limb = COMMON.indices(*LIMBS[action])
-    angles = reach * np.sin(np.linspace(0, np.pi, frames))
+    angles = reach * np.sin(np.pi * np.linspace(0, 1, frames) ** (1 + lag))
     joints = np.repeat(STANDING[None], frames, 0)
     turns = motion.rotvec_to_matrix(angles[:, None] * np.array([1.0, 0, 0]))
     joints[:, limb] = STANDING[pivot] + (STANDING[limb] - STANDING[pivot]) @ turns.swapaxes(1, 2)
@@ -41,8 +42,9 @@ def dataset(home, labelled=True):
     for subject, size in zip("abcd", (0.9, 1.0, 1.1, 1.05)):
         for number, action in enumerate(LIMBS):
             for take in range(2):
+                lag = 0.6 * (subject == "d") + 0.05 * take - 0.2
                 place, heading = (*random.uniform(-3, 3, 2), 0), random.uniform(-3, 3)
-                joints = gesture(action, 21 + 20 * number, size, random.uniform(1.2, 1.6), place, heading)
+                joints = gesture(action, 21 + 20 * number, size, random.uniform(1.2, 1.6), place, heading, lag)
                 labels = {"subject": subject, "action": action * labelled, "labels": {"limb": action[:4]}}
                 splits = ["test" if subject == "d" else "train"]
                 name = f"{subject}_{number}_{take}"

@@ -9,12 +9,12 @@ from hik.ingest import SceneRecord, TrackRecord
 from tests import made_up
 from tests.baselines.retrieval.gestures import FPS, MEASURED, gesture, trained
 
-# The one who kicks moves most and always does the same, so only the other tells the actions apart.
+# The one who kicks moves most and does the same in every action, so only the other tells the actions apart.
 PARTNERS = {"alone": None, "met by the left": "raise left", "met by the right": "raise right"}
 
 
 def people(action, reach=1.0):
-    both = [gesture("kick, high", 21, reach=1.5)]
+    both = [gesture("kick, high", 21, reach=1.5 * reach)]
     return both + ([gesture(PARTNERS[action], 21, reach=reach, place=(0, 1, 0), heading=3)] if PARTNERS[action] else [])
 
 
@@ -24,7 +24,7 @@ def meetings(tmp_path_factory):
         SceneRecord(
             f"{action} {take}",
             FPS,
-            [TrackRecord(number, one) for number, one in enumerate(people(action, 1 + take / 20)[:: (-1) ** take])],
+            [TrackRecord(number, one) for number, one in enumerate(people(action, 1 + take / 8)[:: (-1) ** take])],
             action=action,
             splits=["test" if take == 2 else "train"],
         )

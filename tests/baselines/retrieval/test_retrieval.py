@@ -199,5 +199,5 @@ def test_a_bad_search_says_why(cli, run, long_scene, query, cause):
 def test_hik_score_retrieval(cli, run, data, long_scene):
     status, output, _ = cli("score-retrieval", run, "--data", data.location, "--per-action", 1, "--label", "limb")
     assert status == 0 and output.split()[1:6] == ["top_1", "top_10", "mAP", "dtw_mm", "queries"]
-    assert output.split()[-1] == "2"
+    assert output.split()[6] == "test_clips" and output.split()[-2:] == ["2", "6"]
     assert "no split 'test'" in cli("score-retrieval", run, "--data", "long")[2]
