@@ -9,8 +9,8 @@ from typing import TypeAlias, overload
 import numpy as np
 
 from hik.access import Dataset, Scene, as_dataset
-from hik.arguments import checked
 from hik.access.outdated import refuse_outdated
+from hik.arguments import checked
 from hik.arrays import Array, Bools, Floats, Ints, PathLike
 from hik.errors import ArgumentError
 from hik.skeleton import COMMON
