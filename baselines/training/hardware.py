@@ -52,7 +52,7 @@ def recurrent_layers_in_fp32(model: nn.Module, accelerator: "Accelerator") -> It
     affected = accelerator.device.type == "cuda" and accelerator.mixed_precision == "bf16"
     layers = [module for module in model.modules() if affected and isinstance(module, nn.RNNBase)]
     for layer in layers:
-        vars(layer)["forward"] = partial(_in_fp32, layer.forward, layer.weight_ih_l0.device.type)
+        vars(layer)["forward"] = partial(_in_fp32, layer.forward, next(layer.parameters()).device.type)
     try:
         yield
     finally:

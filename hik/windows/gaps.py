@@ -36,7 +36,9 @@ class Refilled(NamedTuple):
     def part(self, start: int, stop: int) -> "Refilled | None":
         """Those of the windows from `start` to `stop`, which are then counted from 0."""
         own = np.flatnonzero((start <= self.window) & (self.window < stop))
-        return Refilled(self.window[own] - start, *(values[own] for values in self[1:])) if len(own) else None
+        if not len(own):
+            return None
+        return Refilled(self.window[own] - start, self.slot[own], self.joints[own], self.found[own], self.frames[own])
 
     def write(self, past: Floats, values: Floats) -> None:
         """Put (N, T, ...) values into a batch's (B, T, P, ...) past."""

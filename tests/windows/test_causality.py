@@ -8,6 +8,8 @@ import torch
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hik
+from hik.baselines import train
+from hik.baselines.inpainting import inpaint
 from hik.ingest import BodyParameters, DatasetInfo, Landmarks, Reading, save
 from hik.skeleton import COMMON, Skeleton
 from tests import made_up
@@ -113,9 +115,10 @@ def test_a_lost_joint_keeps_its_last_offset_and_all_else_is_as_stored():
     assert_array_equal(closed["past"], joints[26:46])
 
 
-def test_inpainted_joints_are_never_shown():
+def test_inpainted_joints_are_never_shown(tmp_path):
     data = stored(gliding(), {"right_wrist": slice(30, 36)})
-    dreamt = hik.derive(data, "b", lambda _, track: track.joints + ~track.valid[..., None], note="Inpainted from a.")
+    dreamt = inpaint(train("inpainter", data, out=tmp_path / "run", preset="tiny", steps=2, validation=0), data)
+    assert np.abs(dreamt["s"].tracks[0].joints - data["s"].tracks[0].joints).max() > 1e-3
     assert_allclose(*(hik.Windows(one, 20, 5, cases=[("s", 0, NOW)])[0]["past"] for one in (data, dreamt)), atol=1e-5)
 
 
@@ -161,3 +164,18 @@ def test_evaluate_and_forecast_show_a_model_no_future(fps):
     assert len(shown) == 4
     assert_array_equal(shown[0], shown[2])
     assert_array_equal(shown[1], shown[3])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_gaps_rates_and_speeds_tell_no_future(seed):
+    random = np.random.default_rng(seed)
+    starts, lengths = random.integers(0, 50, len(NAMES)), random.integers(0, 25, len(NAMES))
+    gaps = {name: slice(start, start + length) for name, start, length in zip(NAMES, starts, lengths)}
+    datasets = with_two_futures(gaps)
+    for fps, observe, persons in zip(random.uniform(8, 70, 6), random.integers(1, 40, 6), ["context", "all"] * 3):
+        step = 25 / fps
+        cases = [("s", 0, min(NOW, NOW - 1 + step) - back) for back in (0, *random.uniform(0, 1, 3))]
+        options = {"fps": fps, "persons": persons, "cases": cases, "fields": "native_joints"}
+        assert_only_the_futures_differ(
+            *(hik.Windows(data, observe, 9, **options).arrays(range(4)) for data in datasets)
+        )
