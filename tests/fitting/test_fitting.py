@@ -153,7 +153,7 @@ def test_converting_can_fit(model, walk, small_archive, tmp_path, home, cli, mon
 
 @pytest.mark.parametrize(("format", "folder"), [("cmu", "cmu/renamed"), ("h36m", "h36m"), ("haggling", "haggling")])
 def test_real_motion_is_fitted_within_30_mm_without_flips(real, model, format, folder):
-    data = hik.convert(format, real / folder)
+    data = hik.convert(format, real / folder, **{"fps": 120} if format == "cmu" else {})
     for scene in list(data.values())[:: len(data) // 2 + 1]:
         joints, valid = scene.tracks[0].joints[:200], scene.tracks[0].valid[:200]
         body = fit_motion(joints, model, scene.fps, measured=data.measured, valid=valid)
