@@ -16,7 +16,7 @@ import lazy_loader
 
 # Python started inside the checkout imports this folder, and must still find the installed subpackages.
 __path__ = extend_path(__path__, __name__)
-__version__ = "1.1.0"
+__version__ = "2.0.0"
 
 if TYPE_CHECKING:
     from hik.access import Clip, Dataset, Frame, Person, Scene, Track

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal, overload
 
-from hik.access import Dataset, Scene
+from hik.access import Dataset, Scene, as_dataset
 from hik.access.opening import dataset_of, is_scene_name, make_once, open_stored
 from hik.arguments import checked
 from hik.arrays import PathLike
@@ -58,6 +58,8 @@ def load(
 
 def _provide(dataset: str, home: PathLike | None, source: PathLike | None) -> None:
     if is_stored(dataset, home):
+        if source is not None:
+            _refuse_other_source(as_dataset(dataset, home=home), Path(source).expanduser())
         return
     from hik import ingest, registry
 
@@ -67,3 +69,13 @@ def _provide(dataset: str, home: PathLike | None, source: PathLike | None) -> No
         make_once(dataset, home, lambda: registry.find("downloads", dataset, "dataset to download")(home=home))
     else:
         make_once(dataset, home, lambda: ingest.convert(dataset, source, home=home))
+
+
+def _refuse_other_source(data: Dataset, source: Path) -> None:
+    """Files that were moved or deleted since the conversion cannot be compared, and count as the same."""
+    first = Path(data._store.provenance()["source"] or source)
+    if first.is_absolute() and first.exists() and source.exists() and not first.samefile(source):
+        raise ArgumentError(
+            f"{data.name} was converted from {first}, not from {source}. Leave out source= to open it, or convert "
+            f"the other files with `hik convert {data.format} {source} --name NAME`."
+        )

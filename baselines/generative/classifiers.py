@@ -93,6 +93,12 @@ class Speaker(CueClassifier):
     def window_options(cls, config: Any) -> dict[str, Any]:
         return {"persons": "all", "fields": ("activities",)}
 
+    def examples(self, data: Part, phase: str) -> Examples:
+        """Without the games that have no speech file, in which nobody would seem to speak."""
+        windows = data.windows(**self.window_options(self.config))
+        labelled = np.array([bool(scene.labels.get("has_speech", True)) for scene in windows.scenes])
+        return windows if labelled.all() else windows.subset(lambda at: labelled[at.scene])
+
     @classmethod
     def describe(cls, config: Any, data: Part) -> Facts:
         names, wanted = data.windows().activity_names, [config.activity] if config.activity else ["speaking", "talking"]

@@ -9,6 +9,7 @@ from hik.access import Scene
 from hik.access.activities import spelling_key
 from hik.errors import ArgumentError, NotFoundError, listing
 from hik.protocols.options import Option, count, flag
+from hik.protocols.representations import H36M_JOINTS
 from hik.protocols.trial import Case, Trial
 from hik.skeleton import h36m
 
@@ -65,6 +66,10 @@ def check_h36m(trial: Trial, takes: range, frames: range) -> None:
     count = sum(len(scene.frames) for scene in data.values())
     if data.format != "h36m":
         trial.caveats.append(f"The benchmark tests on Human3.6M, and {data.name} was not converted as that.")
+    elif trial.protocol.representation is H36M_JOINTS and (coarse := data.extra.get("coarse_roots")):
+        trial.caveats.append(
+            f"The source of {data.name} is too coarse to give the root's axes in {coarse} takes."
+        )
     elif len(data) not in takes or count not in frames:
         trial.caveats.append(
             f"The test subjects have {len(data)} takes with {count:,} frames here, and {takes[-1]} takes with about "

@@ -30,12 +30,7 @@ def check_root_fixed(data: Dataset) -> None:
 def warn_of_coarse_root(data: Dataset) -> None:
     if len(data.native_angle_names) == len(ANGLE_NAMES):
         return
-    if _ROOT not in data._store:
-        warn(
-            f"{data.name} was stored without the axes of its root, so they are taken from rounded positions, which "
-            "moves joints by some tenths of a millimetre. For exact figures, convert it again with --overwrite."
-        )
-    elif coarse := data.extra.get("coarse_roots"):
+    if coarse := data.extra.get("coarse_roots"):
         warn(
             f"The source of {data.name} is too coarsely rounded to give the root's axes in {coarse:,} takes, so "
             "h36m-joints is not comparable with published figures. Convert the official files instead."

@@ -205,12 +205,11 @@ def test_every_form_gives_the_benchmarks_joints(tmp_path, form):
     np.testing.assert_allclose(benchmark_joints(hik.convert("h36m", raw, strict=True)), expected, atol=tolerance)
 
 
-def test_a_store_without_the_roots_axes_serves_with_a_warning():
+def test_a_store_without_the_roots_axes_takes_them_from_the_positions():
     world, expected = lively_take()
     track = made_up.track(0, 0, 80, native_joints=world / 1000)
     data = made_up.dataset(made_up.scene("S9_walking_1", [track], 50), native_skeleton=h36m.SKELETON)
-    with pytest.warns(HikWarning, match="convert it again"):
-        np.testing.assert_allclose(benchmark_joints(data), expected, atol=2e-3)
+    np.testing.assert_allclose(benchmark_joints(data), expected, atol=2e-3)
 
 
 def test_info_says_what_an_earlier_store_lacks(tmp_path, cli):

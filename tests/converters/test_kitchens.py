@@ -99,3 +99,10 @@ def test_entries_never_leave_their_folder(tmp_path, name):
         with pytest.raises(hik.HikError, match="outside its folder"):
             hik.convert("kitchens", tmp_path / source)
     assert not list(tmp_path.rglob("escaped.npz"))
+
+
+def test_loading_from_another_source_does_not_give_the_first_one(archive, tmp_path):
+    first = hik.load("kitchens", source=archive)
+    assert hik.load("kitchens", source=archive).id == first.id
+    with pytest.raises(hik.HikError, match="was converted from"):
+        hik.load("kitchen_D", source=shutil.copytree(archive, tmp_path / "corrected"))

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -5,6 +6,8 @@ import pytest
 
 import hik
 from hik.baselines import train
+from hik.baselines.training.data import hold_out
+from tests import made_up
 from tests.baselines.generative.games import made_up_game
 
 CHEAP = {"preset": "tiny", "quiet": True, "validation": 0}
@@ -58,3 +61,10 @@ def test_the_haggling_protocol_gives_sscp_from_the_three_folders(runs, game):
 def test_data_without_the_labels_is_refused(demo, tmp_path, name, settings, words):
     with pytest.raises(hik.HikError, match=words):
         train(name, demo, out=tmp_path, **CHEAP, **settings)
+
+
+def test_the_speaker_learns_nothing_from_a_game_without_speech_labels(untrained):
+    games = [made_up.scene(f"g{n}", [(n, 0, 30)], labels={"has_speech": n % 2}) for n in range(3)]
+    model = untrained("speaker", facts={"column": 0}, observe=8)
+    part = hold_out((made_up.dataset(*games, activity_names=["speaking"]),), replace(model.config, validation=0))[0]
+    assert set(model.examples(part, "main").places().scene.tolist()) == {1}
