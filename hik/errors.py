@@ -1,10 +1,15 @@
 """The errors that a user can cause. Each message names the thing, the cause and the next step."""
 
 import inspect
+import re
+import sysconfig
+import textwrap
+import traceback
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 
 __all__ = [
@@ -17,6 +22,7 @@ __all__ = [
     "OutOfRangeError",
     "SourceError",
     "StoreError",
+    "described",
     "import_extra",
     "listing",
     "unknown",
@@ -84,6 +90,15 @@ def unknown(what: str, name: object, known: Iterable[object], advice: str = "") 
     close = get_close_matches(str(name).lower(), by_lower, n=1) if isinstance(name, str) else []
     guess = f" Did you mean {by_lower[close[0]]!r}?" if close else ""
     return NotFoundError(f"Unknown {what} {name!r}.{guess} Known: {listing(texts)}. {advice}".strip())
+
+
+def described(error: BaseException) -> str:
+    """An error of a user's code in one short line, with the last place in it that is no library's."""
+    libraries = (*{sysconfig.get_path(name) for name in ("stdlib", "purelib")}, str(Path(__file__).parent), "<frozen")
+    steps = [step for step in traceback.extract_tb(error.__traceback__) if not step.filename.startswith(libraries)]
+    where = f" ({Path(steps[-1].filename).name}, line {steps[-1].lineno})" if steps else ""
+    cause = re.split(r"\b(?:tensor|array)\(\[", str(error).partition("\n")[0])[0]
+    return f"{type(error).__name__}: {textwrap.shorten(cause, 200, placeholder=' ...')}{where}"
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

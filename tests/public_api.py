@@ -48,10 +48,9 @@ MODULES = [
     "hik.registry",
     "hik.skeleton.h36m",
     "hik.windows",
-    "hik.ingest.placement",
-    "hik.motion.levelling",
-    "hik.fingerprints",
 ]
+# Our converters and baselines may use these too. They are not promised to anybody else.
+INTERNAL = ["hik.fingerprints", "hik.ingest.placement", "hik.motion.levelling", "hik.protocols.seen"]
 # Like the accessors, these are handed to users, and their constructors are not public.
 _HANDED_OUT = ("Forecasts", "Index", "ObjectKind", "Part", "Places", "Report", "Source", "Trial")
 

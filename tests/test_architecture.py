@@ -18,6 +18,7 @@ PACKAGES = {"hik": "hik", "converters": "hik.converters", "baselines": "hik.base
 CHILDREN = {("hik.access.scene", "hik.access.dataset")}
 # Underscored names of other libraries that have no public equal.
 FOREIGN = {"_Unpickler", "_asdict", "_fields", "_make", "_replace", "_foreach_lerp_", "_reset_state", "_dynamo"}
+ALLOWED = [*public_api.MODULES, *public_api.INTERNAL]
 
 
 def module_name(path):
@@ -82,7 +83,7 @@ def back_doors(source, package):
     for module, name, _ in imports(source, package):
         if not is_core(module) or name == "__version__":
             continue
-        if module not in public_api.MODULES:
+        if module not in ALLOWED:
             yield module
         elif name is None:
             modules[module.rpartition(".")[2]] = module
@@ -97,7 +98,7 @@ def back_doors(source, package):
         elif (module := modules.get(owner) or (owner if owner in FILES and is_core(owner) else None)) is not None:
             used = f"{module}.{node.attr}"
             if used in FILES:
-                yield from [used] if is_core(used) and used not in public_api.MODULES else []
+                yield from [used] if is_core(used) and used not in ALLOWED else []
             elif node.attr not in getattr(import_module(module), "__all__", ()):
                 yield used
 

@@ -10,7 +10,8 @@ from hik.access import Dataset, as_dataset
 from hik.arguments import checked
 from hik.arrays import Bools, Floats, PathLike
 from hik.errors import ArgumentError, listing
-from hik.protocols import Split, check_unseen
+from hik.protocols import Split
+from hik.protocols.seen import check_unseen
 
 from .clips import Motion, cut, find_clips, labelled, rarest_first, thinned, whole
 from .index import require_encoder

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hik.errors import ArgumentError
 from hik.files import anything, begins, check_output, failures_named, holding, make_folder, writing_files
-from hik.protocols import Seen
+from hik.protocols.seen import Seen
 
 from .checkpoints import CONFIG, STATE, WEIGHTS, Description
 from .logs import EVENTS, PLOT, TABLE

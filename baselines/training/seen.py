@@ -11,7 +11,7 @@ from hik import protocols
 from hik.access import Dataset, as_dataset
 from hik.errors import HikError, SourceError
 from hik.fingerprints import Fingerprint
-from hik.protocols import Seen
+from hik.protocols.seen import Seen
 
 from .data import Part
 

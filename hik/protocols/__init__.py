@@ -14,7 +14,6 @@ from hik.protocols.representations import H36M_COPIES, H36M_JOINTS, Representati
 from hik.protocols.scoring import Forecasts, Score, mean_score
 from hik.protocols.scoring.errors import distances
 from hik.protocols.scoring.plausibility import plausibility
-from hik.protocols.seen import Seen, check_unseen
 from hik.protocols.splits import Split
 from hik.protocols.trial import Case, Trial
 
@@ -34,10 +33,8 @@ __all__ = [
     "Report",
     "Representation",
     "Score",
-    "Seen",
     "Split",
     "Trial",
-    "check_unseen",
     "distances",
     "evaluate",
     "find_forecaster",

@@ -67,9 +67,7 @@ def check_h36m(trial: Trial, takes: range, frames: range) -> None:
     if data.format != "h36m":
         trial.caveats.append(f"The benchmark tests on Human3.6M, and {data.name} was not converted as that.")
     elif trial.protocol.representation is H36M_JOINTS and (coarse := data.extra.get("coarse_roots")):
-        trial.caveats.append(
-            f"The source of {data.name} is too coarse to give the root's axes in {coarse} takes."
-        )
+        trial.caveats.append(f"The source of {data.name} is too coarse to give the root's axes in {coarse} takes.")
     elif len(data) not in takes or count not in frames:
         trial.caveats.append(
             f"The test subjects have {len(data)} takes with {count:,} frames here, and {takes[-1]} takes with about "

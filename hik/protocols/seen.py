@@ -11,6 +11,8 @@ from hik.errors import ArgumentError, listing
 from hik.fingerprints import Fingerprint, Stretch, find_copies, with_frames
 from hik.protocols.forecasters.modules import modules_in
 
+__all__ = ["Seen", "check_unseen"]
+
 
 @dataclass(frozen=True)
 class Seen:

@@ -28,7 +28,7 @@ LEFT_OUT = {
         hik.ingest.claims hik.ingest.attach_file hik.ingest.refuse_taken hik.forecasts.is_saved
     """,
     "steps of a converter, which hands them the arrays that it has parsed and checked": """
-        hik.converters.Convention hik.converters.settle hik.ingest.placement.* hik.motion.levelling.*
+        hik.converters.Convention hik.converters.settle
     """,
     "records, whose arrays the store's writer checks": """
         hik.converters.*Record hik.converters.BodyParameters hik.converters.DatasetInfo hik.converters.Reading

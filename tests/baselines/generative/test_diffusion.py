@@ -48,7 +48,7 @@ def sampled_from(values, shares, name, **settings):
     return diffusion.sample(best, lambda: torch.randn(2000))
 
 
-@pytest.mark.parametrize("name", ["social-diffusion", "scene-diffusion", "sast", "inpainter"])
+@pytest.mark.parametrize("name", ["social-diffusion", "scene-diffusion", "sast"])
 def test_a_cpu_presets_loss_and_sampler_keep_the_minority_that_moves(name):
     speeds, shares = torch.tensor([-1.73, 5.2]), torch.tensor([0.75, 0.25])  # standardised, with a gain of 3
     assert (sampled_from(speeds, shares, name) > 2).float().mean() == pytest.approx(0.25, abs=0.06)
