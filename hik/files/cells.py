@@ -33,6 +33,7 @@ def guarded(text: str) -> str:
 
 
 def unguarded(cell: str) -> str:
+    """The text of a cell that `guarded` wrote."""
     return cell.removeprefix("'")
 
 
