@@ -23,10 +23,11 @@ train = typer.Typer(add_completion=False, rich_markup_mode=None)
 @train.command("train", context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
 def _train(
     context: typer.Context,
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="A name from `hik models`.")],
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A name from `hik models`, or FILE.py:CLASS.")],
     out: Annotated[Path, typer.Option(help="The run's folder.")],
+    init: Annotated[Path | None, typer.Option(metavar="RUN", help="Fine-tune this run's weights.")] = None,
     data: Annotated[list[str] | None, typer.Option(metavar="NAME", help="A dataset or scene; repeat to mix.")] = None,
-    preset: Annotated[str | None, typer.Option(help="paper (the default), laptop, cpu or tiny.")] = None,
+    preset: Annotated[str | None, typer.Option(help="paper, laptop, cpu or tiny; by default RUN's, or paper.")] = None,
     protocol: Annotated[str | None, typer.Option(help="Train on this protocol's scenes and representation.")] = None,
     split: Annotated[str | None, typer.Option(help="By default the data's training split.")] = None,
     minutes: Annotated[float | None, typer.Option(help="A time budget, to which the schedule is fitted.")] = None,
@@ -45,6 +46,7 @@ def _train(
     """Train a model. Every setting is a flag too: --lr 1e-4 --batch-size 32."""
     from torch import distributed
 
+    from .training.checkpoints import Description
     from .training.config import read_settings
 
     given = {name: value for name, value in (("minutes", minutes), ("seed", seed)) if value is not None}
@@ -53,6 +55,7 @@ def _train(
         model,
         data or None,
         out=out,
+        init=init,
         preset=preset,
         protocol=protocol,
         split=split,
@@ -69,22 +72,26 @@ def _train(
     several = distributed.is_available() and distributed.is_initialized()
     if not several or distributed.get_rank() == 0:
         typer.echo(f"{model}, with {sum(p.numel() for p in trained.parameters()):,} parameters, is in {out}.")
+        result = Description.read(out.expanduser()).result
+        score = "none" if result["validation"] is None else f"{result['validation']:.6g}"
+        typer.echo(f"Steps: {result['steps']:,}. Kept: step {result['weights_step']:,}, with validation score {score}.")
+        typer.echo(f"Weights: {result['weights']}")
     if several:
         distributed.destroy_process_group()
 
 
 def models(
     context: typer.Context,
-    name: Annotated[str | None, typer.Argument(metavar="[MODEL]", help="Show this model's settings.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="[MODEL]", help="A name or FILE.py:CLASS.")] = None,
     preset: Annotated[str, typer.Option(help="Whose settings to show.")] = "paper",
 ) -> None:
     """List the models, or print one's settings as TOML for `hik train --config`."""
     from hik import protocols
 
-    from .training.model import find_model
+    from .training.finding import find
 
     if name:
-        kind = find_model(name)[1]
+        kind = find(name).kind
         typer.echo(f"# {name}, preset {preset} (of {', '.join(kind.all_presets())}): {_summary(kind)}")
         for key, value in asdict(kind.configure(preset)).items():
             typer.echo(f"{key} = {json.dumps('none' if value is None else value)}")
@@ -95,14 +102,14 @@ def models(
     ]
     for name in registry.names("models"):
         try:
-            kind = find_model(name)[1]
+            kind = find(name).kind
             rows.append((kind.task, name, _summary(kind)))
         except MissingExtraError as error:
             rows.append(("not available", name, str(error)))
     width = max(len(name) for _, name, _ in rows)
     for task in sorted({task for task, *_ in rows}):
         typer.echo(f"{task}:\n" + "".join(f"  {n:{width}}  {text}\n" for own, n, text in rows if own == task))
-    typer.echo("`hik models MODEL [--preset cpu]` shows a model's settings.")
+    typer.echo("`hik models MODEL [--preset cpu]` shows a model's settings. Your own is FILE.py:CLASS.")
 
 
 def import_weights(

@@ -182,6 +182,11 @@ class IntentionRnn(KeyframeForecaster):
             raise ArgumentError(f"The data must all have the activities {listing(POSTURES)}. Set labels to clusters.")
         return {"postures": posture_columns(data.windows().activity_names) if labelled else None}
 
+    @classmethod
+    def inherited_facts(cls, first: Facts, own: Facts) -> Facts:
+        """Intentions that were learnt as clusters stay clusters, although the new data have labels."""
+        return first | own | ({} if first["postures"] else {"postures": None})
+
     @property
     def fields(self) -> tuple[str, ...]:
         return ()  # labels are only for training
@@ -191,7 +196,7 @@ class IntentionRnn(KeyframeForecaster):
         motion = self.encode(data.sample(512, **self.window_options(self.config)))
         counted = motion.recorded[:, 1:] & motion.recorded[:, :-1]
         squares = (motion.features.diff(dim=1).square() * counted).sum((0, 1)) / counted.sum((0, 1)).clamp(min=1)
-        self.pace.copy_(squares.sqrt().clamp(min=_SLOWEST))
+        self.pace.copy_(torch.where(self.modelled, squares.sqrt().clamp(min=_SLOWEST), 1))
         if self.clusters:
             self.clusters.fit(motion.features)
 

@@ -15,12 +15,13 @@ from ..blocks.frames import fill_absent, hip_frame, to_local, to_world, turned
 from ..blocks.furniture import require_objects
 from ..blocks.losses import joint_loss, recorded
 from .batches import Batch
+from .faults import check_future, summary
 from .hardware import seed_torch
-from .model import Model, Step
+from .model import Loss, Model, Step
 
 
 class Forecaster(Model):
-    """A subclass writes `loss` and `forecast`. Calling it is the forecaster that `hik.evaluate` takes.
+    """A subclass writes `forecast`, and perhaps `loss`. Calling it is the forecaster that `hik.evaluate` takes.
 
     `forecast` gets batches like those of training, on the model's device. A model of one person gets each person
     of a group as a window of their own, normalised, with absent frames filled; a model of groups always gets a
@@ -44,7 +45,7 @@ class Forecaster(Model):
 
     def forecast(self, batch: Batch, predict: int) -> Tensor:
         """One future (B, predict, [P,] ...) in the form and unit of `batch["past"]`, for any `predict`."""
-        raise NotImplementedError
+        raise ArgumentError(f"{self.name} cannot forecast. Write its method `forecast(self, batch, predict)`.")
 
     def sample(self, batch: Batch, predict: int, samples: int) -> Tensor:
         """Several futures (B, samples, predict, [P,] ...), in the form and unit of `batch["past"]`."""
@@ -53,13 +54,13 @@ class Forecaster(Model):
         future = self.forecast(batch, predict)
         return future[:, None].expand(-1, samples, *future.shape[1:])
 
+    def loss(self, batch: Batch, step: Step) -> Loss:
+        """The mean error of a forecast, over the joints and frames that were recorded."""
+        return forecast_error(self, batch)
+
     def score(self, batches: Iterable[Batch], step: Step) -> float | None:
         """The mean error of a forecast, over joints and frames."""
-        errors = []
-        for batch in batches:
-            past = {key: value for key, value in batch.items() if not key.startswith("future")}
-            errors.append(joint_loss(self.forecast(past, batch["future"].shape[1]), batch["future"], recorded(batch)))
-        return float(torch.stack(errors).mean())
+        return float(torch.stack([forecast_error(self, batch) for batch in batches]).mean())
 
     @property
     def observe(self) -> int:
@@ -99,11 +100,15 @@ class Forecaster(Model):
         return futures if samples > 1 else futures[:, 0]
 
     def _checked(self, batch: Mapping[str, Any]) -> Batch:
-        if "past" not in batch:
-            raise ArgumentError(f"A batch needs 'past'; this one has {list(batch)}. `hik.Windows` makes batches.")
+        if not isinstance(batch, Mapping) or "past" not in batch:
+            got = f"the keys {list(batch)}" if isinstance(batch, Mapping) else summary(batch)
+            pose = ", ".join(map(str, self.facts["shape"]))
+            raise ArgumentError(
+                f"A batch needs 'past', of shape (B, T, [P,] {pose}); got {got}. `hik.Windows` makes batches."
+            )
         if "objects" in self.fields:
             require_objects(batch, self.name, can_ignore=hasattr(self.config, "scene"))
-        given = {k: torch.as_tensor(v, device=self.device) for k, v in batch.items() if not k.startswith("future")}
+        given = {k: torch.as_tensor(v, device=self.device) for k, v in without_future(batch).items()}
         past, shape = given["past"].float(), tuple(self.facts["shape"])
         if past.shape[-len(shape) :] != shape or past.ndim - len(shape) not in (2, 3):
             raise ArgumentError(
@@ -119,11 +124,7 @@ class Forecaster(Model):
         if self.persons != "one":
             if "past_present" in batch:
                 return self._whole(batch, predict, samples)
-            group = {key: value.unsqueeze(2) if key.startswith("past") else value for key, value in batch.items()}
-            group["past_present"] = batch["past"].new_ones(group["past"].shape[:3], dtype=torch.bool)
-            if "person_id" in batch:
-                group["person_id"] = batch["person_id"][:, None]
-            return self._whole(group, predict, samples)[:, :, :, 0]
+            return self._whole(as_group(batch), predict, samples)[:, :, :, 0]
         if "past_present" not in batch:
             return self._alone(batch, predict, samples)
         present, past = batch["past_present"], batch["past"]
@@ -150,12 +151,31 @@ class Forecaster(Model):
     def _whole(self, batch: Batch, predict: int, samples: int) -> Tensor:
         """Joints that the training data lack are never trained, so they follow a neighbour and the heading."""
         futures, measured = self.sample(batch, predict, samples), self.facts["measured"]
+        check_future(self.name, futures, batch["past"], predict, samples)
         if self.config.representation != "joints" or all(measured):
             return futures
-        carriers = [_nearest_measured(joint, measured) for joint in range(len(COMMON))]
+        carriers = [nearest_measured(joint, measured) for joint in range(len(COMMON))]
         last, carried = batch["past"][:, None, -1:], picked(futures, carriers, -2)
         offsets = (last - picked(last, carriers, -2)).expand_as(futures)
         return carried + turned(offsets, hip_frame(carried)[1] - hip_frame(last)[1])
+
+
+def forecast_error(model: Forecaster, batch: Batch) -> Tensor:
+    predict = batch["future"].shape[1]
+    future = model.forecast(without_future(batch), predict)
+    check_future(model.name, future, batch["past"], predict)
+    return joint_loss(future, batch["future"], recorded(batch))
+
+
+def without_future(batch: Mapping[str, Any]) -> Batch:
+    return {key: value for key, value in batch.items() if not key.startswith("future")}
+
+
+def as_group(batch: Batch) -> Batch:
+    """One person's past, with a person axis."""
+    group = {key: value.unsqueeze(2) if key.startswith("past") else value for key, value in batch.items()}
+    group["past_present"] = batch["past"].new_ones(group["past"].shape[:3], dtype=torch.bool)
+    return group | {key: batch[key][:, None] for key in ("person_id", "betas") if key in batch}
 
 
 def _with_past(batch: Batch, frames: int) -> Batch:
@@ -164,7 +184,7 @@ def _with_past(batch: Batch, frames: int) -> Batch:
     return {key: value[:, chosen] if key.startswith("past") else value for key, value in batch.items()}
 
 
-def _nearest_measured(joint: int, measured: list[bool]) -> int:
+def nearest_measured(joint: int, measured: list[bool]) -> int:
     """By the number of bones between them, with parents before children."""
     queue = [joint]
     for one in queue:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from time import monotonic
@@ -15,8 +16,11 @@ from hik.errors import HikError
 
 from .batches import Batch, Examples, Stream, as_examples, seed_of, spaced
 from .checkpoints import STATE
+from .code_hash import is_ours
 from .compiling import Compiled, next_update
 from .data import Part
+from .faults import blamed, check_loss
+from .forecaster import Forecaster
 from .hardware import average_gradients, recurrent_layers_in_fp32, seed_torch, share_buffers
 from .logs import Logs
 from .model import Step, terms
@@ -40,6 +44,7 @@ class Trainer:
     start: Callable[[], Logs]  # sets up the folder; it waits for a step to succeed, as it may replace an earlier run
     workers: int = 0
     compiled: Compiled | None = None
+    fine_tuning: bool = False  # the weights have been through every phase, so training goes on in the last
     logs: Logs | None = None  # only the first process has them
     _first_step: bool = True  # of this phase in this process
     _losses: dict[str, list[Tensor]] = field(default_factory=lambda: defaultdict(list))
@@ -47,6 +52,8 @@ class Trainer:
     def run(self) -> None:
         """Go on from the state's position to the end, and leave the best weights in the model."""
         state, phases = self.state, self.state.model.phases()
+        if self.fine_tuning:
+            phases = {list(phases)[-1]: 1.0}
         shares = [share / sum(phases.values()) for share in phases.values()]
         for number, phase in list(enumerate(phases))[state.position.phase :]:
             if number > state.position.phase:
@@ -74,7 +81,10 @@ class Trainer:
         progress = max(position.step / steps, position.seconds / budget)
         while not position.finished:
             step = Step(position.step, progress, phase)
-            self._update(batch, step)
+            with self._blamed(batch):
+                self._update(batch, step)
+                if self._first_step and not position.steps:
+                    self._try_forecast(batch, step)
             self._first_step = False
             if self.logs is None:  # TensorBoard takes seconds to import, which are kept off the clock too
                 before = monotonic()
@@ -91,7 +101,8 @@ class Trainer:
                 self._report(step, check_weights=saving)
             if validating:
                 position.validations = int(progress * config.validations)
-                self._validate(held_out, Step(position.step, progress, phase))
+                with self._blamed(batch):
+                    self._validate(held_out, Step(position.step, progress, phase))
             if saving:
                 saved_at = position.seconds
                 if self.logs:
@@ -103,7 +114,7 @@ class Trainer:
 
     def _enter(self, phase: str) -> tuple[Stream, Examples | None]:
         state, model, accelerator = self.state, self.state.model, self.accelerator
-        if not state.position.step:
+        if not state.position.step and not self.fine_tuning:
             self._seed(_BEGIN)
             model.begin(phase)
         model.train()
@@ -127,6 +138,8 @@ class Trainer:
             with accelerator.autocast():
                 if (update := (self.compiled or next_update)(updates)) is None:
                     return
+            if self._first_step:
+                check_loss(model.name, update[1])
             name, losses = update[0], terms(update[1])
             optimizer = self.state.optimizers[name]
             parameters = [parameter for group in optimizer.param_groups for parameter in group["params"]]
@@ -148,6 +161,17 @@ class Trainer:
             optimizer.zero_grad()
             for term, value in losses.items():
                 self._losses[term if name == "main" else f"{name} {term}"].append(value.detach())
+
+    def _blamed(self, batch: Batch) -> AbstractContextManager[None]:
+        model = self.state.model
+        return nullcontext() if is_ours(type(model)) else blamed(model.name, batch, "Correct it, and train again.")
+
+    def _try_forecast(self, batch: Batch, step: Step) -> None:
+        """A user's forecast of the wrong shape would otherwise show only at the first validation."""
+        kind = type(model := self.state.model)
+        if not is_ours(kind) and kind.score is Forecaster.score and self.held_out:
+            with self.state.averaged(), torch.no_grad():
+                model.score([self._on_device(batch)], step)
 
     def _report(self, step: Step, check_weights: bool) -> None:
         model, position = self.state.model, self.state.position

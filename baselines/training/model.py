@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from itertools import chain
+from os import PathLike
+from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
 
 import torch
@@ -23,6 +25,8 @@ Facts: TypeAlias = dict[str, Any]
 Loss: TypeAlias = Tensor | dict[str, Tensor]  # of several, the one under "loss" is minimised; all are logged
 
 _LONGER, _LAPTOP_MINUTES = 8, 30
+_CPU = {"steps": 2000, "minutes": 5, "validations": 4}
+_TINY = {"steps": 20, "validations": 1, "validation_size": 128}
 
 
 @dataclass(frozen=True)
@@ -58,9 +62,13 @@ class Model(nn.Module):
 
     @classmethod
     def all_presets(cls) -> dict[str, Mapping[str, Any]]:
-        """`presets` and "paper". Without a "laptop" of its own, a model gets a longer "cpu" run that stops in time."""
+        """`presets`, and those of the four that it lacks. Its "laptop" is then a longer "cpu" that stops in time."""
         presets: dict[str, Mapping[str, Any]] = {"paper": {}, **cls.presets}
-        if "cpu" in presets and "laptop" not in presets:
+        if "cpu" not in presets:
+            steps = min(cls.config_type().of(presets["paper"]).steps or math.inf, _CPU["steps"])
+            presets["cpu"] = {**presets["paper"], **_CPU, "steps": steps}
+        presets.setdefault("tiny", {**presets["cpu"], **_TINY})
+        if "laptop" not in presets:
             short = cls.config_type().of(presets["cpu"])
             length = {"steps": _LONGER * short.steps} if short.steps else {"epochs": _LONGER * short.epochs}
             presets["laptop"] = {**presets["cpu"], **length, "minutes": _LAPTOP_MINUTES}
@@ -97,6 +105,11 @@ class Model(nn.Module):
         The trainer adds `representation`, and the `shape` of a pose in it, with the joints or channels `measured`.
         """
         return {}
+
+    @classmethod
+    def inherited_facts(cls, first: Facts, own: Facts) -> Facts:
+        """The facts of a fine-tuning, from those of the run that it starts from and those of its own data."""
+        return first | own
 
     def prepare(self, data: Part) -> None:
         """Fill buffers from the training data, say with statistics. This runs on the CPU, and again on resuming."""
@@ -145,7 +158,7 @@ class Model(nn.Module):
 
     def loss(self, batch: Batch, step: Step) -> Loss:
         """What to minimise. It must not wait for the device: no `.item()`, no `if` on a tensor, no boolean index."""
-        raise NotImplementedError
+        raise ArgumentError(f"{self.name} has no loss. Write its method `loss(self, batch, step)`.")
 
     def updates(self, batch: Batch, step: Step) -> Iterator[tuple[str, Loss]]:
         """Yield an optimiser's name and a loss, any number of times. That optimiser has stepped when this goes on."""
@@ -165,13 +178,30 @@ def terms(loss: Loss) -> dict[str, Tensor]:
     return loss if isinstance(loss, dict) else {"loss": loss}
 
 
-def find_model(model: str | type[Model]) -> tuple[str, type[Model]]:
-    """The name and class of a model, from either."""
-    found = registry.find("models", model, "model") if isinstance(model, str) else model
+def find_model(model: Any) -> tuple[str, type[Model]]:
+    """The name and class of a model, from its name, its class, or a reference such as `my_model.py:Net`."""
+    name, found = named(model)
     if not (isinstance(found, type) and issubclass(found, Model)):
-        raise ArgumentError(f"{model!r} is not a model's name or a subclass of hik.baselines.Model.")
-    if isinstance(model, str):
-        return model, found
+        raise ArgumentError(f"{name} is not a model's name or a subclass of hik.baselines.Model.")
+    return name, found
+
+
+def named(model: Any) -> tuple[str, Any]:
+    """The registered name, or else "file.py:Class", whose colon sets it apart from those; and the class or instance."""
+    if not isinstance(model, str | PathLike):
+        value, own = model, model if hasattr(model, "__qualname__") else type(model)
+        file = getattr(inspect.getmodule(own), "__file__", None)
+        name = f"{Path(file).name if file else own.__module__}:{own.__name__}"
+    elif registry.is_reference(model):
+        value, (file, _, attribute) = registry.from_file(str(model)), str(model).rpartition(":")
+        name = f"{Path(file).name}:{attribute}"
+    elif (name := str(model)) in registry.names("models"):
+        return name, registry.find("models", name, "model")
+    elif Path(name, "config.json").is_file():
+        raise ArgumentError(f"{name} is a run, and no model. To fine-tune it, write `hik train MODEL --init {name}`.")
+    else:
+        raise unknown("model", name, registry.names("models"), "Name your own as FILE.py:CLASS.")
     # Classes are matched by where they are defined, since importing every model to compare them would be slow.
-    place = f"{found.__module__}:{found.__qualname__}"
-    return next((entry.name for entry in entry_points(group="hik.models") if entry.value == place), place), found
+    kind = value if isinstance(value, type) else type(value)
+    place = f"{kind.__module__}:{kind.__qualname__}"
+    return next((entry.name for entry in entry_points(group="hik.models") if entry.value == place), name), value

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -13,30 +13,35 @@ import torch
 from hik import protocols
 from hik.arguments import checked
 from hik.arrays import PathLike
-from hik.errors import ArgumentError, import_extra, listing
+from hik.errors import ArgumentError, import_extra
 from hik.protocols import Protocol
 from hik.windows import Data
 
-from .checkpoints import CONFIG, STATE, WEIGHTS, Description
+from .checkpoints import CONFIG, STATE, WEIGHTS, Description, built, mark_seen, run_folder
+from .code_hash import code_hash, versions
 from .compiling import Compiled
 from .config import Config, read_settings
 from .data import Part, hold_out, training_split
+from .finding import Found, ModelLike, find, remember
+from .fine_tuning import Start, inherited
 from .folders import claimed, take_over
 from .hardware import accelerator_for, seed_torch
 from .logs import Logs
 from .loop import Trainer
-from .model import Facts, Model, find_model
+from .model import Facts, Model
 from .representations import form_of
-from .seen import digest_of, seen_in
+from .resuming import check_same, resumed_run
+from .seen import digest_of, read_seen, seen_in, together, trainings_of
 from .state import State
 
 
-@checked
+@checked(model=None)
 def train(
-    model: str | type[Model],
+    model: ModelLike,
     data: Data | None = None,
     *,
     out: PathLike,
+    init: PathLike | None = None,
     preset: str | None = None,
     protocol: str | None = None,
     split: str | None = None,
@@ -51,33 +56,51 @@ def train(
     home: PathLike | None = None,
     **settings: Any,
 ) -> Any:
-    """Train a model into the folder `out`, and return it with the weights that did best on validation data.
+    """Train a model into the folder `out`.
 
     Args:
-        model: a name from `hik models`, or a subclass of `Model`.
+        model: a name from `hik models`; a subclass of `Forecaster` or `Model`; a `torch.nn.Module`, or its class, whose
+            forward takes `(batch, predict)` and returns the future; or a reference to one, as in "my_model.py:Net".
+            An instance starts from its own weights and is trained in place.
         data: a dataset, a scene, a name, or a list of those; by default the protocol's.
-        preset: "paper" (the default), "laptop", "cpu" or "tiny".
+        out: the run's folder.
+        init: a run to fine-tune. The weights and the network's settings come from it, and the rest from the preset.
+        preset: "paper", "laptop", "cpu" or "tiny"; by default that of `init`, or else "paper".
         protocol: train on this protocol's training scenes, in its representation and at its frame rate.
         split: the split to train on; by default the data's training split.
         config: a TOML file or a mapping of settings.
         resume: go on from the checkpoint in `out`, if there is one.
+        overwrite: replace the run in `out`.
+        device: "auto", "cpu", "cuda", "cuda:N" or "mps".
         precision: "fp32", or mixed "bf16" or "fp16".
+        compile: use `torch.compile`.
         workers: processes that build batches.
         quiet: no progress bar, TensorBoard events or plot; log.csv is still written.
+        home: the data folder.
         settings: values of the model's config, such as `minutes=5` or `lr=1e-4`. They come on top of `config`.
+
+    Returns:
+        The model in evaluation mode, with the weights that did best on validation data. A plain module comes wrapped
+        in a `Forecaster`, as its attribute `module`.
     """
-    name, kind = find_model(model)
-    folder = Path(out).expanduser()
+    found, folder, first = find(model), Path(out).expanduser(), None if init is None else run_folder(init)
+    name, kind, instance = found
     if resume and overwrite:
         raise ArgumentError("--resume keeps a run and --overwrite replaces it. Pass one of them.")
-    earlier = Description.read(folder) if resume and (folder / CONFIG).exists() else None
-    if earlier and earlier.model == name:
-        earlier = replace(earlier, config=_as_json(kind.config_type().completed(earlier.config)))
+    if first and first.exists() and folder.exists() and first.samefile(folder):
+        raise ArgumentError(f"Fine-tuning into {folder} would lose the run that it starts from. Choose another --out.")
+    code = {"hash": digest, "versions": versions()} if (digest := code_hash(kind)) else {}
+    earlier = resumed_run(folder, found, code, first) if resume and (folder / CONFIG).exists() else None
+    start = None
+    if not earlier and (first or isinstance(instance, Model)):
+        start = Start.of_run(first, found) if first else Start.of_instance(cast(Model, instance))
     before = earlier.training if earlier else {}
-    preset, protocol = preset or before.get("preset", "paper"), protocol or before.get("protocol")
+    preset = preset or before.get("preset") or (start and start.preset) or "paper"
+    protocol = protocol or before.get("protocol")
     rules = protocols.get(protocol) if protocol else None
     from_file = config if isinstance(config, Mapping) else read_settings(config) if config else {}
-    chosen = _configure(kind, preset, rules, earlier, from_file, settings)
+    kept = earlier.config if earlier else start.settings(kind) if start else {}
+    chosen = _configure(kind, preset, rules, kept, from_file, settings)
     if data is None:
         data = before.get("data") or (rules.dataset if rules else None)
     if data is None:
@@ -85,7 +108,19 @@ def train(
     split = split or before.get("split")
     datasets = training_split(data, split, rules, home)
     training, held_out = hold_out(datasets, chosen, rules)
-    seen = seen_in(training, held_out)
+    origin = {"preset": preset, "protocol": protocol, "split": split, **_origin(data, training, held_out)}
+    seen = together([seen_in(training, held_out)])
+    origin["fingerprint"] = digest_of(seen)
+    if earlier:
+        check_same(earlier, origin, _as_json(asdict(chosen)), folder)
+        origin = before if "earlier" in before else before | origin
+        seen = read_seen(folder, origin) if "earlier" in before else replace(seen, trainings=trainings_of(origin))
+    else:
+        if (learnt := inherited(start, instance, training, held_out)).trainings:
+            seen = together([learnt, seen])
+            origin |= {"fingerprint": digest_of(seen), "own_fingerprint": origin["fingerprint"]}
+            origin |= {"init": start.record if start else {}, "earlier": list(learnt.trainings)}
+        seen = replace(seen, trainings=trainings_of(origin))
     import_extra("safetensors", "baselines")
     accelerator = accelerator_for(device, precision)
 
@@ -95,23 +130,21 @@ def train(
             stack.enter_context(claimed(folder, resume or overwrite))
         seed_torch(chosen.seed, accelerator.device)
         facts = earlier.facts if earlier else _facts(name, kind, training)
-        origin = {"preset": preset, "protocol": protocol, "split": split, **_origin(data, training, held_out)}
-        origin["fingerprint"] = digest_of(seen)
-        description = Description(name, _as_json(asdict(chosen)), facts, origin)
-        if earlier:
-            _check_same(earlier, description, folder)
-        state = State(_build(kind, training, facts).to(accelerator.device), scaler=accelerator.scaler)
+        facts = start.facts_for(found, chosen, facts) if start else facts
+        description = Description(name, _as_json(asdict(chosen)), facts, origin, code)
+        network = start.model(found, training, facts) if start else _build(found, training, facts, "init" in before)
+        state = State(network.to(accelerator.device), scaler=accelerator.scaler)
         if earlier and (folder / STATE).exists():
             state.resume(folder)
-        elif earlier and (folder / WEIGHTS).exists():
-            raise ArgumentError(f"{folder} has weights but no {STATE}, so it cannot be resumed. Train into another.")
-        resumed_at, compiled = state.position.steps, Compiled(state.model) if compile else None
+        mark_seen(network, seen)
+        resumed_at, compiled = state.position.steps, Compiled(network) if compile else None
 
-        def start() -> Logs:
+        def begin() -> Logs:
             logs = stack.enter_context(closing(Logs(folder, name, resumed_at, not quiet)))
             if resumed_at:
                 state.publish(folder)
-            elif (folder / WEIGHTS).exists():  # which stay until this run has a checkpoint to put in their place
+            elif (folder / WEIGHTS).exists() or "init" in origin:
+                # Earlier weights stay until there is a checkpoint, and a fine-tuning cannot be resumed without one.
                 logs.before_opening = lambda: take_over(folder, description, seen, state.save)
                 return logs
             else:
@@ -119,18 +152,19 @@ def train(
             logs.open()
             return logs
 
-        Trainer(state, training, held_out, accelerator, folder, start, workers, compiled).run()
+        Trainer(state, training, held_out, accelerator, folder, begin, workers, compiled, "init" in origin).run()
         accelerator.wait_for_everyone()
-    state.model.name, state.model.seen_motion = name, seen
-    return state.model.eval()
+    remember(kind, digest)
+    if isinstance(instance, Model):
+        vars(instance).clear()
+        vars(instance).update(vars(network))
+        return instance.eval()
+    return network.eval()
 
 
-def _configure(
-    kind: type[Model], preset: str, protocol: Protocol | None, earlier: Description | None, *own: Mapping[str, Any]
-) -> Config:
+def _configure(kind: type[Model], preset: str, protocol: Protocol | None, *own: Mapping[str, Any]) -> Config:
     base = kind.configure(preset)
-    layers = [asdict(base), kind.protocol_settings(base, protocol) if protocol else {}]
-    config = kind.config_type().of(*layers, earlier.config if earlier else {}, *own)
+    config = kind.config_type().of(asdict(base), kind.protocol_settings(base, protocol) if protocol else {}, *own)
     answers = "joints" if config.representation == "body" else config.representation
     if protocol and protocol.representation.name != answers:
         raise ArgumentError(
@@ -152,11 +186,15 @@ def _facts(name: str, kind: type[Model], data: Part) -> Facts:
     return _as_json(common | kind.describe(data.config, data))
 
 
-def _build(kind: type[Model], data: Part, facts: Facts) -> Model:
+def _build(found: Found, data: Part, facts: Facts, is_fine_tuned: bool) -> Model:
+    """The statistics of a fine-tuned model are those of its checkpoint, and not of its data."""
     seed_torch(data.config.seed, torch.device("cpu"))
-    model = kind(data.config, facts)
-    with torch.no_grad():
-        model.prepare(data)
+    model = built(found, data.config, facts)
+    if not any(parameter.requires_grad for parameter in model.parameters()):
+        raise ArgumentError(f"{found.name} has no weights to train. Give it layers in its constructor.")
+    if not is_fine_tuned:
+        with torch.no_grad():
+            model.prepare(data)
     return model
 
 
@@ -174,24 +212,6 @@ def _origin(data: Data, training: Part, held_out: Part | None) -> dict[str, Any]
 def _as_json(value: Any) -> Any:
     """As it will come back from a checkpoint, so that a loaded model sees what the trained one saw."""
     return json.loads(json.dumps(value, default=lambda array: array.tolist()))
-
-
-def _check_same(earlier: Description, now: Description, folder: Path) -> None:
-    old, new = ({"model": one.model, **one.training, **one.config} for one in (earlier, now))
-    # With a fingerprint, the data may have any name. Without one, a copied store may be named after its folder.
-    is_renamed = "fingerprint" in old or (old.get("data") and old["data"] == new["data"])
-    free = ("data", "fingerprint", "datasets") if is_renamed else ("data",)
-    for key, value in old.items():
-        if key not in free and new.get(key, value) != value:
-            raise ArgumentError(
-                f"The run in {folder} has {key} = {value!r}, not {new[key]!r}. Resume it as it was started, "
-                "or train into another folder."
-            )
-    if old.get("fingerprint", new["fingerprint"]) != new["fingerprint"]:
-        raise ArgumentError(
-            f"The run in {folder} learnt from other motion than {listing(new['datasets'])} holds now. Resume it with "
-            "the data that it was started on, or train anew with --overwrite."
-        )
 
 
 @contextmanager

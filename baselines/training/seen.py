@@ -1,5 +1,6 @@
 """What a run has learnt from: its fingerprint file, or else what its config.json tells."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,8 +20,35 @@ FINGERPRINT = "fingerprint.npz"
 _PARTS = ("trained", "validated")
 
 
+@dataclass(frozen=True)
+class Learnt(Seen):
+    """What a model has seen in all of its trainings.
+
+    `trainings` describes them as config.json does, oldest first. The fingerprints cover all but those that are marked
+    as `described`, whose scenes are looked for when there is data to score.
+    """
+
+    trainings: tuple[dict[str, Any], ...] = ()
+
+    def beside(self, tested: Dataset) -> Seen:
+        described = [DescribedTraining(one).beside(tested) for one in self.trainings if one.get("described")]
+        return together([self, *described]) if described else self
+
+
+def together(parts: Iterable[Seen]) -> Learnt:
+    parts = list(parts)
+    prints = (Fingerprint.joined(getattr(one, part) for one in parts) for part in _PARTS)
+    trainings = tuple(training for one in parts for training in getattr(one, "trainings", ()))
+    return Learnt(next(prints), next(prints), next((one.doubt for one in parts if one.doubt), ""), trainings)
+
+
 def seen_in(training: Part, held_out: Part | None) -> Seen:
     return Seen(Fingerprint.of(training.stretches()), Fingerprint.of(held_out.stretches() if held_out else ()))
+
+
+def trainings_of(training: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+    """From that part of config.json, the trainings that a run's weights have been through, with its own last."""
+    return *training.get("earlier", ()), {key: value for key, value in training.items() if key != "earlier"}
 
 
 def digest_of(seen: Seen) -> str:
@@ -32,14 +60,16 @@ def write_seen(folder: Path, seen: Seen) -> None:
     np.savez(folder / FINGERPRINT, **arrays)
 
 
-def read_seen(folder: Path, training: dict[str, Any]) -> "Seen | DescribedTraining":
+def read_seen(folder: Path, training: dict[str, Any]) -> Learnt:
     """`training` is that part of config.json. It stands in where only the config and the weights were copied."""
     if "fingerprint" not in training or not (path := folder / FINGERPRINT).exists():
-        return DescribedTraining(training)
+        nothing = Fingerprint.of([])
+        return Learnt(nothing, nothing, "", tuple(one | {"described": True} for one in trainings_of(training)))
     try:
         with np.load(path) as file:
             parts = [{key.partition(".")[2]: file[key] for key in file if key.startswith(part)} for part in _PARTS]
-        seen = Seen(*map(Fingerprint.from_arrays, parts))  # type: ignore[arg-type]
+        trained, validated = map(Fingerprint.from_arrays, parts)
+        seen = Learnt(trained, validated, "", trainings_of(training))
         if digest_of(seen) != training["fingerprint"]:
             raise ValueError("it is of another run")
     except Exception as error:  # NumPy and zipfile raise many kinds

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from . import checkpoints
-from .checkpoints import STATE, WEIGHTS, snapshot
+from .checkpoints import STATE, WEIGHTS, Description, snapshot, weights_hash
 from .model import Model
 
 
@@ -84,7 +84,8 @@ class State:
     def next_phase(self) -> None:
         self.model.load_state_dict(self.best)
         done = self.position
-        self.position = Position(done.phase + 1, steps=done.steps, earlier_seconds=done.earlier_seconds + done.seconds)
+        seconds = done.earlier_seconds + done.seconds
+        self.position = Position(done.phase + 1, steps=done.steps, earlier_seconds=seconds, best_step=done.best_step)
         self.optimizers, self.average, self._saved_moments = {}, {}, {}
 
     def save(self, folder: Path) -> None:
@@ -99,8 +100,12 @@ class State:
         self.publish(folder)
 
     def publish(self, folder: Path) -> None:
-        notes = {"step": self.position.best_step, "validation": self.position.best_score}
+        """Write the chosen weights, and tell of them in config.json."""
+        position = self.position
+        notes = {"step": position.best_step if self.best else position.steps, "validation": position.best_score}
         checkpoints.write_tensors(folder / WEIGHTS, self.best or self.model.state_dict(), notes)
+        result = {"steps": position.steps, "weights_step": notes["step"], "validation": position.best_score}
+        replace(Description.read(folder), result=result | {"weights": weights_hash(folder)}).write(folder)
 
     def resume(self, folder: Path) -> None:
         tensors, notes = checkpoints.read_tensors(folder / STATE)

@@ -12,7 +12,7 @@ from filelock import FileLock
 from hik.baselines import load
 from hik.baselines.training.state import State
 from hik.errors import ArgumentError, HikError, MissingExtraError, NotFoundError, SourceError
-from tests.baselines.toys import RIVALS, Counter, Rivals, quickly, walkers
+from tests.baselines.toys import RIVALS, Counter, Rivals, interrupted_at, quickly, walkers
 from tests.hardening.interrupting import error_with_files_limited_to, exit_code, started
 
 
@@ -25,17 +25,6 @@ def data():
 def run(data, tmp_path):
     quickly("simlpe", data, tmp_path / "run", preset="tiny", observe=10, predict=2, steps=2, validations=1)
     return tmp_path / "run"
-
-
-def interrupted_at(number, phase):
-    """Rivals, under its own name, whose user presses Ctrl-C."""
-
-    def updates(self, batch, step):
-        if (step.number, step.phase) == (number, phase):
-            raise KeyboardInterrupt
-        return Rivals.updates(self, batch, step)
-
-    return type("Rivals", (Rivals,), {"updates": updates, "__module__": Rivals.__module__})
 
 
 def validations(folder):
@@ -51,8 +40,8 @@ def assert_same_run(folder, reference):
 def test_an_interrupted_run_resumes_exactly_in_any_phase(data, tmp_path):
     quickly(Rivals, data, tmp_path / "whole", **RIVALS)
     for place in [(3, "first"), (25, "first"), (0, "second"), (45, "second")]:
-        with pytest.raises(KeyboardInterrupt):
-            quickly(interrupted_at(*place), data, tmp_path / "cut", resume=True, **RIVALS)
+        with interrupted_at(*place):
+            quickly(Rivals, data, tmp_path / "cut", resume=True, **RIVALS)
     quickly(Rivals, data, tmp_path / "cut", resume=True)  # the settings are the folder's
     assert_same_run(tmp_path / "cut", tmp_path / "whole")
 
@@ -89,8 +78,8 @@ def test_a_run_killed_at_random_moments_resumes_exactly(data, tmp_path):
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_full_disk_leaves_the_last_checkpoint_whole(data, tmp_path):
     folder = tmp_path / "run"
-    with pytest.raises(KeyboardInterrupt):
-        quickly(interrupted_at(15, "first"), data, folder, **RIVALS)
+    with interrupted_at(15, "first"):
+        quickly(Rivals, data, folder, **RIVALS)
     before = {path.name: path.read_bytes() for path in folder.glob("*.safetensors")}
 
     def work():
@@ -129,8 +118,8 @@ def test_an_earlier_run_stays_until_its_successor_has_a_checkpoint(data, run):
     (run / "tensorboard").mkdir()
     (run / "tensorboard/notes.txt").write_text("mine")
     before = {path: path.read_bytes() for path in run.rglob("*.*")}
-    with pytest.raises(KeyboardInterrupt):
-        quickly(interrupted_at(5, "first"), data, run, overwrite=True, **RIVALS)
+    with interrupted_at(5, "first"):
+        quickly(Rivals, data, run, overwrite=True, **RIVALS)
     kind, _ = error_with_files_limited_to(9000, lambda: quickly(Rivals, data, run, overwrite=True, **RIVALS))
     assert (kind, {path: path.read_bytes() for path in run.rglob("*.*")}) == (HikError, before)
     quickly(Counter, data, run, overwrite=True)

@@ -1,7 +1,7 @@
 """Checkpoints of an earlier release keep their settings and their answers."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pytest
 
@@ -40,6 +40,7 @@ def test_a_setting_that_a_run_lacks_is_what_it_was_trained_with_whatever_the_pre
     members = {"__module__": Counter.__module__, "__annotations__": {"config": Overriding}}
     later, data = type("Counter", (Counter,), members | {"presets": {"paper": {"changed": 4}}}), walkers()
     quickly(Counter, data, tmp_path)
+    replace(Description.read(tmp_path), model=f"{Counter.__module__}:Counter", code={}, result={}).write(tmp_path)
     for model in (load(tmp_path, model=later), quickly(later, data, tmp_path, resume=True)):
         assert (model.config.changed, model.config.optional) == (1, False)
     with pytest.raises(ArgumentError, match="has changed = 1, not 2"):

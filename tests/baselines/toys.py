@@ -1,11 +1,15 @@
 """Models small enough that a test can work out what the trainer must do with them."""
 
+from contextlib import contextmanager
 from dataclasses import dataclass
+from unittest.mock import patch
 
+import pytest
 import torch
 from torch import nn
 
 from hik.baselines import Config, Model, train
+from hik.baselines.training.loop import Trainer
 from tests import made_up
 
 
@@ -15,6 +19,20 @@ def walkers(home=None, **more):
 
 def quickly(model, data, out, **settings):
     return train(model, data, out=out, **{"quiet": True, "device": "cpu"} | settings)
+
+
+@contextmanager
+def interrupted_at(number, phase):
+    """The user presses Ctrl-C."""
+    update = Trainer._update
+
+    def interrupted(self, batch, step):
+        if (step.number, step.phase) == (number, phase):
+            raise KeyboardInterrupt
+        update(self, batch, step)
+
+    with patch.object(Trainer, "_update", interrupted), pytest.raises(KeyboardInterrupt):
+        yield
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ def find_forecaster(
 
 
 def _forecasting(model: Any) -> Forecaster:
-    if hasattr(model, "seen_motion") and model.task != "forecasting":  # one of the trainer's
+    if hasattr(model, "seen_motion") and getattr(model, "task", "forecasting") != "forecasting":  # one of the trainer's
         raise ArgumentError(f"{model.name} is a model for {model.task}, and does not forecast. See `hik models`.")
     return model
 

@@ -1,0 +1,136 @@
+"""Starting a run from the weights of another, or from those of a model that the user passed."""
+
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from hik.errors import ArgumentError, listing, warn
+from hik.fingerprints import find_copies
+from hik.protocols.seen import Seen
+
+from .adapting import adapt, joints_of
+from .checkpoints import Description, built, read_weights, restore, snapshot, weights_hash
+from .config import Config
+from .data import Part
+from .finding import Found, find_for_run
+from .forecaster import Forecaster
+from .hardware import seed_torch
+from .model import Facts, Model
+from .seen import Learnt, read_seen, together
+from .wrapping import WrappedModule
+
+_WINDOW = ("observe", "predict", "fps", "representation")
+_OF_TRAINING = {one.name for one in fields(Config)} - set(_WINDOW)
+
+
+@dataclass(frozen=True)
+class Start:
+    """The weights that a run starts from."""
+
+    source: str  # for messages
+    config: dict[str, Any]
+    facts: Facts
+    weights: dict[str, Tensor]
+    seen: Learnt | None  # None if they were never trained
+    record: dict[str, str]  # for config.json
+
+    @staticmethod
+    def of_run(folder: Path, found: Found) -> "Start":
+        description = Description.read(folder)
+        find_for_run(description.model, "", folder, found.kind)
+        weights, seen = read_weights(folder), read_seen(folder, description.training)
+        config = found.kind.config_type().completed(description.config)
+        record = {"run": folder.resolve().name, "weights": weights_hash(folder)}
+        return Start(str(folder), config, description.facts, weights, seen, record)
+
+    @staticmethod
+    def of_instance(model: Model) -> "Start":
+        weights = snapshot(model.state_dict())
+        return Start("the given model", asdict(model.config), model.facts, weights, model.seen_motion, {"run": ""})
+
+    @property
+    def preset(self) -> str | None:
+        return self.seen.trainings[-1].get("preset") if self.seen else None
+
+    def settings(self, kind: type[Model]) -> dict[str, Any]:
+        """Those that describe the network and what it reads. A model that was never trained keeps all of its own."""
+        known = kind.config_type().__dataclass_fields__
+        return {k: v for k, v in self.config.items() if k in known and not (self.seen and _is_of_training(k))}
+
+    def facts_for(self, found: Found, config: Any, own: Facts) -> Facts:
+        """The facts of the new run, from `own`, which are those of its data."""
+        first = own | self.facts
+        if (first["representation"], list(first["shape"])) != (own["representation"], own["shape"]):
+            raise ArgumentError(
+                f"{self.source} was trained on {first['representation']} of shape {tuple(first['shape'])}, and cannot "
+                f"be fine-tuned on {own['representation']} of shape {tuple(own['shape'])}. Train without --init."
+            )
+        facts = found.kind.inherited_facts(first, own)
+        if facts["measured"] != first["measured"]:
+            facts.pop("order", None)
+        for key, names in first.items():
+            if not (names and isinstance(names, list) and isinstance(names[0], str)) or facts.get(key) == names:
+                continue
+            if _shapes(found, config, first) == _shapes(found, config, first | {key: [*names, "another"]}):
+                continue  # no weight belongs to one of these names
+            if added := [name for name in facts[key] if name not in names]:
+                raise ArgumentError(
+                    f"The weights in {self.source} know the {key} {listing(names, 5)}, and the data also have "
+                    f"{listing(added, 5)}. Fine-tune on data with those {key}, or train without --init."
+                )
+            facts[key] = names
+        return facts
+
+    def model(self, found: Found, data: Part, facts: Facts) -> Model:
+        """The new run's model, with these weights in it."""
+        seed_torch(data.config.seed, torch.device("cpu"))
+        first = built(found, data.config, self.facts if self.seen else facts | self.facts)
+        own, now = found.kind.config_type().of(self.settings(found.kind)), data.config
+        changed = [f"{k} = {getattr(own, k)}" for k in self.settings(found.kind) if getattr(own, k) != getattr(now, k)]
+        advice = (
+            f"It was trained with {listing(changed)}; leave out what changes the network's size." if changed else ""
+        )
+        restore(first, self.weights, self.source, advice)
+        if isinstance(first, WrappedModule) or (self.seen and facts == self.facts):
+            first.facts = facts
+            return first
+        if not isinstance(first, Forecaster) and self.seen:  # only a forecast can show that joints were matched rightly
+            if _shapes(found, now, first.facts) == _shapes(found, now, facts):
+                shared = [a and b for a, b in zip(first.facts["measured"], facts["measured"])]
+                if _shapes(found, now, facts) == _shapes(found, now, facts | {"measured": shared}):
+                    first = built(found, now, facts)
+                    restore(first, self.weights, self.source)
+                    return first
+            counts = [len(joints_of(one)) for one in (first.facts, facts)]
+            raise ArgumentError(
+                f"The weights in {self.source} do not fit these data: {found.name} has weights for each of the "
+                f"{counts[0]} joints that its data measured, and these measure {counts[1]}, or differ otherwise. "
+                "Fine-tune it on data like the first, or train without --init."
+            )
+        return adapt(first, lambda facts: built(found, now, facts), facts, data)
+
+
+def inherited(start: Start | None, module: nn.Module | None, training: Part, held_out: Part | None) -> Learnt:
+    """What the starting weights have seen: those of `start`, or else those of a plain module and its parts."""
+    holders = module.modules() if module is not None and start is None else ()
+    records = [start.seen] if start else [getattr(part, "seen_motion", None) for part in holders]
+    seen = together({id(one): one for one in records if one is not None}.values())
+    if any(one.get("described") for one in seen.trainings):  # while their data are at hand, take their fingerprints
+        found: Seen = seen.beside(training.datasets[0])
+        seen = Learnt(found.trained, found.validated, "", seen.trainings)
+    if held_out and len(seen.trained.names) and (find_copies(list(held_out.stretches()), seen.trained) >= 0).any():
+        warn("The starting weights were trained on some of the validation data, so the validation score is too good.")
+    return seen
+
+
+def _is_of_training(setting: str) -> bool:
+    """A model's own rates and schedules, such as `student_lr`, count too."""
+    return setting in _OF_TRAINING or setting.endswith(("_lr", "_milestones"))
+
+
+def _shapes(found: Found, config: Any, facts: Facts) -> dict[str, torch.Size]:
+    with torch.random.fork_rng(devices=[]):
+        return {name: value.shape for name, value in built(found, config, facts).state_dict().items()}
