@@ -22,7 +22,7 @@ from ..training.batches import Batch
 from ..training.config import Config
 from ..training.data import Part
 from ..training.forecaster import Forecaster
-from ..training.model import Facts
+from ..training.model import Facts, joints_of
 
 # What the `cpu` presets have in common.
 SHORT_RUN: dict[str, Any] = {"predict": 10, "batch_size": 32, "schedule": "cosine", "decay": 0.01, "warmup": 0.02}
@@ -60,8 +60,8 @@ class PoseForecaster(Forecaster):
         super().__init__(config, facts)
         _check_sizes(config)
         self._suffix = "_body" if config.representation == "body" else ""
-        used = [True] * len(_BODY_JOINTS) if self._suffix else facts["measured"]
-        live = facts.get("order") or [index for index, counts in enumerate(used) if counts]
+        live = list(range(len(_BODY_JOINTS))) if self._suffix else joints_of(facts)
+        self._in_order = live == sorted(live)
         self.register_buffer("live", torch.tensor(live), persistent=False)
         self.pose_shape = (len(live),) if self._suffix else (len(live), *facts["shape"][1:])
         self.channels = math.prod(self.pose_shape)
@@ -89,6 +89,13 @@ class PoseForecaster(Forecaster):
         if len(data.representation.shape) > 1:
             return {}
         return {"measured": moving(data) & data.representation.measured}
+
+    @classmethod
+    def inherited_facts(cls, first: Facts, own: Facts) -> Facts:
+        """New joints come last, so that the others keep their neighbours under a convolution."""
+        kept = [joint for joint in joints_of(first) if own["measured"][joint]]
+        order = kept + [joint for joint in joints_of(own) if joint not in kept]
+        return first | own | ({} if first["measured"] == own["measured"] else {"order": order})
 
     def future(self, past: Tensor, predict: int, batch: Batch) -> Tensor:
         raise NotImplementedError
@@ -158,7 +165,7 @@ class PoseForecaster(Forecaster):
         return torch.stack([x, z, -y], -1)
 
     def _live(self, values: Tensor, axes: int) -> Tensor:
-        if len(self.live) == values.shape[-axes]:
+        if self._in_order and len(self.live) == values.shape[-axes]:
             return values
         # Selecting along an inner axis is several times slower than gathering.
         index = self.live.view(-1, *(1,) * (axes - 1))

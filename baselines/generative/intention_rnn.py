@@ -196,7 +196,7 @@ class IntentionRnn(KeyframeForecaster):
         motion = self.encode(data.sample(512, **self.window_options(self.config)))
         counted = motion.recorded[:, 1:] & motion.recorded[:, :-1]
         squares = (motion.features.diff(dim=1).square() * counted).sum((0, 1)) / counted.sum((0, 1)).clamp(min=1)
-        self.pace.copy_(torch.where(self.modelled, squares.sqrt().clamp(min=_SLOWEST), 1))
+        self.pace.copy_(squares.sqrt().clamp(min=_SLOWEST))
         if self.clusters:
             self.clusters.fit(motion.features)
 

@@ -11,7 +11,7 @@ from hik.errors import ArgumentError, listing, warn
 from hik.fingerprints import find_copies
 from hik.protocols.seen import Seen
 
-from .adapting import adapt, joints_of
+from .adapting import adapt
 from .checkpoints import Description, built, read_weights, restore, snapshot, weights_hash
 from .config import Config
 from .data import Part
@@ -49,7 +49,7 @@ class Start:
     @staticmethod
     def of_instance(model: Model) -> "Start":
         weights = snapshot(model.state_dict())
-        return Start("the given model", asdict(model.config), model.facts, weights, model.seen_motion, {"run": ""})
+        return Start("the given model", asdict(model.config), model.facts, weights, model.seen_motion, {})
 
     @property
     def preset(self) -> str | None:
@@ -69,8 +69,6 @@ class Start:
                 f"be fine-tuned on {own['representation']} of shape {tuple(own['shape'])}. Train without --init."
             )
         facts = found.kind.inherited_facts(first, own)
-        if facts["measured"] != first["measured"]:
-            facts.pop("order", None)
         for key, names in first.items():
             if not (names and isinstance(names, list) and isinstance(names[0], str)) or facts.get(key) == names:
                 continue
@@ -87,30 +85,19 @@ class Start:
     def model(self, found: Found, data: Part, facts: Facts) -> Model:
         """The new run's model, with these weights in it."""
         seed_torch(data.config.seed, torch.device("cpu"))
-        first = built(found, data.config, self.facts if self.seen else facts | self.facts)
-        own, now = found.kind.config_type().of(self.settings(found.kind)), data.config
-        changed = [f"{k} = {getattr(own, k)}" for k in self.settings(found.kind) if getattr(own, k) != getattr(now, k)]
-        advice = (
-            f"It was trained with {listing(changed)}; leave out what changes the network's size." if changed else ""
-        )
-        restore(first, self.weights, self.source, advice)
-        if isinstance(first, WrappedModule) or (self.seen and facts == self.facts):
-            first.facts = facts
-            return first
-        if not isinstance(first, Forecaster) and self.seen:  # only a forecast can show that joints were matched rightly
-            if _shapes(found, now, first.facts) == _shapes(found, now, facts):
-                shared = [a and b for a, b in zip(first.facts["measured"], facts["measured"])]
-                if _shapes(found, now, facts) == _shapes(found, now, facts | {"measured": shared}):
-                    first = built(found, now, facts)
-                    restore(first, self.weights, self.source)
-                    return first
-            counts = [len(joints_of(one)) for one in (first.facts, facts)]
-            raise ArgumentError(
-                f"The weights in {self.source} do not fit these data: {found.name} has weights for each of the "
-                f"{counts[0]} joints that its data measured, and these measure {counts[1]}, or differ otherwise. "
-                "Fine-tune it on data like the first, or train without --init."
-            )
-        return adapt(first, lambda facts: built(found, now, facts), facts, data)
+        config, kept = data.config, found.kind.config_type().typed(self.settings(found.kind))
+        first = built(found, config, self.facts if self.seen else facts | self.facts)
+        changed = listing(f"{name} = {value}" for name, value in kept.items() if getattr(config, name) != value)
+        advice = f"They were trained with {changed}. Leave out the settings that change the network's size."
+        restore(first, self.weights, self.source, advice if changed else "")
+        if self.seen and not isinstance(first, Forecaster):  # only a forecast shows whether joints were matched rightly
+            _require_fit(found, config, self.facts, facts, self.source)
+            first = built(found, config, facts)
+            restore(first, self.weights, self.source)
+        elif not (isinstance(first, WrappedModule) or (self.seen and facts == self.facts)):
+            return adapt(first, lambda facts: built(found, config, facts), facts, data)
+        first.facts = facts
+        return first
 
 
 def inherited(start: Start | None, module: nn.Module | None, training: Part, held_out: Part | None) -> Learnt:
@@ -129,6 +116,17 @@ def inherited(start: Start | None, module: nn.Module | None, training: Part, hel
 def _is_of_training(setting: str) -> bool:
     """A model's own rates and schedules, such as `student_lr`, count too."""
     return setting in _OF_TRAINING or setting.endswith(("_lr", "_milestones"))
+
+
+def _require_fit(found: Found, config: Any, first: Facts, facts: Facts, source: str) -> None:
+    shared = [all(pair) for pair in zip(first["measured"], facts["measured"])]
+    shapes = _shapes(found, config, first)
+    if any(_shapes(found, config, first | {"measured": mask}) != shapes for mask in (facts["measured"], shared)):
+        raise ArgumentError(
+            f"{source} has weights for each of the {sum(first['measured'])} joints that its data measured. These data "
+            f"measure {sum(facts['measured'])}, of which {sum(shared)} are the same, and only a forecaster can change "
+            "its joints. Fine-tune it on data with the same joints, or train without --init."
+        )
 
 
 def _shapes(found: Found, config: Any, facts: Facts) -> dict[str, torch.Size]:

@@ -174,6 +174,11 @@ class Model(nn.Module):
         return next(chain(self.parameters(), self.buffers())).device
 
 
+def joints_of(facts: Facts) -> list[int]:
+    """The measured joints or angles, in the order that a network has them."""
+    return facts.get("order") or [joint for joint, measured in enumerate(facts["measured"]) if measured]
+
+
 def terms(loss: Loss) -> dict[str, Tensor]:
     return loss if isinstance(loss, dict) else {"loss": loss}
 

@@ -91,8 +91,8 @@ def train(
         raise ArgumentError(f"Fine-tuning into {folder} would lose the run that it starts from. Choose another --out.")
     code = {"hash": digest, "versions": versions()} if (digest := code_hash(kind)) else {}
     earlier = resumed_run(folder, found, code, first) if resume and (folder / CONFIG).exists() else None
-    start = None
-    if not earlier and (first or isinstance(instance, Model)):
+    start, goes_on = None, bool(earlier) and (folder / STATE).exists()
+    if not goes_on and (first or isinstance(instance, Model)):
         start = Start.of_run(first, found) if first else Start.of_instance(cast(Model, instance))
     before = earlier.training if earlier else {}
     preset = preset or before.get("preset") or (start and start.preset) or "paper"
@@ -109,17 +109,17 @@ def train(
     datasets = training_split(data, split, rules, home)
     training, held_out = hold_out(datasets, chosen, rules)
     origin = {"preset": preset, "protocol": protocol, "split": split, **_origin(data, training, held_out)}
-    seen = together([seen_in(training, held_out)])
-    origin["fingerprint"] = digest_of(seen)
+    own = seen_in(training, held_out)
+    origin["fingerprint"] = digest_of(own)
     if earlier:
         check_same(earlier, origin, _as_json(asdict(chosen)), folder)
-        origin = before if "earlier" in before else before | origin
-        seen = read_seen(folder, origin) if "earlier" in before else replace(seen, trainings=trainings_of(origin))
+    if goes_on and "init" in before:
+        origin, seen = before, read_seen(folder, before)
     else:
-        if (learnt := inherited(start, instance, training, held_out)).trainings:
-            seen = together([learnt, seen])
-            origin |= {"fingerprint": digest_of(seen), "own_fingerprint": origin["fingerprint"]}
-            origin |= {"init": start.record if start else {}, "earlier": list(learnt.trainings)}
+        seen = together([own] if goes_on else [inherited(start, instance, training, held_out), own])
+        if seen.trainings:
+            origin |= {"fingerprint": digest_of(seen), "own_fingerprint": digest_of(own)}
+            origin |= {"init": start.record if start else {}, "earlier": list(seen.trainings)}
         seen = replace(seen, trainings=trainings_of(origin))
     import_extra("safetensors", "baselines")
     accelerator = accelerator_for(device, precision)
@@ -129,12 +129,12 @@ def train(
         if accelerator.is_main_process:
             stack.enter_context(claimed(folder, resume or overwrite))
         seed_torch(chosen.seed, accelerator.device)
-        facts = earlier.facts if earlier else _facts(name, kind, training)
+        facts = earlier.facts if earlier and goes_on else _facts(name, kind, training)
         facts = start.facts_for(found, chosen, facts) if start else facts
         description = Description(name, _as_json(asdict(chosen)), facts, origin, code)
         network = start.model(found, training, facts) if start else _build(found, training, facts, "init" in before)
         state = State(network.to(accelerator.device), scaler=accelerator.scaler)
-        if earlier and (folder / STATE).exists():
+        if goes_on:
             state.resume(folder)
         mark_seen(network, seen)
         resumed_at, compiled = state.position.steps, Compiled(network) if compile else None
