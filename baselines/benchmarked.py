@@ -1,64 +1,75 @@
-"""What `hik benchmark` asks of the trainer. The library finds this module by its entry point."""
+"""The `Trainer` of `hik benchmark`, which describes these functions and finds this module by its entry point."""
 
 import csv
-import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict
+from functools import cache
 from pathlib import Path
 from typing import Any
+
+from torch import nn
 
 from hik import protocols
 from hik.errors import ArgumentError
 
-from .training.checkpoints import WEIGHTS, Description
+from .training.checkpoints import WEIGHTS, Description, weights_hash
+from .training.code_hash import code_hash
+from .training.finding import ModelLike, find, find_for_run
 from .training.forecaster import Forecaster
 from .training.logs import TABLE
-from .training.model import Model, find_model
+from .training.model import Model
 from .training.run import train
 from .training.seen import read_seen
+from .training.wrapping import instance_of
 
-__all__ = ["configuration", "describe", "seen_by", "train", "weights_id"]
+__all__ = ["code_id", "configuration", "describe", "learns", "run_code_id", "seen_by", "train", "weights_id"]
+
+
+@cache
+def learns(kind: type) -> bool:
+    if issubclass(kind, Model) or not issubclass(kind, nn.Module):
+        return issubclass(kind, Model)
+    return any(parameter.requires_grad for parameter in instance_of(kind).parameters())
 
 
 def configuration(
-    model: str, preset: str, protocol: str, settings: Mapping[str, Any], later: Mapping[str, Any]
+    model: ModelLike, preset: str, protocol: Any, settings: Mapping[str, Any], later: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """The settings of a training that are not the model's defaults. Those to be changed `later` are only checked."""
-    kind = find_model(model)[1]
-    _require_forecaster(kind, model)
+    name, kind, _ = find(model)
+    if not issubclass(kind, Forecaster):
+        raise ArgumentError(f"{name} is a model for {kind.task}, and does not forecast. See `hik models`.")
     base, config = kind.configure(preset), kind.config_type()
-    chosen = asdict(config.of(asdict(base), kind.protocol_settings(base, protocols.get(protocol)), settings))
+    declared = protocols.get(protocol) if isinstance(protocol, str) else protocol
+    chosen = asdict(config.of(asdict(base), kind.protocol_settings(base, declared), settings))
     config.of(chosen, later)
     return {name: value for name, value in chosen.items() if value != getattr(config, name, None)}
 
 
-def describe(folder: Path, model: Model) -> dict[str, str]:
-    """A run's size and, where its folder tells them, its data and its seconds of training."""
-    _require_forecaster(type(model), model.name)
-    training = Description.read(folder).training
-    about = {"parameters": str(sum(parameter.numel() for parameter in model.parameters()))}
+def code_id(model: ModelLike) -> str:
+    return code_hash(find(model).kind)
+
+
+def run_code_id(folder: Path, model: ModelLike | None) -> str:
+    run = Description.read(folder)
+    return code_hash(find_for_run(run.model, run.code.get("hash", ""), folder, model).kind)
+
+
+def describe(folder: Path) -> dict[str, Any]:
+    training, about = Description.read(folder).training, dict[str, Any]()
     if datasets := training.get("datasets"):
         about["trained_on"] = ", ".join(datasets) + " (synthetic)" * bool(training.get("synthetic"))
     with suppress(OSError, ValueError, KeyError, TypeError), (folder / TABLE).open(encoding="utf-8-sig") as log:
-        about["training_seconds"] = f"{max(float(line['seconds']) for line in csv.DictReader(log)):.1f}"
+        about["training_seconds"] = round(max(float(line["seconds"]) for line in csv.DictReader(log)), 1)
     return about
 
 
 def seen_by(folder: Path) -> Any:
-    """What a run has learnt from, without loading its model."""
     return read_seen(folder, Description.read(folder).training)
 
 
 def weights_id(folder: Path) -> str:
-    """A short hash of a run's weights."""
     Description.read(folder)
     if not (folder / WEIGHTS).is_file():
         raise ArgumentError(f"{folder} has no {WEIGHTS} yet. Let its training go on.")
-    with (folder / WEIGHTS).open("rb") as file:
-        return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()[:12]
-
-
-def _require_forecaster(kind: type[Model], name: str) -> None:
-    if not issubclass(kind, Forecaster):
-        raise ArgumentError(f"{name} is a model for {kind.task}, and does not forecast. See `hik models`.")
+    return weights_hash(folder)

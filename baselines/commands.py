@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from hik import baselines, forecasts, registry
-from hik.cli.options import Home, Overwrite, refuse_flags
+from hik.cli.options import Home, Overwrite, OwnClass, refuse_flags
 from hik.errors import ArgumentError, MissingExtraError, listing
 from hik.files import check_output
 
@@ -136,8 +136,11 @@ def import_weights(
 
 def forecast(
     context: typer.Context,
-    run: Annotated[str, typer.Argument(metavar="DIR", help="A folder of `hik train`, or a name like zero-velocity.")],
+    run: Annotated[
+        str, typer.Argument(metavar="DIR", help="A folder of `hik train`, FILE.py:NAME, or a name like zero-velocity.")
+    ],
     data: Annotated[str, typer.Option(help="A dataset or scene.")],
+    own_class: OwnClass = None,
     out: Annotated[Path, typer.Option(help="The file to write.")] = Path("forecasts.npz"),
     scene: Annotated[str | None, typer.Option(help="By default those of the test split.")] = None,
     frame: Annotated[list[int] | None, typer.Option(help="The first predicted frame; may be repeated.")] = None,
@@ -155,15 +158,15 @@ def forecast(
     from hik.access import as_dataset
     from hik.protocols import find_forecaster
 
-    from .training.hardware import find_device
-    from .training.model import Model
-
     if frame:
         refuse_flags(context, "beside --frame", "cases")
     check_output(out, overwrite=overwrite, own=forecasts.is_saved)
-    dataset, model = as_dataset(data, home=home), find_forecaster(run, parse_settings(settings))
+    dataset, changes = (
+        as_dataset(data, home=home),
+        parse_settings(settings) | ({"model": own_class} if own_class else {}),
+    )
     made = baselines.forecast(
-        model.to(find_device(device)) if isinstance(model, Model) else model,
+        find_forecaster(run, changes, device=device),
         dataset[scene] if scene else dataset,
         frames=frame or (),
         cases=cases,

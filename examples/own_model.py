@@ -1,53 +1,65 @@
-"""A model of your own under hik's trainer, which brings devices, validation, logs and checkpoints.
+"""Your own model, from training through a table with intervals to a picture of its worst cases.
 
-python examples/own_model.py [NAME] [FOLDER]    # the synthetic demo and runs/own by default
+python examples/own_model.py [DATASET] [FOLDER] [STEPS]
+
+The same class works on the command line, as in `hik train examples/own_model.py:Transformer --data demo --out runs/a`.
 """
 
 import sys
-from dataclasses import dataclass
+from pathlib import Path
 
 import torch
-from torch import Tensor, nn
+from torch import nn
 
 import hik
-from hik.baselines import Config, Forecaster, Step
+
+OBSERVE, PREDICT, PATCH, WIDTH = 50, 25, 10, 64
 
 
-@dataclass(frozen=True)
-class MlpConfig(Config):
-    observe: int = 10
-    steps: int | None = 100
-    validations: int = 2
-    width: int = 64
+class Transformer(nn.Module):
+    """Attends over short patches of one person's past, and predicts how far each joint moves from its last place."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.embedding = nn.Linear(PATCH * 29 * 6, WIDTH)
+        self.positions = nn.Parameter(0.02 * torch.randn(OBSERVE // PATCH, WIDTH))
+        layer = nn.TransformerEncoderLayer(WIDTH, 4, 2 * WIDTH, dropout=0, batch_first=True, norm_first=True)
+        self.encoder = nn.TransformerEncoder(layer, 2, enable_nested_tensor=False)
+        self.head = nn.Linear(WIDTH, PREDICT * 29 * 3)
+        nn.init.zeros_(self.head.weight)
+
+    def forward(self, batch: dict[str, torch.Tensor], predict: int) -> torch.Tensor:
+        past = batch["past"]  # (B, OBSERVE, 29, 3), in metres
+        features = torch.cat([past, 25 * past.diff(dim=1, prepend=past[:, :1])], -1)  # positions and velocities
+        tokens = self.embedding(features.reshape(len(past), OBSERVE // PATCH, -1)) + self.positions
+        steps = self.head(self.encoder(tokens)[:, -1]).reshape(-1, PREDICT, 29, 3)
+        return past[:, -1:] + 0.01 * steps.cumsum(1)[:, :predict]
 
 
-class Mlp(Forecaster):
-    """Predicts every future frame's offset from the last pose."""
-
-    config: MlpConfig
-
-    def __init__(self, config: MlpConfig, facts: dict) -> None:
-        super().__init__(config, facts)
-        sizes = config.observe * 87, config.width, config.predict * 87
-        self.network = nn.Sequential(nn.Flatten(), nn.Linear(*sizes[:2]), nn.GELU(), nn.Linear(*sizes[1:]))
-
-    def forecast(self, batch: dict[str, Tensor], predict: int) -> Tensor:
-        poses = batch["past"]
-        while poses.shape[1] < self.observe + predict:
-            last = poses[:, -1:]
-            offsets = self.network(poses[:, -self.observe :] - last).unflatten(1, (-1, 29, 3))
-            poses = torch.cat([poses, last + offsets], 1)
-        return poses[:, self.observe :][:, :predict]
-
-    def loss(self, batch: dict[str, Tensor], step: Step) -> Tensor:
-        distances = (self.forecast(batch, self.config.predict) - batch["future"]).norm(dim=-1)
-        return (distances * batch["future_valid"] * batch["measured"][:, None]).mean()
+def within_15_cm(forecasts: hik.protocols.Forecasts):
+    return forecasts.mean(((forecasts.predicted - forecasts.truth) ** 2).sum(-1) < 0.15**2)
 
 
-def main(name: str = "demo", folder: str = "runs/own") -> None:
-    hik.baselines.train(Mlp, name, out=folder, resume=True, lr=3e-3)
-    print(hik.evaluate(hik.baselines.load(folder, model=Mlp), "kitchens-short", name))
-
+PCK = hik.protocols.Metric("pck", within_15_cm, better="higher")
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    name, folder, steps = [*sys.argv[1:], *["demo", "out/own_model", "400"][len(sys.argv) - 1 :]]
+    out, protocol = Path(folder), "kitchens-short"
+
+    model = hik.baselines.train(
+        Transformer,
+        name,
+        protocol=protocol,
+        preset="cpu",
+        config={"steps": int(steps), "lr": 3e-3},
+        out=out / "run",
+        overwrite=True,
+    )
+    results = hik.benchmark({"transformer": model}, protocol, name, metrics=[PCK], out=out / "table")
+    print(results.to_text(["mpjpe_at", "pck"]))
+    print("Best by PCK:", results.best("pck"))
+
+    report = hik.evaluate(model, protocol, name)
+    print(report.per_case.query("horizon_ms == 1000").nlargest(5, "value").to_string(index=False))
+    hik.plot.save_figure(hik.plot.forecast_sheet(name, report.worst(5)), out / "worst.png", overwrite=True)
+    print(f"Wrote {out / 'worst.png'} and {out / 'table'}.")

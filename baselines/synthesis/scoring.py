@@ -87,9 +87,12 @@ def score(
         table[name] = continued(np.concatenate([real[:, :given], mean[:, given:]], 1), real)
     table["real test clips"] = judged(real) | {"fid": np.nan, "recognised": recognised(real)}
     table["real training clips"] = judged(seen)
-    counts = {"clips": [len(clips)] * (len(table) - 1) + [len(others)], "test_clips": _count(first, test)}
-    rows = pd.DataFrame(list(table.values()), index=list(table)).assign(**counts)
-    return with_comparable(rows, list(table) if "the judge" in leaked else leaked)
+    counts: dict[str, Any] = {
+        "clips": [len(clips)] * (len(table) - 1) + [len(others)],
+        "test_clips": _count(first, test),
+    }
+    lines = pd.DataFrame(list(table.values()), index=list(table)).assign(**counts)
+    return with_comparable(lines, list(table) if "the judge" in leaked else leaked)
 
 
 @checked

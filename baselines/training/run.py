@@ -43,7 +43,7 @@ def train(
     out: PathLike,
     init: PathLike | None = None,
     preset: str | None = None,
-    protocol: str | None = None,
+    protocol: str | Protocol | None = None,
     split: str | None = None,
     config: PathLike | Mapping[str, Any] | None = None,
     resume: bool = False,
@@ -97,7 +97,7 @@ def train(
     before = earlier.training if earlier else {}
     preset = preset or before.get("preset") or (start and start.preset) or "paper"
     protocol = protocol or before.get("protocol")
-    rules = protocols.get(protocol) if protocol else None
+    rules = protocols.get(protocol) if protocol and isinstance(protocol, str) else protocol or None
     from_file = config if isinstance(config, Mapping) else read_settings(config) if config else {}
     kept = earlier.config if earlier else start.settings(kind) if start else {}
     chosen = _configure(kind, preset, rules, kept, from_file, settings)
@@ -108,7 +108,7 @@ def train(
     split = split or before.get("split")
     datasets = training_split(data, split, rules, home)
     training, held_out = hold_out(datasets, chosen, rules)
-    origin = {"preset": preset, "protocol": protocol, "split": split, **_origin(data, training, held_out)}
+    origin = {"preset": preset, "protocol": rules and rules.name, "split": split, **_origin(data, training, held_out)}
     own = seen_in(training, held_out)
     origin["fingerprint"] = digest_of(own)
     if earlier:

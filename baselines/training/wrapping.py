@@ -44,7 +44,7 @@ class WrappedModule(Forecaster):
 
     def __init__(self, config: ModuleConfig, facts: Facts) -> None:
         super().__init__(config, facts)
-        self.module = _instance(self.source)
+        self.module = instance_of(self.source)
         parameters = inspect.signature(self.module.forward).parameters
         takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
         self._takes = {name for name in ("samples", "seed") if takes_any or name in parameters}
@@ -116,7 +116,7 @@ def wrapped(source: nn.Module | type[nn.Module]) -> type[WrappedModule]:
     """The Forecaster for a module, or for its class."""
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(0)
-        module = _instance(source)
+        module = instance_of(source)
     kind = type(module)
     if not any(parameter.requires_grad for parameter in module.parameters()):
         raise ArgumentError(f"{kind.__name__} has no weights to train. Score it as it is, with `hik evaluate`.")
@@ -132,7 +132,7 @@ def wrapped(source: nn.Module | type[nn.Module]) -> type[WrappedModule]:
     return type(kind.__name__, (WrappedModule,), members)
 
 
-def _instance(source: Any) -> nn.Module:
+def instance_of(source: Any) -> nn.Module:
     try:
         return source() if isinstance(source, type) else source
     except Exception as error:

@@ -3,9 +3,8 @@
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
-from hik.benchmarking.measurements import FLOOR, PUBLISHED, REAL
-from hik.benchmarking.pages import shown_name
-from hik.benchmarking.recording import is_ranked
+from hik.results.pages import shown_name
+from hik.results.table import NAIVE, PUBLISHED, REAL
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,9 +23,8 @@ def over_time(table: "pd.DataFrame", title: str) -> "Figure":
 
     table = table[table["overall"]]
     horizons = table.groupby("metric", sort=False)["horizon_ms"].nunique()
-    curves = [
-        str(metric) for metric, count in horizons.items() if count > 1 and (is_ranked(str(metric)) or metric in _DRIFTS)
-    ]
+    ranked = set(table["metric"][table["better"].notna()])
+    curves = [str(metric) for metric, count in horizons.items() if count > 1 and metric in {*ranked, *_DRIFTS}]
     # Where there are too many, the parts and other reductions of an error make way.
     metrics = sorted(curves, key=lambda m: m.startswith(("pose", "path", "ndms_up")) or m.endswith("_of_mean"))
     metrics = metrics[:_MOST_PANELS] or list(horizons.index[:_COLUMNS])
@@ -63,13 +61,13 @@ def over_time(table: "pd.DataFrame", title: str) -> "Figure":
 
 
 def _styles(table: "pd.DataFrame") -> dict[Any, dict[str, Any]]:
-    """Floors are grey and dashed, published rows are loose marks, and models have colours."""
+    """Naive baselines are grey and dashed, published rows are loose marks, and models have colours."""
     from hik.plot.style import PEOPLE
 
     colours = cycle((colour, marker) for marker in "os^D" for colour in PEOPLE[:-1])
     dashes, real_dashes, marks, styles = cycle(_DASHES), cycle(("-", ":")), cycle("x+1234*|"), {}
     for model, kind in dict.fromkeys(zip(table["model"], table["kind"])):
-        if kind == FLOOR:
+        if kind == NAIVE:
             style: dict[str, Any] = {"color": "0.45", "linestyle": next(dashes), "linewidth": 1.2, "marker": "."}
         elif kind == REAL:
             style = {"color": "black", "linestyle": next(real_dashes), "linewidth": 2}

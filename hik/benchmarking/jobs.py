@@ -3,35 +3,31 @@
 import hashlib
 import json
 import re
-import shlex
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from hik import __version__, registry
+from hik import __version__
 from hik.access import Dataset, as_dataset
 from hik.arrays import PathLike
 from hik.benchmarking import machine
-from hik.benchmarking.measurements import (
-    FLOOR,
-    FOLDER,
-    PUBLISHED,
-    REAL,
-    TRAINED,
-    Measurement,
-    amending,
-    read_if_any,
-)
-from hik.benchmarking.recording import are_same_cases, fingerprint, join, measurements_of, travel
-from hik.benchmarking.results import check_joinable
-from hik.benchmarking.rows import Row, as_word, data_name, join_names
+from hik.benchmarking.command import command_for
+from hik.benchmarking.joining import are_same_cases, check_joinable, fingerprint, join, travel
+from hik.benchmarking.rows import Row, as_word, data_name
+from hik.benchmarking.trainer import trainer
 from hik.errors import ArgumentError, warn
 from hik.fingerprints import Fingerprint
-from hik.protocols.evaluation import Evaluation, chosen_keywords
-from hik.protocols.forecasters import FLOORS, find_forecaster
+from hik.protocols.evaluation import Evaluation
+from hik.protocols.forecasters import find_forecaster
+from hik.protocols.forecasters.modules import modules_in
+from hik.protocols.forecasters.untrained import Forecaster
+from hik.protocols.overrides import Overrides
+from hik.protocols.reporting.summary import measurements_of
 from hik.protocols.seen import check_records
+from hik.results.scores_file import amending, read_if_any
+from hik.results.table import AVERAGE, FOLDER, GIVEN, NAIVE, PUBLISHED, REAL, TRAINED, Measurement, Setup
 
 _NEIGHBOUR = "nearest-neighbour"
 
@@ -39,7 +35,7 @@ _NEIGHBOUR = "nearest-neighbour"
 @dataclass(frozen=True)
 class Job:
     row: Row  # with the whole benchmark's choices filled in
-    blank: Measurement  # as yet without figures
+    blank: Measurement  # as yet without values
     sources: Sequence[Dataset]  # the scenes to learn from
 
 
@@ -48,28 +44,27 @@ class Bench:
     """What the rows of one benchmark share."""
 
     evaluation: Evaluation
-    scoring: Mapping[str, Any]
+    asked: Overrides  # as the user named them
     file: Path
     runs: Path
     training: Mapping[str, Any]
     home: PathLike | None
     overwrite: bool
-    _renewed: set[Any] = field(default_factory=set)  # the rows and runs that `overwrite` has replaced by now
+    _renewed: set[Any] = field(default_factory=set)  # the rows and runs that this call has made
 
     def __post_init__(self) -> None:
-        self._trial, data = self.evaluation.trial(), self.evaluation.data
-        self._about = {
-            "protocol": self.evaluation.protocol.name,
-            "data": data_name(data),
-            "synthetic": str(data.synthetic).lower(),
-            "fingerprint": fingerprint(self._trial, self.evaluation.departures.samples),
-            "travel": travel(self._trial),
-            "metrics": " ".join(self.evaluation.metrics),
-            "hik": __version__,
-        }
+        self._trial, data, overrides = self.evaluation.trial(), self.evaluation.data, self.evaluation.overrides
+        self._cases = Setup(
+            protocol=self.evaluation.protocol.name,
+            data=data_name(data),
+            synthetic=data.synthetic,
+            fingerprint=fingerprint(self._trial, overrides.samples),
+            travel=travel(self._trial),
+        )
+        self._metrics = tuple(one if isinstance(one, str) else one.name for one in overrides.metrics)
 
     def jobs(self, rows: list[Row], shared: Row, seeds: list[int], optional: bool) -> list[Job]:
-        """Floors first, and then each seed of all rows, so that a stopped benchmark has a whole table."""
+        """Naive baselines first, and then each seed of all rows, so that a stopped benchmark has a whole table."""
         found: dict[str, list[Job]] = {}
         for own in rows:
             row, label = self._filled(own, shared)
@@ -80,18 +75,10 @@ class Bench:
                     raise
                 warn(f"The table has no {_NEIGHBOUR}. {error}")
                 continue
-            about = self._about | {"recipe": str(replace(row, label=""))}
-            if row.kind == FOLDER and Path(row.model).expanduser().is_dir():
-                about["weights"] = _trainer().weights_id(Path(row.model).expanduser())
-                self._check_unseen(Path(row.model).expanduser(), label)
-            if sources:
-                scenes = (scene for data in sources for scene in data.values())
-                about["training_fingerprint"] = "sha256:" + Fingerprint.of(scenes).digest
-            if label in found and found[label][0].blank.about != about:
+            setup, kind = self._setup(row, label, sources), row.kind
+            if (first := found.get(label)) and (first[0].blank.setup, first[0].row.model) != (setup, row.model):
                 raise ArgumentError(f"Two different rows are called {label!r}. Give one a label= of its own.")
-            blanks = [
-                Measurement(label, row.kind, seed, [], about) for seed in ([None] if row.kind == FLOOR else seeds)
-            ]
+            blanks = [Measurement(label, kind, seed, (), setup) for seed in ([None] if kind == NAIVE else seeds)]
             found[label] = [Job(row, blank, sources) for blank in blanks]
         jobs = [job for own in found.values() for job in own]
         if not jobs:
@@ -100,61 +87,49 @@ class Bench:
 
     def missing(self, jobs: list[Job]) -> list[Job]:
         """Those that the file lacks. Whatever can be refused is refused here, before any long work."""
-        known = read_if_any(self.file)
-        if self.overwrite:
-            labels = {job.blank.model for job in jobs}
-            known = [one for one in known if one.model not in labels and one.kind != REAL]
+        known = [one for one in read_if_any(self.file) if not any(self._replaces(job.blank, one) for job in jobs)]
+        known = [one for one in known if not (self.overwrite and one.kind == REAL)]
         check_joinable([job.blank for job in jobs], known, self.file)
-        wanted = [job for job in jobs if self.overwrite or not self._is_done(job, known)]
+        wanted = [job for job in jobs if not self._is_done(job, known)]
         for job in {job.blank.model: job for job in wanted}.values():
             job.row.check()
-            if job.row.kind == TRAINED:
+            if job.blank.kind == TRAINED:
                 self._run_name(job)
         return wanted
 
     def measure(self, job: Job) -> bool:
         """False if it has turned out to be done."""
-        row, blank, device = job.row, job.blank, self.training["device"]
-        if (not self.overwrite or blank.model in self._renewed) and self._is_done(job, read_if_any(self.file)):
+        row, blank = job.row, job.blank
+        if self._is_done(job, [one for one in read_if_any(self.file) if not self._replaces(blank, one)]):
             return False
-        self._say(blank.model + ("" if blank.seed is None else f", seed {blank.seed}"))
-        if row.kind == FLOOR:
-            model, about = FLOORS[row.model], {}
-        else:
-            folder = self._train(job) if row.kind == TRAINED else Path(row.model).expanduser()
-            changes = {**({} if row.kind == TRAINED else row.settings), **row.forecast}
-            model = find_forecaster(folder, changes, device=device)
-            about = _trainer().describe(folder, model)
-            if row.kind == FOLDER and not getattr(model, "stochastic", True):
-                blank = replace(blank, seed=None)
-        if job.sources:
-            about["trained_on"] = ", ".join(f"{one.name}{' (synthetic)' * one.synthetic}" for one in job.sources)
-        outcome = self.evaluation.run(model, blank.seed or 0, job.sources, progress=not self.training["quiet"])
-        about |= {"hardware": machine.hardware(str(getattr(model, "device", "cpu"))), "threads": str(machine.threads())}
-        about |= {"command": self._command(job)}
-        new = measurements_of(outcome, replace(blank, about=blank.about | about))
+        if not self.training["quiet"]:
+            print(blank.model + ("" if blank.seed is None else f", seed {blank.seed}"), file=sys.stderr, flush=True)
+        model, about = self._forecaster(job)
+        if blank.kind in (FOLDER, GIVEN) and not getattr(model, "stochastic", True):
+            blank = replace(blank, seed=None)
+        overrides = replace(self.evaluation.overrides, ablate=row.ablate or None)  # type: ignore[arg-type]
+        evaluation = replace(self.evaluation, overrides=overrides)
+        own, *others = measurements_of(evaluation.run(model, blank.seed or 0, job.sources, not self.training["quiet"]))
+        about |= {name: getattr(own.setup, name) for name in ("samples", "caveats", "notes", "takes", "freedom")}
+        about["command"] = command_for(row, job.blank, self.asked, self.training["precision"])
+        own = replace(blank, values=own.values, setup=replace(blank.setup, threads=machine.threads(), **about))
+        new = self._as_stored([own, *(replace(one, setup=self._cases) if one.kind == REAL else one for one in others)])
         with amending(self.file) as measurements:
-            if self.overwrite and blank.model not in self._renewed:
-                measurements[:] = [one for one in measurements if not self._is_replaced(one, blank.model)]
+            measurements[:] = [one for one in measurements if not self._is_outdated(one, blank)]
             check_joinable(new, measurements, self.file)
             join(measurements, new)
         self._renewed.add(blank.model)
         return True
 
-    def _check_unseen(self, folder: Path, label: str) -> None:
-        """Also where the row is in the file already, from a call that allowed it."""
-        trial, rules = self._trial, self.evaluation
-        check_records(
-            [_trainer().seen_by(folder)], label, trial.data, trial.stretches, rules.allow_seen, rules.validating
-        )
-
     def _filled(self, row: Row, shared: Row) -> tuple[Row, str]:
         """The row with the whole benchmark's choices, and its label, which tells of other training data."""
-        if row.kind == TRAINED or row.model == _NEIGHBOUR:
+        if (kind := row.kind) != NAIVE:  # which look at neither the room nor other people
+            row = replace(row, ablate=row.ablate or shared.ablate)
+        if kind == TRAINED or row.model == _NEIGHBOUR:
             data = [as_dataset(one, home=self.home) for one in row.train_data or shared.train_data]
             is_own = [(one.id, len(one)) for one in data] == [(self.evaluation.data.id, len(self.evaluation.data))]
             row = replace(row, train_data=[] if is_own else data)
-        if row.kind != TRAINED:
+        if kind != TRAINED:
             return row, row.name
         choices = {name: getattr(row, name) or getattr(shared, name) for name in ("preset", "train_protocol")}
         settings = {name.replace("-", "_"): value for name, value in (*shared.settings.items(), *row.settings.items())}
@@ -165,64 +140,89 @@ class Bench:
             return []
         return self.evaluation.training_scenes(self._trial, row.train_data)
 
+    def _setup(self, row: Row, label: str, sources: Sequence[Dataset]) -> Setup:
+        """All that says whether a measurement in the file is of this row."""
+        setup = replace(self._cases, recipe=str(replace(row, label="")), metrics=self._metrics, hik=__version__)
+        if sources:
+            digest = Fingerprint.of(scene for data in sources for scene in data.values()).digest
+            trained_on = ", ".join(f"{one.name}{' (synthetic)' * one.synthetic}" for one in sources)
+            setup = replace(setup, training_fingerprint=f"sha256:{digest}", trained_on=trained_on)
+        if row.kind == TRAINED:
+            return replace(setup, code=trainer().code_id(row.model))
+        if row.kind == FOLDER and (folder := Path(row.model).expanduser()).is_dir():
+            # Also where the row is in the file already, from a call that allowed it.
+            trial, seen = self._trial, [trainer().seen_by(folder)]
+            check_records(seen, label, trial.data, trial.stretches, self.asked.allow_seen, self.evaluation.validating)
+            code = trainer().run_code_id(folder, row.settings.get("model"))
+            return replace(setup, weights=trainer().weights_id(folder), code=code)
+        return setup
+
+    def _forecaster(self, job: Job) -> tuple[Forecaster, dict[str, Any]]:
+        """And what it adds to the setup."""
+        row, kind, about = job.row, job.blank.kind, {}
+        if kind in (NAIVE, GIVEN):
+            model = find_forecaster(row.model, device=self.training["device"])
+        else:
+            folder = self._train(job) if kind == TRAINED else Path(row.model).expanduser()
+            changes = ({"model": row.model} if job.blank.setup.code else {}) if kind == TRAINED else dict(row.settings)
+            model = find_forecaster(folder, changes | dict(row.forecast), device=self.training["device"])
+            about = trainer().describe(folder)
+            about |= {"trained_on": job.blank.setup.trained_on} if job.sources else {}
+        weights = list({id(one): one for module in modules_in(model) for one in module.parameters(False)}.values())
+        about |= {"parameters": sum(one.numel() for one in weights)} if weights else {}
+        return model, about | {"hardware": machine.hardware(str(weights[0].device) if weights else "cpu")}
+
+    def _as_stored(self, measurements: Sequence[Measurement]) -> list[Measurement]:
+        """Only what a comparison needs: the deviations of ranked values, and the actions where they are averaged."""
+        published = (value for one in measurements if one.kind == PUBLISHED for value in one.values)
+        by_action = not self._trial.protocol.pooled or any(value.action != AVERAGE for value in published)
+        stored = []
+        for one in measurements:
+            overall = {value.key[1:]: value for value in one.values}  # each metric's last
+            paired = {value.key for value in overall.values() if value.better and one.is_forecaster}
+            kept = one.values if by_action else overall.values()
+            values = (value if value.key in paired else value._replace(deviations=()) for value in kept)
+            stored.append(replace(one, values=tuple(values)))
+        return stored
+
     def _is_done(self, job: Job, known: Iterable[Measurement]) -> bool:
+        """Nothing tells whether a user's metric is the same as before, so it is computed again."""
+        blank, has_own = job.blank, not all(isinstance(one, str) for one in self.evaluation.overrides.metrics)
         return any(
-            one.model == job.blank.model
-            and one.kind == job.blank.kind
-            and one.seed in (None, job.blank.seed)
-            and set(self.evaluation.metrics) <= set(one.about.get("metrics", "").split())
+            (one.model, one.kind) == (blank.model, blank.kind)
+            and one.seed in (None, blank.seed)
+            and set(self._metrics) <= set(one.setup.metrics)
+            and (not has_own or (one.seed is None and blank.model in self._renewed))
             for one in known
         )
 
-    def _is_replaced(self, one: Measurement, label: str) -> bool:
-        if one.kind == PUBLISHED:
+    def _replaces(self, new: Measurement, old: Measurement) -> bool:
+        """Whether an earlier call's measurement makes way: on request, or since the user's model may have changed."""
+        if old.model != new.model or not old.is_forecaster or new.model in self._renewed:
+            return False
+        if old.kind == new.kind == GIVEN:
+            return self.overwrite or Row.parse(old.setup.recipe).ablate == Row.parse(new.setup.recipe).ablate
+        return self.overwrite or (old.setup.recipe == new.setup.recipe and old.setup.code != new.setup.code)
+
+    def _is_outdated(self, old: Measurement, new: Measurement) -> bool:
+        if self.overwrite and old.kind == PUBLISHED:
             return not self._renewed  # each new row brings them again
-        return one.model == label or not are_same_cases(one.about, self._about)
+        return self._replaces(new, old) or (self.overwrite and not are_same_cases(old.setup, self._cases))
 
     def _run_name(self, job: Job) -> str:
         """The same for the same training, whichever row or benchmark asks for it."""
-        row, protocol = job.row, job.row.train_protocol or self.evaluation.protocol.name
-        config = _trainer().configuration(row.model, row.preset, protocol, row.settings, row.forecast)
-        recipe = [row.preset, protocol, config, [[one.name, *one] for one in job.sources]]
+        row, protocol = job.row, job.row.train_protocol or self.evaluation.protocol
+        config = trainer().configuration(row.model, row.preset, protocol, row.settings, row.forecast)
+        recipe = [row.preset, getattr(protocol, "name", protocol), config, [[one.name, *one] for one in job.sources]]
+        recipe += [job.blank.setup.code] if job.blank.setup.code else []
         digest = hashlib.sha256(json.dumps(recipe, sort_keys=True, default=str).encode()).hexdigest()
-        return f"{re.sub(r'[^A-Za-z0-9_-]', '-', row.model)}-{digest[:8]}"
+        return f"{re.sub(r'[^A-Za-z0-9_-]', '-', as_word(row.model).rpartition(':')[2])}-{digest[:8]}"
 
     def _train(self, job: Job) -> Path:
         row, folder = job.row, self.runs / self._run_name(job) / f"seed-{job.blank.seed}"
         anew = self.overwrite and folder not in self._renewed
-        protocol, config = row.train_protocol or self.evaluation.protocol.name, {**row.settings, "seed": job.blank.seed}
+        protocol, config = row.train_protocol or self.evaluation.protocol, {**row.settings, "seed": job.blank.seed}
         choices = {"preset": row.preset, "protocol": protocol, "config": config, "resume": not anew, "overwrite": anew}
-        _trainer().train(row.model, list(job.sources), out=folder, **choices, **self.training)
+        trainer().train(row.model, list(job.sources), out=folder, **choices, **self.training)
         self._renewed.add(folder)
         return folder
-
-    def _command(self, job: Job) -> str:
-        """What measures this row again."""
-        words = ["hik", "benchmark", "--protocol", self._about["protocol"], "--data", self._about["data"]]
-        flags = {"metrics", "batch_size", "stride", "clips", *self.evaluation.departures.__dataclass_fields__}
-        for name, value in chosen_keywords(self.scoring).items():
-            flag = f"--{name.replace('_', '-')}"
-            if name == "allow_seen":
-                words += [flag]
-            elif name in ("actions", "validation"):  # names of the data, which may hold commas and slashes
-                words += [flag, join_names(getattr(self.evaluation.departures, name))]
-            elif name == "split":
-                words += [flag, value]
-            else:
-                is_plain = isinstance(value, str | Path | int | float | list | tuple)
-                text = as_word(value if is_plain else type(value).__name__)
-                words += [flag, text] if name in flags else ["--option", f"{name}={text}"]
-        # The benchmark's own settings are no part of a label, but are of the row that is recorded.
-        is_implied = job.blank.model == replace(job.row, label="").name
-        row = replace(job.row, label="" if is_implied else job.blank.model)
-        words += ["--row", str(row), *([] if job.blank.seed is None else ["--seeds", f"{job.blank.seed},"])]
-        words += ["--precision", self.training["precision"]] * (self.training["precision"] != "fp32")
-        return shlex.join([*words, "--out", f"runs/{self._about['protocol']}"])
-
-    def _say(self, text: str) -> None:
-        if not self.training["quiet"]:
-            print(text, file=sys.stderr, flush=True)
-
-
-def _trainer() -> Any:
-    return registry.find("loaders", "trainer", "loader")

@@ -9,38 +9,58 @@ from typing import Any
 
 from hik import registry
 from hik.access import Dataset, as_dataset
+from hik.benchmarking.trainer import trainer
 from hik.errors import ArgumentError, unknown
 from hik.protocols.forecasters import FLOORS
+from hik.protocols.forecasters.calling import name_of
+from hik.results.table import FOLDER, GIVEN, NAIVE, TRAINED
 
 _FORECAST = "forecast."
 
 
 @dataclass(frozen=True)
 class Row:
-    """A model to train, an untrained forecaster or a run's folder, with whatever sets it apart from other rows.
+    """A forecaster of a benchmark, with whatever sets it apart from other rows.
 
-    Rows that differ only in `forecast` and `label` share one trained run.
+    Rows that differ only in `forecast`, `ablate` and `label` share one trained run.
+
+    Args:
+        model: a name or a class, which is trained; or a naive baseline's name, a run's folder, a function or a module,
+            which is only scored. `FILE.py:NAME` stands for what it names.
+        settings: of the training. For a folder they are changed after loading, and "model" is the class of its run.
+        forecast: settings that are changed after training.
+        label: its name in the table.
+        preset: in place of the whole benchmark's.
+        train_data: in place of the whole benchmark's.
+        train_protocol: in place of the whole benchmark's.
+        ablate: "objects" or "others", as in `hik.evaluate`.
 
     >>> Row.parse("mhu objective=mse label='no gram loss'") == Row("mhu", {"objective": "mse"}, label="no gram loss")
     True
     """
 
-    model: str
-    settings: Mapping[str, Any] = field(default_factory=dict)  # of the training; for a folder, as `forecast`
+    model: Any
+    settings: Mapping[str, Any] = field(default_factory=dict)
     _: KW_ONLY
-    forecast: Mapping[str, Any] = field(default_factory=dict)  # settings that are changed after training
+    forecast: Mapping[str, Any] = field(default_factory=dict)
     label: str = ""
-    preset: str = ""  # this and the next two in place of the whole benchmark's
+    preset: str = ""
     train_data: Sequence[Any] = ()
     train_protocol: str = ""
+    ablate: str = ""
 
     @staticmethod
     def parse(text: str) -> "Row":
-        """From "MODEL [NAME=VALUE ...]", with a shell's quotes.
+        """Read a row as a command line has it.
 
-        A name is `label`, `preset`, `train-data`, `train-protocol`, a setting, or `forecast.` and a setting.
+        Args:
+            text: "MODEL [NAME=VALUE ...]", with a shell's quotes. A name is `label`, `preset`, `train-data`,
+                `train-protocol`, `ablate`, a setting, or `forecast.` and a setting.
+
+        Returns:
+            The row.
         """
-        if Path(text).expanduser().is_dir():
+        if Path(text.rpartition(":")[0] if registry.is_reference(text) else text).expanduser().exists():
             return Row(text)
         lexer = shlex.shlex(text, posix=True)
         lexer.whitespace_split, lexer.commenters, lexer.escape = True, "", ""  # a backslash belongs to a Windows path
@@ -51,46 +71,55 @@ class Row:
         if stray := [word for word in words if "=" not in word]:
             raise ArgumentError(f"{stray[0]!r} in the row {text!r} is not NAME=VALUE. Quote a value that has spaces.")
         pairs = {name.replace("-", "_"): value for name, _, value in (word.partition("=") for word in words)}
-        named = {name: pairs.pop(name, "") for name in ("label", "preset", "train_protocol")}
+        named = {name: pairs.pop(name, "") for name in ("label", "preset", "train_protocol", "ablate")}
         data = tuple(split_names(pairs.pop("train_data", "")))
         later = {name.removeprefix(_FORECAST): pairs.pop(name) for name in list(pairs) if name.startswith(_FORECAST)}
         return Row(model, pairs, forecast=later, train_data=data, **named)
 
     @property
     def kind(self) -> str:
-        """One of "floor", "trained" and "folder". A folder with a model's name is reached as ./NAME."""
-        return "floor" if self.model in FLOORS else "trained" if self.model in registry.names("models") else "folder"
+        """One of "floor", "trained", "folder" and "given". A folder with a model's name is reached as ./NAME."""
+        model = registry.from_file(self.model) if registry.is_reference(self.model) else self.model
+        if isinstance(model, str):
+            return NAIVE if model in FLOORS else TRAINED if model in registry.names("models") else FOLDER
+        return TRAINED if isinstance(model, type) and trainer().learns(model) else GIVEN
 
     @property
     def name(self) -> str:
         """The label, or else the model with its own settings."""
-        own = _words({"preset": self.preset, "train_protocol": self.train_protocol, **self._all_settings()})
+        choices = {"preset": self.preset, "train_protocol": self.train_protocol, **self._all_settings()}
+        own = _words(choices | {"model": ""})
         own += [f"on {' and '.join(self._data_names())}"] if self.train_data else []
-        model = PureWindowsPath(self.model).name or self.model
+        model = (PureWindowsPath(self.model).name or self.model) if isinstance(self.model, str) else name_of(self.model)
         return self.label.strip() or (f"{model} ({', '.join(own)})" if own else model)
 
     def __str__(self) -> str:
         """As `parse` takes it, without the paths of this machine."""
         data = join_names(self._data_names())
         own = {"preset": self.preset, "train-data": data, "train-protocol": self.train_protocol}
-        words = [portable(self.model), *_words(own | self._all_settings() | {"label": self.label})]
+        words = [as_word(self.model), *_words(own | self._all_settings() | {"label": self.label})]
         return " ".join(map(_quoted, words))
 
     def check(self) -> None:
         """Refuse what names nothing, or has settings that would do nothing."""
-        if self.kind == "folder" and not Path(self.model).expanduser().is_dir():
+        kind, name = self.kind, as_word(self.model)
+        if kind == FOLDER and not Path(self.model).expanduser().is_dir():
             known = [*FLOORS, *registry.names("models")]
-            raise unknown("model or folder", self.model, known, "`hik models` lists the models.")
-        if self.kind == "floor" and (self.settings or self.forecast):
-            raise ArgumentError(f"{self.model} has no settings. Leave them out of its row.")
-        copies = self.model == "nearest-neighbour"
-        if self.kind != "trained" and (self.preset or self.train_protocol or (self.train_data and not copies)):
-            raise ArgumentError(f"{self.model} is not trained here, so its row cannot say how. Leave that out.")
+            advice = "`hik models` lists the models. Name your own as FILE.py:NAME."
+            raise unknown("model or folder", self.model, known, advice)
+        if kind in (NAIVE, GIVEN) and (self.settings or self.forecast):
+            raise ArgumentError(f"{name} has no settings. Leave them out of its row.")
+        copies = name == "nearest-neighbour"
+        if kind != TRAINED and (self.preset or self.train_protocol or (self.train_data and not copies)):
+            raise ArgumentError(f"{name} is not trained here, so its row cannot say how. Leave that out.")
         if "seed" in self.settings or "seed" in self.forecast:
-            raise ArgumentError(f"The row of {self.model} sets the seed. Pass --seeds instead.")
+            raise ArgumentError(f"The row of {name} sets the seed. Pass --seeds instead.")
+        if self.ablate not in ("", "objects", "others"):
+            raise unknown("thing to ablate:", self.ablate, ["objects", "others"])
 
     def _all_settings(self) -> dict[str, Any]:
-        return dict(sorted(self.settings.items())) | {_FORECAST + k: v for k, v in sorted(self.forecast.items())}
+        later = {_FORECAST + name: value for name, value in sorted(self.forecast.items())}
+        return dict(sorted(self.settings.items())) | later | {"ablate": self.ablate}
 
     def _data_names(self) -> list[str]:
         return [
@@ -115,6 +144,8 @@ def portable(path: Any) -> str:
 
 def as_word(value: Any) -> str:
     """A setting's value as a command line has it."""
+    if callable(value):
+        return name_of(value)
     if isinstance(value, list | tuple):
         return ",".join(map(as_word, value))
     return str(value).lower() if value is None or isinstance(value, bool) else portable(value)

@@ -9,20 +9,23 @@ from hik.cli.options import Home
 from hik.cli.scoring_flags import PROTOCOLS, listed, pairs, with_scoring_flags
 from hik.errors import ArgumentError
 
+_MODELS = "A model's name, a run's folder, or your own as FILE.py:NAME."
 _ROW = (
     "A model or folder with choices of its own, as in 'mhu objective=mse label=plain'. Also preset=, train-data=, "
-    "train-protocol=, and forecast.NAME= for a setting that is changed after training. May be repeated."
+    "train-protocol=, ablate=, model=FILE.py:NAME for the class of a folder, and forecast.NAME= for a setting that is "
+    "changed after training. May be repeated."
 )
 
 
 @with_scoring_flags
 def benchmark(
     out: Annotated[Path, typer.Option(help="The folder for the tables, the plot and the runs.")],
+    named: Annotated[list[str] | None, typer.Argument(metavar="[MODEL]...", help=_MODELS)] = None,
     protocol: Annotated[
         str | None, typer.Option(help=f"{PROTOCOLS} Without it, the tables are only written again.")
     ] = None,
     data: Annotated[str | None, typer.Option(help="A dataset or scene. By default the protocol's own.")] = None,
-    models: Annotated[list[str] | None, typer.Option(help="Models' names or runs' folders, joined by commas.")] = None,
+    models: Annotated[list[str] | None, typer.Option(help=f"{_MODELS} Join several by commas.")] = None,
     row: Annotated[list[str] | None, typer.Option(metavar="'MODEL NAME=VALUE ...'", help=_ROW)] = None,
     preset: Annotated[str, typer.Option(help="paper, laptop, cpu or tiny.")] = "paper",
     seeds: Annotated[str, typer.Option(help="How many, or with commas which: 3, or 0,1,2, or '2,' alone.")] = "1",
@@ -32,7 +35,7 @@ def benchmark(
     minutes: Annotated[float | None, typer.Option(help="A time budget for each training.")] = None,
     train_data: Annotated[list[str] | None, typer.Option(help="Datasets to learn from, in place of --data.")] = None,
     train_protocol: Annotated[str | None, typer.Option(help="To train under, in place of --protocol.")] = None,
-    floors: Annotated[list[str] | None, typer.Option(help="Untrained forecasters, or none. By default all.")] = None,
+    floors: Annotated[list[str] | None, typer.Option(help="Naive baselines, or none. By default all.")] = None,
     results: Annotated[Path | None, typer.Option(help="The file of measurements. By default OUT/scores.csv.")] = None,
     include: Annotated[list[Path] | None, typer.Option(help="Another such file, whose rows are shown too.")] = None,
     runs: Annotated[Path | None, typer.Option(help="The folder for trained models. By default OUT/runs.")] = None,
@@ -54,13 +57,13 @@ def benchmark(
         raise ArgumentError("--resume keeps the rows and --overwrite replaces them. Pass one of them.")
     if protocol is None:
         file = (results or out / SCORES).expanduser()
-        if models or row or not (file.exists() or include or results):
+        if named or models or row or not (file.exists() or include or results):
             raise ArgumentError("Say what to score under with --protocol, for instance `--protocol windows`.")
         table = benchmarking.read(*include or (), *[file] * bool(results or file.exists()), against=against)
         table.write(out)
     else:
         table = benchmarking.benchmark(
-            [*listed(models), *(row or ())],
+            [*(named or ()), *listed(models), *(row or ())],
             protocol,
             data,
             out=out,

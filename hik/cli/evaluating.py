@@ -6,9 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
-from hik.cli.options import Home, Overwrite
+from hik import protocols
+from hik.access import as_dataset
+from hik.cli.options import Home, Overwrite, OwnClass
 from hik.cli.scoring_flags import PROTOCOLS, listed, pairs, with_scoring_flags
 from hik.files import begins, check_output, writing
+from hik.protocols import FLOORS, find_forecaster
 
 _is_report = begins(rb'"?action"?,"?metric"?,[^\n]*,"?comparable"?,')
 
@@ -26,13 +29,14 @@ def evaluate(
         str,
         typer.Argument(
             metavar="MODEL_OR_DIR",
-            help="zero-velocity, constant-velocity, running-mean, nearest-neighbour, or a folder of `hik train`.",
+            help=f"{', '.join(FLOORS)}, a folder of `hik train`, or your own as FILE.py:NAME.",
         ),
     ],
     protocol: Annotated[str, typer.Option(help=PROTOCOLS)],
+    own_class: OwnClass = None,
     data: Annotated[str | None, typer.Option(help="A dataset or scene. By default the protocol's own.")] = None,
     format: Annotated[Format, typer.Option(help="How to print the report.")] = Format.table,
-    csv: Annotated[Path | None, typer.Option(help="Also write every figure and interval to this file.")] = None,
+    csv: Annotated[Path | None, typer.Option(help="Also write every value and interval to this file.")] = None,
     published: Annotated[bool, typer.Option("--published", help="Put the published rows beside it.")] = False,
     train_data: Annotated[list[str] | None, typer.Option(help="What nearest-neighbour copies from.")] = None,
     settings: Annotated[
@@ -45,15 +49,11 @@ def evaluate(
     **scoring: Any,
 ) -> None:
     """Score a forecaster under a benchmark protocol."""
-    from hik import protocols
-    from hik.access import as_dataset
-    from hik.protocols.forecasters import find_forecaster
-
     if csv:
         check_output(csv, overwrite=overwrite, own=_is_report)
     declared = protocols.get(protocol)
     report = protocols.evaluate(
-        find_forecaster(model, pairs("--set", settings), device=device),
+        find_forecaster(model, pairs("--set", settings) | ({"model": own_class} if own_class else {}), device=device),
         declared,
         as_dataset(data or declared.dataset, home=home),
         train_data=[as_dataset(name, home=home) for name in listed(train_data)] or None,

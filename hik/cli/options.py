@@ -7,7 +7,7 @@ import typer
 
 from hik.errors import ArgumentError, listing
 
-__all__ = ["AllowSeen", "Home", "Name", "Overwrite", "refuse_flags"]
+__all__ = ["AllowSeen", "Home", "Name", "Overwrite", "OwnClass", "refuse_flags"]
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="A dataset's name, or a store's path or URL.")]
 Home = Annotated[Path | None, typer.Option(help="The data folder. By default $HIK_HOME, else the platform's.")]
@@ -15,6 +15,9 @@ AllowSeen = Annotated[
     bool, typer.Option("--allow-seen", help="Score a model even on motion that it learnt from, as not comparable.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")]
+OwnClass = Annotated[
+    str | None, typer.Option("--model", metavar="FILE.py:NAME", help="The class of a run of your own model.")
+]
 
 
 def refuse_flags(context: typer.Context, when: str, *names: str) -> None:

@@ -3,15 +3,15 @@
 from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import hik
 from hik import forecasts, statistics
 from hik.access import as_dataset
-from hik.cli.options import Home, Name, Overwrite, refuse_flags
-from hik.errors import ArgumentError
+from hik.cli.options import Home, Name, Overwrite, OwnClass, refuse_flags
+from hik.errors import ArgumentError, NotFoundError
 from hik.files import check_output, is_marked
 from hik.files.names import file_stem
 from hik.plot import sheets
@@ -139,8 +139,10 @@ def view(
     frame: Annotated[int | None, typer.Option(help="The frame to open at. By default the busiest.")] = None,
     forecast: ForecastFile = None,
     run: Annotated[
-        list[Path] | None, typer.Option(help='A folder of `hik train`, for "Forecast from here". May be repeated.')
+        list[Path] | None,
+        typer.Option(help='A folder of `hik train`, or FILE.py:NAME, for "Forecast from here". May be repeated.'),
     ] = None,
+    own_class: OwnClass = None,
     body_model: ModelFile = None,
     host: Annotated[str, typer.Option(help="Any other address shows the data to whoever can reach it.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="The next free one is taken if it is in use.")] = 8080,
@@ -155,9 +157,21 @@ def view(
     from hik.viewer import Viewer
 
     data, saved = as_dataset(name, home=home), forecasts.load(forecast) if forecast else []
+    if own_class and not run:
+        raise ArgumentError("--model names the class of a run. Pass that folder, or the model itself, as --run.")
+    runs = [_loaded(folder, own_class) if own_class else folder for folder in run or ()]
     with Viewer(
-        data, scene=scene, frame=frame, forecasts=saved, runs=run or (), body_model=body_model, host=host, port=port
+        data, scene=scene, frame=frame, forecasts=saved, runs=runs, body_model=body_model, host=host, port=port
     ) as viewer:
         typer.echo(f"Open {viewer.url} in a browser. Ctrl-C stops the viewer.")
         with suppress(KeyboardInterrupt):
             viewer.wait()
+
+
+def _loaded(run: Path, own_class: str) -> Any:
+    from hik.protocols import find_forecaster
+
+    try:
+        return find_forecaster(run)
+    except NotFoundError:  # it is none of our models
+        return find_forecaster(run, {"model": own_class})

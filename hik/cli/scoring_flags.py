@@ -3,19 +3,28 @@
 import inspect
 from collections.abc import Callable
 from functools import wraps
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
+from hik.benchmarking.rows import split_names
 from hik.cli.options import AllowSeen
 from hik.errors import ArgumentError
+from hik.protocols import Option, names
+from hik.protocols.scorers import MEAN, declared
+from hik.protocols.suites import OPTIONS
 
-PROTOCOLS = (
-    "kitchens-short, kitchens-long, kitchens-2s, kitchens-humof, h36m-angles, h36m-joints, h36m-diverse, h36m-long, "
-    "cmu-angles, cmu-multi, mupots, somof, haggling, or windows for any dataset."
-)
-_OPTIONS_WITH_FLAGS = ("stride", "clips", "derive_cases", "body_model", "buyer", "speaker", "sides")
+PROTOCOLS = f"{', '.join(names())}. `windows` takes any dataset."
+
+
+def _metrics_help() -> str:
+    groups: dict[str, list[str]] = {}
+    for metric in declared():
+        groups.setdefault(metric.group, []).append(metric.name)
+    lines = [f"{metric.name}: {metric.summary}" for metric in declared()]
+    lines += [f"{group}: all of {', '.join(members)}" for group, members in groups.items() if group]
+    lines += [f"{MEAN}: the protocol's errors for the mean of the samples", "FILE.py:NAME: your own Metric"]
+    return "\n".join(["\b", "Metrics that --metrics adds:", *(f"  {line}" for line in lines)])
 
 
 def _flags(
@@ -31,20 +40,14 @@ def _flags(
         Literal["one", "context", "all"] | None, typer.Option(help="Under `windows`, all scores everybody together.")
     ] = None,
     fps: Annotated[float | None, typer.Option(help="The rate of `windows`, in place of 25 Hz.")] = None,
-    stride: Annotated[int | None, typer.Option(help="Frames between sliding windows.")] = None,
-    clips: Annotated[int | None, typer.Option(help="Human3.6M's standard windows per action: 8 or 256.")] = None,
     split: Annotated[str | None, typer.Option(help="Test on this split.")] = None,
     validation: Annotated[
         list[str] | None, typer.Option(help="Score on these subjects, scenes or splits, not on the test data.")
     ] = None,
-    metrics: Annotated[list[str] | None, typer.Option(help="Add any of energy,mean,ndms,plausibility.")] = None,
-    derive_cases: Annotated[
-        bool, typer.Option("--derive-cases", help="Take the kitchens' cases from the labels, not the official list.")
-    ] = False,
-    body_model: Annotated[Path | None, typer.Option(help="An SMPL-X file for NDMS, if the data has none.")] = None,
-    buyer: Annotated[Path | None, typer.Option(help="The folder of a buyer classifier, for SSCP.")] = None,
-    speaker: Annotated[Path | None, typer.Option(help="The folder of a speaker classifier, for SSCP.")] = None,
-    sides: Annotated[Literal["index", "geometry"], typer.Option(help="What makes a seller the left one.")] = "index",
+    metrics: Annotated[list[str] | None, typer.Option(help="Add any of those above, joined by commas.")] = None,
+    ablate: Annotated[
+        Literal["objects", "others"] | None, typer.Option(help="Give each case those of another moment and place.")
+    ] = None,
     options: Annotated[
         list[str] | None, typer.Option("--option", metavar="NAME=VALUE", help="Set one of the protocol's own options.")
     ] = None,
@@ -60,15 +63,25 @@ def with_scoring_flags(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**given: Any) -> None:
         own = pairs("--option", given.pop("options"))
-        if taken := [name for name in own if name in given and name not in _OPTIONS_WITH_FLAGS]:
+        if taken := [name for name in own if name in given and name not in OPTIONS]:
             raise ArgumentError(f"{taken[0]} is no option of a protocol. Pass it as --{taken[0].replace('_', '-')}.")
+        given = {name: value for name, value in given.items() if name not in OPTIONS or value not in (None, False)}
         command(**given | {name: listed(given[name]) for name in ("actions", "validation", "metrics")} | own)
 
     kept = [one for one in inspect.signature(command).parameters.values() if one.kind != one.VAR_KEYWORD]
-    parameters = [*kept, *inspect.signature(_flags).parameters.values()]
+    parameters = [*kept, *inspect.signature(_flags).parameters.values(), *map(_flag_of, OPTIONS.values())]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {one.name: one.annotation for one in parameters}
+    run.__doc__ = f"{inspect.getdoc(command)}\n\n{_metrics_help()}"
     return run
+
+
+def _flag_of(option: Option) -> inspect.Parameter:
+    """The option checks its own value, so the flag takes any text."""
+    is_switch, name = option.default is False, f"--{option.name.replace('_', '-')}"
+    kind = Annotated[bool if is_switch else str | None, typer.Option(name, help=option.help)]  # type: ignore[valid-type]
+    default = False if is_switch else None
+    return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
 
 
 def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
@@ -79,6 +92,4 @@ def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
 
 def listed(values: list[str] | None) -> list[str]:
     """The names of a flag that may be repeated, or hold several with commas."""
-    from hik.benchmarking.rows import split_names
-
     return [name for value in values or () for name in split_names(value)]

@@ -44,7 +44,9 @@ def find_copies(stretches: Sequence[Stretch], known: Fingerprint) -> Ints:
     for fps in np.unique(known.fps).tolist():
         other, theirs = np.flatnonzero(np.abs(rates / fps - 1) > 1e-3), np.flatnonzero(known.fps == fps)
         if len(other):
-            own, found = _pairs(Fingerprint.of([stretches[i] for i in other], fps), known.select(known.fps == fps))
+            own, found = _pairs(
+                Fingerprint.of([stretches[i] for i in other.tolist()], fps), known.select(known.fps == fps)
+            )
             originals[other[own]] = theirs[found]
     own, found = _pairs(Fingerprint.of(stretches), known)
     originals[own] = found

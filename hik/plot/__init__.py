@@ -4,6 +4,7 @@ The still pictures draw on the matplotlib axes `ax`, or on new ones, and return 
 """
 
 from hik.plot.axes import literal
+from hik.plot.cases import forecast_sheet
 from hik.plot.overviews import occurrence, people_over_time, timeline, trajectories
 from hik.plot.poses import forecast, pose, strip
 from hik.plot.rooms import scene_3d, top_view
@@ -18,6 +19,7 @@ __all__ = [
     "animate",
     "coloured_bones",
     "forecast",
+    "forecast_sheet",
     "literal",
     "occurrence",
     "people_over_time",

@@ -79,7 +79,7 @@ def forecast(
     """
     from matplotlib.lines import Line2D
 
-    observed = _some(as_poses(past, {3: "T, "})[-1:])
+    observed = as_poses(past, {3: "T, "})[-1:]
     samples = as_poses(predicted, {3: "F, ", 4: "samples, F, "})
     if not samples.size:
         raise ArgumentError("The forecast has no frames.")
@@ -90,10 +90,12 @@ def forecast(
     ax = axes_for(ax, size=(1.3 * count + 2, 3.4))
     times = _spaced(samples.shape[1] + 1, count + 1)[1:] - 1
     lead = samples[0] if real is None else np.where(are_present(real)[:, None, None], real, samples[0])
-    anchor = _anchor(observed[-1:], np.concatenate([observed[-1:], lead[times]]))
-    nobody = np.zeros_like(observed[-1:])
-    rows = [_Row(np.concatenate([observed[-1:], 0 * lead[times]]), MIDDLE)]
-    rows += [] if real is None else [_Row(np.concatenate([nobody, real[times]]))]
+    nobody = np.zeros_like(lead[:1])
+    observed = observed if are_present(observed).any() else nobody  # somebody who is yet to come in
+    columns = np.concatenate([observed, lead[times]])
+    anchor = _anchor(_some(columns), columns)
+    rows = [_Row(np.concatenate([observed, 0 * lead[times]]), MIDDLE)]
+    rows += [] if real is None else [_Row(np.concatenate([nobody, real[times]]), LEFT)]
     rows += [_Row(np.concatenate([nobody, sample[times]]), FORECAST, max(0.3, 1 / len(samples))) for sample in samples]
     _draw_columns(ax, rows, anchor, np.concatenate([[0], times + 1]), fps)
     names = {"last observed": MIDDLE, **({} if real is None else {"truth": LEFT}), "forecast": FORECAST}

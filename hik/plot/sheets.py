@@ -6,8 +6,6 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
 from hik.access import Dataset, Scene, Track
 from hik.errors import ArgumentError, listing
 from hik.files import begins, check_output, is_marked, writing_files
@@ -16,6 +14,7 @@ from hik.files.kinds import ends_of
 from hik.forecasts import Forecast
 from hik.plot import overviews, poses, rooms
 from hik.plot.axes import Axes, literal, title
+from hik.plot.cases import against_truth
 from hik.plot.saving import save_figure
 from hik.plot.snapshots import first_frame, frames_of
 
@@ -76,14 +75,7 @@ def _forecast(request: Request) -> Axes:
     scene, forecast = request.scene, request.forecast
     if forecast is None:
         raise ArgumentError("This kind of picture needs --forecast FILE, which `hik forecast` writes.")
-    person = forecast.person_ids[0] if request.person is None else request.person
-    if person not in forecast.person_ids:
-        raise ArgumentError(f"This forecast is of the persons {listing(forecast.person_ids)}, not of {person}.")
-    frames = np.rint(forecast.frame + np.arange(-1, forecast.joints.shape[1]) * scene.fps / forecast.fps).astype(int)
-    clip = scene.clip(frames[0], frames[-1] + 1)
-    truth = clip.joints[frames - frames[0]][:, clip.person_ids == person].sum(1)
-    predicted = forecast.joints[:, :, forecast.person_ids.index(person)]
-    ax = poses.forecast(truth[:1], predicted, truth[1:], fps=forecast.fps)
+    ax, person = against_truth(scene, forecast, request.person)
     return request.titled(
         ax, f", person {person}, from frame {forecast.frame}{f', {forecast.model}' * bool(forecast.model)}"
     )

@@ -1,7 +1,5 @@
 """Benchmark protocols, the parts that they are declared with, and `hik.evaluate`, which runs any of them."""
 
-from hik.protocols.cases import KITCHEN_ACTIONS, STRIDE, Every
-from hik.protocols.declarations import get, names
 from hik.protocols.evaluation import evaluate
 from hik.protocols.forecasters import FLOORS, find_forecaster
 from hik.protocols.forecasters.neighbours import NearestNeighbour
@@ -11,11 +9,16 @@ from hik.protocols.options import Option
 from hik.protocols.protocol import Protocol
 from hik.protocols.reporting.report import Report
 from hik.protocols.representations import H36M_COPIES, H36M_JOINTS, Representation
-from hik.protocols.scoring import Forecasts, Score, mean_score
-from hik.protocols.scoring.errors import distances
-from hik.protocols.scoring.plausibility import plausibility
+from hik.protocols.scored_data import Case, ScoredData
+from hik.protocols.scorers.plausibility import plausibility
+from hik.protocols.scorers.positions import distances
+from hik.protocols.scoring.forecasts import Forecasts
+from hik.protocols.scoring.metric import Metric
+from hik.protocols.scoring.scores import Score, mean_score
 from hik.protocols.splits import Split
-from hik.protocols.trial import Case, Trial
+from hik.protocols.suites import get, names
+from hik.protocols.suites.cases import KITCHEN_ACTIONS, STRIDE, Every
+from hik.protocols.trial import Trial
 
 __all__ = [
     "FLOORS",
@@ -27,12 +30,14 @@ __all__ = [
     "Case",
     "Every",
     "Forecasts",
+    "Metric",
     "NearestNeighbour",
     "Option",
     "Protocol",
     "Report",
     "Representation",
     "Score",
+    "ScoredData",
     "Split",
     "Trial",
     "distances",

@@ -11,14 +11,14 @@ from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, OutOfRangeError, listing
 from hik.forecasts import Forecast
-from hik.metrics.masking import floats
-from hik.protocols.declarations import get
 from hik.protocols.forecasters import find_forecaster
+from hik.protocols.forecasters.calling import answer, name_of
 from hik.protocols.forecasters.modules import evaluation_mode
 from hik.protocols.forecasters.neighbours import NearestNeighbour
 from hik.protocols.splits import Split
+from hik.protocols.suites import get
 
-_UNLESS_DECLARED = {"observe": 50, "fps": 25, "fields": ()}
+_UNLESS_DECLARED = {"observe": 50, "fps": 25, "fields": ("objects",)}
 
 
 @checked
@@ -33,15 +33,22 @@ def forecast(
     samples: int = 1,
     seed: int = 0,
 ) -> list[Forecast]:
-    """Forecasts of everybody present, or of one `person`. `hik.forecasts.save` writes them.
+    """Forecast the people of a scene.
 
     Args:
-        model: a forecaster of the 29 joints, a run's folder, or a name such as "zero-velocity".
-        frames: the first predicted frames, in one scene. Without them, `cases` moments are spread evenly over the
-            data's test split, or over all of it where there is none.
-    """
-    import torch
+        model: a forecaster of the 29 joints, a run's folder, `FILE.py:NAME`, or a name such as "zero-velocity".
+        data: a scene, a dataset, or the name of either.
+        frames: the first predicted frames, in one scene.
+        cases: without `frames`, so many moments are spread evenly over the data's test split, or over all of it
+            where there is none.
+        person: by default everybody who is present.
+        predict: frames, at the model's rate.
+        samples: futures for each moment.
+        seed: of the samples.
 
+    Returns:
+        A forecast for each moment, in the world's frame. `hik.forecasts.save` writes them.
+    """
     from hik.windows import Windows
 
     forecaster, dataset = find_forecaster(model), as_dataset(data)
@@ -49,7 +56,7 @@ def forecast(
         windows_protocol, whole = get("windows"), next(iter(dataset.values())).dataset
         shown_scenes = dataset if len(dataset) < len(whole) else windows_protocol.split.scenes(whole, "test")[0]
         forecaster = NearestNeighbour(windows_protocol, windows_protocol.training_apart([whole], shown_scenes))
-    name = getattr(forecaster, "name", "")
+    name = name_of(forecaster)
     if (form := getattr(forecaster, "representation", "joints")) != "joints":
         raise ArgumentError(
             f"{name} was trained on {form}, which has no place in a scene. Train it without --protocol and "
@@ -58,6 +65,7 @@ def forecast(
     if min(cases, predict, samples) < 1:
         raise ArgumentError(f"cases, predict and samples must be 1 or more, not {cases}, {predict} and {samples}.")
     options: dict[str, Any] = {key: getattr(forecaster, key, value) for key, value in _UNLESS_DECLARED.items()}
+    options["fields"] = [*options["fields"], "valid"]  # as in `evaluate`
     if moments := list(frames):
         if len(dataset) != 1:
             raise ArgumentError(f"Frames belong to one scene, and {dataset.name} has {len(dataset)}. Pass --scene.")
@@ -73,14 +81,13 @@ def forecast(
 
     forecasts = []
     for index in chosen.tolist():
-        batch = {key: value for key, value in windows.batch([index]).items() if not key.startswith("future")}
-        scene, ids = windows.scenes[int(batch["scene"])], batch["person_id"][0].numpy()
-        with evaluation_mode(forecaster), torch.no_grad():
-            answer = floats(forecaster(batch, predict, samples=samples, seed=seed))
-        joints = answer.reshape(1, samples, predict, -1, 29, 3)
-        world = motion.denormalize(joints, batch["origin"].numpy(), batch["heading"].numpy())[0]
+        batch = {key: value for key, value in windows.arrays(np.array([index])).items() if not key.startswith("future")}
+        scene, ids = windows.scenes[int(batch["scene"][0])], batch["person_id"][0]
+        with evaluation_mode(forecaster):
+            joints = answer(forecaster, batch, predict, samples, seed)
+        world = motion.denormalize(joints, batch["origin"], batch["heading"])[0]
         shown = ids >= 0 if person is None else ids == person
-        rate, frame = options["fps"] or scene.fps, int(batch["frame"])
+        rate, frame = options["fps"] or scene.fps, int(batch["frame"][0])
         forecasts.append(Forecast(scene.name, frame, rate, tuple(ids[shown].tolist()), world[:, :, shown], name))
     return forecasts
 

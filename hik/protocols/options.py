@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,19 @@ def flag(value: Any) -> bool:
     return text in ("true", "1")
 
 
-def check_count(name: str, value: int | None) -> None:
-    if value is not None and not (isinstance(value, int | np.integer) and value >= 1):
-        raise ArgumentError(f"{name} must be a whole number, 1 or more, not {value!r}.")
+def path(value: Any) -> Any:
+    """Parses a file's or a folder's name."""
+    if not isinstance(value, str | PathLike):
+        raise TypeError("it must be a path")
+    return value
+
+
+def one_of(*words: str) -> Callable[[Any], str]:
+    """A parser of one of some words."""
+
+    def parse(value: Any) -> str:
+        if not isinstance(value, str) or value not in words:
+            raise ValueError(f"it must be {' or '.join(words)}")
+        return value
+
+    return parse

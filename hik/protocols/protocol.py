@@ -1,31 +1,32 @@
 """A benchmark as a value."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from hik.errors import ArgumentError, listing
 from hik.protocols.options import Option
-from hik.protocols.scoring import Scorer
+from hik.protocols.scored_data import Case, ScoredData
+from hik.protocols.scoring.metric import Scorer
 from hik.protocols.task import Task
-from hik.protocols.trial import CaseFinder
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Protocol(Task):
     """A benchmark: which windows a forecaster gets, in what form, and how its answers are scored.
 
-    `cases` and each of `scorers` are called with the `Trial`. `dataclasses.replace` makes a variant.
+    `cases` finds the windows in the `ScoredData`. `scorers` are metrics. `dataclasses.replace` makes a variant.
 
     >>> protocol = hik.protocols.get("kitchens-short")
     >>> protocol.observe, protocol.predict, protocol.representation.shape
     (50, 25, (29, 3))
     """
 
-    cases: CaseFinder = field(repr=False)
+    cases: Callable[[ScoredData], Iterable[Case]] = field(repr=False)
     scorers: Sequence[Scorer] = field(repr=False)
     options: Sequence[Option] = field(default=(), repr=False)  # its own keywords of `hik.evaluate`
-    includes: Sequence[str] = field(default=(), repr=False)  # those of `evaluate(metrics=...)` that it has already
+    # What the data changes of `observe`, `predict` and `fps`, before the cases are found.
+    sizes: Callable[[ScoredData], Mapping[str, Any]] | None = field(default=None, repr=False)
 
     def resolve(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """A checked value for each of its options. One that it does not have is refused, as it would do nothing."""

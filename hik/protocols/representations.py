@@ -74,6 +74,18 @@ class Representation:
                     f"{self.name} needs {self.source_size} {name}, and {data.name} has {size}. {self.source_advice}"
                 )
 
+    def completed(self, predicted: Floats, truth: Floats) -> Floats:
+        """A forecast as it is scored.
+
+        Args:
+            predicted: (..., *shape) poses, of which only the `measured` part need be right.
+            truth: the true poses, which broadcast to them.
+
+        Returns:
+            `predicted`, with whatever is scored although it is not predicted.
+        """
+        return predicted
+
     def _source(self, batch: Mapping[str, Any]) -> tuple[str, Callable[[Floats], Floats]]:
         """The field of this batch that the form is computed from, and how."""
         return self.fields[0], self.convert
@@ -86,6 +98,12 @@ class _RootFixed(Representation):
         from hik.windows.root_fixed import check_root_fixed
 
         check_root_fixed(data)
+
+    def completed(self, predicted: Floats, truth: Floats) -> Floats:
+        whole = predicted.copy()
+        whole[..., list(H36M_COPIES), :] = predicted[..., list(H36M_COPIES.values()), :]
+        whole[..., H36M_CONSTANT, :] = truth[..., H36M_CONSTANT, :]
+        return whole
 
     def _source(self, batch: Mapping[str, Any]) -> tuple[str, Callable[[Floats], Floats]]:
         return (self.fields[0], np.asarray) if f"past_{self.fields[0]}" in batch else ("native_angles", self.convert)

@@ -54,7 +54,7 @@ def check_records(
     for seen in (record.beside(data) for record in records if record is not None):
         known = seen.trained if validating else Fingerprint.joined([seen.trained, seen.validated])
         originals = find_copies(stretches, known)
-        if not len(found := np.flatnonzero(originals >= 0)):
+        if not len(found := np.flatnonzero(originals >= 0).tolist()):
             caveats += [f"{name} {seen.doubt}"] if seen.doubt else []
             continue
         pairs = listing([f"{with_frames(stretches[i])[0].name} (as {known.names[originals[i]]})" for i in found], 3)

@@ -7,6 +7,7 @@ from typing import Any
 from hik import protocols
 from hik.access import Scene
 from hik.forecasts import Forecast
+from hik.protocols.forecasters.calling import name_of
 
 
 class ForecastControls:
@@ -34,9 +35,9 @@ class ForecastControls:
 
 
 def named_forecasters(models: Sequence[Any]) -> dict[str, Any]:
-    """The given run folders or callables, and then those that need no training."""
+    """The given run folders, callables or `FILE.py:NAME`, and then those that need no training."""
     found: dict[str, Any] = {}
     for model in [*models, *protocols.FLOORS]:
-        name = str(getattr(model, "name", "forecaster")) if callable(model) else Path(model).name
+        name = name_of(model) if callable(model) else Path(model).name
         found[name if name not in found else f"{name} ({len(found) + 1})"] = protocols.find_forecaster(model)
     return found

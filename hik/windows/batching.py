@@ -9,13 +9,9 @@ from torch.nn.utils.rnn import pad_sequence
 from torch.utils.data._utils.collate import default_collate, default_collate_fn_map
 
 from hik.errors import ArgumentError
+from hik.windows.keys import person_axis
 
 Batch = dict[str, torch.Tensor]
-
-
-def person_axis(key: str) -> int | None:
-    """Where a single window's entry has its persons, if the windows have a person axis at all."""
-    return 0 if key in ("person_id", "betas") else 1 if key.startswith(("past", "future")) else None
 
 
 def unbatched(batch: Batch) -> list[Batch]:

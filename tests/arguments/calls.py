@@ -37,7 +37,7 @@ LEFT_OUT = {
     "hooks and declarations that the trainer or the evaluation calls, with its own batches": """
         hik.baselines.Config* hik.baselines.Model* hik.baselines.Forecaster* hik.baselines.Part* hik.baselines.Step
         hik.baselines.added hik.protocols.[A-MO-Z]* hik.protocols.distances hik.protocols.mean_score
-        hik.protocols.plausibility hik.protocols.find_forecaster
+        hik.protocols.find_forecaster
     """,
     "results, which users are handed": """
         hik.geometry.Grid hik.metrics.MOTA hik.metrics.PCP hik.baselines.retrieval.Index
@@ -240,6 +240,9 @@ class Samples:
             "hik.motion.axes.*": {"up": "y", "unit": "cm", "metres_per_unit": 0.01},
             "hik.motion.h36m.*": {"angles": normal(4, 99), "points": h36m_points, "root": turns[:4], "moving": True},
             "hik.plot.*": {"frame": 100, "start": 100, "stop": 110, "text": "a", "count": 2},
+            "hik.plot.forecast_sheet": {
+                "forecasts": hik.protocols.forecast("zero-velocity", scene, cases=1, predict=3)
+            },
             "hik.plot.pose": {"joints": joints[:2]},
             "hik.access.*": {"name": "a", "wanted": "a", "known": ["a"], "home": "unused"},
             "hik.arrays.*": {"mask": flags(10), "what": "things"},

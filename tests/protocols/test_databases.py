@@ -5,10 +5,12 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import hik
-from hik import metrics, protocols
+from hik import metrics
 from hik.ingest import TrackRecord
 from hik.protocols.evaluation import Evaluation
-from hik.protocols.scoring import references
+from hik.protocols.overrides import Overrides
+from hik.protocols.reporting.summary import published
+from hik.protocols.scoring import ndms_databases
 from tests import made_up
 
 
@@ -51,7 +53,7 @@ def test_a_published_database_is_kept_and_real_motion_is_shown_both_ways():
 
 
 def test_the_approximate_search_agrees_with_the_exact_one(demo, monkeypatch):
-    monkeypatch.setattr(references, "_EXACT_POSES", 0)
+    monkeypatch.setattr(ndms_databases, "_EXACT_POSES", 0)
     monkeypatch.setattr("hik.metrics.shortlists._STRETCHES", 6)  # the demo has a fiftieth of a kitchen's stretches
     options = {"actions": "walking", "max_cases": 4, "predict": 100}
     quick, exact = (
@@ -73,7 +75,7 @@ def test_humofs_windows_count_from_frame_0_and_need_movement_and_company():
 
     def cases(*people):
         data = made_up.dataset(made_up.scene("kitchen_D", list(people), splits=["test"]), overwrite=True)
-        return [(case.person, case.frame) for case in Evaluation(protocols.get("kitchens-humof"), data).trial().cases]
+        return [(case.person, case.frame) for case in Evaluation.of("kitchens-humof", data, Overrides()).trial().cases]
 
     # Over the 57 steps that are judged, 1 covers 0.403 m along a diagonal, and 2 covers 0.399 m.
     moving, slow = person(1, 1, 240, [0, 0, 0], [0, 0.005, 0.005]), person(2, 1, 240, [3, 0, 0], [0, 0.007, 0])
@@ -86,7 +88,7 @@ def test_humofs_windows_count_from_frame_0_and_need_movement_and_company():
 
 def test_each_two_second_row_stands_under_its_own_protocol():
     def models(name):
-        return set(protocols.Report(None, name, "", "", (), ()).published["model"])
+        return {row.model for row in published(name)}
 
     assert models("kitchens-2s") == {"OCSD"} and models("kitchens-humof") == {
         "STAG",

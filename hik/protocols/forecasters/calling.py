@@ -1,96 +1,111 @@
-"""Calling a forecaster safely, with a trial's cases in the form that it was made for."""
+"""Calling any function or module as a forecaster, and checking its answer."""
 
-import math
+import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from hik.arrays import Floats, Ints
-from hik.errors import ArgumentError
+from hik.arrays import Floats
+from hik.errors import ArgumentError, HikError, described
 from hik.metrics.masking import floats
 from hik.protocols.forecasters.neighbours import NearestNeighbour
 from hik.protocols.forecasters.untrained import Forecaster, Untrained
-from hik.protocols.representations import JOINTS, Arrays, as_tensors
-from hik.protocols.trial import Case, Trial
+from hik.protocols.representations import Arrays
+
+# What a call raises if it expected other arguments or shapes. Subclasses, such as torch's for memory, mean more.
+_MISFITS = (TypeError, ValueError, KeyError, IndexError, AttributeError, RuntimeError)
 
 
-class Caller:
-    """A forecaster's rate and length of past decide what it is handed, and never which frames are scored."""
-
-    def __init__(self, trial: Trial, model: Forecaster) -> None:
-        protocol, self._trial, self._model = trial.protocol, trial, model
-        self.samples = protocol.samples if getattr(model, "stochastic", True) else 1
-        self._alone = protocol.persons == "context" and getattr(model, "persons", None) == "one"
-        self._observe = getattr(model, "observe", None) if protocol.adjustable else None
-        self._ratio, given = 1.0, protocol.observe
-        if (fps := getattr(model, "fps", None)) and not math.isclose(fps, trial.fps, rel_tol=0.005):
-            if protocol.representation is not JOINTS:
-                raise ArgumentError(
-                    f"This model runs at {fps:g} Hz, and {protocol.name} at {trial.fps:g} Hz. "
-                    f"Train it with --protocol {protocol.name}."
-                )
-            self._ratio = fps / trial.fps
-            given = math.floor((protocol.observe - 1) * self._ratio + 1e-6) + 1
-            self._cut_past = trial.pasts(fps, given)
-            trial.notes.append(f"The model runs at {fps:g} Hz, and its forecasts are interpolated to {trial.fps:g} Hz.")
-        if self._observe and self._observe > given:
-            trial.notes.append(
-                f"The model takes {self._observe} observed frames and the cases have {given}, so the first is "
-                "repeated. --observe gives every model more."
-            )
-
-    def __call__(self, indices: Ints, seed: int) -> tuple[Arrays, Floats]:
-        """The batch of these cases, and the (B, S, T, ...) answers."""
-        batch, cases = self._narrowed(self._trial.cut(indices)), [self._trial.cases[i] for i in indices]
-        predict = batch["future"].shape[1]
-        if self._ratio == 1:
-            return batch, self._answer(batch, predict, cases, seed)
-        own = self._narrowed(self._cut_past(indices))
-        answer = self._answer(own, math.ceil(predict * self._ratio - 1e-6), cases, seed)
-        poses = np.concatenate([own["past"][:, None, -1:].repeat(self.samples, 1), answer], 2)
-        times = np.arange(1, predict + 1) * self._ratio
-        before = np.minimum(times.astype(int), answer.shape[2] - 1)
-        share = (times - before).astype(poses.dtype).reshape(-1, *(1,) * (poses.ndim - 3))
-        return batch, (1 - share) * poses[:, :, before] + share * poses[:, :, before + 1]
-
-    def _narrowed(self, batch: Arrays) -> Arrays:
-        """For a model that ignores the others, only the target. The person axis stays."""
-        if not self._alone:
-            return batch
-        per_person = {key: value[:, :1] for key, value in batch.items() if key in ("person_id", "betas")}
-        per_frame = {key: value[:, :, :1] for key, value in batch.items() if key.startswith(("past", "future"))}
-        return batch | per_person | per_frame
-
-    def _answer(self, batch: Arrays, predict: int, cases: list[Case], seed: int) -> Floats:
-        """The forecaster gets a copy without the future."""
-        known = {key: value for key, value in batch.items() if not key.startswith("future")}
-        if self._observe:
-            length = batch["past"].shape[1]
-            frames = np.arange(length - self._observe, length).clip(0)
-            known |= {key: value[:, frames] for key, value in known.items() if key.startswith("past")}
-        if isinstance(self._model, Untrained | NearestNeighbour):  # these take arrays, and torch takes seconds to load
-            answer = self._model(known, predict, samples=self.samples, seed=seed)
-        else:
-            import torch
-
-            with torch.no_grad():
-                copies = as_tensors({key: value.copy() for key, value in known.items()})
-                answer = self._model(copies, predict, samples=self.samples, seed=seed)
-            answer = answer.float() if torch.is_tensor(answer) else answer
-        return _checked(answer, (len(cases), predict, *batch["past"].shape[2:]), self.samples, cases)
+def name_of(model: Any) -> str:
+    named = getattr(model, "name", None)
+    return named if named and isinstance(named, str) else str(getattr(model, "__name__", type(model).__name__))
 
 
-def _checked(answer: Any, shape: tuple[int, ...], samples: int, cases: list[Case]) -> Floats:
-    expected = shape if samples == 1 else (shape[0], samples, *shape[1:])
-    if (found := tuple(getattr(answer, "shape", ()))) != expected:
-        what = f"shape {found}" if hasattr(answer, "shape") else f"a {type(answer).__name__}"
+def answer(model: Forecaster, known: Arrays, predict: int, samples: int, seed: int) -> Floats:
+    """(B, samples, predict, ...) for a batch without its future. The model gets a copy of it."""
+    if isinstance(model, Untrained | NearestNeighbour):  # these take arrays, and torch takes seconds to load
+        return _checked(model(known, predict, samples=samples, seed=seed), model, known, predict, samples)
+    import torch
+
+    keywords, device = _accepted(model, samples=samples, seed=seed), _device_of(model)
+
+    def call(count: int) -> Floats:
+        batch = {key: torch.from_numpy(value.copy()).to(device) for key, value in known.items()}
+        try:
+            future = model(batch, predict, **keywords)
+        except _MISFITS as error:
+            if isinstance(error, HikError) or type(error) not in _MISFITS:
+                raise
+            cause = f"{name_of(model)} failed with {described(error)}."
+            raise ArgumentError(f"{cause} {_expected(known, predict, count)}") from error
+        return _checked(future.float() if torch.is_tensor(future) else future, model, known, predict, count)
+
+    with torch.no_grad(), nullcontext() if "seed" in keywords else seeded(seed):
+        if "samples" in keywords or samples == 1:
+            return call(samples)
+        futures = []
+        for number in range(samples):
+            keywords |= {"seed": seed * samples + number} if "seed" in keywords else {}
+            futures.append(call(1))
+        return np.concatenate(futures, 1)
+
+
+def _accepted(model: Any, **keywords: int) -> dict[str, int]:
+    """Those that the model has a parameter for."""
+    try:
+        parameters = inspect.signature(getattr(model, "forward", model) if _is_module(model) else model).parameters
+    except ValueError:  # compiled code has no signature
+        return keywords
+    takes_any = any(one.kind == one.VAR_KEYWORD for one in parameters.values())
+    return {name: value for name, value in keywords.items() if takes_any or name in parameters}
+
+
+def _is_module(model: Any) -> bool:
+    import torch
+
+    return isinstance(model, torch.nn.Module) and type(model).__call__ is torch.nn.Module.__call__
+
+
+def _device_of(model: Any) -> Any:
+    tensors = chain(model.parameters(), model.buffers()) if _is_module(model) else ()
+    return next((tensor.device for tensor in tensors), "cpu")
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """A model without a parameter `seed` draws from torch's own generators, which are put back afterwards."""
+    import torch
+
+    gpus = range(torch.cuda.device_count() if torch.cuda.is_initialized() else 0)
+    with torch.random.fork_rng(gpus):
+        for generator in (torch.default_generator, *(torch.cuda.default_generators[gpu] for gpu in gpus)):
+            generator.manual_seed(seed)
+        yield
+
+
+def _shape(known: Arrays, predict: int, samples: int) -> tuple[int, ...]:
+    cases, _, *pose = known["past"].shape
+    return (cases, *[samples] * (samples > 1), predict, *pose)
+
+
+def _expected(known: Arrays, predict: int, samples: int) -> str:
+    others = ", ".join(key for key in known if key != "past")
+    return (
+        f"A forecaster is called as f(batch, predict), with `samples` and `seed` if it takes them. The batch is a dict "
+        f"of tensors, with past {known['past'].shape} and {others}. It must return {_shape(known, predict, samples)}."
+    )
+
+
+def _checked(future: Any, model: Any, known: Arrays, predict: int, samples: int) -> Floats:
+    expected = _shape(known, predict, samples)
+    if (found := tuple(getattr(future, "shape", ()))) != expected:
+        what = f"shape {found}" if hasattr(future, "shape") else f"a {type(future).__name__}"
         axis = ", with the sample axis after the batch's" if samples > 1 else ""
-        raise ArgumentError(f"The forecaster returned {what}. It must be {expected}: what `future` would hold{axis}.")
-    values = floats(answer)
-    if not np.isfinite(values).all():
-        bad = cases[np.isfinite(values).reshape(len(values), -1).all(1).argmin()]
         raise ArgumentError(
-            f"The forecaster returned NaN or infinity for person {bad.person} at frame {bad.frame:.0f} of "
-            f"{bad.scene}. Every value must be finite, also for people who are absent or padding."
+            f"{name_of(model)} returned {what} for a past of shape {known['past'].shape}. It must be {expected}: what "
+            f"`future` would hold{axis}."
         )
-    return values.reshape(shape[0], samples, *shape[1:])
+    return floats(future).reshape(len(known["past"]), samples, predict, *known["past"].shape[2:])

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hik.arrays import Floats
-from hik.protocols.cases import check_kitchen
-from hik.protocols.trial import Case, Trial
+from hik.protocols.scored_data import Case, ScoredData
+from hik.protocols.suites.cases import check_kitchen
 
 _STEP, _OBSERVED, _LENGTH = 41, 25, 75
 _POSES = 1_415_189  # of kitchen D, by its paper
@@ -12,15 +12,15 @@ _FIRST_JUDGED = 17  # the window's frames from this one on decide whether it is 
 _LEAST_MOVEMENT, _FURTHEST_OTHER = 0.4, 8.0  # metres
 
 
-def humof_cases(trial: Trial) -> list[Case]:
+def humof_cases(scored: ScoredData) -> list[Case]:
     """Everybody who is there throughout a window, moves in it, and has company. The windows count from frame 0."""
-    check_kitchen(trial)
-    if abs((poses := int(trial.data.table["poses"].sum())) / _POSES - 1) > 0.01:
-        trial.caveats.append(f"The test data has {poses:,} poses, and the published kitchen D has {_POSES:,}.")
+    check_kitchen(scored)
+    if abs((poses := int(scored.data.table["poses"].sum())) / _POSES - 1) > 0.01:
+        scored.caveats.append(f"The test data has {poses:,} poses, and the published kitchen D has {_POSES:,}.")
     cases = []
-    for scene in trial.data.values():
+    for scene in scored.data.values():
         if scene.fps != 25:
-            trial.caveats.append(f"The windows count frames of 25 Hz, and {scene.name} has {scene.fps:g} Hz.")
+            scored.caveats.append(f"The windows count frames of 25 Hz, and {scene.name} has {scene.fps:g} Hz.")
         tracks = scene.tracks
         first, stop = np.array([(track.frames.start, track.frames.stop) for track in tracks]).T
         for start in range(0, scene.frames.stop - _LENGTH - 1, _STEP):

@@ -10,7 +10,7 @@ from hik.access.activities import spelling_key
 from hik.errors import ArgumentError, NotFoundError, listing
 from hik.protocols.options import Option, count, flag
 from hik.protocols.representations import H36M_JOINTS
-from hik.protocols.trial import Case, Trial
+from hik.protocols.scored_data import Case, ScoredData
 from hik.skeleton import h36m
 
 # The kitchens benchmark's six actions, and the labels that make up each.
@@ -34,42 +34,44 @@ CLIPS = Option("clips", "Windows per action of Human3.6M's standard draw, usuall
 STRIDE = Option("stride", "Frames between sliding windows.", parse=count)
 
 
-def kitchen_cases(trial: Trial) -> list[Case]:
+def kitchen_cases(scored: ScoredData) -> list[Case]:
     """The official list, or cases derived from the labels. One person's come together, since NDMS needs that."""
-    data = trial.data
-    if data.format == "kitchens" and not trial.options.get("derive_cases"):
+    data = scored.data
+    if data.format == "kitchens" and not scored.options.get("derive_cases"):
         if (table := data.cases) is None:
             raise NotFoundError(
                 f"{data.name} has no benchmark list. Run `hik download kitchens --cases-only`, or pass "
                 "--derive-cases for cases from the labels, which are not comparable with published results."
             )
         cases = [Case(*row) for row in table[list(Case._fields)].itertuples(index=False)]
-        check_kitchen(trial)
+        check_kitchen(scored)
         if list(data) == ["kitchen_D"] and len(cases) != _OFFICIAL_CASES:
-            trial.caveats.append(f"This copy lists {len(cases):,} cases, and the published list has {_OFFICIAL_CASES}.")
+            scored.caveats.append(
+                f"This copy lists {len(cases):,} cases, and the published list has {_OFFICIAL_CASES}."
+            )
     else:
         cases = [case for scene in data.values() for case in _labelled_cases(scene)]
-        trial.caveats.append("The cases are derived from the labels, not taken from the official list.")
+        scored.caveats.append("The cases are derived from the labels, not taken from the official list.")
     return sorted(cases)
 
 
-def check_kitchen(trial: Trial) -> None:
+def check_kitchen(scored: ScoredData) -> None:
     """Add a caveat unless the test data is kitchen D."""
-    data = trial.data
+    data = scored.data
     if data.format != "kitchens" or list(data) != ["kitchen_D"]:
-        trial.caveats.append(f"The benchmark tests on kitchen_D of the official archive, and this is {listing(data)}.")
+        scored.caveats.append(f"The benchmark tests on kitchen_D of the official archive, and this is {listing(data)}.")
 
 
-def check_h36m(trial: Trial, takes: range, frames: range) -> None:
+def check_h36m(scored: ScoredData, takes: range, frames: range) -> None:
     """Add a caveat unless the test data is Human3.6M's, with as many takes and frames as were published."""
-    data = trial.data
+    data = scored.data
     count = sum(len(scene.frames) for scene in data.values())
     if data.format != "h36m":
-        trial.caveats.append(f"The benchmark tests on Human3.6M, and {data.name} was not converted as that.")
-    elif trial.protocol.representation is H36M_JOINTS and (coarse := data.extra.get("coarse_roots")):
-        trial.caveats.append(f"The source of {data.name} is too coarse to give the root's axes in {coarse} takes.")
+        scored.caveats.append(f"The benchmark tests on Human3.6M, and {data.name} was not converted as that.")
+    elif scored.protocol.representation is H36M_JOINTS and (coarse := data.extra.get("coarse_roots")):
+        scored.caveats.append(f"The source of {data.name} is too coarse to give the root's axes in {coarse} takes.")
     elif len(data) not in takes or count not in frames:
-        trial.caveats.append(
+        scored.caveats.append(
             f"The test subjects have {len(data)} takes with {count:,} frames here, and {takes[-1]} takes with about "
             f"{round(frames[-1], -3):,} in the whole dataset."
         )
@@ -92,12 +94,12 @@ class StandardClips:
 
     count: int
 
-    def __call__(self, trial: Trial) -> list[Case]:
-        count, cases = trial.options.get("clips") or self.count, []
+    def __call__(self, scored: ScoredData) -> list[Case]:
+        count, cases = scored.options.get("clips") or self.count, []
         if count != self.count:
-            trial.caveats.append(f"There are {count} windows per action, where the protocol has {self.count}.")
-        check_h36m(trial, *_S5)
-        scenes = [scene for _, scene in sorted(trial.data.items())]
+            scored.caveats.append(f"There are {count} windows per action, where the protocol has {self.count}.")
+        check_h36m(scored, *_S5)
+        scenes = [scene for _, scene in sorted(scored.data.items())]
         for action, subject in product(h36m.ACTIONS, dict.fromkeys(scene.subject for scene in scenes)):
             takes = [scene for scene in scenes if (scene.action, scene.subject) == (action, subject)]
             if len(takes) != 2:
@@ -118,48 +120,24 @@ class Every:
     stride: int
     by_action: bool = True
 
-    def __call__(self, trial: Trial) -> list[Case]:
+    def __call__(self, scored: ScoredData) -> list[Case]:
         from hik.windows.cutting import Cutter
 
-        protocol, scenes = trial.protocol, list(trial.data.values())
-        if stride := trial.options.get("stride"):
-            trial.departs(f"the stride is set to {stride}")
+        protocol, scenes = scored.protocol, list(scored.data.values())
+        if stride := scored.options.get("stride"):
+            scored.departs(f"the stride is set to {stride}")
         persons = "all" if protocol.persons == "all" and protocol.adjustable else "one"
         sizes = protocol.observe, protocol.predict, stride or self.stride
-        at = Cutter(trial.data, *sizes, protocol.fps, persons).places()
+        at = Cutter(scored.data, *sizes, protocol.fps, persons).places()
         if left_out := len(scenes) - len(np.unique(at.scene)):
-            trial.notes.append(f"{left_out:,} of {len(scenes):,} test scenes are too short for a window.")
+            scored.notes.append(f"{left_out:,} of {len(scenes):,} test scenes are too short for a window.")
         labels = [(scene.name, scene.action if self.by_action else "") for scene in scenes]
         steps = np.array([scene.fps / (protocol.fps or scene.fps) for scene in scenes])[at.scene]
         rows = zip(at.scene.tolist(), at.person_id.tolist(), (at.first + protocol.observe * steps).tolist())
         return [Case(labels[scene][0], person, frame, labels[scene][1]) for scene, person, frame in rows]
 
 
-def dlow_cases(trial: Trial) -> list[Case]:
+def dlow_cases(scored: ScoredData) -> list[Case]:
     """A window every half second of S9 and S11."""
-    check_h36m(trial, *_S9_AND_S11)
-    return Every(25)(trial)
-
-
-@dataclass(frozen=True)
-class Games:
-    """One case for each game of three people, whose first predicted frame is `start` frames into it."""
-
-    start: int
-
-    def __call__(self, trial: Trial) -> list[Case]:
-        cases = []
-        for scene in trial.data.values():
-            if len(scene.person_ids) != 3:
-                raise ArgumentError(
-                    f"A Haggling game has 3 people, and {scene.name} has {len(scene.person_ids)}. Convert the games "
-                    "with `hik convert haggling FOLDER`, and pass that dataset."
-                )
-            frames, start = trial.frames(scene), self.start
-            if frames != scene.frames:  # half a game: observe its beginning, and forecast the rest
-                start = trial.protocol.observe
-                trial.shorten(len(frames) - start)
-            if len(frames) < start + 2:
-                raise ArgumentError(f"{scene.name} has {len(frames)} test frames, too few to forecast from {start}.")
-            cases.append(Case(scene.name, scene.person_ids[0], frames.start + start))
-        return cases
+    check_h36m(scored, *_S9_AND_S11)
+    return Every(25)(scored)

@@ -5,27 +5,29 @@ from dataclasses import replace
 from hik import registry
 from hik.arguments import checked
 from hik.errors import ArgumentError, unknown
-from hik.protocols.cases import (
+from hik.protocols.options import Option
+from hik.protocols.protocol import Protocol
+from hik.protocols.representations import CMU_ANGLES, DLOW_JOINTS, H36M_ANGLES, H36M_JOINTS
+from hik.protocols.scorers.angles import mean_angle_error, npss
+from hik.protocols.scorers.diversity import diversity
+from hik.protocols.scorers.plausibility import plausibility
+from hik.protocols.scorers.positions import distances
+from hik.protocols.scorers.realism import LONG_FRAMES, realism
+from hik.protocols.scoring.ndms_databases import BODY_MODEL, SEARCH, per_action, per_person
+from hik.protocols.splits import Split
+from hik.protocols.suites.cases import (
     CLIPS,
     DERIVE_CASES,
     KITCHEN_ACTIONS,
     STRIDE,
     Every,
-    Games,
     StandardClips,
     dlow_cases,
     kitchen_cases,
 )
-from hik.protocols.humof import humof_cases
-from hik.protocols.protocol import Protocol
-from hik.protocols.representations import CMU_ANGLES, DLOW_JOINTS, H36M_ANGLES, H36M_JOINTS
-from hik.protocols.scoring.errors import angles, distances, diversity, spectra
-from hik.protocols.scoring.haggling import SOCIAL_OPTIONS, game_words, social_cues
-from hik.protocols.scoring.plausibility import plausibility
-from hik.protocols.scoring.realism import LONG_FRAMES, Words
-from hik.protocols.scoring.references import BODY_MODEL, SEARCH, per_action, per_person
-from hik.protocols.splits import Split
-from hik.protocols.transfer import MUPOTS, SOMOF
+from hik.protocols.suites.haggling import HAGGLING
+from hik.protocols.suites.humof import humof_cases
+from hik.protocols.suites.transfer import MUPOTS, SOMOF
 from hik.skeleton import h36m
 
 _H36M_FRAMES = (2, 4, 8, 10, 14, 25)
@@ -67,7 +69,7 @@ _H36M = Protocol(
     normalize=False,
     split=Split(("S5",)),
     cases=StandardClips(8),
-    scorers=[angles(*_H36M_FRAMES)],
+    scorers=[mean_angle_error(_H36M_FRAMES)],
     actions=h36m.ACTIONS,
     options=[CLIPS],
 )
@@ -79,12 +81,11 @@ _PROTOCOLS = [
         summary="NDMS, UMWR and plausibility over 10 s, on the same cases",
         predict=250,
         scorers=[
-            Words(per_person, LONG_FRAMES, seconds=(2, 4, 6, 8, 10)),
+            realism(per_person, LONG_FRAMES, seconds=(2, 4, 6, 8, 10)),
             distances("path_error", at_frames=LONG_FRAMES[1:]),
             plausibility,
         ],
         options=[DERIVE_CASES, BODY_MODEL, SEARCH],
-        includes=["ndms", "plausibility"],
     ),
     _TWO_SECONDS,
     replace(
@@ -129,8 +130,7 @@ _PROTOCOLS = [
         summary="NDMS and NPSS over 4 s, on the standard 8 windows per action of S5",
         predict=100,
         samples=50,
-        scorers=[Words(per_action, range(10, 101, 10)), spectra(25, 50, 100)],
-        includes=["ndms"],
+        scorers=[realism(per_action, range(10, 101, 10)), npss((25, 50, 100))],
         note="NPSS covers the frames since the previous column. NDMS follows the thesis's text, with a fixed "
         "root, since its code for Human3.6M is not public.",
     ),
@@ -144,7 +144,7 @@ _PROTOCOLS = [
         representation=CMU_ANGLES,
         normalize=False,
         cases=Every(5),
-        scorers=[angles(6, 12, 18, 24)],
+        scorers=[mean_angle_error((6, 12, 18, 24))],
         actions=_CMU_ACTIONS.split(),
         options=[STRIDE],
         caveat="The windows are our own, and published rows count these 16.7 ms frames as 40 ms.",
@@ -166,22 +166,7 @@ _PROTOCOLS = [
     ),
     MUPOTS,
     SOMOF,
-    Protocol(
-        "haggling",
-        "NDMS and SSCP of all three people over the rest of each test game",
-        "haggling",
-        observe=128,
-        predict=1606,
-        fps=None,
-        persons="all",
-        samples=8,
-        split=Split(halves_one_scene=True),
-        cases=Games(178),
-        scorers=[game_words, social_cues],
-        options=SOCIAL_OPTIONS,
-        includes=["ndms"],
-        caveat="Published figures are on a cleaned and smoothed copy of the games.",
-    ),
+    HAGGLING,
     replace(
         _KITCHENS,
         name="windows",
@@ -196,6 +181,8 @@ _PROTOCOLS = [
         caveat="These windows are no published benchmark.",
     ),
 ]
+# Each of these is also a keyword of `hik.evaluate` and a flag.
+OPTIONS: dict[str, Option] = {option.name: option for protocol in _PROTOCOLS for option in protocol.options}
 
 
 def names() -> list[str]:

@@ -10,8 +10,9 @@ from hik.access import Scene, Track
 from hik.arrays import Bools, Floats, Ints
 from hik.metrics import Matches, MotionWords, WordStyle
 from hik.motion.h36m import root_fixed_joints
-from hik.protocols.options import Option
-from hik.protocols.trial import Case, Trial
+from hik.protocols.options import Option, one_of, path
+from hik.protocols.scored_data import Case
+from hik.protocols.trial import Trial
 
 if TYPE_CHECKING:
     from hik.body import BodyModel
@@ -22,14 +23,15 @@ _H36M_WORDS = WordStyle(joints=(1, 2, 3, 6, 7, 8, 17, 18, 19, 25, 26, 27), hips=
 _EXACT_POSES = 100_000  # a scene of fewer is quick to search exactly
 
 
-def _search(value: Any) -> str:
-    if value not in ("approximate", "exact"):
-        raise ValueError("it must be approximate or exact")
-    return str(value)
-
-
-BODY_MODEL = Option("body_model", "An SMPL-X file for NDMS's databases, in place of the one kept with the data.")
-SEARCH = Option("search", "Of NDMS in a large scene: approximate, or exact, which is slow.", "approximate", _search)
+BODY_MODEL = Option(
+    "body_model", "An SMPL-X file for NDMS's databases, in place of the one kept with the data.", None, path
+)
+SEARCH = Option(
+    "search",
+    "Of NDMS in a large scene: approximate, or exact, which is slow.",
+    "approximate",
+    one_of("approximate", "exact"),
+)
 
 
 class Stretch(NamedTuple):

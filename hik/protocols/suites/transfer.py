@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hik import motion
-from hik.access import Dataset
+from hik.access import Dataset, Scene
 from hik.arrays import Floats
 from hik.errors import ArgumentError
 from hik.metrics.masking import masked
@@ -18,11 +18,13 @@ from hik.motion.rotations import best_rotation
 from hik.protocols.options import Option, count
 from hik.protocols.protocol import Protocol
 from hik.protocols.representations import Arrays
-from hik.protocols.scoring import Forecasts, Score, Scoring, at
-from hik.protocols.scoring.errors import distances
+from hik.protocols.scored_data import Case, ScoredData
+from hik.protocols.scorers.positions import distances
+from hik.protocols.scoring.forecasts import Forecasts
+from hik.protocols.scoring.metric import Metric
+from hik.protocols.scoring.scores import Score, at
 from hik.protocols.splits import Split
 from hik.protocols.task import Task
-from hik.protocols.trial import Case, Trial
 from hik.skeleton import COMMON
 
 if TYPE_CHECKING:
@@ -63,7 +65,7 @@ class _Transfer(Protocol):
     people: int = field(repr=False)
 
     def shown(self, batch: Arrays) -> Arrays:
-        return _grounded(batch) if self.dataset == "3dpw" else batch
+        return batch | {"lowered": _ground(batch)[:, 0]} if self.dataset == "3dpw" else batch
 
     def windows_of(self, scenes: Sequence[Dataset], *, fields: Iterable[str] = (), **options: Any) -> "Windows":
         alone = np.concatenate([(part.table["persons"] == 1) & (part.format != "3dpw") for part in scenes]).mean() > 0.5
@@ -73,59 +75,71 @@ class _Transfer(Protocol):
 
 
 def _grounded(batch: Any) -> Any:
-    """3DPW's people drift by metres, so each is set on the floor at the last observed frame. No error changes by it."""
+    _ground(batch)
+    return batch
+
+
+def _ground(batch: Any) -> Floats:
+    """3DPW's people drift by metres, so each is set on the floor at the last observed frame. No error changes by it.
+
+    This is done in place. It returns (B, 1, [P]), by how much each was lowered.
+    """
     drop = np.asarray(batch["past"])[:, -1:, ..., _ANKLES, 2].min(-1) - _ANKLE_HEIGHT
     for part in ("past", "future"):
         present = np.asarray(batch.get(f"{part}_present", True))
         for key in {part, f"{part}_native_joints"} & set(batch):
             np.asarray(batch[key])[..., 2] -= (drop * present)[..., None]
-    return batch
+    return drop
 
 
-def _check_data(trial: Trial, title: str) -> None:
-    data, own = trial.data, trial.protocol.dataset
+def _check_data(scored: ScoredData, title: str) -> None:
+    data, own = scored.data, scored.protocol.dataset
     if data.format != own:
         raise ArgumentError(
-            f"{trial.protocol.name} tests on {title}, which {data.name} is not. Run `hik convert {own} FOLDER`, and "
+            f"{scored.protocol.name} tests on {title}, which {data.name} is not. Run `hik convert {own} FOLDER`, and "
             "leave out --data: a model that was trained on other data is scored there."
         )
 
 
-def _counted(trial: Trial, cases: list[Case], published: int) -> list[Case]:
+def _counted(scored: ScoredData, cases: list[Case], published: int) -> list[Case]:
     if len(cases) != published:
-        trial.caveats.append(f"There are {len(cases):,} windows, where the published benchmark has {published}.")
+        scored.caveats.append(f"There are {len(cases):,} windows, where the published benchmark has {published}.")
     return cases
 
 
-def _mrt_cases(trial: Trial) -> list[Case]:
-    _check_data(trial, "MuPoTS-3D")
-    if (people := trial.options["people"]) != 3:
-        trial.departs(f"the sequences have {people} people")
-    scenes = [scene for scene in trial.data.values() if len(scene.person_ids) == people]
-    if len(rates := {scene.fps for scene in scenes}) > 1:
+def _mrt_scenes(scored: ScoredData) -> list[Scene]:
+    return [scene for scene in scored.data.values() if len(scene.person_ids) == scored.options["people"]]
+
+
+def _mrt_rate(scored: ScoredData) -> dict[str, Any]:
+    _check_data(scored, "MuPoTS-3D")
+    if len(rates := {scene.fps for scene in _mrt_scenes(scored)}) > 1:
         raise ArgumentError(
             f"MRT takes every second frame, and these sequences have from {min(rates):g} to {max(rates):g} Hz. "
             "To count them all alike, as it does, convert them with --fps 30."
         )
-    if rates:
-        trial.protocol = replace(trial.protocol, fps=rates.pop() / _MRT_STEP)
-    past, future = _MRT_STEP * trial.protocol.observe, _MRT_STEP * trial.protocol.predict
-    if trial.fps != 15:
-        trial.notes.append(
-            f"The columns have MRT's labels, which count these frames as 15 Hz. They are {trial.fps:g} Hz, so "
-            f"3000 ms are {45 / trial.fps:g} s."
+    return {"fps": rates.pop() / _MRT_STEP} if rates else {}
+
+
+def _mrt_cases(scored: ScoredData) -> list[Case]:
+    if (people := scored.options["people"]) != 3:
+        scored.departs(f"the sequences have {people} people")
+    past, future = _MRT_STEP * scored.protocol.observe, _MRT_STEP * scored.protocol.predict
+    if scored.fps != 15:
+        scored.notes.append(
+            f"The columns have MRT's labels, which count these frames as 15 Hz. They are {scored.fps:g} Hz, so "
+            f"3000 ms are {45 / scored.fps:g} s."
         )
     cases = [
         Case(scene.name, scene.person_ids[0], frame)
-        for scene in scenes
+        for scene in _mrt_scenes(scored)
         for frame in range(scene.frames.start + past, scene.frames.stop - future + 1, _MRT_STRIDE)
     ]
-    return _counted(trial, cases, _MRT_WINDOWS)
+    return _counted(scored, cases, _MRT_WINDOWS)
 
 
-def _mrt_errors(trial: Trial) -> Scoring:
-    """Over 15 joints, valid or not. One is the top of the head, which the 29 lack: it moves and turns with the face."""
-    errors, tops = distances("mpjpe", "path_error", "pose_error", up_to_frames=list(_MRT_LABELS))(trial), _Tops(trial)
+def _mrt_joints(f: Forecasts) -> Forecasts:
+    """Its 15, valid or not. One is the top of the head, which the 29 lack: it moves and turns with the face."""
 
     def fifteen(poses: Floats, top: Floats) -> Floats:
         crown = poses[..., [_HEAD], :] + top[..., None, :]
@@ -134,41 +148,32 @@ def _mrt_errors(trial: Trial) -> Scoring:
     def face(poses: Floats) -> Floats:
         return poses[..., _FACE, :] - poses[..., [_HEAD], :]
 
-    def score(f: Forecasts) -> Iterable[Score]:
-        last, true = np.split(tops.of(f), [1], axis=3)
-        turned = best_rotation(face(f.past[:, :, :, -1:]), face(f.predicted)) @ last[..., None]
-        return errors(
-            replace(f, predicted=fifteen(f.predicted, turned[..., 0]), truth=fifteen(f.truth, true), valid=None)
-        )
-
-    return score
+    last, true = np.split(_head_tops(f), [1], axis=3)
+    turned = best_rotation(face(f.past[:, :, :, -1:]), face(f.predicted)) @ last[..., None]
+    return replace(f, predicted=fifteen(f.predicted, turned[..., 0]), truth=fifteen(f.truth, true), valid=None)
 
 
-class _Tops:
-    """The source's own vectors from the head to its top."""
-
-    def __init__(self, trial: Trial) -> None:
-        self._data, self._joints = trial.data, trial.data.native_skeleton.indices("head", "head_top")
-
-    def of(self, f: Forecasts) -> Floats:
-        """(B, 1, P, 1 + T, 3) in the batch's frame, from the last observed frame on."""
-        tops = np.zeros((*f.truth.shape[:3], 1 + f.truth.shape[3], 3), np.float32)
-        for row, (case, people) in enumerate(zip(f.cases, f.batch["person_id"].tolist())):
-            frames = int(case.frame) + _MRT_STEP * np.arange(-1, f.truth.shape[3])
-            for track in (track for track in self._data[case.scene].tracks if track.person_id in people):
-                own = (track.frames.start <= frames) & (frames < track.frames.stop)
-                ends = track.native_joints[frames[own] - track.frames.start][:, self._joints]
-                tops[row, 0, people.index(track.person_id), own] = ends[:, 1] - ends[:, 0]
-        return motion.normalize(tops, np.zeros_like(f.batch["origin"]), f.batch["heading"])
+def _head_tops(f: Forecasts) -> Floats:
+    """(B, 1, P, 1 + T, 3): the source's own vectors from the head to its top, from the last observed frame on."""
+    data = f.trial.data
+    joints = data.native_skeleton.indices("head", "head_top")
+    tops = np.zeros((*f.truth.shape[:3], 1 + f.truth.shape[3], 3), np.float32)
+    for row, (case, people) in enumerate(zip(f.cases, f.batch["person_id"].tolist())):
+        frames = int(case.frame) + _MRT_STEP * np.arange(-1, f.truth.shape[3])
+        for track in (track for track in data[case.scene].tracks if track.person_id in people):
+            own = (track.frames.start <= frames) & (frames < track.frames.stop)
+            ends = track.native_joints[frames[own] - track.frames.start][:, joints]
+            tops[row, 0, people.index(track.person_id), own] = ends[:, 1] - ends[:, 0]
+    return motion.normalize(tops, np.zeros_like(f.batch["origin"]), f.batch["heading"])
 
 
-def _somof_cases(trial: Trial) -> list[Case]:
-    _check_data(trial, "3DPW")
-    data, protocol, cases = trial.data, trial.protocol, []
+def _somof_cases(scored: ScoredData) -> list[Case]:
+    _check_data(scored, "3DPW")
+    data, protocol, cases = scored.data, scored.protocol, []
     if data.form != "somof":
-        trial.caveats.append("The windows are cut from the sequence files, and are not SoMoF's own.")
+        scored.caveats.append("The windows are cut from the sequence files, and are not SoMoF's own.")
     for scene in (scene for scene in data.values() if len(scene.person_ids) == 2):
-        step = scene.fps / trial.fps
+        step = scene.fps / scored.fps
         past, future = step * protocol.observe, step * protocol.predict
         frames = np.arange(scene.frames.start + past, scene.frames.stop - future + 1, past + future)
         cases += [Case(scene.name, scene.person_ids[0], frame) for frame in frames.tolist()]
@@ -177,22 +182,22 @@ def _somof_cases(trial: Trial) -> list[Case]:
             f"No window of {data.name} has {protocol.observe} + {protocol.predict} frames. Convert a copy that has the "
             "futures, in an _out.json or after the observed frames, or score on `--split val`."
         )
-    return _counted(trial, cases, _SOMOF_WINDOWS)
+    return _counted(scored, cases, _SOMOF_WINDOWS)
 
 
-def _somof_errors(trial: Trial) -> Scoring:
-    """VIM is the length of a person's 39 differences."""
-    joints, errors = [_NECK, *_LIMBS], distances("mpjpe", at_frames=list(_SOMOF_LABELS))(trial)
-
-    def score(f: Forecasts) -> Iterator[Score]:
-        f = replace(f, predicted=f.predicted[..., joints, :], truth=f.truth[..., joints, :], valid=None)
-        vim = masked(100 * np.linalg.norm(f.predicted - f.truth, axis=(-2, -1)), f.present)
-        yield from at("vim", trial.horizons(_SOMOF_LABELS), "cm", vim)
-        yield from errors(f)
-
-    return score
+def _somof_joints(f: Forecasts) -> Forecasts:
+    joints = [_NECK, *_LIMBS]
+    return replace(f, predicted=f.predicted[..., joints, :], truth=f.truth[..., joints, :], valid=None)
 
 
+def _vim(f: Forecasts) -> Iterator[Score]:
+    """The length of a person's 39 differences."""
+    lengths = masked(100 * np.linalg.norm(f.predicted - f.truth, axis=(-2, -1)), f.present)
+    return at("vim", f.trial.horizons(_SOMOF_LABELS), lengths)
+
+
+_MRT_METRICS = distances("mpjpe", "path_error", "pose_error", up_to_frames=list(_MRT_LABELS))
+_SOMOF_METRICS = Metric("vim", _vim, "cm", "lower", of_mean=True), *distances("mpjpe", at_frames=list(_SOMOF_LABELS))
 MUPOTS = _Transfer(
     "mupots",
     "MRT's errors on the three-person sequences of MuPoTS-3D, for models of other data",
@@ -204,8 +209,9 @@ MUPOTS = _Transfer(
     samples=8,
     people=3,
     split=_TestSets(),
+    sizes=_mrt_rate,
     cases=_mrt_cases,
-    scorers=[_mrt_errors],
+    scorers=[metric.after(_mrt_joints) for metric in _MRT_METRICS],
     options=[Option("people", "Score the sequences of this many people.", 3, count)],
     labels_ms=_MRT_LABELS,
     note="Distances are in MRT's unit, of which 1.02 make a millimetre.",
@@ -221,7 +227,7 @@ SOMOF = _Transfer(
     people=2,
     split=_TestSets(),
     cases=_somof_cases,
-    scorers=[_somof_errors],
+    scorers=[metric.after(_somof_joints) for metric in _SOMOF_METRICS],
     labels_ms=_SOMOF_LABELS,
     note="The columns have SoMoF's labels. Their frames lie 133, 267, 533, 667 and 933 ms ahead.",
 )

@@ -1,12 +1,8 @@
-"""A report's figures as grids of text, and those as plain text, Markdown or LaTeX."""
+"""Grids of text as plain text, Markdown or LaTeX."""
 
-import math
 import re
 import textwrap
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-if TYPE_CHECKING:
-    import pandas as pd
+from typing import NamedTuple
 
 _DECIMALS = {"mm": 1, "mm/s": 1, "cm": 2, "rad": 2}
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "±": r"$\pm$"}
@@ -35,40 +31,6 @@ class Page(NamedTuple):
 
 def number(value: float, unit: str, sign: str = "") -> str:
     return f"{value:{sign}.{_DECIMALS.get(unit, 3)}f}"
-
-
-def grids(table: "pd.DataFrame", published: "pd.DataFrame | None") -> list[Grid]:
-    """A grid per metric, with a row per action and model, and a column per horizon."""
-    others = [] if published is None else published.to_dict("records")
-    return [
-        _grid(own.to_dict("records"), [row for row in others if row["metric"] == metric])
-        for metric, own in table.groupby("metric", sort=False)
-    ]
-
-
-def _grid(own: list[dict[Any, Any]], others: list[dict[Any, Any]]) -> Grid:
-    metric, unit, horizons = own[0]["metric"], own[0]["unit"], sorted({row["horizon_ms"] for row in own})
-
-    def line(labels: list[str], figures: list[dict[Any, Any]]) -> list[str]:
-        at = {row["horizon_ms"]: row for row in figures}
-        last = at.get(horizons[-1], {})
-        interval = (
-            ""
-            if math.isnan(last.get("low", math.nan))
-            else " to ".join(number(last[end], unit) for end in ("low", "high"))
-        )
-        cases = dict.fromkeys(str(f(row["cases"] for row in figures)) for f in (min, max) if "cases" in figures[0])
-        values = [number(at[horizon]["value"], unit) if horizon in at else "" for horizon in horizons]
-        return [*labels[: 1 + bool(others)], *values, " to ".join(cases), interval]
-
-    labels = ["action", "model"][: 1 + bool(others)]
-    rows = [[*labels, *(f"{ms} ms" for ms in horizons), "cases", f"95 % at {horizons[-1]} ms"]]
-    for action in dict.fromkeys(row["action"] for row in own):
-        rows.append(line([action, own[0]["model"]], [row for row in own if row["action"] == action]))
-        theirs = [row for row in others if row["action"] == action]
-        for model in dict.fromkeys(row["model"] for row in theirs):
-            rows.append(line([action, f"{model} (published)"], [row for row in theirs if row["model"] == model]))
-    return Grid(f"{metric} ({unit})" if unit else metric, rows, len(labels))
 
 
 def text(page: Page) -> str:

@@ -1,0 +1,66 @@
+"""Forecasts drawn against what their people really did."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hik.access import Dataset, Scene, as_dataset
+from hik.arguments import checked
+from hik.arrays import Floats, PathLike
+from hik.errors import ArgumentError, listing
+from hik.forecasts import Forecast
+from hik.metrics import mpjpe_per_frame
+from hik.plot import poses
+from hik.plot.axes import literal
+from hik.plot.poses import are_present
+
+_MOST = 40  # rows; a taller picture cannot be read
+
+
+@checked
+def forecast_sheet(data: PathLike | Scene | Dataset, forecasts: Sequence[Forecast]) -> Figure:
+    """Draw each of some forecasts in a row, over the true future. Of a group, the person who is forecast worst.
+
+    Args:
+        data: the dataset or scene that they are of, or its name.
+        forecasts: up to 40, such as `report.worst(5)`.
+
+    Returns:
+        The figure, which `save_figure` writes.
+    """
+    if not 0 < len(forecasts) <= _MOST:
+        raise ArgumentError(f"A sheet has 1 to {_MOST} forecasts, not {len(forecasts)}.")
+    scenes, figure = as_dataset(data), Figure(figsize=(11, 2.7 * len(forecasts)), layout="constrained")
+    for number, (ax, one) in enumerate(zip(figure.subplots(len(forecasts), squeeze=False)[:, 0], forecasts)):
+        _, person = against_truth(scenes[one.scene], one, ax=ax)
+        title = f"{one.scene}, person {person}, from frame {one.frame}{f', {one.model}' * bool(one.model)}"
+        ax.set_title(literal(title), loc="left", fontsize="medium")
+        if number:
+            ax.get_legend().remove()
+    return figure
+
+
+def against_truth(
+    scene: Scene, forecast: Forecast, person: int | None = None, ax: Axes | None = None
+) -> tuple[Axes, int]:
+    """Draw one person of a forecast, by default the one with the largest error, and tell who that is."""
+    truths = {one: _recorded(scene, forecast, one) for one in forecast.person_ids}
+    if person is None:
+        slots = enumerate(truths.values())
+        errors = [
+            mpjpe_per_frame(forecast.joints[:, :, slot], own[1:])[:, are_present(own[1:])].sum() for slot, own in slots
+        ]
+        person = forecast.person_ids[int(np.argmax(errors))]
+    if person not in truths:
+        raise ArgumentError(f"This forecast is of the persons {listing(forecast.person_ids)}, not of {person}.")
+    predicted = forecast.joints[:, :, forecast.person_ids.index(person)]
+    return poses.forecast(truths[person][:1], predicted, truths[person][1:], ax, fps=forecast.fps), person
+
+
+def _recorded(scene: Scene, forecast: Forecast, person: int) -> Floats:
+    """(1 + T, 29, 3), from the last observed frame on, with zeros where the person is absent."""
+    frames = np.rint(forecast.frame + np.arange(-1, forecast.joints.shape[1]) * scene.fps / forecast.fps).astype(int)
+    clip = scene.clip(frames[0], frames[-1] + 1)
+    return clip.joints[frames - frames[0]][:, clip.person_ids == person].sum(1)

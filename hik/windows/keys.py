@@ -1,0 +1,8 @@
+"""What the entries of a batch are of. This module is quick to import."""
+
+ROOM_KEYS = ("objects", "object_kinds", "object_is_box")
+
+
+def person_axis(key: str) -> int | None:
+    """Where a single window's entry has its persons, if the windows have a person axis at all."""
+    return 0 if key in ("person_id", "betas") else 1 if key.startswith(("past", "future")) else None
