@@ -37,22 +37,50 @@ MODULES = [
     # A name is listed in full under the first module that has it, so new modules go here.
     "hik.access",
     "hik.arguments",
-    "hik.arrays",
     "hik.benchmarking",
-    "hik.cli.options",
-    "hik.compiling",
     "hik.files",
-    "hik.ingest",
-    "hik.motion.axes",
-    "hik.motion.h36m",
-    "hik.registry",
-    "hik.skeleton.h36m",
     "hik.windows",
 ]
 # Our converters and baselines may use these too. They are not promised to anybody else.
-INTERNAL = ["hik.fingerprints", "hik.ingest.placement", "hik.motion.levelling", "hik.protocols.seen"]
+INTERNAL = [
+    "hik.arrays",
+    "hik.cli.options",
+    "hik.compiling",
+    "hik.fingerprints",
+    "hik.ingest",
+    "hik.ingest.placement",
+    "hik.motion.axes",
+    "hik.motion.h36m",
+    "hik.motion.levelling",
+    "hik.protocols.seen",
+    "hik.registry",
+    "hik.skeleton.h36m",
+]
 # Like the accessors, these are handed to users, and their constructors are not public.
-_HANDED_OUT = ("Forecasts", "Index", "ObjectKind", "Part", "Places", "Report", "Source", "Trial")
+_HANDED_OUT = ("Forecasts", "Index", "ObjectKind", "Part", "Places", "Report", "ScoredData", "Source", "Trial")
+
+
+def functions():
+    """Each public function, class and method once, by name."""
+    found = {}
+    for module in map(import_module, MODULES):
+        for key in module.__all__:
+            if inspect.isfunction(value := getattr(module, key)) or inspect.isclass(value):
+                found.setdefault(value, f"{module.__name__}.{key}")
+    for owner, name in list(found.items()):
+        for base in (base for base in getattr(owner, "__mro__", ()) if base.__module__.startswith("hik")):
+            methods = (key for key, value in vars(base).items() if inspect.isroutine(value) and key[0] != "_")
+            for key in (key for key in methods if callable(getattr(owner, key))):
+                method = getattr(owner, key)
+                found.setdefault(getattr(method, "__func__", method), f"{name}.{key}")
+    return {name: value for value, name in found.items()}
+
+
+def is_handed_out(name, value):
+    """Whether users get this class's objects from us, and do not call its constructor."""
+    return inspect.isclass(value) and (
+        name.rpartition(".")[2] in _HANDED_OUT or value.__module__.startswith("hik.access")
+    )
 
 
 def _default(value):
@@ -94,9 +122,8 @@ def _library():
             if not (inspect.isclass(value) or inspect.isfunction(value)) or seen.setdefault(value, name) != name:
                 yield name
                 continue
-            made_by_us = key in _HANDED_OUT or (inspect.isclass(value) and value.__module__.startswith("hik.access"))
-            yield from [name] if made_by_us or key == "Protocol" else []  # it was released without a constructor
-            yield from [] if made_by_us else _parameters(name, value)
+            made_by_us = is_handed_out(name, value)
+            yield from [name] if made_by_us else _parameters(name, value)
             if inspect.isclass(value):
                 yield from _members(name, value)
 

@@ -19,12 +19,13 @@ from tests import public_api
 
 OFFICIAL = ["hik.data.constants", "hik.data.utils", "hik.eval.mpjpe"]
 OFFICIAL += [f"hik.transforms.{name}" for name in ("rotation", "transforms", "utils")]
+INTERNAL = ["hik.ingest", "hik.motion.axes", "hik.motion.h36m", "hik.skeleton.h36m"]  # those that take arrays
 # By the reason: those that no user's arrays reach.
 LEFT_OUT = {
-    "the tools of the checks themselves": "hik.arguments.* hik.arrays.on_host hik.errors.*",
+    "the tools of the checks themselves": "hik.arguments.* hik.errors.*",
     "plumbing for converters and commands, without arrays": """
-        hik.files.* hik.registry.* hik.compiling.* hik.cards.* hik.converters.Source* hik.converters.Probe*
-        hik.converters.Signature hik.converters.not_found hik.converters.read_each hik.cli.options.refuse_flags
+        hik.files.* hik.cards.* hik.converters.Source* hik.converters.Probe*
+        hik.converters.Signature hik.converters.not_found hik.converters.read_each
         hik.ingest.claims hik.ingest.attach_file hik.ingest.refuse_taken hik.forecasts.is_saved
     """,
     "steps of a converter, which hands them the arrays that it has parsed and checked": """
@@ -75,7 +76,7 @@ def among(name, patterns):
 def public_functions():
     """By name: each function, constructor or method that takes an argument, and the class of a method."""
     found, seen = {}, set()
-    for module in map(import_module, [*public_api.MODULES, *OFFICIAL]):
+    for module in map(import_module, [*public_api.MODULES, *INTERNAL, *OFFICIAL]):
         for key in module.__all__:
             name, value = f"{module.__name__}.{key}", getattr(module, key)
             if not (inspect.isclass(value) or inspect.isfunction(value)) or value in seen:
