@@ -19,7 +19,7 @@ from ..kitchens.archive import FPS
 from ..kitchens.facts import ACTIVITIES
 from .animation import animate
 from .behaviour import simulate
-from .rooms import Plan, Room
+from .rooms import FloorPlan, Room
 
 if TYPE_CHECKING:
     import shapely
@@ -51,7 +51,7 @@ def _scenes(rooms: int, frames: int) -> Iterator[SceneRecord]:
         yield SceneRecord(f"room_{number:02}", FPS, tracks, splits=[split], objects=room.records())
 
 
-def random_plan(random: np.random.Generator) -> Plan:
+def random_plan(random: np.random.Generator) -> FloorPlan:
     """A layout in which every station can be reached and used. Where there is space, a spare table is in the way."""
     while True:
         size = complex(random.uniform(7.5, 11), random.uniform(6.5, 9))
@@ -62,7 +62,7 @@ def random_plan(random: np.random.Generator) -> Plan:
         for _ in range(20):
             table, island = ((_place(random, size, margin), random.uniform(0, 180)) for margin in (2.2, 1.7))
             turn, chat = random.uniform(0, 360), _place(random, size, 1.0)
-            plan = Plan(size, turn, door, counter, board, table, island, chat, corner)
+            plan = FloorPlan(size, turn, door, counter, board, table, island, chat, corner)
             taken = _zones(plan)
             if not any(a.intersects(b) for a, b in combinations(taken, 2)):
                 return replace(plan, spare=_spare_table(random, size, taken))
@@ -92,7 +92,7 @@ def _zone(centre: complex, size: complex, degrees: float = 0) -> "shapely.Polygo
     return shapely.Polygon(np.column_stack([corners.real, corners.imag]))
 
 
-def _zones(plan: Plan) -> list["shapely.Polygon"]:
+def _zones(plan: FloorPlan) -> list["shapely.Polygon"]:
     """The floor that each part needs for itself and for those who use it."""
     return [
         _zone(plan.table[0], 2.7 + 3.3j, plan.table[1]),

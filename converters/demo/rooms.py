@@ -22,7 +22,7 @@ _WALL, _DOOR, _COUNTER_DEPTH, _COUNTER_HEIGHT = 0.12, 1.5, 0.6, 0.9
 
 
 @dataclass(frozen=True)
-class Plan:
+class FloorPlan:
     size: complex
     turn: float  # degrees, as are the others
     door: float  # x
@@ -36,13 +36,13 @@ class Plan:
 
 
 PLANS = {
-    "A": Plan(8.5 + 7j, 0, 4.6, (0.8, "cupboard sink dishwasher drawer coffee cupboard"), 8.5 + 3.6j,
+    "A": FloorPlan(8.5 + 7j, 0, 4.6, (0.8, "cupboard sink dishwasher drawer coffee cupboard"), 8.5 + 3.6j,
               (2.6 + 3j, 0), (6 + 3.6j, 90), 7 + 1.1j, 8.1 + 6.6j),
-    "B": Plan(9 + 7j, 12, 3.8, (2.2, "coffee drawer cupboard dishwasher sink cupboard"), 0 + 2.8j,
+    "B": FloorPlan(9 + 7j, 12, 3.8, (2.2, "coffee drawer cupboard dishwasher sink cupboard"), 0 + 2.8j,
               (6.3 + 2.9j, 90), (2.6 + 3.7j, 0), 1.6 + 1j, 0.5 + 6.5j),
-    "C": Plan(8 + 8j, -35, 2, (1.6, "sink cupboard coffee dishwasher cupboard drawer"), 8 + 4.6j,
+    "C": FloorPlan(8 + 8j, -35, 2, (1.6, "sink cupboard coffee dishwasher cupboard drawer"), 8 + 4.6j,
               (2.6 + 4.3j, 25), (6 + 2.1j, 0), 5.9 + 4.9j, 7.5 + 0.5j),
-    "D": Plan(9.5 + 7j, 20, 7.6, (2.6, "drawer coffee cupboard sink dishwasher cupboard"), 0 + 5.2j,
+    "D": FloorPlan(9.5 + 7j, 20, 7.6, (2.6, "drawer coffee cupboard sink dishwasher cupboard"), 0 + 5.2j,
               (3 + 3j, -20), (6.6 + 3.5j, 40), 5.2 + 0.9j, 9 + 6.5j),
 }  # fmt: skip
 
@@ -82,7 +82,7 @@ class Station:
 
 
 class Room:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: FloorPlan) -> None:
         self.size, self.turn = plan.size, cmath.rect(1, math.radians(plan.turn))
         self.way_in, self.way_out = complex(plan.door + 0.35, -1), complex(plan.door - 0.35, -1)
         self.bin, self.bin_radius = plan.bin, 0.18

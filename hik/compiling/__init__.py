@@ -9,7 +9,7 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
-from hik.compiling.waiting import Notices
+from hik.compiling.waiting import CompileNotices
 
 __all__ = ["LEAN", "helper", "kernel"]
 
@@ -17,7 +17,7 @@ __all__ = ["LEAN", "helper", "kernel"]
 # wherever a loop passes an array on, and that can take longer than the loop's work.
 LEAN: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 
-event.register("numba:compile", Notices())
+event.register("numba:compile", CompileNotices())
 
 
 class _OptionalCache(FunctionCache):

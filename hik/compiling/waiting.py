@@ -12,7 +12,7 @@ from hik.files.notices import explaining
 PATIENCE = 1.0  # seconds that one part of hik may compile for, in all, before that is said
 
 
-class Notices(event.Listener):
+class CompileNotices(event.Listener):
     """Listens to "numba:compile". numba compiles under one lock, so the events of different threads do not mix."""
 
     def __init__(self) -> None:

@@ -136,17 +136,17 @@ def places(trial: Trial) -> Array:
 
 
 def _cutting(trial: Trial, task: Task, cases: Sequence[Case], fields: Sequence[str]) -> Cut:
-    from hik.windows.cutting import Cutter
+    from hik.windows.builder import WindowBuilder
 
     options: dict[str, Any] = task.window_options(fields) | ({"persons": "one"} if task.group else {})
-    cutter = Cutter(trial.data, cases=[case[:3] for case in cases], **options)
+    builder = WindowBuilder(trial.data, cases=[case[:3] for case in cases], **options)
     visits = Visits(trial.data, task.fps) if task.one_visit and options["persons"] != "one" else None
 
     def cut(indices: Ints) -> Arrays:
         if task.group:
             groups = draw_groups(indices, len(cases), task.group, _GROUP_SEED)
-            return compose(cutter.arrays(groups.windows.ravel()), groups)
-        batch = cutter.arrays(indices)
+            return compose(builder.arrays(groups.windows.ravel()), groups)
+        batch = builder.arrays(indices)
         if visits:
             visits.keep_one(batch, [cases[i][:3] for i in indices], targeted=task.persons == "context")
         return task.shown(batch)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Data", "Places", "Windows", "compile_in_background", "label_key"]
 
-if not TYPE_CHECKING:  # imported late, so that `hik.windows.cutting` is free of torch
+if not TYPE_CHECKING:  # imported late, so that `hik.windows.builder` is free of torch
     _NAMES = {
         "catalog": ["Data", "label_key"],
         "dataset": ["Windows"],

@@ -12,8 +12,8 @@ from hik.windows.arguments import names, real
 from hik.windows.kernels.draws import random_bits
 from hik.windows.kernels.lanes import WIDTH
 from hik.windows.kernels.poses import NOISE_PLACES
-from hik.windows.placement import Layout, Placement
-from hik.windows.plan import Plan
+from hik.windows.placement import WindowLayout, WindowTimes
+from hik.windows.plan import BatchPlan
 
 STRENGTHS = {
     "turn": np.pi,  # radians either way
@@ -48,7 +48,7 @@ class Augmentation:
         random_bits(seed, epoch, np.array(indices), bits := np.empty((len(STRENGTHS), len(indices)), np.uint64))
         self._bits: dict[str, Array] = dict(zip(STRENGTHS, bits))
 
-    def retime(self, placement: Placement, bounds: Ints, layout: Layout, *, within_track: bool) -> Placement:
+    def retime(self, placement: WindowTimes, bounds: Ints, layout: WindowLayout, *, within_track: bool) -> WindowTimes:
         """Reverse time and change speed, so that a window that lay within its `bounds` (B, 2) still does."""
         before, after, time, step = layout.observe - 1, layout.predict, placement.time, placement.step
         if "speed" in self._strengths:
@@ -65,7 +65,7 @@ class Augmentation:
             step = np.where(chosen, -step, step)
         return replace(placement, time=time, step=step)
 
-    def reframe(self, plan: Plan, mirrorable: Bools | bool) -> Floats:
+    def reframe(self, plan: BatchPlan, mirrorable: Bools | bool) -> Floats:
         """Give the plan its turns, mirrors and noise. Returns the heading that takes a batch back to the world."""
         turn = (2 * self._uniform("turn") - 1) * self._strengths.get("turn", 0)
         plan.mirrored = (self._uniform("mirror") < self._strengths.get("mirror", 0)) & mirrorable

@@ -8,10 +8,10 @@ from hik import motion
 from hik.arrays import Bools, Floats, Ints
 from hik.skeleton import COMMON
 from hik.store import Store
-from hik.windows.gaps import held
+from hik.windows.gaps import forward_filled
 from hik.windows.kernels import bodies
 from hik.windows.kernels.streaming import STAGE
-from hik.windows.plan import Plan
+from hik.windows.plan import BatchPlan
 from hik.windows.reading import in_memory, read_only
 
 _SHAPES = {"poses/body/global_orient": (3,), "poses/body/body_pose": (21, 3), "poses/body/transl": (3,)}
@@ -31,7 +31,7 @@ class _Source(NamedTuple):
     chosen: Bools
 
 
-def body_parameters(plan: Plan) -> tuple[Floats, Floats, Floats]:
+def body_parameters(plan: BatchPlan) -> tuple[Floats, Floats, Floats]:
     """The past and future (B, T, P, 69), and the betas (B, P, 10)."""
     sources = [_interpolated(plan)] if plan.weights.any() else [_stored(plan, *source) for source in plan.sources]
     betas, pivot = (table[plan.slots] * (plan.slots >= 0)[..., None] for table in plan.catalog.track_shapes)
@@ -59,16 +59,18 @@ def body_parameters(plan: Plan) -> tuple[Floats, Floats, Floats]:
         lost = ~plan.refilled_found()[..., :22]
         lost = np.concatenate([lost | lost @ _CHILDREN, lost[..., :1]], -1)
         values = past[own.window, :, own.slot]
-        own.write(past, held(values.reshape(*lost.shape, 3), ~lost & own.frames[..., None]).reshape(values.shape))
+        own.write(
+            past, forward_filled(values.reshape(*lost.shape, 3), ~lost & own.frames[..., None]).reshape(values.shape)
+        )
     return past, future, betas
 
 
-def _stored(plan: Plan, store: Store, chosen: Bools) -> _Source:
+def _stored(plan: BatchPlan, store: Store, chosen: Bools) -> _Source:
     (orient, rows), (pose, _), (transl, _) = (in_memory(store, *item, plan.rows, chosen) for item in _SHAPES.items())
     return _Source(orient, pose, transl, rows, chosen)
 
 
-def _interpolated(plan: Plan) -> _Source:
+def _interpolated(plan: BatchPlan) -> _Source:
     def read(store: Store, rows: Ints) -> Floats:
         parts = (store.column(name).take(rows, axis=0) for name in _SHAPES)
         return np.concatenate([part if part.ndim == 3 else part[:, None] for part in parts], 1)

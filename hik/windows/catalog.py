@@ -107,7 +107,7 @@ class Catalog(Sequence[Scene]):
         return np.column_stack([order, self.track_frames[order], outlasting])
 
     @cached_property
-    def crowd(self) -> int:
+    def most_present(self) -> int:
         """The most people who are in one scene at once."""
         changes = np.tile([1, -1], len(self.track_scene))
         order = np.lexsort((changes, self.track_frames.ravel(), self.track_scene.repeat(2)))

@@ -14,18 +14,18 @@ from hik.arrays import Ints
 from hik.errors import ArgumentError, warn
 from hik.windows.arguments import batch_indices, whole
 from hik.windows.batching import Batch, collate, singles, unbatched
-from hik.windows.cutting import Cutter
+from hik.windows.builder import WindowBuilder
 from hik.windows.feeding.background import checked_device
-from hik.windows.feeding.epochs import Clock, in_worker
-from hik.windows.feeding.loader import Loader
-from hik.windows.feeding.sampling import Batches, Draw, EpochOrder
-from hik.windows.feeding.sharing import Parcel, outbox
-from hik.windows.placement import Runs
+from hik.windows.feeding.epochs import EpochCounter, in_worker
+from hik.windows.feeding.loader import WindowLoader
+from hik.windows.feeding.sampling import BatchIndices, EpochSampler, ResumableBatchSampler
+from hik.windows.feeding.sharing import SharedBatch, outbox
+from hik.windows.placement import IndexRuns
 from hik.windows.resources import MOST_THREADS, Resources
-from hik.windows.selection import Labeller, where
+from hik.windows.selection import WindowLabels, where
 
 
-class Windows(Cutter, torch_data.Dataset[Batch]):
+class Windows(WindowBuilder, torch_data.Dataset[Batch]):
     """Windows of `observe` past and `predict` future frames from a scene, a dataset, a name, or a list of those.
 
     Args:
@@ -50,7 +50,7 @@ class Windows(Cutter, torch_data.Dataset[Batch]):
 
     _functions: tuple[Callable[[Batch], Batch], ...] = ()
 
-    def _announce(self) -> None:
+    def _warn_of_short_scenes(self) -> None:
         if self.too_short:
             warn(
                 f"{self.too_short:,} of {len(self.scenes):,} scenes are too short for a window of {self.observe} + "
@@ -67,7 +67,7 @@ class Windows(Cutter, torch_data.Dataset[Batch]):
         return unbatched(self.batch([number]))[0]
 
     def __getitems__(self, indices: Sequence[int]) -> list[Batch] | Batch:
-        return self._finished(self._cut(indices)) if isinstance(indices, Draw) else singles(self.batch(indices))
+        return self._finished(self._cut(indices)) if isinstance(indices, BatchIndices) else singles(self.batch(indices))
 
     collate = staticmethod(collate)
 
@@ -115,13 +115,13 @@ class Windows(Cutter, torch_data.Dataset[Batch]):
             options["sampler"] = sampler
         else:
             if sampler is None:
-                groups, clock = self._groups() if balance else None, Clock(self._epoch)
-                sampler = EpochOrder(
-                    len(self), self.seed, clock, generator=generator, shuffle=shuffle, shard=shard, groups=groups
+                groups, counter = self._groups() if balance else None, EpochCounter(self._epoch)
+                sampler = EpochSampler(
+                    len(self), self.seed, counter, generator=generator, shuffle=shuffle, shard=shard, groups=groups
                 )
-            options["batch_sampler"] = Batches(sampler, batch_size, bool(drop_last), start)
+            options["batch_sampler"] = ResumableBatchSampler(sampler, batch_size, bool(drop_last), start)
         try:
-            return Loader(self, None if device is None else checked_device(device), **options)
+            return WindowLoader(self, None if device is None else checked_device(device), **options)
         except ArgumentError:
             raise
         except (TypeError, ValueError) as error:
@@ -138,7 +138,7 @@ class Windows(Cutter, torch_data.Dataset[Batch]):
         mapped._functions = (*self._functions, function)
         return mapped
 
-    def _cut(self, draw: Draw) -> Batch:
+    def _cut(self, draw: BatchIndices) -> Batch:
         return self._tensors(batch_indices(draw, len(self)), draw.epoch)
 
     def _cuts_in_series(self) -> bool:
@@ -153,7 +153,7 @@ class Windows(Cutter, torch_data.Dataset[Batch]):
     def _finished(self, batch: Batch) -> Batch:
         for function in self._functions:
             batch = function(batch)
-        return Parcel(batch) if in_worker() and type(batch) is dict else batch
+        return SharedBatch(batch) if in_worker() and type(batch) is dict else batch
 
     def _tensors(self, indices: Ints, epoch: int) -> Batch:
         arrays = self._arrays(indices, epoch, self._resources())
@@ -164,9 +164,9 @@ class Windows(Cutter, torch_data.Dataset[Batch]):
             return Resources(outbox().empty)
         return Resources(threads=min(torch.get_num_threads(), MOST_THREADS))
 
-    def _groups(self) -> list[Runs]:
-        labeller = Labeller(self._catalog, self._layout, self._wanted)
-        groups = where(len(self), lambda indices: labeller.labels(self._place(indices)))
+    def _groups(self) -> list[IndexRuns]:
+        labelling = WindowLabels(self._catalog, self._layout, self._wanted)
+        groups = where(len(self), lambda indices: labelling.labels(self._place(indices)))
         if not (groups := [group for group in groups if len(group)]):
             raise ArgumentError(f"{self._catalog} have no activities or actions to balance. Leave out balance.")
         return groups

@@ -15,9 +15,9 @@ from hik.store import Store
 from hik.windows.arguments import names
 from hik.windows.body import body_parameters
 from hik.windows.catalog import Catalog
-from hik.windows.gaps import held
-from hik.windows.placement import Layout
-from hik.windows.plan import Plan
+from hik.windows.gaps import forward_filled
+from hik.windows.placement import WindowLayout
+from hik.windows.plan import BatchPlan
 from hik.windows.root_fixed import check_root_fixed, root_fixed_rows, warn_of_coarse_root
 from hik.windows.sides import NO_PARTNER
 
@@ -26,12 +26,12 @@ Entries = dict[str, Array]
 
 @dataclass(frozen=True)
 class Field:
-    build: Callable[[Plan], Entries]
-    check: Callable[[Catalog, Layout, Mapping[str, float]], None] = lambda *_: None
+    build: Callable[[BatchPlan], Entries]
+    check: Callable[[Catalog, WindowLayout, Mapping[str, float]], None] = lambda *_: None
 
 
 def checked_fields(
-    fields: str | Iterable[str] | None, catalog: Catalog, layout: Layout, augment: Mapping[str, float]
+    fields: str | Iterable[str] | None, catalog: Catalog, layout: WindowLayout, augment: Mapping[str, float]
 ) -> tuple[str, ...]:
     wanted = tuple(names("fields", fields))
     for name in wanted:
@@ -41,18 +41,18 @@ def checked_fields(
     return wanted
 
 
-def over_time(plan: Plan, suffix: str, past: Array, future: Array) -> Entries:
+def past_future_entries(plan: BatchPlan, suffix: str, past: Array, future: Array) -> Entries:
     """`past<suffix>` and `future<suffix>` from (B, T, P, ...) arrays, without P under persons="one"."""
     slots = 0 if plan.layout.persons == "one" else slice(None)
     return {f"past{suffix}": past[:, :, slots], f"future{suffix}": future[:, :, slots]}
 
 
-def split_in_time(plan: Plan, name: str, values: Array) -> Entries:
+def split_in_time(plan: BatchPlan, name: str, values: Array) -> Entries:
     observe = plan.layout.observe
-    return over_time(plan, f"_{name}", values[:, :observe].copy(), values[:, observe:].copy())
+    return past_future_entries(plan, f"_{name}", values[:, :observe].copy(), values[:, observe:].copy())
 
 
-def activities_at(plan: Plan, rows: Ints) -> Bools:
+def activities_at(plan: BatchPlan, rows: Ints) -> Bools:
     """The activities of rows (B, ...), with a column for each of the catalog's names."""
     catalog = plan.catalog
 
@@ -67,7 +67,7 @@ def activities_at(plan: Plan, rows: Ints) -> Bools:
     return plan.take(read, rows)
 
 
-def _valid(plan: Plan) -> Entries:
+def _valid(plan: BatchPlan) -> Entries:
     def read(rows: Ints) -> tuple[Bools, Bools]:
         return plan.copied("poses/valid", rows, bool, len(COMMON))
 
@@ -83,16 +83,16 @@ def _valid(plan: Plan) -> Entries:
                 part &= later
         for part in parts:
             part[plan.mirrored] = part[plan.mirrored].take(COMMON.mirror, axis=-1)
-    return over_time(plan, "_valid", *parts)
+    return past_future_entries(plan, "_valid", *parts)
 
 
-def _activities(plan: Plan) -> Entries:
+def _activities(plan: BatchPlan) -> Entries:
     catalog = plan.catalog
     if any(store.attributes["activity_names"] != catalog.activity_names for store, _ in plan.sources):
         entries = split_in_time(plan, "activities", activities_at(plan, plan.nearest_rows))
     else:
         parts = plan.copied("poses/activities", plan.nearest_rows, bool, len(catalog.activity_names))
-        entries = over_time(plan, "_activities", *parts)
+        entries = past_future_entries(plan, "_activities", *parts)
     if plan.mirrored.any():
         own = np.arange(len(catalog.activity_names))
         partners = np.where(catalog.activity_partners == NO_PARTNER, own, catalog.activity_partners)
@@ -101,7 +101,7 @@ def _activities(plan: Plan) -> Entries:
     return entries
 
 
-def _action(plan: Plan) -> Entries:
+def _action(plan: BatchPlan) -> Entries:
     catalog = plan.catalog
     action = catalog.scene_action[plan.placement.scene]
     if (mirrored := plan.mirrored & (action >= 0)).any():
@@ -109,7 +109,7 @@ def _action(plan: Plan) -> Entries:
     return {"action": action, "action_key": catalog.action_keys[action]}
 
 
-def _native_joints(plan: Plan) -> Entries:
+def _native_joints(plan: BatchPlan) -> Entries:
     store = plan.catalog.stores[0]
     name = "poses/native_joints" if "poses/native_joints" in store else "poses/joints"
     skeleton = Dataset(store, plan.placement.scene[:0]).native_skeleton
@@ -122,31 +122,35 @@ def _native_joints(plan: Plan) -> Entries:
         found = np.take_along_axis(plan.refilled_found(), nearest, 2) & own.frames[..., None]
         carriers = np.take_along_axis(plan.refilled_joints(noisy=False), nearest[..., None], 2)
         stored = past[own.window, :, own.slot]
-        own.write(past, np.where(found[..., None], stored, carriers + held(stored - carriers, found)))
-    return over_time(plan, "_native_joints", past, future)
+        own.write(past, np.where(found[..., None], stored, carriers + forward_filled(stored - carriers, found)))
+    return past_future_entries(plan, "_native_joints", past, future)
 
 
-def _native_angles(plan: Plan) -> Entries:
+def _native_angles(plan: BatchPlan) -> Entries:
     width = len(plan.catalog.stores[0].attributes["native_angle_names"])
-    return over_time(plan, "_native_angles", *plan.copied("poses/native_angles", plan.rows, np.float32, width))
+    return past_future_entries(
+        plan, "_native_angles", *plan.copied("poses/native_angles", plan.rows, np.float32, width)
+    )
 
 
-def _h36m_joints(plan: Plan) -> Entries:
+def _h36m_joints(plan: BatchPlan) -> Entries:
     past, future = (plan.take(root_fixed_rows, rows) for rows in np.split(plan.rows, [plan.layout.observe], axis=1))
     for part in (past, future) if plan.mirrored.any() else ():
         part[plan.mirrored] = motion.mirror(part[plan.mirrored], h36m.SKELETON)
-    return over_time(plan, "_h36m_joints", past, future)
+    return past_future_entries(plan, "_h36m_joints", past, future)
 
 
-def _objects(plan: Plan) -> Entries:
+def _objects(plan: BatchPlan) -> Entries:
     (kinds, is_box), scene = plan.catalog.scene_objects, plan.placement.scene
     kinds, is_box = kinds.take(scene, axis=0), is_box.take(scene, axis=0)
     return {"objects": plan.objects(is_box), "object_kinds": kinds, "object_is_box": is_box}
 
 
-def _body(plan: Plan) -> Entries:
+def _body(plan: BatchPlan) -> Entries:
     past, future, betas = body_parameters(plan)
-    return over_time(plan, "_body", past, future) | {"betas": betas[:, 0] if plan.layout.persons == "one" else betas}
+    return past_future_entries(plan, "_body", past, future) | {
+        "betas": betas[:, 0] if plan.layout.persons == "one" else betas
+    }
 
 
 def _check_body(catalog: Catalog, *_: object) -> None:
@@ -162,27 +166,27 @@ def _only_dataset(catalog: Catalog, field: str) -> Dataset:
     return Dataset(catalog.stores[0])
 
 
-def _check_native_joints(catalog: Catalog, _: Layout, augment: Mapping[str, float]) -> None:
+def _check_native_joints(catalog: Catalog, _: WindowLayout, augment: Mapping[str, float]) -> None:
     data = _only_dataset(catalog, "native_joints")
     if augment.get("mirror") and data.native_skeleton.mirror == tuple(range(len(data.native_skeleton))):
         raise ArgumentError(f"The native joints of {data.name} name no left and right. Leave out 'mirror'.")
 
 
-def _check_native_angles(catalog: Catalog, layout: Layout, augment: Mapping[str, float]) -> None:
+def _check_native_angles(catalog: Catalog, layout: WindowLayout, augment: Mapping[str, float]) -> None:
     data = _only_dataset(catalog, "native_angles")
     if not data.native_angle_names:
         raise ArgumentError(f"{data.name} has no native_angles. Leave out that field.")
     _check_whole_frames("native_angles", data, catalog, layout, augment)
 
 
-def _check_h36m_joints(catalog: Catalog, layout: Layout, augment: Mapping[str, float]) -> None:
+def _check_h36m_joints(catalog: Catalog, layout: WindowLayout, augment: Mapping[str, float]) -> None:
     check_root_fixed(data := _only_dataset(catalog, "h36m_joints"))
     warn_of_coarse_root(data)
     _check_whole_frames("h36m_joints", data, catalog, layout, {**augment, "mirror": 0})
 
 
 def _check_whole_frames(
-    field: str, data: Dataset, catalog: Catalog, layout: Layout, augment: Mapping[str, float]
+    field: str, data: Dataset, catalog: Catalog, layout: WindowLayout, augment: Mapping[str, float]
 ) -> None:
     steps = layout.steps(catalog)
     if (between := np.abs(steps - steps.round()) > 1e-9).any():

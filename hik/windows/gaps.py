@@ -78,7 +78,7 @@ def refilled(catalog: Catalog, stores: Ints, rows: Ints, weights: Floats, step: 
     return Refilled(*map(np.concatenate, zip(*parts))) if parts else None
 
 
-def held(values: Floats, found: Bools) -> Floats:
+def forward_filled(values: Floats, found: Bools) -> Floats:
     """(N, T, J, 3) values of which those not `found` (N, T, J) repeat the last that was, or else are 0."""
     latest = np.maximum.accumulate(np.where(found, np.arange(found.shape[1])[:, None], -1), axis=1)[..., None]
     return np.where(latest >= 0, np.take_along_axis(values, latest, 1), 0)

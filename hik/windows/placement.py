@@ -22,7 +22,7 @@ _RATES = 1e-6, 1e6  # beyond these, the numbers of frames and windows would over
 
 
 @dataclass(frozen=True)
-class Layout:
+class WindowLayout:
     """The shape of a window."""
 
     observe: int
@@ -54,7 +54,7 @@ class Layout:
 
 
 @dataclass
-class Placement:
+class WindowTimes:
     """Some windows' places in time. Each array has a row per window."""
 
     scene: Ints
@@ -62,16 +62,16 @@ class Placement:
     time: Floats  # the last observed frame, in the scene's numbering; it may lie between two frames
     step: Floats  # scene frames per window frame; negative when time is reversed
 
-    def with_step(self, step: Floats, layout: Layout) -> "Placement":
+    def with_step(self, step: Floats, layout: WindowLayout) -> "WindowTimes":
         """At another speed or direction, with the same first predicted frame, or the same last one if there is none."""
         return replace(self, time=self.time + min(layout.predict, 1) * (self.step - step), step=step)
 
-    def within(self, bounds: Ints, layout: Layout) -> Bools:
+    def within(self, bounds: Ints, layout: WindowLayout) -> Bools:
         """Whether all of each window lies from the start to before the stop in `bounds` (B, 2)."""
         ends = self.time[:, None] + self.step[:, None] * (1 - layout.observe, layout.predict)
         return (bounds[:, 0] <= ends.min(1) + SNAP) & (ends.max(1) - SNAP <= bounds[:, 1] - 1)
 
-    def where(self, chosen: Bools, other: "Placement") -> "Placement":
+    def where(self, chosen: Bools, other: "WindowTimes") -> "WindowTimes":
         """These times where `chosen`, and elsewhere the other times of the same windows."""
         return replace(self, time=np.where(chosen, self.time, other.time), step=np.where(chosen, self.step, other.step))
 
@@ -86,7 +86,7 @@ class Places(NamedTuple):
     last: Floats  # the last predicted frame, likewise
 
 
-class Runs:
+class IndexRuns:
     """A sequence of integers, held as runs of consecutive ones."""
 
     def __init__(self, starts: Ints, counts: Ints) -> None:
@@ -94,19 +94,19 @@ class Runs:
         self._shifts = starts - (self._ends - counts)
 
     @staticmethod
-    def joined(spans: list[Ints]) -> "Runs":
+    def joined(spans: list[Ints]) -> "IndexRuns":
         """From arrays (n, 2) of starts and stops."""
         start, stop = np.concatenate([np.empty((0, 2), np.int64), *spans]).T
-        return Runs(start, stop - start)
+        return IndexRuns(start, stop - start)
 
     @staticmethod
-    def of(blocks: Iterable[Ints]) -> "Runs":
+    def of(blocks: Iterable[Ints]) -> "IndexRuns":
         """From the integers themselves, some at a time."""
         spans = []
         for block in filter(len, blocks):
             breaks = np.flatnonzero(np.diff(block) != 1)
             spans.append(np.column_stack([block[np.r_[0, breaks + 1]], block[np.r_[breaks, -1]] + 1]))
-        return Runs.joined(spans)
+        return IndexRuns.joined(spans)
 
     def __len__(self) -> int:
         return int(self._ends[-1]) if len(self._ends) else 0
@@ -117,10 +117,10 @@ class Runs:
         return run, positions + self._shifts[run]
 
 
-class Sliding:
+class SlidingWindows:
     """A window every `stride` frames from the start of each track, or under "all" of each scene."""
 
-    def __init__(self, catalog: Catalog, layout: Layout) -> None:
+    def __init__(self, catalog: Catalog, layout: WindowLayout) -> None:
         if layout.persons == "all":
             self._scene, self._track, frames = (
                 np.arange(len(catalog)),
@@ -133,7 +133,7 @@ class Sliding:
         self._layout, self._start, self._step = layout, frames[:, 0], layout.steps(catalog)[self._scene]
         resampled = np.floor((frames[:, 1] - 1 - frames[:, 0] + SNAP / 2) / self._step).astype(np.int64) + 1
         counts = np.maximum((resampled - layout.length) // layout.stride + 1, 0)
-        self._windows = Runs(np.zeros_like(counts), counts)
+        self._windows = IndexRuns(np.zeros_like(counts), counts)
         self.too_short = len(catalog) - len(np.unique(self._scene[counts > 0]))
         if not len(self):
             raise ArgumentError(
@@ -144,19 +144,19 @@ class Sliding:
     def __len__(self) -> int:
         return len(self._windows)
 
-    def place(self, indices: Ints) -> Placement:
+    def place(self, indices: Ints) -> WindowTimes:
         span, number = self._windows.find(indices)
         step = self._step[span]
         time = self._start[span] + (number * self._layout.stride + (self._layout.observe - 1)) * step
-        return Placement(self._scene[span], self._track[span], time, step)
+        return WindowTimes(self._scene[span], self._track[span], time, step)
 
 
-class Listed:
+class ListedWindows:
     """A window for each row of a table of scene, person and first predicted frame."""
 
     too_short = 0
 
-    def __init__(self, catalog: Catalog, layout: Layout, cases: Cases) -> None:
+    def __init__(self, catalog: Catalog, layout: WindowLayout, cases: Cases) -> None:
         names, persons, frames = _columns(cases)
         number = {name: i for i, name in enumerate(catalog.texts("name"))}
         if stray := set(names) - set(number):
@@ -173,10 +173,10 @@ class Listed:
     def __len__(self) -> int:
         return len(self._scene)
 
-    def place(self, indices: Ints) -> Placement:
-        return Placement(self._scene[indices], self._track[indices], self._time[indices], self._step[indices])
+    def place(self, indices: Ints) -> WindowTimes:
+        return WindowTimes(self._scene[indices], self._track[indices], self._time[indices], self._step[indices])
 
-    def _check_overlap(self, catalog: Catalog, layout: Layout) -> None:
+    def _check_overlap(self, catalog: Catalog, layout: WindowLayout) -> None:
         start, stop = catalog.scene_frames[self._scene].T
         first, last = self._time - (layout.observe - 1) * self._step, self._time + layout.predict * self._step
         for case in np.flatnonzero((last + SNAP < start) | (first - SNAP > stop - 1))[:1].tolist():
@@ -185,7 +185,7 @@ class Listed:
                 f"{catalog[int(self._scene[case])].name}, which has {start[case]} to {stop[case] - 1}. Check the frame."
             )
 
-    def _target(self, catalog: Catalog, layout: Layout, case: int, person: int) -> int:
+    def _target(self, catalog: Catalog, layout: WindowLayout, case: int, person: int) -> int:
         tracks = np.arange(*catalog.scene_tracks[self._scene[case]])
         own = tracks[catalog.track_person[tracks] == person]
         time, step = self._time[case], self._step[case]

@@ -13,29 +13,29 @@ from hik.store import Store
 from hik.windows.catalog import Catalog
 from hik.windows.gaps import Refilled, refilled
 from hik.windows.kernels import poses
-from hik.windows.kernels.rows import cast, locate, object_rows
+from hik.windows.kernels.rows import assign_slots, locate, object_rows
 from hik.windows.kernels.streaming import STAGE
-from hik.windows.placement import Layout, Placement
+from hik.windows.placement import WindowLayout, WindowTimes
 from hik.windows.reading import JOINTS, in_memory, read_only
 from hik.windows.resources import Resources, recycled
 
 
-class Plan:
+class BatchPlan:
     """The rows of B windows of T frames with P person slots. Under persons="one", P is 1.
 
     A world point x appears in a batch turned by `-heading` about `origin`, and then, where `mirrored`, with
     its first coordinate negated.
     """
 
-    def __init__(self, catalog: Catalog, layout: Layout, placement: Placement, resources: Resources) -> None:
+    def __init__(self, catalog: Catalog, layout: WindowLayout, placement: WindowTimes, resources: Resources) -> None:
         self.catalog, self.layout, self.placement, self.resources = catalog, layout, placement, resources
         tracks, time, person = catalog.scene_tracks.take(placement.scene, axis=0), placement.time, catalog.track_person
         count, length = len(time), layout.length
         # (B, P): a track of each slot's person, as a row of the catalog; -1 pads
         self.slots: Ints = placement.track.reshape(-1, 1)
         if layout.persons != "one":
-            slots = np.full((count, catalog.crowd + 1), -1)
-            self.slots = slots[:, : cast(tracks, placement.track, time, catalog.arrivals, person, slots)].copy()
+            slots = np.full((count, catalog.most_present + 1), -1)
+            self.slots = slots[:, : assign_slots(tracks, placement.track, time, catalog.arrivals, person, slots)].copy()
         # (B, T, P) rows, -1 where absent; a pose is (1 - weight) of its row and `weights` (B, T) of the next
         self.rows: Ints = recycled((count, length, self.slots.shape[1]), np.int64)
         self.weights: Floats = np.empty((count, length), np.float32)
@@ -55,13 +55,13 @@ class Plan:
         self.refilled: Refilled | None = None
         self._points: dict[str, list[tuple[Floats, Ints, Floats, Bools]]] = {}
 
-    def part(self, windows: slice) -> "Plan":
+    def part(self, windows: slice) -> "BatchPlan":
         """The plan of some of the windows."""
-        part, at = object.__new__(Plan), self.placement
+        part, at = object.__new__(BatchPlan), self.placement
         part.catalog, part.layout, part.resources, part._points = self.catalog, self.layout, self.resources, {}
         for name in ("slots", "rows", "weights", "blocks", "store", "origin", "heading", "mirrored"):
             setattr(part, name, getattr(self, name)[windows])
-        part.placement = Placement(at.scene[windows], at.track[windows], at.time[windows], at.step[windows])
+        part.placement = WindowTimes(at.scene[windows], at.track[windows], at.time[windows], at.step[windows])
         part.sources = [(store, chosen[windows]) for store, chosen in self.sources]
         part.noise = self.noise and (self.noise[0][windows], *self.noise[1:])
         part.refilled = self.refilled and self.refilled.part(*windows.indices(len(self.rows))[:2])

@@ -76,10 +76,10 @@ class Resources(NamedTuple):
             work(slice(None))
         else:
             parts = [slice(count * n // threads, count * (n + 1) // threads) for n in range(threads)]
-            list(in_turns(work, parts, threads))
+            list(threaded_map(work, parts, threads))
 
 
-def in_turns(work: Callable[[slice], _Result], parts: list[slice], threads: int) -> Iterator[_Result]:
+def threaded_map(work: Callable[[slice], _Result], parts: list[slice], threads: int) -> Iterator[_Result]:
     """As `map`, with this thread taking one part in `threads`. `work` should mostly release the GIL."""
     futures: dict[int, Future[_Result]] = {}
     begun, process = 0, os.getpid()

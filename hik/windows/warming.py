@@ -39,11 +39,11 @@ def first_calls() -> Iterator[tuple[Any, tuple[Any, ...]]]:
     yield geometry.measure_from, (points, corners, table, points, corners, table, 0, None)
 
     from hik.windows.kernels import poses
-    from hik.windows.kernels.rows import cast, locate
+    from hik.windows.kernels.rows import assign_slots, locate
 
     (floats, weights), (content,) = none(np.float32, 1, 2), none(np.uint8, 1)
     stored, stored_bytes = np.frombuffer(b"", np.float32), np.frombuffer(b"", np.uint8)  # read-only
-    yield cast, (table, row, times, table, row, table)
+    yield assign_slots, (table, row, times, table, row, table)
     yield locate, (table, table, times, times, 1, table, row, row, row, rows, weights, flags)
     yield poses.hip_frames, (stored, rows, weights, flags, 1, weights, floats)
     yield poses.gather_joints, (stored, rows, weights, flags, weights, floats, None, None, None, 1, *[floats] * 4)

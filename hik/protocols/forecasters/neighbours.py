@@ -187,7 +187,7 @@ class _Library:
 
 def _windows(task: Task, data: Sequence[Dataset], fps: float) -> tuple[Any, int]:
     """Windows whose future is as long as most of the data allows, and how many of them make a second."""
-    from hik.windows.cutting import Cutter
+    from hik.windows.builder import WindowBuilder
 
     rates = [(scene, fps / scene.fps) for one in data for scene in one.values()]
     spans = [
@@ -211,7 +211,7 @@ def _windows(task: Task, data: Sequence[Dataset], fps: float) -> tuple[Any, int]
         hop = -(-hop // 2)
     stride = -(-count(hop) // _MOST_WINDOWS)
     options: dict[str, Any] = task.window_options() | {"predict": hop, "persons": "one", "stride": stride}
-    windows = Cutter(data, **options)
+    windows = WindowBuilder(data, **options)
     if task.split.halves_one_scene:
         stops = np.array([task.training_frames(scene).stop for scene, _ in rates])
         windows = windows.subset(lambda at: at.last <= stops[at.scene] - 1)

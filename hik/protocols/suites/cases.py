@@ -121,14 +121,14 @@ class Every:
     by_action: bool = True
 
     def __call__(self, scored: ScoredData) -> list[Case]:
-        from hik.windows.cutting import Cutter
+        from hik.windows.builder import WindowBuilder
 
         protocol, scenes = scored.protocol, list(scored.data.values())
         if stride := scored.options.get("stride"):
             scored.departs(f"the stride is set to {stride}")
         persons = "all" if protocol.persons == "all" and protocol.adjustable else "one"
         sizes = protocol.observe, protocol.predict, stride or self.stride
-        at = Cutter(scored.data, *sizes, protocol.fps, persons).places()
+        at = WindowBuilder(scored.data, *sizes, protocol.fps, persons).places()
         if left_out := len(scenes) - len(np.unique(at.scene)):
             scored.notes.append(f"{left_out:,} of {len(scenes):,} test scenes are too short for a window.")
         labels = [(scene.name, scene.action if self.by_action else "") for scene in scenes]

@@ -12,7 +12,7 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
-def ahead(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+def prefetched(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
     """As `map`, working on the next item while the caller has this one. `items` is read in the caller's thread."""
     with ThreadPoolExecutor(1, "hik-loader") as thread:
         pending: list[Future[_Result]] = []
@@ -32,7 +32,7 @@ def checked_device(device: Any) -> torch.device:
         raise ArgumentError(f'PyTorch cannot use the device {device!r} here ({cause}). Try device="cpu".') from None
 
 
-class Transfer:
+class DeviceTransfer:
     """Copies to a device: `send` and then `receive` each batch.
 
     Only CUDA is written to from another thread, through pinned memory and on a stream of its own. MPS can abort or

@@ -17,13 +17,13 @@ def in_worker() -> bool:
 
 
 @dataclass
-class Upcoming:
+class NextEpoch:
     """The epoch at which a new loader begins: the one after the latest pass."""
 
     number: int
 
 
-class Epoch:
+class SharedEpoch:
     """What `windows.set_epoch` sets. A DataLoader's workers see it change, even those that persist.
 
     Other processes, such as ranks that were forked from one parent, each keep their own. A copy, which `subset` and
@@ -33,18 +33,18 @@ class Epoch:
     def __init__(self, number: int = 0, changes: int = 0, shared: c_int64 | None = None) -> None:
         self._number, self.changes = number, changes
         self._shared, self._owner = shared, 0
-        self.upcoming = Upcoming(number)
+        self.upcoming = NextEpoch(number)
         _living.add(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         shared = self.share() if get_spawning_popen() else None
-        return Epoch, (self.get(), self.changes, shared), {"upcoming": self.upcoming}
+        return SharedEpoch, (self.get(), self.changes, shared), {"upcoming": self.upcoming}
 
     def get(self) -> int:
         return self._shared.value if self._shared is not None and in_worker() else self._number
 
     def set(self, number: int) -> None:
-        self._number, self.changes, self.upcoming = number, self.changes + 1, Upcoming(number)
+        self._number, self.changes, self.upcoming = number, self.changes + 1, NextEpoch(number)
         if self._shared is not None and self._owner == os.getpid():
             self._shared.value = number
         else:
@@ -59,15 +59,15 @@ class Epoch:
         return self._shared
 
 
-_living: "weakref.WeakSet[Epoch]" = weakref.WeakSet()
+_living: "weakref.WeakSet[SharedEpoch]" = weakref.WeakSet()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=lambda: [epoch.share() for epoch in list(_living)])
 
 
-class Clock:
+class EpochCounter:
     """The epoch of a loader's next pass: the one that was last set, here or on the windows, plus the passes since."""
 
-    def __init__(self, epoch: Epoch) -> None:
+    def __init__(self, epoch: SharedEpoch) -> None:
         self._epoch = epoch
         self._followed: int | None = None
         self.set(epoch.upcoming.number)

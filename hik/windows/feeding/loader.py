@@ -11,13 +11,13 @@ import torch
 from torch.utils.data import DataLoader
 
 from hik.windows.batching import Batch, collate, divided
-from hik.windows.feeding.background import Transfer, ahead
-from hik.windows.feeding.epochs import Clock
-from hik.windows.feeding.sampling import Batches, Dated, EpochOrder, Joined
-from hik.windows.feeding.series import POSES_PER_CUT, series
+from hik.windows.feeding.background import DeviceTransfer, prefetched
+from hik.windows.feeding.epochs import EpochCounter
+from hik.windows.feeding.jobs import POSES_PER_CUT, series
+from hik.windows.feeding.sampling import EpochBatchSampler, EpochSampler, GroupedBatchSampler, ResumableBatchSampler
 
 
-class Loader(DataLoader[Batch]):
+class WindowLoader(DataLoader[Batch]):
     """Its batches know their epoch, and with a `device` the next one is prepared in the background.
 
     Lightning rebuilds a loader from its attributes, so each argument is also an attribute of the same name.
@@ -27,8 +27,10 @@ class Loader(DataLoader[Batch]):
 
     def __init__(self, dataset: Any, device: torch.device | None = None, **options: Any) -> None:
         super().__init__(dataset, **options)
-        self.device, self._clock = device, Clock(dataset._epoch)
-        if isinstance(own := self.batch_sampler, Batches):  # DataLoader leaves these unset beside a batch sampler
+        self.device, self._counter = device, EpochCounter(dataset._epoch)
+        if isinstance(
+            own := self.batch_sampler, ResumableBatchSampler
+        ):  # DataLoader leaves these unset beside a batch sampler
             vars(self).update(sampler=own.sampler, batch_size=own.batch_size, drop_last=own.drop_last)
 
     @property
@@ -41,27 +43,31 @@ class Loader(DataLoader[Batch]):
         own = vars(self)["batch_sampler"]
         if not sys._getframe(1).f_globals.get("__name__", "").startswith("accelerate."):
             return own
-        return Dated(own.unsharded() if isinstance(own, Batches) else own, self._clock)
+        return EpochBatchSampler(own.unsharded() if isinstance(own, ResumableBatchSampler) else own, self._counter)
 
     @batch_sampler.setter
     def batch_sampler(self, batches: Any) -> None:
         vars(self)["batch_sampler"] = batches
 
     @property
-    def _index_sampler(self) -> Dated | Joined:
+    def _index_sampler(self) -> EpochBatchSampler | GroupedBatchSampler:
         """What DataLoader's iterators draw from."""
         count = self._batches_per_message()
-        return Joined(self.batch_sampler, count) if count > 1 else Dated(self.batch_sampler, self._clock)
+        return (
+            GroupedBatchSampler(self.batch_sampler, count)
+            if count > 1
+            else EpochBatchSampler(self.batch_sampler, self._counter)
+        )
 
     def __iter__(self) -> Any:
-        transfer, theirs = Transfer(self.device or torch.device("cpu")), None
+        transfer, theirs = DeviceTransfer(self.device or torch.device("cpu")), None
         batches: Iterator[Any]
         if self.num_workers or not self.dataset._cuts_as_usual() or (self.pin_memory and self.device is None):
             batches = theirs = super().__iter__()
             if self._batches_per_message() > 1:
                 batches = chain.from_iterable(map(self._divided, batches))
             if self.device is not None and self.device.type != "cpu":
-                batches = (ahead if self.num_workers else map)(transfer.send, batches)
+                batches = (prefetched if self.num_workers else map)(transfer.send, batches)
         else:
             torch.empty((), dtype=torch.int64).random_(generator=self.generator)  # as every DataLoader's pass does
             batches = self._cut_here(transfer)
@@ -70,7 +76,11 @@ class Loader(DataLoader[Batch]):
     def _in_series(self) -> bool:
         """Whether several batches may be cut together. Only our own order may be read so far ahead."""
         own = self.batch_sampler
-        return isinstance(own, Batches) and isinstance(own.sampler, EpochOrder) and self.dataset._cuts_in_series()
+        return (
+            isinstance(own, ResumableBatchSampler)
+            and isinstance(own.sampler, EpochSampler)
+            and self.dataset._cuts_in_series()
+        )
 
     def _is_plain(self) -> bool:
         """Whether a batch is delivered as it was cut, with no function of the user's in between."""
@@ -90,9 +100,9 @@ class Loader(DataLoader[Batch]):
         # Only through views does PyTorch see that pinned memory is still being copied from.
         return [dict(zip(batch, parts)) for parts in zip(*(value.split(size) for value in batch.values()))]
 
-    def _cut_here(self, transfer: Transfer) -> Iterator[Any]:
+    def _cut_here(self, transfer: DeviceTransfer) -> Iterator[Any]:
         """The user's samplers and functions stay in the caller's thread, since they may draw from torch's generator."""
-        windows, run = self.dataset, map if self.device is None else ahead
+        windows, run = self.dataset, map if self.device is None else prefetched
         if not self._is_plain():
             batches = map(windows._finished, chain.from_iterable(run(operator.call, self._jobs())))
             return map(transfer.send, map(self.collate_fn, batches))
@@ -111,7 +121,7 @@ class Loader(DataLoader[Batch]):
 class _Pass(Iterator[Any]):
     """An iterator with a length, as DataLoader's own is, and with the attributes of that where one is `beneath`."""
 
-    def __init__(self, batches: Iterator[Any], loader: Loader, beneath: Any) -> None:
+    def __init__(self, batches: Iterator[Any], loader: WindowLoader, beneath: Any) -> None:
         self._batches, self._loader, self._beneath = batches, loader, beneath
 
     def __next__(self) -> Any:

@@ -14,11 +14,11 @@ from torch.utils.data import BatchSampler, DistributedSampler
 
 from hik.arrays import Ints
 from hik.windows.arguments import whole
-from hik.windows.feeding.epochs import Clock
-from hik.windows.placement import Runs
+from hik.windows.feeding.epochs import EpochCounter
+from hik.windows.placement import IndexRuns
 
 
-class Draw(list[int]):
+class BatchIndices(list[int]):
     """The windows of one batch. The epoch travels with them to a worker, even if Accelerate cuts or pads them."""
 
     def __init__(self, indices: Iterable[int], epoch: int) -> None:
@@ -27,16 +27,16 @@ class Draw(list[int]):
 
     def __getitem__(self, index: Any) -> Any:
         found = super().__getitem__(index)
-        return Draw(found, self.epoch) if isinstance(index, slice) else found
+        return BatchIndices(found, self.epoch) if isinstance(index, slice) else found
 
     def __add__(self, other: Any) -> Any:
-        return Draw([*self, *other], self.epoch)
+        return BatchIndices([*self, *other], self.epoch)
 
     def __radd__(self, other: Any) -> Any:
-        return Draw([*other, *self], self.epoch)
+        return BatchIndices([*other, *self], self.epoch)
 
 
-class EpochOrder(DistributedSampler[int]):
+class EpochSampler(DistributedSampler[int]):
     """Each window once in an epoch, shared out between the ranks that exist when the pass begins.
 
     Being a DistributedSampler tells Lightning not to share them out again.
@@ -46,15 +46,15 @@ class EpochOrder(DistributedSampler[int]):
         self,
         count: int,
         seed: int,
-        clock: Clock,
+        counter: EpochCounter,
         *,
         shuffle: bool,
         shard: bool,
-        groups: list[Runs] | None,  # to be drawn equally often
+        groups: list[IndexRuns] | None,  # to be drawn equally often
         generator: torch.Generator | None,
     ) -> None:
         self.count, self.seed, self.shuffle, self.shard = count, seed, shuffle, shard
-        self._clock, self._groups = clock, groups
+        self._counter, self._groups = counter, groups
         if generator is not None:  # Accelerate would fill an empty one with a seed of its own
             self.generator = generator
 
@@ -65,7 +65,7 @@ class EpochOrder(DistributedSampler[int]):
                 return distributed.get_rank() if name == "rank" else distributed.get_world_size()
             return 0 if name == "rank" else 1
         if name == "epoch":
-            return self._clock.peek()
+            return self._counter.peek()
         raise AttributeError(name)
 
     def __len__(self) -> int:
@@ -75,11 +75,11 @@ class EpochOrder(DistributedSampler[int]):
         return map(int, self.begin_pass()[0])
 
     def set_epoch(self, epoch: int) -> None:
-        self._clock.set(whole("epoch", epoch))
+        self._counter.set(whole("epoch", epoch))
 
     def begin_pass(self) -> tuple[Ints, int]:
         """This rank's windows, and the epoch."""
-        epoch = self._clock.begin_pass()
+        epoch = self._counter.begin_pass()
         random = np.random.default_rng([self.seed, epoch])
         order = np.arange(self.count, dtype=np.min_scalar_type(self.count))
         for group, share in zip(self._groups or (), np.array_split(order, len(self._groups or [None]))):
@@ -97,58 +97,58 @@ class EpochOrder(DistributedSampler[int]):
         return order, epoch
 
 
-class Batches(BatchSampler):
-    """A BatchSampler that cuts an `EpochOrder` into draws in one step each, and can begin part of the way through."""
+class ResumableBatchSampler(BatchSampler):
+    """A BatchSampler that cuts an `EpochSampler` into draws in one step each, and can begin part of the way through."""
 
     def __init__(self, sampler: Any, batch_size: int, drop_last: bool, start: int = 0) -> None:
         super().__init__(sampler, batch_size, drop_last)
         self.start = start  # batches that the next pass leaves out
 
     def __iter__(self) -> Iterator[list[int]]:
-        if isinstance(self.sampler, EpochOrder):
+        if isinstance(self.sampler, EpochSampler):
             yield from _draws(*self.begin_pass(), self.batch_size)
         else:
             start, self.start = self.start, 0
             yield from islice(super().__iter__(), start, None)
 
     def begin_pass(self) -> tuple[Ints, int]:
-        """Of an `EpochOrder`: the windows of all the batches of the next pass, and its epoch."""
-        assert isinstance(self.sampler, EpochOrder)
+        """Of an `EpochSampler`: the windows of all the batches of the next pass, and its epoch."""
+        assert isinstance(self.sampler, EpochSampler)
         (order, epoch), start, self.start = self.sampler.begin_pass(), self.start, 0
         return order[start * self.batch_size : len(self) * self.batch_size], epoch
 
     def unsharded(self) -> Self:
         """The batches of all ranks, for somebody else to deal out."""
         everything = copy(self)
-        if isinstance(self.sampler, EpochOrder):
+        if isinstance(self.sampler, EpochSampler):
             everything.sampler = order = copy(self.sampler)
             everything.start, order.shard = self.start * order.num_replicas, False
         return everything
 
 
 @dataclass
-class Joined:
-    """The batches of an `EpochOrder`, `count` to a draw. Its length is that of the batches."""
+class GroupedBatchSampler:
+    """The batches of an `EpochSampler`, `count` to a draw. Its length is that of the batches."""
 
-    batches: Batches
+    batches: ResumableBatchSampler
     count: int
 
     def __len__(self) -> int:
         return len(self.batches)
 
-    def __iter__(self) -> Iterator[Draw]:
+    def __iter__(self) -> Iterator[BatchIndices]:
         yield from _draws(*self.batches.begin_pass(), self.count * self.batches.batch_size)
 
 
-def _draws(order: Ints, epoch: int, size: int) -> Iterator[Draw]:
-    return (Draw(order[first : first + size].tolist(), epoch) for first in range(0, len(order), size))
+def _draws(order: Ints, epoch: int, size: int) -> Iterator[BatchIndices]:
+    return (BatchIndices(order[first : first + size].tolist(), epoch) for first in range(0, len(order), size))
 
 
-class Dated:
+class EpochBatchSampler:
     """Any batch sampler, with the epoch added to each of its batches."""
 
-    def __init__(self, batches: Any, clock: Clock) -> None:
-        vars(self).update(_batches=batches, _clock=clock)
+    def __init__(self, batches: Any, counter: EpochCounter) -> None:
+        vars(self).update(_batches=batches, _counter=counter)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -161,16 +161,16 @@ class Dated:
     def __len__(self) -> int:
         return len(self._batches)
 
-    def __iter__(self) -> Iterator[Draw]:
+    def __iter__(self) -> Iterator[BatchIndices]:
         epoch = None
         for batch in self._batches:
-            if not isinstance(batch, Draw):
+            if not isinstance(batch, BatchIndices):
                 epoch = self._begin_pass() if epoch is None else epoch
-                batch = Draw(batch.tolist() if hasattr(batch, "tolist") else batch, epoch)
+                batch = BatchIndices(batch.tolist() if hasattr(batch, "tolist") else batch, epoch)
             yield batch
 
     def _begin_pass(self) -> int:
         for sampler in (self._batches, getattr(self._batches, "sampler", None)):
             if isinstance(epoch := getattr(sampler, "epoch", None), Integral) and hasattr(sampler, "set_epoch"):
-                return self._clock.follow(whole("A sampler's epoch", epoch))
-        return self._clock.begin_pass()
+                return self._counter.follow(whole("A sampler's epoch", epoch))
+        return self._counter.begin_pass()

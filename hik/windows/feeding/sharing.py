@@ -28,7 +28,7 @@ _HEADER = 64  # bytes before a block's content. The first is 1 while the parent 
 _IDLE_BATCHES = 32  # a block that was not used for so long is given up: the parent keeps its batch, or it is spare
 
 
-class Parcel(dict[str, Any]):
+class SharedBatch(dict[str, Any]):
     """A batch in a worker. It arrives in the parent as a plain dict."""
 
 
@@ -73,9 +73,9 @@ class Outbox:
             block.array, block.used = weakref.ref(array), self._sent
         return array.view(dtype).reshape(shape)
 
-    def pack(self, parcel: Parcel) -> tuple[Any, ...]:
+    def pack(self, batch: SharedBatch) -> tuple[Any, ...]:
         with self._lock:
-            entries = {key: self._packed(value) for key, value in parcel.items()}
+            entries = {key: self._packed(value) for key, value in batch.items()}
             self._sent += 1
             idle = [address for address, block in self._blocks.items() if block.used < self._sent - _IDLE_BATCHES]
             return _unpack, (self._sender, entries, [self._blocks.pop(address).number for address in idle])
@@ -164,4 +164,4 @@ def _give_back(memory: Array, receiver: int) -> None:
         memory[0] = 0
 
 
-reduction.ForkingPickler.register(Parcel, lambda parcel: outbox().pack(parcel))
+reduction.ForkingPickler.register(SharedBatch, lambda batch: outbox().pack(batch))

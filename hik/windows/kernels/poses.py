@@ -12,7 +12,7 @@ import numpy as np
 from hik.arrays import Array, Bools, Floats, Ints
 from hik.compiling import LEAN, helper, kernel
 from hik.windows.kernels import lanes, streaming
-from hik.windows.kernels.draws import mixed
+from hik.windows.kernels.draws import splitmix64
 from hik.windows.kernels.lanes import WIDTH, Frame
 
 NOISE_PLACES = 2**16
@@ -105,7 +105,7 @@ def gather_joints(
                     if noise is not None and t < observe:
                         # Two stretches of the table: Gaussian again, in 2 ** 32 ways. Padding changes nothing.
                         words, table, scale = noise
-                        word = int(np.int64(mixed(words[b], np.uint64(p << 32 | t))))
+                        word = int(np.int64(splitmix64(words[b], np.uint64(p << 32 | t))))
                         first, second = word & (NOISE_PLACES - 1), (word >> 32) & (NOISE_PLACES - 1)
                         lanes.add_both(table, first, table, NOISE_PLACES + second, stage, at, scale)
                 cursor = streaming.advance(stage, out, cursor, WIDTH)

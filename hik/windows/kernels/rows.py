@@ -18,7 +18,7 @@ def _split(time: float) -> tuple[int, float]:
 
 
 @kernel(**LEAN)
-def cast(tracks: Ints, target: Ints, time: Floats, arrivals: Ints, person: Ints, slots: Ints) -> int:
+def assign_slots(tracks: Ints, target: Ints, time: Floats, arrivals: Ints, person: Ints, slots: Ints) -> int:
     """Put into `slots` (B, P) the target's track, then everybody else's who is present at `time`, in ascending id.
 
     `tracks` (B, 2) are the bounds of each window's scene in `Catalog.arrivals`. Returns the most slots in use.

@@ -13,15 +13,15 @@ from hik.errors import ArgumentError
 from hik.windows.arguments import batch_indices, names, whole
 from hik.windows.augmentation import Augmentation, strengths_of
 from hik.windows.catalog import Catalog, Data
-from hik.windows.feeding.epochs import Epoch
-from hik.windows.fields import FIELDS, Entries, checked_fields, over_time, split_in_time
-from hik.windows.placement import Cases, Layout, Listed, Placement, Places, Runs, Sliding
-from hik.windows.plan import Plan
+from hik.windows.feeding.epochs import SharedEpoch
+from hik.windows.fields import FIELDS, Entries, checked_fields, past_future_entries, split_in_time
+from hik.windows.placement import Cases, IndexRuns, ListedWindows, Places, SlidingWindows, WindowLayout, WindowTimes
+from hik.windows.plan import BatchPlan
 from hik.windows.resources import Resources
-from hik.windows.selection import Labeller, blocks, mirrorable, where
+from hik.windows.selection import WindowLabels, blocks, mirrorable, where
 
 
-class Cutter:
+class WindowBuilder:
     """`Windows` without torch, for callers that cannot afford to import it."""
 
     def __init__(
@@ -40,7 +40,7 @@ class Cutter:
         split: str | None = None,
         cases: "Cases | None" = None,
     ) -> None:
-        self._layout = layout = Layout(observe, predict, stride, fps, persons)
+        self._layout = layout = WindowLayout(observe, predict, stride, fps, persons)
         self._catalog = catalog = Catalog(data, split)
         self.observe, self.predict, self.stride = layout.observe, layout.predict, layout.stride
         self.fps, self.persons, self.normalize, self.seed = layout.fps, persons, normalize, whole("seed", seed)
@@ -48,15 +48,15 @@ class Cutter:
             raise ArgumentError(f"normalize must be True or False, not {normalize!r}.")
         self.augment = strengths_of(augment)
         self.fields = checked_fields(fields, catalog, layout, self.augment)
-        self._all = Sliding(catalog, layout) if cases is None else Listed(catalog, layout, cases)
+        self._all = SlidingWindows(catalog, layout) if cases is None else ListedWindows(catalog, layout, cases)
         self._within_track = persons == "one" or (persons == "context" and cases is None)
         self._wanted = None if activities is None else names("activities", activities)
-        self._epoch = Epoch()
-        self._kept: Runs | None = None
+        self._epoch = SharedEpoch()
+        self._kept: IndexRuns | None = None
         if activities is not None or (persons == "all" and cases is None):
             self._kept = self._select()
         self.too_short = self._all.too_short
-        self._announce()
+        self._warn_of_short_scenes()
 
     def __len__(self) -> int:
         return len(self._all if self._kept is None else self._kept)
@@ -118,22 +118,22 @@ class Cutter:
         else:
             chosen = [chosen_indices(keep, len(self), "windows")]
         part = copy(self)
-        part._kept = Runs.of(map(self._numbers, chosen))
+        part._kept = IndexRuns.of(map(self._numbers, chosen))
         return part
 
-    def _announce(self) -> None:
+    def _warn_of_short_scenes(self) -> None:
         """Tell the user what was left out. The protocols, which cut without `Windows`, put that into their reports."""
 
     def _arrays(self, indices: Ints, epoch: int, resources: Resources) -> Entries:
         return self._filled(*self._planned(indices, epoch, resources))
 
-    def _planned(self, indices: Ints, epoch: int, resources: Resources) -> tuple[Plan, Entries]:
+    def _planned(self, indices: Ints, epoch: int, resources: Resources) -> tuple[BatchPlan, Entries]:
         """The plan of these windows, and their small entries."""
         placement = self._place(indices)
         augmentation = Augmentation(self.augment, self.seed, epoch, indices) if self.augment else None
         if augmentation and augmentation.retimes:
             placement = self._retimed(placement, augmentation)
-        plan = Plan(self._catalog, self._layout, placement, resources)
+        plan = BatchPlan(self._catalog, self._layout, placement, resources)
         plan.refill()
         if self.normalize:
             plan.normalize()
@@ -141,36 +141,38 @@ class Cutter:
         if augmentation:
             allowed = mirrorable(plan, self.fields, self._wanted) if self.augment.get("mirror") else True
             heading = augmentation.reframe(plan, allowed)
-        return plan, self._bookkeeping(plan) | {"origin": plan.origin, "heading": heading}
+        return plan, self._metadata(plan) | {"origin": plan.origin, "heading": heading}
 
-    def _filled(self, plan: Plan, small: Entries) -> Entries:
-        entries = over_time(plan, "", *plan.joints()) | small
+    def _filled(self, plan: BatchPlan, small: Entries) -> Entries:
+        entries = past_future_entries(plan, "", *plan.joints()) | small
         for name in self.fields:
             entries |= FIELDS[name].build(plan)
         return entries
 
-    def _retimed(self, placement: Placement, augmentation: Augmentation) -> Placement:
+    def _retimed(self, placement: WindowTimes, augmentation: Augmentation) -> WindowTimes:
         """Reversed and sped up, but never out of the activities that a window was chosen for."""
         catalog, layout = self._catalog, self._layout
         bounds = catalog.track_frames[placement.track] if self._within_track else catalog.scene_frames[placement.scene]
         retimed = augmentation.retime(placement, bounds, layout, within_track=self._within_track)
         if self._wanted is None:
             return retimed
-        labeller = Labeller(catalog, layout, self._wanted)
-        if (kept := np.asarray(labeller.labels(retimed).any(1))).all():
+        labelling = WindowLabels(catalog, layout, self._wanted)
+        if (kept := np.asarray(labelling.labels(retimed).any(1))).all():
             return retimed
         pivoted = placement.with_step(retimed.step, layout)
-        pivoted = pivoted.where(np.asarray(pivoted.within(bounds, layout) & labeller.labels(pivoted).any(1)), placement)
+        pivoted = pivoted.where(
+            np.asarray(pivoted.within(bounds, layout) & labelling.labels(pivoted).any(1)), placement
+        )
         return retimed.where(kept, pivoted)
 
     def _numbers(self, indices: Ints) -> Ints:
         """These windows' numbers among all that the data has."""
         return indices if self._kept is None else self._kept.find(indices)[1]
 
-    def _place(self, indices: Ints) -> Placement:
+    def _place(self, indices: Ints) -> WindowTimes:
         return self._all.place(self._numbers(indices))
 
-    def _bookkeeping(self, plan: Plan) -> Entries:
+    def _metadata(self, plan: BatchPlan) -> Entries:
         catalog, placement = self._catalog, plan.placement
         entries: Entries = {
             "measured": catalog.measured.take(2 * plan.store + plan.mirrored, axis=0),
@@ -182,13 +184,13 @@ class Cutter:
         entries["person_id"] = np.where(plan.slots >= 0, catalog.track_person[plan.slots], -1)
         return entries | split_in_time(plan, "present", plan.present)
 
-    def _select(self) -> Runs:
-        labeller = Labeller(self._catalog, self._layout, self._wanted or [])
+    def _select(self) -> IndexRuns:
+        labelling = WindowLabels(self._catalog, self._layout, self._wanted or [])
 
         def test(indices: Ints) -> Bools:
             placement = self._all.place(indices)
-            keep = labeller.occupied(placement)
-            return (keep if self._wanted is None else keep & labeller.labels(placement).any(1))[:, None]
+            keep = labelling.occupied(placement)
+            return (keep if self._wanted is None else keep & labelling.labels(placement).any(1))[:, None]
 
         (kept,) = where(len(self._all), test)
         if not len(kept):

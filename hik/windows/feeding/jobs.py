@@ -13,15 +13,15 @@ import torch
 
 from hik.arrays import Ints
 from hik.windows.batching import Batch, divided
-from hik.windows.cutting import Cutter
-from hik.windows.resources import Resources, in_turns
+from hik.windows.builder import WindowBuilder
+from hik.windows.resources import Resources, threaded_map
 
 POSES_PER_CUT = 20_000  # at least one batch. A batch that is kept keeps its cut's memory
 _POSES_PER_PLAN = 80_000
 
 
 def series(
-    windows: Cutter, order: Ints, epoch: int, batch_size: int, resources: Resources
+    windows: WindowBuilder, order: Ints, epoch: int, batch_size: int, resources: Resources
 ) -> Iterator[Callable[[], list[Batch]]]:
     """Jobs that give the batches of `order`, a few each. They must run one after another."""
     poses = batch_size * (windows.observe + windows.predict)
@@ -38,4 +38,4 @@ def series(
         return made
 
     spans = [slice(at, at + planned) for at in range(0, len(order), planned)]
-    return (partial(next, made) for made in repeat(in_turns(batches, spans, together), len(spans)))
+    return (partial(next, made) for made in repeat(threaded_map(batches, spans, together), len(spans)))
