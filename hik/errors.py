@@ -70,21 +70,43 @@ class HikWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a `HikWarning` in the name of the caller's caller."""
+    """Issue a `HikWarning` in the name of the caller's caller.
+
+    Args:
+        message: the warning's text.
+    """
     above = (frame := inspect.currentframe()) and frame.f_back and frame.f_back.f_back
     is_wrapper = above is not None and above.f_globals.get("__name__") == "hik.arguments.checking"
     warnings.warn(message, HikWarning, stacklevel=3 + is_wrapper)
 
 
 def listing(names: Iterable[object], most: int = 20) -> str:
-    """Names joined by commas, cut short where there are many."""
+    """Join names by commas, for a message.
+
+    Args:
+        names: anything that `str` can show.
+        most: how many to show before "and 5 more".
+
+    Returns:
+        The joined names, or "none".
+    """
     texts = [str(name) for name in names]
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more if texts else "none"
 
 
 def unknown(what: str, name: object, known: Iterable[object], advice: str = "") -> NotFoundError:
-    """The error for a name that is not among the `known` ones, with the likeliest of them."""
+    """Make the error for a name that does not exist, suggesting the closest known one.
+
+    Args:
+        what: the kind of thing, such as "joint".
+        name: the name that was asked for.
+        known: the names that exist.
+        advice: a sentence to end the message with.
+
+    Returns:
+        The error, for the caller to raise.
+    """
     texts = [str(option) for option in known]
     by_lower = {text.lower(): text for text in texts}
     close = get_close_matches(str(name).lower(), by_lower, n=1) if isinstance(name, str) else []
@@ -93,7 +115,14 @@ def unknown(what: str, name: object, known: Iterable[object], advice: str = "") 
 
 
 def described(error: BaseException) -> str:
-    """An error of a user's code in one short line, with the last place in it that is no library's."""
+    """Describe an exception from a user's code in one short line.
+
+    Args:
+        error: the exception that was caught.
+
+    Returns:
+        Its type and message, and the last file and line of its traceback that belong to no library.
+    """
     libraries = (*{sysconfig.get_path(name) for name in ("stdlib", "purelib")}, str(Path(__file__).parent), "<frozen")
     steps = [step for step in traceback.extract_tb(error.__traceback__) if not step.filename.startswith(libraries)]
     where = f" ({Path(steps[-1].filename).name}, line {steps[-1].lineno})" if steps else ""
@@ -102,7 +131,15 @@ def described(error: BaseException) -> str:
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
+    """Import an optional dependency, or say how to install it.
+
+    Args:
+        module: the module's name.
+        extra: the extra of hik that installs it.
+
+    Returns:
+        The module.
+    """
     try:
         return import_module(module)
     except ImportError as error:

@@ -20,7 +20,15 @@ TOTAL = "(total)"
 
 
 def summary(data: Dataset | Scene | PathLike) -> "pd.DataFrame":
-    """A row per scene and one for all: length, poses, persons per frame, persons and objects."""
+    """Count the frames, poses, persons and objects of each scene.
+
+    Args:
+        data: a dataset, a scene, or a name or path that `hik.load` opens.
+
+    Returns:
+        A row per scene and a row "(total)", with the columns `frames`, `hours`, `poses`, `mean_persons`,
+        `median_persons` and `max_persons` (per frame), `persons` and `objects`.
+    """
     import pandas as pd
 
     rows, together = {}, np.zeros(1, np.int64)
@@ -37,7 +45,15 @@ def summary(data: Dataset | Scene | PathLike) -> "pd.DataFrame":
 
 @checked
 def activity_table(data: Dataset | Scene | PathLike, activities: Iterable[str] | None = None) -> "pd.DataFrame":
-    """Poses per scene and activity, and in all. By default the five postures, or else the dataset's own labels."""
+    """Count the poses of each scene that have each activity.
+
+    Args:
+        data: a dataset, a scene, or a name or path that `hik.load` opens.
+        activities: the labels to count; by default the five postures, or else the dataset's own labels.
+
+    Returns:
+        A row per scene and a row "(total)", with a column per activity.
+    """
     import pandas as pd
 
     dataset = as_dataset(data)
@@ -51,7 +67,15 @@ def activity_table(data: Dataset | Scene | PathLike, activities: Iterable[str] |
 
 @checked
 def persons_per_frame(scene: Scene, activity: str | Iterable[str] | None = None) -> Ints:
-    """For each of `scene.frames`, how many are present, or how many do this activity (or any of these)."""
+    """Count the people in each frame.
+
+    Args:
+        scene: the scene to look at.
+        activity: count only those who do this activity, or any of these.
+
+    Returns:
+        (T,) counts, one for each of `scene.frames`.
+    """
     counts, columns = np.zeros(len(scene.frames), np.int64), _columns(scene, activity)
     for track in scene.tracks:
         start = track.frames.start - scene.frames.start
@@ -61,7 +85,15 @@ def persons_per_frame(scene: Scene, activity: str | Iterable[str] | None = None)
 
 @checked
 def places(scene: Scene, activity: str | Iterable[str] | None = None) -> Floats:
-    """(n, 2) metres: the pelvis over the floor in every pose, or in those with this activity (or any of these)."""
+    """Collect where people are on the floor.
+
+    Args:
+        scene: the scene to look at.
+        activity: take only the poses with this activity, or any of these.
+
+    Returns:
+        (N, 2) the pelvis's x and y in each pose, in metres.
+    """
     columns = _columns(scene, activity)
     return np.concatenate(
         [track.joints[:, 0, :2][slice(None) if columns is None else _doing(track, columns)] for track in scene.tracks]
@@ -77,7 +109,7 @@ def _doing(track: Track, columns: list[int]) -> Bools:
 
 
 def _crowd(frames_with: Ints) -> dict[str, float]:
-    """From how many frames have 0, 1, 2, ... persons."""
+    """Statistics of persons per frame, from the number of frames that have 0, 1, 2, ... persons."""
     frames, poses = int(frames_with.sum()), int(frames_with @ np.arange(len(frames_with)))
     middle = np.cumsum(frames_with).searchsorted([(frames + 1) // 2, frames // 2 + 1]).mean()
     return {

@@ -34,7 +34,7 @@ _SHAPES = {  # None stands for any size
 
 
 class ModelFile:
-    """A path, or the content of an open file."""
+    """An SMPL-X model file, given as a path or as an open file, whose content is then kept in memory."""
 
     def __init__(self, source: PathLike | BinaryIO, gender: str | None) -> None:
         gender = gender and gender.lower()

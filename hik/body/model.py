@@ -23,17 +23,19 @@ if TYPE_CHECKING:
 __all__ = ["FACE_VERTICES", "BodyModel"]
 
 _WIDTHS = {"betas": BETAS, "global_orient": 3, "body_pose": 63, "transl": 3}
-_POSES_AT_ONCE, _MESHES_AT_ONCE = 2048, 32  # so that the steps between stay in the processor's cache
+_POSES_AT_ONCE, _MESHES_AT_ONCE = 2048, 32  # so that intermediate arrays stay in the CPU cache
 
 
 class BodyModel:
-    """An SMPL-X model, from `SMPLX_NEUTRAL.npz` or a gendered file, a folder that holds it, or an open file.
+    """An SMPL-X model, which gives joints, vertices and meshes for body parameters.
 
-    `gender` chooses the file in a folder; otherwise it comes from the file's name, and is neutral by default.
+    Parameters broadcast, and are zero if left out. If any is a tensor, so is the result, with gradients; otherwise it
+    is a float32 array. Jaw, eyes and expression are zero; hands keep their mean pose.
 
-    Parameters are `betas` (..., 10), `global_orient` (..., 3), `body_pose` (..., 21, 3) or (..., 63), and
-    `transl` (..., 3). They broadcast, and are zero if left out. If any is a tensor, so is the result, with
-    gradients; otherwise it is a float32 array. Jaw, eyes and expression are zero; hands keep their mean pose.
+    Args:
+        path: `SMPLX_NEUTRAL.npz` or a gendered file, a folder that holds it, or an open file.
+        gender: "neutral", "male" or "female", which chooses the file in a folder. By default it comes from the file's
+            name, or else is neutral.
 
     >>> model = hik.body.BodyModel("~/models/smplx")
     >>> model.joints(**hik.load("kitchen_D").tracks[0].body).shape[1:]
@@ -73,16 +75,33 @@ class BodyModel:
             return file.read()
 
     def rest_pelvis(self, betas: Floats) -> Floats:
-        """(..., 3) metres: the point about which `global_orient` turns a body of shape `betas` (..., 10)."""
+        """Locate the pelvis of the rest pose, about which `global_orient` turns the body.
+
+        Args:
+            betas: (..., 10) shape coefficients.
+
+        Returns:
+            (..., 3) positions in metres.
+        """
         return self.joints(betas=betas)[..., 0, :]
 
     def joints(self, *, betas: Any = None, global_orient: Any = None, body_pose: Any = None, transl: Any = None) -> Any:
-        """The (..., 29, 3) common joints in metres, without skinning the whole mesh."""
+        """Compute the common joints, without skinning the whole mesh.
+
+        Args:
+            betas: (..., 10) shape coefficients.
+            global_orient: (..., 3) the root's rotation vector, in radians.
+            body_pose: (..., 21, 3) or (..., 63) local rotation vectors, in radians.
+            transl: (..., 3) translation in metres.
+
+        Returns:
+            (..., 29, 3) positions in metres.
+        """
         xp, lead, shapes, rotvecs, shifts = _flattened(betas, global_orient, body_pose, transl)
         if xp is not np:
             key = ("rig", shifts.device, shifts.dtype)
             if key not in self._on_device:
-                with xp.inference_mode(False):  # what is kept must serve later calls that train
+                with xp.inference_mode(False):  # the cached tensors must also work with autograd later
                     self._on_device[key] = self._rig.converted(shifts.new_tensor)
             points = pose(xp, self._on_device[key], shapes.T, rotvecs.T.contiguous().reshape(POSED, 3, -1)).points
             return (points.permute(2, 0, 1).contiguous() + shifts[:, None]).reshape(*lead, 29, 3)
@@ -97,7 +116,17 @@ class BodyModel:
     def vertices(
         self, *, betas: Any = None, global_orient: Any = None, body_pose: Any = None, transl: Any = None
     ) -> Any:
-        """The (..., 10475, 3) vertices in metres, skinned by the smplx package."""
+        """Skin the mesh, with the smplx package.
+
+        Args:
+            betas: (..., 10) shape coefficients.
+            global_orient: (..., 3) the root's rotation vector, in radians.
+            body_pose: (..., 21, 3) or (..., 63) local rotation vectors, in radians.
+            transl: (..., 3) translation in metres.
+
+        Returns:
+            (..., 10475, 3) positions in metres.
+        """
         import torch
         from smplx.lbs import lbs
 
@@ -115,7 +144,17 @@ class BodyModel:
     def mesh(
         self, *, betas: Any = None, global_orient: Any = None, body_pose: Any = None, transl: Any = None
     ) -> "trimesh.Trimesh":
-        """The surface of one pose, in metres."""
+        """Build the surface of one pose.
+
+        Args:
+            betas: (10,) shape coefficients.
+            global_orient: (3,) the root's rotation vector, in radians.
+            body_pose: (21, 3) or (63,) local rotation vectors, in radians.
+            transl: (3,) translation in metres.
+
+        Returns:
+            A mesh of 10,475 vertices in metres.
+        """
         import trimesh
 
         if math.prod(lead := _flattened(betas, global_orient, body_pose, transl).lead) != 1:
@@ -124,7 +163,7 @@ class BodyModel:
         return trimesh.Trimesh(vertices.reshape(-1, 3).tolist(), self.faces, process=False)
 
     def _skin(self, like: Any) -> list[Any]:
-        """The rotations that never change, then the model as `smplx.lbs.lbs` takes it."""
+        """The fixed jaw, eye and hand rotations, then the model's tensors as `smplx.lbs.lbs` takes them."""
         import torch
 
         if (key := ("skin", like.device, like.dtype)) not in self._on_device:

@@ -25,9 +25,17 @@ MIRRORED_ROTVEC = np.array([1, -1, -1], np.float32)  # an axis of rotation refle
 
 @checked(matrix="(4, 4) or (3, 3)", rest_pelvis="(..., 3)")
 def transform(body: Body, matrix: Floats, rest_pelvis: Floats | None = None) -> Body:
-    """Apply a rigid (4, 4) transform, or a (3, 3) rotation.
+    """Apply a rigid transform to body parameters.
 
-    A mapping needs `rest_pelvis`, from `BodyModel.rest_pelvis(betas)`; a track's body knows its own.
+    Args:
+        body: a track's `body`, or a mapping of `global_orient` (..., 3), `body_pose` (..., 21, 3) or (..., 63), and
+            `transl` (..., 3).
+        matrix: a (4, 4) rigid transform in metres, or a (3, 3) rotation.
+        rest_pelvis: (..., 3) metres, from `BodyModel.rest_pelvis(betas)`. A mapping needs it; a track's body has its
+            own.
+
+    Returns:
+        A copy of `body` with new `global_orient` and `transl`.
     """
     matrix, parts = matrix.astype(float), _parts(body, "global_orient", "transl")
     pivot = _pivot(body, rest_pelvis, parts["transl"])
@@ -40,7 +48,17 @@ def transform(body: Body, matrix: Floats, rest_pelvis: Floats | None = None) -> 
 
 @checked(rest_pelvis="(..., 3)")
 def mirror(body: Body, rest_pelvis: Floats | None = None) -> Body:
-    """Reflect in the plane x = 0 and exchange left and right: exact as far as the model is symmetric."""
+    """Reflect in the plane x = 0 and exchange left and right. This is exact as far as the model is symmetric.
+
+    Args:
+        body: a track's `body`, or a mapping of `global_orient` (..., 3), `body_pose` (..., 21, 3) or (..., 63), and
+            `transl` (..., 3).
+        rest_pelvis: (..., 3) metres, from `BodyModel.rest_pelvis(betas)`. A mapping needs it; a track's body has its
+            own.
+
+    Returns:
+        A copy of `body` with new `global_orient`, `body_pose` and `transl`.
+    """
     parts = _parts(body, *_PATTERNS)
     pivot, pose = _pivot(body, rest_pelvis, parts["transl"]), parts["body_pose"]
     return _with(
@@ -53,7 +71,17 @@ def mirror(body: Body, rest_pelvis: Floats | None = None) -> Body:
 
 @checked(source_fps="> 0", target_fps="> 0")
 def resample(body: Body, source_fps: float, target_fps: float) -> Body:
-    """Interpolate (T, ...) parameters to another frame rate: rotations along the shortest arc."""
+    """Interpolate body parameters to another frame rate, with rotations along the shortest arc.
+
+    Args:
+        body: a track's `body`, or a mapping of (T, ...) `global_orient`, `body_pose` and `transl`. `betas` are
+            interpolated too if they are given for each frame.
+        source_fps: the rate of the input, in Hz.
+        target_fps: the rate of the result, in Hz.
+
+    Returns:
+        A copy of `body` with (T2, ...) parameters that cover the same time.
+    """
     parts, rates = _parts(body, *_PATTERNS), (source_fps, target_fps)
     pose = parts["body_pose"]
     if len({part.shape[:1] for part in parts.values()}) > 1 or not len(pose) or parts["transl"].ndim < 2:
@@ -71,7 +99,16 @@ def resample(body: Body, source_fps: float, target_fps: float) -> Body:
 
 
 def unpack(body: Any, betas: Any) -> dict[str, Any]:
-    """A batch's `past_body` or `future_body` (B, T, [P,] 69) and its `betas`, as `BodyModel.joints` takes them."""
+    """Split a batch's packed body parameters into the arguments of `BodyModel.joints`.
+
+    Args:
+        body: (B, T, [P,] 69) a batch's `past_body` or `future_body`.
+        betas: (B, [P,] 10) the batch's shape coefficients.
+
+    Returns:
+        `global_orient` (B, T, [P,] 3), `body_pose` (B, T, [P,] 63), `transl` (B, T, [P,] 3) and `betas` (B, 1, [P,]
+        10).
+    """
     body = body if hasattr(body, "detach") else as_array(body, "body")
     betas = betas if hasattr(betas, "detach") else as_array(betas, "betas")
     if body.shape[-1:] != (69,) or body.ndim != betas.ndim + 1:

@@ -1,7 +1,7 @@
-"""SMPL-X's joints and five face vertices, without the rest of the mesh. One code serves NumPy and torch.
+"""SMPL-X's joints and five face vertices, without the rest of the mesh. The same code runs in NumPy and torch.
 
-Poses run along the last axis of every array, so that each step is one long loop, where a product of 3 by 3
-matrices per pose would be thousands of short ones.
+The pose index is the last axis of every array. Each operation is then one long vectorised loop, which is faster
+than thousands of 3 by 3 matrix products.
 """
 
 from collections.abc import Mapping
@@ -27,7 +27,7 @@ class Rig(NamedTuple):
     shapes: Any  # (J + 5, 3, 10)
     correctives: Any  # (15, 189): the face's offsets per entry of the body's rotations
     weights: Any  # (J, 5)
-    fixed: Any  # (J, 3, 3): local rotations, of which those after the body's count
+    fixed: Any  # (J, 3, 3): local rotations; only those after the first 22 are used
 
     @staticmethod
     def of(arrays: Mapping[str, Array]) -> "Rig":
@@ -37,7 +37,7 @@ class Rig(NamedTuple):
         template, shapes = arrays["v_template"].astype(float), arrays["shapedirs"][:, :, :BETAS].astype(float)
         regressor, correctives = arrays["J_regressor"][:count], arrays["posedirs"][FACE_VERTICES].reshape(15, -1)
         fixed = rotvec_to_matrix(np.concatenate([np.zeros((POSED, 3)), unposed(arrays)]))
-        # Offsets are linear in (rotation - identity), so the identity's share is a constant, like the hands'.
+        # Pose correctives are linear in (rotation - identity), so the terms of the identity and the hands are constant.
         constant = fixed[1:] - np.eye(3)
         constant[: POSED - 1] = -np.eye(3)
         face = template[FACE_VERTICES] + (correctives @ constant.ravel()).reshape(5, 3)
@@ -66,7 +66,7 @@ def unposed(arrays: Mapping[str, Array]) -> Array:
 
 
 def pose(xp: ModuleType, rig: Rig, betas: Any, rotvecs: Any) -> Posed:
-    """For `betas` (10, N or 1) and `rotvecs` (22, 3, N), in the array library `xp`."""
+    """Run forward kinematics for `betas` (10, N or 1) and `rotvecs` (22, 3, N), in the array library `xp`."""
     rest = rig.rest[..., None] + rig.shapes @ betas
     local = _matrices(xp, rotvecs)
     turns, places = [local[0]], [xp.broadcast_to(rest[0], rotvecs.shape[1:])]

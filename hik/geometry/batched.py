@@ -1,9 +1,8 @@
 """Distances to the objects of a batch of `Windows(fields=["objects"])`, as torch tensors with gradients.
 
-`batch` is any mapping with `objects`, `object_kinds` and `object_is_box`. `kinds` keeps only those kinds, and
-`exclude` leaves kinds out. Out-of-bound areas count only where `kinds` names them, and in `signed_distance`, which has
-an entry for each object. The nearest surface is found on the CPU, wherever the tensors are. Gradients are exact, of
-first order, and with respect to the points.
+Out-of-bound areas count only where `kinds` names them, and in `signed_distance`, which has an entry for each object.
+The nearest surface is found on the CPU, wherever the tensors are. Gradients are exact, of first order, and with
+respect to the points.
 
 >>> loss = batched.penetration(forecast, batch, exclude="sittable").mean()
 """
@@ -28,26 +27,66 @@ Batch = Mapping[str, Tensor]
 
 @checked(points=None)
 def signed_distance(points: Tensor, batch: Batch, kinds: Kinds | None = None, exclude: Kinds = ()) -> Tensor:
-    """(B, ..., O) metres from (B, ..., 3) points, negative inside; infinite for padding and what is left out."""
+    """Measure the distance from each point to each object's surface.
+
+    Args:
+        points: (B, ..., 3) metres, in each window's coordinates.
+        batch: a mapping with `objects` (B, O, 8, 3), `object_kinds` (B, O) and `object_is_box` (B, O).
+        kinds: the kinds of object that count; by default all.
+        exclude: kinds to leave out.
+
+    Returns:
+        (B, ..., O) metres, negative inside; infinite for padding and for objects that are left out.
+    """
     solids = Solids.of_batch(batch).only(ObjectKind if kinds is None else kinds, exclude)
     return _distances(points, solids, nearest=False)
 
 
 @checked(points=None)
 def nearest_distance(points: Tensor, batch: Batch, kinds: Kinds | None = None, exclude: Kinds = ()) -> Tensor:
-    """(B, ...) metres: the signed distance to the nearest piece of furniture. Infinite if there is none."""
+    """Measure the signed distance to the nearest object.
+
+    Args:
+        points: (B, ..., 3) metres, in each window's coordinates.
+        batch: a mapping with `objects` (B, O, 8, 3), `object_kinds` (B, O) and `object_is_box` (B, O).
+        kinds: the kinds of object that count; by default all furniture.
+        exclude: kinds to leave out.
+
+    Returns:
+        (B, ...) metres, negative inside; infinite if there is no object.
+    """
     return _distances(points, Solids.of_batch(batch).only(kinds, exclude), nearest=True)[..., 0]
 
 
 @checked(points=None)
 def penetration(points: Tensor, batch: Batch, kinds: Kinds | None = None, exclude: Kinds = ()) -> Tensor:
-    """(B, ...) metres by which each point is inside an object; 0 outside."""
+    """Measure how deep each point lies inside an object.
+
+    Args:
+        points: (B, ..., 3) metres, in each window's coordinates.
+        batch: a mapping with `objects` (B, O, 8, 3), `object_kinds` (B, O) and `object_is_box` (B, O).
+        kinds: the kinds of object that count; by default all furniture.
+        exclude: kinds to leave out.
+
+    Returns:
+        (B, ...) metres; 0 outside.
+    """
     return torch.relu(-nearest_distance(points, batch, kinds, exclude))
 
 
 @checked(basis=None)
 def basis_points(basis: Tensor, batch: Batch, kinds: Kinds | None = None, exclude: Kinds = ()) -> Tensor:
-    """(B, N) metres: `nearest_distance` from the same (N, 3) points in every window."""
+    """Encode each window's objects by `nearest_distance` from a basis point set.
+
+    Args:
+        basis: (N, 3) metres, the same in every window, as from `ball_basis`.
+        batch: a mapping with `objects` (B, O, 8, 3), `object_kinds` (B, O) and `object_is_box` (B, O).
+        kinds: the kinds of object that count; by default all furniture.
+        exclude: kinds to leave out.
+
+    Returns:
+        (B, N) signed distances in metres.
+    """
     basis = _tensor(basis, "basis")
     return nearest_distance(basis.expand(len(Solids.of_batch(batch).codes), *basis.shape), batch, kinds, exclude)
 
@@ -56,7 +95,18 @@ def basis_points(basis: Tensor, batch: Batch, kinds: Kinds | None = None, exclud
 def sample_surface(
     batch: Batch, count: int, kinds: Kinds | None = None, exclude: Kinds = (), generator: torch.Generator | None = None
 ) -> tuple[Tensor, Tensor]:
-    """(B, count, 3) surface points, even by area, and the object (B, count) of each: -1 in a window with none."""
+    """Draw points on the objects' surfaces, uniformly by area.
+
+    Args:
+        batch: a mapping with `objects` (B, O, 8, 3), `object_kinds` (B, O) and `object_is_box` (B, O).
+        count: the number of points per window.
+        kinds: the kinds of object that count; by default all furniture.
+        exclude: kinds to leave out.
+        generator: the source of randomness; by default torch's global one.
+
+    Returns:
+        (B, count, 3) points in metres, and the (B, count) index of each one's object: -1 in a window with none.
+    """
     seed = torch.randint(2**62, (), generator=generator, device=generator.device if generator else None)
     solids = Solids.of_batch(batch).only(kinds, exclude)
     points, owners = surfaces.sample(solids, count, np.random.default_rng(int(seed)))

@@ -20,9 +20,15 @@ _MOST_CELLS = 10**8
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Grid:
-    """`values[row, column]` belongs to the square cell centred on `x[column]`, `y[row]`.
+    """Values over square cells of the floor.
 
     It converts to an array, and `imshow(grid, extent=grid.extent, origin="lower")` draws it in place.
+
+    Args:
+        values: (rows, columns); `values[row, column]` belongs to the cell centred on `x[column]`, `y[row]`.
+        x: (columns,) cell centres in metres.
+        y: (rows,) cell centres in metres.
+        cell: the width of a cell in metres.
     """
 
     values: Array
@@ -33,7 +39,15 @@ class Grid:
     @staticmethod
     @checked(bounds="finite", cell="> 0")
     def over(bounds: Sequence[float], cell: float) -> "Grid":
-        """An empty grid of cells `cell` metres wide, which covers the least and greatest x and y in `bounds`."""
+        """Make an empty grid that covers a rectangle.
+
+        Args:
+            bounds: (min x, min y, max x, max y) in metres.
+            cell: the width of a cell in metres.
+
+        Returns:
+            A boolean grid that is false everywhere.
+        """
         if len(bounds) != 4 or not (cell > 0 and bounds[0] <= bounds[2] and bounds[1] <= bounds[3]):
             raise ArgumentError(f"cell must be above 0 and bounds (x0, y0, x1, y1); got {cell} and {bounds}.")
         columns, rows = np.ceil(np.subtract(bounds[2:], bounds[:2]) / cell - 1e-6)
@@ -52,7 +66,14 @@ class Grid:
 
     @checked(points="(..., 2) or (..., 3)")
     def at(self, points: Floats) -> Array:
-        """(...) values under (..., 2 or 3) points; 0 beyond the grid."""
+        """Look up the cells under points.
+
+        Args:
+            points: (..., 2) or (..., 3) metres; z is ignored.
+
+        Returns:
+            (...) values; 0 beyond the grid.
+        """
         left, _, bottom, _ = self.extent
         column, row = np.floor((points[..., 0] - left) / self.cell), np.floor((points[..., 1] - bottom) / self.cell)
         within = (column >= 0) & (column < len(self.x)) & (row >= 0) & (row < len(self.y))

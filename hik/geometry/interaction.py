@@ -1,8 +1,4 @@
-"""People among objects and each other, over time.
-
-`joints` is (T, ..., J, 3), such as a track's or a clip's. `geometry` is one `Geometry` for all frames, or one
-for each, as in `map(scene.geometry, clip.frames)`. `present` (T, ...) marks who is there, as `clip.present` does.
-"""
+"""People among objects and each other, over time."""
 
 from collections.abc import Iterable, Iterator
 from itertools import groupby
@@ -23,15 +19,22 @@ _MOST_FRAMES = 256  # at once, which bounds the memory for distances
 
 @checked(joints="(T, ..., 3)", present="mask (...)")
 def contacts(joints: Floats, geometry: Changing, *, reach: float = 0.1, present: Bools | None = None) -> Bools:
-    """(T, ..., J, objects) whether each joint is in, or within `reach` metres of, each object.
+    """Find which joints touch which objects. Nobody touches an out-of-bound area.
 
-    Nobody touches an out-of-bound area.
+    Args:
+        joints: (T, ..., J, 3) metres, such as a track's or a clip's.
+        geometry: one `Geometry` for all frames, or one for each, as in `map(scene.geometry, clip.frames)`.
+        reach: the greatest distance from a surface that counts as contact, in metres.
+        present: (T, ...) marks who is there, as `clip.present` does; by default everybody.
+
+    Returns:
+        (T, ..., J, objects) true where a joint is in an object or within `reach` of it.
     """
     touching = [
         (still.signed_distance(joints[frames]) <= reach) & (still._only().codes[0] > 0)
-        for frames, still in _stretches(joints, geometry)
+        for frames, still in _static_runs(joints, geometry)
     ]
-    return np.concatenate(touching) & _there(joints, present)[..., None, None]
+    return np.concatenate(touching) & _presence(joints, present)[..., None, None]
 
 
 @checked(joints="(T, ..., 3)", present="mask (...)")
@@ -43,22 +46,47 @@ def penetration_depth(
     *,
     present: Bools | None = None,
 ) -> Floats:
-    """(T, ..., J) metres by which each joint is inside an object; 0 outside."""
-    parts = [still.nearest(joints[frames], kinds, exclude).distance for frames, still in _stretches(joints, geometry)]
-    return np.where(_there(joints, present)[..., None], np.maximum(-np.concatenate(parts), 0), 0)
+    """Measure how deep each joint lies inside an object.
+
+    Args:
+        joints: (T, ..., J, 3) metres, such as a track's or a clip's.
+        geometry: one `Geometry` for all frames, or one for each, as in `map(scene.geometry, clip.frames)`.
+        kinds: the kinds of object that count; by default all furniture.
+        exclude: kinds to leave out.
+        present: (T, ...) marks who is there, as `clip.present` does; by default everybody.
+
+    Returns:
+        (T, ..., J) metres; 0 outside, and for absent people.
+    """
+    parts = [still.nearest(joints[frames], kinds, exclude).distance for frames, still in _static_runs(joints, geometry)]
+    return np.where(_presence(joints, present)[..., None], np.maximum(-np.concatenate(parts), 0), 0)
 
 
 @checked(joints="(..., P, 29, 3)", present="mask (...)")
 def person_distances(joints: Floats, present: Bools | None = None) -> Floats:
-    """(..., P, P) metres along the floor between the hips of (..., P, 29, 3) poses; NaN where either is absent."""
+    """Measure the horizontal distance between the hips of each pair of people.
+
+    Args:
+        joints: (..., P, 29, 3) metres.
+        present: (..., P) marks who is there; by default everybody.
+
+    Returns:
+        (..., P, P) metres; NaN where either is absent.
+    """
     return np.linalg.norm(_offsets(joints, present), axis=-1)
 
 
 @checked(joints="(..., P, 29, 3)", present="mask (...)")
 def facing_angles(joints: Floats, present: Bools | None = None) -> Floats:
-    """(..., P, P) radians that person i would turn their hips to the left to face person j.
+    """Measure how far person i would turn their hips to the left to face person j.
 
-    0 is straight ahead, and pi or -pi behind. It is NaN on the diagonal and where either is absent.
+    Args:
+        joints: (..., P, 29, 3) metres.
+        present: (..., P) marks who is there; by default everybody.
+
+    Returns:
+        (..., P, P) radians: 0 is straight ahead, and pi or -pi behind. It is NaN on the diagonal and where either is
+        absent.
     """
     x, y = np.moveaxis(_offsets(joints, present), -1, 0)
     heading = hip_frame(joints)[1][..., None]  # of the right hand side
@@ -68,17 +96,17 @@ def facing_angles(joints: Floats, present: Bools | None = None) -> Floats:
 
 def _offsets(joints: Floats, present: Bools | None) -> Floats:
     """(..., P, P, 2) from person i to person j."""
-    places = np.where(_there(joints, present)[..., None], hip_frame(joints)[0][..., :2], np.nan)
+    places = np.where(_presence(joints, present)[..., None], hip_frame(joints)[0][..., :2], np.nan)
     return places[..., None, :, :] - places[..., None, :]
 
 
-def _there(joints: Floats, present: Bools | None) -> Bools:
+def _presence(joints: Floats, present: Bools | None) -> Bools:
     if present is not None and np.shape(present) != joints.shape[:-2]:
         raise ArgumentError(f"present must be {joints.shape[:-2]}, one for each pose; got {np.shape(present)}.")
     return np.ones(joints.shape[:-2], bool) if present is None else np.asarray(present, bool)
 
 
-def _stretches(joints: Floats, geometry: Changing) -> Iterator[tuple[slice, Geometry]]:
+def _static_runs(joints: Floats, geometry: Changing) -> Iterator[tuple[slice, Geometry]]:
     """Runs of frames in which nothing moves."""
     runs: Iterable[tuple[Geometry, int]]
     if isinstance(geometry, Geometry):

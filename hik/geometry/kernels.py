@@ -1,6 +1,6 @@
 """The compiled loops behind every distance and ray: exact, in float64, for boxes and upright cylinders.
 
-An object is 8 corners and a form. A box is the convex hull of its corners; a cylinder fills the box around it.
+An object is 8 corners and a shape code. A box is the convex hull of its corners; a cylinder fills the box around it.
 """
 
 import math
@@ -41,9 +41,10 @@ def measure_from(
     first: int,
     room: tuple[Floats, Floats] | None,
 ) -> int:
-    """From the `first` of all B * O objects on. Returns where it stopped, which without `room` is at a skew box.
+    """Run `measure` from object `first` of all B * O on, and return the index at which it stopped.
 
-    The hulls of skew boxes take most of the time to compile, and without room for them they are left out.
+    Without the scratch arrays `room`, it stops at the first skew box. The convex hull code takes most of the compile
+    time, and numba leaves it out when `room` is None.
     """
     for number in range(first, forms.size):
         b, o = number // forms.shape[1], number % forms.shape[1]
@@ -116,7 +117,7 @@ def _square_box(corners: Floats) -> tuple[bool, Vector, Vector, Vector, Vector, 
 
 @helper
 def _cylinder(corners: Floats) -> Vector:
-    """Its radius, and the heights of its bottom and top."""
+    """A cylinder's radius, and the heights of its bottom and top."""
     low, high = corners[0, 2], corners[4, 2]
     return _length(_minus(_row(corners, 1), _row(corners, 0))) / 2, min(low, high), max(low, high)
 
@@ -184,7 +185,7 @@ def _to_cylinder(point: Vector, radius: float, half_height: float) -> Found:
 
 @helper
 def _to_corner(x: float, y: float, z: float) -> Found:
-    """To the solid in which all three coordinates are negative."""
+    """The signed distance and its gradient to the octant in which all three coordinates are negative."""
     beyond = (x + abs(x)) / 2, max(y, 0.0), (z + abs(z)) / 2  # unlike max, this keeps NaN
     length = _length(beyond)
     if length != 0:
@@ -228,7 +229,7 @@ def _ray_to_hull(origin: Vector, direction: Vector, planes: Floats, faces: int) 
 
 @helper
 def _ray_to_cylinder(origin: Vector, direction: Vector, radius: float, half_height: float) -> float:
-    """Where the ray is within the radius and where it is within the height are two intervals."""
+    """Intersect the interval in which the ray is within the radius with that in which it is within the height."""
     (x, y, z), (dx, dy, dz) = origin, direction
     a, b, c = dx * dx + dy * dy, x * dx + y * dy, x * x + y * y - radius * radius
     enter, leave = -math.inf, math.inf
@@ -243,7 +244,7 @@ def _ray_to_cylinder(origin: Vector, direction: Vector, radius: float, half_heig
 
 @helper
 def _over(planes: Floats, face: int, point: Vector) -> bool:
-    """Whether the point's foot on a triangle's plane lies within the triangle."""
+    """Whether the point's projection on a triangle's plane lies within the triangle."""
     outside = max(_above(planes, face, 1, point), _above(planes, face, 2, point), _above(planes, face, 3, point))
     return outside <= _EXACT
 

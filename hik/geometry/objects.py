@@ -46,7 +46,14 @@ class ObjectKind(StrEnum):
     @staticmethod
     @checked
     def from_code(code: int) -> "ObjectKind":
-        """The kind with this `code`."""
+        """Look a kind up by its number.
+
+        Args:
+            code: 1 to 13, as stores and batches hold it.
+
+        Returns:
+            The kind with this `code`.
+        """
         if not 1 <= code <= len(_KINDS):
             raise ArgumentError(f"The code of a kind is 1 to {len(_KINDS)}, not {code}.")
         return _KINDS[code - 1]
@@ -65,7 +72,7 @@ def kind_codes(kinds: Kinds) -> list[int]:
 
 
 def of_kinds(codes: Ints, kinds: Kinds | None, exclude: Kinds = ()) -> Bools:
-    """Which `codes` are among `kinds` (None for the furniture) and not among `exclude`. 0, which pads, never is."""
+    """Which `codes` are among `kinds` (None for the furniture) and not among `exclude`. Padding (0) never is."""
     wanted = np.zeros(len(_KINDS) + 1, bool)
     wanted[kind_codes(FURNITURE if kinds is None else kinds)] = True
     wanted[kind_codes(exclude)] = False
@@ -74,11 +81,16 @@ def of_kinds(codes: Ints, kinds: Kinds | None, exclude: Kinds = ()) -> Bools:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SceneObject:
-    """An object at one frame.
+    """An object at one frame: a box, or a cylinder that stands on the floor.
 
-    `location` is (8, 3) for a box: corners 0 to 3 are one face in order, and corner i is joined to i + 4.
-    The box is the convex hull of its corners, so their winding is free, and it may be skew or flat.
-    `location` is (4,) for a cylinder that stands on the floor: the centre of its top, and its radius.
+    A box is the convex hull of its corners, so their winding is free, and it may be skew or flat.
+
+    Args:
+        name: identifies the object within its scene.
+        kind: an `ObjectKind` or its name.
+        location: in metres. For a box it is (8, 3): corners 0 to 3 are one face in order, and corner i is joined to i +
+            4. For a cylinder it is (4,): the centre of its top, and its radius.
+        moves: whether the object's location changes during the scene.
     """
 
     name: str
@@ -89,7 +101,7 @@ class SceneObject:
     def __post_init__(self) -> None:
         if not isinstance(self.kind, ObjectKind):
             object.__setattr__(self, "kind", ObjectKind.from_code(kind_codes([self.kind])[0]))
-        # A scene makes dozens of these for a frame, so its own float32 is not converted.
+        # A scene makes dozens of these for a frame, so float32 arrays skip the conversion.
         if type(self.location) is not np.ndarray or self.location.dtype != np.float32:
             object.__setattr__(self, "location", as_array(self.location, f"The location of {self.name}"))
         if self.location.shape not in ((8, 3), (4,)):
@@ -123,7 +135,14 @@ class SceneObject:
 
     @checked(sections=">= 3")
     def to_trimesh(self, sections: int = 64) -> "trimesh.Trimesh":
-        """Its surface, facing outwards. A cylinder gets `sections` sides."""
+        """Build the object's surface.
+
+        Args:
+            sections: the number of sides that a cylinder gets.
+
+        Returns:
+            A mesh in metres whose faces point outwards.
+        """
         import trimesh
 
         return trimesh.Trimesh(*mesh_of(self.location, sections), metadata={"name": self.name, "kind": str(self.kind)})

@@ -26,19 +26,28 @@ _BODY_HEIGHTS = (0.0, 1.8)
 
 
 class Hit(NamedTuple):
-    """Where points or rays (...) meet a surface. Where none does, the three are -1, infinity and NaN."""
+    """Where points or rays of leading shape (...) meet a surface.
 
-    object: Ints  # (...) index into `Geometry.objects`
-    distance: Floats  # (...) metres
-    point: Floats  # (..., 3)
+    Args:
+        object: (...) indices into `Geometry.objects`; -1 where there is no surface.
+        distance: (...) metres; infinite where there is none.
+        point: (..., 3) metres; NaN where there is none.
+    """
+
+    object: Ints
+    distance: Floats
+    point: Floats
 
 
 class Geometry:
     """The objects of a scene at one frame; empty for a dataset without furniture.
 
-    Points have any leading shape. Where a method takes them, `kinds` keeps only objects of those kinds and
-    `exclude` leaves kinds out, while indices still count all of `objects`. Out-of-bound areas are not furniture: they
-    count only where `kinds` names them, in the query or in `select`, and in results with an entry for each object.
+    Indices in results count all of `objects`, whatever a query's `kinds` and `exclude` leave out. Out-of-bound areas
+    are not furniture: they count only where `kinds` names them, in the query or in `select`, and in results with an
+    entry for each object.
+
+    Args:
+        objects: the boxes and cylinders.
 
     >>> geometry = hik.load("demo_D").geometry(1000)
     >>> seat = geometry.nearest([1.0, 2.0, 0.5], "sittable")
@@ -54,7 +63,15 @@ class Geometry:
     @staticmethod
     @checked
     def from_batch(batch: Mapping[str, Any], index: int) -> "Geometry":
-        """The objects of one window of `Windows(fields=["objects"])`, in its frame. They are named by number."""
+        """Take the objects of one window from a batch.
+
+        Args:
+            batch: a batch of `Windows(fields=["objects"])`.
+            index: the window's position in the batch.
+
+        Returns:
+            The objects in that window's coordinates, named by number.
+        """
         objects, solids = [], Solids.of_batch(batch)
         if not -len(solids.codes) <= index < len(solids.codes):
             raise OutOfRangeError(f"The batch has {len(solids.codes)} windows, so there is no window {index}.")
@@ -105,18 +122,41 @@ class Geometry:
 
     @checked(points="(..., 3)")
     def signed_distance(self, points: Floats) -> Floats:
-        """(..., objects) metres from (..., 3) points to each surface, negative inside."""
+        """Measure the distance from each point to each object's surface.
+
+        Args:
+            points: (..., 3) metres.
+
+        Returns:
+            (..., objects) metres, negative inside.
+        """
         distances = self._solids.measure(points.reshape(1, -1, 3)).distances[0]
         return distances.T.astype(points.dtype, order="C").reshape(*points.shape[:-1], len(self))
 
     @checked(points="(..., 3)")
     def contains(self, points: Floats) -> Bools:
-        """(..., objects) whether (..., 3) points, in metres, lie in or on each object."""
+        """Test which objects contain each point.
+
+        Args:
+            points: (..., 3) metres.
+
+        Returns:
+            (..., objects) true where a point lies in or on an object.
+        """
         return self.signed_distance(points) <= 0
 
     @checked(points="(..., 3)")
     def nearest(self, points: Floats, kinds: Kinds | None = None, exclude: Kinds = ()) -> Hit:
-        """For (..., 3) points: the object with the least signed distance, that distance, and its surface point."""
+        """Find the object with the least signed distance to each point.
+
+        Args:
+            points: (..., 3) metres.
+            kinds: the kinds of object that count; by default all furniture.
+            exclude: kinds to leave out.
+
+        Returns:
+            The object (...), the signed distance (...), and the closest point (..., 3) of its surface.
+        """
         found = self._only(kinds, exclude).measure(points.reshape(1, -1, 3), gradients=True, nearest=True)
         return _hit(points, -found.gradients, found.distances, found.nearest)
 
@@ -129,7 +169,18 @@ class Geometry:
         exclude: Kinds = (),
         max_distance: float = np.inf,
     ) -> Hit:
-        """The first surface along each ray; both (..., 3) broadcast. From inside an object, that is its own."""
+        """Find the first surface along each ray. From inside an object, that is the object's own.
+
+        Args:
+            origins: (..., 3) metres.
+            directions: (..., 3) of any length above 0; they broadcast with `origins`.
+            kinds: the kinds of object that count; by default all furniture.
+            exclude: kinds to leave out.
+            max_distance: how far the rays reach, in metres.
+
+        Returns:
+            The object (...), the distance (...) and the point (..., 3) that each ray hits.
+        """
         origins, directions = np.broadcast_arrays(origins, directions)
         lengths = np.linalg.norm(directions.astype(np.float64), axis=-1, keepdims=True)
         if not (lengths > 0).all():
@@ -140,7 +191,17 @@ class Geometry:
 
     @checked(start="finite (*B, 3)", end="finite (*B, 3)")
     def line_of_sight(self, start: Floats, end: Floats, kinds: Kinds | None = None, exclude: Kinds = ()) -> Bools:
-        """(...) whether no surface lies between two (..., 3) points. Either point may itself lie on one."""
+        """Test whether no surface lies between two points. Either point may itself lie on one.
+
+        Args:
+            start: (..., 3) metres.
+            end: (..., 3) metres; it broadcasts with `start`.
+            kinds: the kinds of object that count; by default all furniture.
+            exclude: kinds to leave out.
+
+        Returns:
+            (...) true where the view is free.
+        """
         start, end = np.broadcast_arrays(start, end)
         step, margin = (end.astype(np.float64) - start).reshape(-1, 3), 1e-4
         length = np.linalg.norm(step, axis=-1)
@@ -157,7 +218,16 @@ class Geometry:
     def walkable(
         self, clearance: float = 0.0, *, bounds: Bounds | None = None, heights: tuple[float, float] = _BODY_HEIGHTS
     ) -> "shapely.Geometry":
-        """The floor within `bounds` that is `clearance` metres from all that stands between the two `heights`."""
+        """Find the free floor.
+
+        Args:
+            clearance: the distance to keep from obstacles, in metres.
+            bounds: (min x, min y, max x, max y) in metres; by default those of the furniture.
+            heights: only what stands between these two heights, in metres, is an obstacle.
+
+        Returns:
+            A polygon or several, in metres; empty if there is neither furniture nor `bounds`.
+        """
         import shapely
 
         if bounds is None and not self._furniture:
@@ -169,18 +239,29 @@ class Geometry:
     def occupancy(
         self, cell: float = 0.05, *, bounds: Bounds | None = None, heights: tuple[float, float] = _BODY_HEIGHTS
     ) -> Grid:
-        """A grid that is true where something stands between the two `heights`. Thin walls leave no gaps.
+        """Make an occupancy grid. Walls thinner than a cell leave no gaps in it.
 
-        `cell`, `bounds` and `heights` are in metres.
+        Args:
+            cell: the width of a cell in metres.
+            bounds: (min x, min y, max x, max y) in metres; by default those of the furniture.
+            heights: only what stands between these two heights, in metres, is an obstacle.
+
+        Returns:
+            A grid that is true at obstacles.
         """
         grid = Grid.over(self.bounds if bounds is None else bounds, cell)
         return floor.mark(grid, floor.obstacles(self._furniture, heights))
 
     @checked(cell="> 0", bounds="finite")
     def height_map(self, cell: float = 0.05, *, bounds: Bounds | None = None) -> Grid:
-        """A grid of the highest surface over each cell's centre; 0 for the floor.
+        """Make a grid of the highest surface over each cell's centre.
 
-        `cell`, `bounds` and the heights are in metres.
+        Args:
+            cell: the width of a cell in metres.
+            bounds: (min x, min y, max x, max y) in metres; by default those of the furniture.
+
+        Returns:
+            A grid of heights in metres; 0 for the floor.
         """
         grid = Grid.over(self.bounds if bounds is None else bounds, cell)
         above = self._solids.corners[..., 2].max(initial=0) + 1
@@ -192,15 +273,33 @@ class Geometry:
     def sample_surface(
         self, count: int, seed: int | np.random.Generator | None = 0, kinds: Kinds | None = None, exclude: Kinds = ()
     ) -> tuple[Floats, Ints]:
-        """(count, 3) random surface points, even by area, and the object of each. Without objects, no points."""
+        """Draw points on the objects' surfaces, uniformly by area.
+
+        Args:
+            count: the number of points.
+            seed: an integer or a NumPy generator; None draws differently each time.
+            kinds: the kinds of object that count; by default all furniture.
+            exclude: kinds to leave out.
+
+        Returns:
+            (count, 3) points in metres, and the (count,) index of each one's object. Without objects, both are empty.
+        """
         points, owners = surfaces.sample(self._only(kinds, exclude), count, np.random.default_rng(seed))
         return points[owners >= 0].astype(np.float32), owners[owners >= 0]
 
     @checked(basis="(..., 3)")
     def basis_points(self, basis: Floats, kinds: Kinds | None = None, exclude: Kinds = ()) -> Floats:
-        """(...) signed distances from fixed (..., 3) points to the nearest object (Prokudin et al., 2019).
+        """Encode the scene by its distances from a basis point set (Prokudin et al., 2019).
 
-        `ball_basis` makes such points; `nearest(basis).point - basis` gives the encoding as vectors.
+        `nearest(basis).point - basis` gives the encoding as vectors.
+
+        Args:
+            basis: (..., 3) fixed points in metres, as from `ball_basis`.
+            kinds: the kinds of object that count; by default all furniture.
+            exclude: kinds to leave out.
+
+        Returns:
+            (...) signed distances to the nearest object, in metres.
         """
         return self.nearest(basis, kinds, exclude).distance
 
@@ -213,7 +312,12 @@ class Geometry:
 
     @checked
     def export(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write a .glb file with a named mesh per piece of furniture. It is turned to have y up, as glTF demands."""
+        """Write a .glb file with a named mesh per piece of furniture. It is turned to have y up, as glTF demands.
+
+        Args:
+            path: the file to write, ending in .glb.
+            overwrite: whether to replace an earlier output at `path`.
+        """
         import trimesh
 
         if Path(path).suffix.lower() != ".glb":
@@ -243,7 +347,16 @@ class Geometry:
 
 @checked(count=">= 0", radius=">= 0", seed=">= 0")
 def ball_basis(count: int = 1024, radius: float = 2.0, seed: int | np.random.Generator | None = 0) -> Floats:
-    """(count, 3) points for `basis_points`, spread evenly through the half ball of `radius` metres above the origin."""
+    """Draw points for `basis_points`, uniformly in the half ball above the origin.
+
+    Args:
+        count: the number of points.
+        radius: the ball's radius in metres.
+        seed: an integer or a NumPy generator; None draws differently each time.
+
+    Returns:
+        (count, 3) points in metres.
+    """
     random = np.random.default_rng(seed)
     directions = random.normal(size=(count, 3))
     directions[:, 2] = np.abs(directions[:, 2])

@@ -42,7 +42,7 @@ class Solids(NamedTuple):
         return self._replace(codes=self.codes * of_kinds(self.codes, kinds, exclude))
 
     def measure(self, points: Floats, *, gradients: bool = False, nearest: bool = False) -> Measured:
-        """From (B, N, 3) points. What is left out is infinitely far away."""
+        """Signed distances from (B, N, 3) points. Objects that are left out are infinitely far away."""
         from hik.geometry import kernels
 
         batch, count = points.shape[:2]
@@ -64,7 +64,7 @@ class Solids(NamedTuple):
     def _forms(self) -> Ints:
         from hik.geometry.kernels import BOX, CYLINDER, SKIP
 
-        # A hull of NaN would have more faces than the kernels have room for.
+        # A hull of NaN would have more faces than the kernels have space for.
         as_array(self.corners[self.codes > 0], "The objects' corners", "finite (...)")
         return np.ascontiguousarray(np.where(self.codes > 0, np.where(self.is_box, BOX, CYLINDER), SKIP))
 

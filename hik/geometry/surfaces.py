@@ -9,7 +9,7 @@ from hik.geometry.triangles import box_triangles
 
 
 def sample(solids: Solids, count: int, random: np.random.Generator) -> tuple[Floats, Ints]:
-    """(B, count, 3) points, even by area, and the object (B, count) of each: -1 where there is no surface."""
+    """(B, count, 3) points, uniform by area, and the object (B, count) of each: -1 where there is no surface."""
     batch, objects = solids.codes.shape
     if not objects or not batch:
         return np.zeros((batch, count, 3)), np.full((batch, count), -1)

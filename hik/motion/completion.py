@@ -28,16 +28,28 @@ _SPINE = {"spine1": 0.24, "spine2": 0.52, "spine3": 0.64}  # of the way from pel
 
 @checked
 def measured_mask(names: Iterable[str]) -> Bools:
-    """(29,) true for the named joints."""
+    """Mark joints by name.
+
+    Args:
+        names: names of common joints; others are ignored.
+
+    Returns:
+        (29,) true for the named joints.
+    """
     return np.isin(COMMON.names, list(names))
 
 
 @checked(head_axes="(..., 3, 3)")
 def complete_joints(known: Mapping[str, Floats], head_axes: Floats | None = None) -> Floats:
-    """(..., 29, 3) joints from (..., 3) positions by name, in metres; the others are derived.
+    """Derive the common joints that a source did not measure.
 
-    Hips, knees, ankles, shoulders, elbows and wrists are needed. `head_axes` (..., 3, 3) has the head's
-    left, up and forward directions as columns; without it they come from the face or else the trunk.
+    Args:
+        known: (..., 3) positions in metres by joint name. Hips, knees, ankles, shoulders, elbows and wrists are needed.
+        head_axes: (..., 3, 3) with the head's left, up and forward directions as columns. By default they come from the
+            face, or else from the trunk.
+
+    Returns:
+        (..., 29, 3) float32 positions in metres.
     """
     if stray := set(known) - set(COMMON.names):
         raise unknown("joint", min(map(str, stray)), COMMON.names)

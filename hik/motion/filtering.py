@@ -14,9 +14,15 @@ FEET = ("left_ankle", "right_ankle", "left_foot", "right_foot")
 @time_first
 @checked(values="(T, ...)", sigma=">= 0", valid="mask (...)")
 def smooth_gaussian(values: Floats, sigma: float, valid: Bools | None = None) -> Floats:
-    """Smooth (T, ...) values with a Gaussian of `sigma` frames.
+    """Smooth over time with a Gaussian.
 
-    Only the entries marked by `valid` (the leading axes of `values`) count; one with none near it is kept.
+    Args:
+        values: (T, ...) values, time first.
+        sigma: its standard deviation in frames.
+        valid: a mask with the leading axes of `values`. Only true entries count; an entry with none near it is kept.
+
+    Returns:
+        (T, ...) smoothed values.
     """
     from scipy.ndimage import gaussian_filter1d
 
@@ -33,7 +39,16 @@ def smooth_gaussian(values: Floats, sigma: float, valid: Bools | None = None) ->
 @time_first
 @checked(values="finite (T, ...)")
 def smooth_savgol(values: Floats, window: int = 9, order: int = 3) -> Floats:
-    """Smooth (T, ...) values with polynomials fitted over `window` frames, which keeps peaks (Savitzky-Golay)."""
+    """Smooth over time with a Savitzky-Golay filter, which keeps peaks.
+
+    Args:
+        values: (T, ...) values, time first.
+        window: the odd number of frames to which each polynomial is fitted.
+        order: the polynomials' degree, below `window`.
+
+    Returns:
+        (T, ...) smoothed values.
+    """
     from scipy.signal import savgol_filter
 
     if window % 2 == 0 or not 0 <= order < window:
@@ -45,10 +60,14 @@ def smooth_savgol(values: Floats, window: int = 9, order: int = 3) -> Floats:
 @time_first
 @checked(values="(T, ...)", valid="mask (...)")
 def fill_gaps(values: Floats, valid: Bools | None = None) -> Floats:
-    """Interpolate linearly over the entries of (T, ...) values that are not `valid` or not finite.
+    """Interpolate linearly over entries that are not valid or not finite.
 
-    `valid` has the leading axes of `values`, such as (T,) or (T, J). The first and last known values are
-    held to the ends. What is never known becomes 0.
+    Args:
+        values: (T, ...) values, time first.
+        valid: a mask with the leading axes of `values`, such as (T,) or (T, J).
+
+    Returns:
+        (T, ...) values. The first and last known values are held to the ends, and what is never known becomes 0.
     """
     filled = np.array(values, order="C")
     if not filled.size:
@@ -64,17 +83,31 @@ def fill_gaps(values: Floats, valid: Bools | None = None) -> Floats:
 @time_first
 @checked(values="(T, ...)", fps="> 0")
 def velocities(values: Floats, fps: float) -> Floats:
-    """(T, ...) changes per second, by central differences; one-sided at the ends."""
+    """Differentiate over time by central differences, one-sided at the ends.
+
+    Args:
+        values: (T, ...) values, time first.
+        fps: the frame rate in Hz.
+
+    Returns:
+        (T, ...) changes per second.
+    """
     return np.gradient(values, 1 / fps, axis=0) if len(values) > 1 else np.zeros_like(values)
 
 
 @time_first
 @checked(joints="(T, ..., 29, 3)", fps="> 0")
 def foot_contacts(joints: Floats, fps: float, *, speed: float = 0.4, height: float = 0.08) -> Bools:
-    """(T, ..., 4) whether the left and right ankle, then the left and right foot, rest on the floor.
+    """Detect when the feet rest on the floor.
 
-    A foot of (T, ..., 29, 3) `joints` rests when it is slower than `speed` (m/s) and lower than `height`
-    (m). An ankle may be 6 cm higher.
+    Args:
+        joints: (T, ..., 29, 3) metres.
+        fps: the frame rate in Hz.
+        speed: a resting joint is slower than this, in m/s.
+        height: a resting foot is lower than this, in metres. An ankle may be 6 cm higher.
+
+    Returns:
+        (T, ..., 4) contacts of the left ankle, right ankle, left foot and right foot.
     """
     feet = joints[..., COMMON.indices(*FEET), :]
     slow = np.linalg.norm(velocities(feet, fps), axis=-1) < speed

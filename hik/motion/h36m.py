@@ -37,7 +37,7 @@ def positions(angles: Floats, subject: int = 1, *, moving: bool = False) -> Floa
 
 
 def _running_product(turns: Floats) -> Floats:
-    """Of (..., T, 3, 3) matrices, by doubling the reach, so that there is no loop over frames."""
+    """The cumulative product of (..., T, 3, 3) matrices, as a parallel scan with no loop over frames."""
     product, reach = turns.copy(), 1
     while reach < turns.shape[-3]:
         product[..., reach:, :, :] = product[..., :-reach, :, :] @ product[..., reach:, :, :]
@@ -72,7 +72,7 @@ def root_axes(points: Floats) -> Floats:
 
 @checked(points="(..., 32, 3)", root="(..., 3, 3)")
 def root_fixed_positions(points: Floats, root: Floats | None = None) -> Floats:
-    """What `root_fixed_joints` gives, from (..., 32, 3) positions in any frame and unit.
+    """Compute the same joints as `root_fixed_joints`, from (..., 32, 3) positions in any frame and unit.
 
     `root` is their `root_axes`, where those were taken at a higher precision.
     """

@@ -12,10 +12,15 @@ from hik.motion.rotations import best_rotation, rotation_between
 
 @checked(local="(*B, J, 3, 3)", offsets="(*B, J, 3)", parents="whole (J,)")
 def forward_kinematics(local: Floats, offsets: Floats, parents: Sequence[int]) -> tuple[Floats, Floats]:
-    """Positions (..., J, 3) and global rotations (..., J, 3, 3) from local rotations (..., J, 3, 3).
+    """Pose a tree of joints.
 
-    `offsets` (..., J, 3) places each joint in its parent's frame, and the root in the world. Parents come
-    before their children.
+    Args:
+        local: (..., J, 3, 3) each joint's rotation relative to its parent.
+        offsets: (..., J, 3) each joint's place in its parent's frame, and the root's in the world.
+        parents: (J,) each joint's parent, -1 for a root. Parents come before their children.
+
+    Returns:
+        Positions (..., J, 3) in the unit of `offsets`, and global rotations (..., J, 3, 3).
     """
     lead = np.broadcast_shapes(local.shape[:-3], offsets.shape[:-2])
     dtype = np.result_type(local, offsets)
@@ -34,10 +39,18 @@ def forward_kinematics(local: Floats, offsets: Floats, parents: Sequence[int]) -
 
 @checked(positions="finite (..., J, 3)", offsets="finite (J, 3)", parents="whole (J,)")
 def inverse_kinematics(positions: Floats, offsets: Floats, parents: Sequence[int]) -> Floats:
-    """Local rotations (..., J, 3, 3) that point the bones `offsets` (J, 3) as in `positions` (..., J, 3).
+    """Find the rotations that point a tree's bones as in given poses.
 
     Positions do not show a bone's twist about itself, so a joint with one child takes the smallest turn,
     and one without children none. `forward_kinematics` undoes this, given the root's position as its offset.
+
+    Args:
+        positions: (..., J, 3) the poses.
+        offsets: (J, 3) each joint's place in its parent's frame.
+        parents: (J,) each joint's parent, -1 for a root. Parents come before their children.
+
+    Returns:
+        (..., J, 3, 3) local rotations.
     """
     local = np.empty((*positions.shape, 3), np.result_type(positions, offsets, np.float32))
     turns = np.empty_like(local)

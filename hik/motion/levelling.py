@@ -19,7 +19,7 @@ def turn_to_z(up: Floats) -> Floats:
 
 
 def standing_direction(ankles: Floats, neck: Floats) -> Floats:
-    """(3,) the usual direction from (N, 3) points between the ankles to the neck, among the most stretched poses."""
+    """(3,) the median direction from (N, 3) points between the ankles to the neck, among the most stretched poses."""
     lengths = np.linalg.norm(neck - ankles, axis=-1)
     return unit(np.median(unit(neck - ankles)[lengths >= 0.97 * np.quantile(lengths, 0.98)], axis=0))
 
@@ -35,8 +35,8 @@ def resting(feet: Floats, share: float = 0.3) -> Floats:
 def floor_normal(points: Floats, guess: Floats, *, doubt: float = 4.0, noise: float = 0.005) -> Floats:
     """(3,) the upward normal of a plane through (N, 3) points in metres, some of which may be off it.
 
-    `guess` is believed to within `doubt` degrees, and decides along any direction in which the points do not
-    spread, as for somebody who stands still. `noise` is the least scatter in metres to expect of the points.
+    `guess` is a prior with a standard deviation of `doubt` degrees. It decides along any direction in which the points
+    do not spread, as for somebody who stands still. `noise` is the least scatter in metres to expect of the points.
     """
     frame = turn_to_z(guess)
     local = points[:: len(points) // _MOST_POINTS + 1] @ frame.T
@@ -45,14 +45,14 @@ def floor_normal(points: Floats, guess: Floats, *, doubt: float = 4.0, noise: fl
     for _ in range(30):
         misses = local[:, 2] - design @ plane
         scatter = max(1.5 * float(np.median(np.abs(misses))), noise)
-        weights = _INDEPENDENT_POINTS / len(local) / (scatter**2 + misses**2 / 4)  # Cauchy's
+        weights = _INDEPENDENT_POINTS / len(local) / (scatter**2 + misses**2 / 4)  # Cauchy weights
         prior = np.diag([1, 1, 0]) / np.radians(doubt) ** 2
         plane = np.linalg.solve((design.T * weights) @ design + prior, (design.T * weights) @ local[:, 2])
     return frame.T @ unit(np.array([-plane[0], -plane[1], 1]))
 
 
 def levelling(up: Floats, lowest: Floats, clearance: float = 0.0) -> Floats:
-    """(4, 4) turns `up` to +z, and puts the floor `clearance` metres under the usual height of the feet.
+    """A (4, 4) transform that turns `up` to +z, and puts the floor `clearance` metres under the feet's median height.
 
     `lowest` (T, K, 3) has the points that may touch the floor; in each frame the lowest of them counts.
     """

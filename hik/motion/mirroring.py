@@ -13,7 +13,15 @@ _EYEBALL, _LEFT_EYE, _RIGHT_EYE = COMMON.indices("left_eyeball", "left_eye", "ri
 
 @checked(joints="(..., J, 3)")
 def mirror(joints: Floats, skeleton: Skeleton = COMMON) -> Floats:
-    """Reflect (..., J, 3) joints in the plane x = 0 and exchange left and right."""
+    """Reflect poses in the plane x = 0 and exchange left and right.
+
+    Args:
+        joints: (..., J, 3) positions.
+        skeleton: the J joints, whose names must tell left from right.
+
+    Returns:
+        (..., J, 3) positions.
+    """
     if joints.shape[-2] != len(skeleton):
         raise ArgumentError(f"joints must be (..., {len(skeleton)}, 3); got {joints.shape}. Pass their own skeleton.")
     if not skeleton.pairs:

@@ -16,7 +16,15 @@ _SMPL_JOINTS = 22  # SMPL and SMPL-X begin with the same ones as we do
 
 @checked(pose="(..., J, 3)")
 def hip_frame(pose: Floats) -> tuple[Floats, Floats]:
-    """The origin (..., 3), on the floor under the hips, and heading (...) in radians of (..., 29, 3) poses."""
+    """Find the coordinate frame that the official normalisation gives a pose.
+
+    Args:
+        pose: (..., 29, 3) positions.
+
+    Returns:
+        The origin (..., 3), on the floor between the hips, and the heading (...): the angle in radians from +x to the
+        line from the left hip to the right.
+    """
     _check_joints(pose, RIGHT_HIP)
     left, right = pose[..., LEFT_HIP, :], pose[..., RIGHT_HIP, :]
     origin = (left + right) / 2
@@ -26,36 +34,75 @@ def hip_frame(pose: Floats) -> tuple[Floats, Floats]:
 
 @checked(points="(..., 3)", origin="(..., 3)", heading="(...)")
 def normalize(points: Floats, origin: Floats, heading: Floats | float) -> Floats:
-    """World points (*B, ..., 3) in the frames given by `origin` (*B, 3) and `heading` (*B) in radians."""
+    """Express world points in local frames.
+
+    Args:
+        points: (*B, ..., 3) world positions.
+        origin: (*B, 3) the frames' origins in the world, as from `hip_frame` or a batch.
+        heading: (*B) the frames' rotations about z, in radians.
+
+    Returns:
+        (*B, ..., 3) local positions.
+    """
     points, origin, heading = _aligned(points, origin, heading)
     return _turned(points - origin, -heading)
 
 
 @checked(points="(..., 3)", origin="(..., 3)", heading="(...)")
 def denormalize(points: Floats, origin: Floats, heading: Floats | float) -> Floats:
-    """Undo `normalize` of (*B, ..., 3) points, for instance with a batch's `origin` and `heading`. Returns NumPy's."""
+    """Undo `normalize`.
+
+    Args:
+        points: (*B, ..., 3) local positions.
+        origin: (*B, 3) the frames' origins in the world, as from `hip_frame` or a batch.
+        heading: (*B) the frames' rotations about z, in radians.
+
+    Returns:
+        (*B, ..., 3) world positions, as a NumPy array even for tensors.
+    """
     points, origin, heading = _aligned(points, origin, heading)
     return _turned(points, heading) + origin
 
 
 @checked(joints="(..., J, 3)")
 def split_root(joints: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each of (..., 29, 3) poses in its own hip frame, with that frame's origin (..., 3) and heading (...)."""
+    """Separate poses from the path along which they move.
+
+    Args:
+        joints: (..., 29, 3) positions.
+
+    Returns:
+        Each pose in its own `hip_frame` (..., 29, 3), that frame's origin (..., 3), and its heading (...) in radians.
+    """
     origin, heading = hip_frame(joints)
     return normalize(joints, origin, heading), origin, heading
 
 
 @checked(local="(..., 3)", origin="(..., 3)", heading="(...)")
 def join_root(local: Floats, origin: Floats, heading: Floats | float) -> Floats:
-    """Undo `split_root`: place (..., 29, 3) local poses along a path."""
+    """Undo `split_root`: place local poses along a path.
+
+    Args:
+        local: (..., 29, 3) poses in their hip frames.
+        origin: (..., 3) each frame's origin in the world.
+        heading: (...) each frame's rotation about z, in radians.
+
+    Returns:
+        (..., 29, 3) world positions.
+    """
     return denormalize(local, origin, heading)
 
 
 @checked(joints="(..., J, 3)")
 def align_poses(joints: Floats, *, upright: bool = False) -> Floats:
-    """Each of (..., 29, 3) poses with its pelvis at the origin, and hips and shoulders along x, right at +x.
+    """Put each pose's pelvis at the origin, and its hips and shoulders along x, with the right side at +x.
 
-    Poses turn about z only, unless `upright`, which also puts the neck straight above the pelvis.
+    Args:
+        joints: (..., 29, 3) positions.
+        upright: also put the neck straight above the pelvis. Otherwise poses turn about z only.
+
+    Returns:
+        (..., 29, 3) positions.
     """
     _check_joints(joints, _SMPL_JOINTS - 1)
     joints = joints - joints[..., :1, :]

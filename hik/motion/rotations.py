@@ -15,13 +15,27 @@ from hik.motion.time_axis import time_first
 
 @checked(vectors="(..., n)")
 def unit(vectors: Floats) -> Floats:
-    """Scale (..., n) vectors to length 1; a zero vector stays zero."""
+    """Scale vectors to length 1.
+
+    Args:
+        vectors: (..., n) vectors.
+
+    Returns:
+        (..., n) unit vectors; a zero vector stays zero.
+    """
     return vectors / np.maximum(np.sqrt(np.einsum("...i,...i->...", vectors, vectors)), 1e-12)[..., None]
 
 
 @checked(rotvec="(..., 3)")
 def rotvec_to_matrix(rotvec: Floats) -> Floats:
-    """(..., 3) rotation vectors, whose length is an angle in radians, to (..., 3, 3) matrices."""
+    """Convert rotation vectors to matrices.
+
+    Args:
+        rotvec: (..., 3) rotation vectors (axis-angle), whose length is the angle in radians.
+
+    Returns:
+        (..., 3, 3) rotation matrices.
+    """
     x, y, z = np.moveaxis(rotvec, -1, 0)
     angle = np.sqrt(x * x + y * y + z * z)
     # Rodrigues' formula with sin(a) / a and (1 - cos a) / a^2 written so that they hold at a = 0.
@@ -36,20 +50,41 @@ def rotvec_to_matrix(rotvec: Floats) -> Floats:
 
 @checked(matrix="(..., 3, 3)")
 def matrix_to_rotvec(matrix: Floats) -> Floats:
-    """(..., 3, 3) rotation matrices to (..., 3) rotation vectors no longer than pi."""
+    """Convert matrices to rotation vectors.
+
+    Args:
+        matrix: (..., 3, 3) rotation matrices.
+
+    Returns:
+        (..., 3) rotation vectors no longer than pi.
+    """
     return quaternion_to_rotvec(matrix_to_quaternion(matrix))
 
 
 @checked(rotvec="(..., 3)")
 def rotvec_to_quaternion(rotvec: Floats) -> Floats:
-    """(..., 3) rotation vectors to (..., 4) unit quaternions."""
+    """Convert rotation vectors to quaternions.
+
+    Args:
+        rotvec: (..., 3) rotation vectors (axis-angle), whose length is the angle in radians.
+
+    Returns:
+        (..., 4) unit quaternions (x, y, z, w).
+    """
     half = np.linalg.norm(rotvec, axis=-1, keepdims=True) / 2
     return np.concatenate([rotvec * np.sinc(half / np.pi) / 2, np.cos(half)], -1)
 
 
 @checked(quaternion="(..., 4)")
 def quaternion_to_rotvec(quaternion: Floats) -> Floats:
-    """(..., 4) quaternions of any length to (..., 3) rotation vectors no longer than pi."""
+    """Convert quaternions to rotation vectors.
+
+    Args:
+        quaternion: (..., 4) quaternions (x, y, z, w) of any length.
+
+    Returns:
+        (..., 3) rotation vectors no longer than pi.
+    """
     quaternion = _upper(unit(quaternion))
     half = np.arctan2(np.linalg.norm(quaternion[..., :3], axis=-1, keepdims=True), quaternion[..., 3:])
     return 2 * quaternion[..., :3] / np.sinc(half / np.pi)
@@ -57,13 +92,27 @@ def quaternion_to_rotvec(quaternion: Floats) -> Floats:
 
 @checked(quaternion="(..., 4)")
 def quaternion_to_matrix(quaternion: Floats) -> Floats:
-    """(..., 4) quaternions of any length to (..., 3, 3) matrices."""
+    """Convert quaternions to matrices.
+
+    Args:
+        quaternion: (..., 4) quaternions (x, y, z, w) of any length.
+
+    Returns:
+        (..., 3, 3) rotation matrices.
+    """
     return rotvec_to_matrix(quaternion_to_rotvec(quaternion))
 
 
 @checked(matrix="(..., 3, 3)")
 def matrix_to_quaternion(matrix: Floats) -> Floats:
-    """(..., 3, 3) rotation matrices to (..., 4) unit quaternions with w >= 0."""
+    """Convert matrices to quaternions.
+
+    Args:
+        matrix: (..., 3, 3) rotation matrices.
+
+    Returns:
+        (..., 4) unit quaternions (x, y, z, w) with w >= 0.
+    """
     (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = np.moveaxis(matrix, (-2, -1), (0, 1))
     # Each row is a multiple of the quaternion; the one with the largest diagonal entry is the most precise.
     rows = np.array(
@@ -84,13 +133,27 @@ def _upper(quaternion: Floats) -> Floats:
 
 @checked(matrix="(..., 3, 3)")
 def matrix_to_rot6d(matrix: Floats) -> Floats:
-    """(..., 3, 3) matrices to (..., 6): the first column, then the second (Zhou et al., 2019)."""
+    """Convert matrices to the continuous 6D representation (Zhou et al., 2019).
+
+    Args:
+        matrix: (..., 3, 3) rotation matrices.
+
+    Returns:
+        (..., 6) the first column, then the second.
+    """
     return np.concatenate([matrix[..., 0], matrix[..., 1]], -1)
 
 
 @checked(rot6d="(..., 6)")
 def rot6d_to_matrix(rot6d: Floats) -> Floats:
-    """(..., 6) to (..., 3, 3) by Gram-Schmidt, so a network's raw output gives a proper rotation."""
+    """Convert the 6D representation by Gram-Schmidt, so that a network's raw output gives a proper rotation.
+
+    Args:
+        rot6d: (..., 6) two vectors, which need not be orthonormal.
+
+    Returns:
+        (..., 3, 3) rotation matrices.
+    """
     x = unit(rot6d[..., :3])
     z = unit(np.cross(x, rot6d[..., 3:]))
     return np.stack([x, np.cross(z, x), z], -1)
@@ -98,7 +161,15 @@ def rot6d_to_matrix(rot6d: Floats) -> Floats:
 
 @checked(angle="(...)")
 def axis_rotation(axis: str, angle: Floats | float) -> Floats:
-    """(..., 3, 3) turns about "x", "y" or "z", by (...) radians."""
+    """Make rotations about a coordinate axis.
+
+    Args:
+        axis: "x", "y" or "z".
+        angle: (...) radians, anticlockwise as seen from the axis's tip.
+
+    Returns:
+        (..., 3, 3) rotation matrices.
+    """
     if axis not in ("x", "y", "z"):
         raise ArgumentError(f'axis must be "x", "y" or "z"; got {axis!r}.')
     i = "xyz".index(axis)
@@ -113,10 +184,15 @@ def axis_rotation(axis: str, angle: Floats | float) -> Floats:
 
 @checked(angles="(..., n)")
 def euler_to_matrix(angles: Floats, order: str = "xyz") -> Floats:
-    """(..., len(order)) Euler angles in radians to (..., 3, 3) matrices.
+    """Convert Euler angles to matrices.
 
-    As in SciPy, lower case turns about fixed axes ("xyz" is Rz Ry Rx) and upper case about the turning
-    ones ("XYZ" is Rx Ry Rz).
+    Args:
+        angles: (..., len(order)) radians.
+        order: the axes. As in SciPy, lower case is extrinsic ("xyz" is Rz Ry Rx) and upper case is intrinsic ("XYZ" is
+            Rx Ry Rz).
+
+    Returns:
+        (..., 3, 3) rotation matrices.
     """
     if not re.fullmatch("[xyz]+|[XYZ]+", order) or angles.shape[-1:] != (len(order),):
         raise ArgumentError(
@@ -131,7 +207,15 @@ def euler_to_matrix(angles: Floats, order: str = "xyz") -> Floats:
 
 @checked(matrix="finite (..., 3, 3)")
 def matrix_to_euler(matrix: Floats, order: str = "xyz") -> Floats:
-    """(..., 3, 3) matrices to (..., 3) Euler angles in radians; `order` is three axes as in `euler_to_matrix`."""
+    """Convert matrices to Euler angles.
+
+    Args:
+        matrix: (..., 3, 3) rotation matrices.
+        order: three axes, as in `euler_to_matrix`.
+
+    Returns:
+        (..., 3) radians, in the order of the axes.
+    """
     from scipy.spatial.transform import Rotation
 
     if not re.fullmatch("[xyz]{3}|[XYZ]{3}", order) or order[1] in (order[0], order[2]):
@@ -144,13 +228,29 @@ def matrix_to_euler(matrix: Floats, order: str = "xyz") -> Floats:
 
 @checked(first="(*B, 3, 3)", second="(*B, 3, 3)")
 def rotation_angle(first: Floats, second: Floats) -> Floats:
-    """(...) radians: the angles of the turns that take one of two (..., 3, 3) rotations to the other."""
+    """Measure the geodesic distance between rotations.
+
+    Args:
+        first: (..., 3, 3) rotation matrices.
+        second: (..., 3, 3) rotation matrices, which broadcast with `first`.
+
+    Returns:
+        (...) radians, from 0 to pi.
+    """
     return np.linalg.norm(matrix_to_rotvec(first.mT @ second), axis=-1)
 
 
 @checked(source="(*B, 3)", target="(*B, 3)")
 def rotation_between(source: Floats, target: Floats) -> Floats:
-    """(..., 3, 3) smallest turns that take (..., 3) directions to others; none where either is zero."""
+    """Find the smallest rotations that take some directions to others.
+
+    Args:
+        source: (..., 3) directions of any length.
+        target: (..., 3) directions, which broadcast with `source`.
+
+    Returns:
+        (..., 3, 3) rotation matrices; the identity where either direction is zero.
+    """
     source, target = np.broadcast_arrays(unit(source), unit(target))
     axis = np.cross(source, target)
     sine = np.linalg.norm(axis, axis=-1, keepdims=True)
@@ -169,7 +269,16 @@ def best_rotation(source: Floats, target: Floats) -> Floats:
 
 @checked(first="(*B, 3)", second="(*B, 3)", share="(*B)")
 def slerp(first: Floats, second: Floats, share: Floats | float) -> Floats:
-    """The (..., 3) rotation vectors that lie `share` (...) of the shortest way from `first` to `second`."""
+    """Interpolate between rotations along the shortest arc.
+
+    Args:
+        first: (..., 3) rotation vectors in radians.
+        second: (..., 3) rotation vectors in radians.
+        share: (...) the fraction of the way: 0 gives `first`, and 1 `second`.
+
+    Returns:
+        (..., 3) rotation vectors no longer than pi.
+    """
     start, end = rotvec_to_quaternion(first), rotvec_to_quaternion(second)
     cosine = np.sum(start * end, -1, keepdims=True)
     arc = np.arccos(np.minimum(np.abs(cosine), 1)) / np.pi
@@ -181,9 +290,14 @@ def slerp(first: Floats, second: Floats, share: Floats | float) -> Floats:
 @time_first
 @checked(rotvecs="(*B, 3)", start="(*B, 3)")
 def unwrap_rotvecs(rotvecs: Floats, start: Floats | None = None) -> Floats:
-    """The same (T, ..., 3) rotations without the jump at half a turn; they may then be longer than pi.
+    """Remove the jumps that rotation vectors make at half a turn.
 
-    Of the first frame's two forms, the one nearer to the rotation vector `start` is taken.
+    Args:
+        rotvecs: (T, ..., 3) rotation vectors in radians, time first.
+        start: (..., 3) rotation vectors to continue from: of the first frame's two forms, the nearer is taken.
+
+    Returns:
+        (T, ..., 3) the same rotations, whose vectors may be longer than pi.
     """
     quaternions = rotvec_to_quaternion(as_array(rotvecs, "rotvecs", "(T, ..., 3)"))
     first = quaternions[:1]

@@ -16,14 +16,16 @@ Values = TypeVar("Values")  # a NumPy array or a torch tensor
 
 
 class Standardizer:
-    """The mean and standard deviation of each feature of `shape`, gathered batch by batch.
+    """The mean and standard deviation of each feature, gathered batch by batch.
+
+    Args:
+        shape: the shape of the features, which are the last axes of all values.
+        min_std: a feature that varies by less than this, or was never seen, is not scaled.
 
     >>> scaler = Standardizer((29, 3))
     >>> for batch in loader:
     ...     scaler.update(batch["past"], batch["past_valid"])
     >>> scaler.inverse(scaler.transform(batch["past"]))
-
-    A feature that was never seen, or that varies by less than `min_std`, is not scaled.
     """
 
     @checked(shape=">= 1", min_std=">= 0")
@@ -42,7 +44,15 @@ class Standardizer:
 
     @checked(values="(...)", mask="mask (...)")
     def update(self, values: Any, mask: Any = None) -> Self:
-        """Add (..., *shape) values. `mask` has their leading axes, and is false for those to leave out."""
+        """Add a batch to the statistics.
+
+        Args:
+            values: (..., *shape) an array or a tensor.
+            mask: has the leading axes of `values`, and is false for those to leave out.
+
+        Returns:
+            This standardizer.
+        """
         values = values.astype(np.float64)
         self._check(values)
         keep = np.broadcast_to(True if mask is None else leading_mask(mask, values), values.shape)
@@ -58,18 +68,37 @@ class Standardizer:
         return self
 
     def transform(self, values: Values) -> Values:
-        """(..., *shape) values, an array or a tensor, with mean 0 and standard deviation 1."""
+        """Scale values to mean 0 and standard deviation 1.
+
+        Args:
+            values: (..., *shape) an array or a tensor.
+
+        Returns:
+            (..., *shape) standardised values; a tensor if `values` is one.
+        """
         wide, mean, std = self._like(values)
         return _as_given((wide - mean) / std, values)
 
     def inverse(self, values: Values) -> Values:
-        """Undo `transform`, for (..., *shape) values."""
+        """Undo `transform`.
+
+        Args:
+            values: (..., *shape) standardised values, an array or a tensor.
+
+        Returns:
+            (..., *shape) values in their original unit; a tensor if `values` is one.
+        """
         wide, mean, std = self._like(values)
         return _as_given(wide * std + mean, values)
 
     @checked
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write an .npz file, from which `load` can also go on gathering."""
+        """Write the statistics to a file.
+
+        Args:
+            path: the .npz file to write.
+            overwrite: whether to replace an earlier output at `path`.
+        """
         own = holds("count", "mean", "squares", "min_std")
         with writing(path, overwrite=overwrite, own=own) as draft, draft.open("wb") as file:
             np.savez(file, count=self.count, mean=self.mean, squares=self._squares, min_std=self.min_std)
@@ -77,7 +106,14 @@ class Standardizer:
     @classmethod
     @checked
     def load(cls, path: PathLike) -> Self:
-        """Read a file that `save` wrote."""
+        """Read a file that `save` wrote.
+
+        Args:
+            path: the .npz file.
+
+        Returns:
+            A standardizer, which can go on gathering.
+        """
         try:
             with np.load(Path(path).expanduser()) as file:
                 loaded = cls(file["mean"].shape, float(file["min_std"]))
@@ -95,7 +131,7 @@ class Standardizer:
         is_tensor = hasattr(values, "new_tensor")
         if not is_tensor:
             values = as_array(values, "values")
-        elif not values.is_floating_point() or values.element_size() < 4:  # halves would round the mean
+        elif not values.is_floating_point() or values.element_size() < 4:  # half precision would round the mean
             values = values.float()
         self._check(values)
         if not self.count.any():
@@ -106,5 +142,5 @@ class Standardizer:
 
 
 def _as_given(result: Any, values: Any) -> Any:
-    """A tensor of floats keeps its precision."""
+    """Cast the result back to the dtype of `values`, if that is a floating-point tensor."""
     return result.to(values.dtype) if hasattr(values, "new_tensor") and values.is_floating_point() else result

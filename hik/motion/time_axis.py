@@ -1,4 +1,4 @@
-"""Keeping a batch, whose first axis is not time, from the functions whose first axis is."""
+"""A guard for functions that take time as the first axis, so that they refuse a batch."""
 
 from collections.abc import Callable
 from functools import wraps

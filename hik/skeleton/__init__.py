@@ -15,7 +15,12 @@ _TO_RIGHT = {"left": "right", "Left": "Right", "LEFT": "RIGHT", "l": "r", "L": "
 @checked
 @dataclass(frozen=True)
 class Skeleton:
-    """Joint names, and each joint's parent (-1 for a root)."""
+    """A tree of named joints.
+
+    Args:
+        names: the J joints' names, in the order of the joint axis.
+        parents: the index of each joint's parent; -1 for a root.
+    """
 
     names: tuple[str, ...]
     parents: tuple[int, ...]
@@ -41,13 +46,27 @@ class Skeleton:
 
     @checked
     def index(self, name: str) -> int:
-        """The position of a joint along the joint axis."""
+        """Look a joint up by name.
+
+        Args:
+            name: one of `names`.
+
+        Returns:
+            Its position along the joint axis.
+        """
         if name not in self.names:
             raise unknown("joint", name, self.names)
         return self.names.index(name)
 
     def indices(self, *names: str) -> list[int]:
-        """The `index` of each name."""
+        """Look several joints up by name.
+
+        Args:
+            *names: the joints' names.
+
+        Returns:
+            Their positions along the joint axis, in the order given.
+        """
         return [self.index(name) for name in names]
 
     @property
