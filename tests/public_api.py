@@ -46,6 +46,7 @@ INTERNAL = [
     "hik.arrays",
     "hik.cli.options",
     "hik.compiling",
+    "hik.files.text",
     "hik.fingerprints",
     "hik.ingest",
     "hik.ingest.placement",

@@ -10,6 +10,8 @@ from typing import Any, Literal, Self, TypeVar, Union, get_args, get_origin, get
 
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, SourceError, unknown
+from hik.files import SourceFile
+from hik.files.text import read_text
 
 Optimizer = Literal["adam", "adamw", "sgd"]
 Keep = Literal["best", "last"]
@@ -136,15 +138,8 @@ class Config:
 def read_settings(path: PathLike) -> dict[str, Any]:
     """The `name = value` lines of a TOML file."""
     try:
-        content = Path(path).expanduser().read_bytes()
-        wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-        # Another code page may be in the comments. In a value it shows as U+FFFD.
-        text = content.decode("utf-16" if wide else "utf-8-sig", "replace")
-        settings = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-        if "\ufffd" in repr(settings):
-            raise SourceError(f"{path} has a setting that is not UTF-8. Save the file as UTF-8.")
-        return settings
-    except (OSError, ValueError) as error:
+        return tomllib.loads(read_text(SourceFile.on_disk(path), has_names=True))
+    except ValueError as error:
         raise SourceError(f"{path} cannot be read as TOML ({error}). It should hold lines like `lr = 1e-3`.") from error
 
 

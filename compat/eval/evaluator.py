@@ -8,11 +8,11 @@ from typing import Any
 from hik.arguments import as_array, checked
 from hik.arrays import PathLike
 from hik.converters.kitchens.cases import encode_cases
-from hik.converters.reading.text import read_json
 from hik.data.kitchen import Kitchen
 from hik.data.person_sequence import PersonSequence, PersonSequences, block3d
 from hik.errors import ArgumentError, SourceError, listing
 from hik.files import SourceFile
+from hik.files.text import read_json
 from hik.protocols import KITCHEN_ACTIONS
 
 from .mpjpe import calc_mpjpe

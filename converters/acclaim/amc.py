@@ -7,10 +7,10 @@ import numpy as np
 from hik.arrays import Floats, Ints
 from hik.errors import SourceError
 from hik.files import SourceFile
+from hik.files.text import read_utf8
 from hik.ingest import Probe
 
 from ..reading.numbers import NumberLines, check_length, scan, word_key
-from ..reading.text import read_narrow
 from .asf import Asf
 
 
@@ -25,7 +25,7 @@ def is_hdm05(probe: Probe) -> bool:
 
 def read_amc(file: SourceFile, asf: Asf) -> Floats:
     """(T, channels) in the order of `asf.channel_names`, with angles in degrees."""
-    lines = scan(file, read_narrow(file))
+    lines = scan(file, read_utf8(file))
     starts = np.flatnonzero(~lines.worded)
     if not len(starts):
         raise SourceError(f"{file} has no frames, so it is not an AMC motion. Copy or download it again.")

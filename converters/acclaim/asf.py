@@ -7,10 +7,9 @@ import numpy as np
 from hik.arrays import Floats
 from hik.errors import SourceError
 from hik.files import SourceFile
+from hik.files.text import read_text
 from hik.motion import euler_to_matrix
 from hik.skeleton import Skeleton
-
-from ..reading.text import read_text
 
 MAX_BONES = 1000
 _INCH = 0.0254

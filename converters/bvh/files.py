@@ -9,11 +9,11 @@ import numpy as np
 from hik.arrays import Floats
 from hik.errors import SourceError
 from hik.files import SourceFile
+from hik.files.text import read_utf8
 from hik.motion import euler_to_matrix, forward_kinematics
 from hik.skeleton import Skeleton
 
 from ..reading.numbers import check_length, scan
-from ..reading.text import decode, read_narrow
 from .rates import rate_of
 
 MAX_JOINTS = 1000
@@ -105,12 +105,12 @@ class Motion:
 
 
 def read_hierarchy(file: SourceFile) -> Hierarchy:
-    content = read_narrow(file, _USUAL_HEADER_BYTES)
-    return _header(file, content if _MOTION.search(content) else read_narrow(file))[0]
+    content = read_utf8(file, _USUAL_HEADER_BYTES)
+    return _header(file, content if _MOTION.search(content) else read_utf8(file))[0]
 
 
 def read_bvh(file: SourceFile) -> Motion:
-    content = read_narrow(file)
+    content = read_utf8(file)
     hierarchy, motion = _header(file, content)
     values, announced = scan(file, content, start=motion.end()).table(len(hierarchy.channel_names)), int(motion[1])
     # Some programs count one frame too many. A file that was cut short would hardly end with a whole line.
@@ -118,7 +118,7 @@ def read_bvh(file: SourceFile) -> Motion:
         raise SourceError(f"{file} has {len(values):,} frames, but its header says {announced:,}. {_AGAIN}")
     check_length(file, len(values), len(hierarchy.skeleton))
     hierarchy = replace(hierarchy, adds_positions=_adds_positions(hierarchy, values))
-    return Motion(hierarchy, values, decode(motion[2]), announced)
+    return Motion(hierarchy, values, motion[2].decode(errors="replace"), announced)
 
 
 def by_rig(
@@ -204,7 +204,7 @@ class _Parser:
     def _split(self, header: bytes) -> Iterator[str]:
         for self._line, line in enumerate(header.splitlines(), 1):
             if not line.lstrip().startswith(b"#"):
-                yield from re.findall(r"[{}]|[^\s{}]+", decode(line))
+                yield from re.findall(r"[{}]|[^\s{}]+", line.decode())
 
     def _error(self, cause: str) -> SourceError:
         return SourceError(f"{self._file}, line {self._line}: {cause}. {_AGAIN}")

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from hik.arrays import Floats, PathLike
 from hik.errors import SourceError, listing, unknown, warn
 from hik.files import SourceFile
+from hik.files.text import read_json
 from hik.motion import REQUIRED_JOINTS
 from hik.skeleton import COMMON
 
-from ..reading.text import read_json
 from .extremities import add_extremities
 from .limbs import Limb, by_shape
 from .naming import SIDES, by_names, sides_and_parts

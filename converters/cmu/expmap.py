@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from hik.files import Source, SourceFile
+from hik.files.text import read_utf8
 from hik.ingest import Reading, SceneRecord
 from hik.ingest.placement import settle
 from hik.motion import forward_kinematics, rotvec_to_matrix
@@ -13,7 +14,6 @@ from hik.skeleton import Skeleton
 from ..reading.cmu_trials import USUAL_FPS
 from ..reading.parallel import read_each
 from ..reading.tables import read_table
-from ..reading.text import read_narrow
 from .nodes import CGSPEED, dataset_info, make_track, named, starts_with_t_pose
 from .trials import Rates, Trial, split_of
 
@@ -79,7 +79,7 @@ def read_expmap_form(source: Source, files: list[SourceFile], rates: Rates) -> R
     stems_repeat = len({file.stem for file in files}) < len(files)
 
     def scene(file: SourceFile) -> SceneRecord:
-        values = read_table(file, read_narrow(file), len(_COLUMNS))
+        values = read_table(file, read_utf8(file), len(_COLUMNS))
         dropped = int(starts_with_t_pose(values[:, 3:]))
         values = values[dropped:]
         # Each stored vector is the inverse of its node's rotation.

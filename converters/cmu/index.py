@@ -7,8 +7,7 @@ from collections.abc import Iterable, Iterator
 
 from hik.errors import SourceError, warn
 from hik.files import Source, SourceFile
-
-from ..reading.text import read_text
+from hik.files.text import read_text
 
 _TRIAL = r"(\d{1,4})_(\d{1,4})"
 _HEADER = re.compile(r'(?im)([,;\t]) *"?description|^"?description[^,;\t\n]*([,;\t])')

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from hik.errors import listing, warn
 from hik.files import Source, SourceFile
+from hik.files.text import read_utf8
 from hik.ingest import Reading, SceneRecord, Skipped
 from hik.motion.h36m import positions
 from hik.skeleton import h36m
 
 from ..reading.parallel import read_each
 from ..reading.tables import read_table
-from ..reading.text import read_narrow
 from .floor import levelled
 from .takes import TEST_SUBJECT, Take, subject_of
 from .tracks import make_track, reading, settled
@@ -28,10 +28,10 @@ def read_expmap(source: Source, files: list[SourceFile], notes: list[str]) -> Re
         return len(plain), zlib.crc32(plain)
 
     tests = [file for file, take in takes.items() if take.subject == TEST_SUBJECT]
-    test_takes = dict(zip(read_each(lambda file: fingerprint(read_narrow(file)), tests), map(takes.get, tests)))
+    test_takes = dict(zip(read_each(lambda file: fingerprint(read_utf8(file)), tests), map(takes.get, tests)))
 
     def read(file: SourceFile) -> SceneRecord:
-        take, content = takes[file], read_narrow(file)
+        take, content = takes[file], read_utf8(file)
         angles = read_table(file, content, len(h36m.ANGLE_NAMES))
         points = positions(angles, take.subject if take.subject in h36m.SUBJECTS else 1, moving=True)
         # The first row's position and tilt are not stored, so the floor has to be found.

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from hik.errors import SourceError
 from hik.files import Source, SourceFile
-
-from ..reading.text import read_text
+from hik.files.text import read_text
 
 _SPLITS = ("train", "val", "test")
 

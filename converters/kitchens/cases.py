@@ -7,8 +7,7 @@ from hik.access import home_folder
 from hik.arrays import PathLike
 from hik.errors import SourceError
 from hik.files import Source, SourceFile
-
-from ..reading.text import read_json
+from hik.files.text import read_json
 
 _NAMES = ("hik_test.json", "test.json")
 

@@ -7,11 +7,11 @@ import numpy as np
 from hik.arrays import Array, Floats
 from hik.errors import SourceError, listing
 from hik.files import SourceFile
+from hik.files.text import read_json
 from hik.geometry import ObjectKind
 from hik.ingest import ObjectRecord
 
 from ..reading.npz import read_npy
-from ..reading.text import read_json
 from .facts import OUT_OF_BOUNDS
 from .poses import LARGEST
 

@@ -6,11 +6,11 @@ from typing import Annotated
 
 from hik.errors import SourceError, listing, unknown
 from hik.files import Source, SourceFile
+from hik.files.text import read_text
 from hik.ingest import DatasetInfo, Reading, Signature, not_found, recognizes
 
 from ..reading.pickles import read_pickle
 from ..reading.recognition import recognize
-from ..reading.text import read_text
 from . import pyskl
 from .bodies import KINECT, SKELETON
 from .clips import Clip, scenes

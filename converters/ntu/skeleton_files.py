@@ -5,9 +5,9 @@ import numpy as np
 from hik.arrays import Ints
 from hik.errors import SourceError
 from hik.files import SourceFile
+from hik.files.text import read_utf8
 
 from ..reading.numbers import NumberLines, scan
-from ..reading.text import read_narrow
 from .bodies import MAX_METRES, SKELETON, Body, Sighting
 
 # The longest real clip has 300 frames, and Kinect follows 6 bodies.
@@ -48,7 +48,7 @@ def read_skeleton_file(file: SourceFile) -> Sighting:
 
 
 def _content(file: SourceFile) -> bytes:
-    content = read_narrow(file, most=MAX_BYTES + 4)
+    content = read_utf8(file, most=MAX_BYTES + 4)
     if len(content) > MAX_BYTES or (len(content) > MAX_LINES and max(map(content.count, b"\r\n")) > MAX_LINES):
         raise SourceError(
             f"{file} has over {MAX_BYTES >> 20} MB or {MAX_LINES:,} lines, far more than a clip. Split it."

@@ -10,9 +10,9 @@ import numpy as np
 from hik.arrays import Bools, Floats
 from hik.errors import SourceError
 from hik.files import Source
+from hik.files.text import read_json
 from hik.ingest import Label, Landmarks, SceneRecord
 
-from ..reading.text import read_json
 from .joints import HD_FPS, Sightings, dome_transform, track, whole
 
 ROLES = ("buyer", "left_seller", "right_seller")

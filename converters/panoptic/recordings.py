@@ -11,9 +11,9 @@ import numpy as np
 from hik.arrays import Floats
 from hik.errors import SourceError, listing, unknown
 from hik.files import Source, SourceFile
+from hik.files.text import read_json
 from hik.ingest import Landmarks, Skipped
 
-from ..reading.text import read_json
 from .joints import COCO19, HD_FPS, MPI15, VGA_FPS, Sightings, whole
 
 MAX_BODIES = 256  # in one frame; the dome holds about 8 people

@@ -9,13 +9,13 @@ import numpy as np
 from hik.arrays import Floats
 from hik.errors import SourceError, listing
 from hik.files import Source, SourceFile
+from hik.files.text import read_json
 from hik.ingest import DatasetInfo, Landmarks, Probe, Reading, SceneRecord, Skipped
 from hik.ingest.placement import Convention
 from hik.motion.axes import transformed
 from hik.skeleton import Skeleton
 
 from ..reading.limbs import settle_points
-from ..reading.text import read_json
 
 _NAMES = """
     left_hip right_hip left_knee right_knee left_ankle right_ankle neck left_shoulder right_shoulder left_elbow

@@ -10,8 +10,6 @@ from hik.compiling import kernel
 from hik.errors import SourceError
 from hik.files import SourceFile
 
-from .text import decode
-
 MAX_POINTS = 50_000_000  # frames times joints: an hour of a hundred joints at 120 Hz fits
 _POWERS = 10.0 ** np.arange(309)
 _TAB, _LF, _CR, _SPACE, _HASH, _PLUS, _COMMA, _MINUS, _POINT, _ZERO = b"\t\n\r #+,-.0"
@@ -36,7 +34,7 @@ class NumberLines:
 
     def text(self, line: int) -> str:
         start = int(self.offset[line])
-        return decode(self.content[start : start + 4096].splitlines()[0]).strip()
+        return self.content[start : start + 4096].splitlines()[0].decode(errors="replace").strip()
 
     def error(self, line: int, cause: str) -> SourceError:
         before = self.content[: int(self.offset[line])]
@@ -65,7 +63,7 @@ class NumberLines:
 
 
 def scan(file: SourceFile, content: bytes, *, start: int = 0, commas: bool = False) -> NumberLines:
-    """Scan `content` (from `read_narrow`) from byte `start`. White space separates, and with `commas` so do they."""
+    """Scan `content` (from `read_utf8`) from byte `start`. White space separates, and with `commas` so do they."""
     data = np.frombuffer(content, np.uint8)
     # Sized for the worst case. Pages that are never written to cost nothing.
     most = (len(data) - start) // 2 + 1

@@ -23,7 +23,7 @@ def is_angle_table(probe: Probe, columns: int, stem: str) -> bool:
 
 
 def read_table(file: SourceFile, content: bytes, columns: int) -> Floats:
-    """(rows, columns) from `read_narrow`'s content. Between semicolons, a comma is a decimal point."""
+    """(rows, columns) from `read_utf8`'s content. Between semicolons, a comma is a decimal point."""
     if separator := re.match(rb'"?sep=."?(?=[\r\n])', content):
         content = content[separator.end() :]
     if b'"' in content[:_FIRST_BYTES]:

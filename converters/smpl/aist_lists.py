@@ -3,8 +3,7 @@
 import re
 
 from hik.files import Source
-
-from ..reading.text import read_text
+from hik.files.text import read_text
 
 
 def read_lists(source: Source) -> tuple[dict[str, list[str]], set[str]]:

@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from hik.errors import NotFoundError, SourceError
-from hik.files import begins, failures_named, holding, make_folder, writing
+from hik.files import SourceFile, begins, failures_named, holding, make_folder, writing
 from hik.files.cells import Number, csv_lines, unguarded
+from hik.files.text import read_text
 from hik.results.table import KINDS, PUBLISHED, Direction, Measurement, MetricValue, Setup
 
 _KEY = ["model", "kind", "seed"]
@@ -38,18 +39,21 @@ def read_measurements(path: Path) -> list[Measurement]:
     if not path.is_file():
         raise NotFoundError(f"There is no file {path}. `hik benchmark` writes it.")
     found: dict[tuple[str, ...], list[dict[str, Any]]] = {}
-    text = _text(path)
-    separator = max(",;\t", key=text.partition("\n")[0].count)
-    lines = csv.DictReader(io.StringIO(text, newline=""), delimiter=separator, strict=True)
+    text = read_text(SourceFile.on_disk(path), has_names=True)
+    separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    lines = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    rows = ([cell.strip() for cell in line] for line in lines if "".join(line).strip())
     try:
-        if lacking := [name for name in (*_KEY, *_VALUE) if name not in (lines.fieldnames or ())]:
+        header = [name.lower() for name in next(rows, ())]
+        if lacking := [name for name in (*_KEY, *_VALUE) if name not in header]:
             raise ValueError(f"it has no column {lacking[0]}")
-        for line in lines:
-            if None in line or None in line.values():
+        for row in rows:
+            if len(row) != len(header):
                 raise ValueError("the number of cells is wrong")
-            if any(line.values()):
-                cells = _parsed(line, separator)
-                found.setdefault(tuple(cells.get(name, "") for name in _KEY), []).append(cells)
+            cells = _parsed(dict(zip(header, row)), separator)
+            found.setdefault(tuple(cells.get(name, "") for name in _KEY), []).append(cells)
+        if text.count('"') % 2:  # a strict reader would also refuse a space after a quoted cell
+            raise ValueError("a quoted cell does not end")
         return [_measurement(own) for own in found.values()]
     except (ValueError, csv.Error) as error:
         raise SourceError(
@@ -78,15 +82,6 @@ def read_if_any(path: Path) -> list[Measurement]:
 def setup_cells(setup: Setup) -> dict[str, str]:
     """Its cells in the file, without the empty ones."""
     return {name: _cell(name, value) for name, value in asdict(setup).items() if value not in (None, "", ())}
-
-
-def _text(path: Path) -> str:
-    content = path.read_bytes()
-    try:
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        raise SourceError(f"{path} is not UTF-8 text ({error}). Restore the file, or save it as UTF-8.") from error
-    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _parsed(line: dict[str, str], separator: str) -> dict[str, Any]:

@@ -149,12 +149,10 @@ def test_a_frame_without_its_root_has_no_pose_error():
     assert_array_equal(metrics.pose_error(np.ones((2, 29, 3)), truth, valid=valid), [np.nan, 2])
 
 
-def test_settings_may_have_comments_in_a_windows_code_page(tmp_path):
-    (path := tmp_path / "c.toml").write_bytes("# für Zoë\nlr = 0.002\n".encode("cp1252"))
-    assert read_settings(path) == {"lr": 0.002}
-    path.write_bytes('hold_out = "Zoë"\n'.encode("cp1252"))
-    with pytest.raises(hik.HikError, match="UTF-8"):
-        read_settings(path)
+def test_settings_may_be_in_a_windows_code_page(tmp_path):
+    (path := tmp_path / "c.toml").write_bytes("# für Zoë\nlr = 0.002\nhold_out = 'Zoë'\n".encode("cp1252"))
+    with pytest.warns(hik.HikWarning, match="Windows-1252"):
+        assert read_settings(path) == {"lr": 0.002, "hold_out": "Zoë"}
 
 
 def test_names_stay_text_in_the_statistics(cli, tmp_path):

@@ -1,5 +1,6 @@
 """`hik benchmark`: its rows, going on after a stop, joining, and its files."""
 
+import csv
 import io
 import shlex
 import shutil
@@ -187,8 +188,13 @@ def test_the_file_may_be_saved_again_but_damage_is_named(run, tmp_path):
         pd.read_csv(io.StringIO(text)).to_csv(file, index=False, **options)
         assert benchmarking.read(file).to_csv() == run([]).to_csv() == table
     header, _, *rest = text.splitlines(keepends=True)
+    quoted = [" , ".join(f'"{cell}"' for cell in row) + " " for row in csv.reader(text.splitlines())]
+    for typed in (text.replace("\n", "\n  \n"), text.replace(header, header.title()), "\n".join(quoted)):
+        file.write_text(typed, "utf-8")
+        assert benchmarking.read(file).to_csv() == table
     for damaged in (
         text[:-40],
+        text[:-1] + '"cut',
         "".join([header, *rest]),
         text.replace(",floor,", ",flor,"),
         "model,kind,seed,action,\n",

@@ -9,9 +9,9 @@ import numpy as np
 from tqdm import tqdm
 
 from hik.arrays import Floats
-from hik.converters.reading.text import read_json
 from hik.errors import SourceError, listing
 from hik.files import Source, SourceFile
+from hik.files.text import read_json
 
 from ..layouts import LAYOUTS, WITH_HANDS_AND_FACE, layouts_of
 from ..views import LEAST_CONFIDENCE

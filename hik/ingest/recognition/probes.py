@@ -1,6 +1,5 @@
 """A cheap look at one file, which all the converters' signatures share."""
 
-import codecs
 import io
 import re
 import zipfile
@@ -12,11 +11,11 @@ from numpy.lib import format as npy
 
 from hik.errors import SourceError
 from hik.files import SourceFile
+from hik.files.text import decode
 
 _HEAD_BYTES = 2**14
 _PICKLE_BYTES = 2**22  # its keys stand between its arrays
 _MOST_GROUPS = 50
-_MARKS = (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF8)
 _COMPRESSED = (b"\x1f\x8b", b"\x78\x5e", b"\x78\x9c", b"\x78\x01", b"\x78\xda")
 _PICKLED = re.compile(rb"\x80[\x02-\x05]|\([dl]p\d|[}\]]q|c[\w.]+\n\w+\n")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
@@ -39,9 +38,9 @@ class Probe:
     @cached_property
     def text(self) -> str:
         """The head in any encoding, as stripped lines without empty ones and `#` comments. Only ASCII is exact."""
-        head = next((self.head.removeprefix(mark) for mark in _MARKS if self.head.startswith(mark)), self.head)
-        lines = (line.strip() for line in head.replace(b"\0", b"").splitlines())
-        return b"\n".join(line for line in lines if line and not line.startswith(b"#")).decode("latin-1")
+        # A head that ends within a character is decoded byte by byte, which leaves the zeros of UTF-16.
+        lines = (line.strip() for line in decode(self.head).replace("\0", "").replace("\r", "\n").split("\n"))
+        return "\n".join(line for line in lines if line and not line.startswith("#"))
 
     @cached_property
     def row(self) -> list[float]:
