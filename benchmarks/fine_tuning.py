@@ -12,6 +12,7 @@ from measuring import record
 
 import hik
 from hik.baselines import train
+from hik.baselines.forecasting.simlpe import Simlpe
 
 SEEDS, STEPS = (0, 1, 2), (200, 2000)
 USUAL = {"preset": "cpu", "quiet": True, "overwrite": True, "device": "cpu"}
@@ -28,17 +29,16 @@ if __name__ == "__main__":
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         first, out = Path(scratch, "first"), Path(scratch, "second")
+        ways = {"from scratch": {}, "fine-tuned": {"init": first}}
+        ways["fine-tuned at a tenth of the rate"] = {"init": first, "lr": Simlpe.configure("cpu").lr / 10}
         for seed in SEEDS:
             pretrained = train("simlpe", "h36m", out=first, seed=seed, **USUAL)
             for name, part in parts.items():
-                about = {"data": f"{name}, {len(part)} takes", "Human3.6M alone": error(pretrained, name)}
+                about = {"second data": f"{name}, {len(part)} takes", "Human3.6M alone": error(pretrained, name)}
                 for steps in STEPS:
-                    starts = {"from scratch": None, "fine-tuned": first}
-                    models = {
-                        k: train("simlpe", part, out=out, init=v, steps=steps, seed=seed, **USUAL)
-                        for k, v in starts.items()
-                    }
-                    rows.append(about | {"steps": steps} | {k: error(model, name) for k, model in models.items()})
-    groups = pd.DataFrame(rows).groupby(["data", "steps"], sort=False)
+                    usual = USUAL | {"out": out, "steps": steps, "seed": seed}
+                    errors = {way: error(train("simlpe", part, **usual | own), name) for way, own in ways.items()}
+                    rows.append(about | {"steps": steps} | errors)
+    groups = pd.DataFrame(rows).groupby(["second data", "steps"], sort=False)
     table = groups.agg(lambda errors: f"{errors.mean():.1f} ({errors.min():.1f} to {errors.max():.1f})")
     record("fine_tuning", table.reset_index(), data="h36m, hdm05, cmu")
