@@ -72,7 +72,7 @@ class Description:
             ) from error
 
 
-@checked(model=None)
+@checked
 def load(
     folder: PathLike, *, device: str | torch.device = "cpu", model: ModelLike | None = None, **settings: Any
 ) -> Any:

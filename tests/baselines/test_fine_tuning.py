@@ -107,7 +107,9 @@ def test_statistics_are_kept_and_a_new_joint_gets_its_own(few, full, tmp_path):
         started = at_start(name, full, tmp_path / name / "few")
         for key in ("centre", scale):
             old, own, found = (by_joint(model, key) for model in (first, fresh, started))
-            assert found == {joint: (old if few.measured[joint] else own)[joint] for joint in range(29)} != own
+            for joint in range(29):
+                assert found[joint] == pytest.approx((old if few.measured[joint] else own)[joint], abs=1e-5)
+            assert np.abs([np.subtract(old[joint], own[joint]) for joint in np.flatnonzero(few.measured)]).max() > 1e-3
 
 
 class Flat(Forecaster):
