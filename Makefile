@@ -1,10 +1,14 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+NEWEST_TESTS := tests/test_promises.py tests/test_from_arrays.py tests/access tests/windows/test_windows.py \
+	tests/protocols/test_metrics.py tests/benchmarking/test_own_models.py tests/baselines/test_own_model.py \
+	tests/baselines/test_released.py
 
-.PHONY: demo test docs results bounds fuzz lint oldest gpu
+.PHONY: demo test docs results bounds fuzz lint oldest newest gpu
 
-demo: $(VENV)/installed
+demo: $(VENV)/library
 	$(BIN)/python examples/load_a_scene.py
 	$(BIN)/python examples/dataloader.py demo out/demo.png
 
@@ -24,6 +28,15 @@ results: $(VENV)/installed
 oldest: $(VENV)/installed
 	$(BIN)/python -m tests.oldest $(VENV)/oldest
 
+# `make newest NEWEST=python3.14`: a part of the suite under that Python, with the newest versions that pip finds.
+NEWEST ?= python3.14
+newest:
+	$(NEWEST) -m venv --system-site-packages $(VENV)/newest
+	$(VENV)/newest/bin/python -m pip install --quiet --no-compile --editable ".[all]" pytest hypothesis
+	rm -rf hik.egg-info
+	NUMBA_CACHE_DIR=$(abspath $(VENV))/newest/kernels OMP_NUM_THREADS=1 \
+	$(VENV)/newest/bin/python -m pytest -p no:cacheprovider $(NEWEST_TESTS)
+
 # numba's cache does not record the checking of bounds, so checked kernels are kept apart.
 bounds: $(VENV)/installed
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(abspath $(VENV))/checked-kernels \
@@ -37,8 +50,15 @@ lint: $(VENV)/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/python -m tests.typecheck
 
-$(VENV)/installed: pyproject.toml setup.py constraints.txt
+# The library without any extra, which is all that the demo needs.
+$(VENV)/library: pyproject.toml setup.py constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
+	$(INSTALL) .
 	rm -rf hik.egg-info  # it would shadow the installed entry points, and go stale
 	touch $@
+
+$(VENV)/installed: pyproject.toml setup.py constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) ".[dev]"
+	rm -rf hik.egg-info
+	touch $@ $(VENV)/library

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 import lazy_loader
 
+from hik.protocols import forecast
+
 if TYPE_CHECKING:
     from .forecasting.authors.importing import import_weights
-    from .predictions import forecast
     from .training.checkpoints import load
     from .training.config import Config, added
     from .training.data import Part
@@ -23,7 +24,6 @@ __all__ = ["Config", "Forecaster", "Model", "Part", "Step", "added", "forecast",
 # Imported on first use, so that `hik --help` does not wait for torch.
 _NAMES = {
     "forecasting.authors.importing": ["import_weights"],
-    "predictions": ["forecast"],
     "training.checkpoints": ["load"],
     "training.config": ["Config", "added"],
     "training.data": ["Part"],

@@ -2,13 +2,17 @@
 
 import ast
 import re
+import sys
 import tomllib
 from graphlib import CycleError, TopologicalSorter
 from importlib import import_module
+from importlib.metadata import packages_distributions
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from tests import public_api
 
@@ -134,3 +138,15 @@ def test_the_manual_shows_the_layers_that_are_enforced():
     assert [re.findall(r"`(\w+)`", row) for row in rows] == [layer.split(" : ") for layer in contract["layers"]]
     assert len(rows) <= 7
     assert len(list((ROOT / "hik").glob("*.py"))) <= 9
+
+
+def test_every_package_that_is_imported_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    extras = (line for name, lines in project["optional-dependencies"].items() if name != "dev" for line in lines)
+    declared = {canonicalize_name(Requirement(line).name) for line in (*project["dependencies"], *extras)}
+    nodes = [node for path in FILES.values() for node in ast.walk(ast.parse(path.read_text("utf-8")))]
+    imported = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+    imported |= {node.module for node in nodes if isinstance(node, ast.ImportFrom) and not node.level}
+    owners = packages_distributions()
+    packages = {name.partition(".")[0] for name in imported} - {"hik", *sys.stdlib_module_names}
+    assert {name for name in packages if declared.isdisjoint(map(canonicalize_name, owners[name]))} == set()

@@ -53,12 +53,3 @@ def test_a_store_of_format_version_1_opens_whole(tmp_path):
         [1, 2, 3, 4],
     )
     assert len(hik.Windows(data, 2, 1, fps=None)) == 3
-
-
-def test_modules_that_have_moved_answer_to_their_earlier_names():
-    from hik.h36m import SKELETON, positions
-    from hik.records import TrackRecord
-
-    assert positions(np.zeros(99)).shape == (len(SKELETON), 3)
-    assert (TrackRecord, hik.sources.Source) == (hik.converters.TrackRecord, hik.converters.Source)
-    assert (hik.importing.from_arrays, hik.home.home_folder()) == (hik.from_arrays, hik.access.home_folder())

@@ -17,7 +17,6 @@ from hik.geometry import Geometry, ObjectKind, SceneObject
 
 from . import outlines
 from .constants import KEEP_FACES_FOR_DATASET, LAST_FRAMES, PLOT_LIMITS, POINTS_PER_SQM, checked_kitchen
-from .released import or_as_released
 
 __all__ = ["POINTS_PER_SQM", "EnvironmentObject", "Kitchen", "KitchenObject", "KitchenObjectType"]
 
@@ -40,7 +39,6 @@ class KitchenObject:
         self.color = _COLOURS.split()[self.obj_type_index]
         self.alpha_weight = float(obj_type != ObjectKind.OUT_OF_BOUND.code)  # those are invisible
 
-    @or_as_released(_set, str)
     def __init__(self, meta: Mapping[str, Any], data3d: Floats) -> None:
         repairs: list[str] = []
         if (thing := mended_object(meta, as_array(data3d, "data3d"), "meta", "data3d", repairs)) is None:
@@ -86,7 +84,6 @@ class EnvironmentObject:
         self.dataset, self.name, self.isbox, self.color = dataset, source.name, source.isbox, source.color
         self.use_pointcloud, self.points_per_sqm = use_pointcloud, float(POINTS_PER_SQM)
 
-    @or_as_released(_of_object, KitchenObject)
     @checked(location="finite (8, 3) or (4,)", label="any (...)", points_per_sqm="> 0")
     def __init__(
         self,
@@ -136,7 +133,6 @@ class Kitchen:
         if not self._files:
             raise SourceError(f"{folder} has nothing in {dataset}_scene/. Give the folder scenes/ of the archive.")
 
-    @or_as_released(_of_folder, str)
     @checked(xlim="(2,)", ylim="(2,)")
     def __init__(
         self, objects: Iterable[KitchenObject], xlim: Any, ylim: Any, dataset: str, last_frame: int = -1

@@ -1,6 +1,5 @@
 """The pose files of the raw archive. A file is read when it is first needed."""
 
-import os
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -20,15 +19,10 @@ from hik.files import SourceFile
 from hik.transforms.rotation import rvecs2quaternion
 
 from .constants import activity2index, checked_kitchen, pids_per_dataset
-from .released import or_as_released
 
 __all__ = ["PersonSequence", "PersonSequences", "activity2index", "pids_per_dataset"]
 
 _KEYS = ("poses3d", "smpl", "transforms", "act", "betas", "frames")
-
-
-class _AbsentError(NotFoundError, ArgumentError):
-    """The official package's `KeyError`, and version 1.0's `ValueError`."""
 
 
 class PersonSequence:
@@ -43,7 +37,6 @@ class PersonSequence:
             raise ArgumentError(f"{path} is not named KITCHEN_PERSON_NUMBER.npz.")
         self.dataset, self.pid, self.uid = self._file.name[0].upper(), person_of(self._file), self._file.stem
 
-    @or_as_released(_of_file, str, os.PathLike)
     @checked
     def __init__(self, data: Mapping[str, Any], dataset: str, pid: int) -> None:
         self._file, self.dataset, self.pid, repairs = None, dataset, pid, list[str]()
@@ -125,7 +118,7 @@ class PersonSequence:
         # Programs call this for every pose, so the usual case takes no further call.
         frame, span = frame if type(frame) is int else _number(frame), self._unbroken
         if (row := frame - span.start if frame in span else self._row(frame)) is None:
-            raise _AbsentError(f"{self.uid} has no frame {frame}. Ask is_valid_at_frame first.")
+            raise NotFoundError(f"{self.uid} has no frame {frame}. Ask is_valid_at_frame first.")
         return {
             "pose3d": self.poses3d[row],
             "act": self.act[row],

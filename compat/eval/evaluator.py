@@ -47,17 +47,6 @@ class EvaluationActionType(IntEnum):
         return names if len(names) > 1 else names[0]
 
 
-class _Sequences(list[PersonSequence]):
-    """One kitchen's sequences. Version 1.0 had `PersonSequences` in their place, so its methods still work."""
-
-    folder: PersonSequences
-
-    def __getattr__(self, name: str) -> Any:
-        if not name.startswith("get_"):
-            raise AttributeError(name)
-        return getattr(self.folder, name)
-
-
 class Evaluator:
     """The cases that `evaluation_json` lists for one kitchen. `data_path` holds `poses/` and `scenes/`."""
 
@@ -67,8 +56,7 @@ class Evaluator:
     def __init__(self, evaluation_json: PathLike, dataset: str, data_path: PathLike) -> None:
         self.kitchen = Kitchen.load_for_dataset(dataset, Path(data_path, "scenes"))
         people, self.dataset = PersonSequences(Path(data_path, "poses")), self.kitchen.dataset
-        self.person_seqs = _Sequences(people.get_sequences(self.dataset))
-        self.person_seqs.folder = people
+        self.person_seqs = people.get_sequences(self.dataset)
         file = SourceFile.on_disk(evaluation_json)
         encode_cases(file)  # which refuses all but such a list
         self.data: dict[str, dict[str, list[dict[str, Any]]]] = read_json(file)

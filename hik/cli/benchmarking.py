@@ -44,7 +44,6 @@ def benchmark(
     precision: Annotated[str, typer.Option(help="Of the training: fp32, or mixed bf16 or fp16.")] = "fp32",
     workers: Annotated[int, typer.Option(min=0, help="Processes that build training batches.")] = 0,
     quiet: Annotated[bool, typer.Option("--quiet", help="No progress.")] = False,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on where it stopped, as it does anyway.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Train and score these rows anew.")] = False,
     home: Home = None,
     **scoring: Any,
@@ -53,8 +52,6 @@ def benchmark(
     from hik import benchmarking
     from hik.benchmarking.running import SCORES
 
-    if resume and overwrite:
-        raise ArgumentError("--resume keeps the rows and --overwrite replaces them. Pass one of them.")
     if protocol is None:
         file = (results or out / SCORES).expanduser()
         if named or models or row or not (file.exists() or include or results):

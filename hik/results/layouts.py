@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections.abc import Sequence
 from typing import NamedTuple
 
 _DECIMALS = {"mm": 1, "mm/s": 1, "cm": 2, "rad": 2}
@@ -36,10 +37,7 @@ def number(value: float, unit: str, sign: str = "") -> str:
 def text(page: Page) -> str:
     def lines(grid: Grid) -> str:
         cells = [grid.headings(), *grid.rows] if grid.groups else grid.rows
-        widths = [max(map(len, column)) for column in zip(*cells)]
-        aligns = [str.ljust if i < grid.labels else str.rjust for i in range(len(widths))]
-        rows = ("  ".join(align(cell, width) for cell, align, width in zip(row, aligns, widths)) for row in cells)
-        return "\n".join([grid.title, *map(str.rstrip, rows)])
+        return f"{grid.title}\n{_tabulated(grid, cells, (), 'plain')}"
 
     remarks = "\n".join(textwrap.fill(remark, 110, break_on_hyphens=False) for remark in page.remarks)
     return "\n\n".join([page.title, *map(lines, page.grids), remarks]).rstrip() + "\n"
@@ -53,13 +51,14 @@ def markdown(page: Page) -> str:
         header, *rows = ([escaped(cell) for cell in row] for row in grid.rows)
         if grid.groups:
             header = [f"{escaped(group)}: {cell}" if group else cell for group, cell in zip(grid.headings(), header)]
-        rule = ["---" if i < grid.labels else "--:" for i in range(len(header))]
-        return f"{escaped(grid.title)}\n\n" + "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])
+        return f"{escaped(grid.title)}\n\n{_tabulated(grid, rows, header, 'pipe')}"
 
     return "\n\n".join([f"**{escaped(page.title)}**", *map(lines, page.grids), *map(escaped, page.remarks)]) + "\n"
 
 
 def latex(page: Page) -> str:
+    """By hand, since tabulate has no headings over several columns, and lets a row begin with a bracket."""
+
     def escaped(plain: str) -> str:
         return re.sub(r"[\\~^&%$#_{}<>|*±\[\]]", lambda found: _LATEX.get(found[0], f"\\{found[0]}"), _one_line(plain))
 
@@ -74,6 +73,13 @@ def latex(page: Page) -> str:
         return "\n".join([*start, *body, r"\end{tabular}", r"\end{table}"])
 
     return "\n\n".join(map(lines, page.grids)) + "\n"
+
+
+def _tabulated(grid: Grid, rows: Sequence[Sequence[str]], header: Sequence[str], style: str) -> str:
+    from tabulate import tabulate
+
+    aligns = ["left"] * grid.labels + ["right"] * (len(grid.rows[0]) - grid.labels)
+    return tabulate(rows, header, style, disable_numparse=True, colalign=aligns)
 
 
 def _one_line(plain: str) -> str:

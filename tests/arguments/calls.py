@@ -87,7 +87,11 @@ def public_functions():
             if not is_made_by_us and not (is_class and issubclass(value, str)):
                 found[name] = value, None
             for method, function in inspect.getmembers(value, inspect.isroutine) if is_class else ():
-                if method[0] != "_" and (getattr(function, "__module__", None) or "").startswith("hik"):
+                if (
+                    method[0] != "_"
+                    and callable(function)
+                    and (getattr(function, "__module__", None) or "").startswith("hik")
+                ):
                     found[f"{name}.{method}"] = function, value
     return {name: entry for name, entry in found.items() if parameters(entry[0])}
 

@@ -13,7 +13,7 @@ from PIL import Image
 
 import hik
 from hik.data import PersonSequences, Scene, constants, frames2segments, person_sequence, scene
-from hik.data.kitchen import POINTS_PER_SQM, EnvironmentObject, Kitchen, KitchenObject, KitchenObjectType
+from hik.data.kitchen import POINTS_PER_SQM, EnvironmentObject, Kitchen, KitchenObject
 from hik.data.person_sequence import PersonSequence
 from hik.data.smpl import Body
 from hik.eval import EvaluationActionType, Evaluator, load_results, longterm, mpjpe, save_results
@@ -77,15 +77,7 @@ def test_furniture_is_built_as_the_official_package_builds_it(small_archive):
     real, ax = Kitchen.load_for_dataset("D", small_archive / "scenes"), Figure().add_subplot(projection="3d")
     real.plot(ax, 0)
     assert [line.get_alpha() for line in ax.lines[-5:]] == [0.8, 0, 0, 0, 0]
-    assert {KitchenObject("o", kind, CUBE[None], 0).color for kind in KitchenObjectType} < set(CSS4_COLORS)
-
-
-def test_the_constructors_of_version_1_still_work(small_archive, raw):
-    kitchen = Kitchen(dataset="D", data_location=small_archive / "scenes")
-    assert len(Kitchen("D", small_archive / "scenes").objects) == len(kitchen.objects) > 4
-    thing = KitchenObject(name="o", obj_type=KitchenObjectType.TABLE, data3d=CUBE[None], frame_multiplier=0)
-    assert_array_equal(EnvironmentObject(thing, "D", 0, False).query(), CUBE)
-    assert_array_equal(PersonSequence(small_archive / "poses/D_1_0.npz").poses3d, raw["poses3d"])
+    assert {thing.color for thing in real.objects} < set(CSS4_COLORS)
 
 
 def test_a_sequence_gives_views_and_key_errors(raw):
@@ -95,9 +87,8 @@ def test_a_sequence_gives_views_and_key_errors(raw):
     entry["pose3d"] += 1
     assert_allclose(sequence.poses3d[2], raw["poses3d"][2] + 1, atol=1e-6)
     assert (sequence.frame2index[first + 2], sequence.index2frame[2]) == (2, first + 2)
-    for error in (KeyError, ValueError):
-        with pytest.raises(error, match="is_valid_at_frame"):
-            sequence.get_frame(first - 1)
+    with pytest.raises(KeyError, match="is_valid_at_frame"):
+        sequence.get_frame(first - 1)
 
 
 def test_lookups_and_names(small_archive):
@@ -131,7 +122,6 @@ def test_the_evaluator_shows_its_sequences_and_cases(small_archive, raw, tmp_pat
     (tmp_path / "test.json").write_text(f'{{"D": {{"walking": [{{"pid": 1, "frame": {frame}}}]}}}}')
     evaluator = pickle.loads(pickle.dumps(Evaluator(tmp_path / "test.json", "D", small_archive)))
     assert {own.dataset for own in evaluator.person_seqs} == {"D"} and isinstance(evaluator.person_seqs, list)
-    assert evaluator.person_seqs.get_sequences("D") == evaluator.person_seqs
     evaluator.data["D"]["walking"] *= 2
     cases = evaluator.execute3d(lambda case: case["Poses3d_out"].astype(float), n_in=2, n_out=2)["walking"]
     assert [case["Poses3d_out_pred"].dtype for case in cases] == [np.float64] * 2

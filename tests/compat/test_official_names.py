@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 import hik
 from hik import vis
 from hik.data import PersonSequences, Scene, constants, frames2segments, get_splits
-from hik.data.kitchen import EnvironmentObject, Kitchen, KitchenObject, KitchenObjectType
+from hik.data.kitchen import EnvironmentObject, Kitchen, KitchenObjectType
 from hik.data.smpl import Body
 from hik.data.utils import get_entry_from_batched_data
 from hik.eval import EvaluationActionType, Evaluator, load_results, longterm, mpjpe, save_results
@@ -172,7 +172,7 @@ def test_furniture(small_archive):
 
 def test_point_clouds_and_insides():
     def placed(name, shape):
-        return EnvironmentObject(KitchenObject(name, KitchenObjectType.TABLE, shape[None], 0), "D", 0, True)
+        return EnvironmentObject(shape, np.zeros(13), "D", name)
 
     points = placed("table", CUBE).query()
     assert len(points) == 6 * (50 + 4 * 8) and np.allclose(np.abs(points - 0.5).max(1), 0.5)
@@ -183,8 +183,6 @@ def test_point_clouds_and_insides():
     top = placed("bin", cylinder).query()
     assert np.allclose(top[:, 2], 1.5) and np.linalg.norm(top[:, :2] - [1, 2], axis=1).max() == pytest.approx(0.5)
     assert placed("bin", cylinder).is_inside([(1, 2, 0.1), (1, 2, 1.7)]).tolist() == [True, False]
-    box = KitchenObject("bin", KitchenObjectType.TRASH, cylinder[None], 0).to_box().get_data3d(0)
-    assert [box.min(0).tolist(), box.max(0).tolist()] == [[0.5, 1.5, 0], [1.5, 2.5, 1.5]]
 
 
 def test_normalising(raw):

@@ -1,4 +1,10 @@
-"""Against the outputs of each metric's original code, and real Shelf files."""
+"""Against the outputs of each metric's original code, and real Shelf files.
+
+The inputs in fixtures/metrics are seeded, made-up motion. docs/metrics.md names the code that gave the outputs. NDMS's
+`exact_*` use that code's words and score with an exhaustive search, in place of its approximate one.
+"""
+
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,12 +14,11 @@ from hik import metrics
 from hik.metrics.angles import matrix_to_benchmark_euler
 
 
-@pytest.fixture
-def vectors(real):
-    return lambda name: dict(np.load(real / "vectors" / f"{name}.npz"))
+def vectors(name):
+    return dict(np.load(Path(__file__).parents[1] / "fixtures" / "metrics" / f"{name}.npz"))
 
 
-def test_ndms(vectors):
+def test_ndms():
     v = vectors("ndms")
     assert_allclose(metrics.word_similarity(v["pair_a"], v["pair_b"]), v["pair_score"], atol=1e-9)
     assert_allclose(metrics.cut_words(v["db_poses"][:10]), v["db_words_first3"], atol=1e-5)
@@ -25,14 +30,14 @@ def test_ndms(vectors):
     assert_allclose(matches.scores, v["exact_score"], atol=1e-5, rtol=0)
 
 
-def test_npss(vectors):
+def test_npss():
     v = vectors("npss")
     for real_part, key in ((False, "npss_complex"), (True, "npss_real_part")):
         ours = [metrics.npss(predicted, v["gt"], real_part=real_part) for predicted in v["pred"]]
         assert_allclose(ours, v[key], atol=1e-9, rtol=0)
 
 
-def test_diversity(vectors):
+def test_diversity():
     v = vectors("diversity")
     similar = metrics.similar_pasts(v["history"][:, -1])
     assert_array_equal(similar, v["multimodal_mask"])
@@ -41,7 +46,7 @@ def test_diversity(vectors):
         assert_allclose(getattr(metrics, name)(v["pred"], v["future"], *more), v[name], atol=1e-9, rtol=0)
 
 
-def test_angle_error(vectors):
+def test_angle_error():
     v = vectors("euler")
     assert_allclose(matrix_to_benchmark_euler(v["rotmat"]), v["euler"], atol=1e-5)
     assert_allclose(matrix_to_benchmark_euler(v["gimbal_rotmat"]), v["gimbal_euler"], atol=1e-5)
