@@ -138,7 +138,9 @@ def test_a_sources_own_parameters_are_replaced_only_on_request(demo, model, cli)
 
 def test_converting_can_fit(model, walk, small_archive, tmp_path, home, cli, monkeypatch):
     def read(source):
-        return hik.records.Reading(hik.records.DatasetInfo("cmu"), [made_up.scene("a", [TrackRecord(1, walk[:9])])])
+        return hik.converters.Reading(
+            hik.converters.DatasetInfo("cmu"), [made_up.scene("a", [TrackRecord(1, walk[:9])])]
+        )
 
     assert "keeps its source's own" in cli("convert", "kitchens", small_archive, "--fit")[1]
     assert all(cli("convert", format, "--help")[1].count("  --body-model ") == 1 for format in ("cmu", "smpl"))

@@ -26,8 +26,8 @@ def kitchens(cases, scene="kitchen_D", visits=((1, 0, 110), (2, 0, 400), (3, 105
     """Person 1 leaves at frame 110, and 3 enters at 105."""
     table = {"columns": ["scene", "action", "person", "frame"], "data": [[scene, *case] for case in cases]}
     record = made_up.scene(scene, visits, splits=["test"])
-    info = hik.records.DatasetInfo("kitchens", files={"cases.json": json.dumps(table).encode()})
-    return hik.conversion.save(hik.records.Reading(info, [record]), "kitchens")
+    info = hik.converters.DatasetInfo("kitchens", files={"cases.json": json.dumps(table).encode()})
+    return hik.converters.save(hik.converters.Reading(info, [record]), "kitchens")
 
 
 def drift(person):

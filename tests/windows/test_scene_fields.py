@@ -35,7 +35,7 @@ def test_people_keep_their_distances_to_the_objects_of_the_last_observed_frame(d
 
 
 def test_a_resampled_window_sees_no_object_of_the_future():
-    rising = hik.records.ObjectRecord(
+    rising = hik.converters.ObjectRecord(
         "lift", hik.geometry.ObjectKind.TRASH, np.arange(1.0, 9)[:, None] * [0, 0, 1, 1], 2
     )
     data = made_up.dataset(made_up.scene("s", [(1, 0, 30)], fps=30, objects=[rising]))

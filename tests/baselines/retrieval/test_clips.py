@@ -17,8 +17,8 @@ def motion_of(joints, fps=gestures.FPS):
 
 
 def test_a_short_scene_is_one_clip_of_whoever_moves_most():
-    still = hik.records.TrackRecord(1, np.repeat(gestures.STANDING[None], 60, 0))
-    moving = hik.records.TrackRecord(2, gestures.gesture("raise left"), first_frame=7)
+    still = hik.converters.TrackRecord(1, np.repeat(gestures.STANDING[None], 60, 0))
+    moving = hik.converters.TrackRecord(2, gestures.gesture("raise left"), first_frame=7)
     data = made_up.dataset(made_up.scene("pair", [still, moving], action="wave"))
     (clip,), labels = clips.find_clips(clips.whole(data), 1, 0.5)
     assert (clip.track.person_id, clip.frames, labels) == (2, range(7, 48), [["wave"]])
