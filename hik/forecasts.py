@@ -3,7 +3,6 @@
 import json
 import zipfile
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +11,7 @@ import numpy as np
 from hik.arguments import checked
 from hik.arrays import Floats, PathLike
 from hik.errors import ArgumentError, SourceError
-from hik.files import holds, writing
+from hik.files import writing
 
 __all__ = ["Forecast", "is_saved", "load", "save"]
 
@@ -52,12 +51,19 @@ def save(path: PathLike, forecasts: Iterable[Forecast]) -> None:
 
 
 def is_saved(path: Path) -> bool:
-    """Whether `save` wrote this file, which a later `save` may then replace."""
-    if not holds("index")(path):
+    """Tell whether a file holds saved forecasts, which `save` may replace.
+
+    Args:
+        path: any file.
+
+    Returns:
+        True if `load` can read it.
+    """
+    try:
+        load(path)
+    except SourceError:
         return False
-    with zipfile.ZipFile(path) as archive, suppress(zipfile.BadZipFile), archive.open("index.npy") as index:
-        return '"forecasts": ['.encode("utf-32-le") in index.read(1024)
-    return False
+    return True
 
 
 @checked

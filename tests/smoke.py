@@ -64,7 +64,6 @@ def pictures():
     for line in ("plot m --out a.png", "plot m --kind top --out a.jpg", "render m --stop 3 --out a.mp4"):
         for _ in range(2):
             run(f"{line} --overwrite")
-    assert not list(Path().glob("*.earlier"))
 
 
 def viewer():

@@ -11,7 +11,7 @@ from hik import baselines
 from hik.access import Dataset, as_dataset
 from hik.cli.options import AllowSeen, Home, Overwrite, refuse_flags
 from hik.errors import ArgumentError, HikError, warn
-from hik.files import check_output, is_marked
+from hik.files import check_output
 
 from ..commands import Device
 from . import scoring
@@ -44,7 +44,7 @@ def search(
     if not (out or index):
         refuse_flags(context, "without --out or --index", "overwrite")
     if out:
-        check_output(out, overwrite=overwrite, own=is_marked)
+        check_output(out, overwrite=overwrite)
         if out.suffix.lower() not in (".png", ".jpg", ".pdf", ".svg"):
             raise ArgumentError(f"{out} is not the name of a picture. End it in .png, .jpg, .pdf or .svg.")
     dataset = as_dataset(data, home=home)

@@ -10,7 +10,7 @@ from hik import baselines
 from hik.access import as_dataset
 from hik.cli.options import AllowSeen, Home, Overwrite, refuse_flags
 from hik.errors import ArgumentError
-from hik.files import check_output, holds, is_marked, writing
+from hik.files import check_output, writing
 
 from ..commands import Device
 from ..retrieval.commands import Data, PerAction, Runs, TestSplit, show
@@ -18,7 +18,6 @@ from . import scoring
 from .timing import Generated
 
 _MOST_DRAWN = 8
-_is_generated = holds("joints", "fps", "actions", "starts")
 
 
 def generate(
@@ -53,7 +52,7 @@ def generate(
     made = model.generate(
         _names(actions, model.actions), pace=paces, samples=samples, seed=seed, fps=fps, locgen=filler
     )
-    check_output(out, overwrite=overwrite, own=_is_generated if out.suffix.lower() == ".npz" else is_marked)
+    check_output(out, overwrite=overwrite)
     writers[out.suffix.lower()](made, out)
     chain = ", ".join(f"{name} from {start / fps:.1f} s" for name, start in zip(made.actions, made.starts))
     typer.echo(f"Wrote {out}: {samples} x {made.joints.shape[1]} frames at {fps:g} Hz; {chain}.")
@@ -98,7 +97,7 @@ def _names(text: str, known: list[str]) -> list[str]:
 
 
 def _write_joints(made: Generated, out: Path) -> None:
-    with writing(out, overwrite=True, own=_is_generated) as draft, draft.open("wb") as file:
+    with writing(out, overwrite=True) as draft, draft.open("wb") as file:
         np.savez(file, joints=made.joints, fps=made.fps, actions=made.actions, starts=made.starts)
 
 

@@ -27,9 +27,6 @@ def claimed(folder: Path, may_exist: bool) -> Iterator[None]:
                     f"Another process is training into {folder}. Wait, or choose another --out."
                 ) from None
             refuse_others(folder, may_exist)  # a run may have ended in between
-            for name in (WEIGHTS, STATE):
-                for draft in folder.glob(f".{Path(name).stem}.????????.safetensors"):  # of a killed version 1.0
-                    draft.unlink()
         yield
 
 

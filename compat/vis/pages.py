@@ -6,8 +6,8 @@ from typing import Any
 
 from hik.arrays import PathLike
 from hik.errors import listing, warn
-from hik.files import check_output, is_marked, writing_files
-from hik.files.outputs import local_path, withdraw
+from hik.files import check_output, failures_named, writing_files
+from hik.files.outputs import local_path
 
 PICTURES = "frame" + 5 * "[0-9]" + ".png"
 
@@ -20,9 +20,9 @@ def pages(path: PathLike, count: int) -> Iterator[Any]:
 
     folder, figure = local_path(path), Figure(figsize=(8, 8))
     for earlier in (pictures := sorted(folder.glob(PICTURES))):
-        check_output(earlier, overwrite=True, own=is_marked)
+        check_output(earlier, overwrite=True)
     ax: Any = figure.add_axes((0, 0, 1, 1), projection="3d")
-    with writing_files(folder, overwrite=True, own=is_marked) as drafts:
+    with writing_files(folder, overwrite=True) as drafts:
         for number in range(count):
             ax.clear()
             ax.set_box_aspect((1, 1, 1))
@@ -30,7 +30,8 @@ def pages(path: PathLike, count: int) -> Iterator[Any]:
             save_figure(figure, drafts / f"frame{number:05d}.png")
     for stale in pictures:  # of a longer sequence, which would end up in the video
         if int(stale.stem[-5:]) >= count:
-            withdraw(stale, own=is_marked)
+            with failures_named(stale):
+                stale.unlink()
 
 
 def known_options(style: dict[str, Any], draw: Callable[..., None]) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from typing import TypeVar
 from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, SourceError, listing
-from hik.files import anything, failures_named, is_marked, make_folder
-from hik.files.outputs import local_path, withdraw
+from hik.files import check_output, failures_named, is_marked, make_folder
+from hik.files.outputs import anything, local_path
 
 from .pages import PICTURES
 
@@ -33,8 +33,10 @@ def save_delete_vid_dir(path: PathLike) -> None:
     if others := [entry.name for entry in entries if not _is_frame(entry)]:
         raise ArgumentError(f"{folder} holds more than a video's frames ({listing(others, 3)}), so nothing is deleted.")
     for entry in entries:
-        withdraw(entry, own=anything)
+        check_output(entry, overwrite=True, own=anything)
     with failures_named(folder):
+        for entry in entries:
+            entry.unlink()
         folder.rmdir()
 
 

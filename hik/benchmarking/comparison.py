@@ -11,7 +11,7 @@ from hik.arrays import PathLike
 from hik.benchmarking import curves
 from hik.benchmarking.joining import check_joinable, join
 from hik.errors import ArgumentError, unknown
-from hik.files import MARK, begins, check_output, is_marked, writing
+from hik.files import MARK, begins, check_output, writing
 from hik.files.cells import as_csv
 from hik.protocols.overrides import as_list
 from hik.results import layouts
@@ -26,12 +26,7 @@ if TYPE_CHECKING:
 
 Metrics = str | Iterable[str] | None
 _PLOT = "error.png"
-_OWN = {
-    "table.csv": begins(rb'"?model"?,"?kind"?,"?action"?,"?metric"?,'),
-    "table.md": begins(f"<!-- {MARK}".encode()),
-    "table.tex": begins(f"% {MARK}".encode()),
-    _PLOT: is_marked,
-}
+_is_table = begins(rb'"?model"?,"?kind"?,"?action"?,"?metric"?,')
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -164,7 +159,7 @@ class Results:
             "table.tex": f"% {MARK}\n\n{self.to_latex(actions=True)}",
         }
         for name, text in texts.items():
-            with writing(target / name, overwrite=True, own=_OWN[name]) as draft:
+            with writing(target / name, overwrite=True, own=_is_table) as draft:
                 draft.write_text(text, encoding="utf-8", newline="")
         save_figure(self.plot(), target / _PLOT, overwrite=True, dpi=110)
 
@@ -200,5 +195,5 @@ def read(*files: PathLike, against: str | None = None) -> Results:
 
 
 def check_tables(folder: Path) -> None:
-    for name, own in _OWN.items():
-        check_output(folder / name, overwrite=True, own=own)
+    for name in ("table.csv", "table.md", "table.tex", _PLOT):
+        check_output(folder / name, overwrite=True, own=_is_table)

@@ -12,7 +12,7 @@ from hik import forecasts, statistics
 from hik.access import as_dataset
 from hik.cli.options import Home, Name, Overwrite, OwnClass, refuse_flags
 from hik.errors import ArgumentError, NotFoundError
-from hik.files import check_output, is_marked
+from hik.files import check_output
 from hik.files.names import file_stem
 from hik.plot import sheets
 
@@ -64,7 +64,7 @@ def plot(
     if start is not None:
         refuse_flags(context, "beside --start", "frame")
     shown, predicted = _chosen(context, name, home, scene, forecast, case)
-    out = check_output(out or Path(f"{file_stem(shown.name)}-{chosen}.png"), overwrite=overwrite, own=is_marked)
+    out = check_output(out or Path(f"{file_stem(shown.name)}-{chosen}.png"), overwrite=overwrite)
     request = sheets.Request(shown, frame, start, stop, person, activity, predicted)
     sheets.save(sheets.KINDS[chosen].draw(request).figure, out, overwrite)
     typer.echo(f"Wrote {out}")
@@ -116,7 +116,7 @@ def render(
 ) -> None:
     """Write a video of a scene (ten seconds by default) or of a forecast. No display is needed."""
     shown, predicted = _chosen(context, name, home, scene, forecast, case)
-    out = check_output(out or Path(f"{file_stem(shown.name)}.mp4"), overwrite=overwrite, own=is_marked)
+    out = check_output(out or Path(f"{file_stem(shown.name)}.mp4"), overwrite=overwrite)
     hik.plot.render(
         shown,
         out,

@@ -12,10 +12,11 @@ from hik.arrays import Floats
 from hik.errors import ArgumentError
 from hik.exporting.job import Job
 from hik.exporting.rig import CHILDREN, local_rotations, rest_offsets
-from hik.files import check_output, writing, writing_files
+from hik.files import begins, check_output, writing, writing_files
 from hik.files.names import file_stem
 from hik.skeleton import COMMON
 
+_is_export = begins(rb"HIERARCHY\nROOT pelvis\n\{\n  OFFSET .*JOINT left_eyeball\n")
 _BLOCK_FRAMES = 2048
 _END_SITE_CM = 3.0
 
@@ -34,7 +35,7 @@ def write_bvh(job: Job) -> None:
     job.progress.reset(job.extract.poses)
     scene = next(iter(job.dataset.values()))
     if len(job.extract.scene_of_track) == 1 and job.path.suffix.lower() == ".bvh" and not job.path.is_dir():
-        with writing(job.path, **job.guard) as draft:
+        with writing(job.path, own=_is_export, **job.guard) as draft:
             _write_track(job, scene.tracks[0], scene.fps, draft)
     else:
         _write_folder(job)
@@ -45,12 +46,12 @@ def _write_folder(job: Job) -> None:
         raise ArgumentError(f"{job.path} is a file, but several tracks need a folder. Choose another name.")
     if job.path.is_dir() and not job.overwrite and any(job.path.glob("[!.]*")):
         raise ArgumentError(f"{job.path} exists already. Pass --overwrite to write into it, or choose another name.")
-    with writing_files(job.path, **job.guard) as drafts:
+    with writing_files(job.path, own=_is_export, **job.guard) as drafts:
         for scene in job.dataset.values():
             for track in scene.tracks:
                 if (path := drafts / _file_name(scene, track)).exists():
                     raise ArgumentError(f"Two tracks would both be called {path.name}. Export their scenes apart.")
-                check_output(job.path / path.name, **job.guard)
+                check_output(job.path / path.name, own=_is_export, **job.guard)
                 _write_track(job, track, scene.fps, path)
 
 

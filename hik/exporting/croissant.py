@@ -69,7 +69,8 @@ def _dataset(job: Job) -> dict[str, Any]:
         "name": _identifier(about["name"]),
         "description": (
             f"{about.get('title', about['name'])}{' (synthetic)' if about['synthetic'] else ''}: {job.extract.poses:,} "
-            f"3D human poses in {len(job.dataset):,} scenes; {about['coordinates']}. Exported by hik {about['hik']}."
+            f"3D human poses in {len(job.dataset):,} scenes; {about['coordinates']}. "
+            f"{about['generator']}, version {about['hik']}."
         ),
         **{term: about[key] for key, term in credit.items() if key in about},
         **({"creator": {"@type": "sc:Organization", "name": about["owners"]}} if "owners" in about else {}),

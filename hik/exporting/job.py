@@ -1,7 +1,6 @@
 """What every writer is given: the data, where it goes, and a progress bar."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,26 +11,8 @@ from tqdm import tqdm
 from hik import __version__
 from hik.access import Dataset
 from hik.arrays import Array
-from hik.files.kinds import begins, ends_of, holds
+from hik.files import MARK
 from hik.store import Extract, Rows, decode_text
-
-_TABLE = rb"scene,person_id,frame,time,subject,action,"
-_BVH = rb"HIERARCHY\nROOT pelvis\n\{\n  OFFSET .*JOINT left_eyeball\n"
-_CROISSANT = rb'\{\s*"@context".*Exported by hik '
-
-
-def is_export(path: Path) -> bool:
-    """Whether `hik.export` wrote this file, in any format."""
-    head, tail = ends_of(path)
-    if head.startswith(b"PAR1"):
-        return b'"coordinates": "metres, z up' in tail
-    if head.startswith(b"\x89HDF"):
-        import h5py
-
-        with suppress(OSError), h5py.File(path, "r", locking=False) as root:
-            return {"hik", "coordinates"} <= set(root.attrs)
-        return False
-    return bool(holds("about", "scenes/name")(path) or begins(b"|".join((_TABLE, _BVH, _CROISSANT)))(path))
 
 
 class Job:
@@ -41,7 +22,7 @@ class Job:
     @property
     def guard(self) -> dict[str, Any]:
         """The options of `hik.files.writing`."""
-        return {"overwrite": self.overwrite, "own": is_export, "inputs": [self.dataset.location]}
+        return {"overwrite": self.overwrite, "inputs": [self.dataset.location]}
 
     def __enter__(self) -> "Job":
         self.progress = tqdm(desc=self.path.name, unit=" rows", unit_scale=True, disable=None, leave=False)
@@ -65,7 +46,8 @@ class Job:
         data, card = self.dataset, self.dataset.card.meta
         credit = {key: str(card[key]) for key in ("title", "owners", "licence", "citation", "url") if card.get(key)}
         own = {"name": data.name, "format": data.format, "form": data.form, "synthetic": data.synthetic}
-        return {**own, **credit, "coordinates": "metres, z up, right-handed, floor at z = 0", "hik": __version__}
+        coordinates = "metres, z up, right-handed, floor at z = 0"
+        return {**own, **credit, "coordinates": coordinates, "hik": __version__, "generator": MARK}
 
     def small(self, name: str) -> Array:
         """All of an array of scenes, tracks or objects, with text as text."""

@@ -10,7 +10,7 @@ import numpy as np
 from hik.arrays import Array, Bools
 from hik.errors import import_extra
 from hik.exporting.job import Job
-from hik.files import writing
+from hik.files import begins, writing
 from hik.files.cells import text_cell
 from hik.skeleton import COMMON
 
@@ -73,7 +73,8 @@ class Table:
 def write_csv(job: Job) -> None:
     table = Table(job)
     encoding = "utf-8" if table.is_ascii else "utf-8-sig"  # without the mark, Excel assumes a local code page
-    with writing(job.path, **job.guard) as draft, draft.open("w", encoding=encoding, newline="") as file:
+    own = begins(b"scene,person_id,frame,time,subject,action,")
+    with writing(job.path, own=own, **job.guard) as draft, draft.open("w", encoding=encoding, newline="") as file:
         file.write(",".join(map(text_cell, table.columns(0, 1))) + "\n")
         for columns in table.blocks(_CSV_ROWS):
             formats, cells = zip(*(_csv_column(name, values) for name, values in columns.items()))

@@ -6,13 +6,13 @@ import lazy_loader
 
 from hik.files.cells import Number, csv_lines, unguarded
 from hik.files.drafts import make_folder
-from hik.files.kinds import MARK, anything, begins, holds, is_marked
 from hik.files.locks import holding
+from hik.files.marks import MARK, begins, holds, is_marked
 from hik.files.outputs import (
     advice_on,
+    anything,
     check_output,
     failures_named,
-    refuse_existing,
     replacing,
     writing,
     writing_files,
@@ -51,7 +51,6 @@ __all__ = [
     "most_unpacked",
     "open_source",
     "raise_if_our_trouble",
-    "refuse_existing",
     "replacing",
     "unguarded",
     "writing",

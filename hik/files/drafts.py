@@ -2,7 +2,8 @@
 
 `.NAME.hik.lock` is held by the writer, who fills the folder `.NAME.hik-draft`. To replace a folder, the draft becomes
 `.NAME.hik-new`, the folder `.NAME.hik-old`, and the new one takes its name. The old one counts only while the new one
-still waits beside it, so it cannot come back once it was replaced.
+still waits beside it, so it cannot come back once it was replaced. Where the file system has no locks, a draft is
+`.NAME.RANDOM.hik-unlocked`.
 """
 
 import os
@@ -16,11 +17,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from hik.files.locks import holding, is_holding
+from hik.files.locks import file_lock, holding
 
 _LEFTOVER = re.compile(r"\.(.+)\.hik(?:-(draft|new|old|trash|unlocked)|\.lock)", re.DOTALL)
 _LONGEST_NAME = 200  # bytes; file systems allow 255
-_ABANDONED_SECONDS = 7 * 24 * 3600  # of a draft that no lock speaks for
+_ABANDONED_SECONDS = 7 * 24 * 3600  # after which a draft without a lock is removed
 _next_sweep: dict[Path, float] = {}
 
 
@@ -41,19 +42,23 @@ def current(path: Path) -> Path:
         return path
     if (old := _beside(path, "hik-old")).exists() and _beside(path, "hik-new").exists():
         return old
-    left_by_version_1 = _beside(path, "old")
-    return left_by_version_1 if os.path.exists(left_by_version_1 / "zarr.json") else path  # noqa: PTH110
+    old = _beside(path, "old")  # the only copy of a store, if version 1.0 was killed while replacing it
+    return old if os.path.exists(old / "zarr.json") else path  # noqa: PTH110
 
 
 def make_folder(folder: Path) -> None:
-    """Make a folder and those above it, each as open to a group as the one that it is in."""
+    """Make a folder and those above it. Each is writable for the group if its parent is.
+
+    Args:
+        folder: it may exist already.
+    """
     for missing in reversed([above for above in (folder, *folder.parents) if not above.is_dir()]):
         missing.mkdir(exist_ok=True)
         _share(missing)
 
 
 def _share(folder: Path) -> None:
-    """Whoever may rename a folder could replace it anyway, but needs this to remove what is in it."""
+    """In a group-writable parent, make a folder group-writable too, so that other members can empty and replace it."""
     with suppress(OSError):
         above, own = folder.parent.stat(), folder.stat()
         shared = above.st_mode & stat.S_IWGRP and not above.st_mode & stat.S_ISVTX
@@ -88,8 +93,8 @@ def put_file(draft: Path, path: Path) -> None:
     draft.replace(path)
 
 
-def settle(draft: Path, *, flush: bool) -> None:
-    """Make a finished folder ready to be put in place."""
+def finalize_folder(draft: Path, *, flush: bool) -> None:
+    """Give a finished folder's subfolders their group permissions, and with `flush` sync its files to disk."""
     for folder, _, names in os.walk(draft):
         _share(Path(folder))
         for name in names if flush else ():
@@ -97,7 +102,7 @@ def settle(draft: Path, *, flush: bool) -> None:
 
 
 def put_folder(draft: Path, path: Path) -> None:
-    """If this fails, `draft` and `path` are as they were."""
+    """Rename `draft` to `path`, replacing it. If this fails, `draft` and `path` are as they were."""
     if not os.path.lexists(path):
         draft.rename(path)
         return
@@ -129,7 +134,7 @@ def _recover(path: Path) -> None:
     """Undo what a killed writer of `path` has left."""
     if (earlier := current(path)) != path:
         earlier.rename(path)
-    for ending in ("hik-old", "hik-new", "hik-draft", *(("old", "draft") if path.suffix == ".zarr" else ())):
+    for ending in ("hik-old", "hik-new", "hik-draft", *(["old"] if path.suffix == ".zarr" else [])):
         discard(_beside(path, ending))
 
 
@@ -152,7 +157,7 @@ def _clear(leftover: Path, path: Path, kind: str | None) -> None:
     elif kind == "unlocked":
         if time.time() - leftover.stat().st_mtime > _ABANDONED_SECONDS:
             discard(leftover)
-    elif not is_holding(lock_of(path)):
+    elif not file_lock(lock_of(path)).is_locked:
         with holding(lock_of(path), wait=False):
             # A shortened name does not tell where a folder that was moved aside belongs.
             if current(path) == path:

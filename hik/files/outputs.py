@@ -6,20 +6,21 @@ An output is whole or as it was before. It replaces only what hik made, and noth
 import errno
 import os
 import re
-import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from itertools import count
 from pathlib import Path
 
 from hik.arrays import PathLike
-from hik.errors import ArgumentError, HikError, warn
-from hik.files.drafts import current, drafting, make_folder, put_file, put_folder, settle
-from hik.files.kinds import Own, anything, ends_of
+from hik.errors import ArgumentError, HikError
+from hik.files.drafts import current, drafting, finalize_folder, make_folder, put_file, put_folder
+from hik.files.marks import Own, begins, is_marked, mark_if_zip
+
+__all__ = ["advice_on", "anything"]
 
 Inputs = Iterable[PathLike | None]  # files and folders that the work reads; None and URLs are passed over
-Stranger = Callable[[Path], Path | None]  # something in a folder that hik did not put there, or the folder itself
+FindForeign = Callable[[Path], Path | None]  # something in a folder that hik did not put there, or the folder itself
 
+_is_store_root = begins(rb'.*"attributes":\s*\{.*"hik":\s*\{')
 _ADVICE = {
     (errno.ENOSPC, errno.EDQUOT, errno.EFBIG): "Free some space",
     (errno.EACCES, errno.EPERM): "Check its permissions and that no other program has it open",
@@ -31,22 +32,37 @@ _ADVICE = {
 }
 
 
-def check_output(path: PathLike, *, overwrite: bool, own: Own, inputs: Inputs = ()) -> Path:
-    """Raise now, before the long work, what `writing` would raise. Returns the path with `~` expanded."""
+def check_output(path: PathLike, *, overwrite: bool, own: Own | None = None, inputs: Inputs = ()) -> Path:
+    """Raise now, before the long work, what `writing` would raise.
+
+    Args:
+        path: the file that will be written.
+        overwrite: as for `writing`.
+        own: as for `writing`.
+        inputs: as for `writing`.
+
+    Returns:
+        The path, with `~` expanded.
+    """
     target = local_path(path)
     with failures_named(target):
-        _judge(target, overwrite, own, inputs)
+        _check_target(target, overwrite, own, inputs)
     return target
 
 
 @contextmanager
-def writing(path: PathLike, *, overwrite: bool, own: Own, inputs: Inputs = ()) -> Iterator[Path]:
-    """A temporary path with the same name, which becomes the file `path` if the block ends without an error.
+def writing(path: PathLike, *, overwrite: bool, own: Own | None = None, inputs: Inputs = ()) -> Iterator[Path]:
+    """Write a file whole or not at all.
 
     Args:
-        overwrite: whether an earlier output may be replaced.
-        own: tells an earlier output from the user's files: `begins(...)`, `holds(...)`, `is_marked`, or a function.
-        inputs: the files and folders that the work reads.
+        path: the file to make.
+        overwrite: whether an earlier output may be replaced. That is a file with `MARK`, or one that `own` accepts.
+        own: recognises earlier outputs that have no mark: `begins(...)`, `holds(...)` or a function of the path.
+            Without it, a zip or an .npz is marked for you.
+        inputs: the files and folders that the work reads, which are never replaced.
+
+    Yields:
+        A temporary path with the same name, which becomes `path` if the block ends without an error.
     """
     target = check_output(path, overwrite=overwrite, own=own, inputs=(inputs := list(inputs)))
     with failures_named(target), drafting(target) as folder:
@@ -55,10 +71,17 @@ def writing(path: PathLike, *, overwrite: bool, own: Own, inputs: Inputs = ()) -
 
 
 @contextmanager
-def writing_files(folder: PathLike, *, overwrite: bool, own: Own, inputs: Inputs = ()) -> Iterator[Path]:
-    """An empty folder, whose files join those in `folder` if the block ends without an error.
+def writing_files(folder: PathLike, *, overwrite: bool, own: Own | None = None, inputs: Inputs = ()) -> Iterator[Path]:
+    """Write several files into a folder. All are checked before the first is moved, and other files there stay.
 
-    Each is judged as by `writing` before the first is moved. Whatever else `folder` holds stays.
+    Args:
+        folder: it is made if need be.
+        overwrite: as for `writing`.
+        own: as for `writing`.
+        inputs: as for `writing`.
+
+    Yields:
+        An empty folder, whose files move into `folder` if the block ends without an error.
     """
     target = local_path(folder)
     with failures_named(target):
@@ -78,7 +101,14 @@ def writing_files(folder: PathLike, *, overwrite: bool, own: Own, inputs: Inputs
             raise
 
 
-def check_folder(path: Path, *, overwrite: bool, stranger: Stranger, inputs: Inputs, error: type[HikError]) -> None:
+def check_folder(
+    path: Path,
+    *,
+    overwrite: bool,
+    find_foreign: FindForeign,
+    inputs: Inputs,
+    error: type[HikError],
+) -> None:
     """As `check_output`, for `writing_folder`."""
     if path.name in ("", ".."):
         raise ArgumentError(f"{path} cannot be replaced as a whole. Name a new folder in it.")
@@ -91,7 +121,7 @@ def check_folder(path: Path, *, overwrite: bool, stranger: Stranger, inputs: Inp
                 raise ArgumentError(f"{path} holds the input {source}. Choose another name.")
         if not overwrite:
             raise error(f"{path} exists already. Pass --overwrite to replace it, or use another name.")
-        if there.exists() and (found := stranger(there) if there.is_dir() else there):
+        if there.exists() and (found := find_foreign(there) if there.is_dir() else there):
             what = "is in the way" if found == there else f"holds {found.relative_to(there)}"
             raise error(f"{path} {what}, and hik did not make that. Move it away, or choose another name.")
 
@@ -101,7 +131,7 @@ def writing_folder(
     path: Path,
     *,
     overwrite: bool,
-    stranger: Stranger,
+    find_foreign: FindForeign,
     inputs: Inputs = (),
     error: type[HikError] = ArgumentError,
     put: Callable[[Path, Path], None] = put_folder,
@@ -110,34 +140,32 @@ def writing_folder(
     sources = list(inputs)
 
     def check() -> None:
-        check_folder(path, overwrite=overwrite, stranger=stranger, inputs=sources, error=error)
+        check_folder(path, overwrite=overwrite, find_foreign=find_foreign, inputs=sources, error=error)
 
     check()
     with failures_named(path, error), drafting(path) as draft:
         check()  # we may have waited for another writer
         yield draft
         check()
-        settle(draft, flush=path.exists())
+        finalize_folder(draft, flush=path.exists())
         put(draft, path)
 
 
-def withdraw(path: Path, *, own: Own) -> None:
-    """Remove an earlier output that a new set of files no longer has."""
-    with failures_named(path):
-        if not _judge(path, True, own, ()):
-            _keep(path)
-        path.unlink()
-
-
-def refuse_existing(path: PathLike, overwrite: bool) -> None:
-    """Only the first of `check_output`'s questions, for a file or a folder."""
-    if os.path.lexists(local_path(path)) and not overwrite:
-        raise ArgumentError(f"{path} exists already. Pass --overwrite to replace it, or choose another name.")
+def anything(path: Path) -> bool:
+    """The `own` for files in a folder that is hik's as a whole, such as a run's."""
+    return True
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """`writing` for a file in a folder that is hik's as a whole, such as a run's: whatever is there is replaced."""
+    """Write a file whole or not at all, in place of whatever file is there.
+
+    Args:
+        path: a file in a folder that is wholly yours, such as a run's.
+
+    Yields:
+        A temporary path, as `writing` does.
+    """
     with writing(path, overwrite=True, own=anything) as draft:
         yield draft
 
@@ -152,7 +180,15 @@ def local_path(path: PathLike) -> Path:
 
 @contextmanager
 def failures_named(path: Path, error: type[HikError] = HikError) -> Iterator[None]:
-    """Turn what the system says about a write into an error with the next step."""
+    """Turn an OSError of a write into an error that names the file and the next step.
+
+    Args:
+        path: what is being written.
+        error: the class to raise.
+
+    Yields:
+        Nothing.
+    """
     try:
         yield
     except OSError as cause:
@@ -163,7 +199,7 @@ def failures_named(path: Path, error: type[HikError] = HikError) -> Iterator[Non
 
 
 def advice_on(error: OSError) -> str:
-    """The next step for what the system said, as the beginning of a sentence."""
+    """What the user can do about an OSError, as the beginning of a sentence."""
     return next((text for codes, text in _ADVICE.items() if error.errno in codes), "Check the disk")
 
 
@@ -171,7 +207,7 @@ def refuse_inside(path: Path, inputs: Inputs) -> None:
     """Nothing is written into a store, and nothing that lies at or inside an input is replaced."""
     for folder in (real := Path(os.path.realpath(path.parent)), *real.parents):
         with suppress(OSError):
-            if re.search(rb'"attributes":\s*\{.*"hik":\s*\{', ends_of(folder / "zarr.json")[0], re.DOTALL):
+            if _is_store_root(folder / "zarr.json"):
                 raise ArgumentError(f"{path} lies inside the store {folder}. Choose a place outside it.")
     if os.path.lexists(path):
         for source in _on_disk(inputs):
@@ -191,38 +227,29 @@ def _is_within(inner: Path, outer: Path) -> bool:
     return outer.exists() and any(place.exists() and place.samefile(outer) for place in places)
 
 
-def _judge(path: Path, overwrite: bool, own: Own, inputs: Inputs) -> bool:
-    """Raise if `path` may not be written. False if a file that is there has to be kept."""
+def _check_target(path: Path, overwrite: bool, own: Own | None, inputs: Inputs) -> None:
     if path.name in ("", "..") or path.is_dir():
         raise ArgumentError(f"{path} is a folder, and this writes a file. Name the file.")
     if path.exists() and not path.is_file():
         raise ArgumentError(f"{path} is a device or a pipe, and hik writes only files. Name a file.")
     refuse_inside(path, inputs)
-    refuse_existing(path, overwrite)
-    if not path.exists() or not path.stat().st_size:  # a program that makes a temporary file leaves it empty
-        return True
-    if (verdict := own(path)) is None:
-        return False
-    if not verdict:
+    if os.path.lexists(path) and not overwrite:
+        raise ArgumentError(f"{path} exists already. Pass --overwrite to replace it, or choose another name.")
+    # An empty file may go, since a program that makes a temporary file leaves it so.
+    if path.exists() and path.stat().st_size and not ((own and own(path)) or is_marked(path)):
         raise ArgumentError(
             f"{path} is not an earlier output of this kind, and hik replaces only what it made itself. "
             "Remove it yourself, or choose another name."
         )
-    return True
 
 
-def _publish(targets: dict[Path, Path], overwrite: bool, own: Own, inputs: Inputs) -> None:
-    doubtful = [path for path in targets.values() if not _judge(path, overwrite, own, inputs)]
+def _publish(targets: dict[Path, Path], overwrite: bool, own: Own | None, inputs: Inputs) -> None:
+    for path in targets.values():
+        _check_target(path, overwrite, own, inputs)
     for draft, path in targets.items():
         draft.stat()  # a writer that made nothing has failed
+        if own is None:
+            mark_if_zip(draft)
         make_folder(path.parent)
-    for path in doubtful:
-        _keep(path)
     for draft, path in targets.items():
         put_file(draft, path)
-
-
-def _keep(path: Path) -> None:
-    names = (path.with_name(f"{path.name}.earlier{number or ''}") for number in count())
-    kept = shutil.copy2(path, next(name for name in names if not os.path.lexists(name)))
-    warn(f"{path} does not show whether hik made it, so a copy is kept as {kept}.")

@@ -12,7 +12,7 @@ import numpy as np
 from hik.arguments import checked
 from hik.arrays import Bools, Floats, Ints, PathLike
 from hik.errors import ArgumentError, OutOfRangeError, unknown
-from hik.files import MARK, is_marked, writing
+from hik.files import MARK, writing
 from hik.geometry import floor, surfaces
 from hik.geometry.floor import Bounds, Grid
 from hik.geometry.objects import Kinds, ObjectKind, SceneObject, of_kinds
@@ -328,7 +328,7 @@ class Geometry:
         for obj in self._furniture:
             scene.add_geometry(obj.to_trimesh(), geom_name=obj.name, transform=y_up)
         scene.metadata["origin"] = MARK
-        with writing(path, overwrite=overwrite, own=is_marked) as draft:
+        with writing(path, overwrite=overwrite) as draft:
             draft.write_bytes(trimesh.exchange.gltf.export_glb(scene))
 
     def _only(self, kinds: Kinds | None = None, exclude: Kinds = ()) -> Solids:

@@ -1,12 +1,8 @@
 """Writing images as an MP4 or a GIF."""
 
 import errno
-import io
-import os
-import struct
-import subprocess
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import closing
 from itertools import chain
 from pathlib import Path
 
@@ -28,51 +24,33 @@ def write_video(path: PathLike, images: Iterable[Image.Image], fps: float) -> Pa
     pictures = (image.convert("RGB") for image in images)
     if (first := next(pictures, None)) is None:
         raise ArgumentError(f"There are no frames to write to {path}.")
-    with writing(path, overwrite=True, own=is_marked) as draft:
+    with writing(path, overwrite=True) as draft:
         (_write_gif if suffix == ".gif" else _write_mp4)(draft, first, pictures, fps)
     return Path(path).expanduser()
 
 
 def _write_mp4(path: Path, first: Image.Image, rest: Iterator[Image.Image], fps: float) -> None:
-    """imageio-ffmpeg supplies the program. Its own writer would not look at the exit status."""
-    try:
-        program = import_extra("imageio_ffmpeg", "view").get_ffmpeg_exe()
-    except RuntimeError as error:
-        raise HikError(f"An .mp4 needs ffmpeg ({error}). Install it, or write a .gif.") from error
-    width, height = first.size
-    source = f"-v error -y -f rawvideo -pix_fmt rgb24 -s {width}x{height} -r {fps:.6f} -i - -an"
-    even = f"-vf scale={width + width % 2}:{height + height % 2}"
-    encoding = f"{even} -vcodec libx264 -pix_fmt yuv420p -preset veryfast -crf 20 -movflags +faststart"
-    command = [program, *source.split(), *encoding.split(), "-metadata", f"comment={MARK}", f"file:{path}"]
-    with path.with_suffix(".log").open("w+b") as log:
-        # Python ignores SIGXFSZ; if ffmpeg does too, it can say what went wrong.
-        with subprocess.Popen(command, 0, stdin=subprocess.PIPE, stdout=log, stderr=log, restore_signals=False) as run:
-            assert run.stdin is not None
-            with suppress(BrokenPipeError), io.BufferedWriter(run.stdin) as pipe:
-                for picture in chain([first], rest):
-                    if picture.size != first.size:
-                        raise ArgumentError(f"A video needs frames of one size, not {first.size} and {picture.size}.")
-                    pipe.write(picture.tobytes())
-        log.seek(0)
-        said = " ".join(log.read(400).decode(errors="replace").split())
-    # Some versions fail to write the file's end, and exit with 0 all the same.
-    if run.returncode or "rror writing" in said or not (path.exists() and _is_whole(path)):
-        code = next((code for code in errno.errorcode if os.strerror(code) in said), errno.EIO)
-        raise OSError(code, f"ffmpeg ended with status {run.returncode}: {said or 'the video is cut short'}")
-
-
-def _is_whole(path: Path) -> bool:
-    """An MP4 is a row of boxes that each begin with their length. One is the index, which is written last."""
-    size, position, kinds = path.stat().st_size, 0, set()
-    with path.open("rb") as file:
-        while position < size:
-            file.seek(position)
-            length, kind, long_length = struct.unpack(">I4sQ", file.read(16).ljust(16, b"\0"))
-            if (length := long_length if length == 1 else length) < 8:
-                return False
-            position += length
-            kinds.add(kind)
-    return position == size and {b"moov", b"mdat"} <= kinds
+    even = "scale=ceil(iw/2)*2:ceil(ih/2)*2"
+    encoding = ["-vf", even, "-preset", "veryfast", "-crf", "20", "-metadata", f"comment={MARK}"]
+    options = {"codec": "libx264", "quality": None, "macro_block_size": 1, "ffmpeg_log_level": "error"}
+    ffmpeg = import_extra("imageio_ffmpeg", "view")
+    with closing(ffmpeg.write_frames(f"file:{path}", first.size, fps=fps, output_params=encoding, **options)) as writer:
+        try:
+            writer.send(None)
+        except RuntimeError as error:
+            raise HikError(f"An .mp4 needs ffmpeg ({error}). Install it, or write a .gif.") from error
+        for picture in chain([first], rest):
+            if picture.size != first.size:
+                raise ArgumentError(f"A video needs frames of one size, not {first.size} and {picture.size}.")
+            try:
+                writer.send(picture.tobytes())
+            except OSError:  # ffmpeg has ended
+                break
+    # imageio-ffmpeg ignores ffmpeg's exit status. The mark is the last thing that ffmpeg writes.
+    if not (path.exists() and is_marked(path)):
+        with path.open("ab") as file:
+            file.write(bytes(2**16))  # raises the system's own error if the disk is full
+        raise OSError(errno.EIO, "ffmpeg did not finish the video")
 
 
 def _write_gif(path: Path, first: Image.Image, rest: Iterator[Image.Image], fps: float) -> None:

@@ -18,19 +18,20 @@ from hik.plot.style import LEFT, MIDDLE, RIGHT, coloured_bones
 from hik.skeleton import COMMON
 
 _TABLE = "faults.csv"
+_is_table = begins(",".join(Row._fields).encode())
 _MARKED = "#d55e00"
 _LONGEST = 8.0  # seconds of a finding that are drawn
 
 
 def check_folder(folder: Path, overwrite: bool) -> None:
     for name in (_TABLE, *(f"{fault}.png" for fault in FAULTS)):
-        check_output(folder / name, overwrite=overwrite, own=_is_ours)
+        check_output(folder / name, overwrite=overwrite, own=_is_table)
 
 
 def save_faults(data: Dataset, found: Inspection, folder: Path, most: int, overwrite: bool) -> list[str]:
     """Write the table and a picture for each kind of fault that it has; and return their names."""
     names = [_TABLE]
-    with writing_files(folder, overwrite=overwrite, own=_is_ours) as drafts:
+    with writing_files(folder, overwrite=overwrite, own=_is_table) as drafts:
         save_csv(drafts / _TABLE, found.table(), float_format="%.4g")
         for fault in FAULTS:
             if rows := found.worst(fault)[:most]:
@@ -41,10 +42,6 @@ def save_faults(data: Dataset, found: Inspection, folder: Path, most: int, overw
         if overwrite and earlier.is_file() and is_marked(earlier):
             earlier.unlink()
     return names
-
-
-def _is_ours(path: Path) -> bool | None:
-    return begins(",".join(Row._fields).encode())(path) if path.suffix == ".csv" else is_marked(path)
 
 
 def _sheet(data: Dataset, found: Inspection, rows: list[Row]) -> Any:

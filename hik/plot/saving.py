@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError
-from hik.files import MARK, is_marked, writing
+from hik.files import MARK, writing
 from hik.files.outputs import local_path
 
 if TYPE_CHECKING:
@@ -32,5 +32,5 @@ def save_figure(
     if (suffix := local_path(path).suffix[1:].lower()) not in figure.canvas.get_supported_filetypes():
         raise ArgumentError(f"{path} must end in the suffix of a picture, such as .png, .pdf or .svg.")
     marked = {key: options.get(key, {}) | mark for key, mark in _MARKS.get(suffix, {}).items()}
-    with writing(path, overwrite=overwrite, own=is_marked, inputs=inputs) as draft:
+    with writing(path, overwrite=overwrite, inputs=inputs) as draft:
         figure.savefig(draft, **options | marked)

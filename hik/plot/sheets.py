@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hik.access import Dataset, Scene, Track
 from hik.errors import ArgumentError, listing
-from hik.files import begins, check_output, is_marked, writing_files
+from hik.files import begins, check_output, writing_files
 from hik.files.cells import save_csv
-from hik.files.kinds import ends_of
 from hik.forecasts import Forecast
 from hik.plot import overviews, poses, rooms
 from hik.plot.axes import Axes, literal, title
@@ -21,6 +20,7 @@ from hik.plot.snapshots import first_frame, frames_of
 if TYPE_CHECKING:
     import pandas as pd
 
+_is_statistics = begins(rb'"?scene"?,.*\n"?\(total\)[^\n]*\n?\Z')
 _MOST_SCENES = 4
 _STRIP_SECONDS = 3
 # A map for each of these words, of all activities that have it in their name.
@@ -124,12 +124,6 @@ def save_statistics(
         save(_people_sheet(scenes), drafts / "people.png")
         save(_occurrence_sheet(scenes, _maps(data.activity_names, activities)), drafts / "occurrence.png")
     return paths
-
-
-def _is_statistics(path: Path) -> bool | None:
-    if path.suffix != ".csv":
-        return is_marked(path)
-    return begins(rb'(\xef\xbb\xbf)?"?scene"?,')(path) and b"(total)" in ends_of(path)[1].splitlines()[-1]
 
 
 def _maps(names: list[str], asked: list[str] | None) -> Mapping[str, list[str] | None]:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hik.arrays import PathLike
 from hik.errors import StoreError
-from hik.files.drafts import drafting, make_folder, put_file, settle
+from hik.files.drafts import drafting, finalize_folder, make_folder, put_file
 from hik.files.outputs import failures_named
 from hik.store.draft import Draft
 from hik.store.layout import is_url, read_metadata
@@ -35,7 +35,7 @@ def amending(location: PathLike) -> Iterator[tuple[Store, Draft]]:
         refuse_overwriting(path, True)
         for name in kept:
             shutil.copytree(path / name, folder / name, copy_function=_link)
-        settle(folder, flush=True)
+        finalize_folder(folder, flush=True)
         put_store(folder, path)
 
 
@@ -45,7 +45,7 @@ def _is_free(array: Path) -> bool:
 
 def _add_in_place(draft: Path, store: Path, arrays: list[str]) -> None:
     """This renames nothing that a reader may have mapped. An array counts only once the root lists it."""
-    settle(draft, flush=True)
+    finalize_folder(draft, flush=True)
     for name in arrays:
         make_folder((store / name).parent)
         for metadata in (group / "zarr.json" for group in Path(name).parents[:-1]):

@@ -30,7 +30,7 @@ def exists(path: Path) -> bool:
 
 
 def refuse_overwriting(path: Path, overwrite: bool, inputs: Inputs = ()) -> None:
-    check_folder(path, overwrite=overwrite, stranger=_stranger, inputs=inputs, error=StoreError)
+    check_folder(path, overwrite=overwrite, find_foreign=_find_foreign, inputs=inputs, error=StoreError)
 
 
 @contextmanager
@@ -47,7 +47,7 @@ def locked(path: Path) -> Iterator[None]:
 def building(path: Path, *, overwrite: bool, inputs: Inputs = ()) -> Iterator[Path]:
     """An empty folder that becomes the store at `path` if the block ends without an error."""
     with writing_folder(
-        path, overwrite=overwrite, stranger=_stranger, inputs=inputs, error=StoreError, put=put_store
+        path, overwrite=overwrite, find_foreign=_find_foreign, inputs=inputs, error=StoreError, put=put_store
     ) as draft:
         yield draft
 
@@ -63,7 +63,7 @@ def put_store(draft: Path, path: Path) -> None:
     return put_folder(draft, path)
 
 
-def _stranger(root: Path) -> Path | None:
+def _find_foreign(root: Path) -> Path | None:
     """A store may be damaged in any way and still be ours, but it has nothing in it besides our arrays."""
     attributes = _attributes(root)
     if attributes is not None and "hik" not in attributes:

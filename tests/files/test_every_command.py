@@ -87,7 +87,6 @@ def test_a_file_of_the_users_survives_overwrite(run, line, place):
     assert re.search("hik did not make|only what it made|is not from `hik|not a search index", said), said
 
 
-@pytest.mark.filterwarnings("error:.*a copy is kept")
 @pytest.mark.parametrize(("line", "place"), WRITERS)
 def test_an_output_is_drafted_and_can_be_replaced(run, tmp_path, line, place):
     _opened[:] = [tmp_path]
@@ -114,7 +113,6 @@ def test_no_command_that_writes_is_missing():
     [
         (r"\bnjit\b|numba\.jit|\bcache=True", ["hik/compiling"]),
         (r"\.savefig\(", ["hik/plot/saving.py", "baselines/training/logs.py"]),
-        (r"refuse_existing\(", ["hik/files"]),
         (r"\breplacing\(", ["hik/files", "hik/fitting/progress.py", "baselines/training", "converters/download"]),
         (r"rmtree", ["hik/files", "hik/fitting/progress.py"]),
     ],

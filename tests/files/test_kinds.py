@@ -1,4 +1,4 @@
-"""Each writer knows its earlier outputs, those of version 1.0 too, from a user's files of the same format."""
+"""Each writer knows its earlier outputs from a user's files of the same format."""
 
 import json
 import pickle
@@ -8,7 +8,6 @@ import sys
 from pathlib import Path
 
 import h5py
-import imageio_ffmpeg
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,6 +18,7 @@ import hik
 from hik import forecasts
 from hik.converters.demo import write_archive
 from hik.eval import load_results, save_results
+from hik.files.sources import open_source
 from hik.geometry import Geometry, SceneObject
 from hik.motion import Standardizer
 from hik.plot.encoding import write_video
@@ -82,31 +82,25 @@ def test_a_writer_replaces_its_own_file_and_no_other(data, suffix, write):
     assert (path.read_bytes(), sorted(Path().iterdir())) == before
 
 
-def unmarked(path):
-    """As version 1.0 wrote it."""
-    if path.suffix == ".gif":
-        NOISE[0].save(path, save_all=True, append_images=NOISE[1:], duration=[40] * 4, loop=0)
-    elif path.suffix == ".mp4":
-        options = ["-preset", "veryfast", "-crf", "20", "-movflags", "+faststart"]
-        writer = imageio_ffmpeg.write_frames(str(path), (16, 16), quality=None, output_params=options)
-        for content in (None, bytes(768)):
-            writer.send(content)
-        writer.close()
-    elif path.suffix == ".pkl":
+@pytest.mark.parametrize(("suffix", "write"), [pair for pair in WRITERS if pair[0] in ("png", "svg", "pkl", "glb")])
+def test_what_the_same_library_wrote_for_the_user_stays(data, suffix, write):
+    path = Path(f"mine.{suffix}")
+    if suffix == "pkl":
         path.write_bytes(pickle.dumps({}, 4))
-    elif path.suffix == ".glb":
+    elif suffix == "glb":
         SceneObject("bin", "trash", [0, 0, 1, 0.5]).to_trimesh().export(path)
     else:
-        Figure((1, 1)).savefig(path, dpi=100)
-
-
-@pytest.mark.parametrize(("suffix", "write"), [pair for pair in WRITERS[6:] if pair[0] != "npz"])
-def test_an_unmarked_output_of_version_1_is_replaced_and_kept(data, suffix, write):
-    unmarked(path := Path(f"out.{suffix}"))
-    before = path.read_bytes()
-    with pytest.warns(hik.HikWarning, match="a copy is kept"):
+        Figure((1, 1)).savefig(path)
+    with pytest.raises(hik.HikError, match="only what it made itself"):
         write(data, path)
-    assert Path(f"out.{suffix}.earlier").read_bytes() == before != path.read_bytes()
+
+
+@pytest.mark.parametrize("kept", ["forecasts.npz", "scores.csv"])
+def test_an_export_replaces_no_stored_results(data, kept):
+    forecasts.save("forecasts.npz", [])
+    Path("scores.csv").write_text("model,kind,seed,action,metric\n")
+    with pytest.raises(hik.HikError, match="only what it made itself"):
+        export(data, kept)
 
 
 def test_marked_results_are_still_a_pickle(data):
@@ -140,7 +134,7 @@ def test_a_synthetic_archive_replaces_no_real_one(data):
 def test_a_source_never_removes_a_scratch_folder_that_was_there(data):
     Path("mine").mkdir()
     users_file(Path("mine/a.bvh"))
-    with hik.files.open_source(shutil.make_archive("packed", "tar", "mine"), Path("mine")) as source:
+    with open_source(shutil.make_archive("packed", "tar", "mine"), Path("mine")) as source:
         assert source.files[0].read().decode() == bvh_text()
     assert [path.name for path in Path("mine").iterdir()] == ["a.bvh"]
 
@@ -153,7 +147,7 @@ def test_a_full_disk_leaves_the_earlier_output(data, suffix, write):
     write(data, path := Path(f"out.{suffix}"))
     before = contents()
     largest = max(len(content or "") for content in before.values())
-    for size in (largest // 9, largest - 20):
+    for size in (largest // 9, largest - 20, largest - 1):
         kind, message = error_with_files_limited_to(size, lambda: write(data, path))
         assert issubclass(kind, hik.HikError) and "Free some space" in message, message
         assert contents() == before
@@ -168,7 +162,7 @@ def test_an_encoder_that_fails_is_noticed(data, monkeypatch, script):
     Path("ffmpeg").write_text(f"#!/bin/sh\n{script}\n")
     Path("ffmpeg").chmod(0o755)
     monkeypatch.setenv("IMAGEIO_FFMPEG_EXE", str(Path("ffmpeg").absolute()))
-    with pytest.raises(hik.HikError, match="ffmpeg ended with status"):
+    with pytest.raises(hik.HikError, match="ffmpeg did not finish"):
         write_video("v.mp4", NOISE, 25)
     assert Path("v.mp4").read_bytes() == before
 

@@ -2,16 +2,18 @@
 
 import errno
 import fcntl
+import json
 import os
 import signal
 import stat
 import threading
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import hik
-from hik.files import begins, holding, writing, writing_files
+from hik.files import MARK, begins, check_output, holding, writing, writing_files
 from hik.files.outputs import failures_named
 from tests import made_up
 from tests.hardening.interrupting import exit_code, started
@@ -58,12 +60,21 @@ def test_only_an_earlier_output_is_replaced_and_only_when_asked():
     assert (Path("b.txt").read_text(), listed()) == ("thesis", ["a.txt", "b.txt", "empty.txt"])
 
 
-def test_a_file_that_does_not_tell_is_copied_first():
-    for text in ("first", "second"):
-        Path("a.png").write_text(text)
-        with pytest.warns(hik.HikWarning, match="a copy is kept"):
-            write("a.png", own=lambda path: None)
-    assert [Path(name).read_text() for name in listed()] == ["ours", "first", "second"]
+@pytest.mark.parametrize(
+    ("name", "save"),
+    [
+        ("a.npz", lambda path, ours: np.savez(path, poses=np.ones(100_000))),
+        ("a.gltf", lambda path, ours: path.write_text(json.dumps({"asset": {"generator": MARK * ours}}))),
+    ],
+)
+def test_a_new_writer_needs_no_recogniser(name, save):
+    for _ in range(2):
+        with writing(name, overwrite=True) as draft:
+            save(draft, True)
+    assert name != "a.npz" or np.load(name)["poses"].sum() == 100_000
+    save(Path(name), False)
+    with pytest.raises(hik.HikError, match="only what it made itself"):
+        check_output(name, overwrite=True)
 
 
 @pytest.mark.parametrize("overwrite", [True, False])
@@ -178,6 +189,22 @@ def test_a_lock_excludes_although_each_holder_removes_its_file():
     thread.start()
     thread.join()
     assert ([*map(exit_code, children)], Path("count").read_text(), listed()) == ([0, 0, 0], "200", ["count"])
+
+
+def test_a_lock_is_open_to_all_users_and_free_after_a_kill():
+    def killed():
+        os.umask(0o077)
+        with holding(Path("lock")):
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def refused():
+        with pytest.raises(BlockingIOError), holding(Path("lock"), wait=False):
+            pass
+
+    assert exit_code(started(killed)) == -signal.SIGKILL
+    assert stat.S_IMODE(Path("lock").stat().st_mode) == 0o666
+    with holding(Path("lock"), wait=False) as is_locked:
+        assert (is_locked, exit_code(started(refused)), listed()) == (True, 0, ["lock"])
 
 
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL, 524])

@@ -143,7 +143,6 @@ def test_an_amendment_killed_at_any_rename_is_all_or_nothing(earlier):
 
 def test_a_store_that_version_1_left_aside_is_found_and_cleared(home):
     Path(make().location).rename(home / ".made_up.zarr.old")
-    put(home / ".made_up.zarr.draft/poses/joints/c/0/0/0")
     assert list(hik.load("made_up")) == ["a"]
     make("b")
     assert [path.name for path in home.iterdir()] == ["made_up.zarr"]
@@ -218,10 +217,9 @@ def test_a_folder_that_a_group_shares(tmp_path):
     with tempfile.TemporaryDirectory() as folder:
         os.chown(home := Path(folder), -1, 4000)
         home.chmod(0o775)
-        (home / ".made_up.zarr.lock").touch(0o644)  # of version 1.0
         assert as_user(4001, lambda: work(home, "a")) == 0
         assert as_user(4001, lambda: killed(home)) == -signal.SIGKILL
         assert as_user(4002, lambda: work(home, "b")) == 0
         assert as_user(4001, lambda: work(home, "c")) == 0
         assert list(hik.load("made_up", home=home)) == ["c"]
-        assert sorted(path.name for path in home.iterdir()) == [".made_up.zarr.lock", "made_up.zarr", "out"]
+        assert sorted(path.name for path in home.iterdir()) == ["made_up.zarr", "out"]
