@@ -6,7 +6,7 @@ group `hik.converters`. Options are annotated as `Annotated[type, "help"]` and b
 """
 
 from hik.errors import SourceError
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.ingest import (
     BodyParameters,
     DatasetInfo,

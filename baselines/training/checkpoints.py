@@ -19,7 +19,8 @@ import hik
 from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, HikError, NotFoundError, SourceError, described, import_extra, warn
-from hik.files import advice_on, replacing
+from hik.files import replacing
+from hik.files.outputs import advice_on
 
 from .code_hash import code_hash, is_ours, versions
 from .finding import Found, ModelLike, find_for_run

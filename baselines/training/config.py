@@ -10,7 +10,7 @@ from typing import Any, Literal, Self, TypeVar, Union, get_args, get_origin, get
 
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, SourceError, unknown
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.files.text import read_text
 
 Optimizer = Literal["adam", "adamw", "sgd"]

@@ -5,7 +5,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from hik.errors import ArgumentError
-from hik.files import anything, begins, check_output, failures_named, holding, make_folder, writing_files
+from hik.files import begins, check_output, failures_named, holding, make_folder, writing_files
+from hik.files.outputs import anything
 from hik.protocols.seen import Seen
 
 from .checkpoints import CONFIG, STATE, WEIGHTS, Description

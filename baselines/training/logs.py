@@ -11,7 +11,8 @@ from typing import Any
 from tqdm import tqdm
 
 from hik.errors import import_extra
-from hik.files import Number, csv_lines, failures_named, make_folder, replacing, unguarded
+from hik.files import failures_named, make_folder, replacing
+from hik.files.cells import Number, csv_lines, unescape_cell
 
 TABLE, PLOT, EVENTS = "log.csv", "loss.png", "tensorboard"
 _COLUMNS = ["step", "seconds", "phase", "name", "value"]
@@ -107,7 +108,7 @@ class Logs:
     def _rows(self) -> list[list[str]]:
         path = self._folder / TABLE
         lines = path.read_text(errors="replace").split("\n")[1:-1] if path.exists() else []  # a kill can cut the last
-        rows = (list(map(unguarded, row)) for row in csv.reader(lines))
+        rows = (list(map(unescape_cell, row)) for row in csv.reader(lines))
         return [row for row in rows if len(row) == len(_COLUMNS) and row[0].isdigit()]
 
 

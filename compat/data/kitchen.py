@@ -12,7 +12,7 @@ from hik.arguments import as_array, checked
 from hik.arrays import Bools, Floats, PathLike
 from hik.converters.kitchens.objects import mended_object, out_of_bounds, read_objects
 from hik.errors import ArgumentError, SourceError, warn
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.geometry import Geometry, ObjectKind, SceneObject
 
 from . import outlines

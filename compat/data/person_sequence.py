@@ -15,7 +15,7 @@ from hik.arrays import Array, Floats, Ints, PathLike
 from hik.converters.kitchens.facts import ACTIVITIES
 from hik.converters.kitchens.poses import POSE_FILE, listed_frames, mended, person_of, read_pose_file
 from hik.errors import ArgumentError, NotFoundError, SourceError, listing, warn
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.transforms.rotation import rvecs2quaternion
 
 from .constants import activity2index, checked_kitchen, pids_per_dataset

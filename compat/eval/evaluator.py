@@ -11,7 +11,7 @@ from hik.converters.kitchens.cases import encode_cases
 from hik.data.kitchen import Kitchen
 from hik.data.person_sequence import PersonSequence, PersonSequences, block3d
 from hik.errors import ArgumentError, SourceError, listing
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.files.text import read_json
 from hik.protocols import KITCHEN_ACTIONS
 

@@ -6,7 +6,8 @@ from typing import Any
 from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.converters.reading.pickles import read_pickle
-from hik.files import MARK, SourceFile, writing
+from hik.files import MARK, writing
+from hik.files.sources import SourceFile
 
 from .unpickling import ALLOWED
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hik.arrays import Floats, Ints
 from hik.errors import SourceError
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.files.text import read_utf8
 from hik.ingest import Probe
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.files.text import read_text
 from hik.motion import euler_to_matrix
 from hik.skeleton import Skeleton

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from hik.errors import SourceError, listing
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 
 from .asf import Asf, read_asf
 

@@ -7,7 +7,7 @@ import numpy as np
 from hik.arrays import Floats, Ints
 from hik.compiling import kernel
 from hik.errors import SourceError, listing
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.ingest import DatasetInfo, TrackRecord
 from hik.ingest.placement import Convention, settle
 from hik.motion import complete_joints, measured_mask, unit

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from hik.errors import SourceError, listing, warn
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.ingest import DatasetInfo, Reading, SceneRecord, Signature, Skipped, TrackRecord, not_found, recognizes
 from hik.ingest.placement import settle
 from hik.motion import REQUIRED_JOINTS, measured_mask

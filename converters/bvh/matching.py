@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from hik.arrays import Floats, PathLike
 from hik.errors import SourceError, listing, unknown, warn
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.files.text import read_json
 from hik.motion import REQUIRED_JOINTS
 from hik.skeleton import COMMON

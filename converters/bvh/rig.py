@@ -8,7 +8,7 @@ from statistics import median_low
 import numpy as np
 
 from hik.errors import SourceError
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.ingest.placement import Convention, leg_length, likely_unit
 from hik.motion.axes import TO_Z_UP
 

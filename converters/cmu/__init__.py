@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from hik.files import Source
+from hik.files.sources import Source
 from hik.ingest import Probe, Reading, Signature, recognizes
 
 from ..acclaim import is_amc, is_hdm05

@@ -1,7 +1,7 @@
 """CMU as its owners distribute it: an ASF per subject and an AMC per trial."""
 
 from hik.arrays import Floats
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.ingest import Reading, TrackRecord
 
 from .. import acclaim

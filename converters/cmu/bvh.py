@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from hik.arrays import Floats
 from hik.errors import SourceError
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.ingest import DatasetInfo, Probe, Reading, SceneRecord, Skipped, TrackRecord
 from hik.ingest.placement import Convention, settle
 from hik.motion import measured_mask

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.files.text import read_utf8
 from hik.ingest import Reading, SceneRecord
 from hik.ingest.placement import settle

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from hik.errors import SourceError, warn
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.files.text import read_text
 
 _TRIAL = r"(\d{1,4})_(\d{1,4})"

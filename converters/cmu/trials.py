@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from hik.arrays import Floats
 from hik.errors import SourceError
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.ingest import SceneRecord, Skipped, TrackRecord
 
 from ..reading.cmu_trials import USUAL_FPS, numbers_in, rate_of

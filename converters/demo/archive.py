@@ -13,7 +13,8 @@ import numpy as np
 from hik.access import Dataset
 from hik.arrays import Floats, PathLike
 from hik.body import BodyModel
-from hik.files import open_source, writing_files
+from hik.files import writing_files
+from hik.files.sources import open_source
 from hik.ingest import save
 from hik.windows import compile_in_background
 

@@ -7,7 +7,7 @@ from hik.access import home_folder, is_stored
 from hik.arrays import PathLike
 from hik.cards import read_card
 from hik.errors import ArgumentError, DownloadError
-from hik.files import SourceFile, is_archive
+from hik.files.sources import SourceFile, is_archive
 from hik.ingest import CASES_FILE, attach_file, convert, refuse_taken
 
 from ..kitchens.cases import downloaded_cases, encode_cases

@@ -2,7 +2,7 @@
 
 import re
 
-from hik.files import Source
+from hik.files.sources import Source
 from hik.ingest import Probe, Reading, Signature, recognizes
 from hik.skeleton.h36m import ACTIONS
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hik.errors import SourceError, warn
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.ingest import Reading, SceneRecord, Skipped, stretches
 from hik.skeleton.h36m import ACTIONS, FPS
 

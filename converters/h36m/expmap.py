@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from hik.errors import listing, warn
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.files.text import read_utf8
 from hik.ingest import Reading, SceneRecord, Skipped
 from hik.motion.h36m import positions

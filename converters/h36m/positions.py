@@ -9,7 +9,7 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.ingest import Reading, SceneRecord, Skipped
 
 from ..reading.hdf5 import open_hdf5, read_array

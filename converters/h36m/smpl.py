@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hik.errors import SourceError
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.ingest import Reading, SceneRecord, Skipped
 from hik.skeleton.h36m import ACTIONS
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hik.arrays import Floats
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.ingest import SceneRecord, TrackRecord
 from hik.skeleton.h36m import ACTIONS, FPS, SUBJECTS
 

@@ -6,7 +6,7 @@ from importlib import resources
 from typing import Annotated, NamedTuple
 
 from hik.errors import ArgumentError, SourceError, listing
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.ingest import Reading, SceneRecord, Signature, recognizes
 
 from .. import acclaim

@@ -9,7 +9,7 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError, listing
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.ingest import DatasetInfo, Landmarks, Reading, SceneRecord, Signature, Skipped, recognizes
 from hik.ingest.placement import Convention, is_left_handed
 from hik.motion.axes import transformed

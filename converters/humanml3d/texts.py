@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hik.errors import SourceError
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.files.text import read_text
 
 _SPLITS = ("train", "val", "test")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from hik.files import Source
+from hik.files.sources import Source
 from hik.ingest import Reading, Signature, recognizes
 
 from .archive import read_archive

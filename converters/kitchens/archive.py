@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 
 from hik.arrays import PathLike
 from hik.errors import SourceError, listing
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.ingest import BODY_MODEL_FILE, CASES_FILE, DatasetInfo, Reading, SceneRecord, not_found
 
 from ..reading.npz import read_npz

@@ -6,7 +6,7 @@ from pathlib import Path
 from hik.access import home_folder
 from hik.arrays import PathLike
 from hik.errors import SourceError
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.files.text import read_json
 
 _NAMES = ("hik_test.json", "test.json")

@@ -10,7 +10,7 @@ import numpy as np
 
 from hik.arrays import Array, Bools, Floats, Ints
 from hik.errors import SourceError, listing
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.ingest import BodyParameters, TrackRecord
 from hik.ingest.placement import Convention, settle
 from hik.skeleton import COMMON

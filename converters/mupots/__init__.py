@@ -7,7 +7,7 @@ import numpy as np
 
 from hik.arrays import Bools, Floats
 from hik.errors import SourceError, listing
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.ingest import DatasetInfo, Reading, SceneRecord, Signature, TrackRecord, recognizes, stretches
 from hik.motion import complete_joints, unit
 from hik.motion.axes import transformed

@@ -8,7 +8,7 @@ import numpy as np
 
 from hik.arrays import Bools, Floats
 from hik.errors import SourceError
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.ingest import Landmarks
 from hik.skeleton import COMMON, Skeleton
 

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Annotated
 
 from hik.errors import SourceError, listing, unknown
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.files.text import read_text
 from hik.ingest import DatasetInfo, Reading, Signature, not_found, recognizes
 

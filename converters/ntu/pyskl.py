@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hik.errors import SourceError
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 
 from .bodies import SKELETON, Body, Sighting
 from .clips import Clip

@@ -4,7 +4,7 @@ import numpy as np
 
 from hik.arrays import Ints
 from hik.errors import SourceError
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.files.text import read_utf8
 
 from ..reading.numbers import NumberLines, scan

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Annotated
 
 from hik.errors import SourceError, listing
-from hik.files import Source
+from hik.files.sources import Source
 from hik.ingest import DatasetInfo, Landmarks, Probe, Reading, SceneRecord, Signature, Skipped, not_found, recognizes
 
 from ..reading.parallel import in_parallel, read_each

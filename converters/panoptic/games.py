@@ -9,7 +9,7 @@ import numpy as np
 
 from hik.arrays import Bools, Floats
 from hik.errors import SourceError
-from hik.files import Source
+from hik.files.sources import Source
 from hik.files.text import read_json
 from hik.ingest import Label, Landmarks, SceneRecord
 

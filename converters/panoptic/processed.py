@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hik.errors import SourceError
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.ingest import SceneRecord, Skipped
 
 from ..reading.pickles import read_pickle

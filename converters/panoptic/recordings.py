@@ -10,7 +10,7 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError, listing, unknown
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.files.text import read_json
 from hik.ingest import Landmarks, Skipped
 

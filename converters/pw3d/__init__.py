@@ -1,6 +1,6 @@
 """3DPW (3D Poses in the Wild): its own sequence files, and the SoMoF benchmark's windows of two people."""
 
-from hik.files import Source
+from hik.files.sources import Source
 from hik.ingest import Reading, Signature, recognizes
 
 from ..reading.forms import Form, FormOption, choose_form

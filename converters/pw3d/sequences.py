@@ -7,7 +7,7 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError, listing
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.ingest import DatasetInfo, Landmarks, Probe, Reading, SceneRecord
 from hik.ingest.placement import Convention
 from hik.motion.axes import transformed

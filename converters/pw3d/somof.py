@@ -8,7 +8,7 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError, listing
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.files.text import read_json
 from hik.ingest import DatasetInfo, Landmarks, Probe, Reading, SceneRecord, Skipped
 from hik.ingest.placement import Convention

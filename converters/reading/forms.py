@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, NamedTuple
 
 from hik.errors import SourceError, unknown
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.ingest import not_found
 
 from .recognition import recognize

@@ -7,7 +7,7 @@ from typing import Any
 
 from hik.arrays import Array
 from hik.errors import SourceError
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 
 MAX_ARRAY_BYTES = 2**30
 

@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 
 from hik.arrays import Array
 from hik.errors import HikError, SourceError, listing
-from hik.files import MAX_EXPANSION, MAX_FILE_BYTES, SourceFile, raise_if_our_trouble
+from hik.files.sources import MAX_EXPANSION, MAX_FILE_BYTES, SourceFile, reraise_resource_error
 
 _ALWAYS_ALLOWED_BYTES = 2**30  # body models are mostly zeros
 
@@ -23,7 +23,7 @@ def read_npy(file: SourceFile) -> Array:
     except HikError:
         raise
     except Exception as error:
-        raise_if_our_trouble(error, file)
+        reraise_resource_error(error, file)
         raise SourceError(f"{file} is not a whole .npy file ({error}). Copy or download it again.") from error
 
 
@@ -51,7 +51,7 @@ def _entries(file: SourceFile) -> Iterator[tuple[zipfile.ZipFile, dict[str, zipf
     except HikError:
         raise
     except Exception as error:
-        raise_if_our_trouble(error, file)
+        reraise_resource_error(error, file)
         file.read(64)  # which names a Git LFS pointer
         raise SourceError(f"{file} is not a whole .npz file ({error}). Copy or download it again.") from error
 

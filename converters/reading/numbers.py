@@ -8,7 +8,7 @@ import numpy as np
 from hik.arrays import Array, Bools, Floats, Ints
 from hik.compiling import kernel
 from hik.errors import SourceError
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 
 MAX_POINTS = 50_000_000  # frames times joints: an hour of a hundred joints at 120 Hz fits
 _POWERS = 10.0 ** np.arange(309)

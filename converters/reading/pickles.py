@@ -23,7 +23,7 @@ from numpy.lib import format as npy
 
 from hik.arrays import Array
 from hik.errors import HikError, SourceError, listing
-from hik.files import MAX_FILE_BYTES, SourceFile, most_unpacked, raise_if_our_trouble
+from hik.files.sources import MAX_FILE_BYTES, SourceFile, max_unpacked_bytes, reraise_resource_error
 
 _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
     b"\x78": zlib.decompressobj,
@@ -76,7 +76,7 @@ class _Refused(Exception):
 
 
 def _unreadable(file: SourceFile, kind: str, error: Exception) -> HikError:
-    raise_if_our_trouble(error, file)
+    reraise_resource_error(error, file)
     if type(error) is HikError:  # the same trouble, which reading the file has named already
         return HikError(str(error))
     if isinstance(error, SourceError):
@@ -90,7 +90,7 @@ def _unreadable(file: SourceFile, kind: str, error: Exception) -> HikError:
 
 
 def _most_unpacked(packed: int) -> int:
-    return min(most_unpacked(packed), MAX_FILE_BYTES)
+    return min(max_unpacked_bytes(packed), MAX_FILE_BYTES)
 
 
 def _decompress(content: bytes, decompressor: Any) -> bytes:

@@ -1,6 +1,6 @@
 """Which format and form one file has."""
 
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.ingest import Probe, claims
 
 

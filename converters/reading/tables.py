@@ -3,7 +3,7 @@
 import re
 
 from hik.arrays import Floats
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.ingest import Probe
 
 from .numbers import scan

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from hik.errors import ArgumentError
-from hik.files import Source
+from hik.files.sources import Source
 from hik.ingest import Reading, Signature, recognizes
 
 from ..reading.forms import Form, FormOption, choose_form

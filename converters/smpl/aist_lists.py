@@ -2,7 +2,7 @@
 
 import re
 
-from hik.files import Source
+from hik.files.sources import Source
 from hik.files.text import read_text
 
 

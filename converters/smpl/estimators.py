@@ -7,7 +7,7 @@ import numpy as np
 
 from hik.arrays import Floats, Ints
 from hik.errors import SourceError
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.motion import matrix_to_rotvec
 
 from ..reading.pickles import read_pickle

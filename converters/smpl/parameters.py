@@ -9,7 +9,7 @@ import numpy as np
 import hik.body
 from hik.arrays import Floats
 from hik.errors import ArgumentError, SourceError
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.ingest import BODY_MODEL_FILE, BodyParameters, DatasetInfo, Reading, SceneRecord, Skipped, TrackRecord
 from hik.ingest.placement import settle
 from hik.motion import complete_joints, measured_mask

@@ -6,7 +6,7 @@ import numpy as np
 
 from hik.arrays import Array, Floats
 from hik.errors import SourceError, listing
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.ingest.placement import Convention
 
 from ..reading.npz import npz_keys, read_npz

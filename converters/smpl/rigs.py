@@ -12,7 +12,7 @@ import numpy as np
 from hik.arrays import Floats, PathLike
 from hik.body import BodyModel
 from hik.errors import NotFoundError, SourceError, listing
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.motion import forward_kinematics, rotvec_to_matrix
 from hik.skeleton import COMMON, Skeleton
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import ArgumentError, SourceError, warn
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.ingest import DatasetInfo, Reading, SceneRecord, Skipped, TrackRecord, stretches
 from hik.ingest.placement import Convention, settle
 from hik.motion import complete_joints, measured_mask

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from hik.access import notebook
 from hik.access.activities import spelling_key
 from hik.access.scene import Scene
-from hik.access.splits import TEST, kept_apart, meaning
+from hik.access.splits import TEST, held_out_splits, parse_split
 from hik.arrays import Bools, Ints, chosen_indices
 from hik.errors import listing, unknown
 from hik.skeleton import COMMON, Skeleton
@@ -102,7 +102,7 @@ class Dataset(Mapping[str, Scene]):
     @property
     def splits(self) -> dict[str, list[str]]:
         """The scenes of each split that has any here, by the split's name."""
-        names = sorted(self._split_names, key=lambda n: (n.rpartition("/")[0], meaning(n).role == TEST, n))
+        names = sorted(self._split_names, key=lambda n: (n.rpartition("/")[0], parse_split(n).role == TEST, n))
         return {name: scenes for name in names if (scenes := list(self.split(name)))}
 
     def split(self, name: str | int) -> "Dataset":
@@ -111,11 +111,11 @@ class Dataset(Mapping[str, Scene]):
         A scene that is listed both for training and for the test or validation that goes with it is not for training.
         """
         name, known = str(name), self._split_names
-        alike = [other for other in known if meaning(other) == meaning(name)] if meaning(name).role else []
+        alike = [other for other in known if parse_split(other) == parse_split(name)] if parse_split(name).role else []
         if name not in known and len(alike) != 1:
             raise unknown(f"split of {self.name}:", name, known)
         name, members = name if name in known else alike[0], self._store.whole("scenes/splits")[self._indices]
-        apart = members[:, [known.index(other) for other in kept_apart(name, known)]]
+        apart = members[:, [known.index(other) for other in held_out_splits(name, known)]]
         return self.subset(members[:, known.index(name)] & ~apart.any(1))
 
     def select(

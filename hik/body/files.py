@@ -12,7 +12,7 @@ import numpy as np
 
 from hik.arrays import Array, PathLike
 from hik.errors import ArgumentError, SourceError, listing
-from hik.files import raise_if_our_trouble
+from hik.files.sources import reraise_resource_error
 
 GENDERS = ("neutral", "male", "female")
 VERTICES, JOINTS, BETAS = 10_475, 55, 10
@@ -51,7 +51,7 @@ class ModelFile:
         try:
             return io.BytesIO(self._source) if isinstance(self._source, bytes) else self._source.open("rb")
         except OSError as error:
-            raise_if_our_trouble(error, self.name)
+            reraise_resource_error(error, self.name)
             raise SourceError(f"{self.name} cannot be opened ({error.strerror}). {WHERE_FROM}") from error
 
     def arrays(self, keys: Iterable[str] = tuple(_SHAPES)) -> dict[str, Array]:

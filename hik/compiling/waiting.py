@@ -7,7 +7,7 @@ from typing import Any
 
 from numba.core import event
 
-from hik.files.notices import explaining
+from hik.files.notices import notify_if_slow
 
 PATIENCE = 1.0  # seconds that one part of hik may compile for, in all, before that is said
 
@@ -27,7 +27,9 @@ class CompileNotices(event.Listener):
         if self._outermost is None and part.startswith("hik.") and part not in self._said:
             self._outermost = dispatcher, part, time.monotonic()
             message = f"Compiling the kernels of {part}; they are kept for later runs."
-            self._waiting.enter_context(explaining(message, PATIENCE - self._spent[part], lambda: self._said.add(part)))
+            self._waiting.enter_context(
+                notify_if_slow(message, PATIENCE - self._spent[part], lambda: self._said.add(part))
+            )
 
     def on_end(self, ended: Any) -> None:
         if self._outermost is not None and self._outermost[0] is ended.data["dispatcher"]:

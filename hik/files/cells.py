@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
+__all__ = ["Number", "csv_lines", "unescape_cell"]
+
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH = f"({'|'.join(f'{month[:3]}({month[3:]})?' for month in _MONTHS.split())})"
 # What a spreadsheet would run, or turn into a number, a date or a truth value, even within quotes.
@@ -27,43 +29,43 @@ class Number(str):
     __slots__ = ()
 
 
-def guarded(text: str) -> str:
-    """With the apostrophe that marks a cell as text, if it needs one."""
+def escape_cell(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would not take as text."""
     return f"'{text}" if _NOT_TAKEN_AS_TEXT.fullmatch(text) else text
 
 
-def unguarded(cell: str) -> str:
-    """The text of a cell that `guarded` wrote."""
+def unescape_cell(cell: str) -> str:
+    """The text of a cell that `escape_cell` wrote."""
     return cell.removeprefix("'")
 
 
 @lru_cache(4096)
 def text_cell(text: str) -> str:
-    """`guarded`, and quoted unless it is a plain word: for tables so large that they format their own numbers."""
-    if re.fullmatch(r"[A-Za-z]\w*", text) and guarded(text) == text:
+    """An escaped cell, quoted unless it is a plain word. For large tables, which format their own lines."""
+    if re.fullmatch(r"[A-Za-z]\w*", text) and escape_cell(text) == text:
         return text
-    return '"{}"'.format(guarded(text).replace('"', '""'))
+    return '"{}"'.format(escape_cell(text).replace('"', '""'))
 
 
 def csv_lines(rows: Iterable[Iterable[object]]) -> str:
-    """Rows as lines of CSV, with every text `guarded` that is no `Number`. None is an empty cell."""
+    """Rows as lines of CSV, with every text escaped that is no `Number`. None is an empty cell."""
     lines = io.StringIO()
     csv.writer(lines, lineterminator="\n").writerows(
-        [guarded(cell) if isinstance(cell, str) and not isinstance(cell, Number) else cell for cell in row]
+        [escape_cell(cell) if isinstance(cell, str) and not isinstance(cell, Number) else cell for cell in row]
         for row in rows
     )
     return lines.getvalue()
 
 
 def as_csv(table: "pd.DataFrame", **options: Any) -> str:
-    """A table without its index, with every text `guarded`, in the header too."""
+    """A table without its index, with every text escaped, in the header too."""
     cells = table.copy()
     for position, dtype in enumerate(table.dtypes):  # by position, since a label may be called like another column
         if dtype.kind not in "biuf":
             cells.isetitem(
-                position, table.iloc[:, position].map(lambda c: guarded(c) if isinstance(c, str) else c).array
+                position, table.iloc[:, position].map(lambda c: escape_cell(c) if isinstance(c, str) else c).array
             )
-    return cells.rename(columns=lambda name: guarded(str(name))).to_csv(index=False, lineterminator="\n", **options)
+    return cells.rename(columns=lambda name: escape_cell(str(name))).to_csv(index=False, lineterminator="\n", **options)
 
 
 def save_csv(path: Path, table: "pd.DataFrame", **options: Any) -> None:

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 
 
 @contextmanager
-def explaining(message: str, seconds: float, said: Callable[[], object] = lambda: None) -> Iterator[None]:
+def notify_if_slow(message: str, seconds: float, said: Callable[[], object] = lambda: None) -> Iterator[None]:
     """Print `message` if the block is still running after `seconds`.
 
     It goes to the process's own standard error: whether it appears depends on the machine, so it must not end up in

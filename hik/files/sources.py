@@ -18,7 +18,16 @@ from hik.arrays import PathLike
 from hik.errors import HikError, NotFoundError, SourceError
 from hik.files.outputs import advice_on
 
-__all__ = ["Source", "SourceFile", "open_source", "raise_if_our_trouble"]
+__all__ = [
+    "MAX_EXPANSION",
+    "MAX_FILE_BYTES",
+    "Source",
+    "SourceFile",
+    "is_archive",
+    "max_unpacked_bytes",
+    "open_source",
+    "reraise_resource_error",
+]
 
 MAX_FILE_BYTES = 8 * 2**30
 MAX_ENTRIES = 2_000_000
@@ -76,7 +85,7 @@ class SourceFile:
             with archive.open(self.location) if archive else Path(self.location).open("rb") as file:
                 content = file.read(most)
         except Exception as error:  # each of zip's compression methods has errors of its own
-            raise_if_our_trouble(error, self)
+            reraise_resource_error(error, self)
             advice = advice_on(error) if isinstance(error, PermissionError) else "Copy or download it again"
             raise SourceError(f"{self} cannot be read ({error}). {advice}.") from error
         if content.startswith(b"version https://git-lfs"):
@@ -170,7 +179,7 @@ class Source:
         except Exception as error:
             if isinstance(error, OSError) and error.errno is not None and error.filename != str(path):
                 raise  # the trouble is with the place that we unpack to
-            raise_if_our_trouble(error, path)
+            reraise_resource_error(error, path)
             if isinstance(error, PermissionError):
                 raise SourceError(f"{path} cannot be read ({error}). {advice_on(error)}.") from error
             raise SourceError(f"{path} is not a whole zip or tar archive ({error}). Download it again.") from error
@@ -205,7 +214,7 @@ def is_archive(path: Path) -> bool:
         return False
 
 
-def raise_if_our_trouble(error: Exception, file: object) -> None:
+def reraise_resource_error(error: Exception, file: object) -> None:
     """A sound file must not be skipped as damaged because this process ran out of memory or descriptors."""
     if isinstance(error, MemoryError):
         raise error
@@ -269,13 +278,13 @@ def _entry_parts(archive: Path, name: str) -> tuple[str, ...]:
     return () if any(map(_is_clutter, parts)) else parts
 
 
-def most_unpacked(packed: int) -> int:
+def max_unpacked_bytes(packed: int) -> int:
     """How many bytes these many packed ones may plausibly become."""
     return max(MAX_EXPANSION * packed, _ALWAYS_ALLOWED_BYTES)
 
 
 def _check_size(archive: Path, entries: int, unpacked: int) -> None:
-    if entries > MAX_ENTRIES or unpacked > most_unpacked(archive.stat().st_size):
+    if entries > MAX_ENTRIES or unpacked > max_unpacked_bytes(archive.stat().st_size):
         raise SourceError(
             f"{archive} unpacks to {unpacked:,} bytes in {entries:,} files or more, which is not plausible for "
             "its size. If you trust it, unpack it yourself and give the folder."

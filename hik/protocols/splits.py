@@ -66,7 +66,7 @@ class Split:
                 raise ArgumentError(f"The given scenes of {data.name} have none of the split {split!r}. Name another.")
             part, remark = (given, "") if split and not self.test_subjects else self.scenes(given, TRAIN)
             refuse_outdated(part)
-            for_testing = [name for name in part.splits if splits.meaning(name).role == TEST]
+            for_testing = [name for name in part.splits if splits.parse_split(name).role == TEST]
             if remark and for_testing and len(data) == len(_whole(data)) and not self.in_time(data):
                 raise ArgumentError(
                     f"All of {data.name} is for testing or validation, so there is nothing to learn from. Name other "
@@ -74,7 +74,7 @@ class Split:
                 )
             if not tested and self.in_time(data):
                 warn(remark or f"{data.name} is split in time, and only its first half is trained on.")
-            elif not tested and for_testing and (remark or splits.meaning(split or "").role == TEST):
+            elif not tested and for_testing and (remark or splits.parse_split(split or "").role == TEST):
                 warn(f"These scenes of {data.name} are test data. A model trained on them cannot be scored on them.")
             parts.append(part)
             apart += [scene for name, scene in self._kept_apart(part, split).items() if name not in part]
@@ -82,13 +82,13 @@ class Split:
 
     def training_beside(self, data: Dataset, tested: Dataset, split: str | None = None) -> Dataset:
         """What may be learnt from `data` by a model that is scored on `tested`, which may be its split `split`."""
-        names = splits.partner(split, list(data.splits)) if split else []
+        names = splits.training_splits(split, list(data.splits)) if split else []
         return self.training([data.subset(_in_any(data, names)) if names else data], None, [tested])[0]
 
     @staticmethod
     def is_validation(split: str | None) -> bool:
         """Whether the split of this name is for validation."""
-        return splits.meaning(split or "").role == VALIDATION
+        return splits.parse_split(split or "").role == VALIDATION
 
     def held_out(self, data: Dataset, names: Sequence[str]) -> Dataset:
         """Scenes to validate on, by the names of splits, subjects or scenes. None may be a test scene."""
@@ -117,7 +117,7 @@ class Split:
             return whole.subset(np.isin(whole.table["subject"], self.test_subjects))
         names = list(whole.splits)
         own = [split] if split else _training_splits(part)
-        apart = [other for name in own for other in splits.kept_apart(name, names)]
+        apart = [other for name in own for other in splits.held_out_splits(name, names)]
         return whole.subset(_in_any(whole, apart if own else _of_roles(whole, TEST, VALIDATION)))
 
     def in_time(self, data: Dataset) -> bool:
@@ -149,9 +149,9 @@ def _for_training(data: Dataset) -> tuple[Dataset, str]:
 
 def _for_testing(data: Dataset) -> tuple[Dataset, str]:
     names = list(data.splits)
-    if own := splits.usual(names, TEST):
+    if own := splits.default_splits(names, TEST):
         return data.subset(_in_any(data, own)), ""
-    if own := splits.usual(names, VALIDATION):
+    if own := splits.default_splits(names, VALIDATION):
         return data.subset(_in_any(data, own)), f"{data.name} has no test split, so {listing(own)} is tested on."
     if own := _of_roles(data, TRAIN, TRAINVAL):
         return data.subset(~_in_any(data, own)), f"{data.name} has no test split, so all but {listing(own)} is used."
@@ -162,11 +162,11 @@ def _training_splits(data: Dataset) -> list[str]:
     """A selection that lies within one training split, such as NTU's `xview/train`, is of that split."""
     members = data.splits
     within = [name for name, scenes in members.items() if len(scenes) == len(data) < len(_whole(data))]
-    return splits.usual(within, TRAIN, TRAINVAL) or splits.usual(list(members), TRAIN, TRAINVAL)
+    return splits.default_splits(within, TRAIN, TRAINVAL) or splits.default_splits(list(members), TRAIN, TRAINVAL)
 
 
 def _of_roles(data: Dataset, *roles: str) -> list[str]:
-    return [name for name in data.splits if splits.meaning(name).role in roles]
+    return [name for name in data.splits if splits.parse_split(name).role in roles]
 
 
 def _in_any(data: Dataset, names: Iterable[str]) -> Bools:

@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from hik.errors import NotFoundError, SourceError
-from hik.files import SourceFile, begins, failures_named, holding, make_folder, writing
-from hik.files.cells import Number, csv_lines, unguarded
+from hik.files import begins, failures_named, holding, make_folder, writing
+from hik.files.cells import Number, csv_lines, unescape_cell
+from hik.files.sources import SourceFile
 from hik.files.text import read_text
 from hik.results.table import KINDS, PUBLISHED, Direction, Measurement, MetricValue, Setup
 
@@ -106,7 +107,7 @@ def _parsed_cell(name: str, cell: str, separator: str) -> Any:
     if name in _NUMBERS:
         number = cell.replace(",", ".") if separator == ";" else cell
         return int(number.removesuffix(".0")) if name in _WHOLE else float(number)
-    text = unguarded(cell)
+    text = unescape_cell(cell)
     if name in _SEPARATORS:
         return tuple(part for part in text.split(_SEPARATORS[name]) if not _SAMPLES_NOTE_OF_1_1.fullmatch(part))
     return tuple(map(float, text.strip("[]").split())) if name == "deviations" else text

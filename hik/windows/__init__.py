@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import lazy_loader
 
-from hik.files.notices import explaining
+from hik.files.notices import notify_if_slow
 
 if TYPE_CHECKING:
     from hik.windows.catalog import Data, label_key
@@ -27,5 +27,5 @@ if not TYPE_CHECKING:  # imported late, so that `hik.windows.builder` is free of
     def __getattr__(name: str) -> object:
         if name != "Windows" or "torch" in sys.modules:
             return _find(name)
-        with explaining("Importing PyTorch.", 2):
+        with notify_if_slow("Importing PyTorch.", 2):
             return _find(name)

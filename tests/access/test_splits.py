@@ -3,7 +3,7 @@
 import pytest
 
 import hik
-from hik.access.splits import meaning
+from hik.access.splits import parse_split
 from hik.protocols import Split
 from tests import made_up
 
@@ -29,7 +29,7 @@ def dataset(**splits):
     ],
 )
 def test_usual_spellings(role, names):
-    assert {meaning(name).role for name in names.split()} == {role}
+    assert {parse_split(name).role for name in names.split()} == {role}
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import hik
 from hik.converters.bvh import read
 from hik.errors import HikWarning
-from hik.files import open_source
+from hik.files.sources import open_source
 from hik.motion import REQUIRED_JOINTS
 from hik.skeleton import COMMON
 from tests.converters.mocap_files import put

@@ -12,7 +12,7 @@ import pytest
 import hik
 from hik.converters.ntu import bodies, floor
 from hik.converters.ntu.skeleton_files import read_skeleton_file
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.skeleton import COMMON
 from tests.converters.kinect_files import (
     FIGURE,

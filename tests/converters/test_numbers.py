@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hik.converters.reading.numbers import scan, word_key
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 
 FILE = SourceFile("numbers.txt", "")
 NUMBERS = st.floats(-1e30, 1e30).filter(lambda x: x == 0 or abs(x) > 1e-30)

@@ -8,7 +8,7 @@ import pytest
 import hik
 from hik.converters.panoptic.games import read_annotation, splits_of
 from hik.converters.panoptic.processed import Pickles
-from hik.files import open_source
+from hik.files.sources import open_source
 from hik.skeleton import COMMON
 from tests.converters.kinect_files import COCO19, FIGURE, MPI15, figure, write_annotation, write_frames, write_game
 

@@ -13,7 +13,7 @@ from hik.converters.reading import pickles
 from hik.converters.reading.npz import npz_keys
 from hik.converters.reading.pickles import read_npz_object, read_pickle
 from hik.errors import SourceError
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 
 GRID = np.arange(24.0).reshape(2, 3, 4)
 CONTENT = {

@@ -17,7 +17,7 @@ import hik
 from hik import registry
 from hik.converters import DatasetInfo, Probe, Reading, Signature, recognizes
 from hik.converters.reading.recognition import recognize
-from hik.files import SourceFile, open_source
+from hik.files.sources import SourceFile, open_source
 from hik.ingest import claims
 from hik.ingest.recognition import signatures
 from hik.ingest.recognition.foreign import describe

@@ -7,7 +7,7 @@ import pytest
 
 import hik
 from hik.baselines.training.logs import Logs
-from hik.files import Number, csv_lines
+from hik.files.cells import Number, csv_lines
 from tests.test_architecture import FILES
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from hik.converters import Probe
 from hik.errors import SourceError
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.files.text import decode, read_text
 
 UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be"]

@@ -18,7 +18,7 @@ from hik.converters.reading.pickles import read_pickle
 from hik.converters.smpl.pickled_models import read_pickled_model
 from hik.errors import SourceError
 from hik.eval import load_results
-from hik.files import SourceFile, open_source
+from hik.files.sources import SourceFile, open_source
 from hik.ingest import SceneRecord
 from hik.store.validation import check_scene
 from tests.baselines.tracking import files as calibrations

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hik
-from hik.files import open_source
+from hik.files.sources import open_source
 from tests.converters.acclaim_files import write_trials
 from tests.converters.kinect_files import person, write_clips, write_frames
 

@@ -9,7 +9,7 @@ import pytest
 
 import hik
 from hik.converters.reading.npz import read_npy
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from tests.converters.acclaim_files import write_trials
 
 

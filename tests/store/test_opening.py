@@ -14,7 +14,7 @@ import pytest
 
 import hik
 from hik import store
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.store import home as homes
 from hik.store import zipped
 from tests import made_up

@@ -33,9 +33,9 @@ def test_what_is_compiled_in_advance_is_what_a_first_program_calls(demo, monkeyp
 
 def test_only_a_long_wait_is_explained(capfd):
     said = threading.Event()
-    with notices.explaining("Short.", 60):
+    with notices.notify_if_slow("Short.", 60):
         pass
-    with notices.explaining("Long.", 0, said.set):
+    with notices.notify_if_slow("Long.", 0, said.set):
         said.wait()
     for thread in threading.enumerate():
         if isinstance(thread, threading.Timer):
@@ -51,7 +51,7 @@ def test_compiling_is_explained_once_for_each_part(monkeypatch):
         said()
         return threading.Lock()
 
-    monkeypatch.setattr(waiting, "explaining", at_once)
+    monkeypatch.setattr(waiting, "notify_if_slow", at_once)
     for module in ("hik.made_up.first", "hik.made_up.second", "somebody.other"):
         function = lambda: 1  # noqa: E731
         function.__module__ = module

@@ -8,7 +8,7 @@ import numpy as np
 from hik.arrays import Floats, Ints
 from hik.converters.reading.npz import read_npz
 from hik.errors import SourceError
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 
 from ..cameras import Camera
 from ..layouts import limbs

@@ -13,7 +13,7 @@ import numpy as np
 from hik.arguments import checked
 from hik.arrays import Floats, PathLike
 from hik.errors import ArgumentError, SourceError, listing, unknown
-from hik.files import Source, open_source
+from hik.files.sources import Source, open_source
 from hik.motion import rotvec_to_matrix
 from hik.motion.axes import UNITS, source_transform
 from hik.motion.levelling import turn_to_z

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from hik.arrays import Floats
 from hik.errors import SourceError, listing
-from hik.files import Source, SourceFile
+from hik.files.sources import Source, SourceFile
 from hik.files.text import read_json
 
 from ..layouts import LAYOUTS, WITH_HANDS_AND_FACE, layouts_of

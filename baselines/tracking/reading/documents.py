@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import yaml
 
 from hik.errors import SourceError
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.files.text import read_json, read_text
 
 _TABLE = re.compile(r"(?:#.*\n\s*)*\[[^][{}\n,]+\][ \t]*(#.*)?\n")

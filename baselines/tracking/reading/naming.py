@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from hik.errors import SourceError, listing
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 
 Series = tuple[str, ...]  # what names the files of one camera: the start of their names, then folders from inside out
 

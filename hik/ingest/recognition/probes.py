@@ -10,7 +10,7 @@ from itertools import islice
 from numpy.lib import format as npy
 
 from hik.errors import SourceError
-from hik.files import SourceFile
+from hik.files.sources import SourceFile
 from hik.files.text import decode
 
 _HEAD_BYTES = 2**14

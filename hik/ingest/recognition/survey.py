@@ -7,8 +7,7 @@ from typing import TypeVar
 
 from hik import registry
 from hik.errors import SourceError, listing
-from hik.files import Source, SourceFile
-from hik.files.sources import ARCHIVES
+from hik.files.sources import ARCHIVES, Source, SourceFile
 from hik.ingest.recognition.foreign import describe
 from hik.ingest.recognition.probes import Probe
 from hik.ingest.recognition.signatures import Claim, claims
