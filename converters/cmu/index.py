@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from hik.errors import SourceError, warn
 from hik.files.sources import Source, SourceFile
@@ -11,7 +12,7 @@ from hik.files.text import read_text
 
 _TRIAL = r"(\d{1,4})_(\d{1,4})"
 _HEADER = re.compile(r'(?im)([,;\t]) *"?description|^"?description[^,;\t\n]*([,;\t])')
-_MOST_ROWS, _MOST_COLUMNS = 20_000, 20  # the whole index has under 3,000 rows of 3
+_MOST_ROWS, _MOST_COLUMNS = 5_000, 20  # the whole index has under 3,000 rows of 3
 
 
 def read_descriptions(source: Source) -> dict[tuple[int | None, int | None], str]:
@@ -30,7 +31,7 @@ def _descriptions(rows: Iterable[Iterable[object]]) -> Iterator[tuple[tuple[int,
     """A trial's description is in the column of that name, or else in the cell after its number."""
     column = None
     for row in rows:
-        cells = ["" if cell is None else " ".join(str(cell).split()) for cell in row]
+        cells = [" ".join(str(cell).split()) for cell in row]
         trials = {place: match for place, cell in enumerate(cells) if (match := re.fullmatch(_TRIAL, cell))}
         if not trials and len(cells) > 1:
             column = next((k for k, cell in enumerate(cells) if cell.lower().startswith("description")), column)
@@ -40,12 +41,9 @@ def _descriptions(rows: Iterable[Iterable[object]]) -> Iterator[tuple[tuple[int,
 
 
 def _rows(file: SourceFile) -> Iterable[Iterable[object]]:
-    start = file.read(4)
     try:
-        if start == b"\xd0\xcf\x11\xe0":
-            return _xls_rows(file.read())
-        if start.startswith(b"PK"):
-            return _xlsx_rows(file.read())
+        if file.read(4).startswith((b"\xd0\xcf\x11\xe0", b"PK")):  # .xls and .xlsx
+            return _sheet_rows(file.read())
         text = read_text(file, has_names=True)
         if file.name.lower().endswith("sv") and (header := _HEADER.search(text, 0, 1000)):
             return list(csv.reader(io.StringIO(text), delimiter=header[1] or header[2], skipinitialspace=True))
@@ -65,15 +63,9 @@ def _cells(line: str) -> list[str]:
     return [re.sub(r'^"([^"]*)"$', r"\1", cell) for cell in cells]
 
 
-def _xls_rows(content: bytes) -> list[list[object]]:
-    import xlrd
+def _sheet_rows(content: bytes) -> list[list[object]]:
+    import pandas as pd
 
-    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
-    return [sheet.row_values(row) for sheet in book.sheets() for row in range(min(sheet.nrows, _MOST_ROWS))]
-
-
-def _xlsx_rows(content: bytes) -> list[tuple[object, ...]]:
-    import openpyxl
-
-    sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
-    return [row for s in sheets for row in s.iter_rows(max_row=_MOST_ROWS, max_col=_MOST_COLUMNS, values_only=True)]
+    limits: dict[str, Any] = {"nrows": _MOST_ROWS, "usecols": lambda column: column < _MOST_COLUMNS}
+    sheets = pd.read_excel(io.BytesIO(content), None, header=None, dtype=str, na_filter=False, **limits)
+    return [row for sheet in sheets.values() for row in sheet.to_numpy().tolist()]

@@ -13,7 +13,7 @@ from hik.errors import DownloadError
 from hik.ingest import convert, refuse_taken
 
 from ..hdm05 import ACTORS
-from .fetching import ServerError, fetch, fetch_known, say, set_aside
+from .fetching import ServerError, fetch, fetch_verified, say, set_aside
 
 CMU_URL = "https://mocap.cs.cmu.edu"
 # Of allasfamc.zip (1,083,549,385 bytes), as two unrelated public projects record it.
@@ -57,7 +57,7 @@ def _fetch_cmu(url: str, target: Path) -> Path:
         if not url.startswith("https://"):
             raise
         say(f"{error}\nFetching it over plain HTTP instead. It is used only if it has the known SHA-256.")
-    return fetch_known(url.replace("https://", "http://", 1), target, CMU_SHA256)
+    return fetch_verified(url.replace("https://", "http://", 1), target, CMU_SHA256)
 
 
 def _is_whole_zip(path: Path) -> bool:

@@ -11,8 +11,7 @@ from hik.files.sources import SourceFile, is_archive
 from hik.ingest import CASES_FILE, attach_file, convert, refuse_taken
 
 from ..kitchens.cases import downloaded_cases, encode_cases
-from .drive import confirm
-from .fetching import digest_of, fetch, fetch_known, say, set_aside
+from .fetching import fetch_from_drive, fetch_verified, say, set_aside, sha256_of
 
 _DRIVE_ID = "1ctMoU8PcBSUQtJWuLIPhomhEsh3Pg0bf"
 ARCHIVE_URL = f"https://drive.google.com/uc?id={_DRIVE_ID}"
@@ -48,7 +47,7 @@ def download(
 def _fetch_archive(target: Path) -> Path:
     by_hand = f"Download it in a browser from {BROWSER_URL}, then run `hik convert kitchens FILE`."
     try:
-        fetch(ARCHIVE_URL, target, confirm)
+        fetch_from_drive(ARCHIVE_URL, target)
     except DownloadError as error:
         raise DownloadError(f"{error} {by_hand}") from error
     if not is_archive(target):
@@ -60,12 +59,12 @@ def _fetch_archive(target: Path) -> Path:
 def _fetch_cases(home: PathLike | None) -> Path:
     target = downloaded_cases(home)
     by_hand = f"Save {CASES_URL} in a browser, then run `hik convert kitchens SOURCE --cases FILE`."
-    if target.exists() and digest_of(target) == CASES_SHA256:
+    if target.exists() and sha256_of(target) == CASES_SHA256:
         return target
     try:
         if target.exists():
             say(f"{target} is not the official list, and is kept as {set_aside(target, '.earlier')}.")
-        return fetch_known(CASES_URL, target, CASES_SHA256)
+        return fetch_verified(CASES_URL, target, CASES_SHA256)
     except DownloadError as error:
         raise DownloadError(f"{error} {by_hand}") from error
 

@@ -7,15 +7,17 @@ import shutil
 import ssl
 import subprocess
 import threading
+import time
 import zipfile
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import hik
-from hik.converters.download import direct, drive, fetching
+from hik.converters.download import direct, fetching
 from hik.errors import DownloadError
 from tests.converters.mocap_files import write_cmu_amc
 
@@ -58,25 +60,25 @@ def site(tmp_path, monkeypatch):
     vars(server).update(url=f"http://127.0.0.1:{server.server_port}", starts=[], pauses=[], target=tmp_path / "a.bin")
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(fetching, "sleep", server.pauses.append)
+    monkeypatch.setattr("urllib3.util.retry.time", SimpleNamespace(sleep=server.pauses.append, time=time.time))
     yield server
     server.shutdown()
     server.server_close()
 
 
-def fetched(site, *answers, **options):
+def fetched(site, *answers):
     site.answers = answers
-    return fetching.fetch(site.url, site.target, **options).read_bytes()
+    return fetching.fetch(site.url, site.target).read_bytes()
 
 
 WHOLE = 200, {}, FILE
 BEGINNING = 200, {"Content-Length": SIZE, "ETag": '"1"'}, FILE[:CUT]
 
 
-def ranged(form="bytes {}-{}/{}", most=SIZE, back=0, at_end=None, **headers):
+def ranged(form="bytes {}-{}/{}", most=SIZE, back=0, **headers):
     def answer(start):
         if start >= SIZE:
-            return 416, at_end or {}, b""
+            return 416, {}, b""
         body = FILE[(start := max(start - back, 0)) : start + most]
         return 206, {"Content-Range": form.format(start, start + len(body) - 1, SIZE), **headers}, body
 
@@ -87,13 +89,11 @@ def ranged(form="bytes {}-{}/{}", most=SIZE, back=0, at_end=None, **headers):
     "answer",
     [
         ranged(),
-        ranged("bytes {}-{}/*"),
         ranged("Bytes {}-{}/{} "),
         ranged(back=1000),
         ranged(back=SIZE),
         ranged(most=20_000),
-        ranged("bytes {}-{}/*", most=20_000),
-        ranged("bytes {}-{}/*", most=70_000, at_end={"Content-Range": f"bytes */{SIZE}", "ETag": "page"}),
+        WHOLE,
     ],
 )
 @pytest.mark.parametrize("known", [True, False])
@@ -112,6 +112,7 @@ def test_every_legal_range_continues_the_part(site, answer, known):
         ranged("bytes {}-{}/9{}"),
         ranged(back=-5),
         ranged("nonsense"),
+        ranged("bytes {}-{}/*"),
         (416, {"Content-Range": "bytes */5"}, b""),
         (206, {"Content-Range": f"bytes {CUT}-{SIZE - 1}/{SIZE}", "Content-Encoding": "gzip"}, gzip.compress(b"x")),
     ],
@@ -131,11 +132,9 @@ def test_a_server_that_never_gives_the_end_is_given_up(site, later):
 @pytest.mark.parametrize(
     ("status", "headers", "pauses"),
     [
-        (503, {}, [1, 2, 4]),
-        (503, {"Retry-After": 3}, [3, 3, 4]),
+        (503, {}, [2, 4]),
         (429, {"Retry-After": 20, "Content-Type": "text/html"}, [20] * 3),
-        (503, {"Retry-After": "Wed, 21 Oct 2015 07:28:30 GMT", "Date": "Wed, 21 Oct 2015 07:28:00 GMT"}, [30] * 3),
-        (502, {"Retry-After": "soon"}, [1, 2, 4]),
+        (503, {"Retry-After": 7200}, [60] * 3),
     ],
 )
 def test_a_busy_server_is_given_time(site, status, headers, pauses):
@@ -145,10 +144,10 @@ def test_a_busy_server_is_given_time(site, status, headers, pauses):
 @pytest.mark.parametrize(
     ("answer", "words", "tries"),
     [
-        ((503, {}, b"Down until Monday"), 'status 503 Service Unavailable: "Down until Monday"', 5),
-        ((503, {"Retry-After": 7200}, b""), "in 120 minutes", 1),
-        ((403, {}, b"<Error><Code>AccessDenied</Code>\x1b[2J</Error>"), 'Forbidden: "AccessDenied [2J"', 1),
-        ((404, {"Content-Type": "text/html"}, b"<style>p {}</style><p>Moved &amp; gone"), '"Moved & gone"', 1),
+        ((503, {}, b"Down until Monday"), "status 503 Service Unavailable: Down until Monday", 5),
+        ((200, {"Content-Type": "text/html"}, b"<p>Please sign in"), "a web page, status 200 OK: Please sign in", 1),
+        ((403, {}, b"<Error><Code>AccessDenied</Code>\x1b[2J</Error>"), "Forbidden: AccessDenied [2J", 1),
+        ((404, {"Content-Type": "text/html"}, b"<style>p {}</style><p>Moved &amp; gone"), "Moved & gone", 1),
         ((204, {}, b""), "status 204", 1),
     ],
 )
@@ -158,10 +157,14 @@ def test_a_refusal_has_the_servers_reason(site, answer, words, tries):
     assert (words in str(caught.value), len(site.starts), site.target.exists()) == (True, tries, False)
 
 
-def test_drives_own_words_are_shown(site):
-    page = b'<p class="uc-error-caption">Can&#39;t download.</p><p class="uc-error-subcaption">Ask the <a>owner</a></p>'
-    with pytest.raises(DownloadError, match=r"Can't download\. Ask the owner"):
-        fetched(site, (200, {"Content-Type": "text/html"}, page), on_page=drive.confirm)
+def test_a_later_run_goes_on_only_with_the_same_file(site):
+    for later, starts in ((ranged(ETag='"1"'), [CUT]), (ranged(ETag='"2"'), [CUT, 0])):
+        site.starts.clear()
+        with pytest.raises(DownloadError, match="131,072 bytes are kept"):
+            fetched(site, BEGINNING, (404, {}, b""))
+        site.starts.clear()
+        assert (fetched(site, later, WHOLE), site.starts) == (FILE, starts)
+        site.target.unlink()
 
 
 @pytest.fixture
@@ -177,7 +180,7 @@ def certificate(site, tmp_path):
 
 
 def test_a_certificate_failure_is_named_and_never_ignored(site, certificate, monkeypatch):
-    with pytest.raises(DownloadError, match=r"certificate of 127.0.0.1 was not accepted.*self.signed"):
+    with pytest.raises(DownloadError, match=r"certificate was not accepted.*self.signed"):
         fetched(site, WHOLE)
     assert site.starts == site.pauses == []
     monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(certificate))

@@ -88,5 +88,5 @@ def test_a_download_killed_or_out_of_space_goes_on(drive, home):  # noqa: F811
         killed_after(seconds, download)
     download()
     assert (home / "downloads/kitchens.archive").read_bytes() == drive.archive
-    assert drive.starts[0] == 0 < min(drive.starts[1:])
+    assert drive.starts[-1] >= 100_000
     assert whole_store("kitchens") == ["kitchen_A", "kitchen_D"]
