@@ -16,7 +16,7 @@ from measuring import record
 import hik
 from hik.access import Dataset
 from hik.arrays import Floats
-from hik.faults import FAULTS, Copies, Finding, Measures, faults_of
+from hik.faults import FAULTS, DuplicateFinder, Finding, TrackFeatures, faults_of
 from hik.motion import rotvec_to_matrix
 from hik.skeleton import COMMON
 
@@ -91,32 +91,32 @@ def overlaps(findings: list[Finding], fault: str, at: slice) -> bool:
     return any(found.fault == fault and found.start < at.stop and at.start < found.stop for found in findings)
 
 
-def copy_is_found(track: Measures, random: np.random.Generator, noise: float) -> bool:
+def copy_is_found(track: TrackFeatures, random: np.random.Generator, noise: float) -> bool:
     """Trimmed at both ends, turned and moved."""
     count = len(track.joints)
     part = track.joints[random.integers(count // 4) : count - random.integers(count // 4)]
     moved = part @ rotvec_to_matrix(np.array([0, 0, random.uniform(0, 6)])) + 3 * direction(random, flat=True)
-    pair, copies = [track.joints, np.float32(moved + random.normal(0, noise, part.shape))], Copies()
+    pair, copies = [track.joints, np.float32(moved + random.normal(0, noise, part.shape))], DuplicateFinder()
     for joints in pair:
-        copies.add(Measures(joints, track.fps, track.measured))
-    return any(copies.found(lambda number, rows: Measures(pair[number][rows], track.fps, track.measured)))
+        copies.add(TrackFeatures(joints, track.fps, track.measured))
+    return any(copies.found(lambda number, rows: TrackFeatures(pair[number][rows], track.fps, track.measured)))
 
 
 def hits(data: Dataset) -> list[dict[str, object]]:
     rows, random = [], np.random.default_rng(0)
     for name, scene in data.items():
         joints, fps, length = np.array(scene.tracks[0].joints), scene.fps, round(_SECONDS * scene.fps)
-        track = Measures(joints, fps, data.measured)
+        track = TrackFeatures(joints, fps, data.measured)
         before, outcomes = faults_of(track), {}
         for (fault, how), inject in INJECTIONS.items() if len(joints) >= 2.5 * length else ():
             start = int(random.integers(1, len(joints) - length))
             if not overlaps(before, fault, at := slice(start, start + length)):
                 inject(spoilt := joints.copy(), at, random)
-                outcomes[fault, how] = overlaps(faults_of(Measures(spoilt, fps, data.measured)), fault, at)
+                outcomes[fault, how] = overlaps(faults_of(TrackFeatures(spoilt, fps, data.measured)), fault, at)
         for noise in (0, 0.2, 2):
             outcomes["duplicate", f"trimmed and moved, noise {noise} mm"] = copy_is_found(track, random, noise / 1000)
         for factor in (0.5, 2) if not overlaps(before, "frame_rate", everywhere := slice(0, len(joints))) else ():
-            found = overlaps(faults_of(Measures(joints, factor * fps, data.measured)), "frame_rate", everywhere)
+            found = overlaps(faults_of(TrackFeatures(joints, factor * fps, data.measured)), "frame_rate", everywhere)
             outcomes["frame_rate", f"times {factor}, any take"] = found
             if scene.action.lower().startswith(("walk", "slow walk")):
                 outcomes["frame_rate", f"times {factor}, a walk"] = found

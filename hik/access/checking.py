@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from hik.access.people import Track
 from hik.access.scene import Scene
 from hik.arrays import Bools
-from hik.faults import FAULTS, Copies, Finding, Measures, faults_of, severity
+from hik.faults import FAULTS, DuplicateFinder, Finding, TrackFeatures, faults_of, severity
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,7 +65,7 @@ class Inspection:
 
 def inspect(scenes: Iterable[Scene], measured: Bools, seconds: float = math.inf) -> Inspection:
     """Check the scenes, or as many of their tracks as fit into `seconds`. A few are always checked."""
-    result, copies, started = Inspection(), Copies(), time.perf_counter()
+    result, copies, started = Inspection(), DuplicateFinder(), time.perf_counter()
     seen: list[tuple[str, float, Track]] = []
     findings: list[tuple[int, Finding]] = []
 
@@ -78,7 +78,7 @@ def inspect(scenes: Iterable[Scene], measured: Bools, seconds: float = math.inf)
     for scene, track in ((one, own) for one in scenes for own in one.tracks):
         if is_late(0.85):  # the rest of the time is for comparing copies
             break
-        measures = Measures(track.joints, scene.fps, measured)
+        measures = TrackFeatures(track.joints, scene.fps, measured)
         findings += [(len(seen), found) for found in faults_of(measures)]
         copies.add(measures)
         seen.append((scene.name, scene.fps, track))
@@ -89,7 +89,7 @@ def inspect(scenes: Iterable[Scene], measured: Bools, seconds: float = math.inf)
         return name, track.person_id, track.frames.start + row
 
     for copy in copies.found(
-        lambda number, rows: Measures(seen[number][2].joints[rows], seen[number][1], measured), is_late
+        lambda number, rows: TrackFeatures(seen[number][2].joints[rows], seen[number][1], measured), is_late
     ):
         findings.append((copy.track, copy.finding))
         result.originals[place(copy.track, copy.finding.start)] = place(copy.original, copy.original_start)

@@ -12,12 +12,12 @@ from hik.results.table import Measurement
 
 
 def command_for(row: Row, measurement: Measurement, overrides: Overrides, precision: str) -> str:
-    """It is empty if the row or a metric is a Python object, which no command can name."""
+    """The `hik benchmark` command for a row. It is empty if the row or a metric is a Python object."""
     if not all(isinstance(one, str) for one in (row.model, *overrides.metrics)):
         return ""
     setup, seed = measurement.setup, measurement.seed
     words = ["hik", "benchmark", "--protocol", setup.protocol, "--data", setup.data, *_flags(overrides)]
-    # The benchmark's own settings are no part of a label, but are of the row that is recorded.
+    # The recorded row includes the benchmark's shared settings, while its label does not.
     is_implied = measurement.model == replace(row, label="").name
     words += ["--row", str(replace(row, label="" if is_implied else measurement.model))]
     words += [] if seed is None else ["--seeds", f"{seed},"]
@@ -26,7 +26,7 @@ def command_for(row: Row, measurement: Measurement, overrides: Overrides, precis
 
 
 def _flags(overrides: Overrides) -> Iterator[str]:
-    for name, value in replace(overrides, ablate=None).chosen().items():  # the row has that
+    for name, value in replace(overrides, ablate=None).chosen().items():  # `ablate` is part of the row
         flag, is_plain = f"--{name.replace('_', '-')}", isinstance(value, str | Path | int | float | list | tuple)
         if name in overrides.options and name not in OPTIONS:
             yield from ("--option", f"{name}={as_word(value if is_plain else type(value).__name__)}")

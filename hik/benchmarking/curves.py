@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _MOST_PANELS, _COLUMNS = 6, 3
 _DRIFTS = ("speed_by_span", "foot_contact_by_span")
 _DASHES = ("--", ":", "-.", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
-_HEADROOM = 1.6  # constant velocity runs away, and must not flatten the other curves
+_HEADROOM = 1.6  # constant velocity diverges, and must not flatten the other curves
 
 
 def over_time(table: "pd.DataFrame", title: str) -> "Figure":
@@ -25,7 +25,7 @@ def over_time(table: "pd.DataFrame", title: str) -> "Figure":
     horizons = table.groupby("metric", sort=False)["horizon_ms"].nunique()
     ranked = set(table["metric"][table["better"].notna()])
     curves = [str(metric) for metric, count in horizons.items() if count > 1 and metric in {*ranked, *_DRIFTS}]
-    # Where there are too many, the parts and other reductions of an error make way.
+    # If there are too many panels, drop an error's components and other reductions first.
     metrics = sorted(curves, key=lambda m: m.startswith(("pose", "path", "ndms_up")) or m.endswith("_of_mean"))
     metrics = metrics[:_MOST_PANELS] or list(horizons.index[:_COLUMNS])
     columns = 2 if len(metrics) == 4 else min(len(metrics), _COLUMNS)

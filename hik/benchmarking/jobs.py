@@ -35,13 +35,13 @@ _NEIGHBOUR = "nearest-neighbour"
 @dataclass(frozen=True)
 class Job:
     row: Row  # with the whole benchmark's choices filled in
-    blank: Measurement  # as yet without values
+    blank: Measurement  # the measurement to fill in, without values
     sources: Sequence[Dataset]  # the scenes to learn from
 
 
 @dataclass
-class Bench:
-    """What the rows of one benchmark share."""
+class BenchmarkRunner:
+    """Trains and scores the rows of one benchmark, and records them in its file."""
 
     evaluation: Evaluation
     asked: Overrides  # as the user named them
@@ -64,7 +64,7 @@ class Bench:
         self._metrics = tuple(one if isinstance(one, str) else one.name for one in overrides.metrics)
 
     def jobs(self, rows: list[Row], shared: Row, seeds: list[int], optional: bool) -> list[Job]:
-        """Naive baselines first, and then each seed of all rows, so that a stopped benchmark has a whole table."""
+        """List the jobs: naive baselines, then all rows seed by seed, so that a stopped benchmark has a whole table."""
         found: dict[str, list[Job]] = {}
         for own in rows:
             row, label = self._filled(own, shared)
@@ -86,7 +86,7 @@ class Bench:
         return sorted(jobs, key=lambda job: -1 if job.blank.seed is None else seeds.index(job.blank.seed))
 
     def missing(self, jobs: list[Job]) -> list[Job]:
-        """Those that the file lacks. Whatever can be refused is refused here, before any long work."""
+        """The jobs that the file lacks. They are validated here, before any long work."""
         known = [one for one in read_if_any(self.file) if not any(self._replaces(job.blank, one) for job in jobs)]
         known = [one for one in known if not (self.overwrite and one.kind == REAL)]
         check_joinable([job.blank for job in jobs], known, self.file)
@@ -98,7 +98,7 @@ class Bench:
         return wanted
 
     def measure(self, job: Job) -> bool:
-        """False if it has turned out to be done."""
+        """Train, score and record a job. Returns False if the file has it by now."""
         row, blank = job.row, job.blank
         if self._is_done(job, [one for one in read_if_any(self.file) if not self._replaces(blank, one)]):
             return False
@@ -122,8 +122,8 @@ class Bench:
         return True
 
     def _filled(self, row: Row, shared: Row) -> tuple[Row, str]:
-        """The row with the whole benchmark's choices, and its label, which tells of other training data."""
-        if (kind := row.kind) != NAIVE:  # which look at neither the room nor other people
+        """The row with the benchmark's shared choices filled in, and its label, which names any other training data."""
+        if (kind := row.kind) != NAIVE:  # naive baselines ignore the room and other people
             row = replace(row, ablate=row.ablate or shared.ablate)
         if kind == TRAINED or row.model == _NEIGHBOUR:
             data = [as_dataset(one, home=self.home) for one in row.train_data or shared.train_data]
@@ -141,7 +141,7 @@ class Bench:
         return self.evaluation.training_scenes(self._trial, row.train_data)
 
     def _setup(self, row: Row, label: str, sources: Sequence[Dataset]) -> Setup:
-        """All that says whether a measurement in the file is of this row."""
+        """The setup that identifies this row's measurements in the file."""
         setup = replace(self._cases, recipe=str(replace(row, label="")), metrics=self._metrics, hik=__version__)
         if sources:
             digest = Fingerprint.of(scene for data in sources for scene in data.values()).digest
@@ -150,7 +150,7 @@ class Bench:
         if row.kind == TRAINED:
             return replace(setup, code=trainer().code_id(row.model))
         if row.kind == FOLDER and (folder := Path(row.model).expanduser()).is_dir():
-            # Also where the row is in the file already, from a call that allowed it.
+            # Check this even if the file has the row already, from a call with `allow_seen`.
             trial, seen = self._trial, [trainer().seen_by(folder)]
             check_records(seen, label, trial.data, trial.stretches, self.asked.allow_seen, self.evaluation.validating)
             code = trainer().run_code_id(folder, row.settings.get("model"))
@@ -158,7 +158,7 @@ class Bench:
         return setup
 
     def _forecaster(self, job: Job) -> tuple[Forecaster, dict[str, Any]]:
-        """And what it adds to the setup."""
+        """The job's forecaster, trained if need be, and the fields of `Setup` that describe it."""
         row, kind, about = job.row, job.blank.kind, {}
         if kind in (NAIVE, GIVEN):
             model = find_forecaster(row.model, device=self.training["device"])
@@ -173,7 +173,7 @@ class Bench:
         return model, about | {"hardware": machine.hardware(str(weights[0].device) if weights else "cpu")}
 
     def _as_stored(self, measurements: Sequence[Measurement]) -> list[Measurement]:
-        """Only what a comparison needs: the deviations of ranked values, and the actions where they are averaged."""
+        """Keep only what a comparison needs: deviations of ranked values, and actions where they are averaged."""
         published = (value for one in measurements if one.kind == PUBLISHED for value in one.values)
         by_action = not self._trial.protocol.pooled or any(value.action != AVERAGE for value in published)
         stored = []
@@ -186,7 +186,7 @@ class Bench:
         return stored
 
     def _is_done(self, job: Job, known: Iterable[Measurement]) -> bool:
-        """Nothing tells whether a user's metric is the same as before, so it is computed again."""
+        """Whether `known` has this job. A user's metric may have changed unnoticed, so it is always computed again."""
         blank, has_own = job.blank, not all(isinstance(one, str) for one in self.evaluation.overrides.metrics)
         return any(
             (one.model, one.kind) == (blank.model, blank.kind)
@@ -197,7 +197,7 @@ class Bench:
         )
 
     def _replaces(self, new: Measurement, old: Measurement) -> bool:
-        """Whether an earlier call's measurement makes way: on request, or since the user's model may have changed."""
+        """Whether `new` replaces an earlier measurement: on request, or since the user's model may have changed."""
         if old.model != new.model or not old.is_forecaster or new.model in self._renewed:
             return False
         if old.kind == new.kind == GIVEN:
@@ -210,7 +210,7 @@ class Bench:
         return self._replaces(new, old) or (self.overwrite and not are_same_cases(old.setup, self._cases))
 
     def _run_name(self, job: Job) -> str:
-        """The same for the same training, whichever row or benchmark asks for it."""
+        """A folder name that is the same for the same training, whichever row or benchmark asks for it."""
         row, protocol = job.row, job.row.train_protocol or self.evaluation.protocol
         config = trainer().configuration(row.model, row.preset, protocol, row.settings, row.forecast)
         recipe = [row.preset, getattr(protocol, "name", protocol), config, [[one.name, *one] for one in job.sources]]

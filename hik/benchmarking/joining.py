@@ -22,7 +22,7 @@ _IDENTITY = {
 
 
 def join(measurements: list[Measurement], new: Iterable[Measurement]) -> None:
-    """Add, in place. A model's replaces that of the same seed, and other rows gain the values that they lack."""
+    """Add measurements in place. A forecaster's replaces that of the same seed; other rows gain missing values."""
     for one in new:
         keys = [(old.model, old.kind, old.seed) for old in measurements]
         if (one.model, one.kind, one.seed) not in keys:

@@ -1,4 +1,4 @@
-"""What a figure was measured on."""
+"""The hardware that a value was measured on."""
 
 import os
 import platform
@@ -12,7 +12,14 @@ from hik.arguments import checked
 
 @checked
 def hardware(device: str = "cpu") -> str:
-    """The processor with its cores, and any GPU that `device` stands for, as "AMD EPYC, 2 cores"."""
+    """Describe this machine's processor, and any accelerator that is used.
+
+    Args:
+        device: a torch device, such as "cpu" or "cuda:0".
+
+    Returns:
+        A line such as "AMD EPYC, 2 cores", followed by the GPU's name for a CUDA device.
+    """
     name = platform.processor() or platform.machine()
     with suppress(OSError):
         name = next(iter(re.findall(r"model name\s*:\s*(.+)", Path("/proc/cpuinfo").read_text("utf-8"))), name)

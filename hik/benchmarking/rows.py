@@ -128,14 +128,14 @@ class Row:
 
 
 def data_name(data: Dataset) -> str:
-    """Of a part of a dataset too: its one scene, or how many it has."""
+    """A dataset's name. For a selection it is the name of its one scene, or includes the number of scenes."""
     if not data or len(data) == len(next(iter(data.values())).dataset):
         return data.name
     return next(iter(data)) if len(data) == 1 else f"{data.name}[{len(data)}]"
 
 
 def portable(path: Any) -> str:
-    """A relative path as it is, and of any other, or of a URL, its last part."""
+    """A relative path as it is; only the last part of any other path or of a URL."""
     text, parts = str(path), PureWindowsPath(str(path))
     if "://" in text:
         return PurePosixPath(text.partition("?")[0]).name

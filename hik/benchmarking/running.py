@@ -10,7 +10,7 @@ from hik.access import Dataset, Scene
 from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.benchmarking.comparison import Results, check_tables, read
-from hik.benchmarking.jobs import Bench
+from hik.benchmarking.jobs import BenchmarkRunner
 from hik.benchmarking.joining import check_joinable
 from hik.benchmarking.rows import Row
 from hik.errors import ArgumentError, HikError, unknown, warn
@@ -101,7 +101,9 @@ def benchmark(
     shared = replace(shared, train_protocol=train_protocol or "", ablate=asked.ablate or "")
     asked = replace(asked, options=evaluation.overrides.options)  # without those at their defaults
     training = {"device": device, "precision": precision, "workers": workers, "quiet": not progress}
-    bench = Bench(evaluation, asked, file, Path(runs or folder / "runs").expanduser(), training, home, overwrite)
+    bench = BenchmarkRunner(
+        evaluation, asked, file, Path(runs or folder / "runs").expanduser(), training, home, overwrite
+    )
     jobs = bench.jobs(_rows(models, floors), shared, _seeds(seeds), optional=floors is None)
     others = [(path, read_measurements(path)) for path in included]
     for path, measurements in others:

@@ -3,9 +3,9 @@
 It is plain NumPy, since every conversion ends with it and must not wait for a compiler.
 """
 
-from hik.faults.copies import Copies
+from hik.faults.copies import DuplicateFinder
+from hik.faults.features import TrackFeatures
 from hik.faults.findings import FAULTS, Finding, severity
-from hik.faults.measures import Measures
 from hik.faults.tracks import faults_of
 
-__all__ = ["FAULTS", "Copies", "Finding", "Measures", "faults_of", "severity"]
+__all__ = ["FAULTS", "DuplicateFinder", "Finding", "TrackFeatures", "faults_of", "severity"]

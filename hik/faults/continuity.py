@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hik.arrays import Bools, runs
+from hik.faults.features import LIMBS, TrackFeatures, lengths_of, upper_median
 from hik.faults.findings import Finding, joined_runs
-from hik.faults.measures import LIMBS, Measures, lengths_of, middle
 from hik.skeleton import COMMON
 
 _ONE_EVENT = 0.25  # seconds; findings of a kind that are closer are one
@@ -17,8 +17,8 @@ _LEAST_FROZEN = 0.25  # seconds
 _LEAST_STRETCH, _LEAST_TRUNK_STRETCH, _SURE_STRETCH = 0.03, 0.06, 0.15  # metres
 
 
-def jumps(track: Measures, explained: Bools) -> Iterator[Finding]:
-    """Steps that are long, and unlike both the step before and the step after. `explained` (T - 1,) are left out."""
+def jumps(track: TrackFeatures, explained: Bools) -> Iterator[Finding]:
+    """Find steps that are long, and unlike both the step before and the one after. `explained` (T - 1,) are skipped."""
     limits = _LEAST_JUMP + _ACCELERATION / track.fps**2
     if not len(at := track.abrupt[~explained[track.abrupt]]):
         return
@@ -37,8 +37,8 @@ def jumps(track: Measures, explained: Bools) -> Iterator[Finding]:
         yield Finding(start, stop + 1, "jump", float(sizes[start:stop].max()))
 
 
-def frozen(track: Measures) -> Iterator[Finding]:
-    """No captured person keeps every joint still to a micrometre."""
+def frozen(track: TrackFeatures) -> Iterator[Finding]:
+    """Find runs in which every joint is still to a micrometre, which never happens in a real capture."""
     least, still = max(_LEAST_FROZEN * track.fps, 4), np.abs(track.spans[0, 1:] - track.spans[0, :-1]) < 4e-6
     if np.count_nonzero(still) + 1 < least:
         return
@@ -49,17 +49,18 @@ def frozen(track: Measures) -> Iterator[Finding]:
                 yield Finding(start, stop + 1, "frozen", (stop + 1 - start) / track.fps)
 
 
-def stretches(track: Measures, explained: Bools) -> Iterator[Finding]:
-    """Bones that leave their usual length by far more than they do all along, as an estimator's do.
+def stretches(track: TrackFeatures, explained: Bools) -> Iterator[Finding]:
+    """Find bones whose length changes far more than their usual jitter, which a pose estimator's bones have.
 
-    Findings that lie wholly in `explained` (T,) rows are left out, and those rows have no say in what is usual.
+    Findings that lie wholly in `explained` (T,) rows are left out, and those rows do not count towards the usual
+    jitter.
     """
     if (track.lengths.max(1) - track.lengths.min(1)).max() < _LEAST_STRETCH or explained.all():
         return
     some = (sound := np.flatnonzero(~explained))[:: len(sound) // 256 + 1]
-    changes = np.abs(track.lengths - middle(track.lengths[:, some])[:, None])
+    changes = np.abs(track.lengths - upper_median(track.lengths[:, some])[:, None])
     least = np.where(np.arange(len(changes)) < len(LIMBS), _LEAST_STRETCH, _LEAST_TRUNK_STRETCH)
-    limits = np.clip(10 * middle(changes[:, some]), least, _SURE_STRETCH)
+    limits = np.clip(10 * upper_median(changes[:, some]), least, _SURE_STRETCH)
     sizes = (changes * (changes > limits[:, None])).max(0)
     for start, stop in joined_runs(sizes > 0, _ONE_EVENT * track.fps).tolist():
         if not explained[start:stop].all():

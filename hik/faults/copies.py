@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hik.arrays import Floats, Ints
+from hik.faults.features import TrackFeatures
 from hik.faults.findings import Finding, joined_runs
-from hik.faults.measures import Measures
 
 _GRID = 0.002  # metres
 _PEAK = 4  # frames on either side
@@ -18,7 +18,7 @@ _MOST_TRIED = 3  # originals for one track
 
 
 class Copy(NamedTuple):
-    """Tracks are numbered in the order in which they were added."""
+    """A track that repeats part of an `original`. Tracks are numbered in the order in which they were added."""
 
     track: int
     finding: Finding
@@ -26,14 +26,14 @@ class Copy(NamedTuple):
     original_start: int
 
 
-class Copies:
-    """Remembers a few poses of each track: those at which one distance peaks, so that a copy has the same ones."""
+class DuplicateFinder:
+    """Finds duplicate tracks by key poses: those at which one joint distance peaks, which a copy shares."""
 
     def __init__(self) -> None:
         self._keys: list[Ints] = []
         self._rows: list[Ints] = []
 
-    def add(self, track: Measures) -> None:
+    def add(self, track: TrackFeatures) -> None:
         span, rows = track.spans[0], np.empty(0, np.int64)
         if len(span) >= _FEWEST_FRAMES:
             inner = span[_PEAK:-_PEAK]
@@ -44,12 +44,12 @@ class Copies:
         self._keys.append(4096 ** np.arange(len(cells)) @ cells)
         self._rows.append(rows)
 
-    def found(self, measure: Callable[[int, slice], Measures], halt: Callable[[], bool] = bool) -> Iterator[Copy]:
+    def found(self, measure: Callable[[int, slice], TrackFeatures], halt: Callable[[], bool] = bool) -> Iterator[Copy]:
         """The tracks that repeat an earlier one. `measure` gives some rows of the track of a number.
 
-        `halt` is asked before each comparison whether to leave the rest.
+        The search stops as soon as `halt()` is true.
         """
-        for copy, votes in self._suspects().items():
+        for copy, votes in self._candidates().items():
             if halt():
                 return
             for (original, shift), _ in votes.most_common(_MOST_TRIED):
@@ -63,7 +63,7 @@ class Copies:
                     yield Copy(copy, finding, original, finding.start - shift)
                     break
 
-    def _suspects(self) -> dict[int, Counter[tuple[int, int]]]:
+    def _candidates(self) -> dict[int, Counter[tuple[int, int]]]:
         """For each track, the earlier ones that share a pose with it, with the shift in rows."""
         if len(self._keys) < 2:
             return {}

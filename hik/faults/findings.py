@@ -35,12 +35,12 @@ class Finding(NamedTuple):
 
 
 def severity(fault: str, size: float) -> float:
-    """Orders the findings of one kind. Half the pace is as bad as twice."""
+    """A sort key for findings of one kind. A frame rate that is half the right one is as bad as twice."""
     return abs(math.log(size)) if fault == "frame_rate" else size
 
 
 def joined_runs(mask: Bools, gap: float) -> Ints:
-    """(n, 2) the runs of true values, as one where no more than `gap` rows part them."""
+    """(n, 2) the runs of true values, merged where at most `gap` rows lie between them."""
     found = runs(mask)
     apart = found[1:, 0] - found[:-1, 1] > gap
     return (

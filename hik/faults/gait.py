@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hik.arrays import Floats
+from hik.faults.features import TrackFeatures, lengths_of, upper_median
 from hik.faults.findings import Finding
-from hik.faults.measures import Measures, lengths_of, middle
 from hik.skeleton import COMMON
 
 _HIPS = COMMON.indices("left_hip", "right_hip")
@@ -17,15 +17,15 @@ _FEWEST_STEPS = 3
 _SLOWEST, _FASTEST = 0.6, 1.6
 
 
-def wrong_rate(track: Measures) -> Iterator[Finding]:
+def wrong_rate(track: TrackFeatures) -> Iterator[Finding]:
     found, frames = paces(track)
-    # A few steps among other doings are as likely a stumble or a figure of a dance.
+    # A few steps amid other motion may be a stumble or a dance move, so more of them are needed there.
     enough = len(found) >= (_FEWEST_STEPS if frames > len(track.joints) / 5 else 2 * _FEWEST_STEPS)
-    if enough and not _SLOWEST < (pace := float(middle(found))) < _FASTEST:
+    if enough and not _SLOWEST < (pace := float(upper_median(found))) < _FASTEST:
         yield Finding(0, len(track.joints), "frame_rate", pace)
 
 
-def paces(track: Measures) -> tuple[Floats, float]:
+def paces(track: TrackFeatures) -> tuple[Floats, float]:
     """For each step of steady walking or running, how many times faster it is than usual; and their frames in all.
 
     A step lasts from one passing of the ankles to the next.
@@ -54,6 +54,6 @@ def paces(track: Measures) -> tuple[Floats, float]:
     rise = (path[:, 2, 2] - (path[:, 0, 2] + path[:, 4, 2]) / 2) / track.leg
     per_second = (track.leg / _USUAL_LEG) ** 0.5 * track.fps / np.maximum(frames[at], 1)
     walking, running = per_second * _WALK / length[at] ** _QUICKENING, per_second * _RUN
-    # Where they do neither clearly, the gait that fits is believed.
+    # Where that is unclear, assume the gait whose pace is nearer to the usual one.
     runs = np.where(np.abs(rise - 0.01) < 0.012, np.abs(np.log(running)) < np.abs(np.log(walking)), rise > 0)
     return np.where(runs, running, walking)[steady], float(frames[at][steady].sum())

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hik.faults.features import TrackFeatures, upper_median
 from hik.faults.findings import Finding, joined_runs
-from hik.faults.measures import Measures, middle
 from hik.skeleton import COMMON
 
 _ANKLES = COMMON.indices("left_ankle", "right_ankle")
@@ -14,19 +14,19 @@ _HIGH, _HIGH_SEATED = 0.2, 0.55  # metres; somebody who sits or lies may rest on
 _LONGEST_FLIGHT = 1.0  # seconds
 
 
-def under_floor(track: Measures) -> Iterator[Finding]:
+def under_floor(track: TrackFeatures) -> Iterator[Finding]:
     if track.lowest.min() < -_DEEP:
         for start, stop in joined_runs(track.lowest < -_DEEP / 2, track.fps / 2).tolist():
             if (depth := -float(track.lowest[start:stop].min())) > _DEEP:
                 yield Finding(start, stop, "under_floor", depth)
 
 
-def floating(track: Measures) -> Iterator[Finding]:
+def floating(track: TrackFeatures) -> Iterator[Finding]:
     if track.lowest.max() <= _HIGH:
         return
     for start, stop in joined_runs(track.lowest > _HIGH, 0).tolist():
         if stop - start >= min(_LONGEST_FLIGHT * track.fps, len(track.lowest)):
             heights = track.joints[start : stop : (stop - start) // 256 + 1, :, 2]
             stands = np.mean(heights[:, 0] - heights[:, _ANKLES].min(1) > 0.85 * track.leg) > 0.25
-            if (height := float(middle(track.lowest[start:stop]))) > _HIGH_SEATED or stands:
+            if (height := float(upper_median(track.lowest[start:stop]))) > _HIGH_SEATED or stands:
                 yield Finding(start, stop, "floating", height)

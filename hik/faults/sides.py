@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hik.arrays import Floats, Ints, runs
+from hik.faults.features import TrackFeatures, lengths_of
 from hik.faults.findings import Finding
-from hik.faults.measures import Measures, lengths_of
 from hik.skeleton import COMMON
 
 _PAIRS = ("hip", "knee", "ankle", "shoulder", "elbow", "wrist", "foot")
@@ -19,8 +19,8 @@ _PIECE, _SAMPLES = 2.0, 4  # seconds that are judged together, and poses looked 
 _BACKWARD = -0.04  # metres
 
 
-def exchanges(track: Measures) -> Ints:
-    """The rows at which some joints go on from where their partners were."""
+def exchanges(track: TrackFeatures) -> Ints:
+    """The rows at which some joints jump to where their partners on the other side were."""
     if not len(at := track.abrupt):
         return at
     # A pair that is exchanged turns the vector from right to left around at once.
@@ -29,8 +29,8 @@ def exchanges(track: Measures) -> Ints:
     return at[((turned < 0.4 * kept) & (kept > 0.15 * _GROUPS.sum(0))).any(1)] + 1
 
 
-def swaps(track: Measures, cuts: Ints) -> Iterator[Finding]:
-    """Anatomy judges each piece of a track, which is cut at its `exchanges`."""
+def swaps(track: TrackFeatures, cuts: Ints) -> Iterator[Finding]:
+    """Cut a track into pieces at its `exchanges`, and find those whose anatomy shows swapped sides."""
     count, every = len(track.joints), max(round(_PIECE * track.fps / _SAMPLES), 1)
     every = min(every, max(count // (2 * _SAMPLES), 1))
     bounds = [0, *cuts.tolist(), count]
@@ -51,8 +51,8 @@ def swaps(track: Measures, cuts: Ints) -> Iterator[Finding]:
         yield Finding(start, stop, "left_right_swap", (stop - start) / track.fps)
 
 
-def _cues(track: Measures, rows: Ints) -> Floats:
-    """(4, N), each positive in a sound pose.
+def _cues(track: TrackFeatures, rows: Ints) -> Floats:
+    """(4, N), each positive in a correctly labelled pose.
 
     They are how far knees, toes and nose point forward; the cosine between hips and shoulders; and how far the left
     knee and elbow are left of the right ones.
@@ -62,7 +62,7 @@ def _cues(track: Measures, rows: Ints) -> Floats:
     across, mid = left - right, (left + right) / 2
     hips, shoulders = _unit(across[_HIP]), _unit(across[_SHOULDER])
     forward = _ahead(mid[_KNEE] - mid[_ANKLE], hips, mid[_HIP] - mid[_ANKLE])
-    # Derived joints follow the labels, so they would prove nothing.
+    # Derived joints are computed from the labelled sides, so they are no evidence.
     if track.measured[_LEFT[_FOOT]]:
         forward += _ahead(mid[_FOOT] - mid[_ANKLE], hips, mid[_KNEE] - mid[_ANKLE])
     if track.measured[_NOSE]:

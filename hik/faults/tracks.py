@@ -3,12 +3,12 @@
 import numpy as np
 
 from hik.faults import continuity, gait, heights, sides
+from hik.faults.features import TrackFeatures
 from hik.faults.findings import Finding
-from hik.faults.measures import Measures
 
 
-def faults_of(track: Measures) -> list[Finding]:
-    """In order of time. What only follows from another finding, such as the jump at an exchange, is left out."""
+def faults_of(track: TrackFeatures) -> list[Finding]:
+    """A track's faults in order of time, without those that another explains, such as the jump at a swap."""
     cuts = sides.exchanges(track)
     swaps = list(sides.swaps(track, cuts))
     explained = np.zeros(len(track.joints) - 1, bool)

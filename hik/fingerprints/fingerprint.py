@@ -15,7 +15,7 @@ from hik.skeleton import COMMON
 from hik.store import Store
 
 RATE = 8  # samples a second
-_SMOOTHING = 0.12  # seconds; it leaves nothing too fast for that rate, so the source's own rate does not matter
+_SMOOTHING = 0.12  # seconds; it prevents aliasing at that rate, so the source's own rate does not matter
 _SOURCE_POSES = 64
 _BONES = np.array(
     [
@@ -27,12 +27,14 @@ _BONES = np.array(
 
 Stretch: TypeAlias = Scene | tuple[Scene, range]  # a whole scene, or these frames of it
 _TrackPrint: TypeAlias = tuple[Array, int, int]  # the angles, the checksum and the source
-_known: "WeakKeyDictionary[Store, dict[Any, list[_TrackPrint]]]" = WeakKeyDictionary()
+_cache: "WeakKeyDictionary[Store, dict[Any, list[_TrackPrint]]]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
 class Fingerprint:
-    """It holds no positions, and the motion cannot be rebuilt from it. It takes 64 bytes a second and person.
+    """The limb angles and checksums by which the motion of some scenes is recognised.
+
+    It holds no positions, and the motion cannot be rebuilt from it. It takes 64 bytes a second and person.
 
     Attributes:
         angles: (samples, 8), of one track after another.
@@ -133,8 +135,8 @@ def with_frames(stretch: Stretch) -> tuple[Scene, range]:
 
 
 def _tracks(scene: Scene, frames: range, fps: float) -> list[_TrackPrint]:
-    """They are kept while the store is open, as one training asks for the same scenes several times."""
-    known = _known.setdefault(scene._store, {})
+    """Each track's fingerprint, cached while the store is open, since training asks for the same scenes repeatedly."""
+    known = _cache.setdefault(scene._store, {})
     if (key := (scene._index, frames, fps)) not in known:
         context = zlib.crc32(scene.action.encode(), _checksum(scene._object_shapes))
         starts = [(track, track.frames.start) for track in scene.tracks]

@@ -36,7 +36,7 @@ def limb_angles(joints: Floats, bones: Ints, fps: float, rate: float, sigma: flo
         centre, total = sample * fps / step / rate, 0.0
         sums[:] = 0
         for row in range(max(math.ceil(centre - 3 * width), 0), min(int(centre + 3 * width) + 1, count)):
-            weight = max(1 - ((row - centre) / (3 * width)) ** 2, 0.0) ** 3  # a bell whose deviation is `width`
+            weight = max(1 - ((row - centre) / (3 * width)) ** 2, 0.0) ** 3  # triweight kernel, deviation `width`
             total += weight
             for channel in range(8):
                 sums[channel] += weight * angles[row, channel]

@@ -15,11 +15,11 @@ from hik.fingerprints.fingerprint import RATE, Fingerprint, Stretch, with_frames
 # Two tracks are compared wherever they overlap, for up to 30 s. Over less than that, a practised gesture can recur.
 _LONGEST = 30 * RATE
 _SHORTEST = 8 * RATE  # the least overlap, unless half of the shorter scene is less
-_GLANCE = 2 * RATE  # nearly all pairs differ within this much, and are not compared further
+_FIRST_PASS = 2 * RATE  # nearly all pairs differ within this much, and are not compared further
 _BRIEF = 3 * RATE  # a track this short may have no key pose, so all of its poses count
 _WEIGHTS = np.array([0.2, 1, 1, 1, 0.4, 1, 0.4, 1])  # rigs differ in the shoulders, and so in the upper arms
 _NEIGHBOURS, _RADIUS = 3, 35
-# A copy may differ by the rounding and a share of the movement: more of it where a whole take agrees than a part.
+# A copy may differ by rounding plus a fraction of the movement, which is larger for a whole take than for a part.
 _ROUNDING, _SHARE_OF_WHOLE, _SHARE_OF_PART = 0.5, 0.06, 0.01
 _LEAST_MOVEMENT = 16  # summed over the samples
 
@@ -80,7 +80,7 @@ def _pairs(ours: Fingerprint, theirs: Fingerprint) -> tuple[Ints, Ints]:
 
 
 def _similar_tracks(ours: Fingerprint, theirs: Fingerprint) -> Ints:
-    """(2, N): our tracks and theirs."""
+    """(2, N) the indices of our tracks and of theirs, for each pair that matches."""
     rows, other_rows = _similar_poses(ours, theirs)
     tracks, others = _tracks_at(ours, rows), _tracks_at(theirs, other_rows)
     own = [rows, ours.starts[tracks], ours.starts[tracks + 1]]
@@ -89,7 +89,7 @@ def _similar_tracks(ours: Fingerprint, theirs: Fingerprint) -> Ints:
     shorter = np.minimum(ours.lengths[ours.scenes[tracks]], theirs.lengths[theirs.scenes[others]])
     kept = np.flatnonzero((overlap >= (shorter // 2).clip(4, _SHORTEST)) & ((ours is not theirs) | (tracks != others)))
 
-    difference, movement = _deviations(ours, theirs, np.stack([*own, *other, overlap.clip(max=_GLANCE)], 1)[kept])
+    difference, movement = _deviations(ours, theirs, np.stack([*own, *other, overlap.clip(max=_FIRST_PASS)], 1)[kept])
     kept = kept[difference <= 3 * (_ROUNDING + _SHARE_OF_WHOLE * movement)]
     lengths = overlap.clip(max=_LONGEST)
     difference, movement = _deviations(ours, theirs, np.stack([*own, *other, lengths], 1)[kept])
@@ -108,7 +108,7 @@ def _similar_poses(ours: Fingerprint, theirs: Fingerprint) -> tuple[Ints, Ints]:
     (rows, keys), (other_rows, other_keys) = _key_poses(ours), _key_poses(theirs)
     # A copy of a long scene has many key poses, so one in every sixteenth of it, or every two seconds, will do.
     tracks = _tracks_at(ours, rows)
-    blocks = (rows - ours.starts[tracks]) // (ours.lengths[ours.scenes[tracks]] // 16).clip(1, _GLANCE)
+    blocks = (rows - ours.starts[tracks]) // (ours.lengths[ours.scenes[tracks]] // 16).clip(1, _FIRST_PASS)
     asked = (np.diff(blocks, prepend=-1) != 0) | (np.diff(tracks, prepend=-1) != 0)
     tree = KDTree(other_keys, leafsize=32, balanced_tree=False, compact_nodes=False)
     found = tree.query(keys[asked], _NEIGHBOURS + (ours is theirs), eps=2, distance_upper_bound=_RADIUS)[1]
@@ -116,14 +116,14 @@ def _similar_poses(ours: Fingerprint, theirs: Fingerprint) -> tuple[Ints, Ints]:
 
 
 def _deviations(ours: Fingerprint, theirs: Fingerprint, pairs: Ints) -> Floats:
-    """(2, N): of the difference, and of our angles."""
+    """(2, N) for each pair: the standard deviation of the angles' difference, and that of our angles."""
     from hik.fingerprints.kernels import compare
 
     return np.sqrt(np.average(compare(ours.angles, theirs.angles, pairs), 2, _WEIGHTS**2)).T
 
 
 def _key_poses(one: Fingerprint) -> tuple[Ints, Floats]:
-    """Their rows, and (N, 16) keys: the angles, and how those change."""
+    """The rows of the key poses, and their (N, 16) keys: the angles and their velocities."""
     angles, lengths = one.angles.astype(np.float32), np.diff(one.starts)
     change = np.zeros_like(angles)
     change[1:-1] = (angles[2:] - angles[:-2]) / 2

@@ -1,4 +1,4 @@
-"""What the fit assumes of a body: how far to trust each measured joint, and how joints like to bend."""
+"""The fit's priors: the weight of each measured joint, and the range, spread and speed of each joint angle."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from hik.body.parameters import MIRRORED_ROTVEC
 from hik.skeleton import COMMON
 
 # Skeletons agree on where a knee is, roughly on a hip, and hardly on the spine.
-_TRUST = {
+_WEIGHTS = {
     "knee": 1.0, "ankle": 1.0, "elbow": 1.0, "wrist": 1.0, "shoulder": 0.6, "hip": 0.4, "foot": 0.3,
     "nose": 0.4, "eye": 0.4, "ear": 0.4,
 }  # fmt: skip
@@ -42,12 +42,12 @@ LOW, HIGH, SPREAD = np.concatenate([_range(COMMON.names[joint]) for joint in TUR
 LIMIT_SOFTNESS = 0.05  # radians beyond a limit that cost as much as one spread
 SHAPE_SPREAD = 3.0  # of the betas
 
-# Radians per second that cost as much, for the root and `TURNED`. A straight limb's twist shows in no joint, so it
-# is held the most.
+# The angular speeds, in rad/s, that cost as much as one spread, for the root and `TURNED`. A straight limb's twist
+# shows in no joint, so it is smoothed the most.
 _SPEEDS = {"hip": (5, 1.5, 5), "shoulder": (1.5, 3, 3)}
 SPEED = np.concatenate([_SPEEDS.get(COMMON.names[joint].split("_")[-1], (5, 5, 5)) for joint in (0, *TURNED)])
 
 
-def trust(measured: Bools) -> Floats:
+def joint_weights(measured: Bools) -> Floats:
     """(29,) weights. A source that measures all 29 has SMPL-X's own skeleton, and with it the same spine."""
-    return np.array([_TRUST.get(name.split("_")[-1], 0.3 if measured.all() else 0.1) for name in COMMON.names])
+    return np.array([_WEIGHTS.get(name.split("_")[-1], 0.3 if measured.all() else 0.1) for name in COMMON.names])

@@ -20,7 +20,7 @@ from hik.motion import unwrap_rotvecs
 from hik.store import Draft, Store, amending, is_url, locked
 from hik.store.records import BODY_MODEL_FILE
 
-_PART_FRAMES = 2048  # about as much work as an interruption loses
+_PART_FRAMES = 2048  # frames per saved part, which is the most that an interruption loses
 Part = list[tuple[int, slice]]  # tracks, and frames of each
 
 
@@ -32,11 +32,18 @@ def fit(
     home: PathLike | None = None,
     overwrite: bool = False,
 ) -> Dataset:
-    """Fit SMPL-X parameters to a dataset's measured joints, store them as `track.body`, and return it anew.
+    """Fit SMPL-X parameters to a dataset's measured joints, and store them as `track.body`.
 
-    `body_model` is an SMPL-X file or its folder; by default the one kept with the store. An interrupted fit goes
-    on where it stopped, and a finished one is not repeated. The source's own parameters, or those of a fit with
-    another model, are replaced only with `overwrite`.
+    An interrupted fit goes on where it stopped, and a finished one is not repeated.
+
+    Args:
+        data: a whole dataset in a local store, or its name or path.
+        body_model: a `BodyModel`, an SMPL-X file or its folder; by default the one kept with the store.
+        home: the data folder.
+        overwrite: fit again, replacing the source's own parameters or those of an earlier fit.
+
+    Returns:
+        The dataset, opened anew.
     """
     chosen = as_dataset(data, home=home)
     if is_url(chosen.location) or Path(chosen.location).is_file():
@@ -51,7 +58,7 @@ def fit(
         store = Store(path, name=chosen.name)
         model = _model(store, body_model)
         if _is_needed(store, model, overwrite):
-            work = _Work(store, model)
+            work = _FitJob(store, model)
             key = hashlib.sha256(f"{__version__} {store.attributes['id']} {model.hash}".encode()).hexdigest()
             progress = Progress(path, key[:16])
             work.fit(progress)
@@ -88,7 +95,7 @@ def _is_needed(store: Store, model: BodyModel, overwrite: bool) -> bool:
     raise StoreError(f"{store.attributes['name']} {whose}. Pass --overwrite to `hik fit` to replace them.")
 
 
-class _Work:
+class _FitJob:
     """A store's tracks in the order of their rows, cut into parts."""
 
     def __init__(self, store: Store, model: BodyModel) -> None:

@@ -36,11 +36,11 @@ class Fitter:
     measured: Bools
 
     def shape(self, joints: Floats, valid: Bools) -> Shape:
-        """From a few frames (n, 29, 3) of one person."""
+        """Estimate a person's shape from a few of their frames, (n, 29, 3)."""
         return Poses.near(self.model._rig, joints, self.measured, valid, np.zeros(BETAS, "f4")).refine_with_shape()
 
     def piece(self, joints: Floats, valid: Bools, fps: float, shape: Shape, frames: slice) -> Fitted:
-        """The `frames` of a track's `joints` (T, 29, 3)."""
+        """Fit the `frames` of a track's `joints` (T, 29, 3)."""
         margin = min(int(_MARGIN_SECONDS * fps) + 1, _PIECE)
         start = max(frames.start - margin, 0)
         wide, own = slice(start, frames.stop + margin), slice(frames.start - start, frames.stop - start)
@@ -72,9 +72,18 @@ def shape_sample(tracks: Sequence[Track | TrackRecord], measured: Bools) -> tupl
 def fit_motion(
     joints: Floats, model: BodyModel, fps: float = 25, *, measured: Bools | None = None, valid: Bools | None = None
 ) -> BodyParameters:
-    """SMPL-X parameters, with one shape, for one person's consecutive (T, 29, 3) joints in metres.
+    """Fit SMPL-X parameters, with one shape, to one person's motion.
 
-    Only the `measured` (29,) joints count, and they count little where `valid` (T, 29) is false.
+    Args:
+        joints: (T, 29, 3) consecutive poses in metres.
+        model: the body model.
+        fps: the frame rate in Hz.
+        measured: (29,) marks the joints to fit to; by default all.
+        valid: (T, 29) false where a joint was lost and filled in, which then counts little.
+
+    Returns:
+        `global_orient` (T, 3), `body_pose` (T, 21, 3), `transl` (T, 3) and `betas` (10,), with the `residual` (T,): the
+        mean distance to the measured joints in metres.
     """
     measured = np.ones(29, bool) if measured is None else measured
     valid = np.ones(joints.shape[:2], bool) if valid is None else valid

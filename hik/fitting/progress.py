@@ -13,7 +13,7 @@ from hik.files.outputs import replacing
 
 
 class Progress:
-    """Numbered parts of the work that `key` names. Those of any other such `job` on this store are thrown away."""
+    """The saved, numbered parts of the work that `key` names. Parts of the same `job` with another key are deleted."""
 
     def __init__(self, store: Path, key: str, job: str = "fit") -> None:
         self._folder = folder_of(store, job) / key

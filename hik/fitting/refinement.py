@@ -3,7 +3,7 @@
 A frame's unknowns are its translation, a small turn of its root in the world, and the rotation vectors of
 `TURNED`. The cost adds the squares of: each joint's distance from its target, times its weight; and, times the
 data's noise, each angle over its usual spread, each angle beyond its limit, and each angle's speed. So exact
-data is fitted exactly, and rough data leans on anatomy. Speed ties each unknown only to itself in the next
+data is fitted exactly, and noisy data relies on the priors. Speed ties each unknown only to itself in the next
 frame, which makes the normal equations of a whole stretch one banded system.
 """
 
@@ -23,7 +23,7 @@ from hik.motion import matrix_to_rotvec, rotvec_to_matrix
 
 _PIVOTS = [0, *TURNED]
 _UNKNOWNS = 3 + 3 * len(_PIVOTS)
-_FILLED_IN = 0.2  # the trust in a joint that the source lost and that was interpolated
+_FILLED_IN = 0.2  # the weight of a joint that the source lost and that was interpolated
 _LONGEST_STEP = 0.5  # radians
 _POSE_STEPS, _SHAPE_STEPS = 6, 8
 
@@ -33,8 +33,8 @@ class Shape(NamedTuple):
     noise: float  # metres by which this person's joints differ from any that the model can give
 
 
-class _Linear(NamedTuple):
-    """The cost near the present pose."""
+class _Linearization(NamedTuple):
+    """The Gauss-Newton approximation of the cost at the current pose."""
 
     errors: Floats  # (T, 3 K) weighted, of the K measured joints
     jacobian: Floats  # (T, unknowns, 3 K)
@@ -44,7 +44,7 @@ class _Linear(NamedTuple):
 
 @dataclass
 class Poses:
-    """Poses on their way to `targets` (T, 29, 3), which are relative to each frame's own mean."""
+    """Poses that are being fitted to `targets` (T, 29, 3), which are relative to each frame's own mean."""
 
     rig: Rig
     targets: Floats
@@ -57,10 +57,10 @@ class Poses:
 
     @staticmethod
     def near(rig: Rig, joints: Floats, measured: Bools, valid: Bools, betas: Floats, fps: float = 0) -> "Poses":
-        """From the closed-form start. `fps` is 0 for unrelated frames."""
+        """Initialise the poses in closed form. `fps` is 0 for unrelated frames."""
         rig, centres = rig.converted(np.float32), joints[:, measured].mean(1)
         targets = (joints - centres[:, None]).astype(np.float32)
-        weights = (anatomy.trust(measured) * np.where(valid, 1, _FILLED_IN))[:, measured].astype(np.float32)
+        weights = (anatomy.joint_weights(measured) * np.where(valid, 1, _FILLED_IN))[:, measured].astype(np.float32)
         rest = pose(np, rig, betas[:, None], np.zeros((POSED, 3, 1), np.float32)).points[..., 0]
         root, rotvecs = first_pose(targets, measured, rest, fps)
         poses = Poses(rig, targets, measured, weights, centres, root, rotvecs, np.zeros_like(targets[:, 0]))
@@ -79,7 +79,7 @@ class Poses:
         count, link = len(self.targets), np.append(np.zeros(3), (shape.noise * fps / anatomy.SPEED) ** 2)
         within_block = np.add.outer(np.arange(_UNKNOWNS), np.arange(_UNKNOWNS + 1)) < _UNKNOWNS
         for _ in range(_POSE_STEPS):
-            _, _, hessian, gradient = self._linear(shape)
+            _, _, hessian, gradient = self._linearize(shape)
             change = np.zeros((count - 1, _UNKNOWNS), np.float32)
             change[:, 3:6] = matrix_to_rotvec(self.root[1:] @ self.root[:-1].mT)
             change[:, 6:] = np.diff(self._angles(), axis=0)
@@ -99,11 +99,11 @@ class Poses:
 
     def refine_with_shape(self) -> Shape:
         """Improve unrelated frames of one person along with their shape, which is returned."""
-        # Any skeleton but SMPL-X's own has its joints elsewhere, however well a contorted pose might hide that.
+        # Other skeletons place their joints differently from SMPL-X, even if a contorted pose could match them.
         least_noise = 0.002 if self.measured.all() else 0.012
         shape, count = Shape(np.zeros(BETAS, np.float32), 0.012), len(self.targets)
         for _ in range(_SHAPE_STEPS):
-            errors, jacobian, hessian, gradient = self._linear(shape)
+            errors, jacobian, hessian, gradient = self._linearize(shape)
             by_shape = self._shape_jacobian()
             mixed, prior = jacobian @ by_shape.mT, count * (shape.noise / anatomy.SHAPE_SPREAD) ** 2
             # Eliminating each frame's pose leaves 10 equations (the Schur complement).
@@ -118,15 +118,15 @@ class Poses:
     def _angles(self) -> Floats:
         return self.rotvecs[:, TURNED].reshape(len(self.rotvecs), -1)
 
-    def _linear(self, shape: Shape) -> _Linear:
+    def _linearize(self, shape: Shape) -> _Linearization:
         (points, turns), count = self.posed(shape.betas), len(self.targets)
         errors = ((points - self.targets)[:, self.measured] * self.weights[..., None]).mT.reshape(count, -1)
 
-        axes = turns @ _turning_rates(self.rotvecs[:, _PIVOTS])  # (T, pivots, xyz, unknown)
+        axes = turns @ _right_jacobian(self.rotvecs[:, _PIVOTS])  # (T, pivots, xyz, unknown)
         axes[:, 0] = np.eye(3)
         places = points.mT
         levers = places[:, None, :, self.measured] - points[:, _PIVOTS, :, None]  # (T, pivots, xyz, K)
-        levers *= _reach(self.rig)[:, None, self.measured] * self.weights[:, None, None]
+        levers *= _influence(self.rig)[:, None, self.measured] * self.weights[:, None, None]
         jacobian = np.empty((count, _UNKNOWNS, errors.shape[1]), np.float32)
         blocks = jacobian.reshape(count, -1, 9, self.weights.shape[1])
         blocks[:, 0] = np.eye(3).reshape(9, 1) * self.weights[:, None]
@@ -139,9 +139,9 @@ class Poses:
         gradient[:, 6:] += usual * angles + limit * beyond
         diagonal = np.einsum("tii->ti", hessian)
         diagonal[:, 6:] += usual + limit * (beyond != 0)
-        # Gauss-Newton leaves out a curvature of about error times lever. Damping by as much needs no line search.
+        # Gauss-Newton omits a curvature of about error times lever. Damping by that much replaces a line search.
         diagonal[:, 3:] += 1e-4 + 0.3 * np.sqrt(np.square(errors).mean(1, keepdims=True))
-        return _Linear(errors, jacobian, hessian, gradient)
+        return _Linearization(errors, jacobian, hessian, gradient)
 
     def _shape_jacobian(self) -> Floats:
         """(T, 10, 3 K). In a fixed pose, joints are linear in the betas."""
@@ -160,7 +160,7 @@ class Poses:
         self.rotvecs[:, TURNED] += step[:, 2:]
 
 
-def _reach(rig: Rig) -> Floats:
+def _influence(rig: Rig) -> Floats:
     """(pivots, 29): how much of each point turns with each pivot."""
     carried = np.eye(len(rig.parents), dtype=np.float32)
     for joint in range(len(rig.parents) - 1, 0, -1):
@@ -168,7 +168,7 @@ def _reach(rig: Rig) -> Floats:
     return np.concatenate([carried[:, :24], carried @ rig.weights], 1)[_PIVOTS]
 
 
-def _turning_rates(rotvecs: Floats) -> Floats:
+def _right_jacobian(rotvecs: Floats) -> Floats:
     """(..., 3, 3): the turn, in the joint's own frame, per change of its rotation vector (the right Jacobian)."""
     angle = np.maximum(np.linalg.norm(rotvecs, axis=-1), 0.02)[..., None, None]
     cross = _cross_matrices(rotvecs)

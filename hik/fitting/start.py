@@ -21,7 +21,7 @@ _SPINE, _NECK = COMMON.indices("spine1", "spine2", "spine3"), COMMON.indices("ne
 
 def first_pose(joints: Floats, measured: Bools, rest: Floats, fps: float) -> tuple[Floats, Floats]:
     """The root's rotation (T, 3, 3) and rotation vectors (T, 22, 3) that pose `rest` (29, 3) like `joints`."""
-    joints, rest = _alike(joints, measured), _alike(rest, measured)
+    joints, rest = _completed(joints, measured), _completed(rest, measured)
     rotvecs = np.zeros((len(joints), 22, 3), np.float32)
     trunk = {part: _trunk_axes(joints, part) @ _trunk_axes(rest, part).T for part in ("pelvis", "chest")}
     rotvecs[:, _SPINE] = matrix_to_rotvec(trunk["pelvis"].mT @ trunk["chest"])[:, None] / len(_SPINE)
@@ -38,8 +38,8 @@ def first_pose(joints: Floats, measured: Bools, rest: Floats, fps: float) -> tup
     return rotvec_to_matrix(matrix_to_rotvec(trunk["pelvis"])).astype(np.float32), rotvecs
 
 
-def _alike(joints: Floats, measured: Bools) -> Floats:
-    """With the unmeasured joints derived in the same way for the data and the model."""
+def _completed(joints: Floats, measured: Bools) -> Floats:
+    """Derive the unmeasured joints, in the same way for the data and the model."""
     known = [joint for joint, name in enumerate(COMMON.names) if measured[joint] or name in REQUIRED_JOINTS]
     return complete_joints({COMMON.names[joint]: joints[..., joint, :] for joint in known})
 
@@ -59,7 +59,7 @@ def limb_rotations(bones: Floats, rest: Floats, hinge: Floats, fps: float) -> tu
     untwisted, seen = swing @ hinge, np.cross(upper, lower)
     twist = np.arctan2(np.sum(np.cross(untwisted, seen) * upper, -1), np.sum(untwisted * seen, -1))
     # A nearly straight limb hides its twist, and one bent a little backwards would seem turned right round.
-    # There the twist comes from the frames around, or else is none.
+    # There the twist is taken from the neighbouring frames, or else is zero.
     bend = np.arccos(np.clip(np.sum(upper * lower, -1), -1, 1))
     sure = np.clip((bend - np.interp(np.abs(twist), (1, 2), (0.2, 0.6))) / 0.3, 0, 1)[:, None]
     dial = sure * np.column_stack([np.cos(twist), np.sin(twist)])

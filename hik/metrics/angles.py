@@ -22,7 +22,14 @@ def matrix_to_benchmark_euler(matrix: ArrayLike) -> Floats:
 
 @checked(expmap="(..., channels+)")
 def benchmark_euler(expmap: ArrayLike) -> Floats:
-    """(..., 3 + 3 J) channels, a translation and then rotation vectors, as Euler angles with channels 0 to 5 zero."""
+    """Convert exponential maps to the Euler angles that the benchmarks score.
+
+    Args:
+        expmap: (..., 3 + 3 J) a translation, and then rotation vectors in radians.
+
+    Returns:
+        (..., 3 + 3 J) radians, with the root's channels 0 to 5 set to zero.
+    """
     channels = finite(expmap, "Angles").astype(np.float64)
     if channels.shape[-1] % 3:
         raise ArgumentError(f"Exponential maps come in threes, and there are {channels.shape[-1]} channels.")
@@ -36,10 +43,19 @@ def benchmark_euler(expmap: ArrayLike) -> Floats:
 def mean_angle_error(
     predicted: ArrayLike, truth: ArrayLike, *, present: ArrayLike | None = None, least_deviation: float | None = 1e-4
 ) -> Floats:
-    """(..., T) radians from (..., T, 3 + 3 J) exponential maps: the norm of the difference of `benchmark_euler`.
+    """Measure the norm of the difference between the `benchmark_euler` angles of two motions.
 
-    As in Martinez et al.'s code, angles are not wrapped, and only those channels count whose true standard
-    deviation over the sequence exceeds `least_deviation`. None keeps them all.
+    As in Martinez et al.'s code, angles are not wrapped.
+
+    Args:
+        predicted: (..., T, 3 + 3 J) exponential maps.
+        truth: (..., T, 3 + 3 J) exponential maps.
+        present: (..., T) marks the frames that count; the others are NaN.
+        least_deviation: only channels whose true standard deviation over the sequence exceeds this count, as in that
+            code. None keeps them all.
+
+    Returns:
+        (..., T) radians.
     """
     predicted, truth = map(benchmark_euler, paired(predicted, truth, "T, channels"))
     difference = predicted - truth
@@ -64,10 +80,16 @@ def npss_terms(predicted: ArrayLike, truth: ArrayLike, *, real_part: bool = Fals
 
 @checked(predicted="(..., T+, channels)")
 def npss(predicted: ArrayLike, truth: ArrayLike, *, real_part: bool = False, mask: ArrayLike | None = None) -> float:
-    """Normalised power spectrum similarity of (..., T, channels) signals, usually `benchmark_euler`. Lower is better.
+    """Compute the normalised power spectrum similarity (NPSS). Lower is better.
 
-    The original code drops the spectrum's imaginary part by accident; `real_part=True` does the same. `mask` (...)
-    picks whole sequences, since a spectrum cannot skip frames. NaN if the truth has no power.
+    Args:
+        predicted: (..., T, channels) signals, usually from `benchmark_euler`.
+        truth: (..., T, channels) the true signals.
+        real_part: drop the spectrum's imaginary part, as the original code does by accident.
+        mask: (...) picks whole sequences, since a spectrum cannot skip frames.
+
+    Returns:
+        The mean over sequences and channels, weighted by the true power. NaN if the truth has no power.
     """
     values, weights = npss_terms(predicted, truth, real_part=real_part)
     keep = ~np.isnan(masked(values, mask))

@@ -16,7 +16,15 @@ Network = Callable[[Any], ArrayLike]
 
 @checked(samples="(B+, S+, T+, J+, C+)", present="mask (B, T) or (B, 1) or (1, T)")
 def apd(samples: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
-    """(B,): the mean distance between two of (B, S, T, J, 3) samples' whole futures, in their unit; 0 for S = 1."""
+    """Compute the average pairwise distance (APD) between samples, each flattened to one vector.
+
+    Args:
+        samples: (B, S, T, J, 3) S sampled futures for each of B cases.
+        present: (B, T) marks the frames that count.
+
+    Returns:
+        (B,) distances in the poses' unit; 0 for S = 1.
+    """
     from scipy.spatial.distance import pdist
 
     flat = _flat_samples(samples)
@@ -27,16 +35,33 @@ def apd(samples: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
 
 @checked(samples="(B+, S+, T+, J+, C+)", present="mask (B, T) or (B, 1) or (1, T)")
 def ade(samples: ArrayLike, future: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
-    """(B,): the time-averaged distance of the best of (B, S, T, J, 3) samples from the (B, T, J, 3) future.
+    """Compute the average displacement error (ADE) of the best sample.
 
-    A distance is the norm of the whole pose's difference, in the poses' unit. `present` is (B, T).
+    A frame's error is the norm of the whole pose's difference, and is averaged over time.
+
+    Args:
+        samples: (B, S, T, J, 3) S sampled futures for each of B cases.
+        future: (B, T, J, 3) the true futures.
+        present: (B, T) marks the frames that count.
+
+    Returns:
+        (B,) errors in the poses' unit.
     """
     return masked_mean(_pose_distances(samples, future, present)).min(1)
 
 
 @checked(samples="(B+, S+, T+, J+, C+)", present="mask (B, T) or (B, 1) or (1, T)")
 def fde(samples: ArrayLike, future: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
-    """(B,): as `ade`, but only at the last frame, and of the sample that is best there."""
+    """Compute the final displacement error (FDE): the least norm of any sample's pose difference at the last frame.
+
+    Args:
+        samples: (B, S, T, J, 3) S sampled futures for each of B cases.
+        future: (B, T, J, 3) the true futures.
+        present: (B, T) marks the frames that count.
+
+    Returns:
+        (B,) errors in the poses' unit; NaN where the last frame does not count.
+    """
     return _pose_distances(samples, future, present)[..., -1].min(1)
 
 
@@ -44,11 +69,19 @@ def fde(samples: ArrayLike, future: ArrayLike, *, present: ArrayLike | None = No
 def energy(
     samples: ArrayLike, future: ArrayLike, *, present: ArrayLike | None = None, valid: ArrayLike | None = None
 ) -> Floats:
-    """(B, ..., T): each joint's energy score, averaged over the joints, of (B, S, ..., T, J, 3) samples.
+    """Compute each joint's energy score, and average it over the joints. Lower is better.
 
-    It is the mean distance of a sample from the truth (B, ..., T, J, 3), less half the mean distance between two
-    different samples. That is unbiased for any S above 1, and the true distribution scores lowest. One sample gets
-    its plain error. `valid` is (B, ..., T, J).
+    It is the mean distance of a sample from the truth, less half the mean distance between two different samples. That
+    is unbiased for any S above 1, and the true distribution scores lowest. One sample gets its plain error.
+
+    Args:
+        samples: (B, S, ..., T, J, 3) S sampled futures for each of B cases.
+        future: (B, ..., T, J, 3) the true futures.
+        present: (B, ..., T) marks the frames that count; the others are NaN.
+        valid: (B, ..., T, J) marks the joints that count.
+
+    Returns:
+        (B, ..., T) scores in the poses' unit.
     """
     from hik.metrics.kernels import energies
 
@@ -64,9 +97,16 @@ def energy(
 
 @checked(last_poses="(B+, ..., C)", others="(N+, ..., C)")
 def similar_pasts(last_poses: ArrayLike, others: ArrayLike | None = None, threshold: float = 0.5) -> Bools:
-    """(B, N): which of `others`, by default the same poses, lie closer than `threshold` to each of (B, J, 3).
+    """Find the cases whose last observed poses are close, which gives the multimodal ground truth.
 
-    0.5 is DLow's value for 16 root-relative joints in metres. It does not carry over to other skeletons.
+    Args:
+        last_poses: (B, J, 3) each case's last observed pose.
+        others: (N, J, 3) the poses to search; by default `last_poses`.
+        threshold: the limit on the norm of the whole pose's difference. 0.5 is DLow's value for 16 root-relative joints
+            in metres, and does not carry over to other skeletons.
+
+    Returns:
+        (B, N) true where a pair is closer than `threshold`.
     """
     from scipy.spatial.distance import cdist
 
@@ -78,9 +118,15 @@ def similar_pasts(last_poses: ArrayLike, others: ArrayLike | None = None, thresh
 
 @checked(samples="(B+, S+, T+, J+, C+)", futures="finite (N+, T, J, C)", similar="mask (B, N)")
 def multimodal_errors(samples: ArrayLike, futures: ArrayLike, similar: ArrayLike) -> tuple[Floats, Floats]:
-    """MMADE and MMFDE (B,): the mean ADE and FDE against those of `futures` (N, T, J, 3) that `similar` marks.
+    """Compute MMADE and MMFDE together: the mean `ade` and `fde` against the futures of similar pasts.
 
-    `samples` are (B, S, T, J, 3), and the mask `similar` is (B, N). The results are in the poses' unit.
+    Args:
+        samples: (B, S, T, J, 3) S sampled futures for each of B cases.
+        futures: (N, T, J, 3) the true futures of all cases.
+        similar: (B, N) marks the futures that each case is compared with, as from `similar_pasts`.
+
+    Returns:
+        MMADE (B,) and MMFDE (B,) in the poses' unit; NaN for a case with no similar past.
     """
     flat, others, marks = _flat_samples(samples), floats(futures), np.asarray(similar, bool)
     from hik.metrics.kernels import best_errors
@@ -92,18 +138,45 @@ def multimodal_errors(samples: ArrayLike, futures: ArrayLike, similar: ArrayLike
 
 
 def mmade(samples: ArrayLike, futures: ArrayLike, similar: ArrayLike) -> Floats:
-    """(B,): the first of `multimodal_errors`."""
+    """Compute the multimodal ADE: the mean `ade` against the futures of similar pasts.
+
+    Args:
+        samples: (B, S, T, J, 3) S sampled futures for each of B cases.
+        futures: (N, T, J, 3) the true futures of all cases.
+        similar: (B, N) marks the futures that each case is compared with, as from `similar_pasts`.
+
+    Returns:
+        (B,) errors in the poses' unit.
+    """
     return multimodal_errors(samples, futures, similar)[0]
 
 
 def mmfde(samples: ArrayLike, futures: ArrayLike, similar: ArrayLike) -> Floats:
-    """(B,): the second of `multimodal_errors`."""
+    """Compute the multimodal FDE: the mean `fde` against the futures of similar pasts.
+
+    Args:
+        samples: (B, S, T, J, 3) S sampled futures for each of B cases.
+        futures: (N, T, J, 3) the true futures of all cases.
+        similar: (B, N) marks the futures that each case is compared with, as from `similar_pasts`.
+
+    Returns:
+        (B,) errors in the poses' unit.
+    """
     return multimodal_errors(samples, futures, similar)[1]
 
 
 @checked
 def fid(generated: Any, real: Any, network: Network | None = None) -> float:
-    """The Fréchet distance between Gaussians fitted to (N, D) and (M, D) features, or to `network` of each side."""
+    """Compute the Fréchet distance between Gaussians fitted to two sets of features. Lower is better.
+
+    Args:
+        generated: (N, D) features, or the input of `network`.
+        real: (M, D) features, or the input of `network`.
+        network: a function from either set to its features.
+
+    Returns:
+        The squared distance, as FID is reported.
+    """
     a, b = (finite(network(x) if network else x, "Features").astype(np.float64) for x in (generated, real))
     if a.ndim != 2 or a.shape[1:] != b.shape[1:] or min(len(a), len(b)) < 2:
         raise ArgumentError(f"FID needs (N, D) and (M, D) features of 2 or more items, not {a.shape} and {b.shape}.")
@@ -116,7 +189,15 @@ def fid(generated: Any, real: Any, network: Network | None = None) -> float:
 
 @checked
 def inception_score(generated: Any, network: Network | None = None) -> float:
-    """From 1 to C, for (N, C) class probabilities or for `network(generated)`, which must give those."""
+    """Compute the inception score. Higher is better.
+
+    Args:
+        generated: (N, C) class probabilities, or the input of `network`.
+        network: a function from `generated` to those probabilities.
+
+    Returns:
+        A score from 1 to C.
+    """
     from scipy.special import rel_entr
 
     p = finite(network(generated) if network else generated, "Probabilities").astype(np.float64)

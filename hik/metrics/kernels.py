@@ -23,7 +23,7 @@ def warp(a: Floats, b: Floats, per_step: bool) -> float:
             for p in range(len(squares)):
                 distance += math.sqrt(squares[p])
             before = diagonal, diagonal_steps
-            for k in (j, j + 1):  # of equally cheap paths the shortest, so that swapping the sequences changes nothing
+            for k in (j, j + 1):  # ties go to the shortest path, which makes the result symmetric
                 before = (cost[k], steps[k]) if (cost[k], steps[k]) < before else before
             diagonal, diagonal_steps = cost[j + 1], steps[j + 1]
             cost[j + 1], steps[j + 1] = before[0] + distance / len(squares), before[1] + 1
@@ -39,7 +39,9 @@ def best_errors(samples: Floats, futures: Floats, chosen: Ints) -> Floats:
         future = futures[chosen[i]]
         for s in range(count):
             total = 0.0
-            for t in range(frames - 1, -1, -1):  # the last frame first, so that a hopeless sample can be left early
+            for t in range(
+                frames - 1, -1, -1
+            ):  # the last frame first, so that the loop can stop early for a bad sample
                 square = samples.dtype.type(0)
                 for d in range(width):
                     square += (samples[s, t, d] - future[t, d]) ** 2
@@ -99,7 +101,7 @@ def fill_word(points: Floats, frames: Floats, start: int, word: Floats) -> None:
     """
     x0, y0, z0, cos, sin = frames[start, 0], frames[start, 1], frames[start, 2], frames[start, 3], frames[start, 4]
     source, first = points.reshape(-1), np.uint64(start * points.shape[1])
-    one, two = np.uint64(1), np.uint64(2)  # unsigned indices need no check for a minus, so the loop vectorises
+    one, two = np.uint64(1), np.uint64(2)  # unsigned indices skip the wraparound check, so the loop vectorises
     for point in range(len(word) // 3):
         k = np.uint64(3 * point)
         x, y, z = source[first + k] - x0, source[first + k + one] - y0, source[first + k + two] - z0

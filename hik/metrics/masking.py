@@ -28,12 +28,12 @@ def floats(values: ArrayLike, what: str = "values") -> Floats:
 
 
 def lengths(vectors: Floats) -> Floats:
-    """Of (..., n) vectors. Several times faster than `np.linalg.norm` on a short last axis."""
+    """The norms of (..., n) vectors. Several times faster than `np.linalg.norm` on a short last axis."""
     return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
 
 
 def counting(values: Floats, mask: ArrayLike | None) -> Bools:
-    """Where `values` count: they are numbers, and `mask`, which broadcasts to them, is true."""
+    """Mark the values that are not NaN and whose `mask`, which broadcasts to them, is true."""
     counts = ~np.isnan(values)
     if mask is None:
         return counts
@@ -51,7 +51,16 @@ def masked(values: Floats, mask: ArrayLike | None) -> Floats:
 
 @checked
 def masked_mean(values: ArrayLike, mask: ArrayLike | None = None, axis: int | tuple[int, ...] | None = -1) -> Floats:
-    """The mean of the values that are not NaN and whose `mask` is true; NaN where there are none."""
+    """Average values, leaving out NaN and whatever is masked.
+
+    Args:
+        values: an array of any shape.
+        mask: broadcasts to `values`, and is false for those to leave out.
+        axis: the axes to reduce; None for all.
+
+    Returns:
+        The means in float64, without those axes; NaN where no value counts.
+    """
     values = floats(values)
     counts = counting(values, mask)
     if not all(-values.ndim <= own < values.ndim for own in np.ravel(() if axis is None else axis)):
@@ -61,7 +70,15 @@ def masked_mean(values: ArrayLike, mask: ArrayLike | None = None, axis: int | tu
 
 
 def running_mean(values: ArrayLike, mask: ArrayLike | None = None) -> Floats:
-    """(..., T): entry k is the `masked_mean` of entries 0 to k."""
+    """Compute the cumulative `masked_mean` along the last axis.
+
+    Args:
+        values: (..., T) values.
+        mask: broadcasts to `values`, and is false for those to leave out.
+
+    Returns:
+        (..., T) where entry k is the mean of entries 0 to k.
+    """
     values = as_array(values, "values", "(..., T)")
     counts = counting(values, mask)
     with np.errstate(invalid="ignore"):

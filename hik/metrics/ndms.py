@@ -1,4 +1,7 @@
-"""Normalised directional motion similarity: how much each short word of a motion moves like its nearest real one."""
+"""Normalised directional motion similarity: how much each motion word moves like its nearest real one.
+
+A motion word is a clip of a few frames, normalised to the hips of its first frame.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -24,12 +27,19 @@ def _both_sides(*names: str) -> list[int]:
 @checked(length=">= 2")
 @dataclass(frozen=True)
 class WordStyle:
-    """How words are cut from poses. The defaults are those of Humans in Kitchens."""
+    """How motion words are cut from poses. The defaults are those of Humans in Kitchens.
 
-    length: int = 8  # frames
+    Args:
+        length: the frames in a word.
+        joints: the indices of the joints that are compared.
+        hips: the indices of the left and right hip. A word's first frame puts them on the x axis.
+        keep_height: keep the hips' height, instead of moving them to z = 0.
+    """
+
+    length: int = 8
     joints: tuple[int, ...] = (0, 1, 2, 4, 5, 7, 8, 16, 17, 18, 19, 20, 21, 26, 27)
-    hips: tuple[int, int] = (1, 2)  # left and right; a word's first frame puts them on the x axis
-    keep_height: bool = False  # of the hips
+    hips: tuple[int, int] = (1, 2)
+    keep_height: bool = False
 
     def __post_init__(self) -> None:
         if not self.joints or min(*self.joints, *self.hips) < 0:
@@ -43,14 +53,23 @@ HAGGLING_WORDS = WordStyle(
 
 
 class Matches(NamedTuple):
-    """For each word of a motion. Entry k belongs to the word that begins at frame k."""
+    """The nearest real word to each word of a motion. Entry k belongs to the word that begins at frame k.
 
-    numbers: Ints  # of the nearest words, counted by sequence and then by first frame
+    Args:
+        numbers: (..., words) indices of the nearest words, counted by sequence and then by first frame.
+        scores: (..., words) NDMS from 0 to 1.
+    """
+
+    numbers: Ints
     scores: Floats
 
 
 class MotionWords:
-    """Every word of some real (T, J, 3) sequences, indexed for exact search. Words never span two sequences.
+    """Every motion word of some real sequences, indexed for exact search. Words never span two sequences.
+
+    Args:
+        sequences: (T, J, 3) positions with z up; T may differ between them.
+        style: the words' length and joints.
 
     >>> real = MotionWords(track.joints for track in hik.load("demo_D").tracks)
     >>> real.score(hik.load("demo_A").tracks[0].joints[:57]).shape
@@ -65,7 +84,7 @@ class MotionWords:
         parts = [framed_points(sequence, style) for sequence in sequences]
         starts = word_starts([len(points) for points, _ in parts], style)
         points, frames = (np.concatenate(arrays) for arrays in zip(*parts))
-        del parts  # as large as the tree that is about to grow
+        del parts  # free this memory before the tree is built
         self._count, self._tree = len(starts), WordTree(points, frames, starts, style.length)
 
     def __len__(self) -> int:
@@ -76,10 +95,16 @@ class MotionWords:
 
     @checked(poses="(...)", without="mask (...)")
     def match(self, poses: ArrayLike, *, without: ArrayLike | None = None) -> Matches:
-        """The word nearest in position to each word of (..., T, J, 3) poses, and its NDMS, (..., T - length + 1).
+        """Find the real word that is nearest in position to each word of a motion.
 
         Put the last `length - 1` observed frames before a forecast, and entry k is the word that ends at frame k.
-        `without` is a mask of the words that may not be matched, such as those of the forecast's own take.
+
+        Args:
+            poses: (..., T, J, 3) positions with z up.
+            without: (len(self),) marks the words that may not be matched, such as those of the forecast's own take.
+
+        Returns:
+            The nearest words' indices and their NDMS, each (..., T - length + 1).
         """
         from hik.metrics.kernels import words_at
 
@@ -97,13 +122,28 @@ class MotionWords:
 
     @checked(poses="(...)")
     def score(self, poses: ArrayLike) -> Floats:
-        """NDMS per frame, from 0 to 1: the `scores` of `match`. `running_mean` gives the other reduction."""
+        """Compute NDMS for each word of a motion: the `scores` of `match`.
+
+        Args:
+            poses: (..., T, J, 3) positions with z up.
+
+        Returns:
+            (..., T - length + 1) scores from 0 to 1. Their `running_mean` is NDMS up to each frame.
+        """
         return self.match(poses).scores
 
 
 @checked(poses="(...)")
 def cut_words(poses: ArrayLike, style: WordStyle = KITCHENS_WORDS) -> Floats:
-    """The normalised words (..., T - length + 1, length, joints, 3) of (..., T, J, 3) poses."""
+    """Cut a motion into overlapping, normalised words.
+
+    Args:
+        poses: (..., T, J, 3) positions with z up.
+        style: the words' length and joints.
+
+    Returns:
+        (..., T - length + 1, length, joints, 3) positions, each word in the hip frame of its first pose.
+    """
     from hik.metrics.kernels import words_at
 
     points, frames, starts = _all_words(poses, style)
@@ -113,7 +153,15 @@ def cut_words(poses: ArrayLike, style: WordStyle = KITCHENS_WORDS) -> Floats:
 
 
 def word_similarity(a: ArrayLike, b: ArrayLike) -> Floats:
-    """(...): the NDMS of two words (..., length, J, 3) as they are. As in its authors' code, two still ones get 0.5."""
+    """Compute the NDMS of two words, without normalising them.
+
+    Args:
+        a: (..., length, J, 3) positions.
+        b: (..., length, J, 3) positions.
+
+    Returns:
+        (...) scores from 0 to 1. As in its authors' code, two still words get 0.5.
+    """
     u, v = (np.diff(word.astype(np.float64), axis=-3) for word in paired(a, b, "length, J, 3"))
     p, q = np.maximum(lengths(u), _EPSILON), np.maximum(lengths(v), _EPSILON)
     direction = (1 + np.einsum("...i,...i->...", u, v) / (p * q)) / 2
@@ -122,7 +170,15 @@ def word_similarity(a: ArrayLike, b: ArrayLike) -> Floats:
 
 @checked(numbers="whole (..., T)")
 def umwr(numbers: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
-    """(...): the unique motion word ratio, the share of distinct values among `Matches.numbers` (..., T)."""
+    """Compute the unique motion word ratio (UMWR): the fraction of matched words that are distinct.
+
+    Args:
+        numbers: (..., T) the `numbers` of `MotionWords.match`.
+        present: (..., T) marks the words that count.
+
+    Returns:
+        (...) ratios up to 1; NaN where no word counts.
+    """
     counts = counting(np.zeros(np.shape(numbers)), present)
     distinct = np.count_nonzero(np.diff(np.sort(np.where(counts, numbers, -1)), prepend=-1), axis=-1)
     with np.errstate(invalid="ignore"):

@@ -14,9 +14,9 @@ from hik.compiling import kernel
 from hik.metrics.kernels import fill_word, words_at
 from hik.metrics.masking import lengths
 
-_SKETCH = 48  # numbers per word
+_SKETCH = 48  # dimensions of a sketch
 _LEAF = 64  # words per leaf
-_STAGE = 16  # numbers of a sketch after which a leaf may be given up
+_CHUNK = 16  # dimensions that are compared before checking whether a leaf can be skipped
 _SAMPLE = 4096  # words from which the components are estimated; a poor estimate costs time, never correctness
 _BLOCK = 2048
 _FIRST_LEAVES = 128
@@ -39,7 +39,7 @@ class WordTree:
         sketches = np.empty((len(starts), _SKETCH), np.float32)
         for at in range(0, len(starts), _BLOCK):
             sketches[at : at + _BLOCK] = self._sketch(self.words(slice(at, at + _BLOCK)))
-        self._tree = _grow(sketches, leaves=2 ** math.ceil(math.log2(math.ceil(len(starts) / _LEAF))))
+        self._tree = _build_tree(sketches, leaves=2 ** math.ceil(math.log2(math.ceil(len(starts) / _LEAF))))
 
     def words(self, numbers: Ints | slice) -> Floats:
         return words_at(*self._poses, self._starts[numbers], self._length)
@@ -60,7 +60,7 @@ class WordTree:
 
 
 @kernel
-def _grow(sketches: Floats, leaves: int) -> _Tree:
+def _build_tree(sketches: Floats, leaves: int) -> _Tree:
     """A balanced tree in which node n has children 2n and 2n + 1: its boxes, and each leaf's sketches and words."""
     count = len(sketches)
     order, keys = np.arange(count), np.empty(count, np.float32)
@@ -93,10 +93,10 @@ def _grow(sketches: Floats, leaves: int) -> _Tree:
 
 @kernel
 def _widest_axis(sketches: Floats, members: Ints) -> int:
-    """Of the leading ones, judged by a few dozen members."""
-    sums, squares, sample = np.zeros(_STAGE), np.zeros(_STAGE), members[:: max(len(members) // 32, 1)]
+    """The leading axis with the greatest variance, estimated from a few dozen members."""
+    sums, squares, sample = np.zeros(_CHUNK), np.zeros(_CHUNK), members[:: max(len(members) // 32, 1)]
     for member in sample:
-        for axis in range(_STAGE):
+        for axis in range(_CHUNK):
             sums[axis] += sketches[member, axis]
             squares[axis] += sketches[member, axis] ** 2
     return int(np.argmax(squares - sums**2 / len(sample)))
@@ -124,9 +124,10 @@ def _partition(keys: Floats, order: Ints, middle: int) -> None:
 
 @kernel
 def _search(tree: _Tree, poses: _Poses, words: Floats, sketches: Floats) -> Ints:
-    """Each word first gets a short search of its own, which settles most real motion.
+    """Find each word's nearest neighbour.
 
-    The others then go through the tree together, branch by branch, so that each branch is fetched from memory once.
+    Each word first gets a short search of its own, which settles most real motion. The others then go through the tree
+    together, branch by branch, so that each branch is fetched from memory once.
     """
     boxes, _, members = tree
     found, least, unsettled = np.zeros(len(words), np.int64), np.empty(len(words)), np.zeros(len(words), np.bool_)
@@ -134,7 +135,7 @@ def _search(tree: _Tree, poses: _Poses, words: Floats, sketches: Floats) -> Ints
     other = np.empty(words.shape[1], np.float32)
     scratch = other, np.empty(members.shape[1], np.float32), np.empty(64, np.int64), np.empty(64, np.float32)
     for q in range(len(words)):
-        # Motion goes on, so the word after the previous match is a good first guess.
+        # Motion is continuous, so the word after the previous match is a good first guess.
         found[q] = min(found[q - 1] + 1, len(poses[2]) - 1) if q else np.argmin(poses[3])
         if poses[3][found[q]]:
             found[q] = found[q - 1]
@@ -142,14 +143,14 @@ def _search(tree: _Tree, poses: _Poses, words: Floats, sketches: Floats) -> Ints
         least[q] = _squared_distance(words[q], other)
         query = words[q], sketches[q], sizes[q]
         found[q], least[q], unsettled[q] = _descend(tree, poses, query, found[q], least[q], 1, _FIRST_LEAVES, scratch)
-        reaches[q] = _reach(least[q], sizes[q])
+        reaches[q] = _search_radius(least[q], sizes[q])
     branches, waiting = max(len(members) // _BRANCH, 1), [q for q in range(len(words)) if unsettled[q]]
     for node in range(branches, 2 * branches):
         for q in waiting:
-            if _gap(boxes, node, sketches[q]) <= reaches[q]:
+            if _box_distance(boxes, node, sketches[q]) <= reaches[q]:
                 query = words[q], sketches[q], sizes[q]
                 found[q], least[q], _ = _descend(tree, poses, query, found[q], least[q], node, _BRANCH + 1, scratch)
-                reaches[q] = _reach(least[q], sizes[q])
+                reaches[q] = _search_radius(least[q], sizes[q])
     return found
 
 
@@ -160,7 +161,7 @@ def _descend(
     """Improve on word `best`, at squared distance `least`, below `root`. Also says if `budget` leaves were too few."""
     (boxes, columns, members), (word, sketch, size), (other, squares, nodes, gaps) = tree, query, scratch
     points, frames, starts, barred = poses
-    reach, leaves = _reach(least, size), len(members)
+    reach, leaves = _search_radius(least, size), len(members)
     nodes[0], gaps[0], depth = root, 0, 1  # a stack, with the nearer child on top
     while depth and budget:
         depth -= 1
@@ -168,7 +169,7 @@ def _descend(
         if gaps[depth] > reach:
             continue
         if node < leaves:
-            left, right = _gap(boxes, 2 * node, sketch), _gap(boxes, 2 * node + 1, sketch)
+            left, right = _box_distance(boxes, 2 * node, sketch), _box_distance(boxes, 2 * node + 1, sketch)
             nodes[depth], gaps[depth] = 2 * node + (left <= right), max(left, right)
             nodes[depth + 1], gaps[depth + 1] = 2 * node + (left > right), min(left, right)
             depth += 2
@@ -181,18 +182,18 @@ def _descend(
                     fill_word(points, frames, starts[number], other)
                     square = _squared_distance(word, other)
                     if square < least or (square == least and number < best):
-                        best, least, reach = number, square, _reach(square, size)
+                        best, least, reach = number, square, _search_radius(square, size)
     return best, least, depth > 0
 
 
 @kernel
-def _reach(least: float, size: float) -> np.float32:
+def _search_radius(least: float, size: float) -> np.float32:
     """The squared distance between sketches up to which a word may still be the nearest."""
     return np.float32((math.sqrt(least) * (1 + 2 * _ROUNDING) + 2 * _ROUNDING * size) ** 2)
 
 
 @kernel(fastmath=True)
-def _gap(boxes: Floats, node: int, sketch: Floats) -> np.float32:
+def _box_distance(boxes: Floats, node: int, sketch: Floats) -> np.float32:
     """The squared distance from a sketch to a node's box."""
     total = np.float32(0)
     for axis in range(_SKETCH):
@@ -205,11 +206,11 @@ def _gap(boxes: Floats, node: int, sketch: Floats) -> np.float32:
 def _scan(columns: Floats, leaf: int, sketch: Floats, reach: np.float32, squares: Floats) -> bool:
     """Whether any sketch of a leaf is within reach. If so, `squares` has their squared distances."""
     squares[:] = 0
-    for stage in range(0, _SKETCH, _STAGE):
+    for stage in range(0, _SKETCH, _CHUNK):
         within = 0
         for i in range(len(squares)):
             total = squares[i]
-            for axis in range(_STAGE):
+            for axis in range(_CHUNK):
                 difference = columns[leaf, np.uint64(stage + axis), i] - sketch[np.uint64(stage + axis)]
                 total += difference * difference
             squares[i] = total

@@ -1,4 +1,4 @@
-"""Faults that show without any ground truth. Joints are (..., T, 29, 3) in metres, with the floor at z = 0.
+"""Plausibility metrics, which need no ground truth. Joints are (..., T, 29, 3) in metres, with the floor at z = 0.
 
 Each function gives a value per frame, NaN where it does not apply or `present` (..., T) is false, for
 `masked_mean` to reduce.
@@ -28,11 +28,18 @@ class _Solids(Protocol):
 def foot_skating(
     joints: ArrayLike, fps: float, *, present: ArrayLike | None = None, contact_height: float = 0.05
 ) -> Floats:
-    """(..., T - 1) m/s: the horizontal speed of the slower foot among those below `contact_height` in both frames.
-
-    `joints` are (..., T, 29, 3), and like the height in metres.
+    """Measure the horizontal speed of the slower foot, among those on the floor in two consecutive frames.
 
     In real walking one foot is always planted, so this is near 0.
+
+    Args:
+        joints: (..., T, 29, 3) metres, with the floor at z = 0.
+        fps: the frame rate in Hz.
+        present: (..., T) marks the frames that count; the others are NaN.
+        contact_height: a foot below this is on the floor, in metres.
+
+    Returns:
+        (..., T - 1) m/s; NaN where no foot is on the floor.
     """
     feet = _checked(joints, COMMON)[..., _FEET, :]
     down = (feet[..., 2] < contact_height) & counting(feet[..., 0, 0], present)[..., None]
@@ -42,9 +49,15 @@ def foot_skating(
 
 @checked
 def foot_contact(joints: ArrayLike, *, present: ArrayLike | None = None, contact_height: float = 0.05) -> Floats:
-    """(..., T): 1 where a foot is below `contact_height`, or 0. It shows the floating that `foot_skating` skips.
+    """Test whether a foot is on the floor. This shows floating, which `foot_skating` skips.
 
-    `joints` are (..., T, 29, 3), and like the height in metres.
+    Args:
+        joints: (..., T, 29, 3) metres, with the floor at z = 0.
+        present: (..., T) marks the frames that count; the others are NaN.
+        contact_height: a foot below this is on the floor, in metres.
+
+    Returns:
+        (..., T) 1 where one is, or else 0.
     """
     down = (_checked(joints, COMMON)[..., _FEET, 2] < contact_height).any(-1)
     return masked(np.asarray(down, np.float32), present)
@@ -52,7 +65,16 @@ def foot_contact(joints: ArrayLike, *, present: ArrayLike | None = None, contact
 
 @checked(fps="> 0")
 def speed(joints: ArrayLike, fps: float, *, present: ArrayLike | None = None) -> Floats:
-    """(..., T - 1) m/s: the pelvis's horizontal speed in (..., T, J, 3) metres. It shows standing still."""
+    """Measure the horizontal speed of the pelvis. This shows a forecast that freezes.
+
+    Args:
+        joints: (..., T, 29, 3) metres, with the floor at z = 0.
+        fps: the frame rate in Hz.
+        present: (..., T) marks the frames that count; the others are NaN.
+
+    Returns:
+        (..., T - 1) m/s.
+    """
     pelvis = _checked(joints, COMMON)[..., 0, :2]
     here = counting(pelvis[..., 0], present)
     return masked(lengths(np.diff(pelvis, axis=-2)) * fps, here[..., 1:] & here[..., :-1])
@@ -68,10 +90,18 @@ def bone_stretch(
     relative: bool = False,
     joints_used: ArrayLike | None = None,
 ) -> Floats:
-    """(..., T) metres: the mean absolute change of the bones' lengths from those of a (..., J, 3) reference pose.
+    """Measure the mean absolute change of the bones' lengths from a reference pose.
 
-    If `relative`, each change is a share of the bone's length. The mask `joints_used` (J,) keeps only the bones
-    between its joints.
+    Args:
+        joints: (..., T, J, 3) metres.
+        reference: (..., J, 3) metres, such as the last observed pose.
+        present: (..., T) marks the frames that count; the others are NaN.
+        skeleton: the tree of the J joints.
+        relative: divide each change by the bone's length in the reference.
+        joints_used: (J,) a mask that keeps only the bones between its joints.
+
+    Returns:
+        (..., T) metres, or fractions if `relative`.
     """
     bones = np.array(skeleton.bones)
     poses = _checked(joints, skeleton), _checked(finite(reference, "Joints")[..., None, :, :], skeleton)
@@ -83,16 +113,31 @@ def bone_stretch(
 
 @checked(joints="(..., J, 3)")
 def penetration(joints: ArrayLike, geometry: _Solids, *, present: ArrayLike | None = None) -> Floats:
-    """(..., T) metres: how far the deepest of (..., T, J, 3) joints is in a `hik.Geometry`'s furniture, or 0."""
+    """Measure how deep the deepest joint lies inside the furniture.
+
+    Args:
+        joints: (..., T, J, 3) metres, in the scene's coordinates.
+        geometry: a `hik.Geometry`.
+        present: (..., T) marks the frames that count; the others are NaN.
+
+    Returns:
+        (..., T) metres; 0 where no joint is inside.
+    """
     distances = geometry.nearest(finite(joints, "Joints")).distance
     return masked(np.abs(distances.min(-1, initial=0)), present)
 
 
 @checked(joints="(..., T, P, J+, 3)")
 def collisions(joints: ArrayLike, *, present: ArrayLike | None = None, distance: float = 0.1) -> Floats:
-    """(..., T, P) from (..., T, P, J, 3): 1 where a joint is nearer than `distance` to one of somebody else, or 0.
+    """Test whether people run into each other.
 
-    `present` is (..., T, P) here.
+    Args:
+        joints: (..., T, P, J, 3) metres.
+        present: (..., T, P) marks who is there; the others are NaN.
+        distance: joints of two people collide when they are nearer than this, in metres.
+
+    Returns:
+        (..., T, P) 1 for a person who collides with anybody, or else 0.
     """
     people = finite(joints, "Joints")
     here, low, high = counting(people[..., 0, 0], present), people.min(-2), people.max(-2)

@@ -15,9 +15,16 @@ Mask = ArrayLike | None
 
 
 def mpjpe_per_frame(predicted: ArrayLike, truth: ArrayLike, *, present: Mask = None, valid: Mask = None) -> Floats:
-    """(..., T): the mean distance between the joints of two (..., T, J, 3) motions, in their unit.
+    """Compute the mean per-joint position error (MPJPE) of each frame.
 
-    The masks `present` (..., T) and `valid` (..., T, J) say which frames and joints count. The others are NaN.
+    Args:
+        predicted: (..., T, J, 3) positions.
+        truth: (..., T, J, 3) positions in the same unit.
+        present: (..., T) marks the frames that count; the others are NaN.
+        valid: (..., T, J) marks the joints that count.
+
+    Returns:
+        (..., T) errors in the joints' unit.
     """
     predicted, truth = paired(predicted, truth, "T, J, 3")
     return masked(masked_mean(_distances(predicted - truth), valid), present)
@@ -25,7 +32,18 @@ def mpjpe_per_frame(predicted: ArrayLike, truth: ArrayLike, *, present: Mask = N
 
 @checked
 def mpjpe_at(predicted: ArrayLike, truth: ArrayLike, frame: int, *, present: Mask = None, valid: Mask = None) -> Floats:
-    """(...): `mpjpe_per_frame` at one frame, counted from 1. Most single-person papers report this."""
+    """Compute MPJPE at one frame, as most single-person papers report it.
+
+    Args:
+        predicted: (..., T, J, 3) positions.
+        truth: (..., T, J, 3) positions in the same unit.
+        frame: the horizon, counted from 1.
+        present: (..., T) marks the frames that count.
+        valid: (..., T, J) marks the joints that count.
+
+    Returns:
+        (...) errors in the joints' unit; NaN where that frame does not count.
+    """
     return _first(mpjpe_per_frame(predicted, truth, present=present, valid=valid), frame)[..., -1]
 
 
@@ -33,22 +51,48 @@ def mpjpe_at(predicted: ArrayLike, truth: ArrayLike, frame: int, *, present: Mas
 def mpjpe_up_to(
     predicted: ArrayLike, truth: ArrayLike, frame: int, *, present: Mask = None, valid: Mask = None
 ) -> Floats:
-    """(...): the mean `mpjpe_per_frame` of frames 1 to `frame`, as MRT reports it. It is far below `mpjpe_at`."""
+    """Compute the mean MPJPE of frames 1 to `frame`, as MRT reports it. It is far below `mpjpe_at`.
+
+    Args:
+        predicted: (..., T, J, 3) positions.
+        truth: (..., T, J, 3) positions in the same unit.
+        frame: the last frame, counted from 1.
+        present: (..., T) marks the frames that count.
+        valid: (..., T, J) marks the joints that count.
+
+    Returns:
+        (...) errors in the joints' unit; NaN where no frame counts.
+    """
     return masked_mean(_first(mpjpe_per_frame(predicted, truth, present=present, valid=valid), frame))
 
 
 def path_error(predicted: ArrayLike, truth: ArrayLike, *, present: Mask = None, valid: Mask = None) -> Floats:
-    """(..., T): the distance of joint 0 between two (..., T, J, 3) motions, in their unit."""
+    """Measure the distance between the predicted and the true root, joint 0.
+
+    Args:
+        predicted: (..., T, J, 3) positions.
+        truth: (..., T, J, 3) positions in the same unit.
+        present: (..., T) marks the frames that count; the others are NaN.
+        valid: (..., T, J) marks the joints that count.
+
+    Returns:
+        (..., T) errors in the joints' unit.
+    """
     predicted, truth = paired(predicted, truth, "T, J, 3")
     return masked(masked_mean(masked(_distances(predicted - truth), valid)[..., :1]), present)
 
 
 def pose_error(predicted: ArrayLike, truth: ArrayLike, *, present: Mask = None, valid: Mask = None) -> Floats:
-    """(..., T): the mean distance of the other joints, once each side's joint 0 is subtracted. Nothing is turned.
+    """Compute the root-relative MPJPE of the joints other than joint 0. Nothing is rotated.
 
-    Both motions are (..., T, J, 3), and the result is in their unit.
+    Args:
+        predicted: (..., T, J, 3) positions.
+        truth: (..., T, J, 3) positions in the same unit.
+        present: (..., T) marks the frames that count; the others are NaN.
+        valid: (..., T, J) marks the joints that count. A frame whose joint 0 is not valid does not count.
 
-    A frame whose joint 0 is not `valid` does not count.
+    Returns:
+        (..., T) errors in the joints' unit.
     """
     predicted, truth = paired(predicted, truth, "T, J, 3")
     difference = predicted - truth

@@ -19,16 +19,31 @@ _RANKING |= {"exclude": "mask (Q, N) or (N,) or (1, N) or (Q, 1)"}
 
 @checked
 def dtw(a: ArrayLike, b: ArrayLike, *, per_step: bool = True) -> float:
-    """The cost of the cheapest alignment of (T, J, 3) joints or (T, D) features with another such sequence.
+    """Compute the dynamic time warping (DTW) distance. Pairing two frames costs their mean joint distance.
 
-    Pairing two frames costs their mean joint distance. The sum is divided by the number of pairs if `per_step`.
+    Args:
+        a: (T, J, 3) joints or (T, D) features.
+        b: another such sequence, of any length.
+        per_step: divide the total cost by the number of frame pairs.
+
+    Returns:
+        The cost of the cheapest alignment, in the sequences' unit.
     """
     return float(dtw_matrix([a], [b], per_step=per_step)[0, 0])
 
 
 @checked
 def dtw_matrix(queries: Iterable[ArrayLike], items: Iterable[ArrayLike], *, per_step: bool = True) -> Floats:
-    """(Q, N): `dtw` of each query with each item. The sequences may differ in length."""
+    """Compute `dtw` of each query with each item.
+
+    Args:
+        queries: Q sequences of (T, J, 3) joints or (T, D) features. They may differ in length.
+        items: N such sequences.
+        per_step: divide the total cost by the number of frame pairs.
+
+    Returns:
+        (Q, N) distances.
+    """
     from hik.metrics.kernels import warp
 
     rows, columns = ([_by_coordinate(sequence) for sequence in side] for side in (queries, items))
@@ -41,9 +56,17 @@ def dtw_matrix(queries: Iterable[ArrayLike], items: Iterable[ArrayLike], *, per_
 def top_k_accuracy(
     distances: ArrayLike, query_labels: ArrayLike, labels: ArrayLike, k: int = 1, *, exclude: ArrayLike | None = None
 ) -> float:
-    """The share of queries that have an item of their own label among the nearest `k`.
+    """Measure how often a query has an item of its own class among its nearest.
 
-    `distances` are (Q, N), from Q queries to N items. The mask `exclude` (Q, N) leaves pairs out.
+    Args:
+        distances: (Q, N) from Q queries to N items.
+        query_labels: (Q,) the queries' classes.
+        labels: (N,) the items' classes.
+        k: the number of nearest items.
+        exclude: (Q, N) marks pairs to leave out, such as a query and itself.
+
+    Returns:
+        The fraction of all queries, from 0 to 1.
     """
     return float(_ranked_hits(distances, query_labels, labels, exclude)[:, :k].any(1).mean())
 
@@ -52,9 +75,16 @@ def top_k_accuracy(
 def precision_recall(
     distances: ArrayLike, query_labels: ArrayLike, labels: ArrayLike, *, exclude: ArrayLike | None = None
 ) -> tuple[Floats, Floats]:
-    """Mean precision and recall (N,) of the nearest 1, 2, ... N items, over queries whose label has any item.
+    """Compute the precision-recall curve of the nearest 1, 2, ... N items.
 
-    `distances` are (Q, N), from Q queries to N items. The mask `exclude` (Q, N) leaves pairs out.
+    Args:
+        distances: (Q, N) from Q queries to N items.
+        query_labels: (Q,) the queries' classes.
+        labels: (N,) the items' classes.
+        exclude: (Q, N) marks pairs to leave out, such as a query and itself.
+
+    Returns:
+        Precision (N,) and recall (N,), averaged over the queries whose class has any item.
     """
     hits = _ranked_hits(distances, query_labels, labels, exclude)
     found = hits[hits.any(1)].cumsum(1)
@@ -65,9 +95,16 @@ def precision_recall(
 def mean_average_precision(
     distances: ArrayLike, query_labels: ArrayLike, labels: ArrayLike, *, exclude: ArrayLike | None = None
 ) -> float:
-    """The precision at each item of a query's label, averaged over those and then over queries that have any.
+    """Compute mAP: the precision at each item of a query's class, averaged over those items and then over queries.
 
-    `distances` are (Q, N), from Q queries to N items. The mask `exclude` (Q, N) leaves pairs out.
+    Args:
+        distances: (Q, N) from Q queries to N items.
+        query_labels: (Q,) the queries' classes.
+        labels: (N,) the items' classes.
+        exclude: (Q, N) marks pairs to leave out, such as a query and itself.
+
+    Returns:
+        A value from 0 to 1. Queries whose class has no item are left out.
     """
     hits = _ranked_hits(distances, query_labels, labels, exclude)
     return float(masked_mean(masked_mean(hits.cumsum(1) / np.arange(1, hits.shape[1] + 1), hits)))

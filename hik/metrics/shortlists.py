@@ -1,7 +1,7 @@
 """Approximate search among the words of one recording, in many people's bodies, without a database for each.
 
 The recording is sketched once, in a common body. A motion's words are carried over to that body by a linear map, and
-the nearest sketches, sought first by stretch and then by word, make a shortlist. Only those words are put into the
+the nearest sketches, sought first by segment and then by word, make a shortlist. Only those words are put into the
 person's own body and compared in full. So a match is always a word of their database, and nearly always the nearest.
 """
 
@@ -14,16 +14,16 @@ from hik.arrays import Bools, Floats, Ints
 from hik.metrics.kernels import highest, words_at
 from hik.metrics.ndms import Matches, WordStyle, cut_words, framed_points, word_similarity, word_starts
 
-_STRETCH, _MARGIN = 32, 3  # words that are shortlisted together, and more on either side
-_SPARSE, _ASKING = 8, 4  # every so many real words stand for their stretch, and of a motion's look for stretches
-_STRETCHES, _WORDS = 48, 32  # that are kept for each word that looks
+_SEGMENT, _MARGIN = 32, 3  # consecutive words that are shortlisted together, and extra words on either side
+_SPARSE, _QUERY_STEP = 8, 4  # the search for segments uses every 8th real word and every 4th query word
+_SEGMENTS, _WORDS = 48, 32  # kept for each query word
 _COMPONENTS, _SAMPLE, _BLOCK = 63, 2048, 2048
 _RIDGE = 1e-2  # square metres; keeps the map near the identity in directions that real motion does not take
 _SAME = 1e-7  # the squared distance of a word from itself, after rounding
 
 
 class Sketches:
-    """Of real (T, J, 3) sequences in one common body."""
+    """The principal components of every word of real (T, J, 3) sequences, which are in one common body."""
 
     def __init__(self, sequences: Iterable[ArrayLike], style: WordStyle) -> None:
         parts = [framed_points(sequence, style) for sequence in sequences]
@@ -38,26 +38,26 @@ class Sketches:
         self._sketches = np.empty((count, _COMPONENTS + 1), np.float32)
         for at in range(0, count, _BLOCK):
             own = self._sketch(words_at(*poses, self.starts[at : at + _BLOCK], style.length))
-            own[:, -1] = -np.einsum("ij,ij->i", own[:, :-1], own[:, :-1]) / 2  # so that a product is a nearness
+            own[:, -1] = -np.einsum("ij,ij->i", own[:, :-1], own[:, :-1]) / 2  # so that a dot product ranks by distance
             self._sketches[at : at + _BLOCK] = own
-        # (place within a stretch, stretch, component), so that a stretch's best is a maximum over whole arrays
-        numbers = np.arange(_SPARSE // 2, _STRETCH, _SPARSE)[:, None] + np.arange(0, count, _STRETCH)
+        # (place within a segment, segment, component), so that a segment's best is a maximum over whole arrays
+        numbers = np.arange(_SPARSE // 2, _SEGMENT, _SPARSE)[:, None] + np.arange(0, count, _SEGMENT)
         self._sparse = self._sketches[numbers.clip(max=count - 1)]
 
     def shortlist(self, words: Floats) -> Ints:
         """The numbers of the words whose sketches are nearest to any of these, which are in the common body."""
         sketches = self._sketch(words)
-        asking, stretches = sketches[::-_ASKING].copy(), self._sparse.shape[1]
-        nearness = np.empty((len(asking), stretches), np.float32)
-        for at in range(0, stretches, _BLOCK):
+        queries, segments = sketches[::-_QUERY_STEP].copy(), self._sparse.shape[1]
+        nearness = np.empty((len(queries), segments), np.float32)
+        for at in range(0, segments, _BLOCK):
             first, *others = self._sparse[:, at : at + _BLOCK]
-            best = asking @ first.T
+            best = queries @ first.T
             for other in others:
-                np.maximum(best, asking @ other.T, out=best)
+                np.maximum(best, queries @ other.T, out=best)
             nearness[:, at : at + _BLOCK] = best
-        chosen = np.flatnonzero(highest(nearness, _STRETCHES))
+        chosen = np.flatnonzero(highest(nearness, _SEGMENTS))
         within = np.zeros(len(self.starts), bool)
-        within[(_STRETCH * chosen[:, None] + np.arange(-_MARGIN, _STRETCH + _MARGIN)).clip(0, len(within) - 1)] = True
+        within[(_SEGMENT * chosen[:, None] + np.arange(-_MARGIN, _SEGMENT + _MARGIN)).clip(0, len(within) - 1)] = True
         numbers = np.flatnonzero(within)
         return numbers[highest(sketches @ self._sketches[numbers].T, _WORDS)]
 
@@ -81,9 +81,9 @@ class ShortlistedWords:
         self._mean, self._shift = self._mean.astype(np.float32), self._shift.astype(np.float32)
 
     def match(self, poses: Floats, likely: Ints, needed: Bools) -> Matches:
-        """As `MotionWords.match` for (..., T, J, 3) poses, where the words that are not `needed` get any match.
+        """As `MotionWords.match` for (..., T, J, 3) poses. Words that are not `needed` get an arbitrary match.
 
-        The words numbered `likely` are always compared, in double precision: those of what really happened.
+        The words numbered `likely`, which are those of the true future, are always compared, in double precision.
         """
         words = cut_words(poses, self._style)
         flat = words.reshape(-1, words.shape[-4], np.prod(words.shape[-3:]))
@@ -104,17 +104,17 @@ class ShortlistedWords:
         return found
 
     def _best(self, words: Floats, numbers: Ints, precision: type) -> tuple[Ints, Floats]:
-        """The nearest of these words to each, and its squared distance."""
+        """For each of `words`, the nearest database word among `numbers`, and its squared distance."""
         centre = words.mean(0)
-        asking = (words - centre).astype(precision)
+        queries = (words - centre).astype(precision)
         found, least = np.zeros(len(words), int), np.full(len(words), np.inf)
         for at in range(0, len(numbers), _BLOCK):
             others: Floats = self._words(numbers[at : at + _BLOCK]).astype(precision, copy=False)
             others -= centre
-            nearness = asking @ others.T
+            nearness = queries @ others.T
             nearness -= np.einsum("ij,ij->i", others, others) / 2
             nearest = nearness.argmax(1)
-            squares = np.square(asking - others[nearest]).sum(1, np.float64)
+            squares = np.square(queries - others[nearest]).sum(1, np.float64)
             found, least = np.where(squares < least, numbers[at + nearest], found), np.minimum(squares, least)
         return found, least
 

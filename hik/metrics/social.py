@@ -26,9 +26,16 @@ _NOSE, _LEFT_EYE, _RIGHT_EYE = COMMON.indices("nose", "left_eye", "right_eye")
 
 @checked
 def attention(game: ArrayLike, buyer: int, left: int, right: int) -> Bools:
-    """(T,): whether the buyer's smoothed gaze is at least as near the right seller's nose as the left one's.
+    """Find which seller the buyer looks at.
 
-    `game` is (T, 3, 29, 3) metres, and the other arguments are places along its person axis.
+    Args:
+        game: (T, 3, 29, 3) metres: a buyer and two sellers, in the world's frame, at about 30 Hz.
+        buyer: the buyer's index along the person axis.
+        left: the left seller's index.
+        right: the right seller's index.
+
+    Returns:
+        (T,) true where the buyer's smoothed gaze is at least as near the right seller's nose as the left one's.
     """
     from scipy.ndimage import gaussian_filter1d
 
@@ -45,12 +52,18 @@ def attention(game: ArrayLike, buyer: int, left: int, right: int) -> Bools:
 def social_states(
     game: ArrayLike, buyer: BuyerClassifier, speaker: SpeakerClassifier, sides: Literal["index", "geometry"] = "index"
 ) -> Ints:
-    """(T,) from 0 to 15: 8 if the buyer speaks, plus 4 for the right seller, 2 for the left, and 1 for `attention`.
+    """Encode who speaks and where the buyer looks, for each frame.
 
-    `game` is (T, 3, 29, 3) metres.
+    Args:
+        game: (T, 3, 29, 3) metres: a buyer and two sellers, in the world's frame, at about 30 Hz.
+        buyer: a function from the game to the buyer's index.
+        speaker: a function from the game to (T, 3) booleans or probabilities of speaking.
+        sides: with "index", the left seller is the one with the lower index, as in its authors' code. With "geometry",
+            it is the one who mostly stands to the buyer's left.
 
-    As in its authors' code, the left seller is the one with the lower index. With `sides="geometry"` it is the
-    one who mostly stands to the buyer's left.
+    Returns:
+        (T,) states from 0 to 15: 8 if the buyer speaks, plus 4 if the right seller does, 2 if the left one does, and 1
+        for `attention`.
     """
     joints = _checked(game)
     who, speech = buyer(joints), floats(speaker(joints))
@@ -71,7 +84,14 @@ def social_states(
 
 @checked
 def state_transitions(sequences: Iterable[ArrayLike]) -> Ints:
-    """(16, 16) counts of one frame's state being followed by the next one's. A state of -1 does not count."""
+    """Count the transitions between the social states of consecutive frames.
+
+    Args:
+        sequences: (T,) `social_states` of each game. A state of -1 does not count.
+
+    Returns:
+        (16, 16) counts, with the earlier state as the row.
+    """
     counts = np.zeros(_STATES**2, np.int64)
     for sequence in sequences:
         states = as_array(sequence, "Social states", "whole (T,)")
@@ -84,7 +104,15 @@ def state_transitions(sequences: Iterable[ArrayLike]) -> Ints:
 
 @checked
 def sscp(forecast_states: Iterable[ArrayLike], real_states: Iterable[ArrayLike]) -> float:
-    """The Jensen-Shannon distance between two sets' `state_transitions`, from 0 to 0.8326. Lower is better."""
+    """Compute SSCP: the Jensen-Shannon distance between two sets' `state_transitions`. Lower is better.
+
+    Args:
+        forecast_states: (T,) `social_states` of each forecast game.
+        real_states: (T,) `social_states` of each real game.
+
+    Returns:
+        A distance from 0 to 0.8326.
+    """
     a, b = state_transitions(forecast_states), state_transitions(real_states)
     if not (a.any() and b.any()):
         raise ArgumentError("SSCP needs two consecutive frames on each side.")

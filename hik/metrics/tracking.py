@@ -27,14 +27,26 @@ People = Mapping[Any, ArrayLike]  # one frame's people by id
 
 @dataclass(frozen=True)
 class PCP:
-    """Percentages of correct parts."""
+    """Percentages of correct parts, from 0 to 100.
+
+    Args:
+        per_actor: each actor's percentage, by id.
+        overall: the percentage of all parts of all annotated poses.
+    """
 
     per_actor: dict[Any, float]
-    overall: float  # of all parts of all annotated poses
+    overall: float
 
     @checked
     def mean(self, actors: Iterable[Hashable] | None = None) -> float:
-        """The plain mean over actors, by default all. Shelf's published figures leave out actor 3."""
+        """Average the actors' percentages with equal weights.
+
+        Args:
+            actors: their ids; by default all. Shelf's published values leave out actor 3.
+
+        Returns:
+            A percentage.
+        """
         chosen = list(self.per_actor if actors is None else actors)
         for actor in chosen:
             if actor not in self.per_actor:
@@ -44,7 +56,14 @@ class PCP:
 
 @dataclass(frozen=True)
 class MOTA:
-    """Counts over all frames."""
+    """The counts behind multiple object tracking accuracy, summed over all frames.
+
+    Args:
+        objects: true objects.
+        misses: true objects that no track was paired with.
+        false_positives: tracks that no object was paired with.
+        switches: times that an object was paired with another track than before.
+    """
 
     objects: int
     misses: int
@@ -59,9 +78,16 @@ class MOTA:
 
 @checked(limbs="(*B, 12, 3)", ears="(*B, n, 3)")
 def shelf_head(limbs: ArrayLike, ears: ArrayLike) -> Floats:
-    """Shelf's (..., 14, 3) joints from its first twelve and (..., 2, 3) ears, in metres, by 4D Association's rule.
+    """Add Shelf's two head joints by 4D Association's rule.
 
     The bottom of the head is the mean of shoulders and ears. Its top is 12.5 cm forward and 14.5 cm up from there.
+
+    Args:
+        limbs: (..., 12, 3) Shelf's first twelve joints, in metres.
+        ears: (..., 2, 3) metres; an ear that is NaN is left out.
+
+    Returns:
+        (..., 14, 3) Shelf's joints, in metres.
     """
     body = floats(limbs)
     shoulders = body[..., _SHOULDERS, :]
@@ -79,11 +105,19 @@ def pcp(
     parts: Literal[8, 10] = 8,
     match: Literal["best", "nearest"] | None = None,
 ) -> PCP:
-    """A part is correct if the mean error of its two ends is at most half its true length.
+    """Compute the percentage of correct parts (PCP). False positives cost nothing.
 
-    Each frame has any number of predicted (J, 3) poses and the true ones by actor. An actor gets the prediction
-    with the `"best"` score (the default for the 8 limbs, as in mv3dpose) or the `"nearest"` one (for 10 parts,
-    as in VoxelPose). False positives cost nothing.
+    A part is correct if the mean error of its two ends is at most half its true length.
+
+    Args:
+        predictions: for each frame, any number of (J, 3) poses in Shelf's order, as a list or by id.
+        truth: for each frame, the true (J, 3) poses by actor.
+        parts: 8 for the limbs (12 joints), or 10 with head and torso (14 joints).
+        match: an actor gets the prediction with the "best" score (the default for 8 parts, as in mv3dpose), or the
+            "nearest" one (the default for 10, as in VoxelPose).
+
+    Returns:
+        The percentages per actor and overall.
     """
     nearest, scores = match == "nearest" or (match is None and parts == 10), defaultdict(list)
     for poses, actors in _frames(predictions, truth):
@@ -99,10 +133,18 @@ def pcp(
 
 @checked
 def mota(tracks: Sequence[People], truth: Sequence[People], limit: float = 0.1) -> MOTA:
-    """Multiple object tracking accuracy. Each frame maps ids to points, or to (J, 3) joints.
+    """Compute multiple object tracking accuracy (MOTA).
 
-    A track and an object can be paired up to a distance of `limit`, which between poses is the mean over the joints
-    that both have. Earlier pairs are kept while they can be; the rest are assigned by least total distance.
+    Earlier pairs of a track and an object are kept while they can be; the rest are assigned by least total distance.
+
+    Args:
+        tracks: for each frame, a mapping from track ids to points or to (J, 3) joints.
+        truth: for each frame, the true objects in the same form.
+        limit: the greatest distance at which two can be paired, in their unit. Between poses it is the mean over the
+            joints that both have.
+
+    Returns:
+        The counts of errors, whose `mota` is the accuracy.
     """
     from scipy.optimize import linear_sum_assignment
 

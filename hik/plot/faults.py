@@ -9,7 +9,7 @@ from hik import motion
 from hik.access import Dataset, Track
 from hik.access.checking import Inspection, Row
 from hik.arrays import Floats, Ints
-from hik.faults import FAULTS, Measures
+from hik.faults import FAULTS, TrackFeatures
 from hik.files import begins, check_output, is_marked, writing_files
 from hik.files.cells import save_csv
 from hik.plot.axes import Axes, literal
@@ -54,13 +54,13 @@ def _sheet(data: Dataset, found: Inspection, rows: list[Row]) -> Any:
         stop = min(row.stop, row.start + max(round(_LONGEST * fps), 2))
         margin = max((stop - row.start) // 3, round(fps / 4), 2)
         frames = np.arange(max(row.start - margin, track.frames.start), min(stop + margin, track.frames.stop))
-        measures = Measures(_joints(track, frames), fps, data.measured)
+        measures = TrackFeatures(_joints(track, frames), fps, data.measured)
         label = _draw_curve(curve, row.fault, frames, measures)
         if row.fault == "duplicate":
             name, person, start = found.originals[row[:3]]
             original, shifted = _track(data, name, person, start), frames - row.start + start
             kept = (original.frames.start <= shifted) & (shifted < original.frames.stop)
-            spans = Measures(_joints(original, shifted[kept]), fps, data.measured).spans
+            spans = TrackFeatures(_joints(original, shifted[kept]), fps, data.measured).spans
             curve.plot(frames[kept], spans[0], "--", color=RIGHT, label=literal(name))
         curve.axvspan(row.start - 0.5, stop - 0.5, color=_MARKED, alpha=0.12, linewidth=0)
         curve.set(xlabel="frame", title=label)
@@ -80,7 +80,7 @@ def _joints(track: Track, frames: Ints) -> Floats:
     return track.joints[frames - track.frames.start]
 
 
-def _draw_curve(ax: Axes, fault: str, frames: Ints, track: Measures) -> str:
+def _draw_curve(ax: Axes, fault: str, frames: Ints, track: TrackFeatures) -> str:
     """Returns its title."""
     if fault in ("jump", "frozen"):
         ax.plot(frames[:-1] + 0.5, np.linalg.norm(np.diff(track.joints, axis=0), axis=-1).max(1), color=MIDDLE)
@@ -109,7 +109,7 @@ def _draw_curve(ax: Axes, fault: str, frames: Ints, track: Measures) -> str:
     return "sideways from the pelvis (m)"
 
 
-def _shown(row: Row, stop: int, frames: Ints, track: Measures) -> Ints:
+def _shown(row: Row, stop: int, frames: Ints, track: TrackFeatures) -> Ints:
     """The frames to draw: the finding's ends, its worst moment, and one on either side."""
     inside = slice(row.start - frames[0], stop - frames[0])
     telling = {

@@ -36,7 +36,7 @@ from hik.protocols.trial import Trial, with_cases
 from hik.windows import Data
 
 _BATCH_POSES = 16_000  # forecast poses of one person in a batch of the default size
-_SET_OF_SAMPLES = 10  # where a metric needs several, and neither the protocol nor the user says how many
+_DEFAULT_SAMPLES = 10  # where a metric needs several, and neither the protocol nor the user says how many
 
 
 @checked
@@ -141,9 +141,9 @@ class Evaluation:
         overrides: Overrides,
         home: PathLike | None = None,
     ) -> "Evaluation":
-        """The overrides are checked before any data is opened."""
+        """Resolve the protocol, metrics and data. The overrides are checked before any data is opened."""
         declared = protocol if isinstance(protocol, Protocol) else suites.get(protocol)
-        # Our protocols' options are keywords and flags under any protocol, and at their defaults they say nothing.
+        # Our protocols' options are keywords and flags under any protocol, so those at their defaults are dropped.
         known = suites.OPTIONS | {option.name: option for option in declared.options}
         given = overrides.options.items()
         options = {name: value for name, value in given if name not in known or not _is_default(value, known[name])}
@@ -162,7 +162,7 @@ class Evaluation:
                 f"Train it with --protocol {protocol.name}."
             )
         if wants_samples(self.overrides.metrics) and protocol.samples == 1 and getattr(model, "stochastic", False):
-            protocol = replace(protocol, samples=self.overrides.samples or _SET_OF_SAMPLES)
+            protocol = replace(protocol, samples=self.overrides.samples or _DEFAULT_SAMPLES)
         scored = scored_data(protocol, self.data, self.overrides, protocol.resolve(self.overrides.options))
         if protocol.sizes:
             scored = replace(scored, protocol=replace(scored.protocol, **protocol.sizes(scored)))
@@ -177,7 +177,7 @@ class Evaluation:
         progress: bool = False,
         worst: WorstCases | None = None,
     ) -> Outcome:
-        """`sources` are for the nearest neighbour, in place of the data. `worst` is handed every batch."""
+        """Score a model. The nearest neighbour copies from `sources`, if any. `worst` is handed every batch."""
         trial, notes = self.trial(model), []
         if _lacks_data(model):
             library = self.training_scenes(trial, sources)
@@ -207,7 +207,7 @@ class Evaluation:
         return Outcome(trial, scores, name, adapter.samples, *remarks)
 
     def training_scenes(self, trial: Trial, sources: Iterable[Dataset] = ()) -> list[Dataset]:
-        """What may be learnt from `sources`, or else from the data; from its whole dataset, if all of it is tested."""
+        """The training scenes of `sources`, or else of the data, or of its whole dataset if all of it is tested."""
         own = next(iter(self.data.values())).dataset if len(self.data) == len(trial.data) else self.data
         if sources := list(sources):
             return trial.protocol.training_apart(sources, trial.data)

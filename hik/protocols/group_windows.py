@@ -10,7 +10,7 @@ from hik.windows.batching import Batch
 from hik.windows.catalog import Data
 
 
-class Composed(Windows):
+class ComposedWindows(Windows):
     """Each single-person window with partners drawn from the others, anew in every epoch."""
 
     def __init__(self, data: Data, size: int, **options: Any) -> None:

@@ -18,7 +18,7 @@ from hik.protocols.forecasters.neighbours import NearestNeighbour
 from hik.protocols.splits import Split
 from hik.protocols.suites import get
 
-_UNLESS_DECLARED = {"observe": 50, "fps": 25, "fields": ("objects",)}
+_DEFAULTS = {"observe": 50, "fps": 25, "fields": ("objects",)}
 
 
 @checked
@@ -64,7 +64,7 @@ def forecast(
         )
     if min(cases, predict, samples) < 1:
         raise ArgumentError(f"cases, predict and samples must be 1 or more, not {cases}, {predict} and {samples}.")
-    options: dict[str, Any] = {key: getattr(forecaster, key, value) for key, value in _UNLESS_DECLARED.items()}
+    options: dict[str, Any] = {key: getattr(forecaster, key, value) for key, value in _DEFAULTS.items()}
     options["fields"] = [*options["fields"], "valid"]  # as in `evaluate`
     if moments := list(frames):
         if len(dataset) != 1:

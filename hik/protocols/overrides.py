@@ -49,7 +49,7 @@ class Overrides:
 
 
 def as_list(given: Any) -> list[Any]:
-    """Nothing, one thing, or several."""
+    """None, one item or an iterable of them as a list. A string is one item."""
     return (
         [] if given is None else list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     )

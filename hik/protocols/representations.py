@@ -25,16 +25,28 @@ _ROOT_CHANNELS = 6  # the root's translation and rotation, which no angle benchm
 
 @dataclass(frozen=True, eq=False)
 class Representation:
-    """A form of one person's pose. Calling it turns a `hik.Windows` batch made with its `fields` into that form."""
+    """A form of one person's pose. Calling it turns a `hik.Windows` batch made with its `fields` into that form.
+
+    Args:
+        name: identifies it in checkpoints and messages.
+        shape: that of one pose: (joints, 3) or (channels,).
+        unit: that of the values, such as "m" or "rad".
+        skeleton: the tree of the joints, or None for angles. A root that was left out is not in it.
+        fields: the one field of `hik.Windows` that it is computed from; none for the 29 joints.
+        convert: a function from that field's (B, T, ...) values to (B, T, *shape) poses.
+        ignored: the indices of the joints or channels that a model need not predict.
+        source_size: how many native joints or angles the dataset must have.
+        source_advice: the next step in the error for a dataset that has another number.
+    """
 
     name: str
-    shape: tuple[int, ...]  # of one pose: (joints, 3) or (channels,)
+    shape: tuple[int, ...]
     unit: str
-    skeleton: Skeleton | None = None  # of joints; a root that was left out is not in it
-    fields: tuple[str, ...] = ()  # the one field that it is computed from, if any
+    skeleton: Skeleton | None = None
+    fields: tuple[str, ...] = ()
     convert: Callable[[Floats], Floats] = field(default=np.asarray, repr=False)
-    ignored: tuple[int, ...] = ()  # joints or channels that a model need not predict
-    source_size: int = 0  # how many native joints or angles the dataset must have
+    ignored: tuple[int, ...] = ()
+    source_size: int = 0
     source_advice: str = field(default="", repr=False)
 
     @property
@@ -54,7 +66,16 @@ class Representation:
         return kept | (arrays if isinstance(batch["past"], np.ndarray) else as_tensors(arrays))
 
     def windows(self, data: "Data", *, fields: str | Iterable[str] = (), **options: Any) -> "Windows":
-        """`hik.Windows(data, **options)` whose batches are in this form."""
+        """Cut data into windows of this form.
+
+        Args:
+            data: anything that `hik.Windows` takes.
+            fields: further fields of `hik.Windows`, beside those that the representation needs.
+            **options: further arguments of `hik.Windows`.
+
+        Returns:
+            Windows whose `past` and `future` hold poses of this `shape`.
+        """
         from hik.windows import Windows
 
         wanted = [fields] if isinstance(fields, str) else fields
@@ -66,7 +87,11 @@ class Representation:
         return windows.map(self)
 
     def check(self, data: Dataset) -> None:
-        """Refuse a dataset from which this form cannot be computed."""
+        """Refuse a dataset from which this form cannot be computed.
+
+        Args:
+            data: the dataset to check.
+        """
         for name in self.fields:
             size = len(data.native_angle_names if name == "native_angles" else data.native_skeleton)
             if size != self.source_size:

@@ -12,11 +12,18 @@ from hik.protocols.task import Task
 
 
 class Case(NamedTuple):
-    """One window to forecast."""
+    """One window to forecast.
+
+    Args:
+        scene: the scene's name.
+        person: the id of the person to forecast; -1 where the window is of a whole scene.
+        frame: the first predicted frame, in the scene's numbering.
+        action: the action under which it is reported, if any.
+    """
 
     scene: str
     person: int
-    frame: float  # the first predicted one, in the scene's numbering
+    frame: float
     action: str = ""
 
 

@@ -23,7 +23,7 @@ class Seen:
     doubt: str = ""  # why it may have seen more than this
 
     def beside(self, tested: Dataset) -> "Seen":
-        """What is known when `tested` is at hand. A run that saved no fingerprint works it out only then."""
+        """The record to check against `tested`. A run that saved no fingerprint computes one only now."""
         return self
 
 

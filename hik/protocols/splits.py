@@ -15,16 +15,28 @@ from hik.fingerprints import Fingerprint, find_copies
 
 @dataclass(frozen=True)
 class Split:
-    """The dataset's own training and test splits, or else a list of test subjects."""
+    """Which scenes are for training and which for testing. By default, the dataset's own splits decide.
+
+    Args:
+        test_subjects: test on these subjects and train on all others, such as ("S5",).
+        halves_one_scene: split a dataset of a single scene in time.
+    """
 
     test_subjects: tuple[str, ...] = ()
-    halves_one_scene: bool = False  # a dataset of a single scene is split in time
+    halves_one_scene: bool = False
 
     def scenes(self, data: Dataset, part: str) -> tuple[Dataset, str]:
-        """The scenes of `part`, "train" or "test", and a remark if they had to be others.
+        """Select the training or the test scenes.
 
         Without a training split, all that is not for testing or validation is for training. Without a test split,
         the validation split is tested on, or else all that is not for training.
+
+        Args:
+            data: a dataset, or a selection of its scenes.
+            part: "train" or "test".
+
+        Returns:
+            The scenes, and a sentence that says so if other scenes had to stand in; otherwise it is empty.
         """
         refuse_outdated(data)
         if self.in_time(data):
@@ -81,17 +93,41 @@ class Split:
         return [_without(part, apart) for part in parts] if apart else parts
 
     def training_beside(self, data: Dataset, tested: Dataset, split: str | None = None) -> Dataset:
-        """What may be learnt from `data` by a model that is scored on `tested`, which may be its split `split`."""
+        """Select the training scenes for a model that is scored on given scenes.
+
+        Args:
+            data: a dataset, or a selection of its scenes.
+            tested: the scenes that are scored. They and their copies are left out.
+            split: the name of the split that `tested` is, if any. The training split that goes with it is then used.
+
+        Returns:
+            A selection of `data`.
+        """
         names = splits.training_splits(split, list(data.splits)) if split else []
         return self.training([data.subset(_in_any(data, names)) if names else data], None, [tested])[0]
 
     @staticmethod
     def is_validation(split: str | None) -> bool:
-        """Whether the split of this name is for validation."""
+        """Tell a validation split by its name.
+
+        Args:
+            split: a split's name, such as "val", or None.
+
+        Returns:
+            True if it is for validation.
+        """
         return splits.parse_split(split or "").role == VALIDATION
 
     def held_out(self, data: Dataset, names: Sequence[str]) -> Dataset:
-        """Scenes to validate on, by the names of splits, subjects or scenes. None may be a test scene."""
+        """Select scenes to validate on. Test scenes are refused.
+
+        Args:
+            data: a dataset, or a selection of its scenes.
+            names: names of splits, subjects or scenes.
+
+        Returns:
+            A selection of `data`.
+        """
         subjects = [scene.subject for scene in data.values()]
         chosen = np.zeros(len(data), bool)
         for name in names:
@@ -121,18 +157,45 @@ class Split:
         return whole.subset(_in_any(whole, apart if own else _of_roles(whole, TEST, VALIDATION)))
 
     def in_time(self, data: Dataset) -> bool:
-        """Whether the dataset is one scene, whose first half is for training and whose second is for testing."""
+        """Tell whether a dataset is split in time, with the first half for training and the second for testing.
+
+        Args:
+            data: a dataset, or a selection of its scenes.
+
+        Returns:
+            True if `halves_one_scene` is set and the whole dataset is one scene.
+        """
         return self.halves_one_scene and len(data) == 1 and len(_whole(data)) == 1
 
     def frames(self, data: Dataset, scene: Scene, part: str) -> range:
-        """The frames of one of `scenes(data, part)` that belong to `part`."""
+        """Find the frames of a scene that belong to a part.
+
+        Args:
+            data: a dataset, or a selection of its scenes.
+            scene: one of `scenes(data, part)`.
+            part: "train" or "test".
+
+        Returns:
+            All of its frames, or one half of them if the dataset is split in time.
+        """
         if not self.in_time(data):
             return scene.frames
         middle = len(scene.frames) // 2
         return scene.frames[:middle] if part == "train" else scene.frames[middle:]
 
     def training_cases(self, data: Dataset, observe: int, predict: int, stride: int, each: bool) -> list[tuple]:
-        """Where a dataset is split in time: the windows of the first half, for `each` person or for the first."""
+        """List the training windows of a dataset that is split in time.
+
+        Args:
+            data: a dataset of one scene.
+            observe: the number of observed frames.
+            predict: the number of forecast frames.
+            stride: frames between windows.
+            each: make a window for each person, instead of only for the first.
+
+        Returns:
+            (scene name, person id, first predicted frame) of each window in the first half.
+        """
         (scene,) = data.values()
         frames = self.frames(data, scene, "train")
         starts = np.arange(frames.start + observe, frames.stop - predict + 1, stride).tolist()

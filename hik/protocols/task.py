@@ -16,70 +16,124 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """All of a `Protocol` but its cases and scorers, which are handed this."""
+    """A `Protocol` without its cases and scorers, which are handed this. `Protocol` describes the fields."""
 
     name: str
     summary: str
-    dataset: str  # the name of the data that is used unless other is given
+    dataset: str
     observe: int
     predict: int
-    fps: float | None  # None for each scene's own rate
-    persons: str = "one"  # as in `hik.Windows`
-    fields: tuple[str, ...] = ()  # what a forecaster gets beside the poses
+    fps: float | None
+    persons: str = "one"
+    fields: tuple[str, ...] = ()
     representation: Representation = JOINTS
     normalize: bool = True
     samples: int = 1
     _: KW_ONLY
     split: Split = field(default=Split(), repr=False)
-    group: int = field(default=0, repr=False)  # people recorded alone are composed into groups of this size
-    actions: Sequence[str] = field(default=(), repr=False)  # all that the standard average is over
-    pooled: bool = field(default=False, repr=False)  # the average is over all cases, not over the actions' means
-    adjustable: bool = field(default=False, repr=False)  # other sizes are no departure from it
-    one_visit: bool = field(default=False, repr=False)  # somebody who leaves and comes back stays absent
-    caveat: str = field(default="", repr=False)  # why it is never comparable with published results
-    note: str = field(default="", repr=False)  # for every report
-    revision: int = field(default=0, repr=False)  # raised when its figures change, so that old rows do not join new
-    labels_ms: Mapping[int, int] = field(default_factory=dict, repr=False)  # by frame, where papers misname its time
+    group: int = field(default=0, repr=False)
+    actions: Sequence[str] = field(default=(), repr=False)
+    pooled: bool = field(default=False, repr=False)
+    adjustable: bool = field(default=False, repr=False)
+    one_visit: bool = field(default=False, repr=False)
+    caveat: str = field(default="", repr=False)
+    note: str = field(default="", repr=False)
+    revision: int = field(default=0, repr=False)
+    labels_ms: Mapping[int, int] = field(default_factory=dict, repr=False)
 
     def horizon_ms(self, frame: int, fps: float) -> int:
-        """What a report calls a forecast's frame. Those between and beyond the `labels_ms` follow their scale."""
+        """Label a forecast frame with its time. With `labels_ms`, the nearest label's scale is used.
+
+        Args:
+            frame: the frame, counted from 1.
+            fps: the windows' rate in Hz.
+
+        Returns:
+            The horizon in milliseconds.
+        """
         if not self.labels_ms:
             return round(1000 * frame / fps)
         nearest = min(self.labels_ms, key=lambda labelled: abs(labelled - frame))
         return round(self.labels_ms[nearest] * frame / nearest)
 
     def shown(self, batch: Arrays) -> Arrays:
-        """A batch of test windows as a forecaster gets it."""
+        """Prepare test windows for a forecaster.
+
+        Args:
+            batch: a batch of `hik.Windows`, as NumPy arrays.
+
+        Returns:
+            The batch in the protocol's representation.
+        """
         return self.representation(batch)
 
     def training_data(self, data: PathLike | Scene | Dataset | None = None) -> Dataset:
-        """The scenes that a model may learn from, without copies of test scenes. Given some, it returns them all."""
+        """Select the scenes that a model may learn from.
+
+        Args:
+            data: a dataset, a scene or a name; by default the protocol's own dataset.
+
+        Returns:
+            Its training scenes, without copies of test scenes. A selection that has no training scene is returned
+            whole.
+        """
         return self.training_apart([as_dataset(self.dataset if data is None else data)])[0]
 
     def training_apart(
         self, sources: Iterable[Dataset], tested: Dataset | None = None, split: str | None = None
     ) -> list[Dataset]:
-        """`training_data` of each of `sources`, or their `split`, less the `tested` scenes and their copies."""
+        """Select the `training_data` of several datasets.
+
+        Args:
+            sources: whole datasets, or selections of their scenes.
+            tested: further scenes to leave out, with their copies.
+            split: the split to learn from, in place of the training split.
+
+        Returns:
+            A selection of each of `sources`.
+        """
         for data in (sources := list(sources)):
             self.representation.check(data)
         return self.split.training(sources, split, [] if tested is None else [tested])
 
     def training_frames(self, scene: Scene) -> range:
-        """The frames of a training scene that a model may learn from: all, unless it is split in time."""
+        """Find the frames of a scene that a model may learn from.
+
+        Args:
+            scene: a training scene.
+
+        Returns:
+            All of its frames, or the first half if it is split in time.
+        """
         return self.split.frames(as_dataset(scene), scene, "train")
 
     def training_windows(self, data: "Data | None" = None, *, fields: Iterable[str] = (), **options: Any) -> "Windows":
-        """`hik.Windows` over `training_data` of one dataset or of a list, in the protocol's representation.
+        """Cut the `training_data` into windows.
 
-        `fields` and `options` are those of `hik.Windows`. They may replace the protocol's own, for instance
-        `persons="one"` for a model of one person, or a shorter `predict` for one that is rolled out.
+        Args:
+            data: a dataset, a scene or a name, or a list of them; by default the protocol's own dataset.
+            fields: further fields of `hik.Windows`, beside those that the representation needs.
+            **options: arguments of `hik.Windows`. They may replace the protocol's own, for instance `persons="one"` for
+                a model of one person, or a shorter `predict` for one that is rolled out.
+
+        Returns:
+            Windows whose batches are in the protocol's representation.
         """
         scenes = self.training_apart(map(as_dataset, listed(self.dataset if data is None else data)))
         return self.windows_of(scenes, fields=fields, **options)
 
     def windows_of(self, scenes: Sequence[Dataset], *, fields: Iterable[str] = (), **options: Any) -> "Windows":
-        """As `training_windows`, for scenes that are chosen already."""
-        from hik.protocols.group_windows import Composed
+        """Cut scenes that are chosen already into windows, as `training_windows` does.
+
+        Args:
+            scenes: selections of training scenes, as from `training_apart`.
+            fields: further fields of `hik.Windows`, beside those that the representation needs.
+            **options: arguments of `hik.Windows`, which replace the protocol's own.
+
+        Returns:
+            Windows whose batches are in the protocol's representation.
+        """
+        from hik.protocols.group_windows import ComposedWindows
 
         options = self.window_options(fields) | options
         if any(map(self.split.in_time, scenes)):
@@ -88,11 +142,18 @@ class Task:
             sizes = options["observe"], options["predict"], options.get("stride", 1)
             options["cases"] = self.split.training_cases(scenes[0], *sizes, each=options["persons"] != "all")
         if self.group and options["persons"] != "one":
-            return Composed(scenes, self.group, **options | {"persons": "one"})
+            return ComposedWindows(scenes, self.group, **options | {"persons": "one"})
         return self.representation.windows(scenes, **options)
 
     def window_options(self, fields: Iterable[str] = ()) -> dict[str, Any]:
-        """The arguments of `hik.Windows` that this task fixes."""
+        """Collect the arguments of `hik.Windows` that the protocol fixes.
+
+        Args:
+            fields: further fields of `hik.Windows`, beside those that the representation needs.
+
+        Returns:
+            `observe`, `predict`, `fps`, `persons`, `normalize` and `fields`.
+        """
         own = {name: getattr(self, name) for name in ("observe", "predict", "fps", "persons", "normalize")}
         return own | {"fields": tuple(dict.fromkeys([*fields, *self.representation.fields]))}
 

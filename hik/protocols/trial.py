@@ -76,13 +76,13 @@ class Trial(ScoredData):
 
     @cached_property
     def _cut(self) -> Cut:
-        return _cutting(self, self.protocol, self.cases, self._fields)
+        return _window_cutter(self, self.protocol, self.cases, self._fields)
 
 
 def with_cases(
     scored: ScoredData, cases: list[Case], overrides: Overrides, fields: Iterable[str], predict: int
 ) -> Trial:
-    """`fields` are those that the forecaster gets, and `predict` is as the protocol declares it."""
+    """Choose the cases to run. `fields` are the forecaster's, and `predict` is the protocol's declared length."""
     protocol = scored.protocol
     if not cases:
         wanted = f" Its actions are {listing(protocol.actions)}." if protocol.actions else ""
@@ -122,20 +122,20 @@ def pasts_at(trial: Trial, fps: float, observe: int) -> Cut:
     protocol, rates = trial.protocol, {name: scene.fps for name, scene in trial.data.items()}
     shifts = {name: rate / fps - rate / (protocol.fps or rate) for name, rate in rates.items()}
     cases = [case._replace(frame=case.frame + shifts[case.scene]) for case in trial.cases]
-    # Somebody who must be present throughout has no frame to spare, while a target may be yet to come in.
+    # A "context" target may enter only in the future, so its window needs one. Others must be present throughout.
     spare = protocol.persons == "context" and not protocol.group
     predict = math.ceil(protocol.predict * fps / trial.fps) if spare else 0
-    return _cutting(trial, replace(protocol, observe=observe, predict=predict, fps=fps), cases, trial._fields)
+    return _window_cutter(trial, replace(protocol, observe=observe, predict=predict, fps=fps), cases, trial._fields)
 
 
 def places(trial: Trial) -> Array:
     """(cases, 3): where in the world each window's own frame lies."""
-    cut = _cutting(trial, replace(trial.protocol, observe=1, predict=1, one_visit=False), trial.cases, ())
+    cut = _window_cutter(trial, replace(trial.protocol, observe=1, predict=1, one_visit=False), trial.cases, ())
     blocks = np.array_split(np.arange(len(trial.cases)), len(trial.cases) // 4096 + 1)
     return np.concatenate([cut(block)["origin"] for block in blocks])
 
 
-def _cutting(trial: Trial, task: Task, cases: Sequence[Case], fields: Sequence[str]) -> Cut:
+def _window_cutter(trial: Trial, task: Task, cases: Sequence[Case], fields: Sequence[str]) -> Cut:
     from hik.windows.builder import WindowBuilder
 
     options: dict[str, Any] = task.window_options(fields) | ({"persons": "one"} if task.group else {})

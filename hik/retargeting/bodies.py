@@ -15,7 +15,7 @@ HIPS, KNEES, ANKLES, TOES, COLLARS, SHOULDERS, ELBOWS, WRISTS = (
     COMMON.indices(f"left_{joint}", f"right_{joint}")
     for joint in ("hip", "knee", "ankle", "foot", "collar", "shoulder", "elbow", "wrist")
 )
-SIZES = (0.4, 2.5)  # against the model; whatever lies beyond is no person's measure
+SIZES = (0.4, 2.5)  # the least and greatest plausible size of a person, relative to the model
 _SIZE_STEP = 0.005  # people of one size are solved together
 
 
@@ -35,37 +35,37 @@ def _along(joints: Floats, *stations: list[int]) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Figure:
+class BodyShape:
     """One shape of a model."""
 
     betas: Floats
     rest: Floats  # (29, 3) in the model's axes: x left, y up, z forward
-    toe_height: float  # above the soles
+    toe_height: float  # metres above the soles
 
 
 @dataclass(frozen=True)
-class Figures:
+class BodyShapes:
     """A model's mean shape, and that shape at other heights."""
 
     model: BodyModel
-    _sized: dict[int, Figure] = field(default_factory=dict)
+    _sized: dict[int, BodyShape] = field(default_factory=dict)
 
     @cached_property
-    def mean(self) -> Figure:
+    def mean(self) -> BodyShape:
         rest = self.model.joints().astype(float)
         soles = self.model._file.arrays(["v_template"])["v_template"][:, 1].min()
-        return Figure(np.zeros(BETAS), rest, float(rest[TOES, 1].mean() - soles))
+        return BodyShape(np.zeros(BETAS), rest, float(rest[TOES, 1].mean() - soles))
 
-    def of_stature(self, metres: float) -> Figure:
+    def of_stature(self, metres: float) -> BodyShape:
         steps = round((np.clip(metres / stature(self.mean.rest), *SIZES) - 1) / _SIZE_STEP)
         if steps not in self._sized:
             growth = steps * _SIZE_STEP
-            rest = self.model.joints(betas=(betas := growth * self._growing)).astype(float)
-            self._sized[steps] = Figure(betas, rest, self.mean.toe_height * (1 + growth))
+            rest = self.model.joints(betas=(betas := growth * self._growth_direction)).astype(float)
+            self._sized[steps] = BodyShape(betas, rest, self.mean.toe_height * (1 + growth))
         return self._sized[steps]
 
     @cached_property
-    def _growing(self) -> Floats:
+    def _growth_direction(self) -> Floats:
         """The change of betas that comes closest to enlarging the skeleton evenly, per unit of relative stature."""
         rest, changed = self.mean.rest, self.model.joints(betas=np.eye(BETAS)).astype(float)
         effects = ((changed - changed[:, :1]) - (rest - rest[0])).reshape(BETAS, -1)

@@ -15,14 +15,14 @@ from hik.body import BodyModel
 from hik.fitting.datasets import put_shapes
 from hik.fitting.progress import Progress, discard
 from hik.ingest.derivation import BODY, JOINTS, Derivation
-from hik.retargeting.bodies import Figure, Figures
-from hik.retargeting.habits import Habits
-from hik.retargeting.people import Casting, parameters, sample
+from hik.retargeting.bodies import BodyShape, BodyShapes
+from hik.retargeting.people import TargetBody, parameters, sample
+from hik.retargeting.rest_pose import RestPoseOffsets
 from hik.store import Draft, locked
 from hik.store.records import BODY_MODEL_FILE
 
-_PART_POSES = 20_000  # about as much work as an interruption loses, unless a track is longer
-_HABIT_TRACKS, _HABIT_POSES = 400, 8000
+_PART_POSES = 20_000  # poses per saved part, which is the most that an interruption loses unless a track is longer
+_OFFSET_TRACKS, _OFFSET_POSES = 400, 8000
 _JOB = "retarget"
 
 Part = list[tuple[Scene, Track]]
@@ -44,8 +44,16 @@ def retarget(
     the source's own skeleton too. An interrupted run goes on where it stopped.
 
     Args:
-        body_model: an SMPL-X file or its folder, whose mean shape everybody gets. By default our own mannequin.
+        data: a dataset, a scene, or the name or path of either.
+        name: the new dataset's name.
+        body_model: a `BodyModel`, an SMPL-X file or its folder, whose mean shape everybody gets. By default our own
+            mannequin.
         keep_size: keep each person's height and path, as scenes with furniture need.
+        home: the data folder.
+        overwrite: whether to replace an earlier dataset of that name.
+
+    Returns:
+        The new dataset.
 
     >>> body = hik.retarget("demo", "demo-one-body")["demo_D"].tracks[0].body
     """
@@ -70,43 +78,46 @@ def retarget(
 
 
 class _Job(NamedTuple):
-    figures: Figures
-    habits: Habits
+    body_shapes: BodyShapes
+    rest_offsets: RestPoseOffsets
     keep_size: bool
-    castings: dict[tuple[Scene, int], Casting]  # of the last scene, whose people may have many tracks
+    targets: dict[tuple[Scene, int], TargetBody]  # of the last scene, whose people may have many tracks
 
     @staticmethod
     def of(source: Dataset, model: BodyModel, keep_size: bool) -> "_Job":
         # From the whole store, so that a scene comes out the same in any selection.
-        store, figures = source._store, Figures(model)
+        store, body_shapes = source._store, BodyShapes(model)
         count = len(store.whole("tracks/frames"))
-        chosen = np.unique(np.linspace(0, count - 1, _HABIT_TRACKS).astype(int)).tolist()
-        poses = np.concatenate([sample(Track(store, index), _HABIT_POSES // len(chosen)) for index in chosen])
+        chosen = np.unique(np.linspace(0, count - 1, _OFFSET_TRACKS).astype(int)).tolist()
+        poses = np.concatenate([sample(Track(store, index), _OFFSET_POSES // len(chosen)) for index in chosen])
         return _Job(
-            figures, Habits.of(poses, source.measured, figures.mean.rest, figures.mean.toe_height), keep_size, {}
+            body_shapes,
+            RestPoseOffsets.of(poses, source.measured, body_shapes.mean.rest, body_shapes.mean.toe_height),
+            keep_size,
+            {},
         )
 
     def solve(self, part: Part) -> dict[str, Array]:
-        castings = [self._casting(scene, track.person_id) for scene, track in part]
+        targets = [self._target(scene, track.person_id) for scene, track in part]
         values: dict[int, Floats] = {}
-        alike: dict[tuple[float, Figure], list[int]] = {}
-        for index, ((scene, _), casting) in enumerate(zip(part, castings)):
-            alike.setdefault((scene.fps, casting.figure), []).append(index)
-        for (fps, figure), members in alike.items():
-            motions = [(np.asarray(part[index][1].joints), castings[index].scaling) for index in members]
-            values.update(zip(members, parameters(motions, fps, figure, self.habits)))
-        betas = np.array([casting.figure.betas for casting in castings], np.float32)
+        alike: dict[tuple[float, BodyShape], list[int]] = {}
+        for index, ((scene, _), target) in enumerate(zip(part, targets)):
+            alike.setdefault((scene.fps, target.body_shape), []).append(index)
+        for (fps, body_shape), members in alike.items():
+            motions = [(np.asarray(part[index][1].joints), targets[index].scaling) for index in members]
+            values.update(zip(members, parameters(motions, fps, body_shape, self.rest_offsets)))
+        betas = np.array([target.body_shape.betas for target in targets], np.float32)
         return {"values": np.concatenate([values[index] for index in range(len(part))]), "betas": betas}
 
-    def _casting(self, scene: Scene, person: int) -> Casting:
-        if (scene, person) not in self.castings:
-            self.castings.clear()
+    def _target(self, scene: Scene, person: int) -> TargetBody:
+        if (scene, person) not in self.targets:
+            self.targets.clear()
             company = len(scene.person_ids) > 1 or bool(scene._object_rows)
             for one in scene.person_ids:
-                self.castings[scene, one] = Casting.of(
-                    scene.person(one).tracks, self.figures, keep_size=self.keep_size, has_neighbours=company
+                self.targets[scene, one] = TargetBody.of(
+                    scene.person(one).tracks, self.body_shapes, keep_size=self.keep_size, has_neighbours=company
                 )
-        return self.castings[scene, person]
+        return self.targets[scene, person]
 
 
 def _cut(tracks: Part) -> Iterator[Part]:

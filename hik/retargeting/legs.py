@@ -1,7 +1,7 @@
 """Where the feet and the hips go, and the legs between them.
 
 Legs that only kept their directions would slide wherever the hips are wider or the thighs longer than the source's.
-So a foot may leave the source's track for the place that those directions give, but only as fast as it moves anyway.
+So each foot follows the source's path, and shifts towards the place that those directions give only while it moves.
 """
 
 from dataclasses import dataclass
@@ -13,18 +13,18 @@ from scipy.linalg import solveh_banded
 from hik.arrays import Floats, Ints
 from hik.fitting.start import limb_rotations
 from hik.motion import matrix_to_rotvec, rotation_between, rotvec_to_matrix, smooth_gaussian, unit
-from hik.retargeting.bodies import ANKLES, HIPS, KNEES, TOES, Figure
-from hik.retargeting.habits import Habits
+from hik.retargeting.bodies import ANKLES, HIPS, KNEES, TOES, BodyShape
+from hik.retargeting.rest_pose import RestPoseOffsets
 
-# Faults that cost alike.
+# The scales of the cost's terms: each of these errors costs the same.
 _PLACE = 0.02  # metres of a toe from where the leg's directions would put it
-_SLIP, _CREEP = 0.1, 1e-5  # of its velocity from the one that it should have: a share of that, plus m/s
+_SLIP, _CREEP = 0.1, 1e-5  # of its velocity: a fraction of the target velocity, plus m/s
 _HEIGHT, _KNEE = 0.01, 0.06  # metres of its height; radians of the knee's angle
 
 _SLIDE = 0.8  # the share of a source's sliding that is kept; lowering feet onto the floor adds some of its own
 _CONTACT = 0.06  # metres above the floor within which a toe that moves is sliding
 _PLANTED_SPEED = 0.3  # m/s
-_FLOOR_DOUBT, _DEEPEST = 0.08, 0.6  # metres from the dataset's usual floor
+_FLOOR_TOLERANCE, _DEEPEST = 0.08, 0.6  # metres from the dataset's usual floor
 _SETTLING = 0.08  # seconds over which the hips' height follows the feet, whose noise would otherwise shake the body
 
 
@@ -52,23 +52,32 @@ class Stance(NamedTuple):
     reaches: Floats  # from hip to ankle, as they have to be
 
     @staticmethod
-    def of(joints: Floats, pelvis: Floats, fps: float, figure: Figure, habits: Habits, scaling: Scaling) -> "Stance":
-        """`pelvis` (T, 3) has the new pelvis's rotation vectors."""
-        chain, rest = [HIPS, KNEES, ANKLES, TOES], figure.rest
+    def of(
+        joints: Floats,
+        pelvis: Floats,
+        fps: float,
+        body_shape: BodyShape,
+        rest_offsets: RestPoseOffsets,
+        scaling: Scaling,
+    ) -> "Stance":
+        """Place the feet and hips for (T, 29, 3) joints. `pelvis` (T, 3) has the new pelvis's rotation vectors."""
+        chain, rest = [HIPS, KNEES, ANKLES, TOES], body_shape.rest
         points = joints[:, chain].astype(float)
         lengths = np.linalg.norm(np.diff(rest[chain], axis=0), axis=-1, keepdims=True)
         thighs, shins, feet = (lengths * unit(np.diff(points, axis=1))).swapaxes(0, 1)
-        feet = np.cos(habits.foot) * feet + np.sin(habits.foot) * np.cross(unit(np.cross(shins, feet)), feet)
+        feet = np.cos(rest_offsets.foot) * feet + np.sin(rest_offsets.foot) * np.cross(
+            unit(np.cross(shins, feet)), feet
+        )
         sockets = (rest[HIPS] - rest[HIPS].mean(0)) @ rotvec_to_matrix(pelvis).mT
 
-        floor = _floor(points[:, 3], fps, habits.toe_height)
-        lift = np.array([0, 0, figure.toe_height - scaling.legs * floor])
+        floor = _floor(points[:, 3], fps, rest_offsets.toe_height)
+        lift = np.array([0, 0, body_shape.toe_height - scaling.legs * floor])
         middle, toes = scaling(points[:, 0].mean(1)) + lift, scaling(points[:, 3]) + lift
-        down = np.exp(-np.square(np.maximum(toes[..., 2] - figure.toe_height, 0) / _CONTACT))
+        down = np.exp(-np.square(np.maximum(toes[..., 2] - body_shape.toe_height, 0) / _CONTACT))
         natural = thighs + shins
         wanted = (middle[:, None] + sockets + natural + feet - toes)[..., :2]
         for side in (0, 1):
-            toes[:, side, :2] += _detour(toes[:, side, :2], wanted[:, side], down[:, side], fps, scaling.path)
+            toes[:, side, :2] += _toe_offsets(toes[:, side, :2], wanted[:, side], down[:, side], fps, scaling.path)
 
         reaches = toes - feet - sockets - middle[:, None]
         drops, firmness = _drops(reaches, natural, lengths[:2].sum((0, 2)))
@@ -94,21 +103,23 @@ class Stance(NamedTuple):
 def _floor(toes: Floats, fps: float, usual: float) -> float:
     """The height of this track's planted toes. Floors are a few centimetres off from one recording to the next."""
     still, heights = np.linalg.norm(np.diff(toes, axis=0), axis=-1) * fps < _PLANTED_SPEED, toes[1:, :, 2]
-    # Whoever stays well above the floor may be on a table, but well under it, the floor is wrong.
-    for depth, least in ((_FLOOR_DOUBT, 0.1 * fps), (_DEEPEST, len(toes) / 2)):
-        lower = np.where(still & (usual - depth < heights) & (heights < usual + _FLOOR_DOUBT), heights, np.inf).min(1)
+    # Toes well above the usual floor may be on a table, but toes well under it mean that the floor is wrong.
+    for depth, least in ((_FLOOR_TOLERANCE, 0.1 * fps), (_DEEPEST, len(toes) / 2)):
+        lower = np.where(still & (usual - depth < heights) & (heights < usual + _FLOOR_TOLERANCE), heights, np.inf).min(
+            1
+        )
         if len(planted := lower[np.isfinite(lower)]) >= least:
             return float(np.median(planted))
     return usual
 
 
-def _detour(track: Floats, wanted: Floats, down: Floats, fps: float, scale: float) -> Floats:
+def _toe_offsets(track: Floats, wanted: Floats, down: Floats, fps: float, scale: float) -> Floats:
     """(T, 2) offsets from a toe's scaled `track` that are near the `wanted` ones, and change only while it moves."""
     if len(track) < 2:
         return wanted
     steps = np.diff(track, axis=0)
     stiffness = np.square(_PLACE / (_SLIP * np.linalg.norm(steps, axis=-1) + _CREEP / fps)).clip(max=1e11)
-    # A longer stride is no reason for a foot on the floor to slide further.
+    # Scaling the path up must not scale up the sliding of a planted foot.
     pull = (stiffness * np.minimum(down[1:], down[:-1]) * (_SLIDE * min(1 / scale, 1) - 1))[:, None] * steps
     diagonal = 1 + np.pad(stiffness, (1, 0)) + np.pad(stiffness, (0, 1))
     sides = wanted + np.pad(pull, ((1, 0), (0, 0))) - np.pad(pull, ((0, 1), (0, 0)))
@@ -116,9 +127,10 @@ def _detour(track: Floats, wanted: Floats, down: Floats, fps: float, scale: floa
 
 
 def _drops(reaches: Floats, natural: Floats, legs: Floats) -> tuple[Floats, Floats]:
-    """(T, 2) each: the ankle's height above the hip at which the knee keeps its angle, and how far to insist on it.
+    """(T, 2) each: the ankle's height above the hip at which the knee keeps its angle, and that height's weight.
 
-    A straight leg insists, since a centimetre less would bend its knee by 18 degrees. A bent or level one gives way.
+    The weight is high for a straight leg, since a centimetre less would bend its knee by 18 degrees. It is low for a
+    bent or horizontal one.
     """
     span = np.linalg.norm(natural, axis=-1).clip(1e-6)
     exact = np.sqrt(np.maximum(span**2 - np.square(reaches[..., :2]).sum(-1), 0))
@@ -136,7 +148,7 @@ def _bent(thigh: Floats, shin: Floats, reach: Floats, left: Floats) -> Floats:
     out = np.sqrt(upper**2 - along**2)
     turned = (rotation_between(thigh + shin, reach) @ thigh[..., None])[..., 0]
     side = turned - axis * np.sum(turned * axis, -1, keepdims=True)
-    # A knee that the source does not bend, bends forward.
+    # Where the source's knee is straight, bend it forward.
     side += np.maximum(out - np.linalg.norm(side, axis=-1, keepdims=True), 0) * unit(np.cross(axis, left))
     knee = along * axis + out * unit(side)
     return unit(np.stack([knee, axis * np.minimum(span, upper + lower) - knee], 1))

@@ -6,18 +6,18 @@ from hik.arrays import Floats
 from hik.fitting.start import limb_rotations
 from hik.motion import axis_rotation, matrix_to_rotvec, rotation_between, rotvec_to_matrix, unit
 from hik.retargeting.bodies import COLLARS, ELBOWS, HEAD, HIPS, NECK, PELVIS, SHOULDERS, WRISTS
-from hik.retargeting.habits import Habits, Parts, shoulder_directions
+from hik.retargeting.rest_pose import PartAxes, RestPoseOffsets, shoulder_directions
 from hik.skeleton import COMMON
 
 _SPINE = COMMON.indices("spine1", "spine2", "spine3")
 _ELBOW_AXES = np.array([(0, -1, 0), (0, 1, 0)])
-_BEND = 1.3  # a bend that is spread over three joints shows only this much less between the two halves of the back
+_BEND = 1.3  # a bend spread over three joints is this much larger than the angle between the back's two halves
 
 
-def upper_body(joints: Floats, fps: float, rest: Floats, habits: Habits) -> Floats:
+def upper_body(joints: Floats, fps: float, rest: Floats, rest_offsets: RestPoseOffsets) -> Floats:
     """(T, 22, 3) rotation vectors for (T, 29, 3) joints, with those of the legs left at zero."""
-    rotvecs, turns, pitch = np.zeros((len(joints), 22, 3)), Parts.of(joints).turns(rest), np.array([1, 0, 0])
-    bend = matrix_to_rotvec(turns.pelvis.mT @ turns.chest) - habits.back * pitch
+    rotvecs, turns, pitch = np.zeros((len(joints), 22, 3)), PartAxes.of(joints).turns(rest), np.array([1, 0, 0])
+    bend = matrix_to_rotvec(turns.pelvis.mT @ turns.chest) - rest_offsets.back * pitch
     rotvecs[:, _SPINE] = (bend * (_BEND, 1, 1) / len(_SPINE))[:, None]
 
     # The bent back is then aimed as a whole, so that the neck lies in the source's direction from the hips.
@@ -30,11 +30,11 @@ def upper_body(joints: Floats, fps: float, rest: Floats, habits: Habits) -> Floa
     aim = rotation_between(back, joints[:, NECK] - joints[:, HIPS].mean(1))
     rotvecs[:, PELVIS], chest = matrix_to_rotvec(aim @ pelvis), aim @ chest
 
-    rotvecs[:, NECK] = matrix_to_rotvec(turns.chest.mT @ turns.neck) - habits.neck * pitch
-    head = turns.head @ axis_rotation("x", np.float64(-habits.head))
+    rotvecs[:, NECK] = matrix_to_rotvec(turns.chest.mT @ turns.neck) - rest_offsets.neck * pitch
+    head = turns.head @ axis_rotation("x", np.float64(-rest_offsets.head))
     rotvecs[:, HEAD] = matrix_to_rotvec((chest @ rotvec_to_matrix(rotvecs[:, NECK])).mT @ head)
 
-    shrugs = shoulder_directions(joints, turns.chest) - habits.shoulders
+    shrugs = shoulder_directions(joints, turns.chest) - rest_offsets.shoulders
     for side, (collar, *arm) in enumerate(zip(COLLARS, SHOULDERS, ELBOWS, WRISTS)):
         bone, reach = rest[arm[0]] - rest[collar], np.linalg.norm(rest[arm[0]] - rest[NECK])
         shrug = rotation_between(bone, bone + reach * shrugs[:, side])

@@ -7,7 +7,7 @@ from hypothesis.extra.numpy import arrays
 
 import hik
 from hik.access.checking import inspect
-from hik.faults import FAULTS, Measures, faults_of
+from hik.faults import FAULTS, TrackFeatures, faults_of
 from hik.ingest import TrackRecord
 from hik.motion import complete_joints, rotvec_to_matrix
 from hik.skeleton import COMMON
@@ -41,7 +41,7 @@ def walk(seconds=6.0, fps=50, swing=0.4, step=0.55):
 
 
 def found(joints, fps=50):
-    return [(f.fault, f.start, f.stop, round(f.size, 2)) for f in faults_of(Measures(joints, fps, EVERY))]
+    return [(f.fault, f.start, f.stop, round(f.size, 2)) for f in faults_of(TrackFeatures(joints, fps, EVERY))]
 
 
 def exchanged(*parts):

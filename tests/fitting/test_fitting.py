@@ -95,7 +95,7 @@ def test_a_fitted_store_has_one_shape_per_person_and_keeps_its_model(bare, model
 
 def test_an_interrupted_fit_goes_on_where_it_stopped(bare, model, home, monkeypatch):
     whole = hik.fit(shutil.copytree(bare.location, home / "copy.zarr"), model)
-    fit_part, calls = datasets._Work._fit_part, []
+    fit_part, calls = datasets._FitJob._fit_part, []
 
     def interrupted(work, part):
         calls.append(part)
@@ -103,7 +103,7 @@ def test_an_interrupted_fit_goes_on_where_it_stopped(bare, model, home, monkeypa
             raise KeyboardInterrupt
         return fit_part(work, part)
 
-    monkeypatch.setattr(datasets._Work, "_fit_part", interrupted)
+    monkeypatch.setattr(datasets._FitJob, "_fit_part", interrupted)
     with pytest.raises(KeyboardInterrupt):
         hik.fit(bare, model)
     assert hik.load("made_up")["a"].tracks[0].body is None

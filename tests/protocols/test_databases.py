@@ -54,7 +54,7 @@ def test_a_published_database_is_kept_and_real_motion_is_shown_both_ways():
 
 def test_the_approximate_search_agrees_with_the_exact_one(demo, monkeypatch):
     monkeypatch.setattr(ndms_databases, "_EXACT_POSES", 0)
-    monkeypatch.setattr("hik.metrics.shortlists._STRETCHES", 6)  # the demo has a fiftieth of a kitchen's stretches
+    monkeypatch.setattr("hik.metrics.shortlists._SEGMENTS", 6)  # the demo has a fiftieth of a kitchen's segments
     options = {"actions": "walking", "max_cases": 4, "predict": 100}
     quick, exact = (
         hik.evaluate("constant-velocity", "kitchens-long", demo, search=search, **options)

@@ -172,11 +172,11 @@ def test_long_forecasts_are_compared_with_motion_in_the_persons_own_body(small_a
 
 @pytest.mark.parametrize("with_model", [True, False])
 def test_a_persons_database_has_their_bones_throughout(small_archive, with_model):
-    from hik.protocols.scoring.ndms_databases import Body
+    from hik.protocols.scoring.ndms_databases import Reshaper
 
     data = hik.convert("kitchens", small_archive)
     tracks = data["kitchen_D"].tracks
-    body = Body(data.body_model if with_model else None, data["kitchen_D"], tracks[0].person_id)
+    body = Reshaper(data.body_model if with_model else None, data["kitchen_D"], tracks[0].person_id)
     sequences = [body.posed([(track, slice(None))]) for track in tracks]
     thighs = [
         [np.linalg.norm(own[0, 1] - own[0, 4]) for own in part] for part in (sequences, [t.joints for t in tracks])

@@ -14,9 +14,9 @@ from hik.body.mannequin import mannequin
 from hik.geometry import ObjectKind
 from hik.ingest import ObjectRecord, TrackRecord
 from hik.retargeting import datasets, people
-from hik.retargeting.bodies import Figures
-from hik.retargeting.habits import Habits
+from hik.retargeting.bodies import BodyShapes
 from hik.retargeting.legs import Scaling
+from hik.retargeting.rest_pose import RestPoseOffsets
 from hik.store import verify
 from tests import made_up
 from tests.walking import walker
@@ -39,8 +39,8 @@ def model():
 
 
 @pytest.fixture(scope="module")
-def figures(model):
-    return Figures(model)
+def body_shapes(model):
+    return BodyShapes(model)
 
 
 def stored(name="made_up", **scenes):
@@ -48,11 +48,13 @@ def stored(name="made_up", **scenes):
     return made_up.dataset(*records, name=name, measured=MEASURED)
 
 
-def moved(figures, *motions, fps=30, scale=1.0):
-    figure = figures.mean
-    habits = Habits.of(np.empty((0, 29, 3)), MEASURED, figure.rest, figure.toe_height)
-    tracks = people.parameters([(own, Scaling(scale, scale, np.zeros(2))) for own in motions], fps, figure, habits)
-    return [figures.model.joints(global_orient=v[:, 0], body_pose=v[:, 1:22], transl=v[:, 22]) for v in tracks]
+def moved(body_shapes, *motions, fps=30, scale=1.0):
+    body_shape = body_shapes.mean
+    rest_offsets = RestPoseOffsets.of(np.empty((0, 29, 3)), MEASURED, body_shape.rest, body_shape.toe_height)
+    tracks = people.parameters(
+        [(own, Scaling(scale, scale, np.zeros(2))) for own in motions], fps, body_shape, rest_offsets
+    )
+    return [body_shapes.model.joints(global_orient=v[:, 0], body_pose=v[:, 1:22], transl=v[:, 22]) for v in tracks]
 
 
 def test_people_of_any_build_get_one_body_and_keep_their_motion(model):
@@ -75,12 +77,12 @@ def test_people_of_any_build_get_one_body_and_keep_their_motion(model):
 
 @settings(max_examples=10)
 @given(st.integers(0, 2**32))
-def test_the_mannequins_own_limbs_and_head_come_back_in_any_pose(figures, seed):
+def test_the_mannequins_own_limbs_and_head_come_back_in_any_pose(body_shapes, seed):
     random, pose = np.random.default_rng(seed), np.zeros((3, 21, 3))
     pose[:, [0, 1, 6, 7, 14, 15, 16]] = random.normal(0, 0.5, (7, 3))
     pose[:, [3, 4], 0], pose[:, [17, 18], 1] = random.uniform(0, 2, 2), random.uniform(0, 2, 2) * (-1, 1)
-    joints = figures.model.joints(global_orient=random.normal(0, 1.5, 3), body_pose=pose, transl=(0, 0, 3))
-    assert_allclose(moved(figures, joints)[0], joints, atol=2e-3)
+    joints = body_shapes.model.joints(global_orient=random.normal(0, 1.5, 3), body_pose=pose, transl=(0, 0, 3))
+    assert_allclose(moved(body_shapes, joints)[0], joints, atol=2e-3)
 
 
 def test_a_skeletons_own_stoop_and_shrug_are_not_copied(model):
@@ -95,8 +97,8 @@ def test_a_skeletons_own_stoop_and_shrug_are_not_copied(model):
 
 
 @pytest.mark.parametrize(("raised", "stays"), [(0.05, 0), (-0.05, 0), (-0.3, 0), (0.4, 0.4)])
-def test_a_floor_that_is_off_is_mended_but_a_table_is_none(figures, raised, stays):
-    (joints,) = moved(figures, walker() + np.array([0, 0, raised]))
+def test_a_floor_that_is_off_is_mended_but_a_table_is_none(body_shapes, raised, stays):
+    (joints,) = moved(body_shapes, walker() + np.array([0, 0, raised]))
     assert np.median(joints[:, 10:12, 2].min(1)) == pytest.approx(0.02 + stays, abs=0.01)
 
 
@@ -138,11 +140,11 @@ def test_another_model_with_a_crooked_rest_pose(tmp_path):
     assert measures["same_feet"] < measures["same_feet_source"]
 
 
-def test_tracks_do_not_depend_on_each_other_or_on_blocks(figures, monkeypatch):
+def test_tracks_do_not_depend_on_each_other_or_on_blocks(body_shapes, monkeypatch):
     motions = [walker(frames, heading=frames, speed=0.1) for frames in (1, 2, 50, 130)]
-    alone = [moved(figures, own)[0] for own in motions]
+    alone = [moved(body_shapes, own)[0] for own in motions]
     monkeypatch.setattr(people, "_BLOCK", 37)
-    for together, own in zip(moved(figures, *motions), alone, strict=True):
+    for together, own in zip(moved(body_shapes, *motions), alone, strict=True):
         assert_allclose(together, own, atol=1e-5)
 
 

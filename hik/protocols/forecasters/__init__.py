@@ -78,7 +78,7 @@ def _forecasting(model: Any) -> Forecaster:
 
 
 def check_device(device: str) -> None:
-    """Only its spelling, which takes no torch."""
+    """Check the spelling of a device's name, without importing torch."""
     if not re.fullmatch(r"auto|(cpu|mps|cuda)(:\d+)?", str(device).lower()):
         raise unknown("device", device, ["auto", "cpu", "cuda", "cuda:N", "mps"])
 

@@ -1,6 +1,6 @@
 """Showing a forecaster the room, or the other people, of another case.
 
-Each is seen as it lay around that case's person. So the input is as real as before, and says nothing of this case.
+They keep their places relative to that case's person. So the input stays realistic, but says nothing about this case.
 """
 
 from collections.abc import Callable
@@ -49,13 +49,13 @@ class Ablation:
 
 
 def _padded(values: Array, axis: int, least: int, filler: int) -> Array:
-    """A copy."""
+    """A copy that is padded with `filler` to at least `least` entries along `axis`."""
     widths = [(0, max(least - size, 0) * (own == axis)) for own, size in enumerate(values.shape)]
     return np.pad(values, widths, constant_values=filler)
 
 
 def _donors(trial: Trial) -> Ints:
-    """Of some random cases that do not overlap this one in time, the first that is far away, or else the furthest."""
+    """Each case's donor: of some random cases at other times, the first that is far away, or else the furthest."""
     count, window = len(trial.cases), (trial.protocol.observe + trial.protocol.predict) / trial.fps
     drawn = np.random.default_rng(_SEED).integers(count, size=(count, _CANDIDATES))
     names, scenes = np.unique([case.scene for case in trial.cases], return_inverse=True)

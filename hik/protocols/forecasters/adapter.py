@@ -15,7 +15,7 @@ from hik.windows.keys import person_axis
 
 
 class ForecasterAdapter:
-    """A forecaster's rate and length of past decide what it is handed, and never which frames are scored."""
+    """Gives a forecaster its input at its own rate and length of past. The scored frames stay the protocol's."""
 
     def __init__(self, trial: Trial, model: Forecaster, ablation: Ablation | None = None) -> None:
         protocol, self._trial, self._model, self._ablation = trial.protocol, trial, model, ablation
@@ -42,7 +42,7 @@ class ForecasterAdapter:
             )
 
     def __call__(self, indices: Ints, seed: int) -> tuple[Arrays, Floats]:
-        """The batch of these cases, and the (B, S, T, ...) answers."""
+        """The batch of these cases, and the (B, S, T, ...) forecasts."""
         batch = self._narrowed(self._trial.cut(indices))
         predict = batch["future"].shape[1]
         if self._ratio == 1:

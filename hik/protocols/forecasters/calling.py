@@ -15,8 +15,8 @@ from hik.protocols.forecasters.neighbours import NearestNeighbour
 from hik.protocols.forecasters.untrained import Forecaster, Untrained
 from hik.protocols.representations import Arrays
 
-# What a call raises if it expected other arguments or shapes. Subclasses, such as torch's for memory, mean more.
-_MISFITS = (TypeError, ValueError, KeyError, IndexError, AttributeError, RuntimeError)
+# What a call raises if it expected other arguments or shapes. Subclasses, such as out-of-memory, pass through.
+_CALL_ERRORS = (TypeError, ValueError, KeyError, IndexError, AttributeError, RuntimeError)
 
 
 def name_of(model: Any) -> str:
@@ -25,7 +25,7 @@ def name_of(model: Any) -> str:
 
 
 def answer(model: Forecaster, known: Arrays, predict: int, samples: int, seed: int) -> Floats:
-    """(B, samples, predict, ...) for a batch without its future. The model gets a copy of it."""
+    """Call a model on a copy of a batch without its future, and return (B, samples, predict, ...) forecasts."""
     if isinstance(model, Untrained | NearestNeighbour):  # these take arrays, and torch takes seconds to load
         return _checked(model(known, predict, samples=samples, seed=seed), model, known, predict, samples)
     import torch
@@ -36,8 +36,8 @@ def answer(model: Forecaster, known: Arrays, predict: int, samples: int, seed: i
         batch = {key: torch.from_numpy(value.copy()).to(device) for key, value in known.items()}
         try:
             future = model(batch, predict, **keywords)
-        except _MISFITS as error:
-            if isinstance(error, HikError) or type(error) not in _MISFITS:
+        except _CALL_ERRORS as error:
+            if isinstance(error, HikError) or type(error) not in _CALL_ERRORS:
                 raise
             cause = f"{name_of(model)} failed with {described(error)}."
             raise ArgumentError(f"{cause} {_expected(known, predict, count)}") from error
@@ -54,7 +54,7 @@ def answer(model: Forecaster, known: Arrays, predict: int, samples: int, seed: i
 
 
 def _accepted(model: Any, **keywords: int) -> dict[str, int]:
-    """Those that the model has a parameter for."""
+    """The keywords that the model has a parameter for."""
     try:
         parameters = inspect.signature(getattr(model, "forward", model) if _is_module(model) else model).parameters
     except ValueError:  # compiled code has no signature
@@ -76,7 +76,7 @@ def _device_of(model: Any) -> Any:
 
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
-    """A model without a parameter `seed` draws from torch's own generators, which are put back afterwards."""
+    """Seed torch's global generators and restore them afterwards, for a model without a parameter `seed`."""
     import torch
 
     gpus = range(torch.cuda.device_count() if torch.cuda.is_initialized() else 0)

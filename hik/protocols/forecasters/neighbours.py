@@ -32,8 +32,12 @@ _HIPS = (("left_hip", "right_hip"), ("LeftUpLeg", "RightUpLeg"))
 class NearestNeighbour:
     """Continues each person with the real motion that followed the most similar past in the training data.
 
-    One sample is the nearest neighbour, and several are different moments drawn from the nearest. `hik.evaluate`
-    gives it the protocol and its data. To call it yourself, pass both:
+    One sample is the nearest neighbour, and several are different moments drawn from the nearest. `hik.evaluate` gives
+    it the protocol and its data. To call it yourself, pass both.
+
+    Args:
+        protocol: gives the windows' rate, length and representation.
+        data: datasets, of which every scene is copied from.
 
     >>> protocol = hik.protocols.get("windows")
     >>> forecaster = NearestNeighbour(protocol, [protocol.training_data("demo")])
@@ -42,7 +46,7 @@ class NearestNeighbour:
     """
 
     protocol: Task | None = None
-    data: Sequence[Dataset] = ()  # every scene of these is copied from
+    data: Sequence[Dataset] = ()
     _libraries: dict[int, "_Library"] = field(default_factory=dict, init=False)
 
     name = "nearest-neighbour"
@@ -112,7 +116,7 @@ class _Library:
         return np.concatenate(pieces, 1)[:, : self._predict].reshape(len(past), samples, -1, *past.shape[2:])
 
     def _hop(self, past: Floats, samples: int, spare: int, random: np.random.Generator) -> Floats:
-        """(N * samples, hop, ...)."""
+        """Copy one window's future for each of (N, T, ...) pasts, which gives (N * samples, hop, ...)."""
         origin, heading = self._frame(past)
         local = self._moved(past, origin, heading)
         nearest = self._nearest(self._features(local) @ self._projection - self._centre, samples + spare)
@@ -125,7 +129,7 @@ class _Library:
         return motion.denormalize(future, origin.repeat(samples, 0), heading.repeat(samples)) if self._hips else future
 
     def _nearest(self, keys: Floats, count: int) -> Ints:
-        """(N, count or fewer) windows, each the best of its moment."""
+        """(N, count or fewer) the nearest windows, with at most one from each second of the data."""
         found = []
         for block in _blocks(keys, 64):
             nearness = block @ self._keys.T
@@ -219,7 +223,7 @@ def _windows(task: Task, data: Sequence[Dataset], fps: float) -> tuple[Any, int]
 
 
 def _hips(skeleton: Skeleton | None) -> list[int]:
-    """Left and right, or none where poses cannot be turned."""
+    """The indices of the left and right hip; empty if there are none, so that poses cannot be normalised."""
     return next((skeleton.indices(*pair) for pair in _HIPS if skeleton and set(pair) <= set(skeleton.names)), [])
 
 

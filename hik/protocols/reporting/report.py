@@ -175,7 +175,7 @@ class Report:
 
     @cached_property
     def _lines(self) -> "pd.DataFrame":
-        """What the true future scores is named by its ending, and follows the forecaster's value."""
+        """The table's lines. The true future's scores get their suffix, and follow the forecaster's value."""
         lines = compared(self._measurements)
         endings = {model: ending for ending, model in REAL_ROWS.items()}
         lines["metric"] += lines["model"].where(lines["kind"] == REAL).map(endings).fillna("")

@@ -68,7 +68,7 @@ def measurements_of(outcome: Outcome) -> list[Measurement]:
         freedom=summary.whole.freedom,
     )
     real = [Measurement(REAL_ROWS[ending], REAL, None, tuple(some)) for ending, some in values.items() if some]
-    return [Measurement(outcome.model, GIVEN, None, own, setup), *real, *_beside(trial.protocol.name, own)]
+    return [Measurement(outcome.model, GIVEN, None, own, setup), *real, *_published_rows(trial.protocol.name, own)]
 
 
 class _Summary:
@@ -80,7 +80,7 @@ class _Summary:
         self.whole = Jackknife(takes, None if trial.protocol.pooled else numbered(actions.tolist()))
 
     def values(self, score: Score) -> Iterator[MetricValue]:
-        """Of each action that has a case that counts, and then of all of them."""
+        """The score's value for each action that has a case that counts, and then over all actions."""
         trial, pooled = self._trial, self._trial.protocol.pooled
         horizon = trial.protocol.horizon_ms(score.frame, trial.fps)
 
@@ -103,8 +103,8 @@ class _Summary:
             yield value(name, float(mean), score.terms, self.whole)
 
 
-def _beside(protocol: str, own: Sequence[MetricValue]) -> Iterator[Measurement]:
-    """Those for our horizons and actions. An average is kept even where some actions are missing here."""
+def _published_rows(protocol: str, own: Sequence[MetricValue]) -> Iterator[Measurement]:
+    """The published rows for our horizons and actions. An average is kept even where some actions are missing here."""
     ours, actions = {one.key[1:]: one for one in own}, {AVERAGE, *(one.action for one in own)}
     kept = [one for one in published(protocol) if (one.metric, one.frame) in ours and one.action in actions]
     for model in dict.fromkeys(one.model for one in kept):

@@ -1,4 +1,4 @@
-"""Which cases are of one take, and so are no independent evidence."""
+"""Grouping cases into takes, the independent units over which confidence intervals are computed."""
 
 from collections.abc import Hashable, Sequence
 
@@ -12,7 +12,7 @@ _STRETCHES, _WINDOWS_PER_STRETCH = 24, 2
 
 
 def takes_of(trial: Trial) -> tuple[str, Ints]:
-    """The word for a take, and the number of each chosen case's.
+    """The name of the unit that serves as a take, and each chosen case's take number.
 
     A take is a recording. Where there are too few, it is a person of one; or a stretch of time, if whole groups are
     scored and people come and go.
@@ -34,6 +34,6 @@ def takes_of(trial: Trial) -> tuple[str, Ints]:
 
 
 def numbered(keys: Sequence[Hashable]) -> Ints:
-    """From 0, in the order in which they first come."""
+    """Number the keys from 0, in the order of their first appearance."""
     numbers: dict[Hashable, int] = {}
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])

@@ -15,7 +15,7 @@ from hik.protocols.scoring.forecasts import Forecasts
 from hik.protocols.scoring.scores import Score
 
 _BUDGET = 64 * 2**20  # bytes; up to twice as many are held
-_FEWEST = 10  # of each metric and horizon, whatever they take
+_FEWEST = 10  # cases kept for each metric and horizon, even beyond the budget
 
 
 class _Kept(NamedTuple):
@@ -35,7 +35,7 @@ def badness(score: Score) -> Floats:
 
 
 class WorstCases:
-    """It is handed each batch, and forgets the forecasts that are not among the worst by any metric."""
+    """Collects each batch's forecasts, and drops those that are not among the worst by any metric."""
 
     def __init__(self) -> None:
         self._kept: dict[int, _Kept] = {}  # by the number among the cases that were run
@@ -64,7 +64,7 @@ class WorstCases:
             self._forget()
 
     def forecasts(self, numbers: Sequence[int], model: str) -> list[Forecast]:
-        """Of these cases, in the world's frame."""
+        """The forecasts of the cases with these numbers, in the world's frame."""
         if self._refusal:
             raise ArgumentError(f"{self._refusal} `report.per_case` has each case's values.")
         if lost := [rank for rank, number in enumerate(numbers) if number not in self._kept]:

@@ -26,7 +26,7 @@ def declared() -> tuple[Metric, ...]:
 
 
 def metric_names() -> list[str]:
-    """Of the metrics, of their groups, and "mean"."""
+    """The names of the metrics and of their groups, and "mean"."""
     return sorted({MEAN, *(name for metric in declared() for name in (metric.name, metric.group) if name)})
 
 
@@ -58,7 +58,7 @@ def with_further(own: Sequence[Scorer], wanted: Iterable[str | Metric], protocol
 
 
 def wants_samples(wanted: Iterable[str | Metric]) -> bool:
-    """Whether any of these says nothing new of a single sample."""
+    """Whether any of these metrics needs several samples."""
     several = {MEAN, *(name for one in declared() if "samples" in one.needs for name in (one.name, one.group))}
     return any("samples" in one.needs if isinstance(one, Metric) else one in several for one in wanted)
 

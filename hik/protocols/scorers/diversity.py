@@ -16,7 +16,7 @@ _FDE_FRAMES = (10, 25, 50, 75, 100)
 
 
 def _all_cases(trial: Trial) -> tuple[Floats, ...]:
-    """Their last observed poses and their futures. Similar pasts are sought among all, even if only some are run."""
+    """All cases' last observed poses and futures. Similar pasts are sought among all, even if only some are run."""
     if trial.data.form == "expmap":
         trial.caveats.append(
             "The exponential-map files have lost each take's heading, which decides whose pasts count as similar. "

@@ -1,4 +1,4 @@
-"""The energy score of each joint's samples. No cheap trick lowers it: the true distribution scores best."""
+"""The energy score of each joint's samples. It is a proper scoring rule: the true distribution scores best."""
 
 from hik import metrics
 from hik.arrays import Floats

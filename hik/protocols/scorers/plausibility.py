@@ -1,4 +1,4 @@
-"""Faults that show without the true future: sliding, floating, standing still, stretching and bumping.
+"""Plausibility metrics: foot skating, floating, freezing, bone stretch, penetration and collisions.
 
 Real motion does not score 0, so none has a better direction, and each has the true future's value beside it.
 """
@@ -13,7 +13,7 @@ from hik.protocols.scoring.forecasts import Forecasts
 from hik.protocols.scoring.metric import Metric, Metrics
 from hik.protocols.scoring.scores import MILLIMETRES, case_means
 
-_PENETRATION_STEP = 5  # frames; furniture is the dearest thing to measure against
+_PENETRATION_STEP = 5  # frames; penetration is the slowest of these metrics
 
 
 def _speed(f: Forecasts) -> Floats:
@@ -35,7 +35,7 @@ def _stretch(f: Forecasts, relative: bool = False) -> Floats:
 
 
 def _penetration(f: Forecasts) -> Floats:
-    """Into the furniture as it stood at the last observed frame. Seats are left out, since people sit in them."""
+    """Depth in the furniture as it stood at the last observed frame. Seats are left out, since people sit in them."""
     step = slice(None, None, -_PENETRATION_STEP)
     world = motion.denormalize(f.predicted[:, :, :, step], f.batch["origin"], f.batch["heading"])
     depths = np.full(world.shape[:4], np.nan)

@@ -20,7 +20,7 @@ LONG_FRAMES = (1, 25, 100, 200, 250)
 
 
 class Matched(NamedTuple):
-    """(B, S, P, words) each."""
+    """The nearest real words of a batch. Each array is (B, S, P, words)."""
 
     numbers: Ints
     scores: Floats
@@ -54,7 +54,7 @@ class Matcher:
             self._apart["_unseen"] = True
 
     def __call__(self, f: Forecasts) -> dict[Ending, Matched]:
-        """By the scores' ending: "" for the forecasts, and the others for the true futures."""
+        """The matches by score suffix: "" for the forecasts, and the others for the true futures."""
         reference, past = self._reference, f.past[:, :, :, -self._prefix :]
         present = np.concatenate([f.past_present[..., -self._prefix :], f.present], -1)
         whole = sliding_window_view(present, reference.style.length, -1).min(-1)

@@ -99,7 +99,7 @@ class Forecasts:
 
 
 def arranged(trial: Trial, cases: list[Case], batch: Arrays, predicted: Floats, shared: dict[Any, Any]) -> Forecasts:
-    """From a batch with its future, and (B, samples, T, ...) answers. `shared` is the same for all of a trial's."""
+    """Build `Forecasts` from a batch and (B, samples, T, ...) predictions. `shared` is the trial's cache."""
     persons = trial.protocol.persons
 
     def scored(values: Array) -> Array:
@@ -121,7 +121,7 @@ def arranged(trial: Trial, cases: list[Case], batch: Arrays, predicted: Floats, 
 
 
 def as_if_true(f: Forecasts) -> Forecasts:
-    """With the true future as the only sample."""
+    """The same batch with the true future as its only sample."""
     return replace(f, predicted=f.truth)
 
 
@@ -130,6 +130,6 @@ def mean_of_samples(f: Forecasts) -> Forecasts:
 
 
 def copied(f: Forecasts) -> Forecasts:
-    """For code that may write into its arrays."""
+    """A copy for users' metrics, which may write into its arrays."""
     copies: dict[str, Any] = {name: one.copy() for name, one in vars(f).items() if isinstance(one, np.ndarray)}
     return replace(f, **copies)

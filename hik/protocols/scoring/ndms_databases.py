@@ -34,7 +34,7 @@ SEARCH = Option(
 )
 
 
-class Stretch(NamedTuple):
+class PersonMotion(NamedTuple):
     """One person's (T, J, 3) motion at the protocol's rate, from the frame `start` of a scene."""
 
     scene: Scene
@@ -43,10 +43,10 @@ class Stretch(NamedTuple):
     joints: Floats
 
 
-class Database:
+class ExactDatabase:
     """The words of some stretches, searched exactly."""
 
-    def __init__(self, trial: Trial, stretches: Iterator[Stretch], style: WordStyle) -> None:
+    def __init__(self, trial: Trial, stretches: Iterator[PersonMotion], style: WordStyle) -> None:
         self._trial, self._length = trial, style.length
         self._places: dict[str, list[tuple[int, int, Floats]]] = {}  # by scene: person, first word, each word's frame
 
@@ -61,7 +61,7 @@ class Database:
         self._words = MotionWords(noted(), style)
 
     def match(self, poses: Floats, case: Case, needed: Bools, apart: bool) -> Matches:
-        """If `apart`, without the case's own take. The scores are NaN where nothing else is left."""
+        """Match poses; if `apart`, without the case's own take. The scores are NaN where nothing else is left."""
         if not apart:
             return self._words.match(poses)
         own, meanwhile = self._of(case)
@@ -86,7 +86,7 @@ class Reference(NamedTuple):
 
     style: WordStyle
     key: Callable[[Case], Hashable]  # cases with equal keys share a database
-    database: Callable[[Case], "Database | _Shortlisted"]
+    database: Callable[[Case], "ExactDatabase | _ApproximateDatabase"]
     joints: Callable[[Floats], Floats] = np.asarray  # from the protocol's representation
     published: bool = True  # a paper fixes it, with the case's own take in it
     separable: bool = True  # the own take can be left out
@@ -95,28 +95,28 @@ class Reference(NamedTuple):
 def whole_split(trial: Trial, style: WordStyle = metrics.KITCHENS_WORDS, dropped: int = 0) -> Reference:
     """All test motion, less the last `dropped` frames of each track."""
 
-    def stretches() -> Iterator[Stretch]:
+    def stretches() -> Iterator[PersonMotion]:
         for scene in trial.data.values():
             first = trial.frames(scene).start
             for track in scene.tracks:
                 start = max(first, track.frames.start)
                 if len(joints := track.joints[start - track.frames.start : len(track) - dropped]):
-                    yield Stretch(scene, track.person_id, start, _at_rate(joints, scene, trial))
+                    yield PersonMotion(scene, track.person_id, start, _at_rate(joints, scene, trial))
 
-    return Reference(style, lambda _: None, lambda _: Database(trial, stretches(), style), published=False)
+    return Reference(style, lambda _: None, lambda _: ExactDatabase(trial, stretches(), style), published=False)
 
 
 def per_action(trial: Trial) -> Reference:
     """Human3.6M's test takes of the case's action, with a fixed root and S1's bones like the forecast."""
 
-    def stretches(case: Case) -> Iterator[Stretch]:
+    def stretches(case: Case) -> Iterator[PersonMotion]:
         for scene in trial.data.select(action=case.action).values():
             track = scene.tracks[0]
             angles = np.asarray(track.native_angles)[:: round(scene.fps / trial.fps)]
-            yield Stretch(scene, track.person_id, track.frames.start, root_fixed_joints(angles))
+            yield PersonMotion(scene, track.person_id, track.frames.start, root_fixed_joints(angles))
 
-    def database(case: Case) -> Database:
-        return Database(trial, stretches(case), _H36M_WORDS)
+    def database(case: Case) -> ExactDatabase:
+        return ExactDatabase(trial, stretches(case), _H36M_WORDS)
 
     return Reference(_H36M_WORDS, lambda case: case.action, database, root_fixed_joints)
 
@@ -146,23 +146,25 @@ def per_person(trial: Trial) -> Reference:
     how = "approximate (--option search=exact is not), like" if large else "exact, unlike"
     trial.notes.append(f"NDMS's search is {how} that of the published figures.")
 
-    def database(case: Case) -> "Database | _Shortlisted":
+    def database(case: Case) -> "ExactDatabase | _ApproximateDatabase":
         scene = trial.data[case.scene]
-        body = Body(model, scene, case.person)
+        body = Reshaper(model, scene, case.person)
         if case.scene not in large:
             poses = ((track, _at_rate(body.posed([(track, slice(None))]), scene, trial)) for track in scene.tracks)
-            return Database(trial, (Stretch(scene, t.person_id, t.frames.start, own) for t, own in poses), style)
+            return ExactDatabase(
+                trial, (PersonMotion(scene, t.person_id, t.frames.start, own) for t, own in poses), style
+            )
         if case.scene not in sketches:
-            common = Body(model, scene, None)
+            common = Reshaper(model, scene, None)
             sketches.clear()
             sketches[case.scene] = Sketches((common.posed([(track, slice(None))]) for track in scene.tracks), style)
-        return _Shortlisted(trial, scene, sketches[case.scene], body)
+        return _ApproximateDatabase(trial, scene, sketches[case.scene], body)
 
     return Reference(style, lambda case: (case.scene, case.person), database, separable=False)
 
 
-class Body:
-    """The shape of one person of a scene, or their mean, into which the others' motion is put."""
+class Reshaper:
+    """Puts people's motion into the body shape of one person of a scene, or into their mean shape."""
 
     def __init__(self, model: "BodyModel | None", scene: Scene, person: int | None) -> None:
         self._model, self._person = model, person
@@ -191,10 +193,10 @@ class Body:
         return joints
 
 
-class _Shortlisted:
+class _ApproximateDatabase:
     """A scene's words in one person's body, searched approximately."""
 
-    def __init__(self, trial: Trial, scene: Scene, sketches: "Sketches", body: Body) -> None:
+    def __init__(self, trial: Trial, scene: Scene, sketches: "Sketches", body: Reshaper) -> None:
         from hik.metrics.shortlists import ShortlistedWords
 
         self._protocol, self._tracks, self._body, self._sketches = trial.protocol, scene.tracks, body, sketches

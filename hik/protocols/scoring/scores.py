@@ -19,19 +19,32 @@ def ratio(sums: Floats) -> Floats:
 
 
 class Score(NamedTuple):
-    """The value of any set of cases is `finish` of the sum of their `terms`, so leaving some out is a subtraction."""
+    """A metric's values for some cases, at one horizon.
+
+    The value of any set of cases is `finish` of the sum of their `terms`, so leaving some out is a subtraction.
+    `mean_score` makes the usual kind.
+
+    Args:
+        metric: the metric's name.
+        frame: the horizon, counted from 1.
+        unit: that of the finished value.
+        terms: (cases, n) additive terms; all zero for a case that does not count.
+        finish: a function from (..., n) sums to (...) values. By default it divides the first by the second.
+        better: "lower", "higher" or None.
+        ending: "_true" or "_unseen" for a score of the true future, which no model changes.
+    """
 
     metric: str
-    frame: int  # the horizon
+    frame: int
     unit: str
-    terms: Floats  # (cases, n); all zero for a case that does not count
+    terms: Floats
     finish: Callable[[Floats], Floats] = ratio
     better: Direction | None = None
-    ending: Ending = ""  # of a score of the true future, which no model changes
+    ending: Ending = ""
 
     @property
     def name(self) -> str:
-        """As a report has it."""
+        """The metric's name with its `ending`, as a report has it."""
         return self.metric + self.ending
 
     def by_case(self) -> Floats:

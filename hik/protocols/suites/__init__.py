@@ -192,7 +192,14 @@ def names() -> list[str]:
 
 @checked
 def get(name: str) -> Protocol:
-    """The protocol of this name."""
+    """Look a protocol up by name.
+
+    Args:
+        name: one of `names()`.
+
+    Returns:
+        The protocol.
+    """
     if own := [protocol for protocol in _PROTOCOLS if protocol.name == name]:
         return own[0]
     if name not in names():

@@ -115,7 +115,14 @@ class StandardClips:
 
 @dataclass(frozen=True)
 class Every:
-    """A window every `stride` frames of each track. Under `windows` with everybody, of each scene, as person -1."""
+    """A protocol's `cases`: sliding windows over each track.
+
+    Under `windows` with everybody, they slide over each scene, and the person is -1.
+
+    Args:
+        stride: frames between windows, unless the option `stride` replaces it.
+        by_action: give each case its scene's action.
+    """
 
     stride: int
     by_action: bool = True

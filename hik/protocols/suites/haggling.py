@@ -37,7 +37,7 @@ _OPTIONS = (
 
 
 def _sizes(scored: ScoredData) -> dict[str, Any]:
-    """Of half a game, the beginning is observed and the rest is forecast."""
+    """Where only half a game is tested, shorten the forecast to what is left after the observed frames."""
     halves = (frames for scene in scored.data.values() if (frames := scored.frames(scene)) != scene.frames)
     rests = (len(frames) - scored.protocol.observe for frames in halves)
     return {"predict": min([scored.protocol.predict, *(rest for rest in rests if rest > 0)])}
@@ -58,7 +58,7 @@ def _games(scored: ScoredData) -> Iterator[Case]:
 
 
 def _matcher(trial: Trial) -> Matcher:
-    """That code omits each real sequence's last word, and its mean includes one wholly observed word."""
+    """As in the authors' code, omit each real sequence's last word, and score one wholly observed word too."""
     return Matcher(trial, whole_split(trial, metrics.HAGGLING_WORDS, dropped=1)._replace(published=True), observed=1)
 
 

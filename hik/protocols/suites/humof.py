@@ -37,7 +37,7 @@ def humof_cases(scored: ScoredData) -> list[Case]:
 
 
 def _moves(joints: Floats) -> bool:
-    """Whether any joint of (T, J, 3) has two places that are far enough apart. Its box mostly settles that."""
+    """Whether any joint of (T, J, 3) has two places that are far enough apart. Its bounding box mostly decides."""
     extents = np.ptp(joints, axis=0)
     if extents.max() >= _LEAST_MOVEMENT:
         return True

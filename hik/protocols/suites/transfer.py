@@ -139,7 +139,7 @@ def _mrt_cases(scored: ScoredData) -> list[Case]:
 
 
 def _mrt_joints(f: Forecasts) -> Forecasts:
-    """Its 15, valid or not. One is the top of the head, which the 29 lack: it moves and turns with the face."""
+    """MRT's 15 joints, valid or not. The 29 lack the top of the head, so that moves rigidly with the face."""
 
     def fifteen(poses: Floats, top: Floats) -> Floats:
         crown = poses[..., [_HEAD], :] + top[..., None, :]
@@ -191,7 +191,7 @@ def _somof_joints(f: Forecasts) -> Forecasts:
 
 
 def _vim(f: Forecasts) -> Iterator[Score]:
-    """The length of a person's 39 differences."""
+    """VIM: the norm of a person's 39 coordinate differences, in centimetres."""
     lengths = masked(100 * np.linalg.norm(f.predicted - f.truth, axis=(-2, -1)), f.present)
     return at("vim", f.trial.horizons(_SOMOF_LABELS), lengths)
 

@@ -22,8 +22,8 @@ _SPANS = [
 _HIPS = COMMON.indices("left_hip", "right_hip")
 
 
-class Measures:
-    """Of (T, 29, 3) joints at `fps`. Only bones between two `measured` joints count, since others are made up."""
+class TrackFeatures:
+    """Per-frame features of (T, 29, 3) joints. Only bones between two `measured` joints count, not derived ones."""
 
     def __init__(self, joints: Floats, fps: float, measured: Bools) -> None:
         self.joints, self.fps, self.measured = joints, fps, measured
@@ -33,7 +33,7 @@ class Measures:
         self.lowest = np.empty(count, np.float32)
         self.stride = np.empty(count, np.float32)  # how far the left ankle is ahead of the right, times the hips' width
         lengths, size = np.empty((len(starts), count), np.float32), min(count, _BLOCK)
-        # With time last, every operation runs along memory. Fresh arrays for each block would cost thrice the time.
+        # With time last, every operation is contiguous. Allocating arrays per block would take three times as long.
         block, (near, far) = np.empty((_BODY, 3, size), np.float32), np.empty((2, len(starts), 3, size), np.float32)
         for first in range(0, count, size):
             rows = slice(min(first, count - size), first + size)
@@ -45,7 +45,7 @@ class Measures:
             self.stride[rows] = ankles[0] * hips[1] - ankles[1] * hips[0]
         np.sqrt(lengths, out=lengths)
         self.lengths, self.spans = lengths[: len(self.bones)], lengths[len(self.bones) : -1]
-        self.usual = middle(self.lengths[:, :: count // 256 + 1])
+        self.usual = upper_median(self.lengths[:, :: count // 256 + 1])
         self.leg = float(self.usual[:4].sum()) / 2  # from hip to ankle
 
 
@@ -64,7 +64,7 @@ def _abrupt(rows: Floats) -> Ints:
     return np.flatnonzero(is_abrupt)
 
 
-def middle(values: Floats) -> Floats:
+def upper_median(values: Floats) -> Floats:
     """The upper median along the last axis, at a tenth of `np.median`'s overhead."""
     return np.sort(values)[..., values.shape[-1] // 2]
 

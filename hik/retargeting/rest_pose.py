@@ -1,4 +1,4 @@
-"""What a dataset's skeleton looks like when people just stand, which is to be taken for the body's rest pose.
+"""The offsets between a dataset's standing pose and the body model's rest pose, which retargeting removes.
 
 Skeletons put the middle of the spine, the neck, the shoulders and the toes in places of their own. Copying the
 directions of those bones would leave every dataset with a stoop or a shrug that nobody had.
@@ -16,11 +16,11 @@ from hik.skeleton import COMMON
 _NOSE, _EARS = COMMON.index("nose"), COMMON.indices("left_ear", "right_ear")
 _STRAIGHT, _UPRIGHT = 0.95, np.cos(np.radians(12))
 _FEWEST_POSES = 5
-_MOST_PITCH = np.radians(35)  # beyond it, a habit is the people's and not the skeleton's
+_MOST_PITCH = np.radians(35)  # a larger offset comes from the people's posture, not from the skeleton
 MODEL_TO_WORLD = np.array([(1, 0, 0), (0, 0, -1), (0, 1, 0)], float)
 
 
-class Parts(NamedTuple):
+class PartAxes(NamedTuple):
     """(..., 3, 3) axes of each part, with its left, up and forward directions as columns."""
 
     pelvis: Floats
@@ -29,22 +29,22 @@ class Parts(NamedTuple):
     head: Floats
 
     @staticmethod
-    def of(joints: Floats) -> "Parts":
+    def of(joints: Floats) -> "PartAxes":
         def across(pair: list[int]) -> Floats:
             return unit(joints[..., pair[0], :] - joints[..., pair[1], :])
 
         chest, neck, head, nose = (joints[..., joint, :] for joint in (CHEST, NECK, HEAD, _NOSE))
         hips, shoulders, ears = across(HIPS), across(SHOULDERS), across(_EARS)
-        return Parts(
+        return PartAxes(
             _axes_from_left(hips, chest - joints[..., HIPS, :].mean(-2)),
             _axes_from_up(shoulders, neck - chest),
             _axes_from_up(shoulders + 0.9 * ears, head - neck),
             _axes_from_left(ears, np.cross(nose - joints[..., _EARS, :].mean(-2), ears)),
         )
 
-    def turns(self, rest: Floats) -> "Parts":
+    def turns(self, rest: Floats) -> "PartAxes":
         """The rotations that take the parts of a rest pose to these."""
-        return Parts(*(own @ still.T for own, still in zip(self, Parts.of(rest))))
+        return PartAxes(*(own @ still.T for own, still in zip(self, PartAxes.of(rest))))
 
 
 def _axes_from_left(left: Floats, up: Floats) -> Floats:
@@ -58,12 +58,12 @@ def _axes_from_up(left: Floats, up: Floats) -> Floats:
 
 
 def shoulder_directions(joints: Floats, chest: Floats) -> Floats:
-    """(..., 2, 3) from the neck, in the frame of the `chest`'s rotation."""
+    """(..., 2, 3) directions from the neck to the shoulders, in the frame of the `chest`'s rotation."""
     return unit(joints[..., SHOULDERS, :] - joints[..., [NECK], :]) @ chest
 
 
-class Habits(NamedTuple):
-    """Pitches are radians forward and down, beyond those of the rest pose."""
+class RestPoseOffsets(NamedTuple):
+    """How a skeleton's standing pose differs from the rest pose. Pitches are in radians, forward and down."""
 
     back: float  # of the chest on the pelvis
     neck: float  # on the chest
@@ -73,26 +73,26 @@ class Habits(NamedTuple):
     toe_height: float  # on the floor
 
     @staticmethod
-    def of(poses: Floats, measured: Bools, rest: Floats, toe_height: float) -> "Habits":
-        """From (N, 29, 3) poses from all over a dataset. Without any who stand, the skeleton is taken as it is."""
+    def of(poses: Floats, measured: Bools, rest: Floats, toe_height: float) -> "RestPoseOffsets":
+        """Estimate them from (N, 29, 3) poses of a dataset. They are zero if too few of the poses are standing."""
         if len(poses := poses[_stands(poses)]) < _FEWEST_POSES:
-            return Habits(0, 0, 0, 0, shoulder_directions(rest, np.eye(3)), toe_height)
-        turns = Parts.of(poses).turns(rest)
+            return RestPoseOffsets(0, 0, 0, 0, shoulder_directions(rest, np.eye(3)), toe_height)
+        turns = PartAxes.of(poses).turns(rest)
         lower = np.arange(len(poses)), poses[:, ANKLES, 2].argmin(1)
         feet = (poses[:, TOES] - poses[:, ANKLES])[lower]
         pitches = [
             matrix_to_rotvec(turns.pelvis.mT @ turns.chest)[:, 0],
             matrix_to_rotvec(turns.chest.mT @ turns.neck)[:, 0],
             # A measured face tells where people really look, which in a kitchen is mostly down.
-            _dip(turns.head[..., 2]) * (not measured[_EARS].all()),
-            _dip(feet) - _dip(MODEL_TO_WORLD @ (rest[TOES[0]] - rest[ANKLES[0]])),
+            _pitch(turns.head[..., 2]) * (not measured[_EARS].all()),
+            _pitch(feet) - _pitch(MODEL_TO_WORLD @ (rest[TOES[0]] - rest[ANKLES[0]])),
         ]
         back, neck, head, foot = np.median(pitches, 1).clip(-_MOST_PITCH, _MOST_PITCH).tolist()
         left, right = np.median(shoulder_directions(poses, turns.chest), 0)
         mirror = np.array([-1, 1, 1])
         shoulders = unit(np.array([left + mirror * right, right + mirror * left]))
         height = float(np.median(poses[:, TOES, 2].min(1)))
-        return Habits(back, neck, head, foot, shoulders, height if abs(height) < 0.12 else toe_height)
+        return RestPoseOffsets(back, neck, head, foot, shoulders, height if abs(height) < 0.12 else toe_height)
 
 
 def _stands(poses: Floats) -> Bools:
@@ -101,5 +101,5 @@ def _stands(poses: Floats) -> Bools:
     return upright & (hips[:, 2] - ankles[:, 2] > _STRAIGHT * leg_length(poses)) & (knees[:, 2] > ankles[:, 2])
 
 
-def _dip(directions: Floats) -> Floats:
+def _pitch(directions: Floats) -> Floats:
     return np.arcsin(np.clip(-unit(directions)[..., 2], -1, 1))
