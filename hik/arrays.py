@@ -4,16 +4,19 @@ import os
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+import numpy.typing as npt
+from typing_extensions import TypeAliasType
 
 from hik.errors import ArgumentError, OutOfRangeError
 
-__all__ = ["Array", "Bools", "Floats", "Ints", "PathLike", "chosen_indices", "on_host", "runs"]
+__all__ = ["Array", "ArrayLike", "Bools", "Floats", "Ints", "PathLike", "chosen_indices", "on_host", "runs"]
 
-Array: TypeAlias = NDArray[Any]
-Floats: TypeAlias = NDArray[np.floating[Any]]
-Ints: TypeAlias = NDArray[np.integer[Any]]
-Bools: TypeAlias = NDArray[np.bool_]
+# Unlike a plain alias, these print as their names in `help`. NumPy's own ArrayLike takes 300 characters.
+Array = TypeAliasType("Array", npt.NDArray[Any])
+ArrayLike = TypeAliasType("ArrayLike", npt.ArrayLike)
+Floats = TypeAliasType("Floats", npt.NDArray[np.floating[Any]])
+Ints = TypeAliasType("Ints", npt.NDArray[np.integer[Any]])
+Bools = TypeAliasType("Bools", npt.NDArray[np.bool_])
 PathLike: TypeAlias = str | os.PathLike[str]
 
 

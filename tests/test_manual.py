@@ -5,6 +5,7 @@ import json
 import re
 import runpy
 import sys
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
@@ -73,3 +74,14 @@ def test_the_manual_names_the_public_modules_and_each_function_is_described():
     functions = [getattr(value, "__func__", value) for value in (*values, *members)]
     described = [one for one in functions if inspect.isfunction(one) or isinstance(one, property)]
     assert [one for one in described if not one.__doc__] == []
+
+
+def test_every_annotation_is_short_enough_to_read_in_help():
+    """A long alias should be a `TypeAliasType`, as those of `hik.arrays` are."""
+    long = []
+    for name, function in public_api.functions().items():
+        with suppress(ValueError):  # its constructor is Python's own
+            signature = inspect.signature(function)
+            annotations = [one.annotation for one in signature.parameters.values()] + [signature.return_annotation]
+            long += [f"{name}: {text}" for text in map(inspect.formatannotation, annotations) if len(text) > 130]
+    assert long == []

@@ -8,11 +8,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike
 from torch import Tensor, nn
 from torch.nn import functional
 
-from hik.arrays import Bools
+from hik.arrays import ArrayLike, Bools
 from hik.errors import ArgumentError, unknown
 from hik.protocols import Protocol
 from hik.skeleton import COMMON

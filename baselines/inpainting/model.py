@@ -5,11 +5,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike
 from torch import Tensor
 from torch.nn import functional
 
-from hik.arrays import Floats
+from hik.arrays import ArrayLike, Floats
 from hik.errors import ArgumentError
 from hik.skeleton import COMMON
 

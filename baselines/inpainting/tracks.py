@@ -6,11 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike
 from scipy import interpolate, ndimage
 
 from hik import motion
-from hik.arrays import Bools, Floats, runs
+from hik.arrays import ArrayLike, Bools, Floats, runs
 from hik.errors import ArgumentError
 from hik.skeleton import COMMON
 

@@ -4,9 +4,9 @@ import json
 from importlib import resources
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik.arguments import checked
+from hik.arrays import ArrayLike
 from hik.converters.kitchens.facts import ACTIVITIES, IDENTITIES
 from hik.errors import ArgumentError, unknown
 from hik.skeleton import COMMON

@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik.arguments import checked
-from hik.arrays import Floats, PathLike
+from hik.arrays import ArrayLike, Floats, PathLike
 from hik.body import BodyModel
 from hik.metrics.masking import floats
 

@@ -4,11 +4,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik import metrics
 from hik.arguments import as_array
-from hik.arrays import Floats, PathLike
+from hik.arrays import ArrayLike, Floats, PathLike
 from hik.data.person_sequence import PersonSequence
 from hik.data.smpl import Body
 from hik.errors import ArgumentError

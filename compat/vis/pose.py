@@ -4,10 +4,9 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik.arguments import as_array
-from hik.arrays import Floats, PathLike
+from hik.arrays import ArrayLike, Floats, PathLike
 from hik.metrics.masking import floats
 from hik.skeleton import COMMON
 

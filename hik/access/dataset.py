@@ -7,13 +7,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik.access import notebook
 from hik.access.activities import spelling_key
 from hik.access.scene import Scene
 from hik.access.splits import TEST, held_out_splits, parse_split
-from hik.arrays import Bools, Ints, chosen_indices
+from hik.arrays import ArrayLike, Bools, Ints, chosen_indices
 from hik.errors import listing, unknown
 from hik.skeleton import COMMON, Skeleton
 from hik.store import Store

@@ -12,6 +12,7 @@ from enum import Enum
 from typing import Any, Literal, NamedTuple, Union, get_args, get_origin
 
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from hik.arguments.refusals import refusal, with_article
 from hik.errors import ArgumentError, listing
@@ -41,16 +42,16 @@ class _Unimported(type):
 
 
 def resolved(annotation: Any, names: dict[str, Any]) -> Any:
-    """An annotation in quotes as the object that it names, given its module's `names`."""
+    """An annotation in quotes or a named alias as the object that it names, given its module's `names`."""
     text = getattr(annotation, "__forward_arg__", annotation)
     while isinstance(text, str):
         try:
-            return eval(text, dict(names))
+            return resolved(eval(text, dict(names)), names)
         except NameError as error:
             names = names | {str(error.name): _Unimported(str(error.name), (), {})}
         except (AttributeError, TypeError):  # a member of a module that is not imported
             return Any
-    return annotation
+    return annotation.__value__ if isinstance(annotation, TypeAliasType) else annotation
 
 
 def allows_none(annotation: Any) -> bool:

@@ -4,7 +4,9 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
+
+from typing_extensions import TypeAliasType
 
 from hik.access import Dataset, Scene
 from hik.arguments import checked
@@ -26,7 +28,7 @@ from hik.results.table import NAIVE
 from hik.windows import Data
 
 SCORES = "scores.csv"
-Entry: TypeAlias = PathLike | Row | Forecaster
+Entry = TypeAliasType("Entry", PathLike | Row | Forecaster)
 
 
 @checked(models=None)

@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from hik import store
 from hik.access import Dataset, Scene, Track, as_dataset
 from hik.arguments import as_array, checked
-from hik.arrays import Bools, Floats, PathLike
+from hik.arrays import ArrayLike, Bools, Floats, PathLike
 from hik.errors import ArgumentError
 from hik.store.home import store_path
 from hik.store.layout import PROVENANCE

@@ -7,11 +7,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik.access import Dataset
 from hik.arguments import as_array, checked
-from hik.arrays import Bools, Floats, PathLike
+from hik.arrays import ArrayLike, Bools, Floats, PathLike
 from hik.errors import ArgumentError, SourceError, listing, unknown
 from hik.ingest.conversion import save
 from hik.ingest.landmarks import Landmarks, stretches

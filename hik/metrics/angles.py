@@ -1,10 +1,9 @@
 """The two metrics of the exponential-map benchmarks: mean angle error and NPSS."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik.arguments import checked
-from hik.arrays import Floats
+from hik.arrays import ArrayLike, Floats
 from hik.errors import ArgumentError
 from hik.metrics.masking import finite, floats, lengths, masked, masked_mean, paired
 from hik.motion import rotvec_to_matrix

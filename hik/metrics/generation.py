@@ -4,10 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik.arguments import checked
-from hik.arrays import Bools, Floats
+from hik.arrays import ArrayLike, Bools, Floats
 from hik.errors import ArgumentError
 from hik.metrics.masking import finite, floats, lengths, masked, masked_mean
 

@@ -1,10 +1,9 @@
 """Means that leave out what does not count, and the shape check that every metric shares."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik.arguments import as_array, checked
-from hik.arrays import Bools, Floats
+from hik.arrays import ArrayLike, Bools, Floats
 from hik.errors import ArgumentError
 
 

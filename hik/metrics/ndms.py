@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik.arguments import checked
-from hik.arrays import Floats, Ints
+from hik.arrays import ArrayLike, Floats, Ints
 from hik.errors import ArgumentError
 from hik.metrics.masking import counting, finite, lengths, paired
 from hik.skeleton import COMMON

@@ -8,10 +8,9 @@ from itertools import combinations
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik.arguments import checked
-from hik.arrays import Floats
+from hik.arrays import ArrayLike, Floats
 from hik.errors import ArgumentError
 from hik.metrics.masking import counting, finite, lengths, masked, masked_mean
 from hik.skeleton import COMMON, Skeleton

@@ -4,10 +4,9 @@ Masks may be anything that broadcasts. Each sequence gets its own value, which i
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik.arguments import checked
-from hik.arrays import Floats
+from hik.arrays import ArrayLike, Floats
 from hik.errors import ArgumentError
 from hik.metrics.masking import lengths, masked, masked_mean, paired
 

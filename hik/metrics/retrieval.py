@@ -6,10 +6,9 @@ Equal distances rank in the order of the items.
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik.arguments import checked
-from hik.arrays import Bools, Floats
+from hik.arrays import ArrayLike, Bools, Floats
 from hik.errors import ArgumentError
 from hik.metrics.masking import finite, floats, masked_mean
 

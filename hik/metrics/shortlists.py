@@ -8,9 +8,8 @@ person's own body and compared in full. So a match is always a word of their dat
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from hik.arrays import Bools, Floats, Ints
+from hik.arrays import ArrayLike, Bools, Floats, Ints
 from hik.metrics.kernels import highest, words_at
 from hik.metrics.ndms import Matches, WordStyle, cut_words, framed_points, word_similarity, word_starts
 

@@ -7,10 +7,9 @@ from collections.abc import Callable, Iterable
 from typing import Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik.arguments import as_array, checked
-from hik.arrays import Array, Bools, Floats, Ints
+from hik.arrays import Array, ArrayLike, Bools, Floats, Ints
 from hik.errors import ArgumentError
 from hik.metrics.masking import finite, floats
 from hik.motion.rotations import unit

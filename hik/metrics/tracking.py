@@ -10,10 +10,9 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik.arguments import as_array, checked
-from hik.arrays import Floats
+from hik.arrays import ArrayLike, Floats
 from hik.errors import ArgumentError, unknown
 from hik.metrics.masking import floats, lengths, masked_mean
 from hik.motion.rotations import unit

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik import motion
 from hik.arguments import as_array, checked
-from hik.arrays import Floats
+from hik.arrays import ArrayLike, Floats
 from hik.errors import ArgumentError
 from hik.plot.axes import Axes, axes_for, enclose
 from hik.plot.style import FORECAST, LEFT, MIDDLE, coloured_bones

@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik.access import Scene
 from hik.arguments import checked
-from hik.arrays import Floats, PathLike
+from hik.arrays import ArrayLike, Floats, PathLike
 from hik.errors import ArgumentError
 from hik.forecasts import Forecast
 from hik.geometry import Geometry

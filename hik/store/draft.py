@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import DTypeLike
 
+from hik.arrays import ArrayLike
 from hik.store.layout import FORMAT_VERSION, encode_text
 from hik.store.records import Label
 from hik.store.shards import ShardWriter

@@ -9,9 +9,9 @@ import zlib
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import DTypeLike
 
-from hik.arrays import Array
+from hik.arrays import Array, ArrayLike
 from hik.store.layout import Shard, rows_per_chunk, shard_file
 from hik.store.maps import map_file
 

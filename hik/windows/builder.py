@@ -5,10 +5,9 @@ from copy import copy
 from typing import Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hik.access import Scene
-from hik.arrays import Bools, Ints, chosen_indices, on_host
+from hik.arrays import ArrayLike, Bools, Ints, chosen_indices, on_host
 from hik.errors import ArgumentError
 from hik.windows.arguments import batch_indices, names, whole
 from hik.windows.augmentation import Augmentation, strengths_of

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TypeAlias, overload
 
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from hik.access import Dataset, Scene, as_dataset
 from hik.access.outdated import refuse_outdated
@@ -19,7 +20,7 @@ from hik.store.layout import damaged
 from hik.windows.sides import mirror_partners
 
 One: TypeAlias = Scene | Dataset | PathLike
-Data: TypeAlias = One | Iterable[One]
+Data = TypeAliasType("Data", One | Iterable[One])
 
 _MOST_CLASSES = 10_000
 

@@ -8,11 +8,10 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike
 from torch import Tensor, nn
 from torch.nn import functional
 
-from hik.arrays import Floats
+from hik.arrays import ArrayLike, Floats
 from hik.baselines.blocks.constants import picked
 from hik.baselines.blocks.frames import to_local, to_world, turned
 from hik.baselines.blocks.losses import masked_mean, recorded

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from hik.arrays import Array, Bools, Floats
+from hik.arrays import Array, ArrayLike, Bools, Floats
 from hik.errors import ArgumentError
 from hik.metrics.masking import floats, masked_mean
 from hik.protocols.representations import Arrays

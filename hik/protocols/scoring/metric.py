@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
+from typing_extensions import TypeAliasType
+
 from hik.arguments import checked
 from hik.errors import ArgumentError, HikError, described
 from hik.metrics.masking import floats
@@ -16,7 +18,7 @@ from hik.protocols.trial import Frames, Trial
 from hik.results.table import Direction
 
 Scoring: TypeAlias = Callable[[Forecasts], Iterable[Score]]
-Scorer: TypeAlias = Callable[[Trial], Scoring]
+Scorer = TypeAliasType("Scorer", Callable[[Trial], Scoring])
 Need: TypeAlias = Literal["positions", "29 joints", "angles", "one person", "everybody", "samples"]
 
 # Whether a protocol meets each need, and what to do if not.
