@@ -53,7 +53,7 @@ def _collisions(f: Forecasts) -> Floats:
 
 
 _metric = partial(Metric, needs=["29 joints"], real=True, group="plausibility")
-SPEED = _metric("speed", _speed, "m/s", by_span="seconds", summary="how fast the joints move")
+SPEED = _metric("speed", _speed, "m/s", by_span="seconds", summary="how fast the pelvis moves along the floor")
 FOOT_CONTACT = _metric(
     "foot_contact",
     lambda f: metrics.foot_contact(f.predicted, present=f.present),
