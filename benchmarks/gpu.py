@@ -18,7 +18,7 @@ import torch
 from measuring import record
 
 import hik
-from hik.baselines.training.batches import Stream
+from hik.baselines.training.batches import BatchStream
 from hik.baselines.training.loop import Trainer
 from hik.baselines.training.state import State
 
@@ -56,7 +56,7 @@ def rates(marks: list[tuple[Any, Any]]) -> tuple[float, float]:
 def measure(name: str, data: hik.Dataset, device: torch.device, seconds: float, **settings: Any) -> list[dict]:
     """A row for each phase of a real run, whose phases are each ended after about `seconds`."""
     phases: list[list[tuple[Any, Any]]] = []
-    starting_at, update = Stream.starting_at, Trainer._update
+    starting_at, update = BatchStream.starting_at, Trainer._update
 
     def timed(*arguments: Any) -> Iterator[dict]:
         batches = starting_at(*arguments)
@@ -89,7 +89,7 @@ def measure(name: str, data: hik.Dataset, device: torch.device, seconds: float, 
         torch.cuda.reset_peak_memory_stats(device)
     with (
         TemporaryDirectory() as out,
-        patch.object(Stream, "starting_at", timed),
+        patch.object(BatchStream, "starting_at", timed),
         patch.multiple(Trainer, _update=limited, _run_phase=phase),
         patch.object(State, "save"),
     ):

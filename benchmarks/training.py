@@ -14,12 +14,12 @@ from unittest.mock import patch
 from measuring import row
 
 import hik
-from hik.baselines.training.batches import Stream
+from hik.baselines.training.batches import BatchStream
 
 
 def loader_share(name: str, preset: str, steps: int, target: str) -> None:
     """Clock a real run: how long its steps wait for their batches, and the processor time of the loader's thread."""
-    spans, background, starting_at = [], [], Stream.starting_at
+    spans, background, starting_at = [], [], BatchStream.starting_at
 
     def timed(*arguments: Any) -> Iterator[dict]:
         batches = starting_at(*arguments)
@@ -31,7 +31,7 @@ def loader_share(name: str, preset: str, steps: int, target: str) -> None:
             background.append(sum(time.clock_gettime(time.pthread_getcpuclockid(thread)) for thread in threads))
             yield batch
 
-    with TemporaryDirectory() as out, patch.object(Stream, "starting_at", timed):
+    with TemporaryDirectory() as out, patch.object(BatchStream, "starting_at", timed):
         hik.baselines.train(
             "simlpe", name, out=out, preset=preset, steps=steps, validation=0, validations=1, quiet=True
         )

@@ -14,9 +14,8 @@ from torch import Tensor, nn
 from hik.arrays import Array
 from hik.compiling import kernel
 
-from .dropout import LEVELS, Dropout, random_bytes
-
 _vectorised = kernel(fastmath={"reassoc", "contract", "nsz", "arcp"}, error_model="numpy")
+LEVELS = 256  # dropout draws one random byte for each value, so its rate is rounded to 256ths
 _ZERO, _ONE, _SATURATED = np.float32(0), np.float32(1), np.float32(9)
 
 
@@ -38,15 +37,21 @@ def can_fuse(x: Tensor, norm: nn.Module) -> bool:
     return x.dtype == torch.float32 and not torch.is_autocast_enabled("cpu")
 
 
-def batch_norm_tanh_dropout(x: Tensor, norm: nn.BatchNorm1d, dropout: Dropout) -> Tensor:
+def batch_norm_tanh_dropout(x: Tensor, norm: nn.BatchNorm1d, dropout: nn.Dropout) -> Tensor:
     """`dropout(norm(x).tanh())` of (B, N) in training. It updates the running statistics."""
-    return _BatchNormTanh.apply(x, norm.weight, norm.bias, norm, dropout.cut)
+    return _BatchNormTanh.apply(x, norm.weight, norm.bias, norm, min(round(dropout.p * LEVELS), LEVELS - 1))
 
 
 def mixed_and_normalised(x: Tensor, mixes: Sequence[nn.Linear], norms: Sequence[nn.LayerNorm]) -> Tensor:
     """`x = x + norm(mix(x))` for each pair in turn, where `mix` acts on the first axis of (T, B, D)."""
     parts = ([getattr(layer, name) for layer in layers] for layers in (mixes, norms) for name in ("weight", "bias"))
     return _MixedAndNormalised.apply(x, *map(torch.stack, parts), norms[0].eps)
+
+
+def _random_bytes(shape: torch.Size) -> Tensor:
+    """Uniform bytes from torch's CPU generator, eight to a draw."""
+    count = shape.numel()
+    return torch.empty(-(-count // 8), dtype=torch.int64).random_(-(2**63), None).view(torch.uint8)[:count].view(shape)
 
 
 def _arrays(*tensors: Any) -> list[Array]:
@@ -57,7 +62,7 @@ class _BatchNormTanh(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, x: Tensor, gain: Tensor, bias: Tensor, norm: Any, cut: int) -> Tensor:
         out, moments = x.new_empty(x.shape), x.new_zeros(3, x.shape[1])
-        drawn = random_bytes(x.shape if cut else x.shape[1:]).view(-1, x.shape[1])
+        drawn = _random_bytes(x.shape if cut else x.shape[1:]).view(-1, x.shape[1])
         _moments(*_arrays(x, moments, norm.running_mean, norm.running_var), norm.eps, norm.momentum)
         _squashed(*_arrays(x, moments, gain, bias, drawn, out), cut)
         norm.num_batches_tracked += 1

@@ -5,7 +5,6 @@ from torch import Tensor, nn
 
 from hik.errors import ArgumentError
 
-from .dropout import Dropout
 from .fused import batch_norm_tanh_dropout, can_fuse
 
 
@@ -36,7 +35,7 @@ class Unit(nn.Module):
 
     def __init__(self, layer: nn.Module, size: int, dropout: float) -> None:
         super().__init__()
-        self.layer, self.norm, self.dropout = layer, nn.BatchNorm1d(size), Dropout(dropout)
+        self.layer, self.norm, self.dropout = layer, nn.BatchNorm1d(size), nn.Dropout(dropout)
 
     def forward(self, x: Tensor) -> Tensor:
         if self.training and len(x) == 1:

@@ -3,8 +3,6 @@
 import torch
 from torch import Tensor, nn
 
-from .dropout import Dropout
-
 
 def with_positions(tokens: Tensor) -> Tensor:
     """(..., T, width) plus sinusoidal positions, for any T."""
@@ -13,7 +11,7 @@ def with_positions(tokens: Tensor) -> Tensor:
     return tokens + (angles + channels % 2 * torch.pi / 2).sin()
 
 
-class Layer(nn.Module):
+class TransformerLayer(nn.Module):
     """Attention and a feed-forward network, each followed by its residual and a normalisation."""
 
     def __init__(
@@ -22,9 +20,9 @@ class Layer(nn.Module):
         super().__init__()
         self.heads, self.attention_dropout = heads, attention_dropout
         self.query, self.key, self.value = (nn.Linear(width, heads * head_size, bias=False) for _ in range(3))
-        self.out = nn.Sequential(nn.Linear(heads * head_size, width, bias=False), Dropout(dropout))
+        self.out = nn.Sequential(nn.Linear(heads * head_size, width, bias=False), nn.Dropout(dropout))
         self.feed_forward = nn.Sequential(
-            nn.Linear(width, feed_forward), nn.ReLU(), nn.Linear(feed_forward, width), Dropout(dropout)
+            nn.Linear(width, feed_forward), nn.ReLU(), nn.Linear(feed_forward, width), nn.Dropout(dropout)
         )
         self.attention_norm, self.feed_forward_norm = nn.LayerNorm(width, eps=1e-6), nn.LayerNorm(width, eps=1e-6)
 
@@ -39,7 +37,7 @@ class Layer(nn.Module):
         return self.feed_forward_norm(x + self.feed_forward(x))
 
 
-class Stack(nn.Module):
+class TransformerStack(nn.Module):
     """Layers over (B, T, width) that attend to the `visible` (B, S) tokens of a memory, or without one of their own."""
 
     def __init__(
@@ -47,7 +45,7 @@ class Stack(nn.Module):
     ) -> None:
         super().__init__()
         self.layers = nn.ModuleList(
-            Layer(width, heads, head_size, feed_forward, dropout, attention) for _ in range(layers)
+            TransformerLayer(width, heads, head_size, feed_forward, dropout, attention) for _ in range(layers)
         )
 
     def forward(self, x: Tensor, visible: Tensor | None = None, memory: Tensor | None = None) -> Tensor:

@@ -13,23 +13,22 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ..blocks.dct import exact_product
-from ..blocks.dropout import Dropout
 
 # What the network is told about its present estimate of the (draws, N, components), such as where that path would lead.
 Probe = Callable[[Tensor], Tensor]
 
-_WAVES = 8
+_TIME_FREQUENCIES = 8
 _RIDGE = 3e-3
 _LEAST_DEVIATION = 0.02  # of an input; one that hardly varies in training must not be blown up on other data
 
 
-class Block(nn.Module):
+class GatedBlock(nn.Module):
     """A gated residual layer."""
 
     def __init__(self, width: int, dropout: float) -> None:
         super().__init__()
         self.up, self.down = nn.Linear(width, 2 * width), nn.Linear(width, width)
-        self.dropout = Dropout(dropout)
+        self.dropout = nn.Dropout(dropout)
 
     def forward(self, hidden: Tensor) -> Tensor:
         gate, value = self.up(functional.layer_norm(hidden, hidden.shape[-1:])).chunk(2, -1)
@@ -37,7 +36,7 @@ class Block(nn.Module):
 
 
 class Flow(nn.Module):
-    """A distribution over `outputs` numbers, given `inputs` numbers of motion and `sensed` ones of the surroundings."""
+    """A distribution over `outputs` values, given `inputs` features of motion and `encoded` features of context."""
 
     input_mean: Tensor
     input_deviation: Tensor
@@ -49,7 +48,7 @@ class Flow(nn.Module):
     def __init__(
         self,
         inputs: int,
-        sensed: int,
+        encoded: int,
         probed: int,
         outputs: int,
         components: int,
@@ -59,10 +58,10 @@ class Flow(nn.Module):
     ) -> None:
         super().__init__()
         self.components = components = min(components, outputs)
-        self.see, self.sense = nn.Linear(inputs, width), nn.Linear(sensed, width, bias=False) if sensed else None
-        self.think = nn.Sequential(nn.SiLU(), Dropout(dropout), nn.Linear(width, width))
-        self.take = nn.Linear(components + 2 * _WAVES + probed, width)
-        self.blocks = nn.Sequential(*(Block(width, dropout) for _ in range(depth)))
+        self.see, self.sense = nn.Linear(inputs, width), nn.Linear(encoded, width, bias=False) if encoded else None
+        self.think = nn.Sequential(nn.SiLU(), nn.Dropout(dropout), nn.Linear(width, width))
+        self.take = nn.Linear(components + 2 * _TIME_FREQUENCIES + probed, width)
+        self.blocks = nn.Sequential(*(GatedBlock(width, dropout) for _ in range(depth)))
         self.give = nn.Linear(width, 2 * components)
         nn.init.zeros_(self.give.weight)
         nn.init.zeros_(self.give.bias)
@@ -102,21 +101,21 @@ class Flow(nn.Module):
     def decode(self, components: Tensor, expected: Tensor) -> Tensor:
         return expected + exact_product(components * self.deviation, self.basis.T)
 
-    def loss(self, inputs: Tensor, sensed: Tensor, target: Tensor, draws: int, probe: Probe | None = None) -> Tensor:
+    def loss(self, inputs: Tensor, encoded: Tensor, target: Tensor, draws: int, probe: Probe | None = None) -> Tensor:
         """(N,) for standardised inputs and the target's components. An untrained network scores about 1."""
         noise = torch.randn(draws, *target.shape, device=target.device)
         time = torch.sigmoid(1.3 * torch.randn_like(noise[..., :1]))
         sin, cos = (angle := self._angle(time)).sin(), angle.cos()
-        velocity = self._velocity(sin * target + cos * noise, time, self._context(inputs, sensed), probe)
+        velocity = self._velocity(sin * target + cos * noise, time, self._context(inputs, encoded), probe)
         errors = (velocity - (cos * target - sin * noise)).square().mean(0)
         return (errors * self.deviation).sum(-1) / self.deviation.sum()
 
     def sample(
-        self, inputs: Tensor, sensed: Tensor, steps: int, heat: float | Tensor, probe: Probe | None = None
+        self, inputs: Tensor, encoded: Tensor, steps: int, temperature: float | Tensor, probe: Probe | None = None
     ) -> Tensor:
-        """(N, components). `heat` scales the noise that it starts from, as a whole or in each component."""
-        context = self._context(inputs, sensed)
-        state = heat * torch.randn(1, len(inputs), self.components, device=inputs.device)
+        """(N, components). `temperature` scales the noise that it starts from, as a whole or in each component."""
+        context = self._context(inputs, encoded)
+        state = temperature * torch.randn(1, len(inputs), self.components, device=inputs.device)
         times = torch.linspace(0, 1, steps + 1, device=inputs.device)[:, None, None] ** 2
         for time, turn in zip(times, self._angle(times).diff(dim=0)):
             state = state + turn * self._velocity(state, time.expand(1, len(inputs), 1), context, probe)
@@ -125,13 +124,13 @@ class Flow(nn.Module):
     def _angle(self, time: Tensor) -> Tensor:
         return torch.atan2(time * self.deviation / self.deviation.square().mean().sqrt(), 1 - time)
 
-    def _context(self, inputs: Tensor, sensed: Tensor) -> Tensor:
-        return self.think(self.see(inputs) if self.sense is None else self.see(inputs) + self.sense(sensed))
+    def _context(self, inputs: Tensor, encoded: Tensor) -> Tensor:
+        return self.think(self.see(inputs) if self.sense is None else self.see(inputs) + self.sense(encoded))
 
     def _velocity(self, state: Tensor, time: Tensor, context: Tensor, probe: Probe | None) -> Tensor:
-        phases = time.sqrt() * (math.pi / 2) * torch.arange(1, _WAVES + 1, device=time.device)
-        told = [state, phases.sin(), phases.cos(), *([probe(state * self._angle(time).sin())] if probe else [])]
-        hidden = self.blocks((self.take(torch.cat(told, -1)) + context).float())
+        phases = time.sqrt() * (math.pi / 2) * torch.arange(1, _TIME_FREQUENCIES + 1, device=time.device)
+        features = [state, phases.sin(), phases.cos(), *([probe(state * self._angle(time).sin())] if probe else [])]
+        hidden = self.blocks((self.take(torch.cat(features, -1)) + context).float())
         # The gain lets it narrow or widen each component, which is most of what tells resting from moving.
         shift, gain = self.give(functional.layer_norm(hidden, hidden.shape[-1:])).float().chunk(2, -1)
         return shift + gain * state

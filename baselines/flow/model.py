@@ -12,16 +12,16 @@ from hik.errors import ArgumentError, listing
 from hik.protocols import Protocol
 
 from ..blocks.frames import fill_absent
-from ..blocks.furniture import require_objects, sensed_kinds
+from ..blocks.objects import require_objects, visible_kinds
 from ..training.batches import Batch, Examples, spaced
 from ..training.data import Part
 from ..training.forecaster import Forecaster
 from ..training.model import Facts, Loss, Step
+from .body import BodyGeometry, describe_body
 from .config import PRESETS, SceneFlowConfig
-from .figure import Figure, describe_figure
-from .lessons import GLANCE, Crowds, Lessons, learnt_per_window
-from .motions import Plan, Planner, Situation, Strider
-from .senses import Bearings, Others, Room, Surroundings, nearing
+from .context import Neighbours, ObjectBoxes, RoomFrame, Surroundings, approaching
+from .networks import ChunkDecoder, FlowCondition, MotionPlan, Planner
+from .targets import VELOCITY_FRAMES, GroupWindows, TrainingTargets, persons_per_window
 
 _FITTED_PER_COMPONENT = 200  # examples for the flows' linear parts
 _FEWEST_HOURS = 1.0  # with less data, a stronger decay would keep the planner from learning at all
@@ -39,11 +39,11 @@ class SceneFlow(Forecaster):
     def __init__(self, config: SceneFlowConfig, facts: Facts) -> None:
         super().__init__(config, facts)
         self.rate_hz, senses = facts["fps"], (facts["room"], facts["crowd"] > 0)
-        self.figure = Figure(facts["figure"])
+        self.body = BodyGeometry(facts["figure"])
         self._hours = max(facts["hours"], _FEWEST_HOURS)
         dropout = min(config.dropout, 1 / self._hours)
-        self.planner = Planner(config, self.figure, self.rate_hz, *senses, dropout) if config.plan else None
-        self.strider = Strider(config, self.figure, self.rate_hz, *senses)
+        self.planner = Planner(config, self.body, self.rate_hz, *senses, dropout) if config.plan else None
+        self.strider = ChunkDecoder(config, self.body, self.rate_hz, *senses)
 
     @classmethod
     def protocol_settings(cls, config: Any, protocol: Protocol) -> dict[str, Any]:
@@ -68,12 +68,12 @@ class SceneFlow(Forecaster):
                 f"{listing(one.name for one in data.datasets)}. Leave that setting out."
             )
         return {
-            "figure": describe_figure(form.skeleton),
+            "figure": describe_body(form.skeleton),
             "fps": config.fps or scenes[0].fps,
             "hours": sum(len(track) / scene.fps for scene in scenes for track in scene.tracks) / 3600,
             "room": placed and config.scene and any(scene.geometry().objects for scene in scenes),
             "crowd": _crowd(scenes) if placed and config.others else 0,
-            **(_trodden(data) if config.one_room else {}),
+            **(_room_extent(data) if config.one_room else {}),
             "measured": [True] * len(form.skeleton),  # derived joints are learnt too, which keeps their bones
         }
 
@@ -91,7 +91,7 @@ class SceneFlow(Forecaster):
         crowd = self.facts["crowd"]
         fields = *self.fields, *valid, *(("mirrored",) if config.one_room else ())
         windows = data.windows(fields, persons="all" if crowd else "one", predict=frames)
-        return Crowds(windows, learnt_per_window(config, crowd)) if crowd else windows
+        return GroupWindows(windows, persons_per_window(config, crowd)) if crowd else windows
 
     def prepare(self, data: Part) -> None:
         """Fit the linear parts: the planner's first, since the strider learns from plans in its components."""
@@ -99,9 +99,9 @@ class SceneFlow(Forecaster):
         for part in filter(None, (self.planner, self.strider)):
             found = []
             for batch in spaced(windows, _FITTED_PER_COMPONENT * part.flow.components, 256):
-                lessons = self._lessons(batch, rough=True)
+                targets = self._targets(batch, perturbed=True)
                 now, outputs, weights = next(
-                    islice(self._taught(lessons), part is self.strider and self.config.plan, None)
+                    islice(self._flow_examples(targets), part is self.strider and self.config.plan, None)
                 )
                 found.append((now.inputs[usable := weights >= weights.max() / 4], outputs[usable]))
             part.flow.fit(*map(torch.cat, zip(*found)))
@@ -116,12 +116,14 @@ class SceneFlow(Forecaster):
     def loss(self, batch: Batch, step: Step) -> Loss:
         parts, losses = {"plan": self.planner, "stride": self.strider}, {}
         present = ((name, part) for name, part in parts.items() if part is not None)
-        for (name, part), (now, outputs, weights) in zip(present, self._taught(self._lessons(batch, self.training))):
+        for (name, part), (now, outputs, weights) in zip(
+            present, self._flow_examples(self._targets(batch, self.training))
+        ):
             inputs = part.flow.standardised(now.inputs)
             expected = part.flow.expected(inputs)
             probe = part.probe(now, expected) if isinstance(part, Planner) else None
             own = part.flow.loss(
-                inputs, part.sensed(now), part.flow.encode(outputs, expected), self.config.draws, probe
+                inputs, part.encoded(now), part.flow.encode(outputs, expected), self.config.draws, probe
             )
             losses[name] = (own * weights).mean()
         return {"loss": torch.stack(list(losses.values())).mean(), **losses}
@@ -138,10 +140,10 @@ class SceneFlow(Forecaster):
         past = batch["past"] if group else batch["past"][:, :, None]
         present = batch["past_present"] if group else torch.ones_like(past[..., 0, 0], dtype=torch.bool)
         past, room = fill_absent(past, present), self._room(batch) if self.facts["room"] else None
-        bearings = self._bearings(batch, past[:, -1], present[:, -1]) if self.config.one_room else None
+        room_frame = self._room_frame(batch, past[:, -1], present[:, -1]) if self.config.one_room else None
         windows = torch.arange(len(past), device=past.device).repeat_interleave(samples)
         futures = [
-            self._rolled_out(past, present[:, -1], Surroundings(room, None, bearings), some, predict)
+            self._rolled_out(past, present[:, -1], Surroundings(room, None, room_frame), some, predict)
             for some in windows.split(max(_MOST_AT_ONCE // past.shape[2], 1))
         ]
         joined = torch.cat(futures).unflatten(0, (len(past), samples))
@@ -151,36 +153,36 @@ class SceneFlow(Forecaster):
         """Its bearings need the frame that the batch's `origin` and `heading` describe."""
         return (self._whole if self.config.one_room else super()._alone)(batch, predict, samples)
 
-    def _lessons(self, batch: Batch, rough: bool) -> Lessons:
-        return Lessons(batch, self.config, self.figure, self.facts, rough)
+    def _targets(self, batch: Batch, perturbed: bool) -> TrainingTargets:
+        return TrainingTargets(batch, self.config, self.body, self.facts, perturbed)
 
-    def _taught(self, lessons: Lessons) -> Iterable[tuple[Situation, Tensor, Tensor]]:
+    def _flow_examples(self, targets: TrainingTargets) -> Iterable[tuple[FlowCondition, Tensor, Tensor]]:
         """The planner's lesson, and then the strider's, with the true plan as far as the planner could express it."""
         plan = None
         if (planner := self.planner) is not None:
-            yield (lesson := lessons.of_planner(planner))
-            now, outputs, _ = lesson
+            yield (example := targets.for_planner(planner))
+            now, outputs, _ = example
             expected = planner.flow.expected(planner.flow.standardised(now.inputs))
             plan = planner.plan(now, planner.flow.decode(planner.flow.encode(outputs, expected), expected))
-        yield lessons.of_strider(self.strider, planner, plan)
+        yield targets.for_decoder(self.strider, planner, plan)
 
-    def _room(self, batch: Batch) -> Room:
+    def _room(self, batch: Batch) -> ObjectBoxes:
         if self.config.scene:
             require_objects(batch, self.name, can_ignore=True)
-            return Room.of(batch["objects"], sensed_kinds(batch, self.config.out_of_bounds))
+            return ObjectBoxes.of(batch["objects"], visible_kinds(batch, self.config.out_of_bounds))
         nothing = batch["past"].new_zeros(len(batch["past"]), 0, 8, 3)
-        return Room.of(nothing, nothing[..., 0, 0].long())
+        return ObjectBoxes.of(nothing, nothing[..., 0, 0].long())
 
-    def _bearings(self, batch: Batch, poses: Tensor, there: Tensor) -> Bearings:
+    def _room_frame(self, batch: Batch, poses: Tensor, there: Tensor) -> RoomFrame:
         """Refuses (B, P, J, 3) poses that are clearly from somewhere else."""
-        bearings, reach = Bearings.of(batch, self.facts["middle"]), self.facts["reach"]
-        distances = (poses[:, :, 0, :2] - bearings.middle[:, None]).norm(dim=-1) * there
+        room_frame, reach = RoomFrame.of(batch, self.facts["middle"]), self.facts["reach"]
+        distances = (poses[:, :, 0, :2] - room_frame.middle[:, None]).norm(dim=-1) * there
         if (distances > 2 * reach + 1).any():
             raise ArgumentError(
                 f"This scene-flow knows one room, in which people stayed within {reach:.1f} m of the middle, and "
                 f"somebody here is {distances.max():.1f} m from it. For other rooms, train it without one_room."
             )
-        return bearings
+        return room_frame
 
     @torch.inference_mode()  # a roll-out is thousands of small operations, and this trims each
     def _rolled_out(self, past: Tensor, there: Tensor, still: Surroundings, windows: Tensor, predict: int) -> Tensor:
@@ -191,7 +193,7 @@ class SceneFlow(Forecaster):
         if not len(group):
             return future
         poses = past[own := windows[group], :, slot]
-        size, lengths = self.figure.size(poses[:, -1]), self.figure.lengths(poses[:, -1])
+        size, lengths = self.body.size(poses[:, -1]), self.body.lengths(poses[:, -1])
         around = still.rows(own)
         # Row r senses the rows `rows[r]`, of which those in `visible[r]` are somebody else.
         rows = (there.flatten().cumsum(0) - 1).clamp(min=0).view(there.shape)[group]
@@ -201,9 +203,9 @@ class SceneFlow(Forecaster):
         for start in range(0, predict, config.chunk):
             due = passed >= config.follow
             if self.facts["crowd"]:
-                before = poses[:, max(poses.shape[1] - 1 - GLANCE, 0), :3]
-                others = Others.of(poses[:, -1, :3][rows], before[rows], GLANCE / self.rate_hz, visible)
-                meeting = nearing(others.place[..., :2], others.velocity, there[group])[oneself]
+                before = poses[:, max(poses.shape[1] - 1 - VELOCITY_FRAMES, 0), :3]
+                others = Neighbours.of(poses[:, -1, :3][rows], before[rows], VELOCITY_FRAMES / self.rate_hz, visible)
+                meeting = approaching(others.place[..., :2], others.velocity, there[group])[oneself]
                 around, due = around._replace(others=others), due | (meeting & (passed >= config.follow_in_company))
             passed = passed.masked_fill(due, 0)
             if self.planner is not None and len(some := due.nonzero()[:, 0]):
@@ -211,32 +213,34 @@ class SceneFlow(Forecaster):
                 plan = drawn if plan is None else plan.renewed(some, drawn)
             steps = self._stride(poses, size, around, plan, passed)
             if config.rest:
-                steps = self.figure.planted(steps, config.rest / self.rate_hz)
-            new = self.figure.rigid(poses[:, -1], steps, lengths) if config.rigid else poses[:, -1:] + steps.cumsum(1)
+                steps = self.body.planted(steps, config.rest / self.rate_hz)
+            new = self.body.rigid(poses[:, -1], steps, lengths) if config.rigid else poses[:, -1:] + steps.cumsum(1)
             future[group, start : start + config.chunk, slot] = new[:, : predict - start]
             poses, passed = torch.cat([poses, new], 1)[:, -config.observe :], passed + config.chunk
         return future
 
-    def _plan(self, planner: Planner, poses: Tensor, size: Tensor, around: Surroundings) -> Plan:
+    def _plan(self, planner: Planner, poses: Tensor, size: Tensor, around: Surroundings) -> MotionPlan:
         config, flow = self.config, planner.flow
-        now = planner.situation(poses.index_select(1, poses.shape[1] - 1 - planner.lags), size, around)
+        now = planner.condition(poses.index_select(1, poses.shape[1] - 1 - planner.lags), size, around)
         expected = flow.expected(inputs := flow.standardised(now.inputs))
         probe = planner.probe(now, expected)
-        heat = config.plan_heat * (flow.deviation / flow.deviation.max()) ** config.plan_focus
-        drawn = flow.sample(inputs, planner.sensed(now), config.plan_steps, heat, probe)
+        temperature = config.plan_heat * (flow.deviation / flow.deviation.max()) ** config.plan_focus
+        drawn = flow.sample(inputs, planner.encoded(now), config.plan_steps, temperature, probe)
         return planner.plan(now, flow.decode(drawn, expected))
 
-    def _stride(self, poses: Tensor, size: Tensor, around: Surroundings, plan: Plan | None, passed: Tensor) -> Tensor:
+    def _stride(
+        self, poses: Tensor, size: Tensor, around: Surroundings, plan: MotionPlan | None, passed: Tensor
+    ) -> Tensor:
         config, strider, flow, goals = self.config, self.strider, self.strider.flow, None
         if self.planner is not None and plan is not None:
             goals = self.planner.at(plan, passed[:, None] + strider.ahead), passed / config.predict
-        now = strider.situation(poses.index_select(1, poses.shape[1] - 1 - strider.lags), size, around, goals)
+        now = strider.condition(poses.index_select(1, poses.shape[1] - 1 - strider.lags), size, around, goals)
         inputs = flow.standardised(now.inputs)
-        drawn = flow.sample(inputs, strider.sensed(now), config.stride_steps, config.stride_heat)
+        drawn = flow.sample(inputs, strider.encoded(now), config.stride_steps, config.stride_heat)
         return strider.steps(now, flow.decode(drawn, flow.expected(inputs)))
 
 
-def _trodden(data: Part) -> Facts:
+def _room_extent(data: Part) -> Facts:
     """The middle of where people stand, and how far from it they go."""
     places = data.sample()["origin"][:, :2]
     return {"middle": places.mean(0).tolist(), "reach": float((places - places.mean(0)).norm(dim=-1).max())}

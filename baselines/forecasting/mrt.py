@@ -8,10 +8,9 @@ import torch
 from torch import Tensor, nn
 
 from ..blocks.dct import dct_matrix, exact_product
-from ..blocks.dropout import Dropout
 from ..blocks.frames import fill_absent
 from ..blocks.losses import joint_loss, masked_mean
-from ..blocks.transformers import Stack, with_positions
+from ..blocks.transformers import TransformerStack, with_positions
 from ..training.batches import Batch
 from ..training.config import added
 from ..training.model import Facts, Loss, Step
@@ -64,10 +63,10 @@ class Generator(nn.Module):
         self.register_buffer("back", dct_matrix(channels) / gains, persistent=False)
         sizes = config.layers, width, config.heads, config.head_size, config.feed_forward
         self.local_encoder, self.global_encoder, self.decoder = (
-            Stack(*sizes, config.dropout, config.attention_dropout) for _ in range(3)
+            TransformerStack(*sizes, config.dropout, config.attention_dropout) for _ in range(3)
         )
         self.local_embedding, self.global_embedding = nn.Linear(channels, width), nn.Linear(channels, width)
-        self.dropout = Dropout(config.dropout)
+        self.dropout = nn.Dropout(config.dropout)
         self.head = nn.Sequential(
             nn.Linear(width, config.hidden),
             nn.Linear(config.hidden, config.chunk * width),
@@ -107,8 +106,10 @@ class Discriminator(nn.Module):
     def __init__(self, channels: int, config: MrtConfig) -> None:
         super().__init__()
         sizes = config.heads, config.discriminator_head_size, config.discriminator_feed_forward
-        self.encoder = Stack(config.discriminator_layers, channels, *sizes, config.dropout, config.attention_dropout)
-        self.dropout, self.score = Dropout(config.discriminator_input_dropout), nn.Linear(channels, 1)
+        self.encoder = TransformerStack(
+            config.discriminator_layers, channels, *sizes, config.dropout, config.attention_dropout
+        )
+        self.dropout, self.score = nn.Dropout(config.discriminator_input_dropout), nn.Linear(channels, 1)
 
     def forward(self, motion: Tensor, present: Tensor) -> Tensor:
         return self.score(self.encoder(self.dropout(with_positions(motion)), present))[..., 0]

@@ -9,7 +9,6 @@ from torch import Tensor, nn
 
 from hik.protocols import H36M_JOINTS, Protocol
 
-from ..blocks.dropout import Dropout
 from ..blocks.graphs import Residual, adjacency
 from ..blocks.losses import joint_loss
 from ..training.batches import Batch
@@ -61,7 +60,7 @@ class Layer(nn.Module):
         self.separable = nn.Sequential(
             nn.Conv2d(channels, channels, 1, groups=channels),
             nn.BatchNorm2d(channels),
-            Dropout(dropout),
+            nn.Dropout(dropout),
             nn.ReLU6(),
             nn.Conv2d(channels, out, 1),
         )

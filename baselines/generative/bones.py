@@ -26,7 +26,7 @@ def with_bones_of(joints: Tensor, model: Tensor, measured: Sequence[bool]) -> Te
     return torch.stack(placed, -2)
 
 
-def on_its_feet(rigid: Tensor, joints: Tensor, measured: Sequence[bool]) -> Tensor:
+def with_feet_in_place(rigid: Tensor, joints: Tensor, measured: Sequence[bool]) -> Tensor:
     """Bring the feet of `rigid`, which is `joints` with other bone lengths, back to where `joints` has them.
 
     Setting bones from the pelvis outwards piles every error onto the feet, which then slide and float. Here the body

@@ -147,7 +147,7 @@ class BuyerConfig(CueConfig):
     widths: tuple[int, ...] = (256, 256, 256, 256, 512, 512)
 
 
-class Stage(nn.Module):
+class DownBlock(nn.Module):
     """A residual pair of convolutions, then one that halves the frames of (N, channels, T)."""
 
     def __init__(self, inputs: int, outputs: int) -> None:
@@ -177,9 +177,9 @@ class Buyer(CueClassifier):
     def __init__(self, config: BuyerConfig, facts: Facts) -> None:
         super().__init__(config, facts)
         widths = (_PLAYERS * config.person_width, *config.widths)
-        self.persons = nn.ModuleList(Stage(3 * len(self.joints), config.person_width) for _ in range(_PLAYERS))
+        self.persons = nn.ModuleList(DownBlock(3 * len(self.joints), config.person_width) for _ in range(_PLAYERS))
         left = -(-config.observe // 2 ** len(widths))
-        self.together = nn.Sequential(*(Stage(*pair) for pair in pairwise(widths)), nn.Conv1d(widths[-1], 1, left))
+        self.together = nn.Sequential(*(DownBlock(*pair) for pair in pairwise(widths)), nn.Conv1d(widths[-1], 1, left))
 
     @classmethod
     def window_options(cls, config: Any) -> dict[str, Any]:

@@ -110,7 +110,7 @@ class Diffusion(nn.Module):
         return x
 
 
-def personal_noise(batch: Batch, *shape: int) -> Callable[[], Tensor]:
+def per_person_noise(batch: Batch, *shape: int) -> Callable[[], Tensor]:
     """A source of (B, P, *shape) noise in which a person's share does not depend on their slot, or on padding.
 
     People are ranked by the heights of their joints in the last pose, which no move on the floor changes, and

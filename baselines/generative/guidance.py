@@ -8,7 +8,7 @@ from hik.geometry import batched
 
 from ..blocks.constants import constant
 from ..training.batches import Batch
-from .paths import Path
+from .trajectories import Trajectory
 
 _PASSABLE = ("sittable", "out_of_bound")  # people sit on the one, and the other is no obstacle
 _HEIGHTS = (0.4, 1.2)  # of two points on the body's axis: under a table's top, and above it
@@ -17,14 +17,14 @@ _NUDGE = 0.01  # metres, for the slope of a distance
 _FAR = 100.0  # metres, for what is left out
 
 
-def reach(points: Tensor, batch: Batch, exclude: tuple[str, ...] = ()) -> Tensor:
+def distance_and_gradient(points: Tensor, batch: Batch, exclude: tuple[str, ...] = ()) -> Tensor:
     """(B, ..., O, 4): from (B, ..., 3) points, the signed distance to every object and its gradient."""
     nudged = points[..., None, :] + functional.pad(_NUDGE * torch.eye(3, device=points.device), (0, 0, 1, 0))
     distances = batched.signed_distance(nudged, batch, exclude=exclude).mT.clamp(max=_FAR)
     return torch.cat([distances[..., :1], (distances[..., 1:] - distances[..., :1]) / _NUDGE], -1)
 
 
-def kept_clear(path: Path, batch: Batch, *, clearance: float, strength: float, steering: float) -> Path:
+def avoid_objects(path: Trajectory, batch: Batch, *, clearance: float, strength: float, steering: float) -> Trajectory:
     """Walk a (B, P, K) path again from its first frame, deflecting each step that would come too near an object.
 
     Descending the gradient for all frames at once would push those beyond a wall's middle out on its far side.
@@ -43,7 +43,7 @@ def kept_clear(path: Path, batch: Batch, *, clearance: float, strength: float, s
     limits = None
     for frame in range(steps.heading.shape[-1]):
         here, wanted = walked[-1].origin, steps.at(frame).placed_at(walked[-1])
-        planes = reach(here + lift, batch, _PASSABLE).flatten(2, 3)
+        planes = distance_and_gradient(here + lift, batch, _PASSABLE).flatten(2, 3)
         distances, normals = planes[..., :1], planes[..., 1:] * flat
         limits = distances.clamp(max=clearance) if limits is None else limits
         move, push = wanted.origin - here, torch.zeros_like(here)
@@ -53,5 +53,5 @@ def kept_clear(path: Path, batch: Batch, *, clearance: float, strength: float, s
         push = strength * push
         across = move[..., 0] * push[..., 1] - move[..., 1] * push[..., 0]
         deflection = torch.atan2(across, (move * (move + push)).sum(-1).clamp(min=0) + _STILL**2)
-        walked.append(Path(wanted.origin + push, wanted.heading + steering * deflection))
-    return Path(torch.cat([step.origin for step in walked], -2), torch.cat([step.heading for step in walked], -1))
+        walked.append(Trajectory(wanted.origin + push, wanted.heading + steering * deflection))
+    return Trajectory(torch.cat([step.origin for step in walked], -2), torch.cat([step.heading for step in walked], -1))

@@ -19,7 +19,7 @@ from ..training.config import added
 from ..training.data import Part
 from ..training.model import Facts, Loss, Step
 from .intentions import POSTURES, MotionClusters, posture_columns, posture_labels
-from .keyframes import KeyframeConfig, KeyframeForecaster, Motion, Root
+from .keyframes import KeyframeConfig, KeyframeForecaster, Keyframes, Root
 from .unet import blended
 
 _SLOWEST = 0.02  # the smallest unit of change, in standard deviations of the pose
@@ -205,7 +205,7 @@ class IntentionRnn(KeyframeForecaster):
         discriminators = chain(self.label_discriminator.parameters(), self.pose_discriminator.parameters())
         return {"main": self.optimizer(generators), "discriminators": self.optimizer(discriminators)}
 
-    def continued(self, batch: Batch, motion: Motion, keyframes: int) -> Tensor:
+    def continued(self, batch: Batch, motion: Keyframes, keyframes: int) -> Tensor:
         return torch.cat([motion.features, self._generate(motion.features, keyframes - motion.observed)[1]], 1)
 
     def loss(self, batch: Batch, step: Step) -> Loss:
@@ -244,7 +244,7 @@ class IntentionRnn(KeyframeForecaster):
         logits = self.intention(past, count + self.config.keyframes(self.config.look_ahead) - 1)
         return logits[:, :count], self.pose(past, logits.softmax(-1).detach(), self.pace) * self.modelled
 
-    def _labels(self, batch: Batch, motion: Motion) -> Tensor:
+    def _labels(self, batch: Batch, motion: Keyframes) -> Tensor:
         if self.clusters:
             return self.clusters(motion.features)
         spacing = self.config.keyframe

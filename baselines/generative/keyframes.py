@@ -22,8 +22,8 @@ from ..training.config import Config, added
 from ..training.data import Part
 from ..training.forecaster import Forecaster
 from ..training.model import Facts
-from .bones import on_its_feet, with_bones_of
-from .paths import ROOTS, Path, held, in_between
+from .bones import with_bones_of, with_feet_in_place
+from .trajectories import ROOTS, Trajectory, held, in_between
 
 Root = Literal["places", "steps", "fixed"]
 _HIPS = COMMON.indices("left_hip", "right_hip")
@@ -49,13 +49,13 @@ class KeyframeConfig(Config):
             )
 
 
-class Motion(NamedTuple):
+class Keyframes(NamedTuple):
     """The keyframes of a batch: those of its past, and of its future if it has one."""
 
     features: Tensor  # what was not recorded repeats what came before
     recorded: Tensor  # like `features`: what a loss may count
     observed: int  # keyframes
-    anchor: Path  # (B, [P,] 1): each person at the last observed frame
+    anchor: Trajectory  # (B, [P,] 1): each person at the last observed frame
 
     def prior(self, keyframes: int) -> Tensor:
         """The observed features, with the last repeated until there are so many."""
@@ -99,7 +99,7 @@ class KeyframeForecaster(Forecaster):
         self.scale.copy_(scale.nan_to_num(1).clamp(min=_SMALLEST_SCALE))
         self.scale[: self.root.width] /= self.config.root_gain
 
-    def continued(self, batch: Batch, motion: Motion, keyframes: int) -> Tensor:
+    def continued(self, batch: Batch, motion: Keyframes, keyframes: int) -> Tensor:
         """The features of so many keyframes, of which the first `motion.observed` are the past's."""
         raise NotImplementedError
 
@@ -114,12 +114,12 @@ class KeyframeForecaster(Forecaster):
         future = in_between(torch.cat([last, future], -3), config.keyframe, velocity)[..., :predict, :, :]
         if config.rigid and self.on_floor:
             rigid = with_bones_of(future, last, self.facts["measured"])
-            future = on_its_feet(rigid, future, self.facts["measured"]) if config.keep_feet else rigid
+            future = with_feet_in_place(rigid, future, self.facts["measured"]) if config.keep_feet else rigid
         if "past_present" in batch:
             future = future * batch["past_present"][:, -1, :, None, None, None]
         return future.movedim(-3, 1).squeeze(-1)
 
-    def encode(self, batch: Batch) -> Motion:
+    def encode(self, batch: Batch) -> Keyframes:
         spacing = self.config.keyframe
         first = (batch["past"].shape[1] - 1) % spacing
         poses, counted = self._past(batch)[..., first::spacing, :, :], recorded(batch, "past")[:, first::spacing]
@@ -135,7 +135,7 @@ class KeyframeForecaster(Forecaster):
         path = anchor = ROOTS["fixed"].decode(poses[..., 0, :], 0)
         local = poses
         if self.on_floor:
-            path = Path.of(poses)
+            path = Trajectory.of(poses)
             anchor = path.at(observed - 1)
             local = to_local(poses, *(path if self.root.width else anchor))
         local = held(local, counted | is_past)
@@ -143,19 +143,19 @@ class KeyframeForecaster(Forecaster):
         counted = torch.cat(
             [placed.repeat_interleave(self.root.width, -1), counted.repeat_interleave(self.coordinates, -1)], -1
         )
-        return Motion((features - self.centre) / self.scale * self.modelled, counted, observed, anchor)
+        return Keyframes((features - self.centre) / self.scale * self.modelled, counted, observed, anchor)
 
-    def decode(self, features: Tensor, motion: Motion) -> Tensor:
+    def decode(self, features: Tensor, motion: Keyframes) -> Tensor:
         """Poses in the batch's frame."""
         local = (features * self.scale + self.centre)[..., self.root.width :].unflatten(-1, (-1, self.coordinates))
         return to_world(local, *self.path(features, motion).placed_at(motion.anchor)) if self.on_floor else local
 
-    def path(self, features: Tensor, motion: Motion) -> Path:
+    def path(self, features: Tensor, motion: Keyframes) -> Trajectory:
         """The path that features describe, seen from each person's anchor."""
         root = slice(self.root.width)
         return self.root.decode(features[..., root] * self.scale[root] + self.centre[root], motion.observed - 1)
 
-    def with_path(self, features: Tensor, path: Path) -> Tensor:
+    def with_path(self, features: Tensor, path: Trajectory) -> Tensor:
         root = slice(self.root.width)
         channels = (self.root.encode(path) - self.centre[root]) / self.scale[root]
         return torch.cat([channels, features[..., root.stop :]], -1)

@@ -16,15 +16,15 @@ from hik.errors import ArgumentError
 from hik.geometry import ObjectKind, batched
 
 from ..blocks.frames import to_local, to_world
-from ..blocks.furniture import sensed_kinds
 from ..blocks.losses import masked_mean
+from ..blocks.objects import visible_kinds
 from ..training.batches import Batch, Examples, extended
 from ..training.config import Schedule, added
 from ..training.data import Part
 from ..training.model import Facts, Loss, Model, Step
-from .diffusion import QUICK, Diffusion, DiffusionConfig, personal_noise
-from .keyframes import KeyframeConfig, KeyframeForecaster, Motion, Root
-from .paths import Path
+from .diffusion import QUICK, Diffusion, DiffusionConfig, per_person_noise
+from .keyframes import KeyframeConfig, KeyframeForecaster, Keyframes, Root
+from .trajectories import Trajectory
 from .unet import TemporalConv, blended, doubled, sinusoids
 
 _FOURIER = 64
@@ -77,7 +77,7 @@ class SastConfig(KeyframeConfig, DiffusionConfig):
 
 def object_distances(batch: Batch, basis: Tensor, primaries: int | None) -> Batch:
     """`object_distances` (B, primaries, O, N): from each basis point, in each person's frame, to every surface."""
-    anchor = Path.of(batch["past"][:, -1, :primaries])
+    anchor = Trajectory.of(batch["past"][:, -1, :primaries])
     points = to_world(basis.expand(*anchor.heading.shape, -1, -1), *anchor)
     return {"object_distances": batched.signed_distance(points, batch).abs().nan_to_num(posinf=0).mT}
 
@@ -225,7 +225,7 @@ class Sast(KeyframeForecaster):
         """The loss: the error of a sample would favour a model that hardly moves."""
         return Model.score(self, batches, step)
 
-    def continued(self, batch: Batch, motion: Motion, keyframes: int) -> Tensor:
+    def continued(self, batch: Batch, motion: Keyframes, keyframes: int) -> Tensor:
         """Everybody is denoised at once. The others start frozen, and are then the last step's clean estimates."""
         scene = self._scene(batch | object_distances(batch, self.basis, None))
         frozen = torch.arange(keyframes, device=self.device).clamp(max=motion.observed - 1)
@@ -237,20 +237,20 @@ class Sast(KeyframeForecaster):
             poses = self.decode(estimate, motion)
             return estimate
 
-        return self.diffusion.sample(denoise, personal_noise(batch, keyframes, self.channels))
+        return self.diffusion.sample(denoise, per_person_noise(batch, keyframes, self.channels))
 
     def _scene(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """The encoded objects of each primary person and which to ignore, after an empty token that is always there."""
         distances = batch["object_distances"]
-        kinds = sensed_kinds(batch, self.config.out_of_bounds)[:, None].expand(distances.shape[:3])
+        kinds = visible_kinds(batch, self.config.out_of_bounds)[:, None].expand(distances.shape[:3])
         one_hot = kinds[..., None] == torch.arange(1, len(ObjectKind) + 1, device=kinds.device)
         tokens = functional.pad(torch.cat([distances, one_hot], -1), (0, 0, 1, 0)).flatten(0, 1)
         hidden = functional.pad(kinds == 0, (1, 0)).flatten(0, 1)
         return self.network.scene.encode(tokens, hidden), hidden
 
-    def _others(self, poses: Tensor, batch: Batch, motion: Motion, primaries: int) -> tuple[Tensor, Tensor]:
+    def _others(self, poses: Tensor, batch: Batch, motion: Keyframes, primaries: int) -> tuple[Tensor, Tensor]:
         """For each primary person, an empty track and then the nearest others in their frame; and who is absent."""
-        anchor, present = Path(*(part[:, :, 0] for part in motion.anchor)), batch["past_present"][:, -1]
+        anchor, present = Trajectory(*(part[:, :, 0] for part in motion.anchor)), batch["past_present"][:, -1]
         slots = torch.arange(present.shape[1], device=present.device)
         distance = (anchor.origin[:, :primaries, None] - anchor.origin[:, None]).norm(dim=-1)
         distance = torch.where(present[:, None] & (slots[:primaries, None] != slots), distance, math.inf)
@@ -263,7 +263,7 @@ class Sast(KeyframeForecaster):
         ).flatten(0, 1)
 
     def _estimate(
-        self, noisy: Tensor, level: Tensor, poses: Tensor, batch: Batch, motion: Motion, scene: tuple[Tensor, Tensor]
+        self, noisy: Tensor, level: Tensor, poses: Tensor, batch: Batch, motion: Keyframes, scene: tuple[Tensor, Tensor]
     ) -> Tensor:
         """Denoise the first few people of each window, among everybody's `poses`."""
         _, primaries, keyframes, _ = noisy.shape

@@ -12,17 +12,17 @@ from hik.errors import ArgumentError
 from hik.geometry import ObjectKind
 
 from ..blocks.frames import to_local, turned
-from ..blocks.furniture import sensed_kinds
 from ..blocks.losses import masked_mean
+from ..blocks.objects import visible_kinds
 from ..training.batches import Batch, Examples, extended
 from ..training.config import added
 from ..training.data import Part
 from ..training.model import Facts, Loss, Step
 from .diffusion import QUICK, Objective, Sampler
-from .guidance import kept_clear, reach
-from .keyframes import Motion, Root
-from .paths import Path, Places
+from .guidance import avoid_objects, distance_and_gradient
+from .keyframes import Keyframes, Root
 from .social_diffusion import Conditioning, Denoiser, SocialDiffusion, SocialDiffusionConfig
+from .trajectories import AbsoluteRoot, Trajectory
 from .unet import sinusoids
 
 _ROOM = 4.0  # metres: the unit in which the network sees positions
@@ -57,7 +57,7 @@ class SceneDiffusionConfig(SocialDiffusionConfig):
     heading_weight: float = 1.0
     root_weight: float = 0.5  # on the path's own channels
 
-    # See `kept_clear`. These take no training.
+    # See `avoid_objects`. These take no training.
     guidance: float = 1.0
     clearance: float = 0.3
     steering: float = 0.5
@@ -74,7 +74,7 @@ class SceneDiffusionConfig(SocialDiffusionConfig):
 
 def object_reach(batch: Batch) -> Batch:
     """`object_reach` (B, P, O, 4): from each pelvis, the signed distance to every object and its gradient."""
-    return {"object_reach": reach(batch["past"][:, -1, :, 0], batch)}
+    return {"object_reach": distance_and_gradient(batch["past"][:, -1, :, 0], batch)}
 
 
 class ObjectAttention(nn.Module):
@@ -109,7 +109,7 @@ class SceneDiffusion(SocialDiffusion):
         | {"objects": 10, "object_width": 32, "path_weight": 0, "heading_weight": 0, "rigid": True},
         "tiny": SocialDiffusion.presets["tiny"] | {"dilated": False, "objects": 4, "object_width": 8, "heads": 2},
     }
-    further_inputs = Places.width
+    further_inputs = AbsoluteRoot.width
 
     def __init__(self, config: SceneDiffusionConfig, facts: Facts) -> None:
         super().__init__(config, facts)
@@ -139,7 +139,7 @@ class SceneDiffusion(SocialDiffusion):
         config, motion, root = self.config, self.encode(batch), self.root.width
         estimate, scored = self.denoised(batch, motion)
         error = self.diffusion.penalty(estimate - motion.features)
-        forecast, truth = (Places().encode(self.path(x, motion)) for x in (estimate, motion.features))
+        forecast, truth = (AbsoluteRoot().encode(self.path(x, motion)) for x in (estimate, motion.features))
         apart, placed = (forecast - truth).abs(), scored[..., 0]
         terms = {
             "path": masked_mean(apart[..., :2], placed),
@@ -150,14 +150,14 @@ class SceneDiffusion(SocialDiffusion):
         weighted = sum(getattr(config, f"{name}_weight") * terms[name] for name in ("path", "heading", "root"))
         return {"loss": terms["pose"] + weighted, **terms}
 
-    def network(self, batch: Batch, motion: Motion) -> Denoiser:
+    def network(self, batch: Batch, motion: Keyframes) -> Denoiser:
         seen, (tokens, visible) = self.seen(batch), self._objects(batch, motion)
         ups = [partial(attention, tokens=tokens, visible=visible) for attention in self.on_ups]
 
         def run(x: Tensor, level: Tensor) -> Tensor:
             # To know which object is near, a frame must know where it is, which steps alone do not say.
             path = self.path(x, motion)
-            place = Places().encode(Path((path.origin / _ROOM).tanh(), path.heading))
+            place = AbsoluteRoot().encode(Trajectory((path.origin / _ROOM).tanh(), path.heading))
             embedded = self.unet.embed(level)[:, None]
             bottleneck, (finest, *skips) = self.unet.encode(torch.cat([x, place], -1), embedded)
             skips = [attention(skip, tokens, visible) for attention, skip in zip(self.on_skips, skips)]
@@ -173,26 +173,26 @@ class SceneDiffusion(SocialDiffusion):
         alone = torch.eye(seen.shape[1], dtype=torch.bool, device=seen.device)
         return alone | seen & self._kept(seen[..., :1], self.config.context_dropout) & self.config.social
 
-    def guided(self, estimate: Tensor, batch: Batch, motion: Motion) -> Tensor:
+    def guided(self, estimate: Tensor, batch: Batch, motion: Keyframes) -> Tensor:
         config, estimate = self.config, super().guided(estimate, batch, motion)
         if not (config.scene and config.guidance):
             return estimate
         path, last = self.path(estimate, motion).placed_at(motion.anchor), motion.observed - 1
-        clear = kept_clear(
+        clear = avoid_objects(
             path.part(last), batch, clearance=config.clearance, strength=config.guidance, steering=config.steering
         )
         future = self.with_path(estimate[..., last:, :], clear.seen_from(motion.anchor))[..., 1:, :]
         return torch.cat([estimate[..., : motion.observed, :], future], -2)
 
-    def _objects(self, batch: Batch, motion: Motion) -> tuple[Tensor, Tensor]:
+    def _objects(self, batch: Batch, motion: Keyframes) -> tuple[Tensor, Tensor]:
         """(B, P, N, width) tokens of the nearest objects in each person's frame, and which of them are real."""
-        config, anchor = self.config, Path(motion.anchor.origin[:, :, 0], motion.anchor.heading[:, :, 0])
+        config, anchor = self.config, Trajectory(motion.anchor.origin[:, :, 0], motion.anchor.heading[:, :, 0])
         nothing = self.nothing.expand(*anchor.heading.shape, 1, -1)
         always = torch.ones_like(nothing[..., 0], dtype=torch.bool)
         if not config.scene:
             return nothing, always
         planes = (batch if "object_reach" in batch else object_reach(batch))["object_reach"]
-        kinds = sensed_kinds(batch, config.out_of_bounds)[:, None].expand(planes.shape[:3])
+        kinds = visible_kinds(batch, config.out_of_bounds)[:, None].expand(planes.shape[:3])
         features = [
             to_local(batch["objects"][:, None], *anchor).flatten(-2) / _ROOM,
             planes[..., :1],

@@ -12,9 +12,9 @@ from hik.errors import ArgumentError
 from ..blocks.losses import masked_mean
 from ..training.batches import Batch
 from ..training.model import Facts, Loss, Model, Step
-from .diffusion import QUICK, Diffusion, DiffusionConfig, personal_noise
-from .keyframes import KeyframeConfig, KeyframeForecaster, Motion
-from .paths import Path, Places
+from .diffusion import QUICK, Diffusion, DiffusionConfig, per_person_noise
+from .keyframes import KeyframeConfig, KeyframeForecaster, Keyframes
+from .trajectories import AbsoluteRoot, Trajectory
 from .unet import Block, Down, TemporalConv, UNet, blended, check_widths
 
 Aggregation = Literal["mean", "attention", "none"]
@@ -61,7 +61,7 @@ class Context(nn.Module):
         super().__init__()
         width, embedding, causal = config.context_width, config.embedding, config.causal
         # One convolution in two parts, since a pose is the same for every target and need not be repeated.
-        self.place = TemporalConv(Places.width, width, causal=causal, stride=2)
+        self.place = TemporalConv(AbsoluteRoot.width, width, causal=causal, stride=2)
         self.pose = TemporalConv(pose_channels, width, causal=causal, stride=2, bias=False)
         self.stages = nn.ModuleList([Block(width, width, embedding, causal)])
         self.stages.extend(Down(width, width, embedding, causal) for _ in config.widths[2:])
@@ -69,9 +69,9 @@ class Context(nn.Module):
         self.attention = nn.MultiheadAttention(width, config.heads, batch_first=True) if attends else None
         self.merge = nn.Linear(config.widths[-1] + width, config.widths[-1])
 
-    def forward(self, bottleneck: Tensor, places: Path, poses: Tensor, level: Tensor, seen: Tensor) -> Tensor:
+    def forward(self, bottleneck: Tensor, places: Trajectory, poses: Tensor, level: Tensor, seen: Tensor) -> Tensor:
         """`places` (B, P, P, K) and `seen` (B, P, P) have the target first. `poses` are (B, P, K, channels)."""
-        x = self.place(Places().encode(places)) + self.pose(poses)[:, None]
+        x = self.place(AbsoluteRoot().encode(places)) + self.pose(poses)[:, None]
         for stage in self.stages:
             x = stage(x, level[:, None])
         if self.attention is None:
@@ -123,7 +123,7 @@ class SocialDiffusion(KeyframeForecaster):
         """The loss: the error of a sample would favour a model that hardly moves."""
         return Model.score(self, batches, step)
 
-    def denoised(self, batch: Batch, motion: Motion) -> tuple[Tensor, Tensor]:
+    def denoised(self, batch: Batch, motion: Keyframes) -> tuple[Tensor, Tensor]:
         """The estimate of the features after noising them to random levels, and which of them the loss counts."""
         level, keyframes = self.diffusion.draw_levels(len(motion.features)), motion.features.shape[2]
         estimate = self._estimate(
@@ -131,8 +131,8 @@ class SocialDiffusion(KeyframeForecaster):
         )
         return estimate, motion.recorded & ~motion.is_past(keyframes) if self.given else motion.recorded
 
-    def continued(self, batch: Batch, motion: Motion, keyframes: int) -> Tensor:
-        draw, network = personal_noise(batch, keyframes, self.channels), self.network(batch, motion)
+    def continued(self, batch: Batch, motion: Keyframes, keyframes: int) -> Tensor:
+        draw, network = per_person_noise(batch, keyframes, self.channels), self.network(batch, motion)
         prior, is_past, past_noise = motion.prior(keyframes), motion.is_past(keyframes), draw()
 
         def denoise(noisy: Tensor, level: Tensor) -> Tensor:
@@ -142,14 +142,14 @@ class SocialDiffusion(KeyframeForecaster):
 
         return self.diffusion.sample(denoise, draw, lambda estimate: self.guided(estimate, batch, motion))
 
-    def guided(self, estimate: Tensor, batch: Batch, motion: Motion) -> Tensor:
+    def guided(self, estimate: Tensor, batch: Batch, motion: Keyframes) -> Tensor:
         """Move each person's track so that it passes through the last observed frame."""
         if self.given:
             return estimate
         path = self.path(estimate, motion)
         return self.with_path(estimate, path.seen_from(path.at(motion.observed - 1)))
 
-    def network(self, batch: Batch, motion: Motion) -> Denoiser:
+    def network(self, batch: Batch, motion: Keyframes) -> Denoiser:
         """The network, with all that is the same at every noise level worked out once."""
         seen = self.seen(batch)
 
@@ -165,7 +165,7 @@ class SocialDiffusion(KeyframeForecaster):
         present = batch["past_present"][:, -1]
         return present[:, None] | torch.eye(present.shape[1], dtype=torch.bool, device=present.device)
 
-    def in_context(self, bottleneck: Tensor, x: Tensor, embedded: Tensor, motion: Motion, seen: Tensor) -> Tensor:
+    def in_context(self, bottleneck: Tensor, x: Tensor, embedded: Tensor, motion: Keyframes, seen: Tensor) -> Tensor:
         if self.context is None:
             return bottleneck
         path = self.path(x, motion).placed_at(motion.anchor)
@@ -173,7 +173,7 @@ class SocialDiffusion(KeyframeForecaster):
         places = path.unsqueeze(1).seen_from(target.unsqueeze(2))
         return self.context(bottleneck, places, x[..., self.root.width : self.channels], embedded, seen)
 
-    def _estimate(self, network: Denoiser, noisy: Tensor, level: Tensor, motion: Motion) -> Tensor:
+    def _estimate(self, network: Denoiser, noisy: Tensor, level: Tensor, motion: Keyframes) -> Tensor:
         noisy = noisy * self.modelled
         if not self.given:
             return network(noisy, level) * self.modelled

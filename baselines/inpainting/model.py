@@ -16,7 +16,7 @@ from ..blocks.constants import picked
 from ..blocks.frames import to_local, to_world
 from ..blocks.losses import masked_mean, recorded
 from ..generative.diffusion import QUICK, Diffusion, DiffusionConfig, Sampler
-from ..generative.paths import Path, Steps, interpolated
+from ..generative.trajectories import RelativeRoot, Trajectory, interpolated
 from ..generative.unet import UNet, blended, check_widths
 from ..training.batches import Batch
 from ..training.config import Schedule
@@ -60,10 +60,10 @@ class InpainterConfig(DiffusionConfig):
             raise ArgumentError("The inpainter needs an fps of its own, and observe of 2 or more.")
 
 
-class Scaffold(NamedTuple):
+class InpaintingCondition(NamedTuple):
     """What follows from the known joints alone."""
 
-    path: Path  # (B, T)
+    path: Trajectory  # (B, T)
     prior: Tensor  # (B, T, channels): standardised local joints, along straight lines where unknown
     known: Tensor  # (B, T, channels)
     hints: Tensor  # (B, T, J + 3): the mask, and the path's steps
@@ -94,7 +94,7 @@ class Inpainter(Model):
         self.left, self.right = zip(*(map(joints.index, pair) for pair in pairs if pair[0] != pair[1] in joints))
         channels = 3 * len(joints)
         self.diffusion = Diffusion(config)
-        inputs = 2 * channels + len(joints) + Steps.width
+        inputs = 2 * channels + len(joints) + RelativeRoot.width
         self.unet = UNet(inputs, 2 * channels, config.widths, config.embedding, causal=False)
         self.register_buffer("centre", torch.zeros(channels))
         self.register_buffer("scale", torch.ones(channels))
@@ -118,12 +118,12 @@ class Inpainter(Model):
         joints, valid = (picked(batch[key], self.joints, 2) for key in ("past", "past_valid"))
         hidden = self._draw_gap(joints) | self._draw_gap(joints) & (torch.rand_like(joints[:, :1, :1, 0]) < 0.3)
         known = valid & ~hidden
-        scaffold = self._scaffold(joints, known)
-        clean, level = self._standardised(joints, scaffold.path), self.diffusion.draw_levels(len(joints))
-        error = self._estimate(self.diffusion.noised(clean, level), level, scaffold) - clean
+        condition = self._condition(joints, known)
+        clean, level = self._standardised(joints, condition.path), self.diffusion.draw_levels(len(joints))
+        error = self._estimate(self.diffusion.noised(clean, level), level, condition) - clean
         real = picked(recorded(batch, "past"), self.joints, 2) & known.flatten(1).any(1)[:, None, None]
         real = real.repeat_interleave(3, -1)
-        scored = real & ~scaffold.known
+        scored = real & ~condition.known
         position = masked_mean(self.diffusion.penalty(error), scored)
         velocity = masked_mean(
             self.diffusion.penalty(error.diff(dim=1)), real[:, 1:] & real[:, :-1] & (scored[:, 1:] | scored[:, :-1])
@@ -145,11 +145,11 @@ class Inpainter(Model):
     @torch.no_grad()
     def sample(self, joints: Tensor, known: Tensor) -> Tensor:
         """(B, T, J, 3) of the joints that the model has learnt, at its frame rate, filled where not `known`."""
-        scaffold = self._scaffold(joints, known)
+        condition = self._condition(joints, known)
         features = self.diffusion.sample(
-            lambda noisy, level: self._estimate(noisy, level, scaffold), lambda: torch.randn_like(scaffold.prior)
+            lambda noisy, level: self._estimate(noisy, level, condition), lambda: torch.randn_like(condition.prior)
         )
-        return to_world((features * self.scale + self.centre).view(joints.shape), *scaffold.path)
+        return to_world((features * self.scale + self.centre).view(joints.shape), *condition.path)
 
     def _draw_gap(self, joints: Tensor) -> Tensor:
         """(B, T, J): a part of the body, or else scattered joints, for a stretch that may reach either end."""
@@ -162,26 +162,28 @@ class Inpainter(Model):
         start, times = place * (frames + 2 - length) - 2, torch.arange(frames, device=device)
         return ((times >= start) & (times <= start + length))[..., None] & part[:, None]
 
-    def _path(self, joints: Tensor, known: Tensor) -> Path:
+    def _path(self, joints: Tensor, known: Tensor) -> Trajectory:
         """The body's place and heading: from the known trunk, else from the known limbs, else along straight lines."""
         points = interpolated(joints, known)[..., :2]
         weights = (self.trust * (known + 1e-4 * known.any(-2, keepdim=True)))[..., None]
         origin = (weights * points).sum(-2) / weights.sum(-2).clamp(min=1e-12)
         left, right, *trusts = (picked(x, side, -2) for x in (points, weights) for side in (self.left, self.right))
         across = (torch.minimum(*trusts) * (right - left)).sum(-2)
-        return Path(functional.pad(origin, (0, 1)), torch.atan2(across[..., 1], across[..., 0]))
+        return Trajectory(functional.pad(origin, (0, 1)), torch.atan2(across[..., 1], across[..., 0]))
 
-    def _scaffold(self, joints: Tensor, known: Tensor) -> Scaffold:
+    def _condition(self, joints: Tensor, known: Tensor) -> InpaintingCondition:
         path = self._path(joints, known)
         prior = interpolated(self._standardised(joints, path).view(joints.shape), known)
         prior = torch.where(known.any(1, keepdim=True)[..., None], prior, 0)  # the mean pose for what is never seen
-        steps = Steps().encode(path) * (self.config.fps or 0) / _STEP_UNIT
-        return Scaffold(path, prior.flatten(-2), known.repeat_interleave(3, -1), torch.cat([known, steps], -1))
+        steps = RelativeRoot().encode(path) * (self.config.fps or 0) / _STEP_UNIT
+        return InpaintingCondition(
+            path, prior.flatten(-2), known.repeat_interleave(3, -1), torch.cat([known, steps], -1)
+        )
 
-    def _standardised(self, joints: Tensor, path: Path) -> Tensor:
+    def _standardised(self, joints: Tensor, path: Trajectory) -> Tensor:
         return (to_local(joints, *path).flatten(-2) - self.centre) / self.scale
 
-    def _estimate(self, noisy: Tensor, level: Tensor, scaffold: Scaffold) -> Tensor:
-        _, prior, known, hints = scaffold
+    def _estimate(self, noisy: Tensor, level: Tensor, condition: InpaintingCondition) -> Tensor:
+        _, prior, known, hints = condition
         output = self.unet(torch.cat([torch.where(known, prior, noisy), prior, hints], -1), level)
         return torch.where(known, prior, blended(output, prior))

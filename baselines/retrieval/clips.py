@@ -20,7 +20,7 @@ class Motion(NamedTuple):
     partner: "Motion | None" = None  # a second person in the same frames, not valid where absent
 
 
-class Excerpt(NamedTuple):
+class ClipLocation(NamedTuple):
     """Where a clip is. Nothing is read before `motion`."""
 
     scene: Scene
@@ -37,7 +37,7 @@ class Excerpt(NamedTuple):
     def motion(self) -> Motion:
         """With the liveliest other person, if the scene is one clip. A crowd's neighbour is no part of an action."""
         tracks = self.scene.tracks if is_short(self.scene) else ()
-        other = _liveliest(self.scene, (one for one in tracks if one.person_id != self.track.person_id), self.frames)
+        other = _most_active(self.scene, (one for one in tracks if one.person_id != self.track.person_id), self.frames)
         if other is None:
             return self.alone
         joints, valid, fps, _ = other.alone
@@ -55,7 +55,7 @@ def is_short(scene: Scene) -> bool:
 
 def find_clips(
     stretches: Iterable[tuple[Scene, range]], window: float, stride: float, label: str = "action"
-) -> tuple[list[Excerpt], list[list[str]]]:
+) -> tuple[list[ClipLocation], list[list[str]]]:
     """The clips within these frames of these scenes, and the labels that each could have.
 
     That is its scene's `label`, or else the activities at its middle frame. `window` and `stride` are seconds.
@@ -64,7 +64,7 @@ def find_clips(
     for scene, frames in stretches:
         own, names = _label_of(scene, label), scene.activity_names
         for track, spans in _spans(scene, frames, window, stride):
-            clips += [Excerpt(scene, track, span) for span in spans]
+            clips += [ClipLocation(scene, track, span) for span in spans]
             if own or not names:
                 candidates += [[own] if own else []] * len(spans)
             else:
@@ -79,14 +79,16 @@ def rarest_first(candidates: Iterable[list[str]]) -> list[str]:
     return names[np.argsort(counts, kind="stable")].tolist()
 
 
-def labelled(clips: Sequence[Excerpt], candidates: Sequence[list[str]], order: Sequence[str]) -> list[Excerpt]:
+def labelled(
+    clips: Sequence[ClipLocation], candidates: Sequence[list[str]], order: Sequence[str]
+) -> list[ClipLocation]:
     """Each clip with the first label in `order` that it could have, or with none."""
     rank = {name: place for place, name in enumerate(order)}
     chosen = (min((name for name in names if name in rank), key=rank.__getitem__, default="") for names in candidates)
     return [clip._replace(action=action) for clip, action in zip(clips, chosen)]
 
 
-def thinned(clips: Sequence[Excerpt], each: int) -> list[Excerpt]:
+def subsampled(clips: Sequence[ClipLocation], each: int) -> list[ClipLocation]:
     """At most `each` evenly spaced clips of every label, in the same order."""
     groups = defaultdict(list)
     for index, clip in enumerate(clips):
@@ -95,13 +97,13 @@ def thinned(clips: Sequence[Excerpt], each: int) -> list[Excerpt]:
     return [clips[index] for index in sorted(kept)]
 
 
-def liveliest(scene: Scene, frames: range, person: int | None = None) -> Excerpt | None:
+def most_active(scene: Scene, frames: range, person: int | None = None) -> ClipLocation | None:
     """What lies within `frames` of the track that moves most there, if any has two frames."""
-    return _liveliest(scene, scene.tracks if person is None else scene.person(person).tracks, frames)
+    return _most_active(scene, scene.tracks if person is None else scene.person(person).tracks, frames)
 
 
-def _liveliest(scene: Scene, tracks: Iterable[Track], frames: range) -> Excerpt | None:
-    clips = [Excerpt(scene, track, span) for track in tracks if len(span := _shared(track.frames, frames)) > 1]
+def _most_active(scene: Scene, tracks: Iterable[Track], frames: range) -> ClipLocation | None:
+    clips = [ClipLocation(scene, track, span) for track in tracks if len(span := _shared(track.frames, frames)) > 1]
     if len(clips) < 2:
         return next(iter(clips), None)
     return max(clips, key=lambda clip: np.linalg.norm(np.diff(clip.alone.joints, axis=0), axis=-1).sum())
@@ -143,7 +145,7 @@ def _pair(joints: Floats, valid: Bools, fps: float) -> Motion:
 
 def _spans(scene: Scene, frames: range, window: float, stride: float) -> Iterator[tuple[Track, list[range]]]:
     if is_short(scene):
-        if clip := liveliest(scene, frames):
+        if clip := most_active(scene, frames):
             yield clip.track, [clip.frames]
         return
     length, step = max(round(window * scene.fps), 2), max(round(stride * scene.fps), 1)

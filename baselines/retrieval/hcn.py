@@ -32,7 +32,7 @@ class HcnConfig(EncoderConfig):
             raise ArgumentError(f"Four poolings need frames and width of 16 or more, not {self.frames}, {self.width}.")
 
 
-class Stream(nn.Module):
+class Branch(nn.Module):
     """Features of each joint alone, then of all joints together."""
 
     def __init__(self, joints: int, width: int, dropout: float) -> None:
@@ -59,7 +59,7 @@ class Hcn(Classifier):
     def __init__(self, config: HcnConfig, facts: Facts) -> None:
         super().__init__(config, facts)
         width, dropout = config.width, config.dropout
-        self.positions, self.differences = (Stream(self.channels // 3, width, dropout) for _ in range(2))
+        self.positions, self.differences = (Branch(self.channels // 3, width, dropout) for _ in range(2))
         self.fused = nn.Sequential(
             *(*_pooled(4 * width, 4 * width), nn.ReLU(), nn.Dropout(dropout)),
             *(*_pooled(4 * width, 8 * width), nn.ReLU(), nn.Dropout(dropout)),

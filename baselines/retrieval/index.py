@@ -18,7 +18,18 @@ from hik.arrays import Array, Bools, Floats, PathLike
 from hik.errors import ArgumentError, OutOfRangeError, SourceError
 from hik.files import holds, writing
 
-from .clips import LONGEST, Excerpt, Motion, as_motions, find_clips, is_short, labelled, liveliest, rarest_first, whole
+from .clips import (
+    LONGEST,
+    ClipLocation,
+    Motion,
+    as_motions,
+    find_clips,
+    is_short,
+    labelled,
+    most_active,
+    rarest_first,
+    whole,
+)
 
 if TYPE_CHECKING:
     from .encoder import Encoder
@@ -47,7 +58,7 @@ class Match:
         return same and self.start < other.stop and other.start < self.stop
 
     @staticmethod
-    def of(clip: Excerpt) -> "Match":
+    def of(clip: ClipLocation) -> "Match":
         """Where a clip lies."""
         return Match(*_row(clip), distance=0.0)
 
@@ -137,7 +148,7 @@ class Index:
     @checked
     def joints(self, match: Match) -> Floats:
         """(T, 29, 3) metres of a match, in its scene's world."""
-        clip = liveliest(_scene(self.data, match.scene), range(match.start, match.stop), match.person)
+        clip = most_active(_scene(self.data, match.scene), range(match.start, match.stop), match.person)
         if clip is None:
             raise ArgumentError(f"{match} is not a clip of {self.data.name}.")
         return clip.alone.joints
@@ -154,7 +165,7 @@ class Index:
         return _best_apart(scores, match, k, taken)
 
 
-def find_query(data: Dataset, query: str, person: int | None = None) -> Excerpt:
+def find_query(data: Dataset, query: str, person: int | None = None) -> ClipLocation:
     """The clip that `SCENE[:start:stop]` names. The scene may be any of the dataset, also outside the selection."""
     if not (parsed := re.fullmatch(r"(.+):(\d+):(\d+)", query)) and ":" in query and query not in data:
         raise ArgumentError(f"A query is SCENE or SCENE:start:stop, in whole frames; got {query!r}.")
@@ -166,7 +177,7 @@ def find_query(data: Dataset, query: str, person: int | None = None) -> Excerpt:
     frames = range(*map(int, limits)) if limits else scene.frames
     if len(frames) < 2 or frames.start < scene.frames.start or frames.stop > scene.frames.stop:
         raise OutOfRangeError(f"{name} has frames {scene.frames.start}:{scene.frames.stop}; name two or more of them.")
-    if (clip := liveliest(scene, frames, person)) is None:
+    if (clip := most_active(scene, frames, person)) is None:
         who = "Nobody is" if person is None else f"Person {person} is not"
         raise ArgumentError(f"{who} in {name} during frames {frames.start}:{frames.stop}. Choose others.")
     return clip._replace(action=scene.action)
@@ -199,7 +210,7 @@ def _best_apart(scores: Floats, match: Callable[[int], Match], k: int, taken: li
         count *= 8
 
 
-def _row(clip: Excerpt) -> tuple[str, int, int, int, float, str]:
+def _row(clip: ClipLocation) -> tuple[str, int, int, int, float, str]:
     return clip.scene.name, clip.track.person_id, clip.frames.start, clip.frames.stop, clip.scene.fps, clip.action
 
 

@@ -17,7 +17,7 @@ from ..training.batches import Batch
 from ..training.config import Config
 from ..training.data import Part
 from ..training.model import Facts, Model
-from .clips import Excerpt, Motion, find_clips, labelled, rarest_first, thinned
+from .clips import ClipLocation, Motion, find_clips, labelled, rarest_first, subsampled
 from .preparation import Prepared, by_distance, by_time, mean_bones
 
 # "clip" keeps the path, seen from the first pose. The others are GloGen's, with and without removing the lean.
@@ -85,13 +85,13 @@ class ClipModel(Model):
             )
         return {"actions": [name for name in order if name in used]}
 
-    def clips(self, stretches: Any, most: int | None = None) -> list[Excerpt]:
+    def clips(self, stretches: Any, most: int | None = None) -> list[ClipLocation]:
         """The clips to learn from, with this model's labels."""
         config = self.config
         clips = labelled(*find_clips(stretches, config.window, config.window / 2, config.label), self.actions)
         if config.actions or self.needs_labels(config):
             clips = [clip for clip in clips if clip.action]
-        return thinned(clips, max(most // len({clip.action for clip in clips}), 1)) if most and clips else clips
+        return subsampled(clips, max(most // len({clip.action for clip in clips}), 1)) if most and clips else clips
 
     def prepare(self, data: Part) -> None:
         clips = self.clips(data.stretches(), min(self.config.most_clips or _SAMPLE, _SAMPLE))
@@ -137,10 +137,10 @@ class ClipModel(Model):
         both = self.tensors(motions, [count] * len(motions))
         return {key: value.unflatten(0, (-1, count)) for key, value in zip(("poses", "valid"), both)}
 
-    def labelled_rows(self, clips: Sequence[Excerpt], count: int) -> Batch:
+    def labelled_rows(self, clips: Sequence[ClipLocation], count: int) -> Batch:
         return self.rows([clip.motion for clip in clips], count) | {"action": self.labels(clips)}
 
-    def labels(self, clips: Sequence[Excerpt]) -> Tensor:
+    def labels(self, clips: Sequence[ClipLocation]) -> Tensor:
         """(N,) indices into `actions`; -1 for none."""
         index = {name: place for place, name in enumerate(self.actions)}
         return torch.tensor([index.get(clip.action, -1) for clip in clips], dtype=torch.long)

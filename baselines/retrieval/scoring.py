@@ -13,7 +13,7 @@ from hik.errors import ArgumentError, listing
 from hik.protocols import Split
 from hik.protocols.seen import check_unseen
 
-from .clips import Motion, cut, find_clips, labelled, rarest_first, thinned, whole
+from .clips import Motion, cut, find_clips, labelled, rarest_first, subsampled, whole
 from .index import require_encoder
 from .preparation import by_time, mean_bones
 
@@ -66,14 +66,14 @@ def score(
     found = find_clips(whole(training), window, window / 2, label)
     order = rarest_first(found[1])
     sides = labelled(*found, order), labelled(*find_clips(whole(test), window, window / 2, label), order)
-    items, queries = (thinned([clip for clip in side if clip.action], per_action or len(side)) for side in sides)
+    items, queries = (subsampled([clip for clip in side if clip.action], per_action or len(side)) for side in sides)
     queries = [clip for known in [{item.action for item in items}] for clip in queries if clip.action in known]
     if not queries:
         raise ArgumentError(f"No test clip of {test.name} shares a label with a training clip. Try another --label.")
 
     random = np.random.default_rng(seed)
     stored, truth = [clip.motion for clip in items], [clip.motion for clip in queries]
-    asked = [_spoilt(one, test.measured, missing, speed, part, random) for one in truth]
+    asked = [_corrupted(one, test.measured, missing, speed, part, random) for one in truth]
     distances = {
         name: -model.embeddings(asked, part < 1 and getattr(model.config, "submotion", False))
         @ model.embeddings(stored).T
@@ -123,7 +123,7 @@ def with_comparable(table: "pd.DataFrame", seen: Collection[str]) -> "pd.DataFra
     return table.assign(comparable=~table.index.isin(seen)) if seen else table
 
 
-def _spoilt(
+def _corrupted(
     one: Motion, measured: Bools, missing: float, speed: float, part: float, random: np.random.Generator
 ) -> Motion:
     joints, valid, fps, partner = cut(one, part, random.random())

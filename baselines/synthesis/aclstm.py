@@ -46,7 +46,7 @@ class AcLstm(Generator):
         return self._run(given, action, given.shape[1] + count - 1, given.shape[1], count)[:, -count:]
 
     def loss(self, batch: Batch, step: Step) -> Tensor:
-        (fed, truth, valid), config = self.lesson(batch), self.config
+        (fed, truth, valid), config = self.inputs_and_targets(batch), self.config
         predicted = self._run(fed, batch["action"], config.poses - 1, config.true_steps, config.own_steps)
         return squared_error(predicted, truth, valid)
 

@@ -16,7 +16,7 @@ from hik.errors import ArgumentError, unknown
 from hik.skeleton import COMMON
 
 from ..blocks.losses import masked_mean
-from ..retrieval.clips import thinned
+from ..retrieval.clips import subsampled
 from ..retrieval.model import Alignment, ClipConfig, ClipModel
 from ..training.batches import Batch
 from ..training.data import Part
@@ -86,7 +86,7 @@ class Generator(SparseModel):
         super().prepare(data)
         clips = self.clips(data.stretches(), self.config.most_clips)
         seconds, labels = torch.tensor([(len(c.frames) - 1) / c.scene.fps for c in clips]), self.labels(clips)
-        rows = self.labelled_rows(thinned(clips, _OPENINGS), self.config.poses)
+        rows = self.labelled_rows(subsampled(clips, _OPENINGS), self.config.poses)
         for action in range(len(self.actions)):
             own = rows["poses"][rows["action"] == action, : self.config.given]
             self.openings[action] = own[torch.arange(_OPENINGS) % len(own)]
@@ -95,7 +95,7 @@ class Generator(SparseModel):
     def examples(self, data: Part, phase: str) -> Batch:
         return self.labelled_rows(self.clips(data.stretches(), self.config.most_clips), self.config.poses)
 
-    def lesson(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
+    def inputs_and_targets(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
         """A batch's poses as they are fed in, as they should come out, and which of them were recorded."""
         poses, valid, config = batch["poses"], batch["valid"], self.config
         if not self.training:

@@ -62,7 +62,7 @@ class GloGen(Generator):
         return roll_out(lambda block: self.network(self.with_action(block, action)), given, count, self.config.given)
 
     def loss(self, batch: Batch, step: Step) -> Tensor:
-        (fed, truth, valid), given = self.lesson(batch), self.config.given
+        (fed, truth, valid), given = self.inputs_and_targets(batch), self.config.given
         if self.config.own_input:
             predicted = self.following(fed[:, :given], batch["action"], self.config.poses - given)
         else:

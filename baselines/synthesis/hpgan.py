@@ -73,7 +73,7 @@ class Network(nn.Module):
         return self.out(torch.cat(outputs[1:], 1))
 
 
-def _judge(inputs: int, config: HpGanConfig) -> nn.Sequential:
+def _critic(inputs: int, config: HpGanConfig) -> nn.Sequential:
     """One score for a whole (B, poses, inputs) clip."""
     width = config.critic_width
     return nn.Sequential(
@@ -101,7 +101,7 @@ class HpGan(Generator):
     def __init__(self, config: HpGanConfig, facts: Facts) -> None:
         super().__init__(config, facts)
         self.network = Network(self.inputs, self.channels, config)
-        self.critic, self.rater = _judge(self.inputs, config), _judge(self.inputs, config)
+        self.critic, self.rater = _critic(self.inputs, config), _critic(self.inputs, config)
         place = self.measured.cumsum() - 1
         rigid = [bone for bone in COMMON.bones if self.measured[list(bone)].all()]
         self.upper, self.lower = ([int(place[bone[end]]) for bone in rigid] for end in (0, 1))
@@ -117,7 +117,7 @@ class HpGan(Generator):
         }
 
     def updates(self, batch: Batch, step: Step) -> Iterator[tuple[str, Loss]]:
-        (_, real, valid), action, config = self.lesson(batch), batch["action"], self.config
+        (_, real, valid), action, config = self.inputs_and_targets(batch), batch["action"], self.config
         opening, times = real[:, : config.given], config.critic_updates
 
         def seen(poses: Tensor) -> Tensor:

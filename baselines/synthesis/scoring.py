@@ -12,7 +12,7 @@ from hik.arrays import Array, Bools, Floats, Ints, PathLike
 from hik.errors import ArgumentError, listing
 from hik.skeleton import COMMON
 
-from ..retrieval.clips import Excerpt, find_clips, thinned, whole
+from ..retrieval.clips import ClipLocation, find_clips, subsampled, whole
 from ..retrieval.scoring import seen_rows, training_and_test, with_comparable
 from .timing import require_same_alignment
 
@@ -141,10 +141,10 @@ def _check(models: Mapping[str, "Generator"], judge: Any) -> "Generator":
     return next(iter(models.values()))
 
 
-def _clips(model: "SparseModel", data: Dataset, per_action: int | None) -> list[Excerpt]:
+def _clips(model: "SparseModel", data: Dataset, per_action: int | None) -> list[ClipLocation]:
     if len(clips := model.clips(whole(data))) < 2:
         raise ArgumentError(f"These scenes of {data.name} have {len(clips)} clips of what {model.name} learnt.")
-    return thinned(clips, per_action or len(clips))
+    return subsampled(clips, per_action or len(clips))
 
 
 def _count(model: "SparseModel", data: Dataset) -> int:
@@ -153,7 +153,7 @@ def _count(model: "SparseModel", data: Dataset) -> int:
     return len(find_clips(whole(data), config.window, config.window / 2, config.label)[0])
 
 
-def _prepared(model: "SparseModel", clips: list[Excerpt], count: int, data: Dataset) -> tuple[Floats, Bools]:
+def _prepared(model: "SparseModel", clips: list[ClipLocation], count: int, data: Dataset) -> tuple[Floats, Bools]:
     joints, valid = map(np.stack, zip(*model.prepared([clip.motion for clip in clips], [count] * len(clips))))
     return joints, valid & data.measured & model.measured
 

@@ -61,7 +61,7 @@ class Seq2Seq(Generator):
         return torch.cat(poses[1:], 1)
 
     def loss(self, batch: Batch, step: Step) -> dict[str, Tensor]:
-        (fed, truth, valid), action, given = self.lesson(batch), batch["action"], self.config.given
+        (fed, truth, valid), action, given = self.inputs_and_targets(batch), batch["action"], self.config.given
         if not self.training:  # weights are chosen by how they generate, with no true poses to lean on
             return {"loss": squared_error(self.following(fed[:, :given], action, fed.shape[1] - given), truth, valid)}
         encoded, previous = self._encode(fed[:, :given], action), fed[:, given - 1 : -1]

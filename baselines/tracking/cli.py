@@ -14,7 +14,7 @@ from .greedy import track_greedy
 from .layouts import LAYOUTS
 from .matching import THRESHOLD
 from .reading.recording import read_views
-from .trails import PATIENCE, SMOOTHING
+from .tracklets import PATIENCE, SMOOTHING
 
 app = typer.Typer(
     help="Track people from several calibrated cameras into a dataset.",

@@ -9,7 +9,7 @@ from hik.ingest import Reading
 
 from .layouts import relative_size
 from .matching import THRESHOLD, Matcher
-from .trails import PATIENCE, SMOOTHING, Trail, as_reading, check_options, progress
+from .tracklets import PATIENCE, SMOOTHING, Tracklet, as_reading, check_options, progress
 from .views import Views
 
 _STEP = 0.2  # τ: metres that a pose may move in 1/25 s
@@ -31,20 +31,22 @@ def track_greedy(
     if not 0 < threshold < np.inf:
         raise ArgumentError(f"The threshold must be above 0 metres; got {threshold}.")
     matcher = Matcher(views, threshold)
-    trails: list[Trail] = []
-    current: list[Trail] = []
+    tracklets: list[Tracklet] = []
+    current: list[Tracklet] = []
     for frame in progress(views.frame, views.name):
-        current = [trail for trail in current if not trail.expired(frame, patience * views.fps)]
+        current = [tracklet for tracklet in current if not tracklet.expired(frame, patience * views.fps)]
         poses = _poses(matcher, frame)
         # People who are known choose first, so that a stray pose never takes over their track.
         for known in (True, False):
-            poses = _extend([trail for trail in current if trail.confirmed(views.fps) == known], poses, frame, views)
+            poses = _extend(
+                [tracklet for tracklet in current if tracklet.confirmed(views.fps) == known], poses, frame, views
+            )
         for pose in poses:
-            others = [trail.poses[-1] for trail in current if trail.frames[-1] == frame]
+            others = [tracklet.poses[-1] for tracklet in current if tracklet.frames[-1] == frame]
             if not others or _distances(np.array(others), pose[None]).min() > _SAME_PERSON:
-                trails.append(Trail([frame], [pose]))
-                current.append(trails[-1])
-    return as_reading(trails, views, smoothing, {"tracker": "greedy", "threshold": threshold, "patience": patience})
+                tracklets.append(Tracklet([frame], [pose]))
+                current.append(tracklets[-1])
+    return as_reading(tracklets, views, smoothing, {"tracker": "greedy", "threshold": threshold, "patience": patience})
 
 
 def _poses(matcher: Matcher, frame: int) -> Floats:
@@ -56,20 +58,20 @@ def _poses(matcher: Matcher, frame: int) -> Floats:
     return poses[order[((joints >= _LEAST_JOINTS) & (size > 0.5) & (size < 1.5))[order]]]
 
 
-def _extend(trails: list[Trail], poses: Floats, frame: int, views: Views) -> Floats:
+def _extend(tracklets: list[Tracklet], poses: Floats, frame: int, views: Views) -> Floats:
     """Give the trails their poses by bipartite matching, and return those that are left."""
     from scipy.optimize import linear_sum_assignment
 
-    if not trails or not len(poses):
+    if not tracklets or not len(poses):
         return poses
-    seconds = np.array([frame - trail.frames[-1] for trail in trails]) / views.fps
+    seconds = np.array([frame - tracklet.frames[-1] for tracklet in tracklets]) / views.fps
     limits = _STEP + _SPEED * np.maximum(seconds - 1 / 25, 0)
-    distances = _distances(np.array([trail.poses[-1] for trail in trails]), poses)
+    distances = _distances(np.array([tracklet.poses[-1] for tracklet in tracklets]), poses)
     allowed = distances < limits[:, None]
     rows, columns = linear_sum_assignment(np.where(allowed, distances, limits.max()))
     rows, columns = rows[allowed[rows, columns]], columns[allowed[rows, columns]]
     for row, column in zip(rows, columns):
-        trails[row].add(frame, poses[column])
+        tracklets[row].add(frame, poses[column])
     return np.delete(poses, columns, axis=0)
 
 

@@ -14,11 +14,11 @@ from torch import Tensor
 from hik.windows import Windows
 
 from .batches import as_examples, extended, spaced
-from .carrying import READS, Carrier, Layout, Weights
 from .checkpoints import snapshot
 from .data import Part
 from .forecaster import Forecaster
 from .model import Facts, Model, Step, terms
+from .transfer import READS, Layout, Weights, WeightTransfer
 
 _BETTER = 0.8  # another layout must cut the deviation to this share, which chance does not
 _SAME = 1e-5  # metres or radians
@@ -31,22 +31,22 @@ def adapt(first: Model, build: Callable[[Facts], Model], facts: Facts, data: Par
     model = build(facts)
     blank = snapshot(model.state_dict())
     model.prepare(data)
-    carrier = Carrier.between(first, model, build, blank)
-    layouts = dict.fromkeys((axis for axes in carrier.axes.values() for axis in axes.values()), Layout())
-    weights = carrier.weights(layouts)
+    transfer = WeightTransfer.between(first, model, build, blank)
+    layouts = dict.fromkeys((axis for axes in transfer.axes.values() for axis in axes.values()), Layout())
+    weights = transfer.weights(layouts)
     if isinstance(first, Forecaster) and isinstance(model, Forecaster):
-        trial = _Trial(first, model, data)
+        trial = _TrialForecasts(first, model, data)
         for axis in [*layouts] * min(len(layouts), 2):  # twice, as one wrong layout can hide that another is right
             least = trial.deviation(weights)
-            for layout in carrier.layouts(axis):
+            for layout in transfer.layouts(axis):
                 if least > _SAME and layout != layouts[axis]:
-                    tried = carrier.weights(layouts | {axis: layout})
+                    tried = transfer.weights(layouts | {axis: layout})
                     if (deviation := trial.deviation(tried)) < _BETTER * least:
                         layouts[axis], weights, least = layout, tried, deviation
-        weights = _with_new_layers(weights, carrier, trial)
-        if carrier.has_new_joints and not any(axis.per_joint for axis in layouts):  # it had room for every joint
+        weights = _with_new_layers(weights, transfer, trial)
+        if transfer.has_new_joints and not any(axis.per_joint for axis in layouts):  # it had room for every joint
             earlier = _AsMeasured(**vars(data), measured=torch.tensor(first.facts["measured"]))
-            weights = weights | _statistics(first, carrier, earlier)
+            weights = weights | _statistics(first, transfer, earlier)
             model.load_state_dict(weights)
             for name, zeroed in _untrained_at_zero(first, model, earlier, data).items():
                 if trial.deviation(tried := weights | {name: zeroed}).isfinite():  # a normalised weight has no zero
@@ -55,7 +55,7 @@ def adapt(first: Model, build: Callable[[Facts], Model], facts: Facts, data: Par
     return model
 
 
-class _Trial:
+class _TrialForecasts:
     """The new model's forecasts of the shared joints in a few windows, with any weights."""
 
     def __init__(self, first: Forecaster, model: Forecaster, data: Part) -> None:
@@ -78,12 +78,12 @@ class _Trial:
         return future.movedim(-len(model.facts["shape"]), 0)[self._shared]
 
 
-def _with_new_layers(weights: Weights, carrier: Carrier, trial: _Trial) -> Weights:
+def _with_new_layers(weights: Weights, transfer: WeightTransfer, trial: _TrialForecasts) -> Weights:
     """From zero, each gets its usual start unless that shows. So one of a chain stays zero, and all can learn."""
-    if silent := [name for name in weights if name in carrier.learnt and name not in carrier.old]:
+    if silent := [name for name in weights if name in transfer.learnt and name not in transfer.old]:
         before = trial.forecast(weights)
         for name in silent:
-            if (trial.forecast(tried := weights | {name: carrier.fresh[name]}) - before).abs().max() < _SAME:
+            if (trial.forecast(tried := weights | {name: transfer.fresh[name]}) - before).abs().max() < _SAME:
                 weights = tried
     return weights
 
@@ -99,14 +99,14 @@ class _AsMeasured(Part):
         return extended(windows, lambda batch: {"measured": batch["measured"] & self.measured})
 
 
-def _statistics(first: Model, carrier: Carrier, earlier: Part) -> Weights:
+def _statistics(first: Model, transfer: WeightTransfer, earlier: Part) -> Weights:
     """Joints that were never seen have placeholders, which show by being the same for any data."""
-    again, old, fresh = copy.deepcopy(first), carrier.old, carrier.fresh
+    again, old, fresh = copy.deepcopy(first), transfer.old, transfer.fresh
     again.prepare(earlier)
     return {
         name: torch.where(old[name] == value, fresh[name], old[name])
         for name, value in again.named_buffers()
-        if value.ndim == 1 and carrier.axes.get(name) == {}
+        if value.ndim == 1 and transfer.axes.get(name) == {}
     }
 
 

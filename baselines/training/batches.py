@@ -25,7 +25,7 @@ class Examples(Protocol):
 
 
 @dataclass
-class Rows:
+class TensorExamples:
     tensors: Batch
 
     def __len__(self) -> int:
@@ -36,7 +36,7 @@ class Rows:
 
 
 def as_examples(examples: Examples | Batch) -> Examples:
-    return Rows(examples) if isinstance(examples, dict) else examples
+    return TensorExamples(examples) if isinstance(examples, dict) else examples
 
 
 def seed_of(*numbers: int) -> int:
@@ -51,7 +51,7 @@ def spaced(examples: Examples, most: int, batch_size: int) -> Iterator[Batch]:
 
 
 @dataclass
-class Stream(Dataset[Batch]):
+class BatchStream(Dataset[Batch]):
     """Endless shuffled epochs of full batches. Each of `ranks` processes gets its own part of every step's examples."""
 
     examples: Examples

@@ -23,7 +23,7 @@ from hik.files import replacing
 from hik.files.outputs import advice_on
 
 from .code_hash import code_hash, is_ours, versions
-from .finding import Found, ModelLike, find_for_run
+from .finding import ModelLike, ResolvedModel, find_for_run
 from .hardware import find_device
 from .model import Facts, Model
 from .seen import read_seen
@@ -116,7 +116,7 @@ def run_folder(folder: PathLike) -> Path:
     return path.parent if path.name in (CONFIG, WEIGHTS, STATE) else path
 
 
-def built(found: Found, config: Any, facts: Facts) -> Model:
+def built(found: ResolvedModel, config: Any, facts: Facts) -> Model:
     """A new model under its name."""
     try:
         model = found.kind(config, facts)

@@ -100,10 +100,10 @@ def hold_out(
     whole = Part(datasets, ((0, 1),) * len(datasets), config, protocol)
     if not config.validation:
         return whole, None
-    ways, ends = [_way(data, config) for data in datasets], np.cumsum([len(data) for data in datasets])[:-1]
-    twins = np.arange(len(whole.scenes)) if set(ways) == {"time"} else copy_groups(list(whole.stretches()))
-    chosen = [_held_scenes(*own, config) for own in zip(datasets, np.split(twins, ends), ways)]
-    masks, cut = np.split(np.isin(twins, twins[np.concatenate(chosen)]), ends), 1 - config.validation
+    ways, ends = [_hold_out_unit(data, config) for data in datasets], np.cumsum([len(data) for data in datasets])[:-1]
+    copies = np.arange(len(whole.scenes)) if set(ways) == {"time"} else copy_groups(list(whole.stretches()))
+    chosen = [_held_scenes(*own, config) for own in zip(datasets, np.split(copies, ends), ways)]
+    masks, cut = np.split(np.isin(copies, copies[np.concatenate(chosen)]), ends), 1 - config.validation
     kept, held = [], []
     for data, way, mask in zip(datasets, ways, masks):
         if mask.all():
@@ -128,20 +128,20 @@ def _unrepeated(validation: Part, training: Part) -> Part | None:
     return _part(validation, [(d.subset(m), span) for d, m, span in shares if m.any()]) if own.any() else None
 
 
-def _way(data: Dataset, config: Config) -> str:
+def _hold_out_unit(data: Dataset, config: Config) -> str:
     """Whole subjects where there are enough, else some scenes of every action, else the end of each scene."""
     if config.hold_out != "auto":
         return config.hold_out
     return "subjects" if data.table["subject"].nunique() >= 5 else "scenes" if len(data) >= 10 else "time"
 
 
-def _held_scenes(data: Dataset, twins: Ints, way: str, config: Config) -> Bools:
-    """Of each group of `twins`, only the first is chosen from."""
+def _held_scenes(data: Dataset, copies: Ints, way: str, config: Config) -> Bools:
+    """Of each group of `copies`, only the first is chosen from."""
     subjects, actions = data.table[["subject", "action"]].to_numpy(str).T
     if way == "subjects":
         names = sorted(set(subjects), key=lambda name: [int(p) if p.isdigit() else p for p in re.split(r"(\d+)", name)])
         return np.isin(subjects, [names[index] for index in _spread(len(names), config.validation)])
-    firsts = np.sort(np.unique(twins, return_index=True)[1])
+    firsts = np.sort(np.unique(copies, return_index=True)[1])
     held = firsts[np.argsort(actions[firsts], kind="stable")[_spread(len(firsts), config.validation)]]
     return np.isin(np.arange(len(data)), held) & (way == "scenes")
 

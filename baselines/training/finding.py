@@ -20,13 +20,13 @@ ModelLike: TypeAlias = str | PathLike[str] | type[nn.Module] | nn.Module
 _trained: dict[str, Any] = {}  # the classes that this process has trained, and copies of plain modules, by code hash
 
 
-class Found(NamedTuple):
+class ResolvedModel(NamedTuple):
     name: str
     kind: type[Model]
     instance: nn.Module | None  # if the user passed one
 
 
-def find(model: ModelLike) -> Found:
+def find(model: ModelLike) -> ResolvedModel:
     """As `find_model`, but also for instances, and for plain modules, which it wraps."""
     if isinstance(model, type) and issubclass(model, WrappedModule):
         model = model.source
@@ -40,7 +40,7 @@ def find(model: ModelLike) -> Found:
         )
     if instance is not None and registry.is_reference(model):  # the same reference may serve several runs
         value = instance = copy.deepcopy(instance)
-    return Found(name, kind if issubclass(kind, Model) else wrapped(value), instance)
+    return ResolvedModel(name, kind if issubclass(kind, Model) else wrapped(value), instance)
 
 
 def remember(kind: type[Model], code: str) -> None:
@@ -53,7 +53,7 @@ def remember(kind: type[Model], code: str) -> None:
             _trained.pop(code, None)
 
 
-def find_for_run(name: str, code: str, folder: Path, model: ModelLike | None) -> Found:
+def find_for_run(name: str, code: str, folder: Path, model: ModelLike | None) -> ResolvedModel:
     """The class for a run whose config.json has this name and code. That file never makes us import anything."""
     if model is not None:
         found, is_registered = find(model), name in registry.names("models")

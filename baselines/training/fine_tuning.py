@@ -15,11 +15,11 @@ from .adapting import adapt
 from .checkpoints import Description, built, read_weights, restore, snapshot, weights_hash
 from .config import Config
 from .data import Part
-from .finding import Found, find_for_run
+from .finding import ResolvedModel, find_for_run
 from .forecaster import Forecaster
 from .hardware import seed_torch
 from .model import Facts, Model
-from .seen import Learnt, read_seen, together
+from .seen import TrainingHistory, merge_seen, read_seen
 from .wrapping import WrappedModule
 
 _WINDOW = ("observe", "predict", "fps", "representation")
@@ -27,29 +27,29 @@ _OF_TRAINING = {one.name for one in fields(Config)} - set(_WINDOW)
 
 
 @dataclass(frozen=True)
-class Start:
+class InitialWeights:
     """The weights that a run starts from."""
 
     source: str  # for messages
     config: dict[str, Any]
     facts: Facts
     weights: dict[str, Tensor]
-    seen: Learnt | None  # None if they were never trained
+    seen: TrainingHistory | None  # None if they were never trained
     record: dict[str, str]  # for config.json
 
     @staticmethod
-    def of_run(folder: Path, found: Found) -> "Start":
+    def of_run(folder: Path, found: ResolvedModel) -> "InitialWeights":
         description = Description.read(folder)
         find_for_run(description.model, "", folder, found.kind)
         weights, seen = read_weights(folder), read_seen(folder, description.training)
         config = found.kind.config_type().completed(description.config)
         record = {"run": folder.resolve().name, "weights": weights_hash(folder)}
-        return Start(str(folder), config, description.facts, weights, seen, record)
+        return InitialWeights(str(folder), config, description.facts, weights, seen, record)
 
     @staticmethod
-    def of_instance(model: Model) -> "Start":
+    def of_instance(model: Model) -> "InitialWeights":
         weights = snapshot(model.state_dict())
-        return Start("the given model", asdict(model.config), model.facts, weights, model.seen_motion, {})
+        return InitialWeights("the given model", asdict(model.config), model.facts, weights, model.seen_motion, {})
 
     @property
     def preset(self) -> str | None:
@@ -60,7 +60,7 @@ class Start:
         known = kind.config_type().__dataclass_fields__
         return {k: v for k, v in self.config.items() if k in known and not (self.seen and _is_of_training(k))}
 
-    def facts_for(self, found: Found, config: Any, own: Facts) -> Facts:
+    def facts_for(self, found: ResolvedModel, config: Any, own: Facts) -> Facts:
         """The facts of the new run, from `own`, which are those of its data."""
         first = own | self.facts
         if (first["representation"], list(first["shape"])) != (own["representation"], own["shape"]):
@@ -82,7 +82,7 @@ class Start:
             facts[key] = names
         return facts
 
-    def model(self, found: Found, data: Part, facts: Facts) -> Model:
+    def model(self, found: ResolvedModel, data: Part, facts: Facts) -> Model:
         """The new run's model, with these weights in it."""
         seed_torch(data.config.seed, torch.device("cpu"))
         config, kept = data.config, found.kind.config_type().typed(self.settings(found.kind))
@@ -100,14 +100,16 @@ class Start:
         return first
 
 
-def inherited(start: Start | None, module: nn.Module | None, training: Part, held_out: Part | None) -> Learnt:
+def inherited(
+    start: InitialWeights | None, module: nn.Module | None, training: Part, held_out: Part | None
+) -> TrainingHistory:
     """What the starting weights have seen: those of `start`, or else those of a plain module and its parts."""
     holders = module.modules() if module is not None and start is None else ()
     records = [start.seen] if start else [getattr(part, "seen_motion", None) for part in holders]
-    seen = together({id(one): one for one in records if one is not None}.values())
+    seen = merge_seen({id(one): one for one in records if one is not None}.values())
     if any(one.get("described") for one in seen.trainings):  # while their data are at hand, take their fingerprints
         found: Seen = seen.beside(training.datasets[0])
-        seen = Learnt(found.trained, found.validated, "", seen.trainings)
+        seen = TrainingHistory(found.trained, found.validated, "", seen.trainings)
     if held_out and len(seen.trained.names) and (find_copies(list(held_out.stretches()), seen.trained) >= 0).any():
         warn("The starting weights were trained on some of the validation data, so the validation score is too good.")
     return seen
@@ -118,7 +120,7 @@ def _is_of_training(setting: str) -> bool:
     return setting in _OF_TRAINING or setting.endswith(("_lr", "_milestones"))
 
 
-def _require_fit(found: Found, config: Any, first: Facts, facts: Facts, source: str) -> None:
+def _require_fit(found: ResolvedModel, config: Any, first: Facts, facts: Facts, source: str) -> None:
     shared = [all(pair) for pair in zip(first["measured"], facts["measured"])]
     shapes = _shapes(found, config, first)
     if any(_shapes(found, config, first | {"measured": mask}) != shapes for mask in (facts["measured"], shared)):
@@ -129,6 +131,6 @@ def _require_fit(found: Found, config: Any, first: Facts, facts: Facts, source: 
         )
 
 
-def _shapes(found: Found, config: Any, facts: Facts) -> dict[str, torch.Size]:
+def _shapes(found: ResolvedModel, config: Any, facts: Facts) -> dict[str, torch.Size]:
     with torch.random.fork_rng(devices=[]):
         return {name: value.shape for name, value in built(found, config, facts).state_dict().items()}

@@ -12,12 +12,12 @@ from hik.skeleton import COMMON
 
 from ..blocks.constants import picked
 from ..blocks.frames import fill_absent, hip_frame, to_local, to_world, turned
-from ..blocks.furniture import require_objects
 from ..blocks.losses import joint_loss, recorded
+from ..blocks.objects import require_objects
 from .batches import Batch
-from .faults import check_future, summary
 from .hardware import seed_torch
 from .model import Loss, Model, Step
+from .user_errors import check_future, summary
 
 
 class Forecaster(Model):

@@ -14,17 +14,17 @@ from torch import Tensor
 
 from hik.errors import HikError
 
-from .batches import Batch, Examples, Stream, as_examples, seed_of, spaced
+from .batches import Batch, BatchStream, Examples, as_examples, seed_of, spaced
 from .checkpoints import STATE
 from .code_hash import is_ours
 from .compiling import Compiled, next_update
 from .data import Part
-from .faults import blamed, check_loss
 from .forecaster import Forecaster
 from .hardware import average_gradients, recurrent_layers_in_fp32, seed_torch, share_buffers
 from .logs import Logs
 from .model import Step, terms
 from .state import State
+from .user_errors import check_loss, explain_errors
 
 if TYPE_CHECKING:
     from accelerate import Accelerator
@@ -81,7 +81,7 @@ class Trainer:
         progress = max(position.step / steps, position.seconds / budget)
         while not position.finished:
             step = Step(position.step, progress, phase)
-            with self._blamed(batch):
+            with self._explain_errors(batch):
                 self._update(batch, step)
                 if self._first_step and not position.steps:
                     self._try_forecast(batch, step)
@@ -101,7 +101,7 @@ class Trainer:
                 self._report(step, check_weights=saving)
             if validating:
                 position.validations = int(progress * config.validations)
-                with self._blamed(batch):
+                with self._explain_errors(batch):
                     self._validate(held_out, Step(position.step, progress, phase))
             if saving:
                 saved_at = position.seconds
@@ -112,7 +112,7 @@ class Trainer:
                 self.logs.show(share_before + share * progress)
             batch = next(batches)
 
-    def _enter(self, phase: str) -> tuple[Stream, Examples | None]:
+    def _enter(self, phase: str) -> tuple[BatchStream, Examples | None]:
         state, model, accelerator = self.state, self.state.model, self.accelerator
         if not state.position.step and not self.fine_tuning:
             self._seed(_BEGIN)
@@ -121,7 +121,7 @@ class Trainer:
         seed = self._seed(_BATCHES)
         ranks = accelerator.process_index, accelerator.num_processes
         examples = as_examples(model.examples(self.training, phase))
-        stream = Stream(examples, model.config.batch_size, seed, *ranks, balance=model.config.balance)
+        stream = BatchStream(examples, model.config.batch_size, seed, *ranks, balance=model.config.balance)
         held_out = as_examples(model.examples(self.held_out, phase)) if self.held_out else None
         optimizers = model.optimizers(phase)
         for group in (group for optimizer in optimizers.values() for group in optimizer.param_groups):
@@ -162,9 +162,11 @@ class Trainer:
             for term, value in losses.items():
                 self._losses[term if name == "main" else f"{name} {term}"].append(value.detach())
 
-    def _blamed(self, batch: Batch) -> AbstractContextManager[None]:
+    def _explain_errors(self, batch: Batch) -> AbstractContextManager[None]:
         model = self.state.model
-        return nullcontext() if is_ours(type(model)) else blamed(model.name, batch, "Correct it, and train again.")
+        return (
+            nullcontext() if is_ours(type(model)) else explain_errors(model.name, batch, "Correct it, and train again.")
+        )
 
     def _try_forecast(self, batch: Batch, step: Step) -> None:
         """A user's forecast of the wrong shape would otherwise show only at the first validation."""

@@ -8,12 +8,12 @@ from typing import Any
 from hik.errors import ArgumentError, listing
 
 from .checkpoints import STATE, WEIGHTS, Description, weights_hash
-from .finding import Found
+from .finding import ResolvedModel
 
 _AS_STARTED = "Resume it as it was started, or train into another folder."
 
 
-def resumed_run(folder: Path, found: Found, code: dict[str, str], init: Path | None) -> Description:
+def resumed_run(folder: Path, found: ResolvedModel, code: dict[str, str], init: Path | None) -> Description:
     """The description of the run in `folder`, if it is one of this model, with the settings that it lacks filled in."""
     run = Description.read(folder)
     # A user's class may have moved to another file, or be named by another reference.

@@ -22,8 +22,8 @@ from .code_hash import code_hash, versions
 from .compiling import Compiled
 from .config import Config, read_settings
 from .data import Part, hold_out, training_split
-from .finding import Found, ModelLike, find, remember
-from .fine_tuning import Start, inherited
+from .finding import ModelLike, ResolvedModel, find, remember
+from .fine_tuning import InitialWeights, inherited
 from .folders import claimed, take_over
 from .hardware import accelerator_for, seed_torch
 from .logs import Logs
@@ -31,7 +31,7 @@ from .loop import Trainer
 from .model import Facts, Model
 from .representations import form_of
 from .resuming import check_same, resumed_run
-from .seen import digest_of, read_seen, seen_in, together, trainings_of
+from .seen import digest_of, merge_seen, read_seen, seen_in, trainings_of
 from .state import State
 
 
@@ -93,7 +93,7 @@ def train(
     earlier = resumed_run(folder, found, code, first) if resume and (folder / CONFIG).exists() else None
     start, goes_on = None, bool(earlier) and (folder / STATE).exists()
     if not goes_on and (first or isinstance(instance, Model)):
-        start = Start.of_run(first, found) if first else Start.of_instance(cast(Model, instance))
+        start = InitialWeights.of_run(first, found) if first else InitialWeights.of_instance(cast(Model, instance))
     before = earlier.training if earlier else {}
     preset = preset or before.get("preset") or (start and start.preset) or "paper"
     protocol = protocol or before.get("protocol")
@@ -116,7 +116,7 @@ def train(
     if goes_on and "init" in before:
         origin, seen = before, read_seen(folder, before)
     else:
-        seen = together([own] if goes_on else [inherited(start, instance, training, held_out), own])
+        seen = merge_seen([own] if goes_on else [inherited(start, instance, training, held_out), own])
         if seen.trainings:
             origin |= {"fingerprint": digest_of(seen), "own_fingerprint": digest_of(own)}
             origin |= {"init": start.record if start else {}, "earlier": list(seen.trainings)}
@@ -186,7 +186,7 @@ def _facts(name: str, kind: type[Model], data: Part) -> Facts:
     return _as_json(common | kind.describe(data.config, data))
 
 
-def _build(found: Found, data: Part, facts: Facts, is_fine_tuned: bool) -> Model:
+def _build(found: ResolvedModel, data: Part, facts: Facts, is_fine_tuned: bool) -> Model:
     """The statistics of a fine-tuned model are those of its checkpoint, and not of its data."""
     seed_torch(data.config.seed, torch.device("cpu"))
     model = built(found, data.config, facts)

@@ -21,7 +21,7 @@ _PARTS = ("trained", "validated")
 
 
 @dataclass(frozen=True)
-class Learnt(Seen):
+class TrainingHistory(Seen):
     """What a model has seen in all of its trainings.
 
     `trainings` describes them as config.json does, oldest first. The fingerprints cover all but those that are marked
@@ -32,14 +32,14 @@ class Learnt(Seen):
 
     def beside(self, tested: Dataset) -> Seen:
         described = [DescribedTraining(one).beside(tested) for one in self.trainings if one.get("described")]
-        return together([self, *described]) if described else self
+        return merge_seen([self, *described]) if described else self
 
 
-def together(parts: Iterable[Seen]) -> Learnt:
+def merge_seen(parts: Iterable[Seen]) -> TrainingHistory:
     parts = list(parts)
     prints = (Fingerprint.joined(getattr(one, part) for one in parts) for part in _PARTS)
     trainings = tuple(training for one in parts for training in getattr(one, "trainings", ()))
-    return Learnt(next(prints), next(prints), next((one.doubt for one in parts if one.doubt), ""), trainings)
+    return TrainingHistory(next(prints), next(prints), next((one.doubt for one in parts if one.doubt), ""), trainings)
 
 
 def seen_in(training: Part, held_out: Part | None) -> Seen:
@@ -60,16 +60,16 @@ def write_seen(folder: Path, seen: Seen) -> None:
     np.savez(folder / FINGERPRINT, **arrays)
 
 
-def read_seen(folder: Path, training: dict[str, Any]) -> Learnt:
+def read_seen(folder: Path, training: dict[str, Any]) -> TrainingHistory:
     """`training` is that part of config.json. It stands in where only the config and the weights were copied."""
     if "fingerprint" not in training or not (path := folder / FINGERPRINT).exists():
         nothing = Fingerprint.of([])
-        return Learnt(nothing, nothing, "", tuple(one | {"described": True} for one in trainings_of(training)))
+        return TrainingHistory(nothing, nothing, "", tuple(one | {"described": True} for one in trainings_of(training)))
     try:
         with np.load(path) as file:
             parts = [{key.partition(".")[2]: file[key] for key in file if key.startswith(part)} for part in _PARTS]
         trained, validated = map(Fingerprint.from_arrays, parts)
-        seen = Learnt(trained, validated, "", trainings_of(training))
+        seen = TrainingHistory(trained, validated, "", trainings_of(training))
         if digest_of(seen) != training["fingerprint"]:
             raise ValueError("it is of another run")
     except Exception as error:  # NumPy and zipfile raise many kinds

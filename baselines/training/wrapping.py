@@ -15,9 +15,9 @@ from .batches import Batch
 from .code_hash import code_hash
 from .config import Config, Optimizer, Schedule
 from .data import Part
-from .faults import blamed, check_future
 from .forecaster import Forecaster, as_group, without_future
 from .model import Facts
+from .user_errors import check_future, explain_errors
 
 _TIMING = ("observe", "predict", "fps")
 
@@ -100,7 +100,7 @@ class WrappedModule(Forecaster):
         given = as_group(batch) if self.facts["person_axis"] else dict(batch)
         options = {"samples": samples, "seed": int(torch.randint(2**31, ())) if "seed" in self._takes else 0}
         past = given["past"]
-        with blamed(self.name, given, "It is called as forward(batch, predict)."):
+        with explain_errors(self.name, given, "It is called as forward(batch, predict)."):
             future = self.module(given, predict, **{name: options[name] for name in self._takes})
         if samples > 1 and getattr(future, "ndim", None) == past.ndim:  # it takes `samples`, and ignores them
             return super().sample(batch, predict, samples)

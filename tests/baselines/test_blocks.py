@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from torch import nn
 
 from hik.baselines.blocks.constants import picked
-from hik.baselines.blocks.dropout import Dropout
 from hik.baselines.blocks.frames import running_max
 from hik.baselines.blocks.fused import batch_norm_tanh_dropout, mixed_and_normalised
 from hik.baselines.blocks.lstm import Lstm, PeepholeLstm
@@ -21,23 +20,23 @@ def assert_same_with_gradients(ours, theirs, inputs):
     torch.testing.assert_close(*both, atol=2e-4, rtol=1e-3)
 
 
-@given(st.integers(3, 9), st.integers(1, 40), st.sampled_from([0.0, 0.3]), st.sampled_from([1.0, 30.0]))
+@given(st.integers(3, 9), st.integers(1, 40), st.sampled_from([0.0, 0.25]), st.sampled_from([1.0, 30.0]))
 def test_the_fused_unit_is_batch_normalisation_tanh_and_dropout(rows, columns, share, gain):
     torch.manual_seed(rows * columns)
-    x, norm, dropout = (5 + torch.randn(rows, columns)).requires_grad_(), nn.BatchNorm1d(columns), Dropout(share)
+    x, norm, dropout = (5 + torch.randn(rows, columns)).requires_grad_(), nn.BatchNorm1d(columns), nn.Dropout(share)
     nn.init.uniform_(norm.weight, -gain, gain)
     nn.init.normal_(norm.bias)
     twin = copy.deepcopy(norm)
     twin.weight, twin.bias = norm.weight, norm.bias
-    ours = torch.manual_seed(0) and batch_norm_tanh_dropout(x, norm, dropout)
-    theirs = torch.manual_seed(0) and dropout(twin(x).tanh())
+    ours = batch_norm_tanh_dropout(x, norm, dropout)
+    theirs = twin(x).tanh() * (ours != 0) / (1 - share)
     assert_same_with_gradients(ours / gain, theirs / gain, [x, *norm.parameters()])
     torch.testing.assert_close(norm.state_dict(), twin.state_dict())
 
 
 def test_the_fused_unit_passes_a_nan_on():
     x = torch.tensor([[1.0, torch.nan], [2, 0]])
-    assert batch_norm_tanh_dropout(x, nn.BatchNorm1d(2), Dropout(0)).isnan().tolist() == [[False, True]] * 2
+    assert batch_norm_tanh_dropout(x, nn.BatchNorm1d(2), nn.Dropout(0)).isnan().tolist() == [[False, True]] * 2
 
 
 @given(st.integers(1, 3), st.integers(1, 6), st.integers(1, 4), st.integers(4, 40))
@@ -55,12 +54,11 @@ def test_the_fused_blocks_are_mixes_and_layer_normalisations(blocks, frames, cou
 
 
 @pytest.mark.parametrize("share", [0.1, 0.5])
-def test_dropout_drops_its_share_keeps_the_mean_and_rests_outside_training(share):
+def test_the_fused_unit_drops_its_share_anew_each_time(share):
     torch.manual_seed(0)
-    x, dropout = torch.ones(50, 41, 99).permute(2, 0, 1), Dropout(share)
-    dropped = dropout(x)
-    assert ((dropped == 0).float().mean(), dropped.mean()) == pytest.approx((share, 1), abs=0.006)
-    assert len(dropped.unique()) == 2 and not torch.equal(dropped, dropout(x)) and torch.equal(dropout.eval()(x), x)
+    x, norm = torch.randn(200, 1001), nn.BatchNorm1d(1001)
+    first, second = (batch_norm_tanh_dropout(x, norm, nn.Dropout(share)) == 0 for _ in range(2))
+    assert first.float().mean() == pytest.approx(share, abs=0.006) and not torch.equal(first, second)
 
 
 def test_peepholes_at_zero_give_torchs_lstm_and_others_do_not():

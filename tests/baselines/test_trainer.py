@@ -14,7 +14,7 @@ import torch
 import hik
 from hik.baselines import Config, Step, load
 from hik.baselines.training import loop
-from hik.baselines.training.batches import Stream, as_examples
+from hik.baselines.training.batches import BatchStream, as_examples
 from hik.baselines.training.data import hold_out, training_split
 from hik.errors import ArgumentError, HikError, HikWarning
 from tests import made_up
@@ -156,7 +156,7 @@ def test_the_last_weights_can_be_kept_although_others_validate_better(data, tmp_
 
 
 def test_processes_get_different_examples_and_an_epoch_has_each_once():
-    streams = [Stream(as_examples({"n": torch.arange(12)}), 2, seed=0, rank=rank, ranks=2) for rank in range(2)]
+    streams = [BatchStream(as_examples({"n": torch.arange(12)}), 2, seed=0, rank=rank, ranks=2) for rank in range(2)]
     epochs = [[int(n) for step in steps for s in streams for n in s[step]["n"]] for steps in (range(3), range(3, 6))]
     assert sorted(epochs[0]) == sorted(epochs[1]) == list(range(12)) and epochs[0] != epochs[1]
 
@@ -166,9 +166,9 @@ def test_batches_from_the_background_depend_on_their_step_alone(data):
         return batch | {"luck": torch.rand(2)}
 
     windows = hik.Windows(data, 4, 2, augment=["turn"]).subset(range(10)).map(lucky)
-    expected = [Stream(windows, 3, seed=1)[step] for step in range(8)]  # nearly three epochs
+    expected = [BatchStream(windows, 3, seed=1)[step] for step in range(8)]  # nearly three epochs
     for first in (0, 4):
-        batches = Stream(windows, 3, seed=1).starting_at(first, 0, torch.device("cpu"))
+        batches = BatchStream(windows, 3, seed=1).starting_at(first, 0, torch.device("cpu"))
         for own in expected[first:]:
             torch.testing.assert_close(next(batches), own, rtol=0, atol=0)
             torch.manual_seed(0)  # as a step does
@@ -179,7 +179,7 @@ def test_batches_from_the_background_depend_on_their_step_alone(data):
 def test_balance_draws_actions_equally_often():
     scenes = made_up.scene("a", [(0, 0, 302)], action="walk"), made_up.scene("b", [(0, 0, 102)], action="sit")
     windows = hik.Windows(made_up.dataset(*scenes), 2, 1, fields=["action"])
-    assert Stream(windows, 400, seed=0, balance=True)[0]["action"].bincount().tolist() == [200, 200]
+    assert BatchStream(windows, 400, seed=0, balance=True)[0]["action"].bincount().tolist() == [200, 200]
 
 
 _TWO_PROCESSES = """

@@ -17,7 +17,7 @@ from ...training.batches import Batch
 from ...training.config import Optimizer, Schedule, added
 from ...training.model import Facts, Step
 from ..poses import SHORT_RUN
-from .standardised import PLAIN, Standardised, StandardisedConfig, recurrent
+from .standardised import PLAIN, StandardisedConfig, StandardisedForecaster, recurrent
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ _TINY = {"observe": 4, "predict": 2, "layers": 2, "width": 16, "batch_size": 16,
 _TINY |= _QUICK | {"lr": 1e-2, "validations": 2}
 
 
-class Lstm3lr(Standardised):
+class Lstm3lr(StandardisedForecaster):
     """Three LSTM layers that predict the next pose, trained with rising noise."""
 
     config: Lstm3lrConfig

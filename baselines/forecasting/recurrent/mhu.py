@@ -10,7 +10,7 @@ from ...training.batches import Batch
 from ...training.config import Optimizer, Schedule
 from ...training.model import Facts, Step
 from ..poses import SHORT_RUN
-from .standardised import LAPTOP, PLAIN, Labelled, LabelledConfig
+from .standardised import LAPTOP, PLAIN, LabelledConfig, LabelledForecaster
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class HighwayUnit(nn.Module):
         return pose + (1 - gate) * (estimate - pose)
 
 
-class Mhu(Labelled):
+class Mhu(LabelledForecaster):
     """Attention over the observed poses and a modified highway unit; it can change the action by its label."""
 
     config: MhuConfig

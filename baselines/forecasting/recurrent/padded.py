@@ -14,7 +14,7 @@ from ...training.batches import Batch
 from ...training.config import Schedule
 from ...training.model import Facts, Loss, Step
 from ..poses import SHORT_RUN
-from .standardised import LAPTOP, Cell, Standardised, StandardisedConfig, recurrent
+from .standardised import LAPTOP, Cell, StandardisedConfig, StandardisedForecaster, recurrent
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ _LAPTOP = LAPTOP | {"layers": 1, "width": 192, "steps": 5000, "lr": 2e-3}
 _TINY = {"observe": 4, "predict": 3, "layers": 1, "width": 16, "steps": 20, "lr": 2e-2, "validations": 2}
 
 
-class SimpleResidual(Standardised):
+class SimpleResidual(StandardisedForecaster):
     """Recurrent layers and a linear one, added to the padded sequence."""
 
     config: PaddedConfig

@@ -10,7 +10,7 @@ from ...training.batches import Batch
 from ...training.config import Optimizer, Schedule
 from ...training.model import Facts, Step
 from ..poses import SHORT_RUN
-from .standardised import LAPTOP, PLAIN, Cell, Labelled, LabelledConfig, recurrent
+from .standardised import LAPTOP, PLAIN, Cell, LabelledConfig, LabelledForecaster, recurrent
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class ResGruConfig(LabelledConfig):
     width: int = 1024
 
 
-class ResGru(Labelled):
+class ResGru(LabelledForecaster):
     """One GRU that predicts each frame's change and is always fed its own output."""
 
     config: ResGruConfig

@@ -37,7 +37,7 @@ PLAIN: dict[str, Any] = {"root": False, "even_takes": False, "validation": 0.1}
 LAPTOP = PLAIN | LONG_RUN | {"observe": 10, "predict": 25, "objective": "absolute", "optimizer": "adamw", "clip": 1.0}
 
 
-class Standardised(PoseForecaster):
+class StandardisedForecaster(PoseForecaster):
     """A subclass writes `ahead`, which is `future` in standardised channels, and `loss`."""
 
     config: StandardisedConfig
@@ -110,7 +110,7 @@ class LabelledConfig(StandardisedConfig):
     transfer: str | None = None  # forecast as if this were the label
 
 
-class Labelled(Standardised):
+class LabelledForecaster(StandardisedForecaster):
     """May be told what the person is doing."""
 
     config: LabelledConfig

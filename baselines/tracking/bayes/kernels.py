@@ -147,7 +147,7 @@ def paint_limbs(fields: Floats, centers: Floats, heights: Floats, limbs: Ints, w
 
 
 @_compiled
-def summits(maps: Floats, above: Ints) -> Floats:
+def local_maxima(maps: Floats, above: Ints) -> Floats:
     """(n, 2) x and y of the local maximum at each of the flat indices `above`, between cells; -1 where it is none."""
     flat, (height, width) = maps.ravel(), maps.shape[2:]
     found = np.full((len(above), 2), -1.0)

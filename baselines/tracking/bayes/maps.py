@@ -41,7 +41,7 @@ class Maps:
         """The camera (n,), joint (n,) and pixel (n, 2) of each local maximum of confidence."""
         maps = self.grids.confidence
         above = np.flatnonzero(maps >= LEAST_CONFIDENCE)
-        cells = kernels.summits(maps, above)
+        cells = kernels.local_maxima(maps, above)
         camera, joint, _, _ = np.unravel_index(above[cells[:, 0] >= 0], maps.shape)
         return camera, joint, (cells[cells[:, 0] >= 0] + 0.5) / self.grids.cells[camera, 0] - 0.5
 

@@ -8,7 +8,7 @@ from hik.errors import ArgumentError
 from hik.ingest import Reading
 
 from ..reading.calibration import opened
-from ..trails import PATIENCE, SMOOTHING, as_reading, check_options, progress
+from ..tracklets import PATIENCE, SMOOTHING, as_reading, check_options, progress
 from ..views import Views
 from .priors import Priors
 
@@ -36,19 +36,19 @@ def track_bayes(
         smoothing: the width in seconds of the Gaussian that smooths the tracks.
         patience: seconds for which somebody may go unseen and keep their id.
     """
-    from .crowd import Crowd  # these import numba, for which `hik --help` should not wait
     from .maps import DrawnMaps, StoredMaps
+    from .people import MultiPersonFilter  # these import numba, for which `hik --help` should not wait
 
     check_options(smoothing, patience)
     if particles < 1 or seed < 0:
         raise ArgumentError(f"Particles must be 1 or more and the seed 0 or more; got {particles} and {seed}.")
-    crowd = Crowd(views, Priors(views.layout, views.fps, motion, completion), particles, patience, seed)
+    people = MultiPersonFilter(views, Priors(views.layout, views.fps, motion, completion), particles, patience, seed)
     with ExitStack() as stack:
         observed = DrawnMaps(views) if maps is None else StoredMaps(views, stack.enter_context(opened(maps)))
         for frame in progress(observed.frames, views.name):
-            crowd.step(frame, observed.at(frame))
+            people.step(frame, observed.at(frame))
     given = {"maps": maps, "motion": motion, "completion": completion}
     settings = {"tracker": "bayes", "particles": particles, "patience": patience, "seed": seed}
     return as_reading(
-        crowd.trails, views, smoothing, settings | {key: str(path) for key, path in given.items() if path}
+        people.tracklets, views, smoothing, settings | {key: str(path) for key, path in given.items() if path}
     )

@@ -8,9 +8,9 @@ import torch
 import hik
 from hik.baselines import load, train
 from hik.baselines.blocks.frames import to_world, turned
-from hik.baselines.flow.lessons import Lessons, encountering
+from hik.baselines.flow.context import ObjectBoxes, RoomFrame
 from hik.baselines.flow.model import SceneFlow
-from hik.baselines.flow.senses import Bearings, Room
+from hik.baselines.flow.targets import TrainingTargets, in_encounter
 
 QUICK = {"preset": "tiny", "quiet": True, "device": "cpu", "validation": 0}
 
@@ -74,7 +74,7 @@ def meeting(demo):
 @pytest.mark.parametrize(("frames", "planners"), [(8, [3, 2]), (16, [3]), (99, [3])])
 def test_only_those_who_near_somebody_plan_again_early(folder, meeting, frames, planners):
     model, drawn = load(folder, scene=False, follow_in_company=frames), []
-    model.planner.flow.sense.register_forward_hook(lambda _, given, sensed: drawn.append(len(sensed)))
+    model.planner.flow.sense.register_forward_hook(lambda _, given, encoded: drawn.append(len(encoded)))
     model(meeting, 16)
     assert drawn == planners
 
@@ -96,9 +96,9 @@ def test_an_encounter_is_a_walker_who_nears_somebody_or_a_table():
     past[..., :2] = (places + torch.arange(-9, 1)[:, None, None] * walks)[:, :, None]
     batch = {"past": past, "past_present": (torch.arange(6) != 4).expand(1, 10, 6)}
     table = torch.tensor([(x, y, z) for z in (0, 1) for x, y in ((31, -1), (32, -1), (32, 1), (31, 1))])
-    room = Room.of(table[None, None], torch.tensor([[hik.geometry.ObjectKind.TABLE.code]]))
-    assert encountering(batch, 25, None).tolist() == [[1, 0, 0, 0, 0, 0]]
-    assert encountering(batch, 25, room).tolist() == [[1, 0, 0, 0, 0, 1]]
+    room = ObjectBoxes.of(table[None, None], torch.tensor([[hik.geometry.ObjectKind.TABLE.code]]))
+    assert in_encounter(batch, 25, None).tolist() == [[1, 0, 0, 0, 0, 0]]
+    assert in_encounter(batch, 25, room).tolist() == [[1, 0, 0, 0, 0, 1]]
 
 
 def test_encounters_are_learnt_from_more_often(folder, demo):
@@ -107,8 +107,10 @@ def test_encounters_are_learnt_from_more_often(folder, demo):
 
     def share(odds):
         torch.manual_seed(0)
-        lessons = Lessons(batch, replace(model.config, encounters=odds), model.figure, model.facts, rough=False)
-        return float(encountering(batch, 25, lessons._rooms)[lessons._window, lessons._slot].float().mean())
+        targets = TrainingTargets(
+            batch, replace(model.config, encounters=odds), model.body, model.facts, perturbed=False
+        )
+        return float(in_encounter(batch, 25, targets._rooms)[targets._window, targets._slot].float().mean())
 
     assert share(8) > 1.5 * share(1)
 
@@ -171,8 +173,8 @@ def test_a_mirrored_window_has_its_room_mirrored_with_it(demo):
     batch = windows.batch(range(20))
     plain = hik.Windows(demo["demo_A"], 10, 1, fields=["objects"], normalize=False).batch([0])["objects"][0, 0]
     assert 0 < batch["mirrored"].sum() < 20
-    bearings = Bearings.of(batch, plain.mean(0)[:2].tolist())
-    torch.testing.assert_close(bearings.middle, batch["objects"][:, 0].mean(1)[:, :2], atol=1e-4, rtol=0)
+    room_frame = RoomFrame.of(batch, plain.mean(0)[:2].tolist())
+    torch.testing.assert_close(room_frame.middle, batch["objects"][:, 0].mean(1)[:, :2], atol=1e-4, rtol=0)
 
 
 def test_one_room_is_refused_for_several_datasets(demo, tmp_path):

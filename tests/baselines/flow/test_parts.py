@@ -6,15 +6,15 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hik.baselines.flow.figure import Figure, describe_figure
+from hik.baselines.flow.body import BodyGeometry, describe_body
+from hik.baselines.flow.context import ObjectBoxes, Surroundings
 from hik.baselines.flow.matching import Flow
 from hik.baselines.flow.model import SceneFlow
-from hik.baselines.flow.motions import Planner, Strider
-from hik.baselines.flow.senses import Room, Surroundings
+from hik.baselines.flow.networks import ChunkDecoder, Planner
 from hik.geometry import Geometry, SceneObject
 from hik.skeleton import COMMON
 
-FIGURE, NOTHING = Figure(describe_figure(COMMON)), Surroundings(None, None)
+BODY, NOTHING = BodyGeometry(describe_body(COMMON)), Surroundings(None, None)
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +27,7 @@ def test_an_untrained_flow_is_the_regression_with_its_spread_in_one_step():
     inputs, flow = torch.randn(20_000, 1), Flow(1, 0, 0, 2, 2, 8, 1, 0)
     flow.fit(inputs, torch.cat([3 * inputs, 1 + 0 * inputs], 1) + torch.randn(20_000, 2) * torch.tensor([2, 0.02]))
     given = flow.standardised(torch.ones(20_000, 1))
-    samples = flow.decode(flow.sample(given, given[:, :0], steps=1, heat=1), flow.expected(given)).detach()
+    samples = flow.decode(flow.sample(given, given[:, :0], steps=1, temperature=1), flow.expected(given)).detach()
     np.testing.assert_allclose([samples.mean(0), samples.std(0)], [[3, 1], [2, 0.02]], rtol=0.03)
 
 
@@ -42,7 +42,7 @@ def test_samples_walk_as_often_and_as_fast_as_the_data_when_most_stand():
         optimizer.zero_grad()
         flow.loss(inputs[:256], inputs[:256, :0], target[torch.randint(4000, (256,))], draws=2).mean().backward()
         optimizer.step()
-    drawn = flow.decode(flow.sample(inputs, inputs[:, :0], steps=8, heat=1), flow.expected(inputs)).detach()
+    drawn = flow.decode(flow.sample(inputs, inputs[:, :0], steps=8, temperature=1), flow.expected(inputs)).detach()
     assert float(drawn.mean()) == pytest.approx(0.3, abs=0.05)
     assert float((drawn.abs() < 0.15).float().mean()) == pytest.approx(0.75, abs=0.07)
 
@@ -55,7 +55,7 @@ def test_a_footprint_holds_the_points_that_the_exact_geometry_says(seed, order):
     corners = np.column_stack([ring.real, ring.imag, np.repeat([0, 2.5], 4)])[list(order)]
     points = np.column_stack([corners[:, :2].mean(0) + random.normal(size=(50, 2)), np.full(50, 1.25)])
     exact = Geometry([SceneObject("box", "table", corners)]).signed_distance(points)[:, 0]
-    room = Room.of(torch.tensor(corners)[None, None], torch.tensor([[5]]))
+    room = ObjectBoxes.of(torch.tensor(corners)[None, None], torch.tensor([[5]]))
     gaps = (room.gaps(torch.tensor(points[None, :, :2]).float()) + room.obstacles).amin(-1)[0].numpy()
     np.testing.assert_allclose(gaps[exact < 0], exact[exact < 0], atol=1e-4)
     assert (gaps <= exact + 1e-4).all() and (gaps >= np.minimum(exact, exact / 2**0.5) - 1e-4).all()
@@ -63,11 +63,11 @@ def test_a_footprint_holds_the_points_that_the_exact_geometry_says(seed, order):
 
 def test_a_plan_and_a_stride_with_all_their_terms_give_back_the_motion(walk):
     config = SceneFlow.configure("tiny", plan_terms=16, stride_terms=8)
-    planner, strider = (kind(config, FIGURE, 25, False, False) for kind in (Planner, Strider))
-    size, future = FIGURE.size(walk[:, 30]), walk[:, 31:47]
-    now = planner.situation(walk[:, 30 - planner.lags], size, NOTHING)
+    planner, strider = (kind(config, BODY, 25, False, False) for kind in (Planner, ChunkDecoder))
+    size, future = BODY.size(walk[:, 30]), walk[:, 31:47]
+    now = planner.condition(walk[:, 30 - planner.lags], size, NOTHING)
     plan = planner.plan(now, planner.describe(now, planner.terms(future)))
-    torch.testing.assert_close(planner.at(plan, torch.arange(16)[None]), future[:, :, FIGURE.core], atol=1e-4, rtol=0)
+    torch.testing.assert_close(planner.at(plan, torch.arange(16)[None]), future[:, :, BODY.core], atol=1e-4, rtol=0)
     steps = walk[:, 30:39].diff(dim=1)
     torch.testing.assert_close(strider.steps(now, strider.describe(now, steps)), steps, atol=1e-5, rtol=0)
 
@@ -79,21 +79,21 @@ def test_bones_are_restored_and_a_planted_foot_stays(walk):
     steps[..., :2] *= 0.2  # so that the foot can be reached
 
     def stretch(poses):
-        return float((FIGURE.lengths(poses[:, -1]) - FIGURE.lengths(pose)).abs().mean())
+        return float((BODY.lengths(poses[:, -1]) - BODY.lengths(pose)).abs().mean())
 
-    mended = FIGURE.rigid(pose, steps, FIGURE.lengths(pose))
+    mended = BODY.rigid(pose, steps, BODY.lengths(pose))
     assert stretch(mended) < stretch(pose[:, None] + steps.cumsum(1)) / 4
     assert (mended[:, -1, foot] - pose[:, foot]).norm(dim=-1).max() < 0.005
 
 
 def test_creeping_feet_stop_and_nothing_else_does():
     steps = torch.tensor([0.0005, 0.05])[None, :, None, None].expand(1, 2, 29, 3)
-    kept = FIGURE.planted(steps, below=0.004) / steps
+    kept = BODY.planted(steps, below=0.004) / steps
     assert kept[0, 0, [7, 8, 10, 11], :2].max() < 0.05
     assert min(kept[0, 1].min(), kept[..., 2].min(), kept[0, 0, :7].min()) > 0.99
 
 
 def test_another_build_keeps_the_legs_on_the_floor(walk):
     torch.manual_seed(0)
-    moved = (FIGURE.other_builds(1, 0.1) @ walk[:, 0] - walk[:, 0]).norm(dim=-1)[0]
+    moved = (BODY.random_proportions(1, 0.1) @ walk[:, 0] - walk[:, 0]).norm(dim=-1)[0]
     assert moved[[0, 1, 2, 4, 5, 7, 8, 10, 11]].max() < 1e-5 < moved[[15, 20, 21]].min()

@@ -41,7 +41,7 @@ def test_a_long_scene_is_cut_into_windows_named_by_their_rarest_activity():
 
 @given(st.lists(st.sampled_from("abc"), max_size=30), st.integers(1, 8))
 def test_thinning_keeps_every_label_and_the_order(labels, each):
-    kept = clips.thinned([clips.Excerpt(None, None, range(i), label) for i, label in enumerate(labels)], each)
+    kept = clips.subsampled([clips.ClipLocation(None, None, range(i), label) for i, label in enumerate(labels)], each)
     places = [len(clip.frames) for clip in kept]
     assert places == sorted(set(places))
     for label in "abc":

@@ -116,7 +116,7 @@ def test_filled_joints_are_left_out_of_the_loss(name):
 def test_a_chained_clip_follows_on_from_the_end_of_another():
     model = untrained("glogen", chaining=0.5, noise=0)
     batch = random_batch(model, 20)
-    poses, (_, truth, _) = batch["poses"], model.lesson(batch)
+    poses, (_, truth, _) = batch["poses"], model.inputs_and_targets(batch)
     chained = [i for i in range(20) if not torch.equal(truth[i], poses[i])]
     assert 4 < len(chained) < 16
     assert all(torch.equal(truth[i], torch.cat([poses[i - 1, -2:], poses[i, :-2]])) for i in chained)

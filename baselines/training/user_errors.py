@@ -19,7 +19,7 @@ def summary(value: Any) -> str:
 
 
 @contextmanager
-def blamed(name: str, batch: Mapping[str, Tensor], advice: str) -> Iterator[None]:
+def explain_errors(name: str, batch: Mapping[str, Tensor], advice: str) -> Iterator[None]:
     """Turn an error of a user's model into one that has the shapes of its batch."""
     try:
         yield

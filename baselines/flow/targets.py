@@ -10,33 +10,33 @@ from hik.arrays import Ints
 from hik.windows import Windows
 
 from ..blocks.dct import exact_product
-from ..blocks.furniture import sensed_kinds
+from ..blocks.objects import visible_kinds
 from ..training.batches import Batch
 from ..training.model import Facts
+from .body import BodyGeometry
 from .config import SceneFlowConfig
-from .figure import Figure
-from .motions import Plan, Planner, Situation, Strider
-from .senses import Bearings, Others, Room, Surroundings, nearing
+from .context import Neighbours, ObjectBoxes, RoomFrame, Surroundings, approaching
+from .networks import ChunkDecoder, FlowCondition, MotionPlan, Planner
 
-GLANCE = 4  # frames over which the others' velocities are taken
-_SINKING = 2.0  # how much more a whole body's height drifts than one joint
-_CHOICE = 3  # to find more encounters, a batch is chosen from this many times its people
+VELOCITY_FRAMES = 4  # frames over which the others' velocities are taken
+_HEIGHT_DRIFT = 2.0  # how much more a whole body's height drifts than one joint
+_OVERSAMPLING = 3  # to find more encounters, a batch is chosen from this many times its people
 
 
-def learnt_per_window(config: SceneFlowConfig, crowd: int) -> int:
+def persons_per_window(config: SceneFlowConfig, crowd: int) -> int:
     """How many of a window's `crowd` people go into a batch."""
-    return crowd if config.encounters == 1 else max(crowd // _CHOICE, 1)
+    return crowd if config.encounters == 1 else max(crowd // _OVERSAMPLING, 1)
 
 
-def encountering(batch: Batch, fps: float, room: Room | None) -> Tensor:
-    """(B, P): who is `nearing` something at the end of the past. No future is looked at, so none is favoured."""
+def in_encounter(batch: Batch, fps: float, room: ObjectBoxes | None) -> Tensor:
+    """(B, P): who is `approaching` something at the end of the past. No future is looked at, so none is favoured."""
     past, here = batch["past"], batch["past_present"][:, -1]
-    now, before = (past[:, frame, :, 0, :2].float() for frame in (-1, -min(1 + GLANCE, past.shape[1])))
-    return nearing(now, (now - before) * (fps / GLANCE), here, room)
+    now, before = (past[:, frame, :, 0, :2].float() for frame in (-1, -min(1 + VELOCITY_FRAMES, past.shape[1])))
+    return approaching(now, (now - before) * (fps / VELOCITY_FRAMES), here, room)
 
 
 @dataclass(frozen=True)
-class Crowds:
+class GroupWindows:
     """Windows of everybody, from each of which about `crowd` people are learnt, so a batch needs fewer of them."""
 
     windows: Windows
@@ -52,54 +52,56 @@ class Crowds:
         return self.windows.batch(indices[:: self.crowd])
 
 
-class Lessons:
-    """With `rough`, histories and plans have the kind of faults that the model's own will have."""
+class TrainingTargets:
+    """With `perturbed`, histories and plans have the kind of faults that the model's own will have."""
 
-    def __init__(self, batch: Batch, config: SceneFlowConfig, figure: Figure, facts: Facts, rough: bool) -> None:
-        self._batch, self._config, self._facts, self._rough = batch, config, facts, rough
+    def __init__(
+        self, batch: Batch, config: SceneFlowConfig, body: BodyGeometry, facts: Facts, perturbed: bool
+    ) -> None:
+        self._batch, self._config, self._facts, self._perturbed = batch, config, facts, perturbed
         past, future, valid = batch["past"], batch["future"], batch.get("future_valid")
         self._window = self._slot = torch.arange(len(past), device=past.device)
         self._valid = torch.ones(future.shape[:2], device=past.device)
         if "past_present" in batch:
             # Those who are there throughout come first. Any others only fill the batch, and have no weight.
             whole = (batch["past_present"].all(1) & batch["future_present"].all(1)).flatten()
-            odds = 1 + (config.encounters - 1) * encountering(batch, facts["fps"], self._rooms).flatten()
+            odds = 1 + (config.encounters - 1) * in_encounter(batch, facts["fps"], self._rooms).flatten()
             order = (whole + torch.rand(whole.shape, device=past.device) ** (1 / odds)).argsort(descending=True)
-            chosen = order[: len(past) * learnt_per_window(config, facts["crowd"])]
+            chosen = order[: len(past) * persons_per_window(config, facts["crowd"])]
             self._window, self._slot = chosen // past.shape[2], chosen % past.shape[2]
             past, future = past[self._window, :, self._slot], future[self._window, :, self._slot]
             valid = valid if valid is None else valid[self._window, :, self._slot]
             self._valid = self._valid[self._window] * whole[chosen, None]
         if valid is not None:
-            self._valid = self._valid * exact_product(valid.float(), figure.core_share)
+            self._valid = self._valid * exact_product(valid.float(), body.core_share)
         self._past, self._future = past, future
         self._last, self._device = self._past.shape[1] - 1, self._past.device
         self._rows = torch.arange(len(self._past), device=self._device)[:, None]
-        self._build = figure.other_builds(len(self._past), config.build) if rough and config.build else None
-        self._size = figure.size(self._rebuilt(self._past[:, -1:])[:, 0])
+        self._build = body.random_proportions(len(self._past), config.build) if perturbed and config.build else None
+        self._size = body.size(self._rebuilt(self._past[:, -1:])[:, 0])
 
-    def of_planner(self, planner: Planner) -> tuple[Situation, Tensor, Tensor]:
+    def for_planner(self, planner: Planner) -> tuple[FlowCondition, Tensor, Tensor]:
         """The situation, the outputs to learn, and (N,) weights that discount joints which were filled in."""
         frames, present = self._config.predict, self._rows * 0 + self._last
         history = self._rebuilt(self._past.index_select(1, self._last - planner.lags))
         if self._config.plan_drift:
             history = history + self._displacement()
-        now = planner.situation(history, self._size, self._around(present))
+        now = planner.condition(history, self._size, self._around(present))
         terms = self._rebuilt(planner.terms(self._future[:, :frames]))
         return now, planner.describe(now, terms), self._valid[:, :frames].mean(1) ** 4
 
-    def of_strider(
-        self, strider: Strider, planner: Planner | None, plan: Plan | None
-    ) -> tuple[Situation, Tensor, Tensor]:
-        """As `of_planner`, for one of the strides that follow the plan."""
+    def for_decoder(
+        self, strider: ChunkDecoder, planner: Planner | None, plan: MotionPlan | None
+    ) -> tuple[FlowCondition, Tensor, Tensor]:
+        """As `for_planner`, for one of the strides that follow the plan."""
         config = self._config
         passed = config.chunk * torch.randint(config.strides, self._rows.shape, device=self._device)
         present, frames = self._last + passed, torch.arange(config.chunk + 1, device=self._device)
         goals, offset = None, self._displacement()
         if planner is not None and plan is not None:
-            goals = planner.at(self._blurred(plan), passed + strider.ahead), passed[:, 0] / config.predict
+            goals = planner.at(self._noised(plan), passed + strider.ahead), passed[:, 0] / config.predict
         history = self._poses(present - strider.lags) + offset
-        now = strider.situation(history, self._size, self._around(present), goals)
+        now = strider.condition(history, self._size, self._around(present), goals)
         steps = self._poses(present + frames).diff(dim=1)
         # A joint makes up for its displacement as far as it moves, so no foot learns to slide. Height is always mended.
         speed = steps.norm(dim=-1, keepdim=True)
@@ -120,44 +122,50 @@ class Lessons:
         by_joint = exact_product(self._build, poses.transpose(1, 2).flatten(2))
         return by_joint.unflatten(2, (-1, 3)).transpose(1, 2).contiguous()
 
-    def _chance(self, *shape: int) -> Tensor:
+    def _uniform(self, *shape: int) -> Tensor:
         return torch.rand(len(self._rows), *shape, device=self._device)
 
     def _displacement(self) -> Tensor:
         """(N, 1, J, 3), the same for every frame of a history, and none for half of them."""
         noise = torch.randn(self._past[:, :1].shape, device=self._device)
-        noise[..., 2] += _SINKING * torch.randn_like(noise[:, :, :1, 2])
-        return noise * (self._rough * self._config.drift) * (3 * self._chance(1, 1, 1) - 1.5).clamp(min=0)
+        noise[..., 2] += _HEIGHT_DRIFT * torch.randn_like(noise[:, :, :1, 2])
+        return noise * (self._perturbed * self._config.drift) * (3 * self._uniform(1, 1, 1) - 1.5).clamp(min=0)
 
-    def _blurred(self, plan: Plan) -> Plan:
+    def _noised(self, plan: MotionPlan) -> MotionPlan:
         """A sampled plan is less exact than one that was cut from the truth."""
-        level = self._rough * self._config.plan_noise * self._chance(1, 1, 1).square()
+        level = self._perturbed * self._config.plan_noise * self._uniform(1, 1, 1).square()
         scale = (self._config.predict / plan.terms.shape[1]) ** 0.5
         return plan._replace(terms=plan.terms + level * scale * torch.randn_like(plan.terms))
 
     def _around(self, frames: Tensor) -> Surroundings:
-        bearings = Bearings.of(self._batch, self._facts["middle"]).rows(self._window) if self._config.one_room else None
+        room_frame = (
+            RoomFrame.of(self._batch, self._facts["middle"]).rows(self._window) if self._config.one_room else None
+        )
         if not self._facts["crowd"]:
-            return Surroundings(self._room, None, bearings)
+            return Surroundings(self._room, None, room_frame)
         hips, present = self._crowd
-        before = (frames[:, 0] - GLANCE).clamp(min=0)
+        before = (frames[:, 0] - VELOCITY_FRAMES).clamp(min=0)
         now, there = hips[self._window, frames[:, 0]], present[self._window, frames[:, 0]]
         earlier = torch.where(present[self._window, before][..., None, None], hips[self._window, before], now)
-        there = there & (torch.arange(there.shape[1], device=self._device) != self._slot[:, None]) & self._aware(1)
-        return Surroundings(self._room, Others.of(now, earlier, GLANCE / self._facts["fps"], there), bearings)
+        there = (
+            there & (torch.arange(there.shape[1], device=self._device) != self._slot[:, None]) & self._context_kept(1)
+        )
+        return Surroundings(
+            self._room, Neighbours.of(now, earlier, VELOCITY_FRAMES / self._facts["fps"], there), room_frame
+        )
 
     @cached_property
-    def _rooms(self) -> Room | None:
+    def _rooms(self) -> ObjectBoxes | None:
         if not self._facts["room"]:
             return None
-        return Room.of(self._batch["objects"], sensed_kinds(self._batch, self._config.out_of_bounds))
+        return ObjectBoxes.of(self._batch["objects"], visible_kinds(self._batch, self._config.out_of_bounds))
 
     @cached_property
-    def _room(self) -> Room | None:
+    def _room(self) -> ObjectBoxes | None:
         if self._rooms is None:
             return None
         room = self._rooms.rows(self._window)
-        return room._replace(kinds=room.kinds * self._aware(1))
+        return room._replace(kinds=room.kinds * self._context_kept(1))
 
     @cached_property
     def _crowd(self) -> tuple[Tensor, Tensor]:
@@ -165,5 +173,5 @@ class Lessons:
         hips = torch.cat([batch["past"][..., :3, :], batch["future"][:, :followed, :, :3]], 1).float()
         return hips, torch.cat([batch["past_present"], batch["future_present"][:, :followed]], 1)
 
-    def _aware(self, *shape: int) -> Tensor:
-        return self._chance(*shape) >= self._rough * self._config.unaware
+    def _context_kept(self, *shape: int) -> Tensor:
+        return self._uniform(*shape) >= self._perturbed * self._config.unaware

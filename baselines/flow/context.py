@@ -1,4 +1,4 @@
-"""What a person senses of the room and the others. All but `Bearings` is local, and carries over to a new room."""
+"""What a person senses of the room and the others. All but `RoomFrame` is local, and carries over to a new room."""
 
 import math
 from typing import NamedTuple
@@ -12,18 +12,18 @@ from hik.geometry import ObjectKind
 from ..blocks.dct import exact_product
 from ..blocks.frames import turned
 from ..training.batches import Batch
-from .figure import View
+from .body import LocalFrame
 
 _SEAT, _TABLE, _KINDS = ObjectKind.SITTABLE.code, ObjectKind.TABLE.code, len(ObjectKind)
 _FAR = 100.0  # metres; where padding and absent people are put
 _HEADROOM = 1.4  # what hangs above this does not block the way
 _RADII, _DIRECTIONS = (0.25, 0.5, 0.8, 1.2, 1.7, 2.4, 3.2), 12
-_ASIDE = ((0.0, 0.0), (0.3, 0.0), (-0.3, 0.0), (0.0, 0.3), (0.0, -0.3))
-_SIGHT = 32  # numbers that sum up the others
+_PROBE_OFFSETS = ((0.0, 0.0), (0.3, 0.0), (-0.3, 0.0), (0.0, 0.3), (0.0, -0.3))
+_NEIGHBOUR_WIDTH = 32  # numbers that sum up the others
 _WALKING, _SOON, _NEAR, _NEAR_TABLE = 0.25, 0.6, 1.5, 0.6  # metres a second, seconds, and metres
 
 
-class Room(NamedTuple):
+class ObjectBoxes(NamedTuple):
     """Each object as an upright box. Tensors are (N, O, ...)."""
 
     centre: Tensor  # (N, O, 2)
@@ -33,7 +33,7 @@ class Room(NamedTuple):
     kinds: Tensor  # (N, O); 0 pads
 
     @staticmethod
-    def of(corners: Tensor, kinds: Tensor) -> "Room":
+    def of(corners: Tensor, kinds: Tensor) -> "ObjectBoxes":
         """From a batch's (N, O, 8, 3) `objects`, in any order of corners. One more is added as padding."""
         corners, kinds = functional.pad(corners.float(), (0, 0, 0, 0, 0, 1)), functional.pad(kinds, (0, 1))
         flat = corners[..., :2]
@@ -45,15 +45,15 @@ class Room(NamedTuple):
         low, high = spans.amin(2), spans.amax(2)
         centre = (((low + high) / 2)[..., None] * axes).sum(2)
         heights = torch.stack([corners[..., 2].amin(-1), corners[..., 2].amax(-1)], -1)
-        return Room(centre, axes, (high - low) / 2, heights, kinds)
+        return ObjectBoxes(centre, axes, (high - low) / 2, heights, kinds)
 
-    def rows(self, indices: Tensor) -> "Room":
-        return Room(*(part[indices] for part in self))
+    def rows(self, indices: Tensor) -> "ObjectBoxes":
+        return ObjectBoxes(*(part[indices] for part in self))
 
-    def seen(self, view: View) -> "Room":
+    def in_frame(self, frame: LocalFrame) -> "ObjectBoxes":
         """In each person's frame, still in metres."""
-        turn = view.axes[:, :2, :2]
-        centre = exact_product(self.centre - view.origin[:, None, :2], turn)
+        turn = frame.axes[:, :2, :2]
+        centre = exact_product(self.centre - frame.origin[:, None, :2], turn)
         return self._replace(centre=centre, axes=exact_product(self.axes.flatten(1, 2), turn).view(self.axes.shape))
 
     def gaps(self, points: Tensor) -> Tensor:
@@ -83,7 +83,7 @@ class Room(NamedTuple):
         return self.only(self.kinds == _TABLE)
 
 
-class Others(NamedTuple):
+class Neighbours(NamedTuple):
     """Everybody else. Tensors are (N, P, ...)."""
 
     place: Tensor  # (N, P, 3) of the pelvis
@@ -92,82 +92,88 @@ class Others(NamedTuple):
     there: Tensor  # (N, P)
 
     @staticmethod
-    def of(now: Tensor, before: Tensor, seconds: float, there: Tensor) -> "Others":
+    def of(now: Tensor, before: Tensor, seconds: float, there: Tensor) -> "Neighbours":
         """From (N, P, 3, 3) pelvises and hips, now and some `seconds` earlier."""
         right = functional.normalize(now[:, :, 2, :2] - now[:, :, 1, :2], dim=-1)
-        return Others(now[:, :, 0], (now - before)[:, :, 0, :2] / seconds, right, there)
+        return Neighbours(now[:, :, 0], (now - before)[:, :, 0, :2] / seconds, right, there)
 
-    def rows(self, indices: Tensor) -> "Others":
-        return Others(*(part[indices] for part in self))
+    def rows(self, indices: Tensor) -> "Neighbours":
+        return Neighbours(*(part[indices] for part in self))
 
-    def seen(self, view: View) -> "Others":
-        place = exact_product(self.place - view.origin[:, None], view.axes)
-        velocity, right = (exact_product(vectors, view.axes[:, :2, :2]) for vectors in (self.velocity, self.right))
+    def in_frame(self, frame: LocalFrame) -> "Neighbours":
+        place = exact_product(self.place - frame.origin[:, None], frame.axes)
+        velocity, right = (exact_product(vectors, frame.axes[:, :2, :2]) for vectors in (self.velocity, self.right))
         hidden = ~self.there[..., None]
-        return Others(place.masked_fill(hidden, _FAR), velocity.masked_fill(hidden, 0), right, self.there)
+        return Neighbours(place.masked_fill(hidden, _FAR), velocity.masked_fill(hidden, 0), right, self.there)
 
 
-class Bearings(NamedTuple):
+class RoomFrame(NamedTuple):
     """The one room that all takes share, of which nothing is known but where people go in it."""
 
     middle: Tensor  # (N, 2)
     axes: Tensor  # (N, 2, 2): the world's x and y
 
     @staticmethod
-    def of(batch: Batch, middle: list[float]) -> "Bearings":
+    def of(batch: Batch, middle: list[float]) -> "RoomFrame":
         """In the batch's frame, from the `middle` in the world's. A batch without an `origin` is in the world's."""
         zeros = batch["past"].new_zeros(len(batch["past"]), 3)
         origin, heading = batch.get("origin", zeros).float(), batch.get("heading", zeros[:, 0]).float()
         axes = turned(torch.eye(2, 3, device=origin.device).expand(len(origin), -1, -1), -heading)[..., :2]
         if "mirrored" in batch:
             axes = axes * functional.pad(1 - 2 * batch["mirrored"][:, None, None].float(), (0, 1), value=1)
-        return Bearings(((origin.new_tensor(middle) - origin[:, :2])[..., None] * axes).sum(1), axes)
+        return RoomFrame(((origin.new_tensor(middle) - origin[:, :2])[..., None] * axes).sum(1), axes)
 
-    def rows(self, indices: Tensor) -> "Bearings":
-        return Bearings(*(part[indices] for part in self))
+    def rows(self, indices: Tensor) -> "RoomFrame":
+        return RoomFrame(*(part[indices] for part in self))
 
-    def seen(self, view: View) -> "Bearings":
-        turn = view.axes[:, :2, :2]
-        middle = exact_product((self.middle - view.origin[:, :2])[:, None], turn)[:, 0]
-        return Bearings(middle, exact_product(self.axes, turn))
+    def in_frame(self, frame: LocalFrame) -> "RoomFrame":
+        turn = frame.axes[:, :2, :2]
+        middle = exact_product((self.middle - frame.origin[:, :2])[:, None], turn)[:, 0]
+        return RoomFrame(middle, exact_product(self.axes, turn))
 
 
 class Surroundings(NamedTuple):
     """None stands for what a model was not trained to sense."""
 
-    room: Room | None
-    others: Others | None
-    bearings: Bearings | None = None
+    room: ObjectBoxes | None
+    others: Neighbours | None
+    room_frame: RoomFrame | None = None
 
     def rows(self, indices: Tensor) -> "Surroundings":
-        room, others, bearings = self
+        room, others, room_frame = self
         return Surroundings(
-            room and room.rows(indices), others and others.rows(indices), bearings and bearings.rows(indices)
+            room and room.rows(indices), others and others.rows(indices), room_frame and room_frame.rows(indices)
         )
 
-    def seen(self, view: View) -> "Surroundings":
-        room, others, bearings = self
-        return Surroundings(room and room.seen(view), others and others.seen(view), bearings and bearings.seen(view))
+    def in_frame(self, frame: LocalFrame) -> "Surroundings":
+        room, others, room_frame = self
+        return Surroundings(
+            room and room.in_frame(frame), others and others.in_frame(frame), room_frame and room_frame.in_frame(frame)
+        )
 
 
-class Senses(nn.Module):
+class ContextEncoder(nn.Module):
     """Turns surroundings in a person's own frame into `size` numbers, and a path through them into `probed` each."""
 
     rings: Tensor
-    aside: Tensor
+    probe_offsets: Tensor
 
-    def __init__(self, room: bool, others: bool, rings: int, bearings: bool) -> None:
+    def __init__(self, room: bool, others: bool, rings: int, room_frame: bool) -> None:
         super().__init__()
         angles = torch.arange(_DIRECTIONS) * (2 * math.pi / _DIRECTIONS)
         points = torch.tensor(_RADII[:rings])[:, None, None] * torch.stack([angles.cos(), angles.sin()], -1)
         self.register_buffer("rings", points.flatten(0, 1), persistent=False)
-        self.register_buffer("aside", torch.tensor(_ASIDE), persistent=False)
+        self.register_buffer("probe_offsets", torch.tensor(_PROBE_OFFSETS), persistent=False)
         self.near = min(rings, 3) * _DIRECTIONS
         if others:
-            self.person = nn.Sequential(nn.Linear(11, 2 * _SIGHT), nn.SiLU(), nn.Linear(2 * _SIGHT, _SIGHT))
-        self.size = room * (2 * len(self.rings) + self.near + 7 * _KINDS) + others * 2 * _SIGHT + bearings * 13
-        self.oriented = bearings
-        self.probed = room * (len(_ASIDE) + 4) + others * 3
+            self.person = nn.Sequential(
+                nn.Linear(11, 2 * _NEIGHBOUR_WIDTH), nn.SiLU(), nn.Linear(2 * _NEIGHBOUR_WIDTH, _NEIGHBOUR_WIDTH)
+            )
+        self.size = (
+            room * (2 * len(self.rings) + self.near + 7 * _KINDS) + others * 2 * _NEIGHBOUR_WIDTH + room_frame * 13
+        )
+        self.oriented = room_frame
+        self.probed = room * (len(_PROBE_OFFSETS) + 4) + others * 3
 
     def forward(self, around: Surroundings, like: Tensor) -> Tensor:
         """(N, size). `like` is any (N, ...) tensor."""
@@ -182,8 +188,8 @@ class Senses(nn.Module):
             own = [place / (0.1 + distance), place.clamp(-2, 2), 3 * near, height, others.velocity, others.right]
             seen = self.person(torch.cat([*own, (distance - 0.7).mul(-4).sigmoid() * 3], -1) * others.there[..., None])
             parts += [3 * (seen * near).sum(1), (seen * others.there[..., None]).relu().amax(1)]
-        if self.oriented and around.bearings is not None:
-            middle, axes = around.bearings
+        if self.oriented and around.room_frame is not None:
+            middle, axes = around.room_frame
             place = -(axes * middle[:, None]).sum(-1, keepdim=True)  # along the world's axes
             parts += [middle, middle.norm(dim=-1, keepdim=True), torch.cat([axes, place, axes * place], -1).flatten(1)]
         return torch.cat(parts, -1)
@@ -192,7 +198,9 @@ class Senses(nn.Module):
         """(N, W * probed): what lies at (N, W, 2) places in metres, which are reached after (W,) seconds."""
         parts = []
         if (room := around.room) is not None:
-            gaps = room.gaps((path[:, :, None] + self.aside).flatten(1, 2)).unflatten(1, (-1, len(self.aside)))
+            gaps = room.gaps((path[:, :, None] + self.probe_offsets).flatten(1, 2)).unflatten(
+                1, (-1, len(self.probe_offsets))
+            )
             gap, seat = (gaps[:, :, 0] + room.seats).min(-1, keepdim=True)
             to_seat = room.centre.gather(1, seat.expand(-1, -1, 2)) - path
             closeness = _closeness((gaps + room.obstacles[:, None]).amin(-1))
@@ -206,7 +214,7 @@ class Senses(nn.Module):
         return torch.cat(parts, -1).flatten(1)
 
 
-def nearing(places: Tensor, velocities: Tensor, there: Tensor, room: Room | None = None) -> Tensor:
+def approaching(places: Tensor, velocities: Tensor, there: Tensor, room: ObjectBoxes | None = None) -> Tensor:
     """(B, P) from (B, P, 2): who walks, and will soon be near somebody who is `there`, or a table of the `room`."""
     soon = places + _SOON * velocities
     others = there[:, None] & ~torch.eye(there.shape[1], dtype=torch.bool, device=there.device)
@@ -216,7 +224,7 @@ def nearing(places: Tensor, velocities: Tensor, there: Tensor, room: Room | None
     return near & (velocities.norm(dim=-1) > _WALKING)
 
 
-def touch(room: Room, joints: Tensor) -> Tensor:
+def joint_proximity(room: ObjectBoxes, joints: Tensor) -> Tensor:
     """(N, K): how close (N, K, 3) joints are to anything but a seat."""
     height, (bottom, top) = joints[..., 2:], room.heights[:, None].unbind(-1)
     gaps = torch.maximum(room.gaps(joints[..., :2]), torch.maximum(bottom - height, height - top))
@@ -228,13 +236,18 @@ def _closeness(gaps: Tensor) -> Tensor:
     return 4 * torch.sigmoid(-gaps / 0.25)
 
 
-def _nearest_of_each_kind(room: Room) -> Tensor:
+def _nearest_of_each_kind(room: ObjectBoxes) -> Tensor:
     inside = -(room.axes * room.centre[:, :, None]).sum(-1)  # the person, along each box's axes
     surface = ((inside.clamp(-room.half, room.half) - inside)[..., None] * room.axes).sum(2)
     distance = surface.norm(dim=-1, keepdim=True)
     near, reach = torch.exp(-distance), room.centre.norm(dim=-1, keepdim=True)
-    told = [surface / (0.2 + distance), 2 * room.centre / (0.5 + reach) * near.sqrt(), 2 * near, 1 / (1 + distance / 3)]
-    own = torch.cat([*told, room.heights[..., 1:].clamp(max=2) * near], -1)
+    features = [
+        surface / (0.2 + distance),
+        2 * room.centre / (0.5 + reach) * near.sqrt(),
+        2 * near,
+        1 / (1 + distance / 3),
+    ]
+    own = torch.cat([*features, room.heights[..., 1:].clamp(max=2) * near], -1)
     kinds = torch.arange(1, _KINDS + 1, device=own.device)[:, None]
     least, which = (distance.mT + 2 * _FAR * (room.kinds[:, None] != kinds)).min(-1, keepdim=True)
     return (own.gather(1, which.expand(-1, -1, own.shape[-1])) * (least < _FAR)).flatten(1)

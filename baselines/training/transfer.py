@@ -36,7 +36,7 @@ class Layout(NamedTuple):
 
 
 @dataclass
-class Carrier:
+class WeightTransfer:
     """Makes the new model's weights from the first one's, for a choice of layouts.
 
     A new joint is written with the weights of its nearest neighbour, and read with zeros. A lost joint is read from its
@@ -49,10 +49,10 @@ class Carrier:
     learnt: set[str]  # the parameters, as opposed to buffers
     axes: dict[str, dict[int, Axis]]  # those that differ, of each tensor that both have
     joints: tuple[list[int], list[int]]  # the first model's and the new one's
-    stand_ins: tuple[dict[int, int], dict[int, int]]  # in each, the nearest joint to one that only the other has
+    nearest: tuple[dict[int, int], dict[int, int]]  # in each, the nearest joint to one that only the other has
 
     @staticmethod
-    def between(first: Model, model: Model, build: Callable[[Facts], Model], blank: Weights) -> "Carrier":
+    def between(first: Model, model: Model, build: Callable[[Facts], Model], blank: Weights) -> "WeightTransfer":
         old, fresh = snapshot(first.state_dict()), snapshot(model.state_dict())
         joints = joints_of(first.facts), joints_of(model.facts)
         masks = [[joint in own for joint in range(len(model.facts["measured"]))] for own in joints]
@@ -77,7 +77,7 @@ class Carrier:
         has_skeleton = model.config.representation == "joints"
         near = [{j: nearest_measured(j, both) for j in own if has_skeleton} for own in reversed(joints)]
         learnt = {name for name, _ in model.named_parameters(remove_duplicate=False)}
-        return Carrier(old, fresh, blank, learnt, axes, joints, (near[0], near[1]))
+        return WeightTransfer(old, fresh, blank, learnt, axes, joints, (near[0], near[1]))
 
     @property
     def has_new_joints(self) -> bool:
@@ -119,8 +119,8 @@ class Carrier:
         """Where each new place comes from, where each old one goes (-1 for nowhere), and which places are new."""
         old, new = (_places(size, axis.per_joint, own, layout) for size, own in zip(axis[:2], self.joints))
         return (
-            _located(new, old, self.stand_ins[0]),
-            _located(old, new, self.stand_ins[1]),
+            _located(new, old, self.nearest[0]),
+            _located(old, new, self.nearest[1]),
             _located(new, old, {}) < 0,
         )
 

@@ -20,7 +20,7 @@ _BRACES = """left_collar right_collar left_hip spine1 right_hip spine1 left_ear 
     left_eye right_eye jaw nose left_eyeball nose"""
 
 
-def describe_figure(skeleton: Skeleton) -> dict[str, Any]:
+def describe_body(skeleton: Skeleton) -> dict[str, Any]:
     """The joints that play a part, as JSON."""
     names, parents = skeleton.names, skeleton.parents
     left = [j for j, name in enumerate(names) if re.match(r"(?i)(left|l)[ _]?(hip|upleg|femur)$", name)]
@@ -36,18 +36,18 @@ def describe_figure(skeleton: Skeleton) -> dict[str, Any]:
     return {"parents": parents, "hips": hips, "legs": legs, "links": links, "core": core, "feet": feet}
 
 
-class View(NamedTuple):
+class LocalFrame(NamedTuple):
     """Each of N people's own frame: from the floor under the hips, with x to the right."""
 
     origin: Tensor  # (N, 3)
     axes: Tensor  # (N, 3, 3), as columns
     size: Tensor  # (N,), 1 for legs of the standard length
 
-    def inward(self, vectors: Tensor) -> Tensor:
+    def to_local(self, vectors: Tensor) -> Tensor:
         """(N, ..., 3) differences of points, from the world's frame into this one."""
         return _times(vectors, self.axes / self.size[:, None, None])
 
-    def outward(self, vectors: Tensor) -> Tensor:
+    def to_world(self, vectors: Tensor) -> Tensor:
         return _times(vectors, self.axes.mT * self.size[:, None, None])
 
 
@@ -55,7 +55,7 @@ def _times(vectors: Tensor, matrices: Tensor) -> Tensor:
     return exact_product(vectors.reshape(len(vectors), -1, 3), matrices).view(vectors.shape)
 
 
-class Figure(nn.Module):
+class BodyGeometry(nn.Module):
     """Poses are (N, J, 3) metres."""
 
     hips: Tensor
@@ -97,19 +97,19 @@ class Figure(nn.Module):
         """(N,) the legs' length as a share of the standard one."""
         return (exact_product(self.legs, pose).norm(dim=-1).sum(-1) / 2 / _LEG).clamp(0.3, 3)
 
-    def view(self, pose: Tensor, size: Tensor) -> View:
+    def local_frame(self, pose: Tensor, size: Tensor) -> LocalFrame:
         left, right = pose.index_select(1, self.hips)[..., :2].unbind(1)
         heading = torch.atan2(*(right - left).flip(-1).unbind(-1))
         cos, sin, zero = heading.cos(), heading.sin(), torch.zeros_like(heading)
         axes = torch.stack([cos, -sin, zero, sin, cos, zero, zero, zero, zero + 1], -1).view(-1, 3, 3)
-        return View(functional.pad((left + right) / 2, (0, 1)), axes, size)
+        return LocalFrame(functional.pad((left + right) / 2, (0, 1)), axes, size)
 
     def emphasis(self, stepping: float, lifting: float, minor: float) -> Tensor:
         """(J, 3) weights: for the feet along the floor and upwards, `minor` outside the core, and otherwise 1."""
         weights = torch.where(self.core_share > 0, 1.0, minor)[:, None]
         return torch.where(self.feet > 0, torch.tensor([stepping, stepping, lifting]), weights)
 
-    def other_builds(self, count: int, spread: float) -> Tensor:
+    def random_proportions(self, count: int, spread: float) -> Tensor:
         """(count, J, J) matrices that put a pose on other proportions: each bone's length varies by about `spread`."""
         factors = 1 + spread * self.free * torch.randn(count, self.joints, device=self.free.device)
         return exact_product(self.chains * factors[:, None], self.bones)

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from hik import metrics, motion
 from hik.baselines.generative.bones import with_bones_of
-from hik.baselines.generative.guidance import kept_clear
-from hik.baselines.generative.paths import Path, held, in_between, interpolated
+from hik.baselines.generative.guidance import avoid_objects
+from hik.baselines.generative.trajectories import Trajectory, held, in_between, interpolated
 from hik.geometry import ObjectKind
 from hik.skeleton import COMMON
 from tests.baselines.retrieval.gestures import STANDING
@@ -78,8 +78,8 @@ def walked(kind, angle=0.0, start=0.0, **options):
     }
     way = torch.tensor([-np.sin(angle), np.cos(angle), 0], dtype=torch.float32)
     origin = 0.2 * torch.arange(21)[:, None] * way + torch.tensor([0, start, 0])
-    path = Path(origin[None, None], torch.full((1, 1, 21), angle))
-    return path, kept_clear(path, wall, **{"clearance": 0.3, "strength": 1, "steering": 0} | options)
+    path = Trajectory(origin[None, None], torch.full((1, 1, 21), angle))
+    return path, avoid_objects(path, wall, **{"clearance": 0.3, "strength": 1, "steering": 0} | options)
 
 
 def test_guidance_stops_before_a_thin_wall_instead_of_pushing_through_it():

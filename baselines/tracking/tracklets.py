@@ -22,7 +22,7 @@ _CONFIRMATION = 0.3  # seconds for which somebody must have been seen, not to be
 
 
 @dataclass
-class Trail:
+class Tracklet:
     """The frames in which one person was found, and their (J, 3) poses there; NaN for joints not seen."""
 
     frames: list[int]
@@ -52,17 +52,17 @@ def progress(frames: Ints, name: str) -> Iterable[int]:
     return tqdm(np.unique(frames).tolist(), name, unit="frame", disable=None, leave=False)
 
 
-def as_reading(trails: Sequence[Trail], views: Views, smoothing: float, settings: dict[str, Any]) -> Reading:
+def as_reading(tracklets: Sequence[Tracklet], views: Views, smoothing: float, settings: dict[str, Any]) -> Reading:
     """One scene with a person for each trail that is no ghost. `settings` are kept with the store."""
     brief = len(views.frames) / 2  # in a very short recording, half of it is confirmation enough
-    people = [trail for trail in trails if trail.confirmed(views.fps) or len(trail.frames) > brief]
+    people = [tracklet for tracklet in tracklets if tracklet.confirmed(views.fps) or len(tracklet.frames) > brief]
     if not people:
         raise SourceError(
             f"Nobody in {views.name} is seen by two cameras for {_CONFIRMATION} s. Check that the cameras overlap "
             "and are synchronised, and that the calibration is of this recording."
         )
     landmarks = _landmarks(views.layout)
-    tracks = [_record(person, trail, landmarks, smoothing * views.fps) for person, trail in enumerate(people)]
+    tracks = [_record(person, tracklet, landmarks, smoothing * views.fps) for person, tracklet in enumerate(people)]
     info = DatasetInfo(
         "tracked",
         form=views.layout_name,
@@ -83,8 +83,8 @@ def _landmarks(layout: Skeleton) -> Landmarks:
     return Landmarks(layout, {common: own for common, own in names.items() if common in COMMON.names})
 
 
-def _record(person: int, trail: Trail, landmarks: Landmarks, sigma: float) -> TrackRecord:
-    rows, poses = np.array(trail.frames) - trail.frames[0], np.array(trail.poses, float)
+def _record(person: int, tracklet: Tracklet, landmarks: Landmarks, sigma: float) -> TrackRecord:
+    rows, poses = np.array(tracklet.frames) - tracklet.frames[0], np.array(tracklet.poses, float)
     seen = np.full((rows[-1] + 1, *poses.shape[1:]), np.nan)
     seen[rows] = poses
     found = np.isfinite(seen[..., 0])
@@ -95,7 +95,7 @@ def _record(person: int, trail: Trail, landmarks: Landmarks, sigma: float) -> Tr
     native: Floats = landmarks.filled(seen - path, found) + path
     native[:, ~found.any(0)] = np.nan
     native = smooth_gaussian(with_resting_limbs(native, landmarks.skeleton), sigma)
-    return landmarks.filled_track(person, native, found, first_frame=trail.frames[0])
+    return landmarks.filled_track(person, native, found, first_frame=tracklet.frames[0])
 
 
 def _path(poses: Floats) -> Floats:

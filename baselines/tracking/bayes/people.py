@@ -7,7 +7,7 @@ import numpy as np
 from hik.arrays import Floats, Ints
 
 from ..layouts import CORE, TRUNK
-from ..trails import Trail
+from ..tracklets import Tracklet
 from ..views import Views
 from .births import Peaks
 from .maps import Maps
@@ -23,16 +23,16 @@ _SPEED = 1.0  # metres per second at which somebody unseen may have moved
 @dataclass(eq=False)
 class _Person:
     particles: Particles
-    trail: Trail
+    tracklet: Tracklet
     place: Floats  # (3,) the middle of the trunk when last seen
     support: int  # peaks that they had then
 
 
-class Crowd:
-    """Call `step` with each frame's maps in turn; `trails` grows."""
+class MultiPersonFilter:
+    """Call `step` with each frame's maps in turn; `tracklets` grows."""
 
     def __init__(self, views: Views, priors: Priors, particles: int, patience: float, seed: int) -> None:
-        self.trails: list[Trail] = []
+        self.tracklets: list[Tracklet] = []
         self._views, self._priors, self._count, self._patience = views, priors, particles, patience
         self._core, self._trunk = views.layout.indices(*CORE), views.layout.indices(*TRUNK)
         self._rng, self._frame = np.random.default_rng(seed), 0
@@ -40,11 +40,13 @@ class Crowd:
 
     def step(self, frame: int, maps: Maps) -> None:
         patience = self._patience * self._views.fps
-        self._people = [person for person in self._people if not person.trail.expired(frame, patience)]
+        self._people = [person for person in self._people if not person.tracklet.expired(frame, patience)]
         elapsed, self._frame, peaks = frame - self._frame, frame, Peaks(maps, self._views)
         # A peak counts for one person only, and those seen last choose first. So a filter that has lost its
         # person and slid onto another has nothing to show, and dies.
-        for person in sorted(self._people, key=lambda person: (-person.trail.frames[-1], -len(person.trail.frames))):
+        for person in sorted(
+            self._people, key=lambda person: (-person.tracklet.frames[-1], -len(person.tracklet.frames))
+        ):
             for _ in range(elapsed):
                 person.particles.predict(self._priors, self._rng)
             pose = person.particles.update(maps, self._rng)
@@ -57,7 +59,7 @@ class Crowd:
     def _record(self, person: _Person, pose: Floats, support: Ints) -> None:
         person.particles.learn(pose, support >= 2)
         person.place, person.support = pose[self._trunk].mean(0), support.sum()
-        person.trail.add(self._frame, np.where(support[:, None] >= 2, pose, np.nan))
+        person.tracklet.add(self._frame, np.where(support[:, None] >= 2, pose, np.nan))
 
     def _admit(self, pose: Floats, support: Ints) -> None:
         """Start a filter: for a new person, or anew for one nearby whom their own filter has lost."""
@@ -68,13 +70,13 @@ class Crowd:
         steps = self._rng.normal(0, _NEW_SPEED / self._views.fps, (self._count, 3)) * (1, 1, 0)
         particles = Particles(poses, steps, self._views.layout)
         if (person := self._nearby(place)) is None:
-            person = _Person(particles, Trail([], []), place, 0)
+            person = _Person(particles, Tracklet([], []), place, 0)
             self._people.append(person)
-            self.trails.append(person.trail)
-        elif person.trail.frames[-1] == self._frame:
+            self.tracklets.append(person.tracklet)
+        elif person.tracklet.frames[-1] == self._frame:
             if support.sum() <= person.support:
                 return
-            del person.trail.frames[-1], person.trail.poses[-1]
+            del person.tracklet.frames[-1], person.tracklet.poses[-1]
         person.particles = particles
         self._record(person, pose, support)
 
@@ -83,6 +85,6 @@ class Crowd:
             return float(np.linalg.norm(person.place - place))
 
         def reach(person: _Person) -> float:
-            return _SAME_PERSON + _SPEED * (self._frame - person.trail.frames[-1]) / self._views.fps
+            return _SAME_PERSON + _SPEED * (self._frame - person.tracklet.frames[-1]) / self._views.fps
 
         return min((one for one in self._people if distance(one) < reach(one)), key=distance, default=None)

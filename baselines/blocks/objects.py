@@ -18,7 +18,7 @@ def require_objects(batch: Mapping[str, Tensor], model: str, can_ignore: bool) -
         )
 
 
-def sensed_kinds(batch: Mapping[str, Tensor], out_of_bounds: bool) -> Tensor:
+def visible_kinds(batch: Mapping[str, Tensor], out_of_bounds: bool) -> Tensor:
     """The batch's (B, O) `object_kinds`, in which out-of-bound areas are padding unless `out_of_bounds`."""
     kinds = batch["object_kinds"]
     return kinds if out_of_bounds else kinds.masked_fill(kinds == ObjectKind.OUT_OF_BOUND.code, 0)

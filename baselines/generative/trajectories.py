@@ -10,34 +10,34 @@ from torch.nn import functional
 from ..blocks.frames import hip_frame, running_max, to_local, to_world, turned
 
 
-class Path(NamedTuple):
+class Trajectory(NamedTuple):
     """Frames of reference over time, for `to_local` and `to_world`."""
 
     origin: Tensor  # (..., T, 3), on the floor
     heading: Tensor  # (..., T)
 
     @staticmethod
-    def of(joints: Tensor) -> "Path":
-        return Path(*hip_frame(joints))
+    def of(joints: Tensor) -> "Trajectory":
+        return Trajectory(*hip_frame(joints))
 
-    def part(self, start: int, stop: int | None = None) -> "Path":
-        return Path(self.origin[..., start:stop, :], self.heading[..., start:stop])
+    def part(self, start: int, stop: int | None = None) -> "Trajectory":
+        return Trajectory(self.origin[..., start:stop, :], self.heading[..., start:stop])
 
-    def at(self, frame: int) -> "Path":
+    def at(self, frame: int) -> "Trajectory":
         """One frame, which broadcasts over time."""
         return self.part(frame, frame + 1)
 
-    def unsqueeze(self, axis: int) -> "Path":
-        return Path(self.origin.unsqueeze(axis), self.heading.unsqueeze(axis))
+    def unsqueeze(self, axis: int) -> "Trajectory":
+        return Trajectory(self.origin.unsqueeze(axis), self.heading.unsqueeze(axis))
 
-    def seen_from(self, other: "Path") -> "Path":
-        return Path(to_local(self.origin, *other), self.heading - other.heading)
+    def seen_from(self, other: "Trajectory") -> "Trajectory":
+        return Trajectory(to_local(self.origin, *other), self.heading - other.heading)
 
-    def placed_at(self, other: "Path") -> "Path":
+    def placed_at(self, other: "Trajectory") -> "Trajectory":
         """Undo `seen_from`."""
-        return Path(to_world(self.origin, *other), self.heading + other.heading)
+        return Trajectory(to_world(self.origin, *other), self.heading + other.heading)
 
-    def steps(self) -> "Path":
+    def steps(self) -> "Trajectory":
         """Each frame after the first, seen from the one before."""
         return self.part(1).seen_from(self.part(0, -1))
 
@@ -47,25 +47,25 @@ class RootEncoding(Protocol):
 
     width: int
 
-    def encode(self, path: Path) -> Tensor: ...
+    def encode(self, path: Trajectory) -> Tensor: ...
 
-    def decode(self, channels: Tensor, anchor: int) -> Path: ...
+    def decode(self, channels: Tensor, anchor: int) -> Trajectory: ...
 
 
-class Places:
+class AbsoluteRoot:
     """Social Diffusion's: the position and the unit hip direction, each with a zero for its height."""
 
     width = 6
 
-    def encode(self, path: Path) -> Tensor:
+    def encode(self, path: Trajectory) -> Tensor:
         direction = torch.stack([path.heading.cos(), path.heading.sin()], -1)
         return torch.cat([path.origin, functional.pad(direction, (0, 1))], -1)
 
-    def decode(self, channels: Tensor, anchor: int) -> Path:
-        return Path(functional.pad(channels[..., :2], (0, 1)), torch.atan2(channels[..., 4], channels[..., 3]))
+    def decode(self, channels: Tensor, anchor: int) -> Trajectory:
+        return Trajectory(functional.pad(channels[..., :2], (0, 1)), torch.atan2(channels[..., 4], channels[..., 3]))
 
 
-class Steps:
+class RelativeRoot:
     """Each frame's step and turn, seen from the frame before.
 
     Walking then looks the same wherever and in whichever direction it happens, so a small network learns it sooner.
@@ -73,31 +73,31 @@ class Steps:
 
     width = 3
 
-    def encode(self, path: Path) -> Tensor:
+    def encode(self, path: Trajectory) -> Tensor:
         step = path.steps()
         channels = torch.cat([step.origin[..., :2], wrapped(step.heading)[..., None]], -1)
         return torch.cat([channels[..., :1, :], channels], -2)
 
-    def decode(self, channels: Tensor, anchor: int) -> Path:
+    def decode(self, channels: Tensor, anchor: int) -> Trajectory:
         heading = channels[..., 2].cumsum(-1)
         moves = turned(functional.pad(channels[..., :2], (0, 1)), heading - channels[..., 2])
-        path = Path(moves.cumsum(-2), heading)
+        path = Trajectory(moves.cumsum(-2), heading)
         return path.seen_from(path.at(anchor))
 
 
-class Fixed:
+class FixedRoot:
     """No channels: every pose is in the frame of the anchor, and carries the path itself."""
 
     width = 0
 
-    def encode(self, path: Path) -> Tensor:
+    def encode(self, path: Trajectory) -> Tensor:
         return path.origin[..., :0]
 
-    def decode(self, channels: Tensor, anchor: int) -> Path:
-        return Path(channels.new_zeros(*channels.shape[:-1], 3), channels.new_zeros(channels.shape[:-1]))
+    def decode(self, channels: Tensor, anchor: int) -> Trajectory:
+        return Trajectory(channels.new_zeros(*channels.shape[:-1], 3), channels.new_zeros(channels.shape[:-1]))
 
 
-ROOTS: dict[str, RootEncoding] = {"places": Places(), "steps": Steps(), "fixed": Fixed()}
+ROOTS: dict[str, RootEncoding] = {"places": AbsoluteRoot(), "steps": RelativeRoot(), "fixed": FixedRoot()}
 
 
 def wrapped(angle: Tensor) -> Tensor:
