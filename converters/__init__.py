@@ -21,9 +21,8 @@ from hik.ingest import (
     recognizes,
     save,
 )
-from hik.ingest.placement import Convention, settle
+from hik.ingest.placement import Convention, infer_placement
 from hik.motion import complete_joints, measured_mask
-from hik.skeleton import Skeleton
 
 from .reading.parallel import read_each
 
@@ -36,17 +35,16 @@ __all__ = [
     "Reading",
     "SceneRecord",
     "Signature",
-    "Skeleton",
     "Skipped",
     "Source",
     "SourceError",
     "SourceFile",
     "TrackRecord",
     "complete_joints",
+    "infer_placement",
     "measured_mask",
     "not_found",
     "read_each",
     "recognizes",
     "save",
-    "settle",
 ]

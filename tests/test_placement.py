@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import hik
-from hik.converters import Convention, settle
+from hik.converters import Convention, infer_placement
 from hik.converters.demo import write_archive
 from hik.converters.ntu.bodies import SKELETON
 from hik.motion.axes import transformed
@@ -27,7 +27,7 @@ def named(joints):
 
 
 def settled(joints, usual=OWN, **options):
-    return transformed(settle("take", named(joints), usual, **options).transform, joints)
+    return transformed(infer_placement("take", named(joints), usual, **options).transform, joints)
 
 
 def turned(joints, axes, *degrees, shift=0):
@@ -77,7 +77,7 @@ def sloping(rise, lean):
     ids=["ramp", "stairs", "leaning runner", "lying", "in a scan"],
 )
 def test_a_level_world_is_left_as_it_is(joints):
-    assert (settle("take", named(joints), OWN).transform == np.eye(4)).all()
+    assert (infer_placement("take", named(joints), OWN).transform == np.eye(4)).all()
 
 
 @pytest.mark.parametrize(
@@ -145,4 +145,4 @@ def test_a_kitchens_file_in_another_unit_than_its_room_is_refused(tmp_path):
 @pytest.mark.parametrize("source", ["cmu/all_asfamc", "hdm05"])
 def test_real_takes_in_a_level_world_are_neither_turned_nor_refused(real, source):
     for name, scene in hik.convert(real / source).items():
-        assert not settle(name, named(scene.tracks[0].joints), OWN).remarks
+        assert not infer_placement(name, named(scene.tracks[0].joints), OWN).remarks

@@ -7,7 +7,7 @@ import typer
 
 from hik.cli.options import Home, Overwrite
 from hik.errors import listing
-from hik.ingest import Reading, refuse_taken, save
+from hik.ingest import Reading, check_name_available, save
 
 from .bayes.tracker import PARTICLES, track_bayes
 from .greedy import track_greedy
@@ -56,7 +56,7 @@ def greedy(
     overwrite: Overwrite = False,
 ) -> None:
     """Match detections across views, triangulate them and link them over time."""
-    refuse_taken(name, home=home, overwrite=overwrite)
+    check_name_available(name, home=home, overwrite=overwrite)
     views = read_views(poses, cameras, fps=fps, unit=unit, up=up, floor=floor, check=check, layout=layout)
     reading = track_greedy(views, threshold=threshold, smoothing=smoothing, patience=patience)
     _store(reading, name, home, overwrite, poses)
@@ -84,7 +84,7 @@ def bayes(
     overwrite: Overwrite = False,
 ) -> None:
     """Follow each person with a particle filter."""
-    refuse_taken(name, home=home, overwrite=overwrite)
+    check_name_available(name, home=home, overwrite=overwrite)
     views = read_views(poses, cameras, fps=fps, unit=unit, up=up, floor=floor, check=check, layout=layout)
     reading = track_bayes(
         views,

@@ -9,7 +9,7 @@ from hik.compiling import kernel
 from hik.errors import SourceError, listing
 from hik.files.sources import SourceFile
 from hik.ingest import DatasetInfo, TrackRecord
-from hik.ingest.placement import Convention, settle
+from hik.ingest.placement import Convention, infer_placement
 from hik.motion import complete_joints, measured_mask, unit
 from hik.motion.axes import source_transform, transformed
 
@@ -54,7 +54,7 @@ def read_track(
     # At rest the head's left, up and forward are the source's x, y and z, so its rotation is its axes.
     points, head_axes = _pose(values, columns, parents, asf.axes, asf.vectors, to_z_up, asf.metres_per_unit, head)
     bones = {joint: asf.skeleton.index(bone) for joint, bone in BONE_OF.items()}
-    further = settle(file, {joint: points[:, bone] for joint, bone in bones.items()}, Convention()).transform
+    further = infer_placement(file, {joint: points[:, bone] for joint, bone in bones.items()}, Convention()).transform
     if (further != np.eye(4)).any():  # the file breaks the format's rule, or its own unit
         points, head_axes = transformed(further, points), unit(further[:3, :3]) @ head_axes
         transform = further @ transform
@@ -79,10 +79,10 @@ def _pose(
     """
     points = np.empty((len(values), len(parents), 3), np.float32)
     head_axes = np.empty((len(values), 3, 3), np.float32)
-    turns, framed, inverses = np.empty((len(parents), 3, 3)), np.empty((3, 3)), axes.transpose(0, 2, 1).copy()
+    rotations, framed, inverses = np.empty((len(parents), 3, 3)), np.empty((3, 3)), axes.transpose(0, 2, 1).copy()
     for t in range(len(values)):
         for j in range(len(parents)):
-            _multiply(turns[parents[j]] if j else world, axes[j], framed)
+            _multiply(rotations[parents[j]] if j else world, axes[j], framed)
             for axis in range(2, -1, -1):
                 if columns[j, 3 + axis] >= 0:
                     angle = math.radians(values[t, columns[j, 3 + axis]])
@@ -90,16 +90,16 @@ def _pose(
                     for i in range(3):
                         a, b = framed[i, u], framed[i, v]
                         framed[i, u], framed[i, v] = cos * a + sin * b, cos * b - sin * a
-            _multiply(framed, inverses[j], turns[j])
+            _multiply(framed, inverses[j], rotations[j])
             for i in range(3):
                 step = 0.0
                 for k in range(3):
                     if j:
-                        step += turns[j, i, k] * vectors[j, k]
+                        step += rotations[j, i, k] * vectors[j, k]
                     else:
                         step += world[i, k] * (vectors[0, k] + (values[t, columns[0, k]] if columns[0, k] >= 0 else 0))
                 points[t, j, i] = scale * step + (points[t, parents[j], i] if j else 0)
         for i in range(3):
             for k in range(3):
-                head_axes[t, i, k] = turns[head, i, k]
+                head_axes[t, i, k] = rotations[head, i, k]
     return points, head_axes

@@ -9,7 +9,7 @@ import numpy as np
 from hik.errors import SourceError, listing, warn
 from hik.files.sources import Source, SourceFile
 from hik.ingest import DatasetInfo, Reading, SceneRecord, Signature, Skipped, TrackRecord, not_found, recognizes
-from hik.ingest.placement import settle
+from hik.ingest.placement import infer_placement
 from hik.motion import REQUIRED_JOINTS, measured_mask
 from hik.skeleton import COMMON
 
@@ -22,7 +22,7 @@ from ..reading.remarks import Remarks
 from .files import Motion, by_rig
 from .matching import read_mapping
 from .people import common_joints, posed
-from .rest_poses import performed
+from .rest_poses import without_rest_poses
 from .rig import CMU_UNIT, Rig
 
 __all__ = ["read"]
@@ -66,14 +66,14 @@ def read(
         rate, origin = (fps, "option") if fps else _rate(file, motion)
         points, turns = posed(motion.hierarchy, motion.values, rig.match)
         usual, rows = rig.convention(motion.hierarchy), slice(0, len(points))
-        placement = settle(file, rig.match.of(points), usual, up=up, unit=unit, level=level)
+        placement = infer_placement(file, rig.match.of(points), usual, up=up, unit=unit, level=level)
         joints, native = common_joints(motion.hierarchy, points, turns, rig.match, placement.transform)
-        if not keep_rest_pose and (kept := performed(joints, motion.turns, rate)) != rows:
+        if not keep_rest_pose and (kept := without_rest_poses(joints, motion.angles, rate)) != rows:
             dropped, rows = len(joints) - len(joints[kept]), kept
             frames = "1 frame" if dropped == 1 else f"{dropped} frames"
             remarks.add(name, f"an added rest pose was dropped ({frames}); --keep-rest-pose keeps it.")
             # That pose need not stand where the person does.
-            placement = settle(file, rig.match.of(points[rows]), usual, up=up, unit=unit, level=level)
+            placement = infer_placement(file, rig.match.of(points[rows]), usual, up=up, unit=unit, level=level)
             joints, native = common_joints(motion.hierarchy, points, turns, rig.match, placement.transform)
         remarks.add(name, *motion.remarks(fps), *placement.remarks)
         joints = joints[rows][:, list(COMMON.mirror)] if exchanged[rig] else joints[rows]

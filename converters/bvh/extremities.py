@@ -69,7 +69,7 @@ def _collar(tree: Tree, found: dict[str, int], side: str, chest: int) -> None:
 
 
 def _foot(tree: Tree, found: dict[str, int], side: str, leg: float) -> None:
-    """An End Site will do, unless it is a stub or only carries the shin on."""
+    """Add the toes to `found`. An End Site will do, unless it is very short or only extends the shin."""
     knee, ankle = found[f"{side}_knee"], found[f"{side}_ankle"]
     shin = unit(tree.points[:, ankle] - tree.points[:, knee])
     misses = {

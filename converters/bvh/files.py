@@ -49,13 +49,13 @@ class Hierarchy:
     def channel_names(self) -> list[str]:
         return [f"{joint}.{channel}" for joint, own in zip(self.skeleton.names, self.channels) for channel in own]
 
-    def pose(self, values: Floats, watched: int = 0) -> tuple[Floats, Floats]:
-        """(T, J, 3) positions from (T, channels) values, and the (T, 3, 3) rotation of the joint `watched`."""
+    def pose(self, values: Floats, oriented_joint: int = 0) -> tuple[Floats, Floats]:
+        """(T, J, 3) positions from (T, channels) values, and the (T, 3, 3) rotation of the joint `oriented_joint`."""
         step = _POSES_AT_ONCE // len(self.skeleton)
-        parts = [self._pose(values[start : start + step], watched) for start in range(0, len(values), step)]
+        parts = [self._pose(values[start : start + step], oriented_joint) for start in range(0, len(values), step)]
         return np.concatenate([places for places, _ in parts]), np.concatenate([turns for _, turns in parts])
 
-    def _pose(self, values: Floats, watched: int) -> tuple[Floats, Floats]:
+    def _pose(self, values: Floats, oriented_joint: int) -> tuple[Floats, Floats]:
         offsets = np.tile(self.offsets, (len(values), 1, 1))
         local = np.tile(np.eye(3), (*offsets.shape[:2], 1, 1))
         columns = iter(values.T)
@@ -70,7 +70,7 @@ class Hierarchy:
             if turns:
                 local[:, joint] = euler_to_matrix(np.radians(np.stack([*turns.values()], -1)), "".join(turns))
         places, rotations = forward_kinematics(local, offsets, self.skeleton.parents)
-        return places, rotations[:, watched].copy()
+        return places, rotations[:, oriented_joint].copy()
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,7 @@ class Motion:
         return rate_of(self.frame_time)[0]
 
     @property
-    def turns(self) -> Floats:
+    def angles(self) -> Floats:
         """(T, n) the rotation channels."""
         return self.values[:, [name.endswith("rotation") for name in self.hierarchy.channel_names]]
 

@@ -21,7 +21,7 @@ _CLEAR_LEAD = 2.0  # over the best choice of other chains
 
 
 class Limbs(NamedTuple):
-    """Which of a pair is the left one is still open."""
+    """The joints of the legs and the arms, in pairs whose left and right are not known yet."""
 
     legs: tuple[Limb, Limb]
     arms: tuple[Limb, Limb]
@@ -46,26 +46,30 @@ class _Pair:
 
 
 def by_shape(tree: Tree) -> Limbs | None:
-    """None for a tree that is no person's, or that can be one in several ways."""
+    """The limbs, from the skeleton's proportions. None if they are not a person's, or are ambiguous."""
     pairs, fits = _pairs(tree), []
     for legs in pairs:
         length = legs.upper + legs.lower
-        as_legs = legs.misfit + _off(legs.upper / legs.lower, 1, 0.2) + _off(legs.width / length, 0.23, 0.5)
+        as_legs = (
+            legs.misfit
+            + _squared_log_error(legs.upper / legs.lower, 1, 0.2)
+            + _squared_log_error(legs.width / length, 0.23, 0.5)
+        )
         as_legs += (np.maximum(legs.beyond / length - 0.35, 0) / 0.1) ** 2
         rows = as_legs.argsort()[:_MOST_LEGS]
         leg = length[rows, None]
         for arms in (pair for pair in pairs if not pair.members & legs.members):
             trunk = np.linalg.norm(legs.middle[:, rows, None] - arms.middle[:, None], axis=-1).mean(0)
-            misfit = as_legs[rows, None] + arms.misfit + _off(trunk / leg, 0.62, 0.22)
-            misfit += _off(arms.upper / leg, 0.34, 0.2) + _off(arms.lower / leg, 0.31, 0.2)
-            misfit += _off(arms.width / leg, 0.42, 0.3)
+            misfit = as_legs[rows, None] + arms.misfit + _squared_log_error(trunk / leg, 0.62, 0.22)
+            misfit += _squared_log_error(arms.upper / leg, 0.34, 0.2) + _squared_log_error(arms.lower / leg, 0.31, 0.2)
+            misfit += _squared_log_error(arms.width / leg, 0.42, 0.3)
             row, column = np.unravel_index(misfit.argmin(), misfit.shape)
             fits.append((float(misfit.min()), Limbs(legs.limbs(int(rows[row])), arms.limbs(int(column)))))
     (best, limbs), (second, _), *_ = [*sorted(fits), (np.inf, None), (np.inf, None)]
     return limbs if best < min(_WORST_MISFIT, second - _CLEAR_LEAD) else None
 
 
-def _off(ratio: Floats, usual: float, spread: float) -> Floats:
+def _squared_log_error(ratio: Floats, usual: float, spread: float) -> Floats:
     return (np.log(np.maximum(ratio, 1e-9) / usual) / spread) ** 2
 
 
@@ -99,5 +103,6 @@ def _pair(tree: Tree, one: list[int], other: list[int]) -> _Pair:
         np.median(np.linalg.norm(points[:, :, 0, 0] - points[:, :, 1, 0], axis=-1), axis=0),
         (tree.reach - tree.lengths)[joints[..., 2]].min(1),
         points[:, :, :, 0].mean(2),
-        _off(bones[:, 0] / bones[:, 1], 1, 0.08).sum(1) + ((bends / 0.03) ** 2 + 4 * stubs).mean(1).sum(1),
+        _squared_log_error(bones[:, 0] / bones[:, 1], 1, 0.08).sum(1)
+        + ((bends / 0.03) ** 2 + 4 * stubs).mean(1).sum(1),
     )

@@ -13,7 +13,7 @@ from hik.skeleton import COMMON
 from .extremities import add_extremities
 from .limbs import Limb, by_shape
 from .naming import SIDES, by_names, sides_and_parts
-from .posture import forwardness, standing_axes
+from .posture import handedness, standing_axes
 from .tree import Tree
 
 _LIMBS = (("hip", "knee", "ankle"), ("shoulder", "elbow", "wrist"))
@@ -23,7 +23,7 @@ _CLEARLY_FORWARD = 0.05  # legs; a knee that is stretched beyond straight stays 
 
 @dataclass(frozen=True, eq=False)
 class Match:
-    """Left and right are the body's own here, whatever the file calls them."""
+    """The rig's joint for each common one. Left and right are the body's own, whatever the file calls them."""
 
     columns: dict[str, int]  # for each common joint that the rig has, its index
     spine: list[int]  # the rig's joints between pelvis and neck
@@ -39,7 +39,7 @@ class Match:
 
 
 def match_joints(file: SourceFile, tree: Tree, given: Mapping[str, str]) -> Match:
-    """`given` adds to what is found, and overrules it."""
+    """Match the rig's joints to the common ones. The user's mapping `given` takes precedence."""
     chosen = {}
     for common, own in given.items():
         if common not in COMMON.names:
@@ -125,9 +125,9 @@ def _refuse_twice(file: SourceFile, tree: Tree, found: dict[str, int], chosen: d
 
 
 def _is_mirrored(tree: Tree, found: dict[str, int]) -> bool:
-    """By the motion and the rest pose together, since a sensor that has slipped can twist the one."""
-    at_rest = 0 if standing_axes(tree.rest, found) is None else forwardness(tree.rest[None], found)
-    return forwardness(tree.points, found) + at_rest < -_CLEARLY_FORWARD
+    """Whether left and right are swapped. Motion and rest pose both count, since a slipped sensor twists one."""
+    at_rest = 0 if standing_axes(tree.rest, found) is None else handedness(tree.rest[None], found)
+    return handedness(tree.points, found) + at_rest < -_CLEARLY_FORWARD
 
 
 def _exchanged(columns: dict[str, int]) -> dict[str, int]:

@@ -24,15 +24,15 @@ def posed(hierarchy: Hierarchy, values: Floats, match: Match) -> tuple[Floats, F
 
 
 def common_joints(
-    hierarchy: Hierarchy, points: Floats, turns: Floats, match: Match, transform: Floats
+    hierarchy: Hierarchy, points: Floats, rotations: Floats, match: Match, transform: Floats
 ) -> tuple[Floats, Floats]:
     """(T, 29, 3) common and (T, J, 3) native joints of what is `posed`, taken to our frame by `transform`."""
     columns = match.columns
     head = None
     if "head" in columns and "nose" not in columns:
         rows = slice(None, None, len(points) // 200 + 1)
-        if (own := _head_in_its_joint(hierarchy.rest, points[rows], turns[rows], columns)) is not None:
-            head = unit(transform[:3, :3]) @ turns @ own
+        if (own := _head_in_its_joint(hierarchy.rest, points[rows], rotations[rows], columns)) is not None:
+            head = unit(transform[:3, :3]) @ rotations @ own
     points = transformed(transform, points).astype(np.float32)
     known = match.of(points)
     if match.spine and not SPINE.keys() & known.keys():
@@ -41,16 +41,16 @@ def common_joints(
     return complete_joints(known, head), points
 
 
-def _head_in_its_joint(rest: Floats, points: Floats, turns: Floats, columns: dict[str, int]) -> Floats | None:
-    """(3, 3) the head's left, up and forward in the axes of its joint, whose rotations are `turns`.
+def _head_in_its_joint(rest: Floats, points: Floats, rotations: Floats, columns: dict[str, int]) -> Floats | None:
+    """(3, 3) the head's left, up and forward in the axes of its joint, whose rotations are `rotations`.
 
     The rest pose tells, where there is one. Otherwise the head is taken to look, on average, where the chest does.
     None for a rig whose rotations do not follow the body, as when position channels carry the motion.
     """
     trunk = trunk_axes(points, columns)
-    if np.ptp(turns, axis=0).max() < 1e-6 and np.ptp(trunk, axis=0).max() > 0.3:
+    if np.ptp(rotations, axis=0).max() < 1e-6 and np.ptp(trunk, axis=0).max() > 0.3:
         return None
-    seen = turns.swapaxes(1, 2) @ trunk
+    seen = rotations.swapaxes(1, 2) @ trunk
     u, _, vt = np.linalg.svd(seen.mean(0))
     own = u @ np.diag([1, 1, np.linalg.det(u @ vt)]) @ vt
     if (standing := standing_axes(rest, columns)) is not None and _degrees(standing, own) < 75:
@@ -61,8 +61,8 @@ def _head_in_its_joint(rest: Floats, points: Floats, turns: Floats, columns: dic
     return own if np.median(_degrees(seen, own)) < 90 else None
 
 
-def _degrees(turns: Floats, other: Floats) -> Floats:
-    return np.degrees(np.arccos(np.clip(((turns * other).sum((-2, -1)) - 1) / 2, -1, 1)))
+def _degrees(rotations: Floats, other: Floats) -> Floats:
+    return np.degrees(np.arccos(np.clip(((rotations * other).sum((-2, -1)) - 1) / 2, -1, 1)))
 
 
 def _along(chain: Floats) -> dict[str, Floats]:

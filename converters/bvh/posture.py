@@ -27,8 +27,8 @@ def standing_axes(rest: Floats, columns: dict[str, int]) -> Floats | None:
     return axes if (unit(np.array(legs)) @ axes[:, 1]).min() > 0.8 and unit(hips) @ axes[:, 0] > 0.8 else None
 
 
-def forwardness(points: Floats, columns: dict[str, int]) -> float:
-    """How far knees and toes usually point to where left and up put the front, in legs. A mirror makes it negative."""
+def handedness(points: Floats, columns: dict[str, int]) -> float:
+    """How far knees and toes point to the body's front, in leg lengths. It is negative for a mirrored body."""
     left = sum(points[:, columns[f"left_{part}"]] - points[:, columns[f"right_{part}"]] for part in ("hip", "shoulder"))
     total = 0.0
     for side in SIDES:

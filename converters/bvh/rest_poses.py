@@ -16,20 +16,20 @@ _LEAST_WAY = 0.1  # metres
 _LONGEST_BLEND = 0.35  # seconds
 
 
-def performed(joints: Floats, turns: Floats, fps: float) -> slice:
+def without_rest_poses(joints: Floats, angles: Floats, fps: float) -> slice:
     """The frames without an added pose at either end, from (T, 29, 3) joints and (T, n) rotation channels."""
-    start = _added(joints, turns, fps)
-    return slice(start, len(joints) - _added(joints[start:][::-1], turns[start:][::-1], fps))
+    start = _rest_frames(joints, angles, fps)
+    return slice(start, len(joints) - _rest_frames(joints[start:][::-1], angles[start:][::-1], fps))
 
 
-def _added(joints: Floats, turns: Floats, fps: float) -> int:
+def _rest_frames(joints: Floats, angles: Floats, fps: float) -> int:
     """How many frames at the start hold a rest pose, or blend out of it faster than the person moves afterwards."""
     limbs, blend = joints[: int(10 * fps) + 3, _LIMBS], max(int(_LONGEST_BLEND * fps), 1)
     speeds = np.linalg.norm(np.diff(limbs, axis=0), axis=-1).max((1, 2)) * fps
     held = int((speeds > 1e-3).argmax()) if len(speeds) else 0
     if len(speeds := speeds[held:]) < 2:
         return 0
-    turning = (np.abs(turns[[0, min(held + blend, len(turns) - 1)]]) > 0.01).sum(1)
+    turning = (np.abs(angles[[0, min(held + blend, len(angles) - 1)]]) > 0.01).sum(1)
     blank = turning[0] < 0.2 * turning[1]  # no captured pose has most of its angles at 0
     bones = np.linalg.norm(np.diff(limbs[0], axis=1), axis=-1).sum(1)
     if not blank and (np.linalg.norm(limbs[0, :, 2] - limbs[0, :, 0], axis=-1) < _STRAIGHT * bones).any():

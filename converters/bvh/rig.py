@@ -55,7 +55,7 @@ class Rig:
 
     @property
     def is_cmus(self) -> bool:
-        """Whatever else they rename, conversions of CMU keep its bones from the root to the hips."""
+        """Whether it has CMU's bones from the root to the hips, which conversions of CMU never rename."""
         return any(name.lower().endswith("lhipjoint") for name in self.hierarchy.skeleton.names)
 
     @cached_property

@@ -47,7 +47,7 @@ class Tree:
         return below
 
     def fork(self, a: int, b: int) -> int:
-        """Where the ways from the root to two joints part."""
+        """The lowest common ancestor of two joints."""
         above = {b, *self.ancestors(b)}
         return next(joint for joint in [a, *self.ancestors(a)] if joint in above)
 

@@ -10,12 +10,12 @@ from hik.arrays import Floats
 from hik.errors import SourceError
 from hik.files.sources import Source, SourceFile
 from hik.ingest import DatasetInfo, Probe, Reading, SceneRecord, Skipped, TrackRecord
-from hik.ingest.placement import Convention, settle
+from hik.ingest.placement import Convention, infer_placement
 from hik.motion import measured_mask
 
 from ..bvh.files import by_rig
 from ..bvh.people import common_joints, posed
-from ..bvh.rest_poses import performed
+from ..bvh.rest_poses import without_rest_poses
 from ..bvh.rig import Rig
 from ..reading.cmu_trials import USUAL_FPS
 from ..reading.remarks import Remarks
@@ -54,10 +54,10 @@ def read_bvh_form(source: Source, files: list[SourceFile], rates: Rates) -> Read
         motion, (fps, origin) = rig.read(trial.file), rates.of(trial)
         remarks.add(trial.file, *motion.remarks(fps))
         start, (points, turns) = (
-            int(starts_with_t_pose(motion.turns)),
+            int(starts_with_t_pose(motion.angles)),
             posed(motion.hierarchy, motion.values, rig.match),
         )
-        placement = settle(trial.file, rig.match.of(points[start:]), usual)
+        placement = infer_placement(trial.file, rig.match.of(points[start:]), usual)
         if placement.unit != usual.unit:
             raise SourceError(
                 f"{trial.file} is not person-sized in cgspeed's unit, so it has only borrowed the rig. Run "
@@ -75,7 +75,7 @@ def read_bvh_form(source: Source, files: list[SourceFile], rates: Rates) -> Read
         else:
             joints, points = common_joints(motion.hierarchy, points, turns, rig.match, transform)
             # Daz's T-pose blends into the first frames. They go too, and the others keep their numbers.
-            start = max(start, performed(joints, motion.turns, USUAL_FPS).start)
+            start = max(start, without_rest_poses(joints, motion.angles, USUAL_FPS).start)
             track = TrackRecord(
                 trial.subject or 0,
                 joints[start:],

@@ -7,7 +7,7 @@ import numpy as np
 from hik.files.sources import Source, SourceFile
 from hik.files.text import read_utf8
 from hik.ingest import Reading, SceneRecord
-from hik.ingest.placement import settle
+from hik.ingest.placement import infer_placement
 from hik.motion import forward_kinematics, rotvec_to_matrix
 from hik.skeleton import Skeleton
 
@@ -86,7 +86,7 @@ def read_expmap_form(source: Source, files: list[SourceFile], rates: Rates) -> R
         local = rotvec_to_matrix(-values[:, 3:].reshape(len(values), -1, 3))
         points, turns = forward_kinematics(local, _OFFSETS, _SKELETON.parents)
         trial, head = Trial.of(file), turns[:, _SKELETON.index("Head")]
-        transform = settle(file, named(points := points + values[:, None, :3], _SKELETON), CGSPEED).transform
+        transform = infer_placement(file, named(points := points + values[:, None, :3], _SKELETON), CGSPEED).transform
         track = make_track(points, head, transform, values, _SKELETON, None)
 
         folders = [part.lower() for part in (*source.path.parts[-3:], *file.folder.parts)]

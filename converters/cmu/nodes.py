@@ -24,13 +24,13 @@ def dataset_info(form: str, skeleton: Skeleton, angle_names: Sequence[str]) -> D
     return DatasetInfo("cmu", form, measured_mask(NODE_OF), skeleton, angle_names)
 
 
-def starts_with_t_pose(turns: Floats) -> bool:
+def starts_with_t_pose(angles: Floats) -> bool:
     """Whether the first of (T, channels) rotations, the root's first, is the row that the conversion added.
 
     In that row the root is unturned and all but a few channels are exactly zero, which no captured pose has.
     """
-    blank = not turns[0, :3].any() and np.count_nonzero(turns[0]) <= 8
-    return bool(blank and len(turns) > 1 and (turns[0] != turns[1]).any())
+    blank = not angles[0, :3].any() and np.count_nonzero(angles[0]) <= 8
+    return bool(blank and len(angles) > 1 and (angles[0] != angles[1]).any())
 
 
 def named(points: Floats, skeleton: Skeleton) -> dict[str, Floats]:

@@ -11,8 +11,8 @@ from hik.arrays import Bools, Floats
 
 from ..kitchens.archive import FPS
 from ..kitchens.facts import ACTIVITIES
-from . import chores
-from .chores import Gesture
+from . import gestures
+from .gestures import Gesture
 from .rooms import CHAIR_IN_USE, CHAIR_PARKED, CHAIR_PULLED_OUT, Room, Station
 from .spare_table import SIGHT, SpareTable
 
@@ -66,7 +66,7 @@ class _Visitor:
         self.room, self.spare, self.present, self.random = room, spare, present, random
         self.pace = random.uniform(0.85, 1.15) / FPS
         self.place, self.heading, self.speed, self.seated = room.way_in, math.pi / 2, self.pace, 0.0
-        self.posture, self.activity, self.gesture, self.has_cup = "walking", "", chores.IDLE, False
+        self.posture, self.activity, self.gesture, self.has_cup = "walking", "", gestures.IDLE, False
         self.states: list[tuple[float, ...]] = []
         self.labels: list[tuple[str, str]] = []
         self.script = self._live()
@@ -79,7 +79,7 @@ class _Visitor:
         return self.posture == "walking" and self.spare.within(2.0, self.place + 1.5 * self.facing)
 
     def advance(self) -> bool:
-        """Live one frame; false once the visitor has left."""
+        """Simulate one frame; false once the visitor has left."""
         if next(self.script, False) is False:
             return False
         gesture, wrists = self.gesture, [math.nan] * 6
@@ -122,13 +122,13 @@ class _Visitor:
         if station.chair:
             yield from self._sit(station)
         elif station.partner:
-            yield from self._converse(station, chores.TALK, chores.LISTEN, chores.WAIT)
+            yield from self._converse(station, gestures.TALK, gestures.LISTEN, gestures.WAIT)
         else:
-            routines = chores.ROUTINES[station.use]
+            routines = gestures.ROUTINES[station.use]
             for activity, seconds, gesture in routines[self.random.integers(len(routines))]:
                 yield from self._do(activity, gesture, seconds * self.random.uniform(0.8, 1.3))
         self.has_cup = station.use == "coffee"
-        yield from self._do("", chores.IDLE, 0.3)
+        yield from self._do("", gestures.IDLE, 0.3)
 
     def _do(self, activity: str, gesture: Gesture, seconds: float) -> Script:
         self.posture, self.activity, self.gesture = ("sitting" if self.seated else "standing", activity, gesture)
@@ -155,9 +155,9 @@ class _Visitor:
         for self.seated in _eased(1.3):
             yield
         yield from self._move_chair(station, in_use)
-        yield from self._converse(station, chores.TALK_SEATED, chores.LISTEN_SEATED, chores.WAIT_SEATED)
+        yield from self._converse(station, gestures.TALK_SEATED, gestures.LISTEN_SEATED, gestures.WAIT_SEATED)
         yield from self._move_chair(station, pulled_out)
-        self.posture, self.gesture = "standing up", chores.IDLE
+        self.posture, self.gesture = "standing up", gestures.IDLE
         for share in _eased(1.3):
             self.seated = 1 - share
             yield
@@ -171,7 +171,7 @@ class _Visitor:
         start, feet = station.chair.centre, self.place
         if abs(target - start) < 0.01:
             return
-        yield from self._do("", chores.LISTEN_SEATED[1] if self.seated else chores.HOLD_CHAIR, 0.5)
+        yield from self._do("", gestures.LISTEN_SEATED[1] if self.seated else gestures.HOLD_CHAIR, 0.5)
         for share in _eased(1.0):
             station.chair.centre = start + share * (target - start)
             self.place = feet + self.seated * share * (target - start)
@@ -180,14 +180,14 @@ class _Visitor:
     def _shift(self, spot: complex, facing: complex, seconds: float) -> Script:
         """A few small steps to an exact place and direction."""
         start, heading, turn = self.place, self.heading, cmath.phase(facing / self.facing)
-        self.posture, self.activity, self.gesture, self.speed = "steps", "", chores.IDLE, 0.0
+        self.posture, self.activity, self.gesture, self.speed = "steps", "", gestures.IDLE, 0.0
         for share in _eased(seconds + 0.15 * abs(turn)):
             self.place, self.heading = start + share * (spot - start), heading + share * turn
             yield
 
     def _walk_to(self, goal: complex, patience: float, stop: bool = True) -> Script:
         self.posture = "walking"
-        self.activity, self.gesture = ("carry cup", chores.CARRY) if self.has_cup else ("", chores.IDLE)
+        self.activity, self.gesture = ("carry cup", gestures.CARRY) if self.has_cup else ("", gestures.IDLE)
         spare, noticed = self.spare, False
         sight = self.random.uniform(*SIGHT) if spare.block else 0
         for frame in range(round(patience * FPS)):
@@ -200,7 +200,7 @@ class _Visitor:
                 near = [other for other in self.present if other is not self and abs(other.place - self.place) < 2.5]
                 bodies = [other.place - SEAT_BEHIND_FEET * other.seated * other.facing for other in near]
                 soon = [body + 12 * other.speed * other.facing for body, other in zip(bodies, near)]
-                navigator = spare.mindful if noticed else spare.unaware
+                navigator = spare.with_table if noticed else spare.without_table
                 way = navigator.direction(self.place, self.facing, goal, bodies + soon)
             error = cmath.phase(way / self.facing)
             self.heading += max(-0.13, min(0.13, 0.3 * error))

@@ -15,13 +15,13 @@ _LONGEST_DETOUR = 4.0  # that it may add to the way from any station
 
 
 class SpareTable:
-    """`mindful` knows the ways round the table, and `unaware` those without it. In a room without one, they agree."""
+    """`with_table` finds the ways round the table, and `without_table` ignores it. In a room with none, they agree."""
 
     def __init__(self, room: Room) -> None:
         self._room, self.block = room, room.spare
         self._stations = np.array([room.way_in, room.way_out, *(station.spot for station in room.stations)])
-        self.mindful = Navigator(room)
-        self.unaware = Navigator(room, room.spare) if room.spare else self.mindful
+        self.with_table = Navigator(room)
+        self.without_table = Navigator(room, room.spare) if room.spare else self.with_table
 
     def within(self, metres: float, place: complex) -> bool:
         return self.block is not None and abs(self.block.centre - place) < metres
@@ -31,11 +31,15 @@ class SpareTable:
         if (block := self.block) is None:
             return
         before = block.centre
-        block.centre = self.unaware.ahead(place, goal, random.uniform(*_AHEAD)) + complex(*random.normal(0, _ASIDE, 2))
+        block.centre = self.without_table.ahead(place, goal, random.uniform(*_AHEAD)) + complex(
+            *random.normal(0, _ASIDE, 2)
+        )
         if self._has_space(block, goal, people):
-            mindful = Navigator(self._room)
-            if (mindful.cost(self._stations, goal) - self.unaware.cost(self._stations, goal)).max() < _LONGEST_DETOUR:
-                self.mindful = mindful
+            with_table = Navigator(self._room)
+            if (
+                with_table.cost(self._stations, goal) - self.without_table.cost(self._stations, goal)
+            ).max() < _LONGEST_DETOUR:
+                self.with_table = with_table
                 return
         block.centre = before
 
@@ -43,5 +47,5 @@ class SpareTable:
         return (
             block.clearance(np.array([goal, *people])).min() > _CLEAR_OF_WALKERS
             and block.clearance(self._stations).min() > _CLEAR_OF_STATIONS
-            and not self.unaware.overlaps(block)
+            and not self.without_table.overlaps(block)
         )

@@ -10,7 +10,7 @@ from hik.access import home_folder
 from hik.arrays import PathLike
 from hik.cards import read_card
 from hik.errors import DownloadError
-from hik.ingest import convert, refuse_taken
+from hik.ingest import check_name_available, convert
 
 from ..hdm05 import ACTORS
 from .fetching import ServerError, fetch, fetch_verified, say, set_aside
@@ -74,7 +74,7 @@ def _is_whole_zip(path: Path) -> bool:
 def _download(
     dataset: str, urls: Iterable[str], home: PathLike | None, overwrite: bool, get: Callable[[str, Path], Path] = fetch
 ) -> None:
-    refuse_taken(dataset, home=home, overwrite=overwrite)
+    check_name_available(dataset, home=home, overwrite=overwrite)
     card, folder = read_card(dataset).meta, home_folder(home) / "downloads" / dataset
     say(f"Licence of {card['title']}: {card['licence']}")
     for url in urls:

@@ -8,7 +8,7 @@ from hik.arrays import PathLike
 from hik.cards import read_card
 from hik.errors import ArgumentError, DownloadError
 from hik.files.sources import SourceFile, is_archive
-from hik.ingest import CASES_FILE, attach_file, convert, refuse_taken
+from hik.ingest import CASES_FILE, attach_file, check_name_available, convert
 
 from ..kitchens.cases import downloaded_cases, encode_cases
 from .fetching import fetch_from_drive, fetch_verified, say, set_aside, sha256_of
@@ -32,7 +32,7 @@ def download(
     if cases_only:
         _attach_cases(_fetch_cases(home), home)
         return
-    refuse_taken("kitchens", home=home, overwrite=overwrite)
+    check_name_available("kitchens", home=home, overwrite=overwrite)
     say(f"Licence of Humans in Kitchens: {read_card('kitchens').meta['licence']}")
     archive = _fetch_archive(home_folder(home) / "downloads" / "kitchens.archive")
     try:

@@ -7,14 +7,14 @@ import numpy as np
 
 from hik.errors import SourceError, warn
 from hik.files.sources import Source, SourceFile
-from hik.ingest import Reading, SceneRecord, Skipped, stretches
+from hik.ingest import Reading, SceneRecord, Skipped, consecutive_runs
 from hik.skeleton.h36m import ACTIONS, FPS
 
 from ..reading.hdf5 import open_hdf5, read_array
 from ..reading.parallel import read_each
-from .floor import levelled
+from .floor import levelling_transform
 from .takes import Take
-from .tracks import make_track, reading, settled
+from .tracks import frame_transform, make_track, reading
 
 _LONGEST_STEP = 5  # frames; poses that are further apart than 0.1 s are not motion
 
@@ -51,12 +51,13 @@ def _scene(file: SourceFile) -> SceneRecord:
     frames, first = np.unique(frames[own] - 1, return_index=True)
     points, steps = points[own[first]], set(np.diff(frames).tolist())
     step = min(steps) if len(steps) == 1 and min(steps) <= _LONGEST_STEP else 1
-    transform, frames = levelled(points, settled(file, points, "-y", 0.001), int(subject)), frames // step
+    transform = levelling_transform(points, frame_transform(file, points, "-y", 0.001), int(subject))
+    frames = frames // step
     track = make_track(points, transform, int(subject))
     arrays = {name: getattr(track, name) for name in ("joints", "native_joints", "native_root")}
     tracks = [
         replace(track, first_frame=frames[run.start], **{name: array[run] for name, array in arrays.items()})
-        for run in stretches(frames)
+        for run in consecutive_runs(frames)
     ]
     scene = Take(int(subject), ACTIONS[action - 2], int(number)).scene(tracks, transform, file, FPS / step)
     labels = {"camera": int(camera), "sampling": "even" if len(tracks) == 1 else "uneven"}

@@ -13,9 +13,9 @@ from hik.skeleton import h36m
 
 from ..reading.parallel import read_each
 from ..reading.tables import read_table
-from .floor import levelled
+from .floor import levelling_transform
 from .takes import TEST_SUBJECT, Take, subject_of
-from .tracks import make_track, reading, settled
+from .tracks import frame_transform, make_track, reading
 
 
 def read_expmap(source: Source, files: list[SourceFile], notes: list[str]) -> Reading:
@@ -35,7 +35,7 @@ def read_expmap(source: Source, files: list[SourceFile], notes: list[str]) -> Re
         angles = read_table(file, content, len(h36m.ANGLE_NAMES))
         points = positions(angles, take.subject if take.subject in h36m.SUBJECTS else 1, moving=True)
         # The first row's position and tilt are not stored, so the floor has to be found.
-        transform = levelled(points, settled(file, points, "y", 0.001), take.subject)
+        transform = levelling_transform(points, frame_transform(file, points, "y", 0.001), take.subject)
         scene = take.scene([make_track(points, transform, take.subject, angles)], transform, file)
         original = test_takes.get(fingerprint(content)) if "train" in take.splits else None
         return replace(scene, splits=[], labels={**scene.labels, "copy_of": original.name}) if original else scene

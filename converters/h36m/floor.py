@@ -29,7 +29,7 @@ _STILL = 0.002  # metres a frame
 _FOOTPRINT = 0.04  # metres; a foot that rests for a thousand frames is not a thousand measurements
 
 
-def levelled(points: Floats, rough: Floats, subject: int | None) -> Floats:
+def levelling_transform(points: Floats, rough: Floats, subject: int | None) -> Floats:
     """The source transform for (T, 32, 3) points that the (4, 4) `rough` takes to metres, with z only roughly up."""
     body = transformed(rough, points[:, [*FEET, 0, _NECK]].astype(float))
     feet, ankles, pelvis, neck = body[:, :4], body[:, 2:4].mean(1), body[:, 4], body[:, 5]

@@ -16,7 +16,7 @@ from ..reading.hdf5 import open_hdf5, read_array
 from ..reading.parallel import read_each
 from ..reading.pickles import read_npz_object
 from .takes import Take, subject_of
-from .tracks import is_world, make_track, reading, settled
+from .tracks import frame_transform, is_world, make_track, reading
 
 MAX_FRAMES = 1_000_000
 _FETCH = 'Fetch "Poses: D3 Positions" from the owners.'
@@ -67,7 +67,7 @@ def read_videopose3d(source: Source, files: list[SourceFile], notes: list[str]) 
 
 
 def _scene(file: SourceFile, where: object, take: Take, points: Floats, metres_per_unit: float) -> SceneRecord:
-    transform = settled(where, points, "z", metres_per_unit)
+    transform = frame_transform(where, points, "z", metres_per_unit)
     if re.search(r"\.\d{8}$", take.action) or not is_world(points, transform):
         raise SourceError(f"{where} is in a camera's frame (D3_Positions_mono), not the world's. {_FETCH}")
     return take.scene([make_track(points, transform, take.subject)], transform, file)

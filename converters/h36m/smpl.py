@@ -12,10 +12,10 @@ from hik.ingest import Reading, SceneRecord, Skipped
 from hik.skeleton.h36m import ACTIONS
 
 from ..reading.hdf5 import open_hdf5, read_array
-from ..smpl.rigs import parameter_names
-from .floor import levelled
+from ..smpl.joint_models import parameter_names
+from .floor import levelling_transform
 from .takes import Take
-from .tracks import is_world, make_track, reading, settled
+from .tracks import frame_transform, is_world, make_track, reading
 
 # One file numbers its groups and names none. This order is inferred from the script that wrote it.
 _NUMBERED = [
@@ -77,7 +77,7 @@ def _scene(file: SourceFile, root: Any, key: str, take: Take) -> SceneRecord:
         raise SourceError(f"{file}: {key} was never filled.")
     rows = (filled.argmax(), slice(filled.max()))
     points, angles = points[rows], np.concatenate([pose[rows][:, 0], betas[rows][:, 0]], 1)
-    transform = settled(f"{file}: {key}/x32", points, "z", 0.001)
+    transform = frame_transform(f"{file}: {key}/x32", points, "z", 0.001)
     if not is_world(points, transform):
-        transform = levelled(points, transform, take.subject)
+        transform = levelling_transform(points, transform, take.subject)
     return take.scene([make_track(points, transform, take.subject, angles)], transform, file)

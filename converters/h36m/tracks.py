@@ -9,7 +9,7 @@ from hik.access import Dataset
 from hik.arrays import Floats
 from hik.errors import SourceError, listing
 from hik.ingest import DatasetInfo, Reading, SceneRecord, Skipped, TrackRecord
-from hik.ingest.placement import Convention, settle
+from hik.ingest.placement import Convention, infer_placement
 from hik.motion import complete_joints, measured_mask, unit
 from hik.motion.axes import transformed
 from hik.motion.h36m import root_axes
@@ -55,7 +55,7 @@ def outdated(data: Dataset) -> Iterator[str]:
         yield "it lacks the root's exact axes, which h36m-joints needs"
 
 
-def settled(where: object, points: Floats, up: str, metres_per_unit: float) -> Floats:
+def frame_transform(where: object, points: Floats, up: str, metres_per_unit: float) -> Floats:
     """(4, 4) from the unit and upward axis of (T, 32, 3) points, which are usually these, to ours.
 
     The level is left as it is: the owners' world is kept, and `floor.levelled` knows more of the other frames.
@@ -65,7 +65,7 @@ def settled(where: object, points: Floats, up: str, metres_per_unit: float) -> F
     if not (np.abs(points) < 1e9).all():
         raise SourceError(f"{where} has positions that are not finite. Copy or download it again.")
     known = {joint: points[:, SKELETON.index(own)] for joint, own in _NATIVE_OF.items()}
-    return settle(where, known, Convention(up, metres_per_unit), level=False).transform
+    return infer_placement(where, known, Convention(up, metres_per_unit), level=False).transform
 
 
 def is_world(points: Floats, transform: Floats) -> bool:

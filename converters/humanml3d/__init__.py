@@ -16,7 +16,7 @@ from hik.motion.axes import transformed
 from hik.skeleton import COMMON, Skeleton
 
 from ..reading.forms import Form, FormOption, choose_form, scene_names
-from ..reading.limbs import check_finite, check_limbs, settle_points
+from ..reading.limbs import check_finite, check_limbs, checked_placement
 from ..reading.npz import read_npy
 from ..reading.options import LevelOption, UnitOption, UpOption, check_axes, check_fps
 from ..reading.parallel import read_each
@@ -81,7 +81,7 @@ def read(
             )
         points, vectors = _read_clip(file, form, remarks)
         usual = _OWN if is_own else _OTHERS
-        placement = settle_points(file, points, _LANDMARKS, usual, up=up, unit=unit, level=level)
+        placement = checked_placement(file, points, _LANDMARKS, usual, up=up, unit=unit, level=level)
         points, found = transformed(placement.transform, points), np.ones(points.shape[:2], bool)
         # The descriptions were written from pictures of these points, so it is the names that give way.
         if exchanged := is_left_handed(_LANDMARKS.named(points)):

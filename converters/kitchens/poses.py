@@ -12,7 +12,7 @@ from hik.arrays import Array, Bools, Floats, Ints
 from hik.errors import SourceError, listing
 from hik.files.sources import SourceFile
 from hik.ingest import BodyParameters, TrackRecord
-from hik.ingest.placement import Convention, settle
+from hik.ingest.placement import Convention, infer_placement
 from hik.skeleton import COMMON
 
 from ..reading.npz import read_npz
@@ -126,7 +126,7 @@ def _check_frame(file: SourceFile, joints: Floats) -> None:
     """People share their frame with the furniture, so a file in another one cannot be turned to fit."""
     try:
         poses = dict(zip(COMMON.names, joints[joints.any((1, 2))].swapaxes(0, 1)))
-        remarks = settle(file, poses, Convention(), level=False).remarks
+        remarks = infer_placement(file, poses, Convention(), level=False).remarks
     except SourceError:  # a visit that was fitted badly is still part of the benchmark, and `hik check` finds it
         return
     if remarks:

@@ -8,7 +8,7 @@ import numpy as np
 from hik.arrays import Bools, Floats
 from hik.errors import SourceError, listing
 from hik.files.sources import Source, SourceFile
-from hik.ingest import DatasetInfo, Reading, SceneRecord, Signature, TrackRecord, recognizes, stretches
+from hik.ingest import DatasetInfo, Reading, SceneRecord, Signature, TrackRecord, consecutive_runs, recognizes
 from hik.motion import complete_joints, unit
 from hik.motion.axes import transformed
 
@@ -73,7 +73,7 @@ def _tracks(people: Annotations, occluded: Bools | None, transform: Floats) -> l
     tracks = []
     for person in range(people.valid.shape[1]):
         frames = np.flatnonzero(people.present[:, person])
-        for own in (frames[rows] for rows in stretches(frames)):
+        for own in (frames[rows] for rows in consecutive_runs(frames)):
             native = transformed(transform, people.points[own, person]).astype(np.float32)
             known = {joint: native[:, SKELETON.index(name)] for joint, name in LANDMARKS.names.items()}
             # This spine lies well in the back, and joints on the straight line from pelvis to neck would zigzag.

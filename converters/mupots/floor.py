@@ -10,7 +10,7 @@ from hik.motion.axes import transformed
 from hik.motion.levelling import floor_normal, levelling
 from hik.skeleton import COMMON
 
-from ..reading.limbs import settle_points
+from ..reading.limbs import checked_placement
 from .annotations import LANDMARKS, SKELETON, Annotations
 
 _CHAIN = [SKELETON.indices(f"left_{joint}", f"right_{joint}") for joint in ("ankle", "knee", "hip", "shoulder")]
@@ -21,7 +21,7 @@ _ANKLE_HEIGHT, _TOE_HEIGHT = 0.08, 0.02
 
 def camera_transform(file: object, people: Annotations) -> Floats:
     """(4, 4) from the camera's frame to ours."""
-    rough = settle_points(
+    rough = checked_placement(
         file, people.points[people.present], LANDMARKS, Convention("-y", 0.001), level=False
     ).transform
     poses = transformed(rough, people.points[people.valid if people.valid.any() else people.present])

@@ -14,7 +14,7 @@ from ..reading.recognition import recognize
 from . import pyskl
 from .bodies import KINECT, SKELETON
 from .clips import Clip, scenes
-from .names import PATTERN, Take
+from .names import PATTERN, ClipName
 from .skeleton_files import read_skeleton_file
 
 __all__ = ["read"]
@@ -48,7 +48,7 @@ def read(
         clips = _pickled_clips(source, notes)
     if not clips:
         raise not_found(source, "ntu", _FORMS[form] if form else " or ".join(_FORMS.values()))
-    if renamed := sum(Take.of(clip.name) is None for clip in clips):
+    if renamed := sum(ClipName.of(clip.name) is None for clip in clips):
         notes.append(f"{renamed:,} clips are not named like S001C001P001R001A001, so they have no class and no split.")
     if unusable := _listed_as_missing(source) & {clip.name.upper() for clip in clips}:
         notes.append(f"{len(unusable):,} clips are on the authors' list of incomplete skeletons, and so in no split.")
@@ -65,7 +65,7 @@ def read(
 
 def _skeleton_files(source: Source) -> list[SourceFile]:
     """By their ending, and by content for those that were saved as .txt."""
-    texts = [file for file in source.find(".txt") if Take.of(file.name) or len(source.files) == 1]
+    texts = [file for file in source.find(".txt") if ClipName.of(file.name) or len(source.files) == 1]
     are_clips = any(recognize(file) == ("ntu", "skeleton") for file in texts[:8])
     return source.find(".skeleton") + (texts if are_clips else [])
 

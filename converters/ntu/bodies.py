@@ -65,7 +65,7 @@ class Body:
         return Body(self.id, self.frames[rows], self.points[rows], self.found[rows], self.trusted[rows], quaternions)
 
     def joined(self, other: "Body") -> "Body":
-        """Both as one. In a frame that both have, this one counts."""
+        """The two bodies as one. In a frame that both have, this one's pose is kept."""
         quaternions = None
         if self.quaternions is not None and other.quaternions is not None:
             quaternions = np.concatenate([self.quaternions, other.quaternions])
@@ -111,8 +111,8 @@ def _collapsed(points: Floats, found: Bools) -> Bools:
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
-    """A clip as the tracker saw it."""
+class ClipBodies:
+    """The bodies that the tracker reported in one clip."""
 
     frames: int
     bodies: list[Body]
@@ -146,11 +146,11 @@ def without_ghosts(people: list[Body], expected: int | None) -> tuple[list[Body]
 
 
 def _nearest(people: list[Body], body: Body, most: float) -> int | None:
-    strains = [_strain(person, body) for person in people]
+    strains = [_join_cost(person, body) for person in people]
     return int(np.argmin(strains)) if strains and min(strains) < most else None
 
 
-def _strain(person: Body, body: Body) -> float:
+def _join_cost(person: Body, body: Body) -> float:
     """The distance between two bodies where they come closest in time, as a share of what one person may move."""
     shared, own, other = np.intersect1d(person.frames, body.frames, assume_unique=True, return_indices=True)
     if len(shared):

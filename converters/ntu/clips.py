@@ -9,13 +9,13 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError, listing
-from hik.ingest import DatasetInfo, SceneRecord, Skipped, TrackRecord, stretches
+from hik.ingest import DatasetInfo, SceneRecord, Skipped, TrackRecord, consecutive_runs
 from hik.motion.axes import transformed
 
 from ..reading.parallel import in_parallel, read_each
-from .bodies import FPS, KINECT, Body, Sighting, rejoin, without_ghosts
+from .bodies import FPS, KINECT, Body, ClipBodies, rejoin, without_ghosts
 from .floor import camera_transform
-from .names import Take, class_names
+from .names import ClipName, class_names
 
 CLIPS_PER_FLOOR = 64
 
@@ -25,14 +25,14 @@ class Clip(NamedTuple):
 
     name: str
     origin: str
-    read: Callable[[], Sighting]
+    read: Callable[[], ClipBodies]
 
     def __str__(self) -> str:
         return self.origin
 
 
 @dataclass(frozen=True, eq=False)
-class _Cast:
+class _SortedBodies:
     clip: Clip
     frames: int
     everybody: list[Body]
@@ -48,8 +48,10 @@ def scenes(
     unlevelled = []
     for camera, own in _by_camera(clips).items():
         numbers = sorted({len(own) * k // CLIPS_PER_FLOOR for k in range(CLIPS_PER_FLOOR)})
-        sample = dict(zip(numbers, read_each(_cast, (own[number] for number in numbers))))
-        actors = [actor for cast in sample.values() if isinstance(cast, _Cast) for actor in cast.actors]
+        sample = dict(zip(numbers, read_each(_sort_bodies, (own[number] for number in numbers))))
+        actors = [
+            actor for tracked in sample.values() if isinstance(tracked, _SortedBodies) for actor in tracked.actors
+        ]
         try:
             transform, levelled = camera_transform(actors, camera)
         except SourceError as error:
@@ -75,50 +77,50 @@ def scenes(
 def _by_camera(clips: Iterable[Clip]) -> dict[str, list[Clip]]:
     cameras: dict[str, list[Clip]] = {}
     for clip in clips:
-        take = Take.of(clip.name)
+        take = ClipName.of(clip.name)
         cameras.setdefault(f"S{take.setup:03}C{take.camera:03}" if take else clip.origin, []).append(clip)
     return cameras
 
 
-def _cast(clip: Clip) -> _Cast:
-    sighting, take = clip.read(), Take.of(clip.name)
-    if not sighting.bodies:
-        raise SourceError(f"{clip}: no body was tracked in any of its {sighting.frames} frames.")
-    people = rejoin(sighting.bodies)
-    return _Cast(clip, sighting.frames, people, *without_ghosts(people, take.people if take else None))
+def _sort_bodies(clip: Clip) -> _SortedBodies:
+    observed, take = clip.read(), ClipName.of(clip.name)
+    if not observed.bodies:
+        raise SourceError(f"{clip}: no body was tracked in any of its {observed.frames} frames.")
+    people = rejoin(observed.bodies)
+    return _SortedBodies(clip, observed.frames, people, *without_ghosts(people, take.people if take else None))
 
 
 def _convert(
-    job: Clip | _Cast | Skipped, transform: Floats, ghost_filter: bool, unusable: Collection[str]
+    job: Clip | _SortedBodies | Skipped, transform: Floats, ghost_filter: bool, unusable: Collection[str]
 ) -> tuple[SceneRecord | Skipped, list[dict[str, Any]]]:
     """The scene, and an entry for each ghost that is not in it."""
     if isinstance(job, Skipped):
         return job, []
     try:
-        cast = _cast(job) if isinstance(job, Clip) else job
+        tracked = _sort_bodies(job) if isinstance(job, Clip) else job
     except SourceError as error:
         return Skipped(str(job), str(error)), []
-    name, take = cast.clip.name, Take.of(cast.clip.name)
-    people, ghosts = (cast.actors, cast.ghosts) if ghost_filter else (cast.everybody, [])
+    name, take = tracked.clip.name, ClipName.of(tracked.clip.name)
+    people, ghosts = (tracked.actors, tracked.ghosts) if ghost_filter else (tracked.everybody, [])
     # The name gives one performer, and does not say which body is theirs.
     identity = take.performer if take and take.people == len(people) == 1 else None
     scene = SceneRecord(
         name,
         FPS,
         [track for number, person in enumerate(people) for track in _tracks(number, person, transform, identity)],
-        frames=range(cast.frames),
+        frames=range(tracked.frames),
         subject=f"P{take.performer:03}" if take else "",
         action=class_names()[take.action - 1] if take else "",
         splits=take.splits if take and name.upper() not in unusable else (),
         labels={**(take.labels if take else {}), "ghosts_removed": len(ghosts)},
         source_transform=transform,
-        sources=[cast.clip.origin],
+        sources=[tracked.clip.origin],
     )
     return scene, [_report(name, ghost) for ghost in ghosts]
 
 
 def _tracks(person_id: int, body: Body, transform: Floats, identity: int | None) -> Iterator[TrackRecord]:
-    for rows in stretches(body.frames):
+    for rows in consecutive_runs(body.frames):
         points, found, trusted = transformed(transform, body.points[rows]), body.found[rows], body.trusted[rows]
         # A doubtful position still beats none, for a joint that has no better in the whole track.
         filled = KINECT.filled(points, trusted | (found & ~trusted.any(0)))

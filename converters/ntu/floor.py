@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hik.arrays import Floats
-from hik.ingest.placement import Convention, settle
+from hik.ingest.placement import Convention, infer_placement
 from hik.motion import unit
 from hik.motion.axes import source_transform, transformed
 from hik.motion.levelling import floor_normal, levelling
@@ -31,7 +31,7 @@ def camera_transform(people: Sequence[Body], camera: str = "The camera") -> tupl
     if not picked:
         return source_transform("y", 1), False
     # The sensor fixes the axis: somebody who only ever lies before it must not be stood up.
-    to_z_up = settle(camera, KINECT.named(np.concatenate(picked)), Convention(), up="y", level=False).transform
+    to_z_up = infer_placement(camera, KINECT.named(np.concatenate(picked)), Convention(), up="y", level=False).transform
     poses = transformed(to_z_up, np.concatenate(picked))
     chain = poses[:, _CHAIN].mean(2)
     axes, lengths = chain[:, -1] - chain[:, 0], np.linalg.norm(np.diff(chain, axis=1), axis=-1).sum(1)

@@ -21,7 +21,7 @@ def class_names() -> list[str]:
     return json.loads((resources.files(__package__) / "classes.json").read_bytes())
 
 
-class Take(NamedTuple):
+class ClipName(NamedTuple):
     """The five numbers of a name. All count from 1."""
 
     setup: int
@@ -31,10 +31,10 @@ class Take(NamedTuple):
     action: int
 
     @staticmethod
-    def of(name: str) -> "Take | None":
+    def of(name: str) -> "ClipName | None":
         """None for a file that was renamed."""
         match = PATTERN.search(name)
-        return Take(*map(int, match.groups())) if match and 1 <= int(match[5]) <= 120 else None
+        return ClipName(*map(int, match.groups())) if match and 1 <= int(match[5]) <= 120 else None
 
     @property
     def people(self) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from hik.errors import SourceError
 from hik.files.sources import SourceFile
 
-from .bodies import SKELETON, Body, Sighting
+from .bodies import SKELETON, Body, ClipBodies
 from .clips import Clip
 from .skeleton_files import MAX_BODIES
 
@@ -27,7 +27,7 @@ def clips_in(file: SourceFile, content: Any) -> Iterator[Clip]:
             "dataset. Fetch ntu60_3danno.pkl or ntu120_3danno.pkl."
         )
     for entry in entries:
-        yield Clip(entry["frame_dir"], f"{file}:{entry['frame_dir']}", partial(_sighting, file, entry))
+        yield Clip(entry["frame_dir"], f"{file}:{entry['frame_dir']}", partial(_clip_bodies, file, entry))
 
 
 def _annotations(content: Any) -> Any:
@@ -46,7 +46,7 @@ def _is_3d(keypoints: Any) -> bool:
     return keypoints.shape[2:] == (len(SKELETON), 3) and keypoints.dtype.kind == "f" and len(keypoints) <= MAX_BODIES
 
 
-def _sighting(file: SourceFile, entry: dict[str, Any]) -> Sighting:
+def _clip_bodies(file: SourceFile, entry: dict[str, Any]) -> ClipBodies:
     if not _is_3d(keypoints := entry["keypoint"]):
         raise SourceError(
             f"{file}: {entry['frame_dir']} has shape {keypoints.shape}; expected (bodies, frames, 25, 3)."
@@ -55,4 +55,4 @@ def _sighting(file: SourceFile, entry: dict[str, Any]) -> Sighting:
     bodies = [
         Body.seen(f"slot {slot}", frames, points.astype(np.float32), tracked) for slot, points in enumerate(keypoints)
     ]
-    return Sighting(len(frames), [body for body in bodies if body])
+    return ClipBodies(len(frames), [body for body in bodies if body])

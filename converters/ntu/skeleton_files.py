@@ -8,7 +8,7 @@ from hik.files.sources import SourceFile
 from hik.files.text import read_utf8
 
 from ..reading.numbers import NumberLines, scan
-from .bodies import MAX_METRES, SKELETON, Body, Sighting
+from .bodies import MAX_METRES, SKELETON, Body, ClipBodies
 
 # The longest real clip has 300 frames, and Kinect follows 6 bodies.
 MAX_BYTES = 64 * 2**20
@@ -23,7 +23,7 @@ _MEANINGS = {1: "a count", 10: "a body's id and 9 more numbers", _FIELDS: "the 1
 _ADVICE = "Copy or download it again."
 
 
-def read_skeleton_file(file: SourceFile) -> Sighting:
+def read_skeleton_file(file: SourceFile) -> ClipBodies:
     lines = scan(file, _content(file))
     counts, headers = _layout(lines)
     values, starts = lines.values, lines.first[headers + 2]
@@ -44,7 +44,7 @@ def read_skeleton_file(file: SourceFile) -> Sighting:
         )
         for rows in _rows_by_id(file, lines.key[headers], frames)
     ]
-    return Sighting(len(counts), [body for body in bodies if body])
+    return ClipBodies(len(counts), [body for body in bodies if body])
 
 
 def _content(file: SourceFile) -> bytes:

@@ -12,7 +12,7 @@ from hik.ingest import DatasetInfo, Landmarks, Probe, Reading, SceneRecord, Sign
 from ..reading.parallel import in_parallel, read_each
 from .games import ACTIVITIES, Game, read_annotation
 from .joints import COCO19, dome_transform, track
-from .processed import Pickles
+from .processed import ProcessedFiles
 from .recordings import Recording, find_recordings, of_one_form
 
 __all__ = ["read", "read_haggling"]
@@ -41,7 +41,7 @@ def read(
         raise not_found(source, "panoptic", "body3DScene_<frame>.json file")
     recordings, skipped = of_one_form(recordings, form, notes)
     annotation = read_annotation(source, recordings[0].layout.fps) if games else {}
-    pickles = Pickles.of(source) if annotation else Pickles([], {})
+    pickles = ProcessedFiles.of(source) if annotation else ProcessedFiles([], {})
     return _read_raw("panoptic", recordings, skipped, annotation, pickles, clean, notes)
 
 
@@ -54,7 +54,7 @@ def read_haggling(
     source: Source, *, form: Annotated[str | None, f"processed, {_RAW_FORMS}"] = None, clean: Clean = False
 ) -> Reading:
     """The Haggling games, from the processed body and speech pickles, or raw frames and the annotation file."""
-    pickles, recordings = Pickles.of(source), find_recordings(source, form)
+    pickles, recordings = ProcessedFiles.of(source), find_recordings(source, form)
     if pickles.bodies and form in (None, "processed"):
         raw = {recording.form for recording in recordings if "haggling" in recording.name.lower()}
         notes = [f"Read the processed games. There are also raw frames as {listing(raw)}; --form chooses."]
@@ -89,7 +89,7 @@ def _info(format: str, form: str, landmarks: Landmarks, speech: bool, clean: boo
     )
 
 
-def _read_processed(pickles: Pickles, clean: bool, notes: list[str]) -> Reading:
+def _read_processed(pickles: ProcessedFiles, clean: bool, notes: list[str]) -> Reading:
     with_bodies = {file.stem.lower() for file in pickles.bodies}
     bodiless = [
         Skipped(file.path, f"{file}: this game has no body file in panopticDB_body_pkl_hagglingProcessed.")
@@ -103,7 +103,9 @@ def _read_processed(pickles: Pickles, clean: bool, notes: list[str]) -> Reading:
         yield from bodiless
 
     info = _info("haggling", "processed", COCO19, speech := bool(with_bodies & pickles.speech.keys()), clean, notes)
-    return Reading(info, _noting_silence(outcomes(), notes) if speech else outcomes(), len(with_bodies) + len(bodiless))
+    return Reading(
+        info, _noting_missing_speech(outcomes(), notes) if speech else outcomes(), len(with_bodies) + len(bodiless)
+    )
 
 
 def _read_raw(
@@ -111,7 +113,7 @@ def _read_raw(
     recordings: list[Recording],
     skipped: list[Skipped],
     annotation: dict[str, list[Game]],
-    pickles: Pickles,
+    pickles: ProcessedFiles,
     clean: bool,
     notes: list[str],
 ) -> Reading:
@@ -128,7 +130,7 @@ def _read_raw(
 
     outcomes = chain(chain.from_iterable(in_parallel(convert, jobs)), skipped)
     info = _info(format, recordings[0].form, recordings[0].layout.landmarks, speech, clean, notes)
-    return Reading(info, _noting_silence(outcomes, notes) if info.activity_names else outcomes, len(jobs))
+    return Reading(info, _noting_missing_speech(outcomes, notes) if info.activity_names else outcomes, len(jobs))
 
 
 def _whole_recording(recording: Recording, clean: bool) -> list[Outcome]:
@@ -143,7 +145,7 @@ def _whole_recording(recording: Recording, clean: bool) -> list[Outcome]:
     return [*skipped, scene]
 
 
-def _cut_game(recording: Recording, game: Game, pickles: Pickles, clean: bool) -> list[Outcome]:
+def _cut_game(recording: Recording, game: Game, pickles: ProcessedFiles, clean: bool) -> list[Outcome]:
     people, skipped = recording.read(game.frames)
     players = {player: people[player] for player in game.players if player in people and people[player].found.any()}
     if not players:
@@ -156,7 +158,7 @@ def _cut_game(recording: Recording, game: Game, pickles: Pickles, clean: bool) -
     return [*skipped, *no_speech, game.scene(recording.layout.landmarks, visits, clean, [recording.folder, *sources])]
 
 
-def _noting_silence(outcomes: Iterable[Outcome], notes: list[str]) -> Iterator[Outcome]:
+def _noting_missing_speech(outcomes: Iterable[Outcome], notes: list[str]) -> Iterator[Outcome]:
     silent = []
     for outcome in outcomes:
         if isinstance(outcome, SceneRecord) and not outcome.labels.get("has_speech"):

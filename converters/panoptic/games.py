@@ -13,7 +13,7 @@ from hik.files.sources import Source
 from hik.files.text import read_json
 from hik.ingest import Label, Landmarks, SceneRecord
 
-from .joints import HD_FPS, Sightings, dome_transform, track, whole
+from .joints import HD_FPS, Detections, dome_transform, track, whole
 
 ROLES = ("buyer", "left_seller", "right_seller")
 ACTIVITIES = ("speaking",)
@@ -58,9 +58,9 @@ class Game:
             raise ValueError(f"players {self.players} in {self.frames} are no game")
 
     def scene(
-        self, landmarks: Landmarks, visits: list[tuple[int, Sightings]], clean: bool, sources: list[str]
+        self, landmarks: Landmarks, visits: list[tuple[int, Detections]], clean: bool, sources: list[str]
     ) -> SceneRecord:
-        """`visits` are each a player's id and unbroken sightings."""
+        """`visits` are each a player's id and consecutive detections."""
         frames = self.frames[_CLEAN_PARTS.get(self.name, slice(None))] if clean and self.fps == HD_FPS else self.frames
         roles, tracks = dict(zip(self.players, ROLES)), []
         transform = dome_transform(self.name, landmarks, (visit for _, visit in visits))
@@ -86,7 +86,7 @@ class Game:
             sources=sources,
         )
 
-    def _speaking(self, player: int, seen: Sightings) -> Bools | None:
+    def _speaking(self, player: int, seen: Detections) -> Bools | None:
         if player not in self.speech:
             return None
         rows = np.rint((seen.frames - self.frames.start) * (HD_FPS / self.fps)).astype(int)

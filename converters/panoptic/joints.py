@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hik.arrays import Bools, Floats, Ints
-from hik.ingest import Landmarks, TrackRecord, stretches
-from hik.ingest.placement import Convention, settle
+from hik.ingest import Landmarks, TrackRecord, consecutive_runs
+from hik.ingest.placement import Convention, infer_placement
 from hik.motion import fill_gaps, smooth_gaussian
 from hik.motion.axes import transformed
 from hik.skeleton import Skeleton
@@ -41,7 +41,7 @@ def whole(number: Any) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Sightings:
+class Detections:
     """One person as the source has them: centimetres, y down."""
 
     frames: Ints  # (N,) ascending
@@ -50,19 +50,19 @@ class Sightings:
 
     @property
     def found(self) -> Bools:
-        """A missing joint may have plausible coordinates, and one at the origin a plausible score."""
+        """Which joints were detected. Both score and position count, since either alone can look plausible."""
         reach = np.abs(self.points).max(-1)
         return (self.scores >= 0) & (reach > 0) & (reach < MAX_CENTIMETRES)
 
-    def rows(self, rows: slice | Bools) -> "Sightings":
-        return Sightings(self.frames[rows], self.points[rows], self.scores[rows])
+    def rows(self, rows: slice | Bools) -> "Detections":
+        return Detections(self.frames[rows], self.points[rows], self.scores[rows])
 
-    def visits(self) -> list["Sightings"]:
+    def visits(self) -> list["Detections"]:
         """The unbroken stretches in which some joint was found."""
         seen = self.rows(self.found.sum(1) > 0)
-        return [seen.rows(rows) for rows in stretches(seen.frames)]
+        return [seen.rows(rows) for rows in consecutive_runs(seen.frames)]
 
-    def unbroken(self) -> "Sightings":
+    def unbroken(self) -> "Detections":
         """From the first frame to the last, with missing joints in the frames that were left out."""
         frames, rows = np.arange(self.frames[0], self.frames[-1] + 1), self.frames - self.frames[0]
         points, scores = (
@@ -70,20 +70,20 @@ class Sightings:
             np.full((len(frames), self.scores.shape[1]), -1.0),
         )
         points[rows], scores[rows] = self.points, self.scores
-        return Sightings(frames, points, scores)
+        return Detections(frames, points, scores)
 
 
-def dome_transform(where: str, landmarks: Landmarks, people: Iterable[Sightings]) -> Floats:
+def dome_transform(where: str, landmarks: Landmarks, people: Iterable[Detections]) -> Floats:
     """(4, 4) from the frame that these people share to ours."""
     poses = [np.where(seen.found[..., None], seen.points, np.nan) for seen in people]
     points = np.concatenate([np.empty((0, len(landmarks.skeleton), 3)), *poses])
-    return settle(where, landmarks.named(points), _DOME).transform
+    return infer_placement(where, landmarks.named(points), _DOME).transform
 
 
 def track(
-    landmarks: Landmarks, transform: Floats, person_id: int, seen: Sightings, clean: bool, **more: Any
+    landmarks: Landmarks, transform: Floats, person_id: int, seen: Detections, clean: bool, **more: Any
 ) -> TrackRecord:
-    """The track of unbroken sightings."""
+    """The track of consecutive detections."""
     found, first = seen.found, int(seen.frames[0])
     points = transformed(transform, np.where(found[..., None], seen.points, 0))
     if not clean:

@@ -13,28 +13,28 @@ from hik.ingest import SceneRecord, Skipped
 
 from ..reading.pickles import read_pickle
 from .games import Game
-from .joints import COCO19, HD_FPS, Sightings, whole
+from .joints import COCO19, HD_FPS, Detections, whole
 
 _SPEECH_FOLDER = "panopticDB_speech_pkl_hagglingProcessed"
 _MOST_BYTES = 64 * 2**20  # a body file has 4 MB
 
 
 @dataclass(frozen=True, eq=False)
-class Pickles:
+class ProcessedFiles:
     """The files of a source. Speech is by game."""
 
     bodies: list[SourceFile]
     speech: dict[str, SourceFile]
 
     @staticmethod
-    def of(source: Source) -> "Pickles":
+    def of(source: Source) -> "ProcessedFiles":
         bodies, speech = [], {}
         for file in source.find(".pkl"):
             if (kind := _kind(file)) == "body":
                 bodies.append(file)
             elif kind == "speech":
                 speech[file.stem.lower()] = file
-        return Pickles(bodies, speech or _speech_beside(source, bodies))
+        return ProcessedFiles(bodies, speech or _speech_beside(source, bodies))
 
     def with_speech(self, game: Game) -> tuple[Game, list[str], list[Skipped]]:
         """The game with its speech where that can be had; the file that gave it; the file that could not."""
@@ -48,7 +48,7 @@ class Pickles:
     def read_game(self, file: SourceFile, clean: bool) -> list[SceneRecord | Skipped]:
         with _content(file, "body") as content:
             start = whole(content["startFrame"])
-            visits = [(whole(subject["humanId"]), _sightings(subject, start)) for subject in content["subjects"]]
+            visits = [(whole(subject["humanId"]), _detections(subject, start)) for subject in content["subjects"]]
             game = _game(file.stem, content, max(len(seen.frames) for _, seen in visits))
             if sorted(player for player, _ in visits) != sorted(game.players):
                 raise ValueError("its subjects are not its buyer and sellers")
@@ -89,12 +89,12 @@ def _game(name: str, content: dict[str, Any], length: int) -> Game:
     )
 
 
-def _sightings(subject: dict[str, Any], start: int) -> Sightings:
+def _detections(subject: dict[str, Any], start: int) -> Detections:
     points, scores = np.asarray(subject["joints19"], float), np.asarray(subject["scores"], float)
     joints = len(COCO19.skeleton)
     if points.ndim != 2 or len(points) != 3 * joints or scores.shape != (joints, points.shape[1]):
         raise ValueError(f"joints of shape {points.shape} and scores of {scores.shape}; expected (57, T) and (19, T)")
-    return Sightings(start + np.arange(points.shape[1]), points.T.reshape(-1, joints, 3), scores.T)
+    return Detections(start + np.arange(points.shape[1]), points.T.reshape(-1, joints, 3), scores.T)
 
 
 def _with_speech(game: Game, file: SourceFile) -> Game:

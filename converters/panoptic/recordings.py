@@ -14,7 +14,7 @@ from hik.files.sources import Source, SourceFile
 from hik.files.text import read_json
 from hik.ingest import Landmarks, Skipped
 
-from .joints import COCO19, HD_FPS, MPI15, VGA_FPS, Sightings, whole
+from .joints import COCO19, HD_FPS, MPI15, VGA_FPS, Detections, whole
 
 MAX_BODIES = 256  # in one frame; the dome holds about 8 people
 _FRAME_NAME = re.compile(r"body3DScene_(\d{1,9})\.json", re.IGNORECASE)
@@ -55,7 +55,7 @@ class Recording:
     def frames(self) -> range:
         return range(min(self.files), max(self.files) + 1)
 
-    def read(self, frames: range) -> tuple[dict[int, Sightings], list[Skipped]]:
+    def read(self, frames: range) -> tuple[dict[int, Detections], list[Skipped]]:
         """Everybody in these frames, by id, and the files that could not be read."""
         rows: dict[int, dict[int, Floats]] = {}
         skipped = []
@@ -66,7 +66,7 @@ class Recording:
             except SourceError as error:
                 skipped.append(Skipped(file.path, str(error)))
         tables = {person: np.stack(list(rows[person].values())) for person in sorted(rows)}
-        people = {p: Sightings(np.array(list(rows[p])), table[..., :3], table[..., 3]) for p, table in tables.items()}
+        people = {p: Detections(np.array(list(rows[p])), table[..., :3], table[..., 3]) for p, table in tables.items()}
         return people, skipped
 
 

@@ -14,7 +14,7 @@ from hik.motion.axes import transformed
 from hik.skeleton import COMMON, Skeleton
 
 from ..reading.forms import scene_names
-from ..reading.limbs import settle_points
+from ..reading.limbs import checked_placement
 from ..reading.parallel import read_each
 from ..reading.pickles import read_pickle
 
@@ -48,7 +48,7 @@ def _scene(file: SourceFile, name: str, splits: list[str]) -> SceneRecord:
         for key, width in (("poses", 72), ("trans", 3), ("campose_valid", 1))
     )
     people, found = joints.reshape(*joints.shape[:2], len(_SMPL), 3), np.ones((joints.shape[1], len(_SMPL)), bool)
-    transform = settle_points(file, people, _LANDMARKS, Convention("y"), level=False).transform  # no floor holds
+    transform = checked_placement(file, people, _LANDMARKS, Convention("y"), level=False).transform  # no floor holds
     transform[2, 3] = _TOE_HEIGHT - np.median((people[:, :, _TOES] @ transform[2, :3]).min(-1))
     tracks = [
         _LANDMARKS.track(

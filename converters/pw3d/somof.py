@@ -15,7 +15,7 @@ from hik.ingest.placement import Convention
 from hik.motion.axes import transformed
 from hik.skeleton import Skeleton
 
-from ..reading.limbs import settle_points
+from ..reading.limbs import checked_placement
 
 _NAMES = """
     left_hip right_hip left_knee right_knee left_ankle right_ankle neck left_shoulder right_shoulder left_elbow
@@ -86,7 +86,7 @@ def _windows(file: SourceFile) -> tuple[Floats, Floats]:
             f"{file} has the shape {numbers.shape}; expected (windows, people, frames, 39). Give SoMoF's 3DPW file."
         )
     points = numbers.reshape(*numbers.shape[:3], len(_SKELETON), 3)
-    return points, settle_points(file, points, _LANDMARKS, Convention("y"), level=False).transform  # no floor holds
+    return points, checked_placement(file, points, _LANDMARKS, Convention("y"), level=False).transform  # no floor holds
 
 
 def _takes(images: SourceFile | None, count: int) -> list[str]:

@@ -1,4 +1,4 @@
-"""Settling the frame of a file of joint positions, and refusing those that are not a person's."""
+"""Inferring the frame of a file of joint positions, and refusing those that are not a person's."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import numpy as np
 from hik.arrays import Floats
 from hik.errors import SourceError
 from hik.ingest import Landmarks
-from hik.ingest.placement import Convention, Placement, settle
+from hik.ingest.placement import Convention, Placement, infer_placement
 
 _METRES = {
     "a thigh": ("left_hip", "left_knee", 0.2, 0.7),
@@ -17,10 +17,12 @@ _METRES = {
 }
 
 
-def settle_points(where: object, points: Floats, landmarks: Landmarks, usual: Convention, **given: Any) -> Placement:
-    """As `settle`, for (..., J, 3) `points` of this skeleton. They must be finite, and have a person's limbs."""
+def checked_placement(
+    where: object, points: Floats, landmarks: Landmarks, usual: Convention, **given: Any
+) -> Placement:
+    """As `infer_placement`, for (..., J, 3) `points` of this skeleton, which must be finite and a person's."""
     check_finite(where, points)
-    placement = settle(where, landmarks.named(points), usual, **given)
+    placement = infer_placement(where, landmarks.named(points), usual, **given)
     check_limbs(where, placement.unit * points, landmarks)
     return placement
 

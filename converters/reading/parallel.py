@@ -28,7 +28,15 @@ def in_parallel(work: Callable[[Job], Result], jobs: Iterable[Job], most: int = 
 
 
 def read_each(read: Callable[[Job], Result], files: Iterable[Job]) -> Iterator[Result | Skipped]:
-    """`read` of each file, or `Skipped` where that raises SourceError."""
+    """Read files on every core.
+
+    Args:
+        read: a function of one file, which raises `SourceError` for a bad one. It is called from several threads.
+        files: the files, or any other jobs.
+
+    Returns:
+        The results in order, with a `Skipped` for each bad file.
+    """
 
     def attempt(file: Job) -> Result | Skipped:
         try:

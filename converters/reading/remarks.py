@@ -1,4 +1,4 @@
-"""What is to be said of single files, gathered into one note for each thing that is said."""
+"""Remarks on single files, gathered into one note for each distinct remark."""
 
 from hik.errors import listing
 

@@ -9,9 +9,9 @@ from hik.ingest import Reading, Signature, recognizes
 
 from ..reading.forms import Form, FormOption, choose_form
 from ..reading.options import DefaultFpsOption, LevelOption, UpOption, check_axes, check_fps
+from .joint_models import JointModels
 from .parameters import Options, read_parameters
 from .recordings import AIST_KEYS
-from .rigs import Rigs
 from .video import read_video
 
 __all__ = ["read"]
@@ -61,7 +61,7 @@ def read(
     """SMPL parameters. The forms are amass (npz), aist (AIST++) and video (VIBE, PARE, 4D-Humans or WHAM)."""
     check_fps(fps, default_fps)
     check_axes(up, unit)
-    rigs = Rigs(body_model) if body_model else None
+    rigs = JointModels(body_model) if body_model else None
     if not 0 < fov < 180:
         raise ArgumentError(f"fov must be between 0 and 180 degrees, not {fov}.")
     form, files, notes = choose_form(source, "smpl", _FORMS, form)

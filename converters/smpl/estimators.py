@@ -16,7 +16,7 @@ _FOCAL_4D_HUMANS = 5000 / 256  # the focal length that it assumes, in lengths of
 
 
 @dataclass(frozen=True, eq=False)
-class Sightings:
+class CameraTrack:
     """One person in the frames where they were detected, in the camera's axes: x right, y down, z forward."""
 
     frames: Ints  # (T,) ascending
@@ -28,7 +28,7 @@ class Sightings:
 
 
 @dataclass(frozen=True, eq=False)
-class Roaming:
+class WorldTrack:
     """One person in a world of their own, with y up, as WHAM follows them from a camera that may move."""
 
     frames: Ints  # (T,) ascending
@@ -39,7 +39,7 @@ class Roaming:
 
 
 def read_estimates(file: SourceFile) -> tuple[str, dict[int, Any]]:
-    """The estimator's name, and the people by their track ids: all `Roaming` for WHAM, and else all `Sightings`."""
+    """The estimator's name, and the people by track id: each a `WorldTrack` for WHAM, and else a `CameraTrack`."""
     content = read_pickle(file)
     entries: list[Any] = list(content.values()) if isinstance(content, dict) else [None]
     if not entries:
@@ -71,22 +71,22 @@ def read_estimates(file: SourceFile) -> tuple[str, dict[int, Any]]:
     return estimator, people
 
 
-def _vibe(entry: dict[str, Any]) -> Sightings:
+def _vibe(entry: dict[str, Any]) -> CameraTrack:
     camera = np.asarray(entry["orig_cam"], float).reshape(-1, 4)  # a scale for each side of the image, then the shift
     joints = entry.get("joints3d")  # early versions have none
-    return _sightings(entry["frame_ids"], entry["pose"], entry["betas"], joints, camera[:, 2:], camera[:, :2].min(1))
+    return _camera_track(entry["frame_ids"], entry["pose"], entry["betas"], joints, camera[:, 2:], camera[:, :2].min(1))
 
 
-def _wham(entry: dict[str, Any]) -> Roaming:
+def _wham(entry: dict[str, Any]) -> WorldTrack:
     frames = np.asarray(entry["frame_ids"], np.int64).ravel()
     poses, seen = (_rotvecs(entry[key], len(frames)) for key in ("pose_world", "pose"))
     trans, place = (np.asarray(entry[key], float).reshape(len(frames), 3) for key in ("trans_world", "trans"))
     arrays = [poses, np.asarray(entry["betas"], float).reshape(len(frames), 10), trans, np.hstack([seen[:, :3], place])]
     rows = _usable(frames, arrays)
-    return Roaming(frames[rows], *(array[rows] for array in arrays))
+    return WorldTrack(frames[rows], *(array[rows] for array in arrays))
 
 
-def _four_d_humans(entries: list[dict[str, Any]]) -> dict[int, Sightings]:
+def _four_d_humans(entries: list[dict[str, Any]]) -> dict[int, CameraTrack]:
     rows: dict[int, list[tuple[Any, ...]]] = {}
     for entry in entries:
         for k, id in enumerate(entry["tid"]):
@@ -101,11 +101,13 @@ def _four_d_humans(entries: list[dict[str, Any]]) -> dict[int, Sightings]:
         frames, turns_seen, betas, joints_seen, cameras = zip(*own)
         camera = np.array(cameras, float).reshape(len(own), 3)
         joints = None if joints_seen[0] is None else joints_seen
-        people[id] = _sightings(frames, turns_seen, betas, joints, camera[:, :2], 2 * _FOCAL_4D_HUMANS / camera[:, 2])
+        people[id] = _camera_track(
+            frames, turns_seen, betas, joints, camera[:, :2], 2 * _FOCAL_4D_HUMANS / camera[:, 2]
+        )
     return people
 
 
-def _sightings(frames: Any, poses: Any, betas: Any, joints: Any, shift: Floats, scale: Floats) -> Sightings:
+def _camera_track(frames: Any, poses: Any, betas: Any, joints: Any, shift: Floats, scale: Floats) -> CameraTrack:
     frames = np.asarray(frames, np.int64).ravel()
     count = len(frames)
     poses, betas = _rotvecs(poses, count), np.asarray(betas, float).reshape(count, 10)
@@ -116,7 +118,7 @@ def _sightings(frames: Any, poses: Any, betas: Any, joints: Any, shift: Floats, 
         joints = joints[:, :25]
         arrays.append(joints.reshape(count, 75))
     rows = _usable(frames, arrays)
-    return Sightings(
+    return CameraTrack(
         frames[rows], poses[rows], betas[rows], None if joints is None else joints[rows], shift[rows], scale[rows]
     )
 

@@ -9,14 +9,14 @@ from hik.motion import rotvec_to_matrix
 from hik.motion.axes import transformed
 from hik.motion.levelling import floor_normal, levelling, standing_direction
 
-from .estimators import Roaming
+from .estimators import WorldTrack
 
 _ANKLE_HEIGHT = 0.07
 _MOST_SLOPE = np.radians(8)  # by which posture and the feet's plane may disagree on level ground
 _LEAST_RISE = 0.25  # metres; less is an estimator's noise
 
 
-def grounded(rough: Floats, ankles: Floats, neck: Floats) -> tuple[Floats, float]:
+def camera_transform(rough: Floats, ankles: Floats, neck: Floats) -> tuple[Floats, float]:
     """(4, 4) from the camera's frame to ours, and how far the ground rises if it is not level, or else 0.
 
     From (N, 2, 3) ankles and (N, 3) necks, which `rough` turns about upright. Distances are uncertain, so posture
@@ -27,13 +27,13 @@ def grounded(rough: Floats, ankles: Floats, neck: Floats) -> tuple[Floats, float
     lower = ankles[np.arange(len(ankles)), (ankles @ posture).argmin(1)]
     slope = np.arccos(np.clip(floor_normal(lower, posture, doubt=45, noise=0.15) @ posture, -1, 1))
     if slope > _MOST_SLOPE and _rise(lower @ posture):
-        transform, rise = upon_lowest(posture, ankles)
+        transform, rise = transform_to_lowest_ground(posture, ankles)
         return transform @ rough, rise
     return levelling(floor_normal(lower, posture, noise=0.05), ankles, _ANKLE_HEIGHT) @ rough, 0.0
 
 
-def upon_lowest(up: Floats, ankles: Floats) -> tuple[Floats, float]:
-    """As `grounded`, where `up` is known. Ground that is not level has its lowest part at 0."""
+def transform_to_lowest_ground(up: Floats, ankles: Floats) -> tuple[Floats, float]:
+    """As `camera_transform`, where `up` is known. Ground that is not level has its lowest part at 0."""
     transform, heights = levelling(up, ankles, _ANKLE_HEIGHT), (ankles @ up).min(-1)
     if rise := _rise(heights):
         transform[2, 3] = _ANKLE_HEIGHT - np.quantile(heights, 0.02)
@@ -41,14 +41,14 @@ def upon_lowest(up: Floats, ankles: Floats) -> tuple[Floats, float]:
 
 
 def _rise(heights: Floats) -> float:
-    """A jump is over too soon to count."""
+    """How far the ground rises under the feet. Jumps are too short to count."""
     return float(np.ptp(np.quantile(heights, (0.02, 0.98)))) * (
         np.ptp(np.quantile(heights, (0.15, 0.85))) > _LEAST_RISE
     )
 
 
-def in_one_world(
-    people: dict[int, Roaming], pelvis: Mapping[int, Floats], trans: Mapping[int, Floats]
+def world_alignments(
+    people: dict[int, WorldTrack], pelvis: Mapping[int, Floats], trans: Mapping[int, Floats]
 ) -> dict[int, Floats]:
     """(4, 4) from each person's own world, y up, to that of the first. `pelvis` (T, 3) is before `trans` (T, 3).
 

@@ -11,7 +11,7 @@ from hik.arrays import Floats
 from hik.errors import ArgumentError, SourceError
 from hik.files.sources import Source, SourceFile
 from hik.ingest import BODY_MODEL_FILE, BodyParameters, DatasetInfo, Reading, SceneRecord, Skipped, TrackRecord
-from hik.ingest.placement import settle
+from hik.ingest.placement import infer_placement
 from hik.motion import complete_joints, measured_mask
 from hik.motion.axes import transformed
 from hik.skeleton import COMMON
@@ -20,8 +20,8 @@ from ..reading.forms import scene_names
 from ..reading.parallel import read_each
 from ..reading.remarks import Remarks
 from .aist_lists import read_lists
-from .recordings import Recording, read_aist, read_amass
-from .rigs import GET_A_MODEL, MODEL_NAMES, SKELETONS, SMPLX, Rig, Rigs, parameter_names
+from .joint_models import GET_A_MODEL, MODEL_NAMES, SKELETONS, SMPLX, JointModel, JointModels, parameter_names
+from .recordings import SmplSequence, read_aist, read_amass
 from .translations import translation_unit
 
 _READERS = {"amass": read_amass, "aist": read_aist}
@@ -36,7 +36,7 @@ class Options(NamedTuple):
 
 
 def read_parameters(
-    source: Source, form: str, files: list[SourceFile], rigs: Rigs | None, options: Options, notes: list[str]
+    source: Source, form: str, files: list[SourceFile], rigs: JointModels | None, options: Options, notes: list[str]
 ) -> Reading:
     model, first = _first(form, files)
     if rigs is None:
@@ -76,7 +76,9 @@ def read_parameters(
         trans = recording.trans / recording.scaling
         metres = translation_unit(file, points, trans, rate, options.unit)
         points = points + metres * trans[:, None]
-        placement = settle(file, _named(points), recording.convention, up=options.up, unit=1, level=options.level)
+        placement = infer_placement(
+            file, _named(points), recording.convention, up=options.up, unit=1, level=options.level
+        )
         remarks.add(file, *placement.remarks, *[rig.remark] * bool(rig.remark))
         if options.unit is None and metres != 1:
             remarks.add(file, f"by the body, the translations' unit is {metres:g} m.")
@@ -110,7 +112,7 @@ def _named(points: Floats) -> dict[str, Floats]:
 
 
 def _track(
-    recording: Recording, rig: Rig, gender: str, posed: tuple[Floats, Floats, Floats], rigid: Floats
+    recording: SmplSequence, rig: JointModel, gender: str, posed: tuple[Floats, Floats, Floats], rigid: Floats
 ) -> TrackRecord:
     """From the model's joints, the head's axes and the translation, all in metres along the file's axes."""
     (points, head, trans), poses, body = posed, recording.poses, None
@@ -126,7 +128,7 @@ def _track(
     return TrackRecord(0, joints, body=body, native_joints=points, native_angles=angles)
 
 
-def _first(form: str, files: list[SourceFile]) -> tuple[SourceFile, Recording]:
+def _first(form: str, files: list[SourceFile]) -> tuple[SourceFile, SmplSequence]:
     """The first file that can be read, which decides what the dataset holds."""
     for file in files:
         with suppress(SourceError):

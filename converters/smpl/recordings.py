@@ -11,7 +11,7 @@ from hik.ingest.placement import Convention
 
 from ..reading.npz import npz_keys, read_npz
 from ..reading.pickles import read_pickle
-from .rigs import SKELETONS
+from .joint_models import SKELETONS
 
 RATE_KEYS = ("mocap_frame_rate", "mocap_framerate", "fps")
 AIST_KEYS = ("smpl_poses", "smpl_trans")
@@ -24,7 +24,7 @@ _LIKE_AIST = Convention("y", stated=False, floor="move", options="flags")
 
 
 @dataclass(frozen=True, eq=False)
-class Recording:
+class SmplSequence:
     poses: Floats  # (T, 3 J)
     trans: Floats  # (T, 3)
     betas: Floats  # (n,), at least 10
@@ -39,7 +39,7 @@ class Recording:
         return self.poses.shape[1] // 3
 
 
-def read_amass(file: SourceFile) -> Recording:
+def read_amass(file: SourceFile) -> SmplSequence:
     keys = npz_keys(file)
     rate_keys = [key for key in RATE_KEYS if key in keys][:1]
     poses, trans, betas, *rates = read_npz(file, ["poses", "trans", "betas", *rate_keys]).values()
@@ -52,10 +52,10 @@ def read_amass(file: SourceFile) -> Recording:
     stated = str(read_npz(file, ["gender"], text=True)["gender"].tolist()).lower() if "gender" in keys else ""
     gender = next((name for name in ("female", "male", "neutral") if name in stated), "")
     convention = _AMASS if set(_OF_AMASS_ITSELF) & set(keys) else _LIKE_AMASS
-    return Recording(*_checked(file, poses, trans, betas), gender, rate if 0 < rate < 1e5 else None, convention)
+    return SmplSequence(*_checked(file, poses, trans, betas), gender, rate if 0 < rate < 1e5 else None, convention)
 
 
-def read_aist(file: SourceFile) -> Recording:
+def read_aist(file: SourceFile) -> SmplSequence:
     """Dance generators save the same keys without `smpl_scaling`, and at other rates than the dataset's."""
     content = read_pickle(file)
     keys = list(content) if isinstance(content, dict) else []
@@ -70,9 +70,9 @@ def read_aist(file: SourceFile) -> Recording:
         raise SourceError(f"{file}: smpl_scaling is {scaling:g}, not a size. Copy or download it again.")
     arrays = _checked(file, poses, trans, np.zeros(10))
     if "smpl_scaling" not in keys:
-        return Recording(*arrays, "", None, _LIKE_AIST)
+        return SmplSequence(*arrays, "", None, _LIKE_AIST)
     # Its makers fitted every dancer with the male model's average body.
-    return Recording(*arrays, "male", _AIST_FPS, _AIST, "default", scaling)
+    return SmplSequence(*arrays, "male", _AIST_FPS, _AIST, "default", scaling)
 
 
 def _checked(file: SourceFile, poses: Array, trans: Array, betas: Array) -> tuple[Floats, Floats, Floats]:

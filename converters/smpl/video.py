@@ -10,8 +10,8 @@ import numpy as np
 from hik.arrays import Floats
 from hik.errors import ArgumentError, SourceError, warn
 from hik.files.sources import SourceFile
-from hik.ingest import DatasetInfo, Reading, SceneRecord, Skipped, TrackRecord, stretches
-from hik.ingest.placement import Convention, settle
+from hik.ingest import DatasetInfo, Reading, SceneRecord, Skipped, TrackRecord, consecutive_runs
+from hik.ingest.placement import Convention, infer_placement
 from hik.motion import complete_joints, measured_mask
 from hik.motion.axes import transformed
 from hik.skeleton import COMMON, Skeleton
@@ -19,9 +19,9 @@ from hik.skeleton import COMMON, Skeleton
 from ..reading.forms import scene_names
 from ..reading.parallel import read_each
 from ..reading.remarks import Remarks
-from .estimators import Roaming, Sightings, read_estimates
-from .ground import grounded, in_one_world, upon_lowest
-from .rigs import GET_A_MODEL, SKELETONS, Rigs, parameter_names
+from .estimators import CameraTrack, WorldTrack, read_estimates
+from .ground import camera_transform, transform_to_lowest_ground, world_alignments
+from .joint_models import GET_A_MODEL, SKELETONS, JointModels, parameter_names
 
 _NOT_LEVEL = (
     "the ground is not level, as on stairs, so people are stood upright and its lowest part is at z = 0. If it was "
@@ -44,23 +44,25 @@ class _Posed(NamedTuple):
     head: Floats | None  # (T, 3, 3) its axes, where a model gives them
 
 
-def read_video(files: list[SourceFile], rigs: Rigs | None, fps: float | None, fov: float, notes: list[str]) -> Reading:
+def read_video(
+    files: list[SourceFile], rigs: JointModels | None, fps: float | None, fov: float, notes: list[str]
+) -> Reading:
     skeleton, names = SKELETONS[24] if rigs else OPENPOSE, scene_names(files)
     columns = {name: skeleton.index(name) for name in COMMON.names if name in skeleton.names}
     ankles, remarks, doubts = skeleton.indices("left_ankle", "right_ankle"), Remarks(), Remarks()
 
-    def posed(file: SourceFile, estimator: str, person: Sightings | Roaming) -> _Posed:
+    def posed(file: SourceFile, estimator: str, person: CameraTrack | WorldTrack) -> _Posed:
         if rigs:
             if (rig := rigs.of(file, 24, "neutral")).remark:
                 remarks.add(file, rig.remark)
             joints, head = rig.pose(person.poses, person.betas)
-        elif isinstance(person, Sightings) and person.joints is not None:
+        elif isinstance(person, CameraTrack) and person.joints is not None:
             joints, head = person.joints, None
         else:
             raise SourceError(
                 f"{file} is {estimator}'s and has no 3D joints, so it needs the SMPL model. {GET_A_MODEL}"
             )
-        if isinstance(person, Roaming):
+        if isinstance(person, WorldTrack):
             translation = person.hips - joints[:, skeleton.indices("left_hip", "right_hip")].mean(1)
         else:  # size in the image gives the distance, once the lens is known
             translation = np.column_stack([person.shift, 1 / (person.scale * math.tan(math.radians(fov) / 2))])
@@ -77,20 +79,20 @@ def read_video(files: list[SourceFile], rigs: Rigs | None, fps: float | None, fo
             raise ArgumentError(f"{file}: {estimator} does not save the video's frame rate. Give it with --fps.")
         everyone = np.concatenate([own.points for own in poses.values()])
         usual = Convention("y" if estimator == "WHAM" else "-y")
-        rough = settle(
+        rough = infer_placement(
             file, {name: everyone[:, k] for name, k in columns.items()}, usual, unit=1, level=False
         ).transform
         if estimator == "WHAM":
             pelvis = {id: own.points[:, 0] - own.translation for id, own in poses.items()}
-            transforms = in_one_world(people, pelvis, {id: own.translation for id, own in poses.items()})
+            transforms = world_alignments(people, pelvis, {id: own.translation for id, own in poses.items()})
             rises: list[float] = []
             for id, joining in transforms.items():  # heights drift, so each person is stood on the ground alone
-                lift, rise = upon_lowest(rough[2, :3], transformed(joining, poses[id].points[:, ankles]))
+                lift, rise = transform_to_lowest_ground(rough[2, :3], transformed(joining, poses[id].points[:, ankles]))
                 transforms[id] = lift @ joining
                 rises.append(rise)
             rise = max(rises)
         else:
-            transform, rise = grounded(rough, everyone[:, ankles], everyone[:, columns["neck"]])
+            transform, rise = camera_transform(rough, everyone[:, ankles], everyone[:, columns["neck"]])
             transforms = dict.fromkeys(people, transform)
         if rise:
             doubts.add(file, _NOT_LEVEL)
@@ -118,12 +120,12 @@ def read_video(files: list[SourceFile], rigs: Rigs | None, fps: float | None, fo
 
 
 def _tracks(
-    id: int, person: Sightings | Roaming, posed: _Posed, transform: Floats, columns: dict[str, int]
+    id: int, person: CameraTrack | WorldTrack, posed: _Posed, transform: Floats, columns: dict[str, int]
 ) -> Iterator[TrackRecord]:
     points, head = transformed(transform, posed.points), None if posed.head is None else transform[:3, :3] @ posed.head
     joints = complete_joints({name: points[:, joint] for name, joint in columns.items()}, head)
     angles = np.concatenate([person.poses, posed.translation, person.betas], 1)
-    for run in stretches(person.frames):
+    for run in consecutive_runs(person.frames):
         yield TrackRecord(
             id, joints[run], person.frames[run.start], native_joints=points[run], native_angles=angles[run]
         )

@@ -59,11 +59,11 @@ def _operands(ctx: Any, args: list[str], options: list[Any]) -> tuple[list[int],
 
 
 def _recognised(ctx: Any, path: str, home: str | None) -> str:
-    from hik.ingest.conversion import opened
+    from hik.ingest.conversion import open_unrecognised
     from hik.ingest.recognition.survey import format_of
 
     try:
-        ctx.obj = ctx.with_resource(opened(path, home))
+        ctx.obj = ctx.with_resource(open_unrecognised(path, home))
         format = format_of(ctx.obj)[0]
     except BaseException:
         ctx.close()  # a context is closed only once its command has run

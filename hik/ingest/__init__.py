@@ -1,11 +1,11 @@
 """Making a dataset: from a converter's records, from arrays, or from another dataset."""
 
-from hik.ingest.conversion import attach_file, convert, refuse_taken, save
+from hik.ingest.conversion import attach_file, check_name_available, convert, save
 from hik.ingest.derivation import derive
 from hik.ingest.joint_arrays import from_arrays
-from hik.ingest.landmarks import Landmarks, stretches
+from hik.ingest.landmarks import Landmarks, consecutive_runs
 from hik.ingest.recognition.probes import Probe
-from hik.ingest.recognition.signatures import Signature, claims, recognizes
+from hik.ingest.recognition.signatures import Signature, format_matches, recognizes
 from hik.ingest.recognition.survey import not_found
 from hik.store.records import (
     BODY_MODEL_FILE,
@@ -35,13 +35,13 @@ __all__ = [
     "Skipped",
     "TrackRecord",
     "attach_file",
-    "claims",
+    "check_name_available",
+    "consecutive_runs",
     "convert",
     "derive",
+    "format_matches",
     "from_arrays",
     "not_found",
     "recognizes",
-    "refuse_taken",
     "save",
-    "stretches",
 ]

@@ -41,20 +41,26 @@ def convert(
     body_model: PathLike | None = None,
     **options: Any,
 ) -> Dataset:
-    """Convert a folder, a file or an archive into the dataset `name`, by default the format's name.
+    """Convert raw files into a dataset, as `hik.convert(path)` or `hik.convert(format, path)`.
 
-    `hik.convert(path)` recognises the format by content, and `hik.convert(format, path)` names it.
+    Args:
+        format: a converter's name, such as "cmu". By default it is recognised by content.
+        source: a folder, a file or an archive.
+        name: the dataset's name, by default the format's.
+        home: the data folder.
+        overwrite: replace a dataset of this name.
+        strict: refuse a damaged file. By default it is left out and listed in `.skipped`, or mended with a note.
+        fit: then run `hik.fit`, unless the source has SMPL-X parameters of its own.
+        body_model: the model's file or folder, for `fit` and for converters that need one.
+        **options: those of the format's converter, which `hik convert FORMAT --help` lists.
 
-    A damaged file is left out and listed in `.skipped`, and a mended one in `.notes`; `strict` refuses both.
-    `options` go to the format's converter; `hik convert FORMAT --help` lists them.
-
-    `fit` then runs `hik.fit` with `body_model`, unless the source has SMPL-X parameters of its own. A converter
-    that needs a body model gets the same one.
+    Returns:
+        The stored dataset.
     """
     if source is None:
         format, source = None, _only_path(format)
     if format is None and not isinstance(source, Source):
-        with opened(source, home) as files:
+        with open_unrecognised(source, home) as files:
             flags = {"overwrite": overwrite, "strict": strict, "fit": fit}
             return convert(None, files, name=name, home=home, body_model=body_model, **flags, **options)
     started = time.perf_counter()
@@ -98,8 +104,8 @@ def _only_path(path: PathLike | None) -> PathLike:
 
 
 @contextmanager
-def opened(path: PathLike, home: PathLike | None) -> Iterator[Source]:
-    """A source whose format, and so the place of whose store, is not known yet."""
+def open_unrecognised(path: PathLike, home: PathLike | None) -> Iterator[Source]:
+    """Open a source in a scratch folder of the data folder, before its format and its store's name are known."""
     with ExitStack() as stack:
         with failures_named(data_folder := home_folder(home), StoreError):
             folder = stack.enter_context(drafting(data_folder / f"source-{uuid.uuid4().hex[:8]}"))
@@ -116,15 +122,26 @@ def _open(path: PathLike, folder: Path, home: PathLike | None) -> AbstractContex
 def save(
     reading: Reading, name: str, *, home: PathLike | None = None, overwrite: bool = False, origin: str = ""
 ) -> Dataset:
-    """Store records that were made in memory. `origin` says where they came from."""
+    """Store records that were made in memory.
+
+    Args:
+        reading: the records. A bad one is an error.
+        name: the dataset's name.
+        home: the data folder.
+        overwrite: replace a dataset of this name.
+        origin: where the records came from, for errors and the store's provenance.
+
+    Returns:
+        The stored dataset.
+    """
     path = store_path(name, home)
     with store.building(path, overwrite=overwrite) as folder:
         _write(reading, folder, path, origin=origin, strict=True, skipped=[])
     return Dataset(store.Store(path))
 
 
-def refuse_taken(name: str, *, home: PathLike | None = None, overwrite: bool = False) -> None:
-    """Raise now the error that storing a dataset under this name would raise after the long work."""
+def check_name_available(name: str, *, home: PathLike | None = None, overwrite: bool = False) -> None:
+    """Raise if a dataset of this name may not be written, so that this shows before any long work."""
     store.refuse_overwriting(store_path(name, home), overwrite)
 
 

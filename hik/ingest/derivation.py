@@ -36,9 +36,16 @@ def derive(
     Labels, splits, furniture and the source's own skeleton are copied bit for bit.
 
     Args:
+        data: a dataset, a scene, or the name or path of one.
+        name: the new dataset's name.
         joints: called with each scene and track. It returns (T, 29, 3) metres, or those and a new (T, 29) `valid`.
         note: added to the dataset's notes.
         keep_body: copy the SMPL-X parameters too, although they describe the earlier joints.
+        home: the data folder.
+        overwrite: replace a dataset of this name.
+
+    Returns:
+        The new dataset.
 
     >>> smooth = hik.derive("demo", "smooth", lambda scene, track: hik.motion.smooth_gaussian(track.joints, 2))
     """
@@ -56,7 +63,7 @@ def derive(
 
 
 class Derivation:
-    """The copy of a dataset under another name. Making one raises what storing it would, before any long work."""
+    """The copy of a dataset under another name. The name is checked at once, before any long work."""
 
     def __init__(self, source: Dataset, name: str, home: PathLike | None, overwrite: bool) -> None:
         self._source, self._name, self._overwrite, self.path = source, name, overwrite, store_path(name, home)

@@ -13,8 +13,8 @@ from hik.arguments import as_array, checked
 from hik.arrays import ArrayLike, Bools, Floats, PathLike
 from hik.errors import ArgumentError, SourceError, listing, unknown
 from hik.ingest.conversion import save
-from hik.ingest.landmarks import Landmarks, stretches
-from hik.ingest.placement import Convention, Placement, is_left_handed, settle
+from hik.ingest.landmarks import Landmarks, consecutive_runs
+from hik.ingest.placement import Convention, Placement, infer_placement, is_left_handed
 from hik.motion.axes import transformed
 from hik.motion.completion import REQUIRED_JOINTS
 from hik.skeleton import COMMON, Skeleton
@@ -48,7 +48,7 @@ def from_arrays(
     Args:
         joints: one scene, (T, J, 3) or (T, P, J, 3); or a list of scenes; or a mapping from scene names. NaN marks a
             lost joint, and a pose that is all NaN or all zero an absent person.
-        name: the dataset's.
+        name: the dataset's name.
         fps: one rate in Hz, or a rate by scene.
         joint_names: the J joints, if they are not the 29 common ones.
         up: the upward axis, such as "y" or "-y". By default it is found for each scene.
@@ -72,7 +72,9 @@ def from_arrays(
     """
     if not (arrays := _by_scene(joints, name)):
         raise ArgumentError("joints has no scene. Give an array, or a mapping from names to arrays.")
-    reader = _Reader(_landmarks(joint_names), len(activity_names), partial(settle, up=up, unit=unit, level=level))
+    reader = _Reader(
+        _landmarks(joint_names), len(activity_names), partial(infer_placement, up=up, unit=unit, level=level)
+    )
     members = {str(split): _scene_names(own) for split, own in (splits or {}).items()}
     flags = {} if activities is None else _by_scene(activities, next(iter(arrays)))
     rates = _by_scene(fps, "") if isinstance(fps, Mapping) else dict.fromkeys(arrays, fps)
@@ -114,7 +116,7 @@ def from_arrays(
 class _Reader:
     landmarks: Landmarks
     activities: int
-    settle: Callable[..., Placement]
+    infer_placement: Callable[..., Placement]
 
     def tracks(
         self, scene: str, joints: ArrayLike, activities: ArrayLike | None
@@ -139,7 +141,7 @@ class _Reader:
             if flags is None
             else replace(track, activities=flags[track.first_frame :][: len(track.joints), person])
             for person in range(points.shape[1])
-            for track in self._visits(person, points[:, person], present[:, person], placement.transform)
+            for track in self._person_tracks(person, points[:, person], present[:, person], placement.transform)
         ]
         return tracks, placement
 
@@ -153,12 +155,12 @@ class _Reader:
                 f"{scene}: toes and knees point backwards. If the axes are left-handed, as in Unity, negate one of "
                 "them; otherwise exchange left and right in joint_names."
             )
-        return self.settle(scene, seen, _ARRAYS)
+        return self.infer_placement(scene, seen, _ARRAYS)
 
-    def _visits(self, person: int, points: Floats, present: Bools, transform: Floats) -> Iterator[TrackRecord]:
+    def _person_tracks(self, person: int, points: Floats, present: Bools, transform: Floats) -> Iterator[TrackRecord]:
         found, frames = np.isfinite(points.sum(-1)), np.flatnonzero(present)
         points = transformed(transform, np.where(found[..., None], points, 0))
-        for rows in stretches(frames):
+        for rows in consecutive_runs(frames):
             own = frames[rows]
             yield self.landmarks.track(person, points[own], found[own], first_frame=int(own[0]))
 
@@ -185,8 +187,8 @@ def _is_rate(fps: object) -> bool:
     return isinstance(fps, int | float | np.number) and 0 < float(fps) < np.inf
 
 
-def _spelling(name: str) -> str:
-    """The same for left_hip, "Left Hip", LeftHip, HipLeft, L_Hip, LHip and hip.L."""
+def _normalised(name: str) -> str:
+    """A joint's name in one spelling for left_hip, "Left Hip", LeftHip, HipLeft, L_Hip, LHip and hip.L."""
     words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)
     letters = "".join({"l": "left", "r": "right"}.get(word.lower(), word.lower()) for word in words)
     return re.sub(r"^(.+)(left|right)$", r"\2\1", letters)
@@ -194,10 +196,10 @@ def _spelling(name: str) -> str:
 
 def _landmarks(joint_names: Sequence[str | int] | None) -> Landmarks:
     names = COMMON.names if joint_names is None else tuple(map(str, joint_names))
-    spellings = [_spelling(name) or name for name in names]
+    spellings = [_normalised(name) or name for name in names]
     if twice := [name for name, spelling in zip(names, spellings) if spellings.count(spelling) > 1]:
         raise ArgumentError(f"joint_names has the same joint more than once: {listing(twice)}.")
-    columns = {joint: spellings.index(_spelling(joint)) for joint in COMMON.names if _spelling(joint) in spellings}
+    columns = {joint: spellings.index(_normalised(joint)) for joint in COMMON.names if _normalised(joint) in spellings}
     if lacking := [joint for joint in REQUIRED_JOINTS if joint not in columns]:
         raise ArgumentError(
             f"joint_names lacks {listing(lacking)}, which cannot be derived. Call them so, or add them."

@@ -16,8 +16,8 @@ from hik.store.records import TrackRecord
 
 
 @checked(frames="whole (n,)")
-def stretches(frames: Ints) -> list[slice]:
-    """The parts of ascending frame numbers in which none is left out."""
+def consecutive_runs(frames: Ints) -> list[slice]:
+    """Slices of ascending frame numbers, one for each run without a gap."""
     edges = [0, *(np.flatnonzero(np.diff(frames) != 1) + 1).tolist(), len(frames)]
     return [slice(start, stop) for start, stop in zip(edges, edges[1:]) if stop > start]
 
@@ -36,7 +36,7 @@ class Landmarks:
         return measured_mask(self.names)
 
     def named(self, points: Floats) -> dict[str, Floats]:
-        """The (..., 3) positions of each measured common joint among (..., J, 3) `points`, as `settle` takes them."""
+        """The (..., 3) positions of each measured common joint among (..., J, 3) `points`, by name."""
         return {name: points[..., column, :] for name, column in self._columns.items()}
 
     def track(self, person_id: int, points: Floats, found: Bools, **more: Any) -> TrackRecord:
@@ -50,7 +50,7 @@ class Landmarks:
         known = {name: points[:, j] for name, j in self._columns.items() if ever[j] or name in REQUIRED_JOINTS}
         native = None if self.skeleton == COMMON else points
         return TrackRecord(
-            person_id, complete_joints(known), valid=found[:, self._witnesses], native_joints=native, **more
+            person_id, complete_joints(known), valid=found[:, self._validity_columns], native_joints=native, **more
         )
 
     def filled(self, points: Floats, found: Bools) -> Floats:
@@ -87,9 +87,9 @@ class Landmarks:
         return order
 
     @cached_property
-    def _witnesses(self) -> list[int]:
+    def _validity_columns(self) -> list[int]:
         """For each common joint, the source's joint that decides if it is valid: itself or the next one inward."""
-        witnesses: list[int] = []
+        columns: list[int] = []
         for name, parent in zip(COMMON.names, COMMON.parents):
-            witnesses.append(self._columns.get(name, witnesses[parent] if parent >= 0 else self._columns["left_hip"]))
-        return witnesses
+            columns.append(self._columns.get(name, columns[parent] if parent >= 0 else self._columns["left_hip"]))
+        return columns

@@ -1,4 +1,4 @@
-"""What a conversion ends with: the checks, for as long as they add little to its time."""
+"""The summary of data faults after a conversion, from as many scenes as a share of its time allows."""
 
 from collections.abc import Iterator
 

@@ -33,7 +33,7 @@ _DIRECTIONS_OF_1_1: dict[Direction, str] = {
     "higher": "ndms_(at|up_to)|buyer_accuracy",
 }
 _SAMPLES_NOTE_OF_1_1 = re.compile(r"Each case has \d+ samples\.")  # the column `samples` says the same
-is_measurements = begins(rb'"?model"?[,;\t]"?kind"?[,;\t]"?seed"?[,;\t]"?action"?[,;\t]')
+is_measurements = begins(rb"(?i)\W*model\W+kind\W+seed\W+action\W")
 
 
 def read_measurements(path: Path) -> list[Measurement]:

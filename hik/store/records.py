@@ -21,7 +21,12 @@ CASES_FILE = "cases.json"
 
 
 class Skipped(NamedTuple):
-    """A source file that was left out, and why."""
+    """A source file that was left out.
+
+    Attributes:
+        file: its path within the source.
+        reason: a message that names the file, the cause and the next step.
+    """
 
     file: str
     reason: str
@@ -29,17 +34,29 @@ class Skipped(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BodyParameters(Mapping[str, Floats]):
-    """SMPL-X parameters of one track. As a mapping it holds the four, so `model.joints(**body)` works."""
+    """SMPL-X parameters of one track. As a mapping it holds the first four, so `model.joints(**body)` works.
 
-    global_orient: Floats  # (T, 3) rotation vectors
-    body_pose: Floats  # (T, 21, 3) rotation vectors
-    transl: Floats  # (T, 3)
-    betas: Floats  # (10,)
-    rest_pelvis: Floats  # (3,) the point of this shape about which `global_orient` turns
+    Attributes:
+        global_orient: (T, 3) rotation vectors, in radians.
+        body_pose: (T, 21, 3) rotation vectors.
+        transl: (T, 3) metres.
+        betas: (10,) shape coefficients.
+        rest_pelvis: (3,) the point of this shape about which `global_orient` turns, in metres.
+        gender: that of the body model.
+        model_hash: the SHA-256 of the model file; empty where that file was not seen.
+        origin: whether the source had the parameters, or hik computed them.
+        residual: (T,) mean distance to the measured joints in metres, where fitted.
+    """
+
+    global_orient: Floats
+    body_pose: Floats
+    transl: Floats
+    betas: Floats
+    rest_pelvis: Floats
     gender: str = "neutral"
-    model_hash: str = ""  # SHA-256 of the model file; empty where that file was not seen
+    model_hash: str = ""
     origin: Literal["source", "fitted", "retargeted"] = "source"
-    residual: Floats | None = None  # (T,) mean distance to the measured joints in metres, where fitted
+    residual: Floats | None = None
 
     def __getitem__(self, key: str) -> Floats:
         if key not in tuple(self):
@@ -58,74 +75,125 @@ class BodyParameters(Mapping[str, Floats]):
 
 @dataclass(frozen=True, eq=False)
 class TrackRecord:
-    """One person over consecutive frames."""
+    """One person over consecutive frames.
+
+    Attributes:
+        person_id: the person's number within the scene.
+        joints: (T, 29, 3) finite positions in metres.
+        first_frame: the scene's frame at which the track begins.
+        valid: (T, 29), false where a lost joint was filled in. None means all true.
+        activities: (T, A) flags, in the order of `DatasetInfo.activity_names`.
+        body: its SMPL-X parameters.
+        native_joints: (T, J, 3) the source's own joints, in the same world frame.
+        native_angles: (T, channels) as the source has them.
+        identity: a number that this person has in every scene.
+        labels: for instance {"role": "buyer"}.
+        native_root: (T, 3, 3) the native root's axes as columns, where float32 joints are too coarse to give them.
+    """
 
     person_id: int
-    joints: Floats  # (T, 29, 3), finite
+    joints: Floats
     first_frame: int = 0
-    valid: Bools | None = None  # (T, 29), false where a lost joint was filled in; None for all true
-    activities: Bools | None = None  # (T, len(activity_names))
+    valid: Bools | None = None
+    activities: Bools | None = None
     body: BodyParameters | None = None
-    native_joints: Floats | None = None  # (T, len(native_skeleton), 3), in the same world frame
-    native_angles: Floats | None = None  # (T, channels), as the source has them
-    identity: int | None = None  # the same person has the same number in every scene
-    labels: Mapping[str, Label] = field(default_factory=dict)  # for instance {"role": "buyer"}
-    native_root: Floats | None = None  # (T, 3, 3) the native root's axes as columns, where float32 joints blur them
+    native_joints: Floats | None = None
+    native_angles: Floats | None = None
+    identity: int | None = None
+    labels: Mapping[str, Label] = field(default_factory=dict)
+    native_root: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class ObjectRecord:
-    """A piece of furniture. Frame n shows row `n // frame_multiplier`, or the last row where they run out."""
+    """A piece of furniture.
+
+    Attributes:
+        name: its name within the scene.
+        kind: what it is, such as a table.
+        shapes: (rows, 8, 3) corners of a box, or (rows, 4) top centre and radius of a cylinder, in metres.
+        frame_multiplier: frame n shows row `n // frame_multiplier`, or else the last. 0 if it never moves.
+    """
 
     name: str
     kind: ObjectKind
-    shapes: Floats  # (rows, 8, 3) corners of a box, or (rows, 4) top centre and radius of a cylinder
-    frame_multiplier: int = 0  # 0 for an object that never moves
+    shapes: Floats
+    frame_multiplier: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class SceneRecord:
     """One recording.
 
-    A list of tracks is checked before any is written, so a bad scene can be skipped. An iterator is
-    streamed, for scenes too large to hold, and a bad track in it stops the conversion.
+    Attributes:
+        name: its name within the dataset.
+        fps: the frame rate in Hz.
+        tracks: a list is checked before any is written, so a bad scene can be skipped. An iterator is streamed, for
+            scenes too large to hold, and a bad track in it stops the conversion.
+        frames: its frame numbers, by default from the first pose to the last.
+        subject: who performs. Several are joined by "+".
+        action: what is performed.
+        splits: the splits that it belongs to.
+        labels: further columns of `Dataset.table`.
+        source_transform: (4, 4) from the source's coordinates to ours.
+        objects: its furniture.
+        sources: the files that it came from.
     """
 
     name: str
     fps: float
     tracks: Iterable[TrackRecord]
-    frames: range | None = None  # by default from the first pose to the last
-    subject: str = ""  # several are joined by "+"
+    frames: range | None = None
+    subject: str = ""
     action: str = ""
     splits: Sequence[str] = ()
-    labels: Mapping[str, Label] = field(default_factory=dict)  # further columns of `Dataset.table`
+    labels: Mapping[str, Label] = field(default_factory=dict)
     source_transform: Floats = field(default_factory=lambda: np.eye(4))
     objects: Sequence[ObjectRecord] = ()
-    sources: Sequence[str] = ()  # the files that it came from
+    sources: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class DatasetInfo:
-    """What holds for every scene of a dataset."""
+    """What holds for every scene of a dataset. A converter may add to the last three as it goes.
 
-    format: str  # also the name of its card
-    form: str = ""  # which of the format's file forms was read
+    Attributes:
+        format: the name of the format, and of its card.
+        form: which of the format's file forms was read.
+        measured: (29,) true for the joints that the source has, and false for derived ones.
+        native_skeleton: the skeleton of `TrackRecord.native_joints`.
+        native_angle_names: the columns of `TrackRecord.native_angles`.
+        activity_names: the columns of `TrackRecord.activities`.
+        synthetic: whether the motion was generated.
+        files: contents by name, to be kept with the store.
+        notes: sentences that are shown to the user, and kept.
+        extra: JSON values, which become `Dataset.extra`.
+        repairs: notes of what was mended or left out, which `strict` refuses.
+    """
+
+    format: str
+    form: str = ""
     measured: Sequence[bool] | Bools = (True,) * len(COMMON)
     native_skeleton: Skeleton = COMMON
     native_angle_names: Sequence[str] = ()
     activity_names: Sequence[str] = ()
     synthetic: bool = False
-    files: Mapping[str, bytes] = field(default_factory=dict)  # kept with the store
-    # These are read after the last scene, so a converter may add to them as it goes.
-    notes: list[str] = field(default_factory=list)  # shown to the user, and kept
-    extra: dict[str, Any] = field(default_factory=dict)  # JSON; becomes `Dataset.extra`
-    repairs: list[str] = field(default_factory=list)  # notes of what was mended or left out, which `strict` refuses
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    extra: dict[str, Any] = field(default_factory=dict)
+    repairs: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """What a converter returns: the facts about a source, and its scenes, read as they are asked for."""
+    """What a converter returns.
+
+    Attributes:
+        info: what holds for the whole dataset.
+        scenes: the scenes and skipped files. An iterator is read as the store is written.
+        total: how many there are, for the progress bar.
+    """
 
     info: DatasetInfo
     scenes: Iterable[SceneRecord | Skipped]
-    total: int | None = None  # how many, for the progress bar
+    total: int | None = None

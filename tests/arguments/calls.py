@@ -26,10 +26,10 @@ LEFT_OUT = {
     "plumbing for converters and commands, without arrays": """
         hik.files.* hik.cards.* hik.converters.Source* hik.converters.Probe*
         hik.converters.Signature hik.converters.not_found hik.converters.read_each
-        hik.ingest.claims hik.ingest.attach_file hik.ingest.refuse_taken hik.forecasts.is_saved
+        hik.ingest.format_matches hik.ingest.attach_file hik.ingest.check_name_available hik.forecasts.is_saved
     """,
     "steps of a converter, which hands them the arrays that it has parsed and checked": """
-        hik.converters.Convention hik.converters.settle
+        hik.converters.Convention hik.converters.infer_placement
     """,
     "records, whose arrays the store's writer checks": """
         hik.converters.*Record hik.converters.BodyParameters hik.converters.DatasetInfo hik.converters.Reading
@@ -203,8 +203,8 @@ class Samples:
             "hik.body.BodyModel.vertices hik.body.BodyModel.mesh": dict.fromkeys(["betas", "global_orient", "transl"]),
             "hik.body.transform": {"matrix": rigid},
             "hik.body.unpack": {"body": normal(2, 4, 69), "betas": normal(2, 10)},
-            "hik.converters.Skeleton": {"names": COMMON.names},
-            "hik.converters.Skeleton.index": {"name": "nose"},
+            "hik.skeleton.Skeleton": {"names": COMMON.names},
+            "hik.skeleton.Skeleton.index": {"name": "nose"},
             "*.complete_joints": {"known": dict(zip(COMMON.names[:22], joints.swapaxes(0, 1))), "head_axes": turns},
             "*.measured_mask": {"names": ["nose"]},
             "hik.forecasts.Forecast": {"scene": "a", "person_ids": (1, 2, 3), "joints": group[None]},
@@ -251,7 +251,7 @@ class Samples:
             "hik.plot.pose": {"joints": joints[:2]},
             "hik.access.*": {"name": "a", "wanted": "a", "known": ["a"], "home": "unused"},
             "hik.arrays.*": {"mask": flags(10), "what": "things"},
-            "hik.ingest.stretches hik.data.utils.*": dict.fromkeys(["frames", "F"], np.array([1, 2, 3, 7, 8])),
+            "hik.ingest.consecutive_runs hik.data.utils.*": dict.fromkeys(["frames", "F"], np.array([1, 2, 3, 7, 8])),
             "hik.protocols.get": {"name": "windows"},
             "hik.skeleton.h36m.offsets": {"subject": 5},
             "*.tracking.Camera": {"intrinsics": np.eye(3), "rotation": turns[0], "translation": normal(3)},

@@ -191,7 +191,7 @@ def test_the_file_may_be_saved_again_but_damage_is_named(run, tmp_path):
     quoted = [" , ".join(f'"{cell}"' for cell in row) + " " for row in csv.reader(text.splitlines())]
     for typed in (text.replace("\n", "\n  \n"), text.replace(header, header.title()), "\n".join(quoted)):
         file.write_text(typed, "utf-8")
-        assert benchmarking.read(file).to_csv() == table
+        assert benchmarking.read(file).to_csv() == run([]).to_csv() == table
     for damaged in (
         text[:-40],
         text[:-1] + '"cut',

@@ -7,7 +7,7 @@ import pytest
 
 import hik
 from hik.converters.panoptic.games import read_annotation, splits_of
-from hik.converters.panoptic.processed import Pickles
+from hik.converters.panoptic.processed import ProcessedFiles
 from hik.files.sources import open_source
 from hik.skeleton import COMMON
 from tests.converters.kinect_files import COCO19, FIGURE, MPI15, figure, write_annotation, write_frames, write_game
@@ -168,7 +168,7 @@ def test_the_real_game_matches_the_reference(real):
 def test_real_speech_agrees_with_the_annotation_and_the_published_counts(real, tmp_path):
     games, frames = Counter(), Counter()
     with open_source(real / "haggling", tmp_path) as source:
-        pickles = Pickles.of(source)
+        pickles = ProcessedFiles.of(source)
         for game in (game for own in read_annotation(source, 29.97).values() for game in own):
             assert len(pickles.with_speech(game)[1]) == game.name.startswith("17")
             games.update(splits_of(game.name))

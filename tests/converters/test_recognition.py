@@ -18,10 +18,10 @@ from hik import registry
 from hik.converters import DatasetInfo, Probe, Reading, Signature, recognizes
 from hik.converters.reading.recognition import recognize
 from hik.files.sources import SourceFile, open_source
-from hik.ingest import claims
+from hik.ingest import format_matches
 from hik.ingest.recognition import signatures
-from hik.ingest.recognition.foreign import describe
 from hik.ingest.recognition.survey import format_of
+from hik.ingest.recognition.unsupported import describe
 from tests import made_up
 from tests.converters.mocap_files import WRITERS, write_bvh, write_cmu_amc, write_h36m_expmap
 from tests.converters.test_contract import GENERATED
@@ -229,7 +229,7 @@ def test_a_store_is_named():
 def test_no_damage_upsets_a_probe(tmp_path_factory, content, cut, tail):
     (path := tmp_path_factory.getbasetemp() / "probed").write_bytes(content[:cut] + tail)
     probe = Probe(SourceFile.on_disk(path))
-    assert all(claim.signature.rank < 0 for claim in claims(probe)) and isinstance(describe([probe]), str)
+    assert all(match.signature.rank < 0 for match in format_matches(probe)) and isinstance(describe([probe]), str)
 
 
 @pytest.mark.parametrize(

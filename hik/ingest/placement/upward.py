@@ -1,4 +1,4 @@
-"""Which axis points up. Posture alone would stand a sleeper on their feet, so the floor has a say too."""
+"""Which axis points up. Posture alone would take a lying person for a standing one, so the floor counts too."""
 
 import numpy as np
 
@@ -7,10 +7,10 @@ from hik.motion.axes import TO_Z_UP
 
 _NAMES = list(TO_Z_UP)
 _AXES = np.array([turn[2] for turn in TO_Z_UP.values()], float)
-_OF_WORLDS = np.isin(_NAMES, ("y", "z"))
+_IS_COMMON_UP = np.isin(_NAMES, ("y", "z"))
 _RARE = np.isin(_NAMES, ("x", "-x", "-z"))
 _WITHIN_40_DEGREES = np.cos(np.radians(40))
-_MOMENT = 0.03  # of the poses
+_LEAST_STANDING = 0.03  # of the poses
 _FURNITURE = (-0.3, 1.2)  # metres: the heights at which somebody may lie
 _STILL = 0.3  # metres, by which the hips of somebody who lies may rise
 
@@ -21,19 +21,19 @@ class _Evidence:
     def __init__(self, poses: Poses) -> None:
         cosines, lowest, on_floor = poses.directions @ _AXES.T, poses.lowest(_AXES), poses.on_floor(_AXES)
         hips, shoulders = (poses.chain[:, 2:] @ _AXES.T).swapaxes(0, 1)
-        # Somebody who stands for a moment and then sits or lies is as good a witness as somebody who always stands.
+        # Somebody who stands for a moment and then sits or lies counts as much as somebody who always stands.
         standing = poses.straight[:, None] & (cosines > _WITHIN_40_DEGREES)
-        stands = standing.mean(0) > _MOMENT
+        stands = standing.mean(0) > _LEAST_STANDING
         self.upright = np.maximum(cosines.mean(0), 0.9 * stands)
         self.sway, self.travel = lowest.std(0), np.ptp(hips, axis=0)
-        self.carried = (on_floor.mean(0) > 0.35) & ((self.upright > 0.5) | (_OF_WORLDS & (self.sway < 0.07)))
-        self.carried |= stands & ((standing & on_floor).sum(0) > 0.8 * standing.sum(0))
-        self.lies_on_floor = self.carried & (np.median(np.maximum(hips, shoulders), axis=0) < 0.3)
+        self.supported = (on_floor.mean(0) > 0.35) & ((self.upright > 0.5) | (_IS_COMMON_UP & (self.sway < 0.07)))
+        self.supported |= stands & ((standing & on_floor).sum(0) > 0.8 * standing.sum(0))
+        self.lies_on_floor = self.supported & (np.median(np.maximum(hips, shoulders), axis=0) < 0.3)
         height = np.median(lowest, axis=0)
         self.near_floor = (_FURNITURE[0] < height) & (height < _FURNITURE[1]) & (np.median(hips, axis=0) > 0.05)
         # A floor holds the lowest joint steady, and people travel along it.
         against = 5 * self.sway.clip(0, 0.2) + (self.travel >= max(self.travel.max(), 1.5)) + 0.3 * _RARE
-        self.scores = 2 * self.upright.clip(0) + 1.5 * self.carried - against
+        self.scores = 2 * self.upright.clip(0) + 1.5 * self.supported - against
 
     def is_steadier(self, axis: int, other: int) -> bool:
         return bool(2 * self.sway[axis] + 0.004 < self.sway[other])
@@ -46,15 +46,15 @@ def upward_axes(poses: Poses, usual: str, stated: bool) -> list[str]:
     """
     seen, own = _Evidence(poses), _NAMES.index(usual)
     best, second = np.argsort(-seen.scores)[:2]
-    if seen.carried[own]:  # by a floor, or by chance: somebody may stand with their back to the plane z = 0
-        if seen.upright[own] > 0.6 and (stated or not seen.carried[best]):
+    if seen.supported[own]:  # by a floor, or by chance: somebody may stand with their back to the plane z = 0
+        if seen.upright[own] > 0.6 and (stated or not seen.supported[best]):
             return [usual]
-        overruled = seen.is_steadier(best, own) and (seen.carried[best] or seen.upright[best] > 0.95)
-        is_rival = best != own and _OF_WORLDS[best] and seen.carried[best] and seen.upright[best] > 0.95
+        overruled = seen.is_steadier(best, own) and (seen.supported[best] or seen.upright[best] > 0.95)
+        is_rival = best != own and _IS_COMMON_UP[best] and seen.supported[best] and seen.upright[best] > 0.95
         if is_rival and not (overruled or stated or seen.is_steadier(own, best)):
             return [usual, _NAMES[best]]
         return [_NAMES[best] if overruled else usual]
-    if seen.carried[best] and seen.upright[best] > 0.5 and not (stated and seen.upright[own] > 0.6):
+    if seen.supported[best] and seen.upright[best] > 0.5 and not (stated and seen.upright[own] > 0.6):
         return [_NAMES[best]]
     if stated:
         is_doubtful = seen.upright[best] > 0.9 and seen.upright[own] < 0.6 and not seen.near_floor[own]

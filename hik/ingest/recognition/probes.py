@@ -25,6 +25,9 @@ class Probe:
     """What can be seen of a file without loading it. Each part is read once, when it is first asked for.
 
     A part that this kind of file does not have, or that is damaged, is empty. Nothing is ever unpickled.
+
+    Args:
+        file: the file to look at. Its first 16 kB are read at once, as `head`.
     """
 
     def __init__(self, file: SourceFile) -> None:
@@ -88,7 +91,14 @@ class Probe:
         return bool(self._pickle)
 
     def mentions(self, *words: str) -> bool:
-        """Whether a pickle, which may be compressed, has any of these whole strings in its first 4 MB."""
+        """Look for strings in the first 4 MB of a pickle, which may be compressed.
+
+        Args:
+            *words: whole strings, such as the keys of a dictionary.
+
+        Returns:
+            Whether any of them is there.
+        """
         for word in (word.encode() for word in words if word.encode() in self._pickle):
             size = len(word).to_bytes(4, "little")
             if any(spelt in self._pickle for spelt in (size[:1] + word, size + word, b"'%s'" % word, b"V%s\n" % word)):

@@ -1,4 +1,4 @@
-"""How a converter declares the files that it reads, and which converters claim a file."""
+"""How a converter declares the files that it reads, and which converters match a file."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -14,25 +14,36 @@ Read = TypeVar("Read", bound=Callable[..., object])
 
 @dataclass(frozen=True)
 class Signature:
-    """How to tell a file of one form from its content.
+    """How to recognise a file of one form by its content.
 
-    Where several formats claim a file, the highest `rank` wins. A claim of a negative rank only says that the
-    converter can read the file when asked to, and is never advised.
+    Attributes:
+        form: the form's name.
+        title: what such files are, as in "FOLDER holds {title}".
+        test: gives a true value for the `Probe` of such a file.
+        rank: where several formats match a file, the highest wins. A negative rank says that the converter can read
+            the file when asked to, and is never advised.
     """
 
     form: str
-    title: str  # as in "FOLDER holds {title}"
+    title: str
     test: Callable[[Probe], object]
     rank: int = 0
 
 
-class Claim(NamedTuple):
+class FormatMatch(NamedTuple):
     format: str
     signature: Signature
 
 
 def recognizes(*signatures: Signature) -> Callable[[Read], Read]:
-    """Declare the files of a converter, so that `hik convert PATH` finds it and other converters point to it."""
+    """Declare the files of a converter, so that `hik convert PATH` finds it and other converters point to it.
+
+    Args:
+        *signatures: one for each form of its files.
+
+    Returns:
+        A decorator for the converter.
+    """
 
     def declare(read: Read) -> Read:
         vars(read)["signatures"] = signatures
@@ -41,20 +52,20 @@ def recognizes(*signatures: Signature) -> Callable[[Read], Read]:
     return declare
 
 
-def claims(probe: Probe, formats: Iterable[str] | None = None) -> list[Claim]:
-    """The best claim on a file of each of these formats, by default of all. The highest rank comes first."""
+def format_matches(probe: Probe, formats: Iterable[str] | None = None) -> list[FormatMatch]:
+    """The best matching signature of each of these formats, by default of all. The highest rank comes first."""
     found = []
     for format in registry.names("converters") if formats is None else formats:
         try:
-            found += [Claim(format, own) for own in signatures_of(format) if own.test(probe)][:1]
+            found += [FormatMatch(format, own) for own in signatures_of(format) if own.test(probe)][:1]
         except Exception as error:  # another package's fault must not stop every conversion
             warn(f"The converter {format} failed to look at a file ({error!r:.120}). Tell its authors.")
-    return sorted(found, key=lambda claim: -claim.signature.rank)
+    return sorted(found, key=lambda match: -match.signature.rank)
 
 
 @cache
 def converter(format: str) -> Callable[..., object] | None:
-    """None, with a warning, for one that is installed but broken."""
+    """The converter of this format. None, with a warning, if it cannot be imported."""
     try:
         return registry.find("converters", format, "format")
     except Exception as error:

@@ -8,9 +8,9 @@ from typing import TypeVar
 from hik import registry
 from hik.errors import SourceError, listing
 from hik.files.sources import ARCHIVES, Source, SourceFile
-from hik.ingest.recognition.foreign import describe
 from hik.ingest.recognition.probes import Probe
-from hik.ingest.recognition.signatures import Claim, claims
+from hik.ingest.recognition.signatures import FormatMatch, format_matches
+from hik.ingest.recognition.unsupported import describe
 
 Item = TypeVar("Item")
 _NAMES_PER_ENDING = 200
@@ -19,78 +19,84 @@ _MOST_PICKLES = 10  # that are kept to describe a source, since each holds megab
 
 
 class _Survey:
-    """The claims on some files of a source, and of the archives in it."""
+    """The formats that match a sample of the files of a source, and of the archives in it."""
 
     def __init__(self, source: Source) -> None:
         self.probes: list[Probe] = []
-        self.claimed: dict[SourceFile, list[Claim]] = {}
-        self._look(source.files)
-        self.probes = [probe for probe in self.probes if not _holds(probe.file, source.packed)]
-        self._look(source.packed)
+        self.matched: dict[SourceFile, list[FormatMatch]] = {}
+        self._probe(source.files)
+        self.probes = [probe for probe in self.probes if not _is_unpacked(probe.file, source.packed)]
+        self._probe(source.packed)
 
-    def _look(self, files: Sequence[SourceFile]) -> None:
+    def _probe(self, files: Sequence[SourceFile]) -> None:
         pickles = 0
         for file in _sample(files):
-            if (found := claims(probe := Probe(file))) and found[0].signature.rank >= 0:
-                self.claimed[file] = found
+            if (found := format_matches(probe := Probe(file))) and found[0].signature.rank >= 0:
+                self.matched[file] = found
             elif not probe.is_pickle or (pickles := pickles + 1) <= _MOST_PICKLES:
                 self.probes.append(probe)
 
-    def winners(self) -> dict[str, tuple[SourceFile, Claim]]:
+    def winners(self) -> dict[str, tuple[SourceFile, FormatMatch]]:
         """Each format that no other beats on some file, with the first such file."""
-        found: dict[str, tuple[SourceFile, Claim]] = {}
-        for file, own in self.claimed.items():
-            for claim in _best(own):
-                found.setdefault(claim.format, (file, claim))
+        found: dict[str, tuple[SourceFile, FormatMatch]] = {}
+        for file, own in self.matched.items():
+            for match in _best(own):
+                found.setdefault(match.format, (file, match))
         return found
 
 
 def format_of(source: Source) -> tuple[str, list[str]]:
     """The one format that reads all the recognised files of a source best, and notes on others that fit too."""
     survey = _Survey(source)
-    if not survey.claimed:
+    if not survey.matched:
         raise _unrecognised(source, survey)
     winners = survey.winners()
-    wins = Counter(claim.format for own in survey.claimed.values() for claim in _best(own))
-    whole = [name for name in winners if all(name in dict(own) for own in survey.claimed.values())]
+    wins = Counter(match.format for own in survey.matched.values() for match in _best(own))
+    whole = [name for name in winners if all(name in dict(own) for own in survey.matched.values())]
     best = [name for name in whole if wins[name] == max(wins[other] for other in whole)]
     if len(best) != 1:
         choices = [
-            f"{_command(name, source)} for {claim.signature.title}, such as {file}"
-            for name, (file, claim) in winners.items()
+            f"{_command(name, source)} for {match.signature.title}, such as {file}"
+            for name, (file, match) in winners.items()
             if name in best or not best
         ]
         cause = "fits several formats equally" if best else "holds several formats"
         raise SourceError(f"{source} {cause}. Name the one to read: {'; '.join(choices)}.")
     others = {
-        claim.format: (file, claim)
-        for file, own in reversed(survey.claimed.items())
-        for claim in own
-        if claim.format != best[0] and claim.signature.rank >= 0
+        match.format: (file, match)
+        for file, own in reversed(survey.matched.items())
+        for match in own
+        if match.format != best[0] and match.signature.rank >= 0
     }
     return best[0], [
-        f"The format {best[0]} was chosen. `hik convert {name}` also fits {file}, as {claim.signature.title}."
-        for name, (file, claim) in others.items()
+        f"The format {best[0]} was chosen. `hik convert {name}` also fits {file}, as {match.signature.title}."
+        for name, (file, match) in others.items()
     ]
 
 
 def not_found(source: Source, format: str, wanted: str) -> SourceError:
-    """The error for a source without the files that `format` reads, saying what it holds instead.
+    """Make the error for a source that lacks a converter's files.
 
-    `wanted` is what was looked for, as in "no {wanted}". Another format is advised only for a source in which this one
-    is the best for no file, so the advice cannot lead back.
+    Args:
+        source: the converter's source.
+        format: the converter's name.
+        wanted: what was looked for, as in "SOURCE has no {wanted}".
+
+    Returns:
+        An error to raise, which says what the source holds instead. It advises another format only if this one is
+        the best for no file, so the advice cannot lead back.
     """
     survey = _Survey(source)
     if format in (winners := survey.winners()):
-        file, claim = winners[format]
+        file, match = winners[format]
         return SourceError(
-            f"{source} has no {wanted}, although {file} looks like {claim.signature.title}. Give the data with the "
+            f"{source} has no {wanted}, although {file} looks like {match.signature.title}. Give the data with the "
             "names and folders that it was published with."
         )
     if winners:
         advice = (
-            f"holds {claim.signature.title}, such as {file.name}. Run `hik convert {name}` on it."
-            for name, (file, claim) in winners.items()
+            f"holds {match.signature.title}, such as {file.name}. Run `hik convert {name}` on it."
+            for name, (file, match) in winners.items()
         )
         return SourceError(f"{source} {' It also '.join(advice)}")
     instead = (
@@ -117,15 +123,15 @@ def _unopened(source: Source) -> str:
     return next(iter(source.unopened.values()), "")
 
 
-def _best(own: list[Claim]) -> list[Claim]:
-    return [claim for claim in own if claim.signature.rank == own[0].signature.rank]
+def _best(own: list[FormatMatch]) -> list[FormatMatch]:
+    return [match for match in own if match.signature.rank == own[0].signature.rank]
 
 
 def _command(format: str, source: Source) -> str:
     return f"`hik convert {format} {shlex.quote(str(source))}`"
 
 
-def _holds(archive: SourceFile, packed: Sequence[SourceFile]) -> bool:
+def _is_unpacked(archive: SourceFile, packed: Sequence[SourceFile]) -> bool:
     return archive.name.lower().endswith(ARCHIVES) and any(file.path.startswith(f"{archive}/") for file in packed)
 
 
@@ -136,9 +142,9 @@ def _sample(files: Sequence[SourceFile]) -> list[SourceFile]:
     for file in files:
         stem, dot, ending = file.name.lower().translate(digits).rpartition(".")
         groups.setdefault(ending if dot else "", {}).setdefault(stem if dot else ending, []).append(file)
-    alike = (same for names in groups.values() for same in _spread(list(names.values()), _NAMES_PER_ENDING))
-    return [file for same in alike for file in _spread(same, _FILES_PER_NAME)]
+    alike = (same for names in groups.values() for same in _evenly_sampled(list(names.values()), _NAMES_PER_ENDING))
+    return [file for same in alike for file in _evenly_sampled(same, _FILES_PER_NAME)]
 
 
-def _spread(items: list[Item], most: int) -> list[Item]:
+def _evenly_sampled(items: list[Item], most: int) -> list[Item]:
     return items[:: -(-len(items) // most)]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hik.ingest.recognition.probes import Probe
 
 
-class _Foreign(NamedTuple):
+class _Unsupported(NamedTuple):
     what: str
     advice: str
     test: Callable[[Probe], object]
@@ -58,81 +58,83 @@ _MARKERS = (
 _CANNOT_TELL = "which tells neither its joints nor its unit and rate"
 
 # The most telling first: a folder is named after the first of these that any of its files is.
-_FOREIGN = [
-    _Foreign(
+_UNSUPPORTED = [
+    _Unsupported(
         "part of a dataset that is converted already",
         "Give the folder that ends in .zarr to `hik info` or `hik.load`.",
         lambda probe: probe.file.name == "zarr.json" and "hik" in probe.keys,
     ),
-    _Foreign(
+    _Unsupported(
         "a C3D file of markers",
         f"{_MARKERS}; CMU and HDM05 have the same takes as ASF and AMC. If its points are joint centres, read them "
         f"with ezc3d and call {_FROM_ARRAYS}.",
         _is_c3d,
     ),
-    _Foreign(
+    _Unsupported(
         "a TRC file of markers",
         f"{_MARKERS}. If its points are joint centres, as Pose2Sim's and OpenCap's are, read the table with pandas "
         f"and call {_FROM_ARRAYS}.",
         _reads(r"(?i)^\"?PathFileType"),
     ),
-    _Foreign("an FBX file", _TO_BVH, _reads(r"^(Kaydara FBX Binary|; FBX )|(?m:^FBXHeaderExtension:)")),
-    _Foreign("a glTF file", _TO_BVH, lambda probe: probe.head[:4] == b"glTF" or {"asset", "generator"} <= probe.keys),
-    _Foreign("a COLLADA file", _TO_BVH, _reads(r"<COLLADA\b")),
-    _Foreign("a Blender or USD file", _TO_BVH, _begins(b"BLENDER", b"PXR-USDC", b"#usda")),
-    _Foreign("an MVNX file of Xsens", "Export the take as BVH from MVN, and convert that.", _reads(r"<mvnx\b")),
-    _Foreign(
+    _Unsupported("an FBX file", _TO_BVH, _reads(r"^(Kaydara FBX Binary|; FBX )|(?m:^FBXHeaderExtension:)")),
+    _Unsupported(
+        "a glTF file", _TO_BVH, lambda probe: probe.head[:4] == b"glTF" or {"asset", "generator"} <= probe.keys
+    ),
+    _Unsupported("a COLLADA file", _TO_BVH, _reads(r"<COLLADA\b")),
+    _Unsupported("a Blender or USD file", _TO_BVH, _begins(b"BLENDER", b"PXR-USDC", b"#usda")),
+    _Unsupported("an MVNX file of Xsens", "Export the take as BVH from MVN, and convert that.", _reads(r"<mvnx\b")),
+    _Unsupported(
         "a table of OpenSim's angles",
         f"Compute the joints' positions with its model in OpenSim, and call {_FROM_ARRAYS}.",
         _reads(r"(?ms)^nColumns=.*^endheader"),
     ),
-    _Foreign(
+    _Unsupported(
         "an ASF skeleton, and no readable AMC motion is with it",
         "Give the folder that also holds its .amc files.",
         _reads(r"(?im)^:bonedata"),
     ),
-    _Foreign(
+    _Unsupported(
         "a file of 2D keypoints",
         "With several calibrated cameras, `hik track greedy --poses FOLDER --cameras FILE --fps RATE` makes 3D people "
         "of them. For one video, run 4D-Humans or WHAM and convert its output.",
         _is_detections,
     ),
-    _Foreign(
+    _Unsupported(
         "a calibration of cameras",
         "It goes with 2D keypoints: `hik track greedy --poses FOLDER --cameras FILE --fps RATE`.",
         _is_calibration,
     ),
-    _Foreign(
+    _Unsupported(
         "a body model, not motion",
         "Pass it as --body-model, with the motion as the source.",
         lambda probe: "v_template" in probe.keys or probe.mentions("v_template", "J_regressor", "kintree_table"),
     ),
-    _Foreign(
+    _Unsupported(
         "a file of PyTorch's tensors",
         f"For a network's weights, see `hik import-weights --help`. {_BY_HAND}",
         _is_weights,
     ),
-    _Foreign(f"a plain array of shape {{shape}}, {_CANNOT_TELL}", _BY_HAND, lambda probe: probe.shape),
-    _Foreign(
+    _Unsupported(f"a plain array of shape {{shape}}, {_CANNOT_TELL}", _BY_HAND, lambda probe: probe.shape),
+    _Unsupported(
         f"a file of plain arrays ({{keys}}), {_CANNOT_TELL}",
         _BY_HAND,
         lambda probe: probe.keys and probe.head.startswith((b"PK", b"\x89HDF", b"MATLAB")),
     ),
-    _Foreign(f"a table of {{columns}} numbers a row, {_CANNOT_TELL}", _BY_HAND, lambda probe: probe.columns > 5),
-    _Foreign("a pickle in no layout that hik knows", _BY_HAND, lambda probe: probe.is_pickle),
-    _Foreign("JSON in no layout that hik knows", _BY_HAND, _reads(r"^(\{\s*\"|\[\s*[\[{])")),
-    _Foreign(
+    _Unsupported(f"a table of {{columns}} numbers a row, {_CANNOT_TELL}", _BY_HAND, lambda probe: probe.columns > 5),
+    _Unsupported("a pickle in no layout that hik knows", _BY_HAND, lambda probe: probe.is_pickle),
+    _Unsupported("JSON in no layout that hik knows", _BY_HAND, _reads(r"^(\{\s*\"|\[\s*[\[{])")),
+    _Unsupported(
         "an archive of a kind that hik does not open",
         "Unpack it, and give the folder.",
         _begins(b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd", b"\x1f\x8b", b"BZh", b"\xfd7zXZ"),
     ),
-    _Foreign("a video or a picture", "Run 4D-Humans or WHAM on the video, and convert its output.", _is_footage),
-    _Foreign(
+    _Unsupported("a video or a picture", "Run 4D-Humans or WHAM on the video, and convert its output.", _is_footage),
+    _Unsupported(
         "a web page, such as a failed download leaves",
         "Download the file itself, in a browser if the site asks you to sign in.",
         _reads(r"(?i)^<(!doctype html|html)"),
     ),
-    _Foreign("empty", "Copy or download it again.", lambda probe: not probe.head.strip(b"\0")),
+    _Unsupported("empty", "Copy or download it again.", lambda probe: not probe.head.strip(b"\0")),
 ]
 
 
@@ -140,7 +142,7 @@ def describe(probes: Sequence[Probe]) -> str:
     """What the most telling of these files is, and what to do with it. Empty if none tells anything."""
     if failure := next((probe.failure for probe in probes if probe.failure), None):
         return failure
-    for what, advice, test in _FOREIGN:
+    for what, advice, test in _UNSUPPORTED:
         if probe := next(filter(test, probes), None):
             keys = ", ".join(sorted(probe.keys)[:6])
             return f"{probe.file} is {what.format(shape=probe.shape, keys=keys, columns=probe.columns)}. {advice}"

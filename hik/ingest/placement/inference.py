@@ -1,4 +1,4 @@
-"""From what a format promises, what the user says and what the people show, to one transform or a refusal."""
+"""A file's transform to our frame, from its format's convention, the user's options and the poses in it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ from hik.motion.axes import checked_axes, source_transform, transformed
 from hik.motion.completion import complete_joints
 from hik.motion.levelling import turn_to_z
 
-_GLANCE = 12  # poses
+_SAMPLED_POSES = 12  # poses
 _Z = np.array([[0.0, 0, 1]])
 _ORIGINAL = "Give the original file, or store its joints with `hik.from_arrays`."
 
@@ -60,7 +60,7 @@ class Placement:
     remarks: list[str]
 
 
-def settle(
+def infer_placement(
     where: object,
     joints: Mapping[str, Floats],
     usual: Convention,
@@ -81,15 +81,20 @@ def settle(
         level: True to level and to move onto the floor where that is in doubt. False to keep the tilt and the
             heights, and to believe `up`.
 
+    Returns:
+        The (4, 4) transform to metres with z up, the file's unit, and remarks on how it departs from `usual`.
+
     Raises:
         SourceError: the people do not decide, or contradict the user. It names the way forward.
     """
     axis, metres = checked_axes(usual.up if up is None else up, usual.unit if unit is None else unit)
     transform = source_transform(axis, metres)
     is_routine = usual.stated and usual.floor == "keep" and not level
-    if (is_routine and _is_plain(Poses.of(joints, _GLANCE), transform, level)) or not len(poses := Poses.of(joints)):
+    if (is_routine and _fits_convention(Poses.of(joints, _SAMPLED_POSES), transform, level)) or not len(
+        poses := Poses.of(joints)
+    ):
         return Placement(transform, metres, [])
-    file, expected = _File(where, usual), axis
+    file, expected = _Inference(where, usual), axis
     metres = file.unit(poses.leg, metres, given=unit is not None)
     if up is None or level is not False:
         axis = file.up(Poses(metres * poses.points), axis, given=up is not None)
@@ -105,15 +110,15 @@ def settle(
     return Placement(transform, metres, file.remarks)
 
 
-def _is_plain(poses: Poses, transform: Floats, level: bool | None) -> bool:
-    """Whether a glance confirms a dataset's convention. It spares thousands of short files the whole inquiry."""
+def _fits_convention(poses: Poses, transform: Floats, level: bool | None) -> bool:
+    """Whether a few poses confirm the convention. This spares thousands of short files the full inference."""
     if not len(poses := Poses(transformed(transform, poses.points))) or not is_likely(poses.leg):
         return False
     return bool(poses.directions[:, 2].mean() > 0.8 and (level is False or poses.on_floor(_Z).all()))
 
 
-class _File:
-    """The decisions for one file, and the words for them."""
+class _Inference:
+    """The steps of the inference for one file, with their notes and errors."""
 
     def __init__(self, where: object, usual: Convention) -> None:
         self._where, self._usual = where, usual

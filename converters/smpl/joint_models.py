@@ -61,7 +61,7 @@ def gender_of(path: Path) -> str:
     return (re.findall("female|male|neutral", name) or [""])[-1]
 
 
-class Rig:
+class JointModel:
     """What of a model file moves its joints."""
 
     remark = ""  # what a user must know of its joints
@@ -90,7 +90,7 @@ class Rig:
     def betas(self) -> int:
         return self._shapes.shape[-1]
 
-    def is_like(self, other: "Rig") -> bool:
+    def is_like(self, other: "JointModel") -> bool:
         """Whether the same betas give the same joints. Editions differ in how many they have."""
         betas = np.eye(1 + min(10, self.betas, other.betas))[:, 1:]
         return bool(np.allclose(self.rest(betas), other.rest(betas), atol=1e-3))
@@ -125,7 +125,7 @@ class Rig:
         return np.concatenate(places), np.concatenate(heads)
 
 
-class Rigs:
+class JointModels:
     """The user's model file, or their folder with one for each gender. Each is read once."""
 
     def __init__(self, path: PathLike) -> None:
@@ -133,10 +133,10 @@ class Rigs:
         if not self.path.exists():
             raise NotFoundError(f"The body model {path} does not exist. Give its file, or a folder of them.")
         self.files = sorted(filter(_may_be_model, self.path.rglob("[!.]*"))) if self.path.is_dir() else [self.path]
-        self._read: dict[Path, Rig | None] = {}
+        self._read: dict[Path, JointModel | None] = {}
         self._lock = threading.Lock()
 
-    def of(self, motion: SourceFile, joints: int, gender: str) -> Rig:
+    def of(self, motion: SourceFile, joints: int, gender: str) -> JointModel:
         """The model with this many joints, of this `gender` if that is not empty.
 
         A single file suits any gender unless its name tells another. An SMPL-X file stands in for the older models.
@@ -165,14 +165,14 @@ class Rigs:
             "--body-model."
         )
 
-    def _models(self, paths: list[Path]) -> Iterator[Rig]:
+    def _models(self, paths: list[Path]) -> Iterator[JointModel]:
         """A folder may hold other files too, such as AMASS's DMPLs."""
         for path in paths:
             with self._lock:
                 if path not in self._read:
                     is_other = self.path.is_dir() and path.suffix.lower() == ".npz"
                     is_other = is_other and "J_regressor" not in npz_keys(SourceFile.on_disk(path))
-                    self._read[path] = None if is_other else Rig(path)
+                    self._read[path] = None if is_other else JointModel(path)
             if rig := self._read[path]:
                 yield rig
 
