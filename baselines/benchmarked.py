@@ -20,7 +20,7 @@ from .training.forecaster import Forecaster
 from .training.logs import TABLE
 from .training.model import Model
 from .training.run import train
-from .training.seen import read_seen
+from .training.seen import read_seen, trainings_of
 from .training.wrapping import instance_of
 
 __all__ = ["code_id", "configuration", "describe", "learns", "run_code_id", "seen_by", "train", "weights_id"]
@@ -56,9 +56,10 @@ def run_code_id(folder: Path, model: ModelLike | None) -> str:
 
 
 def describe(folder: Path) -> dict[str, Any]:
-    training, about = Description.read(folder).training, dict[str, Any]()
-    if datasets := training.get("datasets"):
-        about["trained_on"] = ", ".join(datasets) + " (synthetic)" * bool(training.get("synthetic"))
+    about = dict[str, Any]()
+    trainings = trainings_of(Description.read(folder).training)
+    if any(one.get("datasets") for one in trainings):
+        about["trained_on"] = ", then ".join(map(_data_of, trainings))
     with suppress(OSError, ValueError, KeyError, TypeError), (folder / TABLE).open(encoding="utf-8-sig") as log:
         about["training_seconds"] = round(max(float(line["seconds"]) for line in csv.DictReader(log)), 1)
     return about
@@ -73,3 +74,8 @@ def weights_id(folder: Path) -> str:
     if not (folder / WEIGHTS).is_file():
         raise ArgumentError(f"{folder} has no {WEIGHTS} yet. Let its training go on.")
     return weights_hash(folder)
+
+
+def _data_of(training: dict[str, Any]) -> str:
+    """Weights that were imported from their authors record no dataset."""
+    return ", ".join(training.get("datasets") or ["unrecorded data"]) + " (synthetic)" * bool(training.get("synthetic"))

@@ -29,8 +29,11 @@ if __name__ == "__main__":
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         first, out = Path(scratch, "first"), Path(scratch, "second")
-        ways = {"from scratch": {}, "fine-tuned": {"init": first}}
-        ways["fine-tuned at a tenth of the rate"] = {"init": first, "lr": Simlpe.configure("cpu").lr / 10}
+        ways = {
+            "from scratch": {},
+            "fine-tuned at the preset's rate": {"init": first, "lr": Simlpe.configure("cpu").lr},
+        }
+        ways["fine-tuned by default"] = {"init": first}
         for seed in SEEDS:
             pretrained = train("simlpe", "h36m", out=first, seed=seed, **USUAL)
             for name, part in parts.items():

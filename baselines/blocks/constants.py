@@ -1,4 +1,4 @@
-"""Small constants that stay on their device. A Python list in a step is copied there, and waited for, each time."""
+"""Small constant tensors, cached on their device so that a training step never waits for a copy."""
 
 from collections.abc import Iterable
 from functools import lru_cache
@@ -10,7 +10,7 @@ from torch import Tensor
 
 def constant(values: tuple[Any, ...], device: torch.device, dtype: torch.dtype = torch.float32) -> Tensor:
     """A tensor that is made once for each device. Do not change it."""
-    if torch.compiler.is_compiling():  # a graph keeps its own
+    if torch.compiler.is_compiling():  # a compiled graph stores its constants itself
         return torch.tensor(values, dtype=dtype, device=device)
     return _kept(values, device, dtype)
 
@@ -22,5 +22,5 @@ def picked(x: Tensor, indices: Iterable[int], axis: int) -> Tensor:
 
 @lru_cache(256)
 def _kept(values: tuple[Any, ...], device: torch.device, dtype: torch.dtype) -> Tensor:
-    with torch.inference_mode(False):  # or it could not be trained with afterwards
+    with torch.inference_mode(False):  # an inference tensor could not be used in training later
         return torch.tensor(values, dtype=dtype, device=device)

@@ -32,7 +32,7 @@ class Dct(nn.Module):
 
 
 def exact_product(left: Tensor, right: Tensor) -> Tensor:
-    """In single precision under autocast too: bfloat16 would round a position of a metre to 4 mm."""
+    """Multiply matrices in single precision even under autocast, where bfloat16 would round a metre to 4 mm."""
     if not torch.amp.is_autocast_available(left.device.type):
         return left @ right
     if not torch.is_autocast_enabled(left.device.type):  # switching it off takes longer than a small product

@@ -40,7 +40,7 @@ def fill_absent(poses: Tensor, present: Tensor) -> Tensor:
 
 
 def running_max(values: Tensor, axis: int) -> Tensor:
-    """`cummax`, which torch 2.4 lacks on MPS, by doubling the reach."""
+    """`cummax` as a parallel prefix scan, since torch 2.4 lacks it on MPS."""
     values = values.movedim(axis, 0)
     for power in range((len(values) - 1).bit_length()):
         values = torch.cat([values[: 2**power], values[2**power :].maximum(values[: -(2**power)])])

@@ -1,6 +1,6 @@
-"""Normalisations and what follows them as single passes over memory, for training on a CPU.
+"""Fused normalisation layers, as numba kernels for training on a CPU. Everywhere else `torch.nn` runs.
 
-In small networks these take longer than the matrix products. Everywhere else torch's own operators run.
+In small networks the normalisations take longer than the matrix products. benchmarks/fused_layers.py measures the gain.
 """
 
 from collections.abc import Sequence
@@ -137,7 +137,7 @@ def _squashed_back(
 
 
 class _MixedAndNormalised(torch.autograd.Function):
-    """A mix's bias is the same for a whole row, so the normalisation takes it off again."""
+    """The mixes' biases are skipped: each is constant along a row, so layer normalisation removes it."""
 
     @staticmethod
     def forward(context: Any, x: Tensor, mixes: Tensor, _: Tensor, gains: Tensor, biases: Tensor, eps: float) -> Tensor:

@@ -28,6 +28,6 @@ def rotation_matrices(rotvecs: Tensor) -> Tensor:
     """(..., 3, 3) from (..., 3), by Rodrigues' formula."""
     eye = torch.eye(3, device=rotvecs.device)
     cross = torch.linalg.cross(eye.expand(*rotvecs.shape, 3), rotvecs[..., None, :])
-    # The floor keeps sin(x) / x defined. `sinc` would too, but torch 2.4 lacks it on MPS.
+    # The lower bound keeps sin(x) / x defined. `sinc` would too, but torch 2.4 lacks it on MPS.
     angle = rotvecs.norm(dim=-1).clamp(min=1e-8)[..., None, None]
     return eye + angle.sin() / angle * cross + 2 * ((angle / 2).sin() / angle) ** 2 * cross @ cross

@@ -1,4 +1,4 @@
-"""LSTMs: torch's, such that it runs under mixed precision on every processor, and one with peepholes."""
+"""Torch's LSTM made safe for mixed precision on any CPU, and an LSTM with peepholes."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Which of a batch's objects a model senses."""
+"""Which of a batch's objects a model sees."""
 
 from collections.abc import Mapping
 
@@ -9,7 +9,7 @@ from hik.geometry import ObjectKind
 
 
 def require_objects(batch: Mapping[str, Tensor], model: str, can_ignore: bool) -> None:
-    """Refuse a batch that was made without objects. One whose scenes have none is in order."""
+    """Refuse a batch that was made without objects. Scenes that have no objects are accepted."""
     if "objects" not in batch or "object_kinds" not in batch:
         blind = ", or load the model with scene=False to forecast without them" if can_ignore else ""
         raise ArgumentError(

@@ -1,4 +1,4 @@
-"""What the model knows of a skeleton: where a person stands and faces, their size, and what must stay rigid."""
+"""The skeleton's geometry: each person's local frame and size, and the distances that must stay constant."""
 
 import re
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ _BRACES = """left_collar right_collar left_hip spine1 right_hip spine1 left_ear 
 
 
 def describe_body(skeleton: Skeleton) -> dict[str, Any]:
-    """The joints that play a part, as JSON."""
+    """The indices of the hips, legs, feet, core joints and rigid links, as JSON."""
     names, parents = skeleton.names, skeleton.parents
     left = [j for j, name in enumerate(names) if re.match(r"(?i)(left|l)[ _]?(hip|upleg|femur)$", name)]
     if not left or skeleton.mirror[left[0]] == left[0]:
@@ -37,14 +37,14 @@ def describe_body(skeleton: Skeleton) -> dict[str, Any]:
 
 
 class LocalFrame(NamedTuple):
-    """Each of N people's own frame: from the floor under the hips, with x to the right."""
+    """The coordinate frames of N people, each with its origin on the floor under the hips and x to the right."""
 
     origin: Tensor  # (N, 3)
     axes: Tensor  # (N, 3, 3), as columns
     size: Tensor  # (N,), 1 for legs of the standard length
 
     def to_local(self, vectors: Tensor) -> Tensor:
-        """(N, ..., 3) differences of points, from the world's frame into this one."""
+        """Rotate and scale (N, ..., 3) vectors from the world into this frame."""
         return _times(vectors, self.axes / self.size[:, None, None])
 
     def to_world(self, vectors: Tensor) -> Tensor:
@@ -56,7 +56,7 @@ def _times(vectors: Tensor, matrices: Tensor) -> Tensor:
 
 
 class BodyGeometry(nn.Module):
-    """Poses are (N, J, 3) metres."""
+    """Measures and corrects (N, J, 3) poses in metres."""
 
     hips: Tensor
     core: Tensor  # the joints that the plan moves
@@ -65,7 +65,7 @@ class BodyGeometry(nn.Module):
     legs: Tensor  # (4, J): differences of joints
     links: Tensor  # (L, J), likewise
     chains: Tensor  # (J, J): which joints' bones lead to each joint
-    bones: Tensor  # (J, J): each joint less its parent
+    bones: Tensor  # (J, J): subtracts each joint's parent from it
     free: Tensor  # (J,), 1 for a bone that can be longer or shorter without lifting a foot
 
     def __init__(self, facts: dict[str, Any]) -> None:
@@ -115,7 +115,7 @@ class BodyGeometry(nn.Module):
         return exact_product(self.chains * factors[:, None], self.bones)
 
     def lengths(self, pose: Tensor) -> Tensor:
-        """(N, L) of the links that `rigid` keeps."""
+        """(N, L) lengths in metres of the links that `rigid` keeps constant."""
         return exact_product(self.links, pose).norm(dim=-1)
 
     def planted(self, steps: Tensor, below: float) -> Tensor:
@@ -126,7 +126,7 @@ class BodyGeometry(nn.Module):
     def rigid(self, pose: Tensor, steps: Tensor, lengths: Tensor, rounds: int = 8) -> Tensor:
         """The (N, T, J, 3) poses that the steps lead to, brought back to the links' `lengths`.
 
-        A joint gives way in proportion to how far it has moved, so a planted foot stays where it is.
+        A joint is corrected in proportion to how far it has moved, so a planted foot stays where it is.
         """
         count, frames = steps.shape[:2]
         poses = (pose[:, None] + steps.cumsum(1)).permute(2, 3, 0, 1).flatten(2)  # (J, 3, N T), for plain products

@@ -27,14 +27,14 @@ class SceneFlowConfig(Config):
     validation_size: int = 4096
 
     plan: bool = True
-    scene: bool = True  # sense the furniture, if the training data has any
-    others: bool = True  # sense other people, likewise
-    out_of_bounds: bool = added(False, before=True)  # sense out-of-bound areas as if they were furniture
+    scene: bool = True  # condition on the furniture, if the training data has any
+    others: bool = True  # condition on other people, if the training data has any
+    out_of_bounds: bool = added(False, before=True)  # treat out-of-bound areas as furniture
     one_room: bool = added(False, before=False)  # all takes share a room and its origin: learn where in it people go
     follow: int = 24  # frames after which a new plan is drawn
     chunk: int = 8  # frames of a stride
 
-    plan_terms: int = 12  # of the cosine transform
+    plan_terms: int = 12  # DCT coefficients
     plan_components: int = 192
     plan_width: int = 1024
     plan_depth: int = 6
@@ -42,24 +42,24 @@ class SceneFlowConfig(Config):
     stride_components: int = 128
     stride_width: int = 512
     stride_depth: int = 4
-    # A few hours of motion hold few independent plans, and the planner would learn them by heart within minutes.
+    # A few hours of motion hold few independent plans, and the planner would memorise them within minutes.
     forgetting: float = 2.0  # its weight decay is this, divided by the hours of training motion
     dropout: float = 0.25  # its dropout is one over those hours, and at most this
-    draws: int = 1  # of noise for each example, which shares the work of sensing
-    encounters: float = added(8.0, before=1.0)  # how much likelier a walker near a person or table is learnt from
+    draws: int = 1  # noise samples for each example, which share one encoding of the context
+    encounters: float = added(8.0, before=1.0)  # the sampling odds of a walker near a person or table
 
-    # Training sees the mistakes that rolling out will make.
-    build: float = 0.05  # by how much the bones' lengths vary
+    # Perturbations that imitate the errors of a roll-out during training.
+    build: float = 0.05  # the relative standard deviation of the bones' lengths
     drift: float = 0.012  # metres by which the joints of half the histories are displaced
     plan_drift: bool = True  # the plan's histories too
-    plan_noise: float = 0.03  # on the plan that a stride is shown, in metres
-    unaware: float = 0.03  # the share of examples without furniture, and without others
+    plan_noise: float = 0.03  # metres of noise on the plan that a stride is conditioned on
+    unaware: float = 0.03  # context dropout: the fraction of examples without furniture, and without others
 
     # Sampling; these can be changed after training.
     follow_in_company: int = 8  # a walker who nears somebody replans after so many frames, to give way in time
     plan_steps: int = 12
     stride_steps: int = 4
-    plan_heat: float = 1.0  # scales the noise that a sample starts from
+    plan_heat: float = 1.0  # temperature: scales the noise that a sample starts from
     plan_focus: float = 0.0  # scales each component's noise by its share of the largest spread, to this power
     stride_heat: float = 0.5
     rigid: bool = True  # restore the bones' lengths after each stride
@@ -91,7 +91,7 @@ class SceneFlowConfig(Config):
 
     @property
     def strides(self) -> int:
-        """How many follow one plan."""
+        """The number of strides that follow one plan."""
         return -(-self.follow // self.chunk)
 
 

@@ -1,4 +1,4 @@
-"""What a person senses of the room and the others. All but `RoomFrame` is local, and carries over to a new room."""
+"""Features of the objects and people around a person. All but `RoomFrame` are local, and carry over to new rooms."""
 
 import math
 from typing import NamedTuple
@@ -16,10 +16,10 @@ from .body import LocalFrame
 
 _SEAT, _TABLE, _KINDS = ObjectKind.SITTABLE.code, ObjectKind.TABLE.code, len(ObjectKind)
 _FAR = 100.0  # metres; where padding and absent people are put
-_HEADROOM = 1.4  # what hangs above this does not block the way
+_HEADROOM = 1.4  # metres; objects that hang above this do not block the way
 _RADII, _DIRECTIONS = (0.25, 0.5, 0.8, 1.2, 1.7, 2.4, 3.2), 12
 _PROBE_OFFSETS = ((0.0, 0.0), (0.3, 0.0), (-0.3, 0.0), (0.0, 0.3), (0.0, -0.3))
-_NEIGHBOUR_WIDTH = 32  # numbers that sum up the others
+_NEIGHBOUR_WIDTH = 32  # features that summarise the other people
 _WALKING, _SOON, _NEAR, _NEAR_TABLE = 0.25, 0.6, 1.5, 0.6  # metres a second, seconds, and metres
 
 
@@ -79,7 +79,7 @@ class ObjectBoxes(NamedTuple):
 
     @property
     def tables(self) -> Tensor:
-        """They are obstacles too. But people walk up to a counter, and round a table."""
+        """Tables are also obstacles, but get their own features, since people walk round them and not up to them."""
         return self.only(self.kinds == _TABLE)
 
 
@@ -108,7 +108,7 @@ class Neighbours(NamedTuple):
 
 
 class RoomFrame(NamedTuple):
-    """The one room that all takes share, of which nothing is known but where people go in it."""
+    """The centre and axes of the room that all takes share, for `one_room`."""
 
     middle: Tensor  # (N, 2)
     axes: Tensor  # (N, 2, 2): the world's x and y
@@ -133,7 +133,7 @@ class RoomFrame(NamedTuple):
 
 
 class Surroundings(NamedTuple):
-    """None stands for what a model was not trained to sense."""
+    """A person's context. A part is None if the model was trained without it."""
 
     room: ObjectBoxes | None
     others: Neighbours | None
@@ -153,7 +153,7 @@ class Surroundings(NamedTuple):
 
 
 class ContextEncoder(nn.Module):
-    """Turns surroundings in a person's own frame into `size` numbers, and a path through them into `probed` each."""
+    """Encodes local surroundings into `size` features, and each point of a path into `probed` features."""
 
     rings: Tensor
     probe_offsets: Tensor
@@ -176,7 +176,7 @@ class ContextEncoder(nn.Module):
         self.probed = room * (len(_PROBE_OFFSETS) + 4) + others * 3
 
     def forward(self, around: Surroundings, like: Tensor) -> Tensor:
-        """(N, size). `like` is any (N, ...) tensor."""
+        """(N, size) features. `like` is any (N, ...) tensor, which gives N, the type and the device."""
         parts = [like.new_zeros(len(like), 0)]
         if (room := around.room) is not None:
             gaps = room.gaps(self.rings.expand(len(like), -1, -1))
@@ -232,7 +232,7 @@ def joint_proximity(room: ObjectBoxes, joints: Tensor) -> Tensor:
 
 
 def _closeness(gaps: Tensor) -> Tensor:
-    """0 far away, 2 at the surface, and up to 4 inside."""
+    """Map signed distances to 0 far away, 2 at the surface, and up to 4 inside."""
     return 4 * torch.sigmoid(-gaps / 0.25)
 
 

@@ -14,12 +14,12 @@ from torch.nn import functional
 
 from ..blocks.dct import exact_product
 
-# What the network is told about its present estimate of the (draws, N, components), such as where that path would lead.
+# Computes features of the current (draws, N, components) estimate, such as the obstacles along its path.
 Probe = Callable[[Tensor], Tensor]
 
 _TIME_FREQUENCIES = 8
 _RIDGE = 3e-3
-_LEAST_DEVIATION = 0.02  # of an input; one that hardly varies in training must not be blown up on other data
+_LEAST_DEVIATION = 0.02  # so that an input that hardly varies in training is not amplified on other data
 
 
 class GatedBlock(nn.Module):
@@ -41,7 +41,7 @@ class Flow(nn.Module):
     input_mean: Tensor
     input_deviation: Tensor
     output_mean: Tensor
-    line: Tensor  # (inputs, outputs)
+    line: Tensor  # (inputs, outputs), the ridge regression's weights
     basis: Tensor  # (outputs, components), orthonormal
     deviation: Tensor  # (components,)
 
@@ -102,7 +102,7 @@ class Flow(nn.Module):
         return expected + exact_product(components * self.deviation, self.basis.T)
 
     def loss(self, inputs: Tensor, encoded: Tensor, target: Tensor, draws: int, probe: Probe | None = None) -> Tensor:
-        """(N,) for standardised inputs and the target's components. An untrained network scores about 1."""
+        """(N,) losses for standardised inputs and the target's components. An untrained network scores about 1."""
         noise = torch.randn(draws, *target.shape, device=target.device)
         time = torch.sigmoid(1.3 * torch.randn_like(noise[..., :1]))
         sin, cos = (angle := self._angle(time)).sin(), angle.cos()
@@ -113,7 +113,7 @@ class Flow(nn.Module):
     def sample(
         self, inputs: Tensor, encoded: Tensor, steps: int, temperature: float | Tensor, probe: Probe | None = None
     ) -> Tensor:
-        """(N, components). `temperature` scales the noise that it starts from, as a whole or in each component."""
+        """Sample (N, components). `temperature` scales the initial noise, as a whole or for each component."""
         context = self._context(inputs, encoded)
         state = temperature * torch.randn(1, len(inputs), self.components, device=inputs.device)
         times = torch.linspace(0, 1, steps + 1, device=inputs.device)[:, None, None] ** 2
@@ -131,6 +131,6 @@ class Flow(nn.Module):
         phases = time.sqrt() * (math.pi / 2) * torch.arange(1, _TIME_FREQUENCIES + 1, device=time.device)
         features = [state, phases.sin(), phases.cos(), *([probe(state * self._angle(time).sin())] if probe else [])]
         hidden = self.blocks((self.take(torch.cat(features, -1)) + context).float())
-        # The gain lets it narrow or widen each component, which is most of what tells resting from moving.
+        # The gain narrows or widens each component's distribution, the main difference between resting and moving.
         shift, gain = self.give(functional.layer_norm(hidden, hidden.shape[-1:])).float().chunk(2, -1)
         return shift + gain * state

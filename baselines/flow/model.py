@@ -1,4 +1,4 @@
-"""`scene-flow` as the trainer and the protocols see it."""
+"""The forecaster `scene-flow`: its training and its roll-out."""
 
 from collections.abc import Iterable
 from itertools import islice
@@ -94,7 +94,7 @@ class SceneFlow(Forecaster):
         return GroupWindows(windows, persons_per_window(config, crowd)) if crowd else windows
 
     def prepare(self, data: Part) -> None:
-        """Fit the linear parts: the planner's first, since the strider learns from plans in its components."""
+        """Fit the linear parts: the planner's first, since the decoder is trained on plans in that basis."""
         windows = self.examples(data, "main")
         for part in filter(None, (self.planner, self.strider)):
             found = []
@@ -150,14 +150,14 @@ class SceneFlow(Forecaster):
         return joined if group else joined[:, :, :, 0]
 
     def _alone(self, batch: Batch, predict: int, samples: int) -> Tensor:
-        """Its bearings need the frame that the batch's `origin` and `heading` describe."""
+        """With `one_room`, keep the batch's coordinates, to which its `origin` and `heading` refer."""
         return (self._whole if self.config.one_room else super()._alone)(batch, predict, samples)
 
     def _targets(self, batch: Batch, perturbed: bool) -> TrainingTargets:
         return TrainingTargets(batch, self.config, self.body, self.facts, perturbed)
 
     def _flow_examples(self, targets: TrainingTargets) -> Iterable[tuple[FlowCondition, Tensor, Tensor]]:
-        """The planner's lesson, and then the strider's, with the true plan as far as the planner could express it."""
+        """The planner's targets, then the decoder's, which are conditioned on the true plan in the planner's basis."""
         plan = None
         if (planner := self.planner) is not None:
             yield (example := targets.for_planner(planner))
@@ -174,7 +174,7 @@ class SceneFlow(Forecaster):
         return ObjectBoxes.of(nothing, nothing[..., 0, 0].long())
 
     def _room_frame(self, batch: Batch, poses: Tensor, there: Tensor) -> RoomFrame:
-        """Refuses (B, P, J, 3) poses that are clearly from somewhere else."""
+        """The room's frame. Refuses (B, P, J, 3) poses that lie far outside the room of training."""
         room_frame, reach = RoomFrame.of(batch, self.facts["middle"]), self.facts["reach"]
         distances = (poses[:, :, 0, :2] - room_frame.middle[:, None]).norm(dim=-1) * there
         if (distances > 2 * reach + 1).any():
@@ -184,7 +184,7 @@ class SceneFlow(Forecaster):
             )
         return room_frame
 
-    @torch.inference_mode()  # a roll-out is thousands of small operations, and this trims each
+    @torch.inference_mode()  # lowers the overhead of a roll-out's thousands of small operations
     def _rolled_out(self, past: Tensor, there: Tensor, still: Surroundings, windows: Tensor, predict: int) -> Tensor:
         """(len(windows), predict, P, J, 3). All who are `there` move together; anybody else keeps their last pose."""
         config, there = self.config, there[windows]
@@ -195,7 +195,7 @@ class SceneFlow(Forecaster):
         poses = past[own := windows[group], :, slot]
         size, lengths = self.body.size(poses[:, -1]), self.body.lengths(poses[:, -1])
         around = still.rows(own)
-        # Row r senses the rows `rows[r]`, of which those in `visible[r]` are somebody else.
+        # Person r sees the rows `rows[r]`, of which those in `visible[r]` are somebody else.
         rows = (there.flatten().cumsum(0) - 1).clamp(min=0).view(there.shape)[group]
         oneself = torch.arange(there.shape[1], device=there.device) == slot[:, None]
         visible = there[group] & ~oneself

@@ -13,7 +13,7 @@ from .config import SceneFlowConfig
 from .context import ContextEncoder, Surroundings, joint_proximity
 from .matching import Flow, Probe
 
-_PATH_WEIGHT = 2.0  # the path counts as four joints; as all of them, it would crowd the pose out of the components
+_PATH_WEIGHT = 2.0  # the path counts as four joints; with more weight it would dominate the principal components
 _WAYPOINTS = 6
 # A toe clears the floor by centimetres. Without a weight, its height would be lost in the small components.
 _EMPHASIS = 1.5, 6.0, 0.5
@@ -21,7 +21,7 @@ _KNEE, _FASTEST = 0.75, 8.0  # metres a second: speeds are compressed above the 
 
 
 class FlowCondition(NamedTuple):
-    """What a flow is given, for N people."""
+    """What a flow is conditioned on, for N people."""
 
     frame: LocalFrame
     pose: Tensor  # (N, J, 3), in the world
@@ -30,12 +30,12 @@ class FlowCondition(NamedTuple):
 
 
 def lags(observe: int, count: int) -> Tensor:
-    """Frames before the present one, from 0 and ever further apart."""
+    """Geometrically spaced offsets into the past, in frames, starting at 0."""
     return torch.tensor(sorted({0, *(round((observe - 1) ** (i / (count - 2))) for i in range(count - 1))}))
 
 
 class MotionFlow(nn.Module):
-    """Histories are (N, lags, J, 3) in the world, the present pose first."""
+    """A flow that is conditioned on (N, lags, J, 3) histories in the world, with the present pose first."""
 
     lags: Tensor
     dct: Tensor  # (terms, frames)
@@ -53,7 +53,7 @@ class MotionFlow(nn.Module):
         return self._compressed(frame.to_local(steps)).flatten(1)
 
     def _compressed(self, steps: Tensor) -> Tensor:
-        """So that a resting joint's millimetres count beside a swing's decimetres."""
+        """Compress speeds with asinh, so that small movements still count beside large ones."""
         speed = (steps.square().sum(-1, keepdim=True) + 1e-14).sqrt() * (self.fps / _KNEE)
         return steps * (self.fps / _KNEE * torch.log(speed + (speed.square() + 1).sqrt()) / speed)
 
@@ -118,7 +118,7 @@ class Planner(MotionFlow):
         return plan.start[:, None] + exact_product(weights, plan.terms.flatten(2)).unflatten(2, (-1, 3))
 
     def probe(self, now: FlowCondition, expected: Tensor) -> Probe | None:
-        """Lets the flow feel along the path that it is forming, so that it need not learn geometry from maps alone."""
+        """A function that encodes the obstacles and people along the flow's current estimate of the path."""
         if not self.senses.probed:
             return None
         terms, flow = len(self.dct), self.flow
@@ -136,13 +136,13 @@ class Planner(MotionFlow):
 
 
 class ChunkDecoder(MotionFlow):
-    """Every joint's velocity in the world over a few frames. A planted foot is simply zero."""
+    """Samples a stride: every joint's world velocity over `chunk` frames, which is zero for a planted foot."""
 
     ahead: Tensor  # the frames of a plan that it looks at, from the stride's first
     emphasis: Tensor  # (J, 3)
 
     def __init__(self, config: SceneFlowConfig, body: BodyGeometry, fps: float, room: bool, others: bool) -> None:
-        # With a plan the recent past is enough. Without one, it remembers as much as the planner would.
+        # With a plan the recent past is enough. Without one, it reads as long a history as the planner.
         back = lags(min(config.observe, config.chunk + 1), 4) if config.plan else lags(config.observe, 8)
         super().__init__(body, fps, back, config.chunk, config.stride_terms)
         self.senses = ContextEncoder(room, others, 3 if config.plan else 7, config.one_room and not config.plan)

@@ -1,4 +1,4 @@
-"""From a batch of windows to what the two flows learn."""
+"""The conditions and targets of the two flows, made from a batch of windows."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,7 +29,7 @@ def persons_per_window(config: SceneFlowConfig, crowd: int) -> int:
 
 
 def in_encounter(batch: Batch, fps: float, room: ObjectBoxes | None) -> Tensor:
-    """(B, P): who is `approaching` something at the end of the past. No future is looked at, so none is favoured."""
+    """(B, P): who is `approaching` something at the end of the past. The future is not read, to avoid a bias."""
     past, here = batch["past"], batch["past_present"][:, -1]
     now, before = (past[:, frame, :, 0, :2].float() for frame in (-1, -min(1 + VELOCITY_FRAMES, past.shape[1])))
     return approaching(now, (now - before) * (fps / VELOCITY_FRAMES), here, room)
@@ -37,7 +37,7 @@ def in_encounter(batch: Batch, fps: float, room: ObjectBoxes | None) -> Tensor:
 
 @dataclass(frozen=True)
 class GroupWindows:
-    """Windows of everybody, from each of which about `crowd` people are learnt, so a batch needs fewer of them."""
+    """Windows of groups. Each gives `crowd` examples, so a batch reads that many times fewer windows."""
 
     windows: Windows
     crowd: int
@@ -53,7 +53,7 @@ class GroupWindows:
 
 
 class TrainingTargets:
-    """With `perturbed`, histories and plans have the kind of faults that the model's own will have."""
+    """The examples in a batch. With `perturbed`, histories and plans get errors like those of a roll-out."""
 
     def __init__(
         self, batch: Batch, config: SceneFlowConfig, body: BodyGeometry, facts: Facts, perturbed: bool
@@ -81,7 +81,7 @@ class TrainingTargets:
         self._size = body.size(self._rebuilt(self._past[:, -1:])[:, 0])
 
     def for_planner(self, planner: Planner) -> tuple[FlowCondition, Tensor, Tensor]:
-        """The situation, the outputs to learn, and (N,) weights that discount joints which were filled in."""
+        """The condition, the outputs to learn, and (N,) weights that discount joints which were filled in."""
         frames, present = self._config.predict, self._rows * 0 + self._last
         history = self._rebuilt(self._past.index_select(1, self._last - planner.lags))
         if self._config.plan_drift:
@@ -103,7 +103,7 @@ class TrainingTargets:
         history = self._poses(present - strider.lags) + offset
         now = strider.condition(history, self._size, self._around(present), goals)
         steps = self._poses(present + frames).diff(dim=1)
-        # A joint makes up for its displacement as far as it moves, so no foot learns to slide. Height is always mended.
+        # Only moving joints undo their displacement, so that no foot learns to slide. Height is always corrected.
         speed = steps.norm(dim=-1, keepdim=True)
         share = speed / (speed.sum(1, keepdim=True) + 0.1)
         share = torch.cat([share, share, 0.6 * share + 0.4 / config.chunk], -1)
@@ -126,13 +126,13 @@ class TrainingTargets:
         return torch.rand(len(self._rows), *shape, device=self._device)
 
     def _displacement(self) -> Tensor:
-        """(N, 1, J, 3), the same for every frame of a history, and none for half of them."""
+        """(N, 1, J, 3) random offsets for whole histories, which are zero for half of the examples."""
         noise = torch.randn(self._past[:, :1].shape, device=self._device)
         noise[..., 2] += _HEIGHT_DRIFT * torch.randn_like(noise[:, :, :1, 2])
         return noise * (self._perturbed * self._config.drift) * (3 * self._uniform(1, 1, 1) - 1.5).clamp(min=0)
 
     def _noised(self, plan: MotionPlan) -> MotionPlan:
-        """A sampled plan is less exact than one that was cut from the truth."""
+        """Add noise to a true plan, since a sampled one is less exact."""
         level = self._perturbed * self._config.plan_noise * self._uniform(1, 1, 1).square()
         scale = (self._config.predict / plan.terms.shape[1]) ** 0.5
         return plan._replace(terms=plan.terms + level * scale * torch.randn_like(plan.terms))

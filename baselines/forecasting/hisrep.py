@@ -62,7 +62,7 @@ class Hisrep(PoseForecaster):
         self.network = graph_network(*sizes, config.dropout, config.self_loops)
 
     def attended(self, past: Tensor) -> Tensor:
-        """(B, D, query + predict): the mean of the past's windows, weighted by how like the present they begin."""
+        """(B, D, query + predict): the mean of the past's windows, weighted by how their starts match the query."""
         history = nn.functional.pad(past.mT, (max(self.length - past.shape[1], 0), 0), "replicate")
         keys = self.keys(history[..., : -self.config.predict])
         query = self.queries(history[..., -self.config.query :])

@@ -13,6 +13,7 @@ from ..blocks.losses import joint_loss, masked_mean
 from ..blocks.transformers import TransformerStack, with_positions
 from ..training.batches import Batch
 from ..training.config import added
+from ..training.forecaster import as_group
 from ..training.model import Facts, Loss, Step
 from .poses import LONG_RUN, SHORT_RUN, VALIDATED, PoseConfig, PoseForecaster
 
@@ -39,7 +40,7 @@ class MrtConfig(PoseConfig):
     discriminator_layers: int = 3
     discriminator_head_size: int = 32
     discriminator_feed_forward: int = 256
-    adversarial: float = 5e-4  # the weight of the discriminator's verdict
+    adversarial: float = 5e-4  # the weight of the adversarial loss
     scale: float = 1.0  # the network's units of displacement to a metre
     # The authors' DCT runs over the coordinates and is not normalised. Ours runs over time and is orthonormal.
     dct: Literal["coordinates", "time"] = added("coordinates", before="time")
@@ -166,7 +167,7 @@ class Mrt(PoseForecaster):
     def future(self, past: Tensor, predict: int, batch: Batch) -> Tensor:
         """The history grows to the longest one of training, and then slides."""
         if "past_present" not in batch:
-            return self.future(past[:, :, None], predict, _as_group(batch))[:, :, 0]
+            return self.future(past[:, :, None], predict, as_group(batch))[:, :, 0]
         config, present = self.config, batch["past_present"]
         longest = config.observe + (config.predict - 1) // config.chunk * config.chunk
         poses, staying = _filled(past, present), present[:, -1:].expand(-1, config.chunk, -1)
@@ -176,7 +177,7 @@ class Mrt(PoseForecaster):
         return poses[:, past.shape[1] :][:, :predict]
 
     def updates(self, batch: Batch, step: Step) -> Iterator[tuple[str, Loss]]:
-        batch = batch if "past_present" in batch else _as_group(batch)
+        batch = batch if "past_present" in batch else as_group(batch)
         config, (poses, counted) = self.config, self.truth(batch, self.observe)
         present, mask = torch.cat([batch["past_present"], batch["future_present"]], 1), self.per_channel(counted)
         poses = _filled(self.vectors(poses), present)
@@ -203,14 +204,6 @@ class Mrt(PoseForecaster):
 
         yield "main", {"loss": reconstruction + config.adversarial * miss(fake, 1), "reconstruction": reconstruction}
         yield "discriminator", miss(real, 1) + miss(fake.detach(), 0)
-
-
-def _as_group(batch: Batch) -> Batch:
-    """Each window's one person as a group that is always present."""
-    group = {key: value[:, :, None] for key, value in batch.items() if key.startswith(("past", "future"))}
-    for part in {"past", "future"} & set(group):
-        group[f"{part}_present"] = group[part].new_ones(group[part].shape[:3], dtype=torch.bool)
-    return batch | group
 
 
 def _filled(poses: Tensor, present: Tensor) -> Tensor:

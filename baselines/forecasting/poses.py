@@ -28,10 +28,10 @@ from ..training.model import Facts, joints_of
 SHORT_RUN: dict[str, Any] = {"predict": 10, "batch_size": 32, "schedule": "cosine", "decay": 0.01, "warmup": 0.02}
 SHORT_RUN |= {"weight_decay": 0, "augment": (), "validations": 4, "validation_size": 384}
 SHORT_RUN |= (VALIDATED := {"validation": 0.1, "keep": "best"})
-# And the `laptop` presets, whose settings were chosen beforehand, so that they can train on everything.
+# What the `laptop` presets have in common. Their settings are fixed, so they need no validation data.
 LONG_RUN: dict[str, Any] = SHORT_RUN | {"validation": 0, "average": 0.995, "average_every": 4}
 STILL = 1e-4  # a channel whose standard deviation is below this is constant
-_BODY_JOINTS = [joint for joint in (*range(22), 0) for _ in range(3)]  # whose validity each body parameter has
+_BODY_JOINTS = [joint for joint in (*range(22), 0) for _ in range(3)]  # each parameter is valid if this joint is
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class PoseConfig(Config):
 
 @dataclass(frozen=True)
 class AnchoredConfig(PoseConfig):
-    """Motion is small beside the pose that it starts from, so a short run learns faster with less of that pose."""
+    """Subtracts part of the last pose from the input, which speeds up short runs since motion is small beside it."""
 
     anchor: float = 0.0  # the share of the last observed pose that is taken off the input and added to the output
 
@@ -157,7 +157,7 @@ class PoseForecaster(Forecaster):
         return picked(batch[f"{part}_valid"], _BODY_JOINTS, -1) if self._suffix else recorded(batch, part)
 
     def _modelled(self, poses: Tensor) -> Tensor:
-        """The network's joints, on its axes."""
+        """Select the network's joints, and convert them to its coordinate axes."""
         poses = self._live(poses, len(self.pose_shape))
         if not self._y_up:
             return poses

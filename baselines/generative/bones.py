@@ -10,7 +10,7 @@ from hik.skeleton import COMMON
 
 _LEGS = [COMMON.indices(*(f"{side}_{x}" for x in ("hip", "knee", "ankle", "foot"))) for side in ("left", "right")]
 _REACHES = 3
-_LIFTED = 0.03  # metres by which a foot is above the other when it bears a quarter of the body
+_LIFTED = 0.03  # metres; a foot this far above the other carries about a quarter of the weight
 
 
 def with_bones_of(joints: Tensor, model: Tensor, measured: Sequence[bool]) -> Tensor:
@@ -43,7 +43,7 @@ def with_feet_in_place(rigid: Tensor, joints: Tensor, measured: Sequence[bool]) 
         hip, knee, ankle, foot = (placed[joint] for joint in leg)
         goal, sole = ankle + error - shift, foot - ankle
         thigh, shin = (bone.norm(dim=-1, keepdim=True) for bone in (knee - hip, ankle - knee))
-        # A few passes settle the foot across the leg, where it would slide, and do not snap a straight knee.
+        # A few passes of inverse kinematics stop the foot from sliding, without snapping the knee straight.
         for _ in range(_REACHES):
             knee = _towards(hip, _towards(goal, knee, shin), thigh)
         ankle = _towards(knee, goal, shin)

@@ -18,7 +18,7 @@ from ..training.config import Config
 Objective = Literal["absolute", "squared"]
 Sampler = Literal["ddpm", "ddim"]
 
-# What the `cpu` presets of all the diffusion models share: a short, hot run, and a few steps to sample.
+# What the `cpu` presets of all the diffusion models share: a short run at a high rate, and few sampling steps.
 QUICK: dict[str, Any] = {
     **{"optimizer": "adamw", "lr": 3e-3, "betas": (0.9, 0.99), "weight_decay": 0.01, "clip": 1.0},
     **{"schedule": "cosine", "decay": 0.02, "warmup": 0.03, "average": 0.99, "average_every": 5},
@@ -69,7 +69,7 @@ class Diffusion(nn.Module):
         self.register_buffer("kept", torch.tensor(self.schedule), persistent=False)
 
     def penalty(self, error: Tensor) -> Tensor:
-        """What each value of an estimate's error adds to the loss."""
+        """The elementwise loss of an error: its square or its absolute value."""
         return error.square() if self.squared else error.abs()
 
     def draw_levels(self, count: int) -> Tensor:

@@ -10,10 +10,10 @@ from ..blocks.constants import constant
 from ..training.batches import Batch
 from .trajectories import Trajectory
 
-_PASSABLE = ("sittable", "out_of_bound")  # people sit on the one, and the other is no obstacle
+_PASSABLE = ("sittable", "out_of_bound")  # people sit on seats, and an out-of-bound area is no obstacle
 _HEIGHTS = (0.4, 1.2)  # of two points on the body's axis: under a table's top, and above it
 _STILL = 0.05  # metres; a step much shorter than this has no direction to be deflected from
-_NUDGE = 0.01  # metres, for the slope of a distance
+_NUDGE = 0.01  # metres; the step of the finite differences
 _FAR = 100.0  # metres, for what is left out
 
 
@@ -32,6 +32,8 @@ def avoid_objects(path: Trajectory, batch: Batch, *, clearance: float, strength:
     those, so no step gets through one, however thin. Later steps go on from the corrected place.
 
     Args:
+        path: the trajectories, in the batch's coordinates.
+        batch: a batch with "objects".
         clearance: metres between the body's axis and any object, or as many as there were in the first frame.
         strength: the share of the deflection that is applied.
         steering: the share of its angle by which the person turns, so as to walk along an edge.

@@ -47,10 +47,10 @@ class IntentionRnnConfig(KeyframeConfig):
     layers: int = 3
     noise: int = 32
     dropout: float = 0.3
-    # These three count frames.
+    # These three are in frames.
     look_ahead: int = 10  # gamma
     reconstructed: int = 15  # tau_rec
-    judged: int = 25  # what a discriminator sees at once
+    judged: int = 25  # the length of a discriminator's input
     label_discriminator: tuple[int, ...] = (32,)
     pose_discriminator: tuple[int, ...] = (512, 512)
     adversarial: float = 0.1  # the weight of both adversarial losses
@@ -237,7 +237,7 @@ class IntentionRnn(KeyframeForecaster):
         yield "discriminators", {"loss": on_labels + on_poses, "poses": on_poses}
 
     def score(self, batches: Iterable[Batch], step: Step) -> float | None:
-        """None keeps the last weights: a GAN's loss says nothing, and its error is least before it learns to move."""
+        """Keep the last weights: a GAN's loss is uninformative, and its error is lowest before it learns to move."""
         return None
 
     def _generate(self, past: Tensor, count: int) -> tuple[Tensor, Tensor]:
@@ -259,7 +259,7 @@ class IntentionRnn(KeyframeForecaster):
         return masked_mean(weighted, counted[..., :: self.coordinates]) / math.sqrt(self.coordinates)
 
     def _as_judged(self, past: Tensor, future: Tensor, shown: Tensor) -> Tensor:
-        """Poses beside their changes, which are compressed so that the trembling of a resting limb shows too."""
+        """The discriminator's input: poses and their differences, compressed so that jitter shows too."""
         if not self.config.changes:
             return future * shown
         changes = future.diff(dim=1, prepend=past[:, -1:]) / self.pace

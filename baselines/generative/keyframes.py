@@ -28,7 +28,7 @@ from .trajectories import ROOTS, Trajectory, held, in_between
 Root = Literal["places", "steps", "fixed"]
 _HIPS = COMMON.indices("left_hip", "right_hip")
 _SMALLEST_SCALE = 0.02  # metres or radians; dividing by less would blow up channels that hardly move
-_RANGE = 3  # SAST's: coordinates are mapped to [-3, 3]
+_RANGE = 3  # as in SAST, coordinates are mapped to [-3, 3]
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class KeyframeConfig(Config):
     root: Root = "places"
     root_gain: float = 1.0  # on the path's standardised channels, which are few beside the pose's
     rigid: bool = False  # give a forecast the bone lengths of the last observed pose
-    keep_feet: bool = added(True, before=False)  # and in doing so leave the feet where they were forecast
+    keep_feet: bool = added(True, before=False)  # with `rigid`, leave the feet where they were forecast
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -62,7 +62,7 @@ class Keyframes(NamedTuple):
         return self.features[..., torch.arange(keyframes, device=self.features.device).clamp(max=self.observed - 1), :]
 
     def is_past(self, keyframes: int) -> Tensor:
-        """(keyframes, 1)."""
+        """(keyframes, 1) true for the observed keyframes."""
         return torch.arange(keyframes, device=self.features.device)[:, None] < self.observed
 
 
@@ -106,7 +106,7 @@ class KeyframeForecaster(Forecaster):
     def forecast(self, batch: Batch, predict: int) -> Tensor:
         config, past = self.config, self._past(batch)
         motion = self.encode({key: value for key, value in batch.items() if not key.startswith("future")})
-        # Never fewer than in training: a network that looks ahead would meet the end sooner than it has learnt to.
+        # Predict at least as many keyframes as in training, since a non-causal network depends on the length.
         ahead = max(math.ceil(predict / config.keyframe), config.predict // config.keyframe)
         future = self.decode(self.continued(batch, motion, motion.observed + ahead), motion)[..., -ahead:, :, :]
         last, velocity = past[..., -1:, :, :], past[..., -1, :, :] - past[..., -2, :, :]

@@ -53,12 +53,12 @@ class SastConfig(KeyframeConfig, DiffusionConfig):
     groups: int = 32
     dropout: float = 0.2  # half as much in the transformers
     gated: bool = False  # use the half of the output that the paper discards to blend in the last observed pose
-    out_of_bounds: bool = added(False, before=True)  # sense out-of-bound areas as if they were furniture
+    out_of_bounds: bool = added(False, before=True)  # treat out-of-bound areas as furniture
     basis_points: int = 2048
     scene_width: int = 256
     scene_heads: int = 8
     scene_layers: int = 3
-    others: int = 15  # the nearest
+    others: int = 15  # how many of the nearest people it attends to
     others_width: int = 128
     others_heads: int = 4
     others_layers: int = 2

@@ -49,15 +49,15 @@ class SceneDiffusionConfig(SocialDiffusionConfig):
     scene: bool = True
     social: bool = True
     context_dropout: float = 0.1  # the share of people who are trained without objects, and without company
-    objects: int = 32  # the nearest that a person attends to
-    out_of_bounds: bool = added(False, before=True)  # sense out-of-bound areas as if they were furniture
+    objects: int = 32  # how many of the nearest objects a person attends to
+    out_of_bounds: bool = added(False, before=True)  # treat out-of-bound areas as furniture
     object_width: int = 128
     object_dropout: float = 0.1
     path_weight: float = 1.0
     heading_weight: float = 1.0
     root_weight: float = 0.5  # on the path's own channels
 
-    # See `avoid_objects`. These take no training.
+    # See `avoid_objects`. These can be changed after training.
     guidance: float = 1.0
     clearance: float = 0.3
     steering: float = 0.5
@@ -85,7 +85,7 @@ class ObjectAttention(nn.Module):
         self.heads = heads
         self.query, self.key_and_value = nn.Linear(channels, width), nn.Linear(width, 2 * width)
         self.modulation = nn.Linear(width, 2 * channels)
-        for parameter in self.modulation.parameters():  # an untrained one changes nothing
+        for parameter in self.modulation.parameters():  # so that the untrained layer is the identity
             nn.init.zeros_(parameter)
 
     def forward(self, x: Tensor, tokens: Tensor, visible: Tensor) -> Tensor:
@@ -155,7 +155,7 @@ class SceneDiffusion(SocialDiffusion):
         ups = [partial(attention, tokens=tokens, visible=visible) for attention in self.on_ups]
 
         def run(x: Tensor, level: Tensor) -> Tensor:
-            # To know which object is near, a frame must know where it is, which steps alone do not say.
+            # Attention to objects needs each frame's absolute position, which relative steps do not give.
             path = self.path(x, motion)
             place = AbsoluteRoot().encode(Trajectory((path.origin / _ROOM).tanh(), path.heading))
             embedded = self.unet.embed(level)[:, None]

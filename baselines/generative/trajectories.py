@@ -1,4 +1,4 @@
-"""A person's path on the floor, the ways to put it into channels, and poses over time. Poses are (..., T, J, 3)."""
+"""A person's trajectory on the floor, its encodings as channels, and gap filling. Poses are (..., T, J, 3)."""
 
 import math
 from typing import NamedTuple, Protocol
@@ -53,7 +53,7 @@ class RootEncoding(Protocol):
 
 
 class AbsoluteRoot:
-    """Social Diffusion's: the position and the unit hip direction, each with a zero for its height."""
+    """As in Social Diffusion: the position and the unit hip direction, each with a zero for its height."""
 
     width = 6
 

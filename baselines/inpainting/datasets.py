@@ -33,14 +33,23 @@ def inpaint(
     home: PathLike | None = None,
     overwrite: bool = False,
 ) -> Dataset:
-    """Copy `data` into the dataset `name`, with a sample of the model wherever a joint is not `valid`.
+    """Copy a dataset, with a sample of the model wherever a joint is not `valid`.
 
     All other joints, and all other arrays, are copied bit for bit. `valid` stays false for what was filled.
 
     Args:
         model: a run's folder from `hik train inpainter`, or the model.
-        name: by default the data's, with "_inpainted".
-        parts: names from `PARTS` to mask as well, in `frames` (by default all) of `person` (by default everybody).
+        data: a dataset, a scene, or the name of one.
+        name: the new dataset's name; by default the data's, with "_inpainted".
+        parts: names from `PARTS` to mask as well.
+        frames: where to mask `parts`; by default in all frames.
+        person: the id of the person whose `parts` to mask; by default everybody's.
+        seed: seeds the samples.
+        home: the data folder.
+        overwrite: replace a dataset of that name.
+
+    Returns:
+        The new dataset.
     """
     inpainter, source = _inpainter(model), as_dataset(data, home=home)
     part = joints_of([parts] if isinstance(parts, str) else parts)

@@ -21,7 +21,7 @@ from ..generative.unet import UNet, blended, check_widths
 from ..training.batches import Batch
 from ..training.config import Schedule
 from ..training.data import Part
-from ..training.hardware import seed_torch
+from ..training.hardware import seeded
 from ..training.model import Facts, Loss, Model, Step
 from .parts import joints_of
 from .tracks import fill_track
@@ -61,7 +61,7 @@ class InpainterConfig(DiffusionConfig):
 
 
 class InpaintingCondition(NamedTuple):
-    """What follows from the known joints alone."""
+    """The network's conditioning, which is computed from the known joints alone."""
 
     path: Trajectory  # (B, T)
     prior: Tensor  # (B, T, channels): standardised local joints, along straight lines where unknown
@@ -137,8 +137,7 @@ class Inpainter(Model):
         """
         if samples < 1:
             raise ArgumentError(f"samples must be 1 or more, not {samples}.")
-        with torch.random.fork_rng([self.device] if self.device.type == "cuda" else []):
-            seed_torch(seed, self.device)
+        with seeded(seed, self.device):
             filled = [fill_track(self, joints, missing, fps) for _ in range(samples)]
         return np.stack(filled) if samples > 1 else filled[0]
 
@@ -158,7 +157,7 @@ class Inpainter(Model):
         scattered = torch.rand_like(joints[:, 0, :, 0]) < 0.2
         part = torch.where(kind[:, None] < len(self.masks), self.masks[kind % len(self.masks)], scattered)
         length, place = torch.rand(2, count, 1, device=device)
-        length = 1 + length.sqrt() * frames  # long gaps have more to teach
+        length = 1 + length.sqrt() * frames  # favours long gaps, which are harder
         start, times = place * (frames + 2 - length) - 2, torch.arange(frames, device=device)
         return ((times >= start) & (times <= start + length))[..., None] & part[:, None]
 

@@ -46,7 +46,7 @@ def fill_track(model: Sampler, joints: ArrayLike, missing: ArrayLike, fps: float
 
 
 def _filled(model: Sampler, joints: Floats, known: Bools, step: float) -> Floats:
-    """`step` of the track's frames make one of the model's."""
+    """Fill one stretch at the model's frame rate. `step` is the track's frames per frame of the model."""
     lines, learnt = motion.fill_gaps(joints, known), model.joints
     # A gap shorter than one of the model's frames is bridged well enough by a line.
     shortest = np.ones((math.ceil(step), 1), bool)
@@ -63,5 +63,5 @@ def _filled(model: Sampler, joints: Floats, known: Bools, step: float) -> Floats
 
 
 def _joined(estimate: Floats, joints: Floats, known: Bools) -> Floats:
-    """Spread what the estimate is off by at the edges of each gap across it, so that nothing jumps there."""
+    """Interpolate the estimate's error at each gap's edges across the gap, so that the motion is continuous."""
     return estimate + motion.fill_gaps(joints - estimate, known)

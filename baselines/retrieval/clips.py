@@ -21,7 +21,7 @@ class Motion(NamedTuple):
 
 
 class ClipLocation(NamedTuple):
-    """Where a clip is. Nothing is read before `motion`."""
+    """Where a clip lies. Its joints are read only by `motion` and `alone`."""
 
     scene: Scene
     track: Track
@@ -35,7 +35,7 @@ class ClipLocation(NamedTuple):
 
     @property
     def motion(self) -> Motion:
-        """With the liveliest other person, if the scene is one clip. A crowd's neighbour is no part of an action."""
+        """The clip, with the most active other person as its partner if the whole scene is one clip."""
         tracks = self.scene.tracks if is_short(self.scene) else ()
         other = _most_active(self.scene, (one for one in tracks if one.person_id != self.track.person_id), self.frames)
         if other is None:
@@ -98,7 +98,7 @@ def subsampled(clips: Sequence[ClipLocation], each: int) -> list[ClipLocation]:
 
 
 def most_active(scene: Scene, frames: range, person: int | None = None) -> ClipLocation | None:
-    """What lies within `frames` of the track that moves most there, if any has two frames."""
+    """The clip of the track that moves most within `frames`, or None if no track has two frames there."""
     return _most_active(scene, scene.tracks if person is None else scene.person(person).tracks, frames)
 
 

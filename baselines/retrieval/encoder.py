@@ -62,13 +62,17 @@ class Encoder(ClipModel):
     def embed(
         self, motions: Iterable[Floats], fps: float, *, valid: Iterable[Bools] | None = None, part: bool = False
     ) -> Floats:
-        """(N, D) unit vectors of (T, 29, 3) motions of any lengths. Near vectors mean similar motions.
-
-        A motion of two people is (T, 2, 29, 3). A model that was not trained on pairs sees the one who moves more.
+        """Embed motions as unit vectors, which are near each other for similar motions.
 
         Args:
+            motions: N arrays of any lengths in metres, each (T, 29, 3), or (T, 2, 29, 3) for two people. A model that
+                was not trained on pairs sees the person who moves more.
+            fps: their frame rate, in Hz.
             valid: (T, [2,] 29) for each motion; false where a joint is missing.
             part: the motions are parts of clips; give the vectors that the whole clips would have.
+
+        Returns:
+            (N, D) unit vectors.
         """
         return self.embeddings(as_motions(motions, fps, valid), part)
 

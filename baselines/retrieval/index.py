@@ -41,7 +41,17 @@ _CHUNK = 2048
 
 @dataclass(frozen=True)
 class Match:
-    """Frames `start` to `stop - 1` of a person. `distance` from the query runs from 0 to 2."""
+    """A clip that a search found.
+
+    Attributes:
+        scene: the scene's name.
+        person: the person's id.
+        start: the first frame.
+        stop: the frame after the last.
+        fps: the scene's frame rate, in Hz.
+        action: the clip's label, or "".
+        distance: the distance of its embedding from the query's, from 0 to 2.
+    """
 
     scene: str
     person: int
@@ -53,13 +63,27 @@ class Match:
 
     @checked
     def overlaps(self, other: "Match") -> bool:
-        """Whether the two share a frame of one person."""
+        """Compare with another clip.
+
+        Args:
+            other: the other clip.
+
+        Returns:
+            Whether the two share a frame of one person.
+        """
         same = (self.scene, self.person) == (other.scene, other.person)
         return same and self.start < other.stop and other.start < self.stop
 
     @staticmethod
     def of(clip: ClipLocation) -> "Match":
-        """Where a clip lies."""
+        """Describe a clip as a match.
+
+        Args:
+            clip: where the clip lies.
+
+        Returns:
+            The match, with a distance of 0.
+        """
         return Match(*_row(clip), distance=0.0)
 
 
@@ -86,7 +110,17 @@ class Index:
     def build(
         model: "Encoder", data: PathLike | Scene | Dataset, *, stride: float | None = None, progress: bool = False
     ) -> "Index":
-        """Embed every short scene, and windows of the long ones every `stride` seconds (by default half a window)."""
+        """Embed every short scene whole, and long scenes in windows.
+
+        Args:
+            model: a trained deephums, hcn or indrnn.
+            data: a dataset, a scene, or the name of one.
+            stride: seconds between windows; by default half a window.
+            progress: show a progress bar.
+
+        Returns:
+            The index.
+        """
         data, window = as_dataset(data), require_encoder(model).config.window
         if not 0 < (stride := window / 2 if stride is None else stride) < np.inf:
             raise ArgumentError(f"stride must be above 0 seconds, not {stride}.")
@@ -104,7 +138,11 @@ class Index:
 
     @checked
     def save(self, path: PathLike) -> None:
-        """Write an .npz of the embeddings, where each clip is, and a digest of the model and the data."""
+        """Write the embeddings, where each clip lies, and a digest of the model and the data.
+
+        Args:
+            path: the .npz file. An earlier index there is replaced.
+        """
         header = {"version": _VERSION, "stride": self.stride, "digest": _digest(self.model, self.data)}
         with writing(path, overwrite=True, own=holds("hik_index")) as draft, draft.open("wb") as file:
             np.savez(file, allow_pickle=False, hik_index=json.dumps(header), **self._arrays)
@@ -112,7 +150,16 @@ class Index:
     @staticmethod
     @checked
     def load(path: PathLike, model: "Encoder", data: PathLike | Scene | Dataset) -> "Index":
-        """Read a saved index. One of other weights or other data is refused with `ArgumentError`."""
+        """Read a saved index. One of other weights or other data is refused with `ArgumentError`.
+
+        Args:
+            path: a file from `save`.
+            model: the model that it was built with.
+            data: the data that it was built from.
+
+        Returns:
+            The index.
+        """
         data = as_dataset(data)
         try:
             with Path(path).expanduser().open("rb") as stream, np.load(stream) as file:
@@ -129,11 +176,16 @@ class Index:
 
     @checked
     def search(self, query: str, k: int = 5, *, person: int | None = None, part: bool = False) -> list[Match]:
-        """The `k` clips most like `SCENE` or `SCENE:start:stop`, in frames. None overlaps the query or a better one.
+        """Find the clips that are most like a clip of the dataset.
 
         Args:
-            person: by default whoever moves most in those frames.
+            query: `SCENE`, or `SCENE:start:stop` in frames.
+            k: the number of matches.
+            person: the id of the person in the query; by default whoever moves most in those frames.
             part: the query is only a part of what is sought; use the sub-motion network.
+
+        Returns:
+            Up to `k` matches, the nearest first. None overlaps the query or a better match.
         """
         clip = find_query(self.data, query, person)
         return self._nearest(clip.motion, k, part, [Match.of(clip)])
@@ -142,12 +194,30 @@ class Index:
     def nearest(
         self, joints: Floats, fps: float, k: int = 5, *, valid: Bools | None = None, part: bool = False
     ) -> list[Match]:
-        """As `search`, for any (T, [2,] 29, 3) motion. `valid` (T, [2,] 29) is false where a joint is missing."""
+        """Find the clips that are most like any motion.
+
+        Args:
+            joints: (T, 29, 3) metres, or (T, 2, 29, 3) for two people.
+            fps: the motion's frame rate, in Hz.
+            k: the number of matches.
+            valid: (T, [2,] 29), false where a joint is missing.
+            part: as for `search`.
+
+        Returns:
+            Up to `k` matches, the nearest first. None overlaps a better match.
+        """
         return self._nearest(as_motions([joints], fps, None if valid is None else [valid])[0], k, part, [])
 
     @checked
     def joints(self, match: Match) -> Floats:
-        """(T, 29, 3) metres of a match, in its scene's world."""
+        """Read the motion of a match.
+
+        Args:
+            match: a result of `search` or `nearest`.
+
+        Returns:
+            (T, 29, 3) metres, in the scene's world.
+        """
         clip = most_active(_scene(self.data, match.scene), range(match.start, match.stop), match.person)
         if clip is None:
             raise ArgumentError(f"{match} is not a clip of {self.data.name}.")

@@ -1,4 +1,4 @@
-"""Taking the performer, the place and the direction out of clips."""
+"""Normalising clips for body size, position and heading."""
 
 from collections.abc import Sequence
 

@@ -40,19 +40,25 @@ def score(
     seed: int = 0,
     allow_seen: bool = False,
 ) -> "pd.DataFrame":
-    """A row for each of the named models: `top_1`, `top_10` (the share right of ten), `mAP` and `dtw_mm`.
-
-    `dtw_mm` is the mean joint distance to the best match after time warping. Of the `test_clips`, only so many are
-    `queries`: those of a label that some training clip has.
+    """Score retrieval, with every test clip as a query among the training clips.
 
     Args:
+        models: trained encoders, by the names of their rows.
+        data: a dataset or its name.
         split: the test split; the clips searched are those of the training split beside it.
+        label: the column of the dataset's table by which a match is right or wrong.
         dtw: add a search by dynamic time warping, which compares every pair and is slow.
-        missing: hide this share of each query's joints.
+        missing: hide this fraction of each query's joints.
         speed: play the queries this much faster.
-        part: query with a random part of this share, through the sub-motion network where there is one.
+        part: query with a random part of this fraction, through the sub-motion network where there is one.
         per_action: use at most this many clips of each label on either side.
+        seed: seeds the hidden joints and the parts.
         allow_seen: score a model even on clips that it has learnt from. Its row is then not `comparable`.
+
+    Returns:
+        A row for each model. `top_1` and `top_10` are the precision among so many matches, `mAP` the mean average
+        precision, and `dtw_mm` the mean joint distance to the best match after time warping. `queries` counts the
+        `test_clips` whose label some training clip has.
     """
     import pandas as pd
 

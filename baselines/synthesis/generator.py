@@ -20,11 +20,11 @@ from ..retrieval.clips import subsampled
 from ..retrieval.model import Alignment, ClipConfig, ClipModel
 from ..training.batches import Batch
 from ..training.data import Part
-from ..training.hardware import seed_torch
+from ..training.hardware import seeded
 from ..training.model import Facts
 from .timing import Filler, Generated, check_pair, paces_of, played, schedule
 
-_OPENINGS = 8  # kept of each action, to start from
+_OPENINGS = 8  # clips of each action whose first poses are kept, to start from
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Generator(SparseModel):
         super().__init__(config, facts)
         self.inputs = self.channels + len(self.actions)
         self.register_buffer("openings", torch.zeros(len(self.actions), _OPENINGS, config.given, self.channels))
-        self.register_buffer("seconds", torch.ones(len(self.actions)))  # equal spacing loses the time, so it is kept
+        self.register_buffer("seconds", torch.ones(len(self.actions)))  # each action's median duration
 
     def following(self, given: Tensor, action: Tensor, count: int) -> Tensor:
         """The (B, count, channels) poses after (B, given, channels), for (B,) indices of actions."""
@@ -126,8 +126,7 @@ class Generator(SparseModel):
         """Draw from `seed`, without gradients, and leave the caller's random state alone."""
         if not 0 <= seed < 2**63:
             raise ArgumentError(f"seed must be 0 or more and below 2**63, not {seed}.")
-        with torch.no_grad(), torch.random.fork_rng([self.device] if self.device.type == "cuda" else []):
-            seed_torch(seed, self.device)
+        with torch.no_grad(), seeded(seed, self.device):
             yield
 
     def generate(
@@ -140,12 +139,18 @@ class Generator(SparseModel):
         fps: float = 25,
         locgen: Filler | None = None,
     ) -> Generated:
-        """Somebody doing these actions one after another, on the spot.
+        """Generate somebody doing actions one after another, on the spot.
 
         Args:
+            actions: one name or several, from `self.actions`.
             pace: 2 is twice as fast as the training clips; one number, or one for each action.
-            samples: each starts from the first poses of another training clip, up to eight.
+            samples: the number of motions. Each starts from the first poses of another training clip, up to eight.
+            seed: seeds the first poses and every draw.
+            fps: the frame rate of the result, in Hz.
             locgen: a trained `locgen` to fill in between the sparse poses, in place of straight lines.
+
+        Returns:
+            The motions, whose `joints` are (samples, T, 29, 3) metres.
         """
         indices = [self.index_of(name) for name in ([actions] if isinstance(actions, str) else actions)]
         paces = paces_of(pace, len(indices))

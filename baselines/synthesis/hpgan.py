@@ -123,7 +123,7 @@ class HpGan(Generator):
         def seen(poses: Tensor) -> Tensor:
             return self.with_action(poses * valid, action)
 
-        with torch.no_grad():  # the generator stands still while the critic learns, so one pass makes all its fakes
+        with torch.no_grad():  # the generator is fixed during the critic's updates, so one pass makes all fakes
             fakes = self.completed(opening.repeat(times, 1, 1), action.repeat(times)).chunk(times)
         for fake in fakes:
             yield "critic", self._critic_loss(seen(real), seen(fake))
@@ -136,7 +136,7 @@ class HpGan(Generator):
             yield "generator", {"loss": loss, "consistency": consistency, "bone": bone}
 
     def score(self, batches: Iterable[Batch], step: Step) -> None:
-        """A critic that keeps changing is no yardstick, so the latest weights are kept."""
+        """Keep the latest weights, since scores of a critic that keeps changing cannot be compared."""
 
     @torch.no_grad()
     def realism(self, motions: Iterable[Floats], fps: float, action: str) -> Floats:

@@ -37,15 +37,25 @@ def score(
     seed: int = 0,
     allow_seen: bool = False,
 ) -> "pd.DataFrame":
-    """A row for each of the named generators, which continue the first poses of every test clip, and some to compare.
+    """Score generators, which continue the first poses of every test clip, beside naive baselines.
 
-    `error_mm` is the mean joint error of the generated poses. `fid` is against the test clips, and like `inception`
-    uses the classifier `judge`. `recognised` is the share in which it finds the requested action. The given poses
-    already hint at that, so `chained` is the share for wholly generated clips that follow on from another action.
-    The floors need no training: holding still, and the mean training clip of the action, as it is or shifted by
-    half of its mean offset from the given poses. A row covers so many `clips`, which are those of the generators'
-    actions, of the `test_clips`. With `allow_seen`, a model or judge that has learnt from them is not refused, and
-    the rows are not `comparable`.
+    The baselines hold still, or play the action's mean training clip, as it is or shifted by half of its mean offset
+    from the given poses.
+
+    Args:
+        models: trained generators, by the names of their rows.
+        data: a dataset or its name.
+        judge: a trained hcn or indrnn with the generators' `align`.
+        split: the test split; by default "test", or that by subject.
+        per_action: use at most this many clips of each label.
+        seed: seeds every draw.
+        allow_seen: accept a model or judge that has learnt from the test clips. Its rows are then not `comparable`.
+
+    Returns:
+        A row for each generator and baseline. `error_mm` is the mean joint error. `fid`, against the test clips,
+        and `inception` use the judge. `recognised` is the fraction in which it finds the requested action. The
+        given poses hint at that, so `chained` is the same for wholly generated clips that follow another action.
+        `clips` counts the `test_clips` of the generators' actions.
     """
     import pandas as pd
 
@@ -104,7 +114,19 @@ def score_filling(
     per_action: int | None = None,
     allow_seen: bool = False,
 ) -> "pd.DataFrame":
-    """LocGen and straight lines between the true sparse poses of each test clip: errors of joints and of bones."""
+    """Score LocGen against straight lines, between the true sparse poses of each test clip.
+
+    Args:
+        locgen: a trained locgen.
+        data: a dataset or its name.
+        split: the test split; by default "test", or that by subject.
+        per_action: use at most this many clips of each label.
+        allow_seen: accept a model that has learnt from the test clips. Its row is then not `comparable`.
+
+    Returns:
+        A row for each of the two, with the mean errors of the joints (`error_mm`) and bone lengths
+        (`bone_error_mm`).
+    """
     import pandas as pd
 
     test, between = training_and_test(data, split)[1], locgen.config.between

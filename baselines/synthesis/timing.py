@@ -15,12 +15,19 @@ _CHANGING_SPEED = 0.5  # m/s, the mean over joints, from one action into the nex
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Generated:
-    """Generated motions, on the spot and with the lowest joint on the floor."""
+    """Generated motions, on the spot and with the lowest joint on the floor.
 
-    joints: Floats  # (samples, T, 29, 3)
+    Attributes:
+        joints: (samples, T, 29, 3) metres.
+        fps: the frame rate, in Hz.
+        actions: the actions, in order.
+        starts: the frame at which the change into each action begins.
+    """
+
+    joints: Floats
     fps: float
     actions: tuple[str, ...]
-    starts: tuple[int, ...]  # the frame at which the change into each action begins
+    starts: tuple[int, ...]
 
     def __repr__(self) -> str:
         return f"<Generated {', '.join(self.actions)}: {len(self.joints)} x {self.joints.shape[1]} frames>"

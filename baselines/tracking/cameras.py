@@ -28,14 +28,23 @@ def distort(x: Any, y: Any, k: Any) -> tuple[Any, Any]:
 @checked(intrinsics="(...)", rotation="(...)", translation="(...)", distortion="(...)")
 @dataclass(frozen=True, eq=False, repr=False)
 class Camera:
-    """A world point X lies at `rotation @ X + translation` in the camera: x right, y down, z forward."""
+    """A calibrated camera. A world point X lies at `rotation @ X + translation`: x right, y down, z forward.
+
+    Attributes:
+        name: the camera's name.
+        intrinsics: (3, 3) camera matrix, in pixels.
+        rotation: (3, 3) from the world to the camera.
+        translation: (3,) metres.
+        distortion: up to 8 coefficients, k1 k2 p1 p2 k3 k4 k5 k6. Missing ones are 0.
+        size: the image's width and height in pixels, where known.
+    """
 
     name: str
-    intrinsics: Floats  # (3, 3) pixels
-    rotation: Floats  # (3, 3)
-    translation: Floats  # (3,) metres
-    distortion: Floats = field(default_factory=lambda: np.zeros(8))  # k1 k2 p1 p2 k3 k4 k5 k6; the rest are 0
-    size: tuple[int, int] | None = None  # width and height in pixels, where known
+    intrinsics: Floats
+    rotation: Floats
+    translation: Floats
+    distortion: Floats = field(default_factory=lambda: np.zeros(8))
+    size: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         lens = np.ravel(self.distortion).astype(float)
@@ -69,7 +78,14 @@ class Camera:
 
     @checked(points="(..., 3)")
     def project(self, points: Floats) -> Floats:
-        """(..., 2) pixels of (..., 3) world points; NaN behind the camera, and beyond `reach`."""
+        """Project world points into the image.
+
+        Args:
+            points: (..., 3) metres.
+
+        Returns:
+            (..., 2) pixels; NaN behind the camera and beyond `reach`.
+        """
         local = np.asarray(points) @ self.rotation.T + self.translation
         x, y = np.moveaxis(local[..., :2] / np.where(local[..., 2:] > 0, local[..., 2:], np.nan), -1, 0)
         pixels = self._to_pixels(*distort(x, y, self.distortion))
@@ -77,18 +93,39 @@ class Camera:
 
     @checked(pixels="(..., 2)")
     def undistort(self, pixels: Floats) -> Floats:
-        """(..., 2) where a camera without distortion would show these pixels."""
+        """Remove the lens distortion.
+
+        Args:
+            pixels: (..., 2) pixels.
+
+        Returns:
+            (..., 2) pixels of the same camera without distortion.
+        """
         return self._to_pixels(*self._to_plane(pixels))
 
     @checked(pixels="(..., 2)")
     def rays(self, pixels: Floats) -> Floats:
-        """(..., 3) unit directions in the world, from `center` through (..., 2) pixels."""
+        """Back-project pixels.
+
+        Args:
+            pixels: (..., 2) pixels.
+
+        Returns:
+            (..., 3) unit directions in the world, from `center`.
+        """
         x, y = self._to_plane(pixels)
         return unit(np.stack([x, y, np.ones_like(x)], -1) @ self.rotation)
 
     @checked(transform="finite (4, 4)")
     def transformed(self, transform: Floats) -> "Camera":
-        """The same camera in a world that the (4, 4) `transform` has scaled, turned and shifted."""
+        """Move the camera along with the world.
+
+        Args:
+            transform: (4, 4) similarity transform from the old world to the new.
+
+        Returns:
+            The same camera in the new world.
+        """
         scale = np.cbrt(np.linalg.det(transform[:3, :3]))
         rotation = self.rotation @ transform[:3, :3].T / scale
         return replace(self, rotation=rotation, translation=scale * self.translation - rotation @ transform[:3, 3])
@@ -117,7 +154,15 @@ class Camera:
 
 @checked
 def fundamental_matrix(source: Camera, target: Camera) -> Floats:
-    """(3, 3) F, such that F @ (x, y, 1) is the epipolar line in `target` of an undistorted pixel of `source`."""
+    """Compute the fundamental matrix of two cameras.
+
+    Args:
+        source: the camera of the pixel.
+        target: the camera of the epipolar line.
+
+    Returns:
+        (3, 3) F, such that F @ (x, y, 1) is the line in `target` of an undistorted pixel of `source`.
+    """
     rotation = target.rotation @ source.rotation.T
     shift = target.translation - rotation @ source.translation
     essential = np.cross(shift, rotation.T).T
@@ -126,9 +171,15 @@ def fundamental_matrix(source: Camera, target: Camera) -> Floats:
 
 @checked(pixels="(C+, ..., 2)", weights="(C, ...)")
 def triangulate(cameras: Sequence[Camera], pixels: Floats, weights: Floats | None = None) -> Floats:
-    """(..., 3) points from their (C, ..., 2) pixels, by least squares with (C, ...) `weights`.
+    """Triangulate points by weighted least squares.
 
-    A view of weight 0 or with NaN pixels is left out. A point with fewer than two views is NaN.
+    Args:
+        cameras: C cameras.
+        pixels: (C, ..., 2) pixels. A view with NaN is left out.
+        weights: (C, ...) weights; by default equal. A view of weight 0 is left out.
+
+    Returns:
+        (..., 3) metres; NaN for a point with fewer than two views.
     """
     pixels = np.asarray(pixels, float)
     weights = np.ones(pixels.shape[:-1]) if weights is None else np.asarray(weights, float)

@@ -22,10 +22,16 @@ _LEAST_JOINTS = 5
 def track_greedy(
     views: Views, *, threshold: float = THRESHOLD, smoothing: float = SMOOTHING, patience: float = PATIENCE
 ) -> Reading:
-    """Track everybody in `views`. Store the result with `hik.converters.save(reading, name)`.
+    """Track everybody by matching detections across views, triangulating them and linking them over time.
 
-    Detections match when their mean epipolar distance is below `threshold`, in metres on the body. A person
-    keeps their id through `patience` seconds unseen. `smoothing` is the Gaussian's width in seconds.
+    Args:
+        views: the detections and their cameras.
+        threshold: the largest mean epipolar distance at which detections match, in metres on the body.
+        smoothing: the width in seconds of the Gaussian that smooths the tracks.
+        patience: seconds for which somebody may go unseen and keep their id.
+
+    Returns:
+        One scene, to store with `hik.converters.save(reading, name)`.
     """
     check_options(smoothing, patience)
     if not 0 < threshold < np.inf:
@@ -59,7 +65,7 @@ def _poses(matcher: Matcher, frame: int) -> Floats:
 
 
 def _extend(tracklets: list[Tracklet], poses: Floats, frame: int, views: Views) -> Floats:
-    """Give the trails their poses by bipartite matching, and return those that are left."""
+    """Extend the tracklets with poses by bipartite matching, and return those that are left."""
     from scipy.optimize import linear_sum_assignment
 
     if not tracklets or not len(poses):

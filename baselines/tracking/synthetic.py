@@ -20,7 +20,16 @@ _CONFUSED = 0.02  # the share of detections with left and right exchanged
 
 @checked(count=">= 1", radius="> 0", height="finite")
 def camera_ring(count: int = 5, radius: float = 7.0, height: float = 2.8) -> list[Camera]:
-    """Cameras of 1280 by 720 pixels with barrel distortion, on a circle round the origin, looking at its middle."""
+    """Place cameras on a circle round the origin, looking at its middle.
+
+    Args:
+        count: the number of cameras.
+        radius: the circle's radius, in metres.
+        height: the cameras' height, in metres.
+
+    Returns:
+        Cameras of 1280 by 720 pixels, with barrel distortion.
+    """
     cameras = []
     for index, angle in enumerate(np.linspace(0, 2 * np.pi, count, endpoint=False)):
         center = np.array([radius * np.cos(angle), radius * np.sin(angle), height])
@@ -54,12 +63,23 @@ def synthetic_views(
     false_detections: float = 0.3,
     seed: int | np.random.Generator | None = 0,
 ) -> Views:
-    """Detections of (T, P, 29, 3) `joints` at the rate `fps`, as frames 0 to T - 1, by default in `camera_ring()`.
+    """Simulate a 2D detector on known motion.
 
-    Keypoints are off by `noise` pixels. With an `occlusion` above 0, people hide each other, and for that share
-    of the time each camera loses a person's legs, and as often all of them, for a second at a stretch; half
-    that share of single keypoints is lost too. `false_detections` is the number per image of poses that stand
-    where nobody is; with any, one true detection in 50 also has left and right confused.
+    Args:
+        joints: (T, P, 29, 3) metres.
+        present: (T, P) who is there; by default everybody.
+        cameras: by default `camera_ring()`.
+        fps: the frame rate in Hz, which is required.
+        layout: the detector's keypoints, such as "COCO-17" or "BODY_25".
+        noise: the keypoints' standard deviation, in pixels.
+        occlusion: the fraction of seconds in which a camera loses a person's legs, and as often the whole person. Half
+            that fraction of single keypoints is lost too. Above 0, people also hide each other.
+        false_detections: poses per image that stand where nobody is. Above 0, one true detection in 50 also has left
+            and right confused.
+        seed: seeds every draw.
+
+    Returns:
+        The detections, as frames 0 to T - 1.
     """
     fps = known_rate(fps)
     if layout not in LAYOUTS:

@@ -18,7 +18,7 @@ from .views import Views
 
 SMOOTHING = 0.08  # seconds: the thesis's two frames at 25 Hz
 PATIENCE = 1.0  # seconds
-_CONFIRMATION = 0.3  # seconds for which somebody must have been seen, not to be a ghost
+_CONFIRMATION = 0.3  # seconds for which somebody must have been seen to count as a person
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Tracklet:
         return len(self.frames) >= _CONFIRMATION * fps
 
     def expired(self, frame: int, patience: float) -> bool:
-        """Nobody is waited for longer than they were seen, or chance matches would add up to a person."""
+        """Whether the gap exceeds `patience` frames or the tracklet's length, which keeps chance matches short."""
         return frame - self.frames[-1] - 1 > min(patience, len(self.frames))
 
 
@@ -53,7 +53,7 @@ def progress(frames: Ints, name: str) -> Iterable[int]:
 
 
 def as_reading(tracklets: Sequence[Tracklet], views: Views, smoothing: float, settings: dict[str, Any]) -> Reading:
-    """One scene with a person for each trail that is no ghost. `settings` are kept with the store."""
+    """One scene with a person for each confirmed tracklet. `settings` are kept with the store."""
     brief = len(views.frames) / 2  # in a very short recording, half of it is confirmation enough
     people = [tracklet for tracklet in tracklets if tracklet.confirmed(views.fps) or len(tracklet.frames) > brief]
     if not people:

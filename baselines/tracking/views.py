@@ -29,19 +29,33 @@ def known_rate(fps: float | None) -> float:
 @checked(keypoints="(...)", camera="whole (N,)", frame="whole (N,)", source_transform="(4, 4)")
 @dataclass(frozen=True, eq=False, repr=False)
 class Views:
-    """Detections without identities, a row each, in any order. The cameras' world is in metres with z up."""
+    """Detections without identities, a row each, in any order.
+
+    Attributes:
+        cameras: the cameras, in a world of metres with z up.
+        keypoints: (N, J, 3) x and y in pixels, and a confidence from 0 to 1.
+        camera: (N,) indices into `cameras`.
+        frame: (N,) frame numbers.
+        fps: the frame rate in Hz, which is required.
+        name: the name that the scene will get.
+        source_transform: (4, 4) from the calibration file's world to that of `cameras`.
+        notes: remarks to store with the dataset.
+        synthetic: whether the detections are simulated.
+        frames: the frames of the whole recording, which are widened to cover `frame`.
+        layout_name: such as "BODY_25B"; by default the usual layout with J keypoints.
+    """
 
     cameras: Sequence[Camera]
-    keypoints: Floats  # (N, J, 3) x and y in pixels, and a confidence from 0 to 1
-    camera: Ints  # (N,) index into `cameras`
-    frame: Ints  # (N,)
-    fps: float = None  # type: ignore[assignment]  # required, and `known_rate` says why
-    name: str = "recording"  # becomes the scene's name
-    source_transform: Floats = field(default_factory=lambda: np.eye(4))  # from the calibration file's world
+    keypoints: Floats
+    camera: Ints
+    frame: Ints
+    fps: float = None  # type: ignore[assignment]
+    name: str = "recording"
+    source_transform: Floats = field(default_factory=lambda: np.eye(4))
     notes: Sequence[str] = ()
     synthetic: bool = False
-    frames: range = range(0)  # of the whole recording; it is widened to cover `frame`
-    layout_name: str = ""  # such as "BODY_25B"; by default the usual one with J keypoints
+    frames: range = range(0)
+    layout_name: str = ""
 
     def __post_init__(self) -> None:
         for name, kind in (("keypoints", np.float32), ("camera", np.int64), ("frame", np.int64)):
@@ -80,7 +94,14 @@ class Views:
 
     @checked
     def at(self, frame: int) -> tuple[Ints, Floats]:
-        """The cameras (n,) and keypoints (n, J, 3) of one frame. Those not found are NaN, with confidence 0."""
+        """Look up the detections of one frame.
+
+        Args:
+            frame: the frame's number.
+
+        Returns:
+            (n,) camera indices and (n, J, 3) keypoints. Keypoints that were not found are NaN, with confidence 0.
+        """
         order, frames = self._by_frame
         rows = order[slice(*np.searchsorted(frames, (frame, frame + 1)))]
         keypoints = self.keypoints[rows].astype(float)
@@ -89,7 +110,14 @@ class Views:
 
     @checked
     def select(self, cameras: str | Sequence[str]) -> "Views":
-        """The views of the named cameras only, in that order. Names of one letter may be run together, as "310"."""
+        """Keep only some cameras.
+
+        Args:
+            cameras: their names, in the wanted order. Names of one letter may be run together, as in "310".
+
+        Returns:
+            The detections of those cameras.
+        """
         names = [camera.name for camera in self.cameras]
         cameras = [cameras] if isinstance(cameras, str) and cameras in names else cameras
         if stray := [name for name in cameras if name not in names]:

@@ -1,6 +1,6 @@
 """Starting a forecaster from one whose data had other joints, or lacked furniture or other people.
 
-Where the shapes of the weights leave a choice, trial forecasts decide: what keeps them nearest to the first model's.
+Where the shapes of the weights allow several layouts, the one whose forecasts are nearest to the first model's wins.
 """
 
 import copy
@@ -20,7 +20,7 @@ from .forecaster import Forecaster
 from .model import Facts, Model, Step, terms
 from .transfer import READS, Layout, Weights, WeightTransfer
 
-_BETTER = 0.8  # another layout must cut the deviation to this share, which chance does not
+_BETTER = 0.8  # another layout must cut the deviation to this fraction, so that it does not win by chance
 _SAME = 1e-5  # metres or radians
 _WINDOWS = 8
 
@@ -44,12 +44,12 @@ def adapt(first: Model, build: Callable[[Facts], Model], facts: Facts, data: Par
                     if (deviation := trial.deviation(tried)) < _BETTER * least:
                         layouts[axis], weights, least = layout, tried, deviation
         weights = _with_new_layers(weights, transfer, trial)
-        if transfer.has_new_joints and not any(axis.per_joint for axis in layouts):  # it had room for every joint
+        if transfer.has_new_joints and not any(axis.per_joint for axis in layouts):  # its shapes fit all joints
             earlier = _AsMeasured(**vars(data), measured=torch.tensor(first.facts["measured"]))
             weights = weights | _statistics(first, transfer, earlier)
             model.load_state_dict(weights)
             for name, zeroed in _untrained_at_zero(first, model, earlier, data).items():
-                if trial.deviation(tried := weights | {name: zeroed}).isfinite():  # a normalised weight has no zero
+                if trial.deviation(tried := weights | {name: zeroed}).isfinite():  # weight norm divides by zero
                     weights = tried
     model.load_state_dict(weights)
     return model
@@ -70,7 +70,7 @@ class _TrialForecasts:
         return self._of(self._model)
 
     def deviation(self, weights: Weights) -> Tensor:
-        """From the first model's."""
+        """The mean absolute difference from the first model's forecasts."""
         return (self.forecast(weights) - self._before).abs().mean()
 
     def _of(self, model: Forecaster) -> Tensor:
@@ -79,7 +79,10 @@ class _TrialForecasts:
 
 
 def _with_new_layers(weights: Weights, transfer: WeightTransfer, trial: _TrialForecasts) -> Weights:
-    """From zero, each gets its usual start unless that shows. So one of a chain stays zero, and all can learn."""
+    """Restore each new layer's usual initialisation where that leaves the forecasts unchanged.
+
+    New layers start at zero. In a chain of them one stays zero, so the forecasts are kept and all get gradients.
+    """
     if silent := [name for name in weights if name in transfer.learnt and name not in transfer.old]:
         before = trial.forecast(weights)
         for name in silent:
@@ -100,7 +103,7 @@ class _AsMeasured(Part):
 
 
 def _statistics(first: Model, transfer: WeightTransfer, earlier: Part) -> Weights:
-    """Joints that were never seen have placeholders, which show by being the same for any data."""
+    """Replace the placeholder statistics of unseen joints, which are those that do not change with the data."""
     again, old, fresh = copy.deepcopy(first), transfer.old, transfer.fresh
     again.prepare(earlier)
     return {
@@ -111,7 +114,7 @@ def _statistics(first: Model, transfer: WeightTransfer, earlier: Part) -> Weight
 
 
 def _untrained_at_zero(first: Model, model: Model, earlier: Part, data: Part) -> Weights:
-    """Such joints also have random weights, which show by getting no gradient."""
+    """Zero the still random weights of unseen joints, which are those that got no gradient before."""
     before, now, changed = _reached(first, earlier), _reached(model, data), {}
     for name, value in snapshot(model.state_dict()).items():
         if name in before and name in now and before[name].shape == value.shape:

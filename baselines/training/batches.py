@@ -18,7 +18,7 @@ Batch: TypeAlias = dict[str, torch.Tensor]
 
 
 class Examples(Protocol):
-    """`hik.Windows` is one. If they have `set_epoch(n)`, it is called before each epoch."""
+    """A source of batches, such as `hik.Windows`. An optional `set_epoch(n)` is called before each epoch."""
 
     def __len__(self) -> int: ...
     def batch(self, indices: Ints) -> Batch: ...
@@ -86,7 +86,7 @@ class BatchStream(Dataset[Batch]):
         return map(self.__getitem__, count(step))  # these may draw from torch's generator, which the step uses too
 
     def _in_background(self, windows: Windows, first: int, device: torch.device) -> Iterator[Batch]:
-        """The loader's thread only cuts. Functions of `windows.map` run in this one, after their step's seed is set."""
+        """Cut windows in the loader's thread, and run `windows.map` functions here, after seeding their step."""
         while True:
             steps = range(first, (first // self.steps_per_epoch + 1) * self.steps_per_epoch)
             self._enter(first // self.steps_per_epoch)
@@ -118,7 +118,7 @@ class BatchStream(Dataset[Batch]):
 
 
 def extended(windows: Windows, entries: Callable[[Batch], Batch]) -> Windows:
-    """With what `entries` makes of each batch added to it, where batches are built and not in the training step."""
+    """Add `entries(batch)` to each batch, in the loader and not in the training step."""
     return windows.map(partial(_with_entries, entries))
 
 

@@ -117,7 +117,7 @@ def run_folder(folder: PathLike) -> Path:
 
 
 def built(found: ResolvedModel, config: Any, facts: Facts) -> Model:
-    """A new model under its name."""
+    """Build a model and give it its name."""
     try:
         model = found.kind(config, facts)
     except Exception as error:
@@ -132,7 +132,7 @@ def built(found: ResolvedModel, config: Any, facts: Facts) -> Model:
 
 
 def mark_seen(model: Model, seen: Any) -> None:
-    """A wrapped module knows it too, since its user may score it without the wrapper."""
+    """Record the training data on the model, and on a wrapped module, which may be scored without its wrapper."""
     model.seen_motion = seen
     if isinstance(model, WrappedModule):
         model.module.seen_motion = seen
@@ -197,4 +197,4 @@ def _write(path: Path, content: bytes) -> None:
     with replacing(path) as draft, draft.open("wb") as file:
         file.write(content)
         file.flush()
-        os.fsync(file.fileno())  # or a power cut could leave the new name on an empty file
+        os.fsync(file.fileno())  # otherwise a power cut could leave the new name on an empty file

@@ -1,4 +1,4 @@
-"""A hash of the code that a user's model runs, by which a changed model is told from the one that was trained.
+"""A hash of the code that a user's model runs, to detect that it has changed since training.
 
 It is taken from the objects in memory and not from their files. So it covers notebooks, is not misled by a file that
 was edited after its import, and stays the same when comments or other parts of a script change.
@@ -51,12 +51,12 @@ def code_hash(model: Any) -> str:
 
 
 def versions() -> str:
-    """Hashes that were made under other versions may differ although the code is the same."""
+    """The versions of Python and torch. Under other versions the same code may have another hash."""
     return f"Python {sys.version_info.major}.{sys.version_info.minor}, torch {torch.__version__.partition('+')[0]}"
 
 
 class _Walk:
-    """Writes out all that a value leads to."""
+    """Serialises a value and all of the user's code and constants that it refers to."""
 
     def __init__(self, package: str) -> None:
         self.package = package  # the model's, which counts as the user's even if it is installed
@@ -117,7 +117,7 @@ class _Walk:
         return tuple((name, own[name]) for name in sorted(names & own.keys()) if f".{name}" not in self.changing)
 
     def _class(self, kind: type) -> tuple[Any, ...]:
-        made = ("__", "_abc_")  # by Python, unless they are methods
+        made = ("__", "_abc_")  # Python generates these attributes, except for methods
         names = {name for name, one in vars(kind).items() if inspect.isfunction(one) or not name.startswith(made)}
         if "__dataclass_fields__" in vars(kind):
             names = {name for name in names if not name.startswith("__") or name == "__post_init__"}

@@ -24,15 +24,55 @@ _Value = TypeVar("_Value")
 
 
 def added(default: _Value, *, before: _Value) -> _Value:
-    """The default of a setting that older checkpoints lack. They were trained as with the value `before`."""
+    """Declare a setting that older checkpoints lack, as the default of a dataclass field.
+
+    Args:
+        default: its value for new runs.
+        before: the value that reproduces how the older checkpoints were trained.
+
+    Returns:
+        The field.
+    """
     return field(default=default, kw_only=True, metadata={"before": before})
 
 
 @dataclass(frozen=True)
 class Config:
-    """What every model has. A model's subclass adds its own values, and its defaults are the `paper` preset."""
+    """The settings that every model has. A model's subclass adds its own, and its defaults are the `paper` preset.
 
-    # The windows, as in `hik.Windows`.
+    Attributes:
+        observe: past frames in a window.
+        predict: future frames in a window.
+        fps: the windows' frame rate in Hz; None for each scene's own.
+        stride: frames between the starts of two windows.
+        augment: augmentations, as in `hik.Windows`.
+        balance: draw rare actions as often as common ones.
+        representation: what a pose is, such as "joints" or "native_angles".
+        steps: the length of the run; None to use `epochs`.
+        epochs: the length of the run if `steps` is None.
+        minutes: a limit on the run's time, to which the schedule is fitted.
+        batch_size: examples in a step, for each process.
+        seed: seeds the weights, the batches and every draw.
+        optimizer: "adam", "adamw" or "sgd".
+        lr: the learning rate.
+        betas: Adam's two decay rates.
+        momentum: SGD's momentum.
+        weight_decay: the optimiser's weight decay.
+        clip: the largest norm of an optimiser's gradient.
+        schedule: how the learning rate falls.
+        decay: the learning rate's final factor, or its factor at each milestone.
+        milestones: fractions of a phase at which the rate falls.
+        warmup: the fraction of a phase over which the rate rises.
+        average: the largest decay of an exponential moving average of the weights, which is then what is kept.
+        average_every: steps between updates of that average.
+        validation: the fraction of the training data that is held out.
+        hold_out: whether whole subjects, whole scenes or the end of each scene are held out.
+        validations: how often each phase is validated.
+        validation_size: evenly spaced examples to validate on.
+        checkpoint_minutes: minutes between checkpoints. One is also written at each validation.
+        keep: which weights are kept if there are validation data.
+    """
+
     observe: int = 50
     predict: int = 25
     fps: float | None = 25
@@ -41,11 +81,10 @@ class Config:
     balance: bool = False
     representation: str = "joints"
 
-    # The length of the run: `steps`, or else `epochs`, but no longer than `minutes`.
     steps: int | None = None
     epochs: float = 50
     minutes: float | None = None
-    batch_size: int = 64  # for each process
+    batch_size: int = 64
     seed: int = 0
 
     optimizer: Optimizer = "adam"
@@ -53,23 +92,21 @@ class Config:
     betas: tuple[float, ...] = (0.9, 0.999)
     momentum: float = 0.0
     weight_decay: float = 0.0
-    clip: float | None = None  # the largest norm of an optimiser's gradient
+    clip: float | None = None
 
-    # `warmup` and `milestones` are shares of a phase. `decay` is the rate's last factor, or that of each milestone.
     schedule: Schedule = "constant"
     decay: float = 0.1
     milestones: tuple[float, ...] = ()
     warmup: float = 0.0
 
-    average: float = 0.0  # the largest decay of a moving average of the weights, which is then what is kept
+    average: float = 0.0
     average_every: int = 1
 
-    validation: float = 0.1  # the share of the training data that is held out
+    validation: float = 0.1
     hold_out: Literal["auto", "subjects", "scenes", "time"] = "auto"
-    validations: int = 10  # in each phase
-    validation_size: int = 1024  # examples, evenly spaced
-    checkpoint_minutes: float = 5.0  # a checkpoint is also written at each validation
-    # Which weights are kept, if there are validation data.
+    validations: int = 10
+    validation_size: int = 1024
+    checkpoint_minutes: float = 5.0
     keep: Keep = added("best", before="best")  # noqa: RUF009
 
     def __post_init__(self) -> None:
@@ -87,14 +124,25 @@ class Config:
             raise ArgumentError(f"betas must be two numbers between 0 and 1, not {self.betas}.")
 
     def require_positive(self, *names: str) -> None:
-        """Refuse these values unless they are above 0 or None."""
+        """Refuse settings that are neither above 0 nor None.
+
+        Args:
+            names: the settings to check.
+        """
         for name in names:
             if (value := getattr(self, name)) is not None and not value > 0:
                 raise ArgumentError(f"{name} must be above 0, not {value}.")
 
     @classmethod
     def of(cls, *layers: Mapping[str, Any]) -> Self:
-        """The defaults, overridden by each layer in turn. Values may be text, as on a command line."""
+        """Build a config from the defaults and overrides.
+
+        Args:
+            layers: mappings of settings, of which later ones win. Values may be text, as on a command line.
+
+        Returns:
+            The checked config.
+        """
         values: dict[str, Any] = {}
         for layer in map(cls.typed, layers):
             if "epochs" in layer:  # which would otherwise be ignored where a preset counts steps
@@ -104,10 +152,16 @@ class Config:
 
     @classmethod
     def completed(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
-        """A checkpoint's settings, with those that came after it at the values that it was trained with.
+        """Fill in the settings that a checkpoint lacks, with the values that it was trained with.
 
-        The class that introduces a setting says which: its `before`, or else its default. What a subclass or a preset
-        makes of that setting is for new runs.
+        The class that introduces a setting gives that value: its `before`, or else its default. The defaults of
+        subclasses and presets apply only to new runs.
+
+        Args:
+            stored: the checkpoint's settings.
+
+        Returns:
+            All settings by name.
         """
         earlier: dict[str, Any] = {}
         for base in cls.__mro__:
@@ -123,7 +177,14 @@ class Config:
 
     @classmethod
     def typed(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
-        """`settings` under the names and with the types of the fields."""
+        """Convert settings to the types of the fields.
+
+        Args:
+            settings: values or text by name. A name may have hyphens for underscores.
+
+        Returns:
+            The converted values by field name.
+        """
         hints, names, typed = get_type_hints(cls), [one.name for one in fields(cls)], {}
         for key, value in settings.items():
             if (name := key.replace("-", "_")) not in names:

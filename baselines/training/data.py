@@ -31,7 +31,7 @@ class Part:
 
     @property
     def scenes(self) -> list[Scene]:
-        """The scenes that it has frames of."""
+        """The scenes that have frames in this part."""
         return [scene for data in self.datasets for scene in data.values()]
 
     @property
@@ -47,7 +47,15 @@ class Part:
                 yield scene, frames[int(first * len(frames)) : int(last * len(frames))]
 
     def windows(self, fields: Iterable[str] = (), **options: Any) -> Windows:
-        """`hik.Windows` as the config describes them, with `options` on top. Held-out ones are not augmented."""
+        """Make the `hik.Windows` that the config describes. Held-out windows are not augmented.
+
+        Args:
+            fields: further entries of a batch, such as "objects".
+            options: arguments of `hik.Windows`, which override the config's.
+
+        Returns:
+            The windows that lie wholly within this part.
+        """
         own = {name: getattr(self.config, name) for name in ("observe", "predict", "fps", "stride", "augment", "seed")}
         options = own | {"persons": "one"} | options | ({"augment": ()} if self.held_out else {})
         form = self.representation
@@ -61,7 +69,15 @@ class Part:
         return windows
 
     def sample(self, count: int = 2048, **options: Any) -> Batch:
-        """One batch of up to `count` evenly spaced windows without augmentation, for statistics."""
+        """Draw one batch of evenly spaced windows without augmentation, for statistics.
+
+        Args:
+            count: the largest number of windows.
+            options: as for `windows`.
+
+        Returns:
+            The batch.
+        """
         return next(spaced(self.windows(**options | {"augment": ()}), count, count))
 
 
@@ -119,7 +135,7 @@ def _part(whole: Part, shares: list[tuple[Dataset, tuple[float, float]]]) -> Par
 
 
 def _unrepeated(validation: Part, training: Part) -> Part | None:
-    """Without the scenes whose last frames are in another scene's training frames, as in a trimmed copy."""
+    """Drop validation scenes whose frames are also training frames of another scene, as in a trimmed copy."""
     scenes, theirs = validation.scenes, training.scenes
     originals = find_copies(list(validation.stretches()), Fingerprint.of(training.stretches()))
     own = np.array([at < 0 or theirs[at] == scene for scene, at in zip(scenes, originals)])
@@ -129,14 +145,14 @@ def _unrepeated(validation: Part, training: Part) -> Part | None:
 
 
 def _hold_out_unit(data: Dataset, config: Config) -> str:
-    """Whole subjects where there are enough, else some scenes of every action, else the end of each scene."""
+    """Hold out whole subjects if there are enough, else some scenes of every action, else each scene's end."""
     if config.hold_out != "auto":
         return config.hold_out
     return "subjects" if data.table["subject"].nunique() >= 5 else "scenes" if len(data) >= 10 else "time"
 
 
 def _held_scenes(data: Dataset, copies: Ints, way: str, config: Config) -> Bools:
-    """Of each group of `copies`, only the first is chosen from."""
+    """Choose the scenes to hold out. Only the first scene of each group of `copies` is a candidate."""
     subjects, actions = data.table[["subject", "action"]].to_numpy(str).T
     if way == "subjects":
         names = sorted(set(subjects), key=lambda name: [int(p) if p.isdigit() else p for p in re.split(r"(\d+)", name)])

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+from importlib.metadata import entry_points
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -9,10 +10,10 @@ from typing import Any, NamedTuple, TypeAlias
 from torch import nn
 
 from hik import registry
-from hik.errors import ArgumentError, NotFoundError
+from hik.errors import ArgumentError, NotFoundError, unknown
 
 from .code_hash import code_hash, is_ours
-from .model import Model, named
+from .model import Model
 from .wrapping import WrappedModule, wrapped
 
 ModelLike: TypeAlias = str | PathLike[str] | type[nn.Module] | nn.Module
@@ -27,10 +28,10 @@ class ResolvedModel(NamedTuple):
 
 
 def find(model: ModelLike) -> ResolvedModel:
-    """As `find_model`, but also for instances, and for plain modules, which it wraps."""
+    """Resolve a name, a reference, a class or an instance. A plain module is wrapped in a Forecaster."""
     if isinstance(model, type) and issubclass(model, WrappedModule):
         model = model.source
-    name, value = named(model.module if isinstance(model, WrappedModule) else model)
+    name, value = _named(model.module if isinstance(model, WrappedModule) else model)
     kind, instance = (value, None) if isinstance(value, type) else (type(value), value)
     if not issubclass(kind, nn.Module):
         what = "a function, which has no weights to train" if inspect.isroutine(value) else "no torch module"
@@ -54,7 +55,7 @@ def remember(kind: type[Model], code: str) -> None:
 
 
 def find_for_run(name: str, code: str, folder: Path, model: ModelLike | None) -> ResolvedModel:
-    """The class for a run whose config.json has this name and code. That file never makes us import anything."""
+    """Find the class for the name and code hash in a run's config.json, without importing what that file names."""
     if model is not None:
         found, is_registered = find(model), name in registry.names("models")
         if is_registered and is_ours(stored := find(name).kind):
@@ -75,6 +76,27 @@ def find_for_run(name: str, code: str, folder: Path, model: ModelLike | None) ->
         f"{folder} holds {name}, which is not a registered model, and a run never makes hik import code. Name its "
         f"file with `--model {reference}`, or in Python pass that or the class as `model=` to hik.baselines.load."
     )
+
+
+def _named(model: Any) -> tuple[str, Any]:
+    """The model's registered name, or else "file.py:Class", and its class or instance."""
+    if not isinstance(model, str | PathLike):
+        value, own = model, model if hasattr(model, "__qualname__") else type(model)
+        file = getattr(inspect.getmodule(own), "__file__", None)
+        name = f"{Path(file).name if file else own.__module__}:{own.__name__}"
+    elif registry.is_reference(model):
+        value, (file, _, attribute) = registry.from_file(str(model)), str(model).rpartition(":")
+        name = f"{Path(file).name}:{attribute}"
+    elif (name := str(model)) in registry.names("models"):
+        return name, registry.find("models", name, "model")
+    elif Path(name, "config.json").is_file():
+        raise ArgumentError(f"{name} is a run, and no model. To fine-tune it, write `hik train MODEL --init {name}`.")
+    else:
+        raise unknown("model", name, registry.names("models"), "Name your own as FILE.py:CLASS.")
+    # Classes are matched by where they are defined, since importing every model to compare them would be slow.
+    kind = value if isinstance(value, type) else type(value)
+    place = f"{kind.__module__}:{kind.__qualname__}"
+    return next((entry.name for entry in entry_points(group="hik.models") if entry.value == place), name), value
 
 
 def _subclasses(kind: type[Model]) -> list[type[Model]]:

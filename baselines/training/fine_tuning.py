@@ -56,12 +56,17 @@ class InitialWeights:
         return self.seen.trainings[-1].get("preset") if self.seen else None
 
     def settings(self, kind: type[Model]) -> dict[str, Any]:
-        """Those that describe the network and what it reads. A model that was never trained keeps all of its own."""
+        """The settings that describe the network and its inputs, or all of them if it was never trained."""
         known = kind.config_type().__dataclass_fields__
         return {k: v for k, v in self.config.items() if k in known and not (self.seen and _is_of_training(k))}
 
+    def learning_rates(self, preset: Config) -> dict[str, float]:
+        """A tenth of each of the preset's learning rates, which are meant for random weights."""
+        rates = {name: value for name, value in vars(preset).items() if name == "lr" or name.endswith("_lr")}
+        return {name: value / 10 for name, value in rates.items() if self.seen and isinstance(value, float)}
+
     def facts_for(self, found: ResolvedModel, config: Any, own: Facts) -> Facts:
-        """The facts of the new run, from `own`, which are those of its data."""
+        """Merge the first run's facts with `own`, those of the new data. Refuse data that the weights do not fit."""
         first = own | self.facts
         if (first["representation"], list(first["shape"])) != (own["representation"], own["shape"]):
             raise ArgumentError(
@@ -103,7 +108,7 @@ class InitialWeights:
 def inherited(
     start: InitialWeights | None, module: nn.Module | None, training: Part, held_out: Part | None
 ) -> TrainingHistory:
-    """What the starting weights have seen: those of `start`, or else those of a plain module and its parts."""
+    """The training history of the starting weights: that of `start`, or else of a plain module and its parts."""
     holders = module.modules() if module is not None and start is None else ()
     records = [start.seen] if start else [getattr(part, "seen_motion", None) for part in holders]
     seen = merge_seen({id(one): one for one in records if one is not None}.values())
@@ -116,7 +121,7 @@ def inherited(
 
 
 def _is_of_training(setting: str) -> bool:
-    """A model's own rates and schedules, such as `student_lr`, count too."""
+    """Whether a setting concerns training and not the network. That includes those such as `student_lr`."""
     return setting in _OF_TRAINING or setting.endswith(("_lr", "_milestones"))
 
 

@@ -15,17 +15,21 @@ from ..blocks.frames import fill_absent, hip_frame, to_local, to_world, turned
 from ..blocks.losses import joint_loss, recorded
 from ..blocks.objects import require_objects
 from .batches import Batch
-from .hardware import seed_torch
+from .hardware import seeded
 from .model import Loss, Model, Step
 from .user_errors import check_future, summary
 
 
 class Forecaster(Model):
-    """A subclass writes `forecast`, and perhaps `loss`. Calling it is the forecaster that `hik.evaluate` takes.
+    """A model that `hik.evaluate` can call. A subclass writes `forecast`, and perhaps `loss`.
 
-    `forecast` gets batches like those of training, on the model's device. A model of one person gets each person
-    of a group as a window of their own, normalised, with absent frames filled; a model of groups always gets a
-    person axis. The past has `config.observe` frames: a longer one is cut and a shorter one starts standing still.
+    `forecast` gets batches like those of training, on the model's device. A model of one person gets each person of a
+    group as a window of their own, normalised, with absent frames filled; a model of groups always gets a person axis.
+    The past has `config.observe` frames: a longer one is cut and a shorter one starts standing still.
+
+    Args:
+        config: the settings.
+        facts: what `describe` found out about the training data.
     """
 
     task = "forecasting"
@@ -34,32 +38,80 @@ class Forecaster(Model):
 
     @classmethod
     def protocol_settings(cls, config: Any, protocol: Protocol) -> dict[str, Any]:
-        """Adds the protocol's rate, and observes no more frames than it gives."""
+        """Use the protocol's frame rate, and observe no more frames than it gives.
+
+        Args:
+            config: the preset's config.
+            protocol: the protocol to train for.
+
+        Returns:
+            The changed settings by name.
+        """
         timing = {"fps": protocol.fps, "observe": min(config.observe, protocol.observe)}
         return super().protocol_settings(config, protocol) | timing
 
     @classmethod
     def window_options(cls, config: Any) -> dict[str, Any]:
-        """Further arguments of `hik.Windows` for the batches of training."""
+        """Choose the windows to train on; by default one person's, with the field "valid".
+
+        Args:
+            config: the run's config.
+
+        Returns:
+            Arguments of `hik.Windows`.
+        """
         return {"fields": ("valid",)}
 
     def forecast(self, batch: Batch, predict: int) -> Tensor:
-        """One future (B, predict, [P,] ...) in the form and unit of `batch["past"]`, for any `predict`."""
+        """Predict one future.
+
+        Args:
+            batch: a batch whose "past" is (B, observe, [P,] ...).
+            predict: the number of frames, which may differ from that of training.
+
+        Returns:
+            (B, predict, [P,] ...) poses in the representation and unit of the past.
+        """
         raise ArgumentError(f"{self.name} cannot forecast. Write its method `forecast(self, batch, predict)`.")
 
     def sample(self, batch: Batch, predict: int, samples: int) -> Tensor:
-        """Several futures (B, samples, predict, [P,] ...), in the form and unit of `batch["past"]`."""
+        """Predict several futures; by default by repeating `forecast`.
+
+        Args:
+            batch: as for `forecast`.
+            predict: the number of frames.
+            samples: the number of futures.
+
+        Returns:
+            (B, samples, predict, [P,] ...) poses in the representation and unit of the past.
+        """
         if self.stochastic:
             return torch.stack([self.forecast(batch, predict) for _ in range(samples)], 1)
         future = self.forecast(batch, predict)
         return future[:, None].expand(-1, samples, *future.shape[1:])
 
     def loss(self, batch: Batch, step: Step) -> Loss:
-        """The mean error of a forecast, over the joints and frames that were recorded."""
+        """Compute what to minimise.
+
+        Args:
+            batch: a training batch, with "past" and "future".
+            step: the progress of training.
+
+        Returns:
+            By default the mean error of a forecast over the recorded joints and frames, in metres or radians.
+        """
         return forecast_error(self, batch)
 
     def score(self, batches: Iterable[Batch], step: Step) -> float | None:
-        """The mean error of a forecast, over joints and frames."""
+        """Compute the validation score by which weights are chosen.
+
+        Args:
+            batches: the held-out batches.
+            step: the progress of training.
+
+        Returns:
+            By default the mean error of a forecast over the recorded joints and frames, in metres or radians.
+        """
         return float(torch.stack([forecast_error(self, batch) for batch in batches]).mean())
 
     @property
@@ -89,12 +141,22 @@ class Forecaster(Model):
 
     @torch.no_grad()
     def forward(self, batch: Mapping[str, Any], predict: int, samples: int = 1, seed: int = 0) -> Tensor:
-        """What `future` would hold, in the batch's own frame, with a sample axis after B if `samples` is above 1."""
+        """Forecast any batch of `hik.Windows`, without gradients.
+
+        Args:
+            batch: a batch whose "past" is (B, T, [P,] ...), on any device. Its future is not read.
+            predict: the number of frames.
+            samples: the number of futures.
+            seed: seeds the samples.
+
+        Returns:
+            (B, [samples,] predict, [P,] ...) poses in the batch's coordinates and on its device. The sample axis is
+            there only if `samples` is above 1.
+        """
         if predict < 1 or samples < 1:
             raise ArgumentError(f"predict and samples must be 1 or more, not {predict} and {samples}.")
-        given, device = self._checked(batch), self.device
-        with torch.random.fork_rng([device] if device.type == "cuda" else []):
-            seed_torch(seed, device)
+        given = self._checked(batch)
+        with seeded(seed, self.device):
             futures = self._for_persons(given if self.any_past else _with_past(given, self.observe), predict, samples)
         futures = futures.to(torch.as_tensor(batch["past"]).device, torch.float32).contiguous()
         return futures if samples > 1 else futures[:, 0]
@@ -149,7 +211,7 @@ class Forecaster(Model):
         return to_world(self._whole(batch | moved, predict, samples), *frame)
 
     def _whole(self, batch: Batch, predict: int, samples: int) -> Tensor:
-        """Joints that the training data lack are never trained, so they follow a neighbour and the heading."""
+        """Sample futures. A joint that the training data lack moves rigidly with its nearest measured joint."""
         futures, measured = self.sample(batch, predict, samples), self.facts["measured"]
         check_future(self.name, futures, batch["past"], predict, samples)
         if self.config.representation != "joints" or all(measured):
@@ -172,9 +234,10 @@ def without_future(batch: Mapping[str, Any]) -> Batch:
 
 
 def as_group(batch: Batch) -> Batch:
-    """One person's past, with a person axis."""
-    group = {key: value.unsqueeze(2) if key.startswith("past") else value for key, value in batch.items()}
-    group["past_present"] = batch["past"].new_ones(group["past"].shape[:3], dtype=torch.bool)
+    """Give a batch of single persons a person axis."""
+    group = {key: value.unsqueeze(2) if key.startswith(("past", "future")) else value for key, value in batch.items()}
+    for part in {"past", "future"} & set(group):
+        group[f"{part}_present"] = group[part].new_ones(group[part].shape[:3], dtype=torch.bool)
     return group | {key: batch[key][:, None] for key in ("person_id", "betas") if key in batch}
 
 
@@ -185,7 +248,7 @@ def _with_past(batch: Batch, frames: int) -> Batch:
 
 
 def nearest_measured(joint: int, measured: list[bool]) -> int:
-    """By the number of bones between them, with parents before children."""
+    """The measured joint that is the fewest bones away, preferring parents to children."""
     queue = [joint]
     for one in queue:
         if measured[one]:

@@ -73,6 +73,14 @@ def seed_torch(seed: int, device: torch.device) -> None:
         getattr(torch, device.type).manual_seed(seed)
 
 
+@contextmanager
+def seeded(seed: int, device: torch.device) -> Iterator[None]:
+    """Draw from `seed`, and restore the caller's random state afterwards."""
+    with torch.random.fork_rng([device] if device.type == "cuda" else []):
+        seed_torch(seed, device)
+        yield
+
+
 def average_gradients(accelerator: "Accelerator", parameters: Iterable[nn.Parameter]) -> None:
     """One reduction for each update.
 

@@ -46,7 +46,7 @@ class Trainer:
     compiled: Compiled | None = None
     fine_tuning: bool = False  # the weights have been through every phase, so training goes on in the last
     logs: Logs | None = None  # only the first process has them
-    _first_step: bool = True  # of this phase in this process
+    _first_step: bool = True  # whether this is the phase's first step in this process
     _losses: dict[str, list[Tensor]] = field(default_factory=lambda: defaultdict(list))
 
     def run(self) -> None:
@@ -169,7 +169,7 @@ class Trainer:
         )
 
     def _try_forecast(self, batch: Batch, step: Step) -> None:
-        """A user's forecast of the wrong shape would otherwise show only at the first validation."""
+        """Check the shape of a user's forecast now, and not only at the first validation."""
         kind = type(model := self.state.model)
         if not is_ours(kind) and kind.score is Forecaster.score and self.held_out:
             with self.state.averaged(), torch.no_grad():
@@ -219,13 +219,13 @@ class Trainer:
         return seed
 
     def _agreed(self, value: float) -> float:
-        """The first process's value, so that all take the same turns."""
+        """Broadcast the first process's value, so that all processes take the same branches."""
         if self.accelerator.num_processes == 1:
             return value
         own = torch.tensor(value if self.accelerator.is_main_process else 0.0, device=self.accelerator.device)
         return float(self.accelerator.reduce(own, "sum"))
 
     def _on_device(self, batch: Batch) -> Batch:
-        """Only CUDA takes care of a copy's source. MPS would read it later, when its memory holds another batch."""
+        """Copy asynchronously only to CUDA. MPS could read the source after another batch has overwritten it."""
         device = self.accelerator.device
         return {key: value.to(device, non_blocking=device.type == "cuda") for key, value in batch.items()}

@@ -4,10 +4,7 @@ import inspect
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from importlib.metadata import entry_points
 from itertools import chain
-from os import PathLike
-from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
 
 import torch
@@ -31,22 +28,32 @@ _TINY = {"steps": 20, "validations": 1, "validation_size": 128}
 
 @dataclass(frozen=True)
 class Step:
-    """Where training stands."""
+    """The progress of training.
 
-    number: int = 0  # steps done in this phase
-    progress: float = 0.0  # of this phase, from 0 to 1, by steps or by the clock
+    Attributes:
+        number: steps done in this phase.
+        progress: the fraction of this phase that is done, by steps or by the clock.
+        phase: the phase's name.
+    """
+
+    number: int = 0
+    progress: float = 0.0
     phase: str = "main"
 
 
 class Model(nn.Module):
     """Anything that `hik train` trains. The first line of a subclass's docstring is shown by `hik models`.
 
-    The trainer calls `describe`, the constructor and `prepare`. Then for each of `phases` it calls `begin`,
-    `examples` and `optimizers`, `updates` for every batch, and now and then `score`. `load` calls only the
-    constructor, and returns the model with the best weights, in evaluation mode.
+    The trainer calls `describe`, the constructor and `prepare`. Then for each of `phases` it calls `begin`, `examples`
+    and `optimizers`, `updates` for every batch, and now and then `score`. `load` calls only the constructor, and
+    returns the model with the best weights, in evaluation mode.
 
-    Torch's random generators are seeded before each of these, so a model draws from them freely and a resumed run
-    draws the same. Whatever else must outlive the process belongs in a parameter, a buffer or `facts`.
+    Torch's random generators are seeded before each of these, so a model draws from them freely and a resumed run draws
+    the same. Whatever else must outlive the process belongs in a parameter, a buffer or `facts`.
+
+    Args:
+        config: the settings, as an instance of the class that the attribute `config` is annotated with.
+        facts: what `describe` found out about the training data.
     """
 
     config: Config  # a subclass annotates this with its own dataclass
@@ -58,11 +65,11 @@ class Model(nn.Module):
         super().__init__()
         self.config, self.facts = config, facts
         self.name = type(self).__name__  # `train` and `load` put the registered one here
-        self.seen_motion: Any = None  # and here what it has learnt from, on which it is then not scored
+        self.seen_motion: Any = None  # they also record the training data here, so that it is not scored on them
 
     @classmethod
     def all_presets(cls) -> dict[str, Mapping[str, Any]]:
-        """`presets`, and those of the four that it lacks. Its "laptop" is then a longer "cpu" that stops in time."""
+        """The model's `presets`, plus defaults for any of "paper", "laptop", "cpu" and "tiny" that it lacks."""
         presets: dict[str, Mapping[str, Any]] = {"paper": {}, **cls.presets}
         if "cpu" not in presets:
             steps = min(cls.config_type().of(presets["paper"]).steps or math.inf, _CPU["steps"])
@@ -76,7 +83,15 @@ class Model(nn.Module):
 
     @classmethod
     def configure(cls, preset: str = "paper", **settings: Any) -> Any:
-        """The config of a preset, with `settings` in place of its values."""
+        """Build the config of a preset.
+
+        Args:
+            preset: the preset's name.
+            settings: values that override the preset's.
+
+        Returns:
+            The config.
+        """
         presets = cls.all_presets()
         if preset not in presets:
             raise unknown("preset", preset, presets)
@@ -90,50 +105,107 @@ class Model(nn.Module):
 
     @classmethod
     def protocol_settings(cls, config: Any, protocol: Protocol) -> dict[str, Any]:
-        """What `--protocol` changes in a preset. The user's own settings still come on top."""
+        """Say what `--protocol` changes in a preset. The user's own settings override these.
+
+        Args:
+            config: the preset's config.
+            protocol: the protocol to train for.
+
+        Returns:
+            The changed settings by name.
+        """
         return {"representation": protocol.representation.name}
 
     @classmethod
     def window_options(cls, config: Any) -> dict[str, Any]:
-        """Arguments of `hik.Windows` beside or instead of the config's, such as `persons` and `fields`."""
+        """Choose the windows to train on.
+
+        Args:
+            config: the run's config.
+
+        Returns:
+            Arguments of `hik.Windows` that add to or override the config's, such as `persons` and `fields`.
+        """
         return {}
 
     @classmethod
     def describe(cls, config: Any, data: Part) -> Facts:
-        """What the constructor must know of the training data, such as sizes and label names. It is saved as JSON.
+        """Collect what the constructor must know of the training data, such as sizes and label names.
 
-        The trainer adds `representation`, and the `shape` of a pose in it, with the joints or channels `measured`.
+        Args:
+            config: the run's config.
+            data: the training data.
+
+        Returns:
+            The facts, which are saved as JSON. The trainer adds `representation`, the `shape` of a pose, and which
+            joints or channels are `measured`.
         """
         return {}
 
     @classmethod
     def inherited_facts(cls, first: Facts, own: Facts) -> Facts:
-        """The facts of a fine-tuning, from those of the run that it starts from and those of its own data."""
+        """Choose the facts of a fine-tuning.
+
+        Args:
+            first: the facts of the run that it starts from.
+            own: the facts of its own data.
+
+        Returns:
+            The facts to build the new model with.
+        """
         return first | own
 
     def prepare(self, data: Part) -> None:
-        """Fill buffers from the training data, say with statistics. This runs on the CPU, and again on resuming."""
+        """Fill buffers, for example with statistics. This runs on the CPU, and again on resuming.
+
+        Args:
+            data: the training data.
+        """
 
     def phases(self) -> dict[str, float]:
         """The parts of a run, in order, each with its share of the steps and minutes."""
         return {"main": 1.0}
 
     def begin(self, phase: str) -> None:
-        """Enter a phase, with the best weights of the one before. A run resumed within the phase skips this."""
+        """Enter a phase, with the best weights of the one before. A run resumed within the phase skips this.
+
+        Args:
+            phase: a name from `phases`.
+        """
 
     def examples(self, data: Part, phase: str) -> Examples | Batch:
-        """What to draw batches from, for training or, if `data.held_out`, for validation.
+        """Provide what batches are drawn from.
 
-        That is anything with a length and `batch(indices)`, or a dictionary of tensors with a row per example.
+        Args:
+            data: the training data or, if `data.held_out`, the validation data.
+            phase: a name from `phases`.
+
+        Returns:
+            Anything with a length and `batch(indices)`, or a dictionary of tensors with a row per example.
         """
         return data.windows(**self.window_options(self.config))
 
     def optimizers(self, phase: str) -> dict[str, torch.optim.Optimizer]:
-        """The optimisers of a phase, under the names that `updates` yields."""
+        """Build the optimisers of a phase.
+
+        Args:
+            phase: a name from `phases`.
+
+        Returns:
+            The optimisers, under the names that `updates` yields.
+        """
         return {"main": self.optimizer(self.parameters())}
 
     def optimizer(self, parameters: Iterable[nn.Parameter], **changes: Any) -> torch.optim.Optimizer:
-        """The optimiser that the config describes, with `changes` to its arguments."""
+        """Build the optimiser that the config describes.
+
+        Args:
+            parameters: the weights to optimise. Frozen ones are left out.
+            changes: arguments of the optimiser that override the config's, such as `lr`.
+
+        Returns:
+            The optimiser.
+        """
         config, trained = self.config, [parameter for parameter in parameters if parameter.requires_grad]
         options: dict[str, Any] = {"lr": config.lr, "weight_decay": config.weight_decay}
         if config.optimizer == "sgd":
@@ -144,7 +216,14 @@ class Model(nn.Module):
         return kinds[config.optimizer](trained, **options | changes)
 
     def rate(self, step: Step) -> float:
-        """The factor on every optimiser's learning rate."""
+        """Evaluate the learning rate schedule.
+
+        Args:
+            step: the progress of training.
+
+        Returns:
+            The factor on every optimiser's learning rate.
+        """
         config, done = self.config, step.progress
         held = min(config.milestones, default=0)  # "linear" begins to fall at the first milestone
         factor = {
@@ -157,15 +236,39 @@ class Model(nn.Module):
         return factor * min(1, 0.01 + done / config.warmup) if config.warmup else factor
 
     def loss(self, batch: Batch, step: Step) -> Loss:
-        """What to minimise. It must not wait for the device: no `.item()`, no `if` on a tensor, no boolean index."""
+        """Compute what to minimise, without waiting for the device: no `.item()`, `if` on a tensor or boolean index.
+
+        Args:
+            batch: a batch from `examples`, on the model's device.
+            step: the progress of training.
+
+        Returns:
+            A scalar, or a dictionary of scalars that are all logged, of which "loss" is minimised.
+        """
         raise ArgumentError(f"{self.name} has no loss. Write its method `loss(self, batch, step)`.")
 
     def updates(self, batch: Batch, step: Step) -> Iterator[tuple[str, Loss]]:
-        """Yield an optimiser's name and a loss, any number of times. That optimiser has stepped when this goes on."""
+        """Compute the losses of one step. Each optimiser has stepped by the time that the generator resumes.
+
+        Args:
+            batch: a batch from `examples`, on the model's device.
+            step: the progress of training.
+
+        Yields:
+            An optimiser's name and its loss, any number of times.
+        """
         yield "main", self.loss(batch, step)
 
     def score(self, batches: Iterable[Batch], step: Step) -> float | None:
-        """The figure on held-out data by which weights are chosen; lower is better. None keeps the latest weights."""
+        """Compute the validation score by which weights are chosen; by default the mean loss.
+
+        Args:
+            batches: the held-out batches.
+            step: the progress of training.
+
+        Returns:
+            The score, of which lower is better, or None to keep the latest weights.
+        """
         return float(torch.stack([terms(self.loss(batch, step))["loss"] for batch in batches]).mean())
 
     @property
@@ -183,30 +286,6 @@ def terms(loss: Loss) -> dict[str, Tensor]:
     return loss if isinstance(loss, dict) else {"loss": loss}
 
 
-def find_model(model: Any) -> tuple[str, type[Model]]:
-    """The name and class of a model, from its name, its class, or a reference such as `my_model.py:Net`."""
-    name, found = named(model)
-    if not (isinstance(found, type) and issubclass(found, Model)):
-        raise ArgumentError(f"{name} is not a model's name or a subclass of hik.baselines.Model.")
-    return name, found
-
-
-def named(model: Any) -> tuple[str, Any]:
-    """The registered name, or else "file.py:Class", whose colon sets it apart from those; and the class or instance."""
-    if not isinstance(model, str | PathLike):
-        value, own = model, model if hasattr(model, "__qualname__") else type(model)
-        file = getattr(inspect.getmodule(own), "__file__", None)
-        name = f"{Path(file).name if file else own.__module__}:{own.__name__}"
-    elif registry.is_reference(model):
-        value, (file, _, attribute) = registry.from_file(str(model)), str(model).rpartition(":")
-        name = f"{Path(file).name}:{attribute}"
-    elif (name := str(model)) in registry.names("models"):
-        return name, registry.find("models", name, "model")
-    elif Path(name, "config.json").is_file():
-        raise ArgumentError(f"{name} is a run, and no model. To fine-tune it, write `hik train MODEL --init {name}`.")
-    else:
-        raise unknown("model", name, registry.names("models"), "Name your own as FILE.py:CLASS.")
-    # Classes are matched by where they are defined, since importing every model to compare them would be slow.
-    kind = value if isinstance(value, type) else type(value)
-    place = f"{kind.__module__}:{kind.__qualname__}"
-    return next((entry.name for entry in entry_points(group="hik.models") if entry.value == place), name), value
+def find_model(name: str) -> tuple[str, type[Model]]:
+    """A registered model's name and class. `finding.find` also takes a user's own."""
+    return name, registry.find("models", name, "model")

@@ -64,7 +64,8 @@ def train(
             An instance starts from its own weights and is trained in place.
         data: a dataset, a scene, a name, or a list of those; by default the protocol's.
         out: the run's folder.
-        init: a run to fine-tune. The weights and the network's settings come from it, and the rest from the preset.
+        init: a run to fine-tune. The weights and the network's settings come from it, and the rest from the preset,
+            with a tenth of its learning rate unless `lr` is given.
         preset: "paper", "laptop", "cpu" or "tiny"; by default that of `init`, or else "paper".
         protocol: train on this protocol's training scenes, in its representation and at its frame rate.
         split: the split to train on; by default the data's training split.
@@ -99,8 +100,8 @@ def train(
     protocol = protocol or before.get("protocol")
     rules = protocols.get(protocol) if protocol and isinstance(protocol, str) else protocol or None
     from_file = config if isinstance(config, Mapping) else read_settings(config) if config else {}
-    kept = earlier.config if earlier else start.settings(kind) if start else {}
-    chosen = _configure(kind, preset, rules, kept, from_file, settings)
+    inherits = start.settings(kind) | start.learning_rates(kind.configure(preset)) if start else {}
+    chosen = _configure(kind, preset, rules, earlier.config if earlier else inherits, from_file, settings)
     if data is None:
         data = before.get("data") or (rules.dataset if rules else None)
     if data is None:
@@ -187,7 +188,7 @@ def _facts(name: str, kind: type[Model], data: Part) -> Facts:
 
 
 def _build(found: ResolvedModel, data: Part, facts: Facts, is_fine_tuned: bool) -> Model:
-    """The statistics of a fine-tuned model are those of its checkpoint, and not of its data."""
+    """Build and prepare a model. A resumed fine-tuning skips `prepare`, since its statistics are in its checkpoint."""
     seed_torch(data.config.seed, torch.device("cpu"))
     model = built(found, data.config, facts)
     if not any(parameter.requires_grad for parameter in model.parameters()):

@@ -47,7 +47,7 @@ def seen_in(training: Part, held_out: Part | None) -> Seen:
 
 
 def trainings_of(training: dict[str, Any]) -> tuple[dict[str, Any], ...]:
-    """From that part of config.json, the trainings that a run's weights have been through, with its own last."""
+    """List the trainings that a run's weights went through, oldest first, from `training` in its config.json."""
     return *training.get("earlier", ()), {key: value for key, value in training.items() if key != "earlier"}
 
 
@@ -61,7 +61,7 @@ def write_seen(folder: Path, seen: Seen) -> None:
 
 
 def read_seen(folder: Path, training: dict[str, Any]) -> TrainingHistory:
-    """`training` is that part of config.json. It stands in where only the config and the weights were copied."""
+    """Read a run's fingerprint. Without that file, `training` from its config.json describes the data."""
     if "fingerprint" not in training or not (path := folder / FINGERPRINT).exists():
         nothing = Fingerprint.of([])
         return TrainingHistory(nothing, nothing, "", tuple(one | {"described": True} for one in trainings_of(training)))

@@ -19,7 +19,7 @@ class Position:
     phase: int = 0
     finished: bool = False  # this phase
     step: int = 0  # steps done in this phase
-    steps: int = 0  # and in all
+    steps: int = 0  # steps done in all phases
     seconds: float = 0.0  # spent in this phase
     earlier_seconds: float = 0.0
     validations: int = 0  # in this phase
@@ -32,8 +32,8 @@ class State:
     model: Model
     position: Position = field(default_factory=Position)
     optimizers: dict[str, torch.optim.Optimizer] = field(default_factory=dict)
-    scaler: Any = None  # of gradients, under fp16
-    average: dict[str, Tensor] = field(default_factory=dict)  # of the parameters
+    scaler: Any = None  # the gradient scaler under fp16
+    average: dict[str, Tensor] = field(default_factory=dict)  # the moving average of the parameters
     best: dict[str, Tensor] = field(default_factory=dict)
     _saved_moments: dict[str, Tensor] = field(default_factory=dict)
 
@@ -74,7 +74,7 @@ class State:
             self.model.train()
 
     def consider(self, score: float | None) -> None:
-        """Keep the model's present weights, unless some before them scored better and the best are wanted."""
+        """Keep the current weights, unless earlier ones scored better and `keep` is "best"."""
         position = self.position
         latest = self.model.config.keep == "last"
         if latest or score is None or position.best_score is None or score < position.best_score:
@@ -100,7 +100,7 @@ class State:
         self.publish(folder)
 
     def publish(self, folder: Path) -> None:
-        """Write the chosen weights, and tell of them in config.json."""
+        """Write the chosen weights, and record their step, score and hash in config.json."""
         position = self.position
         notes = {"step": position.best_step if self.best else position.steps, "validation": position.best_score}
         checkpoints.write_tensors(folder / WEIGHTS, self.best or self.model.state_dict(), notes)

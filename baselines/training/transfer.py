@@ -1,6 +1,6 @@
 """A model's weights for other joints than it was trained on.
 
-Nothing here knows a model. Building one for two sets of joints shows which axes of its weights run over the joints.
+This works for any model: building it for two sets of joints shows which axes of its weights run over the joints.
 """
 
 from collections.abc import Callable, Hashable, Iterator
@@ -23,7 +23,7 @@ _JITTER = 0.01  # on copied weights, since exact copies would get the same gradi
 
 
 class Axis(NamedTuple):
-    """The sizes of an axis in the first model and in the new one, and how many of its places belong to each joint."""
+    """The sizes of an axis in the first model and in the new one, and how many of its entries belong to each joint."""
 
     old: int
     new: int
@@ -31,23 +31,23 @@ class Axis(NamedTuple):
 
 
 class Layout(NamedTuple):
-    blocks: int = 1  # how often the axis runs through the joints, as once for each frame
-    rest_first: bool = False  # whether the places that belong to no joint come before the others
+    blocks: int = 1  # how often the axis runs through the joints, for example once for each frame
+    rest_first: bool = False  # whether the entries that belong to no joint come before the others
 
 
 @dataclass
 class WeightTransfer:
     """Makes the new model's weights from the first one's, for a choice of layouts.
 
-    A new joint is written with the weights of its nearest neighbour, and read with zeros. A lost joint is read from its
+    A new joint gets its nearest neighbour's output weights, and zero input weights. A lost joint's input comes from its
     nearest neighbour. Statistics stay those of the first data, and a new joint's come from the new.
     """
 
     old: Weights
     fresh: Weights  # the new model's, as they would start without a first run
-    blank: Weights  # and before `prepare`
+    blank: Weights  # the same before `prepare`
     learnt: set[str]  # the parameters, as opposed to buffers
-    axes: dict[str, dict[int, Axis]]  # those that differ, of each tensor that both have
+    axes: dict[str, dict[int, Axis]]  # for each tensor that both models have, the axes that differ
     joints: tuple[list[int], list[int]]  # the first model's and the new one's
     nearest: tuple[dict[int, int], dict[int, int]]  # in each, the nearest joint to one that only the other has
 
@@ -116,7 +116,7 @@ class WeightTransfer:
         return weights
 
     def _maps(self, axis: Axis, layout: Layout) -> tuple[Tensor, Tensor, Tensor]:
-        """Where each new place comes from, where each old one goes (-1 for nowhere), and which places are new."""
+        """The source of each new entry, the target of each old one (-1 for none), and which entries are new."""
         old, new = (_places(size, axis.per_joint, own, layout) for size, own in zip(axis[:2], self.joints))
         return (
             _located(new, old, self.nearest[0]),
@@ -126,7 +126,7 @@ class WeightTransfer:
 
 
 def _places(size: int, per_joint: int, joints: list[int], layout: Layout) -> list[tuple[int, Hashable]]:
-    """The joint of each place along an axis, or -1, and what tells it from the joint's other places."""
+    """Label each entry along an axis with its joint, or -1, and a key among that joint's entries."""
     inner, count = range(per_joint // layout.blocks), size - per_joint * len(joints)
     own: list[tuple[int, Hashable]] = [(j, (block, n)) for block in range(layout.blocks) for j in joints for n in inner]
     rest: list[tuple[int, Hashable]] = [(-1, n - count * layout.rest_first) for n in range(count)]

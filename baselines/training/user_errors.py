@@ -1,4 +1,4 @@
-"""Telling a user what their model was given and what it must return, in shapes and not in arrays."""
+"""Errors that tell a user the shapes that their model was given and must return."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager

@@ -16,6 +16,7 @@ from .code_hash import code_hash
 from .config import Config, Optimizer, Schedule
 from .data import Part
 from .forecaster import Forecaster, as_group, without_future
+from .hardware import seeded
 from .model import Facts
 from .user_errors import check_future, explain_errors
 
@@ -71,7 +72,7 @@ class WrappedModule(Forecaster):
 
     @classmethod
     def describe(cls, config: Any, data: Part) -> Facts:
-        """Most protocols keep a person axis for one person too, and a module may be written with or without it."""
+        """Try whether the module wants a person axis for one person, which most protocols give it."""
         options = cls.window_options(config)
         if options["persons"] != "one":
             return {"person_axis": False}
@@ -114,15 +115,14 @@ class WrappedModule(Forecaster):
 
 def wrapped(source: nn.Module | type[nn.Module]) -> type[WrappedModule]:
     """The Forecaster for a module, or for its class."""
-    with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(0)
+    with seeded(0, torch.device("cpu")):
         module = instance_of(source)
     kind = type(module)
     if not any(parameter.requires_grad for parameter in module.parameters()):
         raise ArgumentError(f"{kind.__name__} has no weights to train. Score it as it is, with `hik evaluate`.")
     values = {name: getattr(module, name, None) for name in (*_TIMING, "persons", "fields")}
     members = {
-        "__module__": "__wrapped__",  # not hik's
+        "__module__": "__wrapped__",  # so that `is_ours` is false
         "__doc__": kind.__doc__ or "A torch module.",
         "source": source,
         "declared": {name: value for name, value in values.items() if value is not None and not callable(value)},

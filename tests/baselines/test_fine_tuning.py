@@ -12,7 +12,7 @@ import torch
 from torch import nn
 
 import hik
-from hik.baselines import Forecaster, load
+from hik.baselines import Forecaster, benchmarked, load
 from hik.baselines.training.loop import Trainer
 from hik.baselines.training.model import find_model
 from hik.errors import ArgumentError, HikWarning
@@ -156,8 +156,8 @@ def test_the_network_comes_from_the_run_and_the_training_from_the_preset(full, f
     line = "train", "simlpe", "--data", "full", "--init", first, "--steps", 2, "--quiet", "--out"
     assert cli(*line, tmp_path / "cpu", "--preset", "cpu", "--scale", 2)[0] == cli(*line, tmp_path / "same")[0] == 0
     cpu, same = (load(tmp_path / name).config for name in ("cpu", "same"))
-    assert (cpu.blocks, cpu.observe, cpu.scale, cpu.lr, cpu.batch_size) == (3, 7, 2, 6e-3, 32)
-    assert (same.blocks, same.scale, same.lr) == (3, 3, 1e-3)
+    assert (cpu.blocks, cpu.observe, cpu.scale, cpu.lr, cpu.batch_size) == (3, 7, 2, 6e-3 / 10, 32)
+    assert (same.blocks, same.scale, same.lr) == (3, 3, 1e-4)
     assert "trained with blocks = 3" in cli(*line, tmp_path / "no", "--blocks", 4)[2]
     assert "is a run of simlpe, and not of ltd" in cli("train", "ltd", *line[2:], tmp_path / "no")[2]
     before = {path: path.read_bytes() for path in first.iterdir()}
@@ -166,6 +166,15 @@ def test_the_network_comes_from_the_run_and_the_training_from_the_preset(full, f
     assert {path: path.read_bytes() for path in first.iterdir()} == before and not (
         tmp_path / "no/config.json"
     ).exists()
+
+
+def test_learning_rates_are_a_tenth_unless_given_and_do_not_shrink_along_a_chain(full, tmp_path):
+    quickly("ses-gcn", full, tmp_path / "first", **TINY)
+    quickly("ses-gcn", full, tmp_path / "tuned", init=tmp_path / "first", **TINY)
+    resumed = quickly("ses-gcn", full, tmp_path / "tuned", resume=True)
+    for model in (resumed, at_start("ses-gcn", full, tmp_path / "tuned")):
+        assert (model.config.lr, model.config.student_lr) == pytest.approx((0.01, 0.005))
+    assert at_start("ses-gcn", full, tmp_path / "first", lr=0.3).config.lr == 0.3
 
 
 def test_a_released_checkpoint_of_angles_is_refused_for_joints(full, tmp_path):
@@ -194,6 +203,7 @@ def test_a_chain_of_runs_is_refused_on_what_any_of_them_saw(is_released, tmp_pat
         model = quickly("simlpe", name, tmp_path / name, init=tmp_path / first, **TINY)
     training = content(run := tmp_path / "r")["training"]
     assert [one["data"] for one in (*training["earlier"], training)] == [["p"], ["q"], ["r"]]
+    assert benchmarked.describe(run)["trained_on"].replace(" (synthetic)", "") == "p, then q, then r"
     assert training["init"] == {"run": "q", "weights": content(tmp_path / "q")["result"]["weights"]}
     assert {f"a of {name}" for name in "pqr"} == set(load(run).seen_motion.trained.names)
     bare = shutil.copytree(run, tmp_path / "bare", ignore=shutil.ignore_patterns("fingerprint.npz"))

@@ -145,7 +145,7 @@ def test_a_folder_never_imports_and_is_not_taken_for_ours(file, lab, tmp_path):
     file.write_text(SOURCE)
     quickly(f"{file}:Simlpe", lab, tmp_path / "mine", **TINY)
     quickly("simlpe", lab, tmp_path / "ours", **TINY)
-    assert find_model(f"{file}:Simlpe") == ("my_model.py:Simlpe", registry.from_file(f"{file}:Simlpe"))
+    assert finding.find(f"{file}:Simlpe")[:2] == ("my_model.py:Simlpe", registry.from_file(f"{file}:Simlpe"))
     assert hasattr(load(tmp_path / "mine"), "layer") and hasattr(load(tmp_path / "ours"), "network")
     for folder, model in (("mine", "simlpe"), ("ours", f"{file}:Simlpe")):
         with pytest.raises(ArgumentError, match="is a run of"):

@@ -54,14 +54,21 @@ def import_weights(
     home: PathLike | None = None,
     **settings: Any,
 ) -> Any:
-    """Turn a checkpoint of the authors' code into the run's folder `out`, and return the model.
+    """Turn a checkpoint of the authors' code into a run's folder.
 
     Args:
         model: simlpe, ltd, hisrep, pgbig, ses-gcn, mrt or res-gru.
+        file: the authors' checkpoint.
+        out: the run's folder.
         data: Human3.6M's exponential maps, for a model of angles. Its file does not say which angles it has.
         masks: the folder of ses-gcn's masks; by default that of `file`, or `masks` within it.
         dense: this ses-gcn is a teacher, and has no masks.
-        settings: where the network's size is not the paper's, such as `blocks=12`.
+        overwrite: replace the run in `out`.
+        home: the data folder.
+        settings: sizes of the network that differ from the paper's, such as `blocks=12`.
+
+    Returns:
+        The model in evaluation mode.
     """
     if model not in RENAMERS:
         raise unknown("model with weights to import", model, RENAMERS)
@@ -111,7 +118,7 @@ def _ours(model: str, path: Path) -> Weights:
 
 
 def _variant(model: str, weights: Weights, angles: bool) -> dict[str, Any]:
-    """Several papers have a short-term and a long-term network, and Martinez's may have labels."""
+    """Infer from the weights' shapes which variant this is: short-term or long-term, with or without labels."""
 
     def size(name: str) -> int:
         return len(weights.get(name, ()))

@@ -43,15 +43,7 @@ class Lstm3lrConfig(StandardisedConfig):
     sum_frames: bool = added(True, before=False)  # the loss is a sum over time, and not a mean
     truncate: int = 100  # frames that a gradient passes back through
     noise: tuple[float, ...] = (0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7)  # standard deviations, on the input
-    noise_from: tuple[float, ...] = (
-        0.025,
-        0.05,
-        0.1,
-        0.13,
-        0.2,
-        0.25,
-        0.33,
-    )  # the shares of the run at which they begin
+    noise_from: tuple[float, ...] = (0.025, 0.05, 0.1, 0.13, 0.2, 0.25, 0.33)  # fractions of the run, for each level
 
     def __post_init__(self) -> None:
         super().__post_init__()

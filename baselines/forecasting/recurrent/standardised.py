@@ -111,7 +111,7 @@ class LabelledConfig(StandardisedConfig):
 
 
 class LabelledForecaster(StandardisedForecaster):
-    """May be told what the person is doing."""
+    """A forecaster that can be conditioned on an action or activity label."""
 
     config: LabelledConfig
 
@@ -157,7 +157,7 @@ class LabelledForecaster(StandardisedForecaster):
         )
 
     def _by_name(self, keys: Tensor) -> Tensor:
-        """Other data number their actions otherwise."""
+        """One-hot labels matched by name, since other datasets number their actions differently."""
         own = constant(tuple(map(label_key, self.label_names)), self.device, torch.long) == keys[:, None]
         if not self.training and (~own.any(1) & (keys != label_key(""))).any():
             raise ArgumentError(

@@ -15,7 +15,7 @@ from .priors import Priors
 
 _EPSILON = 0.02  # ε of equation 5.7
 _SPREADS = np.geomspace(0.12, 0.025, 24)  # metres: refinement's steps, wide first, for a runner's feet
-_LEAPS = 4  # and its starts anywhere at a bone's length from the parent, by which a lost limb is found again
+_LEAPS = 4  # random restarts at a bone's length from the parent, which recover a lost limb
 _LEARNING = 0.1  # how fast a person's own limb lengths replace the average adult's
 
 

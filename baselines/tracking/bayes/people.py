@@ -43,7 +43,7 @@ class MultiPersonFilter:
         self._people = [person for person in self._people if not person.tracklet.expired(frame, patience)]
         elapsed, self._frame, peaks = frame - self._frame, frame, Peaks(maps, self._views)
         # A peak counts for one person only, and those seen last choose first. So a filter that has lost its
-        # person and slid onto another has nothing to show, and dies.
+        # person and drifted onto another gets no peaks, and is dropped.
         for person in sorted(
             self._people, key=lambda person: (-person.tracklet.frames[-1], -len(person.tracklet.frames))
         ):

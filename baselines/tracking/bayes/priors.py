@@ -1,4 +1,4 @@
-"""What the filter believes of people before it looks: how they move, and where their hidden joints are."""
+"""The filter's priors: a motion model, and a guess at a new person's hidden joints."""
 
 from typing import TYPE_CHECKING, Any
 

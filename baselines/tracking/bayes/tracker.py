@@ -27,14 +27,20 @@ def track_bayes(
     patience: float = PATIENCE,
     seed: int = 0,
 ) -> Reading:
-    """Track everybody in `views` with a particle filter each. Store the result with `hik.converters.save`.
+    """Track everybody with a particle filter each.
 
     Args:
+        views: the detections and their cameras.
         maps: a folder of the detector's confidence maps and affinity fields; without it they are drawn from keypoints.
         motion: a run of `hik train tracking-motion`; without it, damped constant velocity with Gaussian noise.
         completion: a run of `hik train tracking-completion`; without it, a newcomer's hidden limbs hang at rest.
+        particles: samples of each person's pose.
         smoothing: the width in seconds of the Gaussian that smooths the tracks.
         patience: seconds for which somebody may go unseen and keep their id.
+        seed: seeds the particles.
+
+    Returns:
+        One scene, to store with `hik.converters.save(reading, name)`.
     """
     from .maps import DrawnMaps, StoredMaps
     from .people import MultiPersonFilter  # these import numba, for which `hik --help` should not wait

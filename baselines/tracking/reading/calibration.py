@@ -42,13 +42,21 @@ Entry = dict[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """Cameras in a world of metres with z up, and how the file's own world was taken there."""
+    """Cameras that were read from a file.
+
+    Attributes:
+        cameras: the cameras, in a world of metres with z up.
+        form: the file's format, such as "Panoptic".
+        unit: the file's unit of length.
+        source_transform: (4, 4) from the file's world to that of `cameras`.
+        incomplete: the names of cameras that were left out, since they lack intrinsics or extrinsics.
+    """
 
     cameras: tuple[Camera, ...]
     form: str
     unit: str
-    source_transform: Floats  # (4, 4)
-    incomplete: tuple[str, ...] = ()  # cameras that are left out, having only a lens or only a place
+    source_transform: Floats
+    incomplete: tuple[str, ...] = ()
 
 
 @contextmanager
@@ -61,10 +69,16 @@ def opened(path: PathLike) -> Iterator[Source]:
 def read_calibration(
     path: PathLike, *, unit: str | None = None, up: str | None = None, floor: float = 0.0
 ) -> Calibration:
-    """Read a calibration file, or a folder of them. The form is recognised by content.
+    """Read a calibration, whose format is recognised by its content.
 
-    `unit` (m, dm, cm, mm, in) and `up` (an axis such as "-y", or a direction such as "0,-0.9,-0.4") default to
-    the form's own. `floor` is the floor's height along `up`, in metres.
+    Args:
+        path: a file, or a folder of them.
+        unit: "m", "dm", "cm", "mm" or "in"; by default the format's.
+        up: an axis such as "-y", or a direction such as "0,-0.9,-0.4"; by default the format's.
+        floor: the floor's height along `up`, in metres.
+
+    Returns:
+        The cameras, in a world of metres with z up.
     """
     entries: dict[str, Entry] = {}
     with opened(path) as source:
@@ -155,7 +169,7 @@ def _transform(unit: str, up: str, floor: float) -> Floats:
 
 
 def _refuse_other_lenses(name: str, entry: Entry) -> None:
-    """Distortion is optional, so what we do not understand of it would otherwise pass for a perfect lens."""
+    """Refuse unknown lens models, which would otherwise be read as having no distortion."""
     settings = " ".join(f"{key}={value}" for key, value in entry.items() if not isinstance(value, list | dict))
     if re.search("fisheye(_model)?=(1|true)|model=(fisheye|equidistant)", settings, re.IGNORECASE):
         raise ArgumentError(f"Camera {name} uses the fisheye model, which is not supported. Undistort its images.")

@@ -1,4 +1,4 @@
-"""Whether a calibration fits its detections. No file states its unit or axes, so the people are the ruler."""
+"""Whether a calibration fits its detections. The unit and axes are checked by the people's size and posture."""
 
 import numpy as np
 
