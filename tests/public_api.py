@@ -43,6 +43,7 @@ MODULES = [
 ]
 # Our converters and baselines may use these too. They are not promised to anybody else.
 INTERNAL = [
+    "hik.arguments.annotations",
     "hik.arrays",
     "hik.cli.options",
     "hik.compiling",

@@ -1,13 +1,12 @@
 """The settings of a model and of its training, from a preset, a TOML file and flags."""
 
-import math
 import tomllib
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
-from types import NoneType, UnionType
-from typing import Any, Literal, Self, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, Self, TypeVar, get_type_hints
 
+from hik.arguments.annotations import parse
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, SourceError, unknown
 from hik.files.sources import SourceFile
@@ -16,9 +15,6 @@ from hik.files.text import read_text
 Optimizer = Literal["adam", "adamw", "sgd"]
 Keep = Literal["best", "last"]
 Schedule = Literal["constant", "cosine", "linear", "exponential", "milestones"]
-
-_YES_NO = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
-_WORDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text", NoneType: "none"}
 
 _Value = TypeVar("_Value")
 
@@ -189,10 +185,7 @@ class Config:
         for key, value in settings.items():
             if (name := key.replace("-", "_")) not in names:
                 raise unknown("setting", key, names, "`hik models NAME` shows them all.")
-            try:
-                typed[name] = _converted(value, hints[name])
-            except ValueError:
-                raise ArgumentError(f"{name} must be {_described(hints[name])}, not {value!r}.") from None
+            typed[name] = parse(value, name, hints[name])
         return typed
 
 
@@ -202,45 +195,3 @@ def read_settings(path: PathLike) -> dict[str, Any]:
         return tomllib.loads(read_text(SourceFile.on_disk(path), has_names=True))
     except ValueError as error:
         raise SourceError(f"{path} cannot be read as TOML ({error}). It should hold lines like `lr = 1e-3`.") from error
-
-
-def _converted(value: Any, kind: Any) -> Any:
-    origin, options = get_origin(kind), get_args(kind)
-    if origin in (Union, UnionType):
-        if NoneType in options and str(value).lower() == "none":
-            return None
-        for option in options:
-            try:
-                return _converted(value, option)
-            except ValueError:
-                continue
-    elif origin is Literal:
-        for option in options:
-            if str(option).lower() == str(value).lower():
-                return option
-    elif origin is tuple:
-        if isinstance(value, str):
-            value = [part.strip(" '\"") for part in value.strip("[]()").split(",") if part.strip()]
-        return tuple(_converted(part, options[0]) for part in (value if isinstance(value, list | tuple) else [value]))
-    elif kind is bool:
-        if str(value).lower() in _YES_NO:
-            return _YES_NO[str(value).lower()]
-    elif kind in (int, float):
-        number = float(str(value))
-        if math.isfinite(number) and (kind is float or number.is_integer()):
-            return int(value) if kind is int and str(value).isdigit() else kind(number)
-    elif kind is str:
-        if isinstance(value, str | int | Path):
-            return str(value)
-    elif kind is not NoneType:
-        return value
-    raise ValueError
-
-
-def _described(kind: Any) -> str:
-    origin, options = get_origin(kind), get_args(kind)
-    if origin is tuple:
-        return f"a list, each entry {_described(options[0])}"
-    if origin is Literal:
-        return "one of " + ", ".join(map(str, options))
-    return " or ".join(map(_described, options)) if options else _WORDS.get(kind, str(kind))

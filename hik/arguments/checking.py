@@ -20,9 +20,16 @@ def checked(**rules: str | None) -> Callable[[Function], Function]: ...
 def checked(function: Any = None, /, **rules: str | None) -> Any:
     """Let a function, or a class's constructor, rely on its annotations. What does not fit is an `ArgumentError`.
 
-    Numbers arrive as Python's own, and one name where several are allowed as a list. A rule for a parameter is
-    a pattern of `as_array`; a limit such as "> 0", ">= 1" or "finite"; or None, to leave it unchecked. Axes of
-    the same name must agree between arguments, and those that "*B" stands for must broadcast.
+    Numbers arrive as Python's own, and one name where several are allowed as a list.
+
+    Args:
+        function: the function or class, where this is used without brackets.
+        **rules: for a parameter, a pattern of `as_array`; a limit such as "> 0", ">= 1 and < 10" or "finite"; or
+            None, to leave it unchecked. Axes of the same name must agree between arguments, and those that "*B"
+            stands for must broadcast.
+
+    Returns:
+        The checked function or class, or without `function` a decorator.
 
     >>> @checked(joints="(T, J, 3)", valid="mask (T, J)", fps="> 0")
     ... def seconds_lost(joints, valid, fps: float):
@@ -71,12 +78,5 @@ def _take(function: Any, parameter: inspect.Parameter, rule: str) -> Take:
     if "(" in rule:
         pattern, optional = parsed(rule), annotations.allows_none(annotation)
         return lambda value, sizes: None if value is None and optional else pattern.take(value, name, sizes)
-    kind = annotations.kind_of(annotation, names)
-
-    def take(value: Any, _: Sizes) -> Any:
-        value = kind.take(value, name)
-        if rule:
-            annotations.check_limit(value, name, rule)
-        return value
-
-    return take
+    check = annotations.check_of(annotation, names)
+    return lambda value, _: check.take(value, name, rule)

@@ -17,7 +17,7 @@ _LARGEST = 1e18  # its square fits float32, and it fits int64
 
 
 def as_array(values: Any, name: str, pattern: str = "(...)") -> Array:
-    """An array, a list or a tensor on any device as a NumPy array that fits `pattern`. `name` is for errors.
+    """An array, a list or a tensor on any device as a NumPy array that fits `pattern`.
 
     A pattern is a shape, or several joined by "or". A number is an axis of that size, a name one of any size, and a
     name with "+" one that is not empty. "..." is any number of axes. A word in front says what it holds:
@@ -26,6 +26,14 @@ def as_array(values: Any, name: str, pattern: str = "(...)") -> Array:
     - "mask": booleans, from 0 and 1 too.
     - "whole": int64, from whole floats too, but never from a mask.
     - "any": whatever it holds, such as labels.
+
+    Args:
+        values: the array, list or tensor.
+        name: what errors call it.
+        pattern: its content and shape, such as "finite (T+, ..., 3)".
+
+    Returns:
+        An array of that shape, which is `values` itself if that already fits.
 
     >>> as_array([[1, 2, 3]], "points", "finite (..., 3)")
     array([[1., 2., 3.]])

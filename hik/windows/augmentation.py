@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
+from hik.arguments.annotations import convert
 from hik.arrays import Array, Bools, Floats, Ints
-from hik.errors import ArgumentError, unknown
-from hik.windows.arguments import names, real
+from hik.errors import unknown
 from hik.windows.kernels.draws import random_bits
 from hik.windows.kernels.lanes import WIDTH
 from hik.windows.kernels.poses import NOISE_PLACES
@@ -24,19 +24,15 @@ STRENGTHS = {
 }
 
 
-def strengths_of(augment: str | Iterable[str] | Mapping[str, float] | None) -> dict[str, float]:
-    wanted = names("augment", augment)
-    if stray := set(wanted) - set(STRENGTHS):
-        raise unknown("augmentation", min(stray), STRENGTHS)
-    given = augment if isinstance(augment, Mapping) else STRENGTHS
-    for name in wanted:
-        most = 1 if name in ("mirror", "reverse") else 100
-        if not 0 <= real(given[name]) <= most:
-            raise ArgumentError(
-                f"The strength of {name!r} is {given[name]!r}. Give a number from 0 to {most}; "
-                f"its default is {STRENGTHS[name]:g}."
-            )
-    return {name: real(given[name]) for name in wanted}
+def strengths_of(augment: Iterable[str] | Mapping[str, float]) -> dict[str, float]:
+    """Each named augmentation with its strength, which is the default unless a mapping gives it."""
+    given, strengths = augment if isinstance(augment, Mapping) else STRENGTHS, {}
+    for name in augment:
+        if name not in STRENGTHS:
+            raise unknown("augmentation", str(name), STRENGTHS)
+        limit = f">= 0 and <= {1 if name in ('mirror', 'reverse') else 100}"
+        strengths[name] = float(convert(given[name], f"The strength of {name!r}", float, limit))
+    return strengths
 
 
 class Augmentation:

@@ -2,27 +2,40 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from hik.access import Scene
+from hik.arguments import checked
+from hik.arguments.annotations import convert
 from hik.arrays import ArrayLike, Bools, Ints, chosen_indices, on_host
-from hik.errors import ArgumentError
-from hik.windows.arguments import batch_indices, names, whole
+from hik.errors import ArgumentError, OutOfRangeError
 from hik.windows.augmentation import Augmentation, strengths_of
 from hik.windows.catalog import Catalog, Data
-from hik.windows.feeding.epochs import SharedEpoch
+from hik.windows.feeding.epochs import INT64, SharedEpoch
 from hik.windows.fields import FIELDS, Entries, checked_fields, past_future_entries, split_in_time
 from hik.windows.placement import Cases, IndexRuns, ListedWindows, Places, SlidingWindows, WindowLayout, WindowTimes
 from hik.windows.plan import BatchPlan
 from hik.windows.resources import Resources
 from hik.windows.selection import WindowLabels, blocks, mirrorable, where
 
+# Kernels check nothing, and beyond these limits the numbers of frames and windows would overflow.
+_FRAMES, _RATES = f"< {2**62}", "> 0 and >= 1e-6 and <= 1e6"
+
 
 class WindowBuilder:
     """`Windows` without torch, for callers that cannot afford to import it."""
 
+    @checked(
+        observe=f">= 1 and {_FRAMES}",
+        predict=f">= 0 and {_FRAMES}",
+        stride=f">= 1 and {_FRAMES}",
+        fps=_RATES,
+        seed=INT64,
+        data=None,
+        cases=None,
+    )
     def __init__(
         self,
         data: Data,
@@ -32,24 +45,23 @@ class WindowBuilder:
         fps: float | None = 25,
         persons: Literal["one", "context", "all"] | str = "one",
         normalize: bool = True,
-        fields: str | Iterable[str] = (),
-        activities: str | Iterable[str] | None = None,
-        augment: str | Iterable[str] | Mapping[str, float] = (),
+        fields: Iterable[str] | None = (),
+        activities: Iterable[str] | None = None,
+        augment: Mapping[str, float] | Iterable[str] | None = (),
         seed: int = 0,
         split: str | None = None,
         cases: "Cases | None" = None,
     ) -> None:
+        convert(persons, "persons", Literal["one", "context", "all"])
         self._layout = layout = WindowLayout(observe, predict, stride, fps, persons)
         self._catalog = catalog = Catalog(data, split)
-        self.observe, self.predict, self.stride = layout.observe, layout.predict, layout.stride
-        self.fps, self.persons, self.normalize, self.seed = layout.fps, persons, normalize, whole("seed", seed)
-        if not isinstance(normalize, int | np.bool_ | np.integer | None):
-            raise ArgumentError(f"normalize must be True or False, not {normalize!r}.")
-        self.augment = strengths_of(augment)
-        self.fields = checked_fields(fields, catalog, layout, self.augment)
+        self.observe, self.predict, self.stride, self.fps = observe, predict, stride, fps
+        self.persons, self.normalize, self.seed = persons, normalize, seed
+        self.augment = strengths_of(() if augment is None else augment)
+        self.fields = checked_fields(fields or (), catalog, layout, self.augment)
         self._all = SlidingWindows(catalog, layout) if cases is None else ListedWindows(catalog, layout, cases)
         self._within_track = persons == "one" or (persons == "context" and cases is None)
-        self._wanted = None if activities is None else names("activities", activities)
+        self._wanted = None if activities is None else list(activities)
         self._epoch = SharedEpoch()
         self._kept: IndexRuns | None = None
         if activities is not None or (persons == "all" and cases is None):
@@ -88,9 +100,10 @@ class WindowBuilder:
         """The names that a batch's `action` counts."""
         return self._catalog.action_names
 
+    @checked(indices=None, epoch=INT64)
     def arrays(self, indices: Ints, epoch: int = 0) -> Entries:
         """A batch as NumPy arrays."""
-        return self._arrays(batch_indices(indices, len(self)), whole("epoch", epoch), Resources())
+        return self._arrays(batch_indices(indices, len(self)), epoch, Resources())
 
     def places(self, indices: ArrayLike | None = None) -> Places:
         """Where these windows lie, by default all of them. No pose is read."""
@@ -196,6 +209,21 @@ class WindowBuilder:
             what = "anybody" if self._wanted is None else repr(self._wanted)
             raise ArgumentError(f"No window of {self._catalog} has {what} in it. Choose other data or activities.")
         return kept
+
+
+def batch_indices(indices: Any, count: int) -> Ints:
+    """At least one of `count` windows, from whole numbers of any type or from a mask."""
+    try:
+        values = on_host(indices)
+    except ValueError:  # lists of unequal length
+        values = np.array(None)
+    if values.dtype == np.int64 and values.ndim == 1 and len(values) and int(values.view(np.uint64).max()) < count:
+        return values  # which is what a loader passes, for every batch
+    if values.dtype.kind == "f" and (np.abs(values) < 2.0**63).all() and (values == values.round()).all():
+        values = values.astype(np.int64)
+    if not len(chosen := chosen_indices(values, count, "windows")):
+        raise OutOfRangeError(f"There are {count:,} windows, and none was asked for. A batch needs at least one.")
+    return chosen
 
 
 def _mask_indices(mask: ArrayLike, count: int) -> Ints:

@@ -10,13 +10,13 @@ import numpy as np
 import torch
 from torch.utils import data as torch_data
 
+from hik.arguments import checked
 from hik.arrays import Ints
 from hik.errors import ArgumentError, warn
-from hik.windows.arguments import batch_indices, whole
 from hik.windows.batching import Batch, collate, singles, unbatched
-from hik.windows.builder import WindowBuilder
+from hik.windows.builder import WindowBuilder, batch_indices
 from hik.windows.feeding.background import checked_device
-from hik.windows.feeding.epochs import EpochCounter, in_worker
+from hik.windows.feeding.epochs import INT64, EpochCounter, in_worker
 from hik.windows.feeding.loader import WindowLoader
 from hik.windows.feeding.sampling import BatchIndices, EpochSampler, ResumableBatchSampler
 from hik.windows.feeding.sharing import SharedBatch, outbox
@@ -71,9 +71,10 @@ class Windows(WindowBuilder, torch_data.Dataset[Batch]):
 
     collate = staticmethod(collate)
 
+    @checked(epoch=INT64)
     def set_epoch(self, epoch: int) -> None:
         """Set the epoch of the next pass, which decides its order and augmentation. Loaders count on from there."""
-        self._epoch.set(whole("epoch", epoch))
+        self._epoch.set(epoch)
 
     epoch = property(lambda self: self._epoch.get(), set_epoch, doc="What `set_epoch` last set.")
 
@@ -81,6 +82,7 @@ class Windows(WindowBuilder, torch_data.Dataset[Batch]):
         """These windows as one batch. They are chosen by indices in any order, or by a mask."""
         return self._finished(self._tensors(batch_indices(indices, len(self)), self.epoch))
 
+    @checked(batch_size=f">= 1 and {INT64}", start=INT64, device=None)
     def loader(
         self,
         batch_size: int = 256,
@@ -101,7 +103,6 @@ class Windows(WindowBuilder, torch_data.Dataset[Batch]):
             start: leave out this many batches of the first pass, to resume an epoch.
             device: deliver batches there, and prepare each in the background while the one before it is in use.
         """
-        batch_size, start = whole("batch_size", batch_size, 1), whole("start", start)
         sampler, generator = options.pop("sampler", None), options.get("generator")
         if generator is not None and not isinstance(generator, torch.Generator):
             raise ArgumentError(f"generator must be a torch.Generator, not {generator!r}. A number goes in `seed`.")
@@ -119,7 +120,7 @@ class Windows(WindowBuilder, torch_data.Dataset[Batch]):
                 sampler = EpochSampler(
                     len(self), self.seed, counter, generator=generator, shuffle=shuffle, shard=shard, groups=groups
                 )
-            options["batch_sampler"] = ResumableBatchSampler(sampler, batch_size, bool(drop_last), start)
+            options["batch_sampler"] = ResumableBatchSampler(sampler, batch_size, drop_last, start)
         try:
             return WindowLoader(self, None if device is None else checked_device(device), **options)
         except ArgumentError:
@@ -127,13 +128,12 @@ class Windows(WindowBuilder, torch_data.Dataset[Batch]):
         except (TypeError, ValueError) as error:
             raise ArgumentError(f"DataLoader refuses these options: {str(error).rstrip('.')}.") from error
 
+    @checked
     def map(self, function: Callable[[Batch], Batch]) -> Self:
         """The same windows, with each batch passed through `function` where it is built, so also in workers.
 
         It must keep the first axis and `person_id`. Spawned workers must be able to pickle it.
         """
-        if not callable(function):
-            raise ArgumentError(f"map takes a function from a batch to a batch, not {function!r}.")
         mapped = copy(self)
         mapped._functions = (*self._functions, function)
         return mapped

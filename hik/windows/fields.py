@@ -12,7 +12,6 @@ from hik.arrays import Array, Bools, Ints
 from hik.errors import ArgumentError, unknown
 from hik.skeleton import COMMON, h36m
 from hik.store import Store
-from hik.windows.arguments import names
 from hik.windows.body import body_parameters
 from hik.windows.catalog import Catalog
 from hik.windows.gaps import forward_filled
@@ -31,9 +30,9 @@ class Field:
 
 
 def checked_fields(
-    fields: str | Iterable[str] | None, catalog: Catalog, layout: WindowLayout, augment: Mapping[str, float]
+    fields: Iterable[str], catalog: Catalog, layout: WindowLayout, augment: Mapping[str, float]
 ) -> tuple[str, ...]:
-    wanted = tuple(names("fields", fields))
+    wanted = tuple(fields)
     for name in wanted:
         if name not in FIELDS:
             raise unknown("field", name, FIELDS)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from hik.arguments.annotations import convert
 from hik.arrays import Bools, Floats, Ints
 from hik.errors import ArgumentError, unknown
 from hik.store.validation import MAX_FRAME
-from hik.windows.arguments import real, whole
 from hik.windows.catalog import Catalog
 from hik.windows.kernels.rows import SNAP
 
@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Cases: TypeAlias = "pd.DataFrame | Mapping[str, Any] | Iterable[Any]"
-
-_RATES = 1e-6, 1e6  # beyond these, the numbers of frames and windows would overflow
 
 
 @dataclass(frozen=True)
@@ -30,19 +28,6 @@ class WindowLayout:
     stride: int
     fps: float | None
     persons: str
-
-    def __post_init__(self) -> None:
-        for name, least in (("observe", 1), ("predict", 0), ("stride", 1)):
-            object.__setattr__(self, name, whole(f"{name} counts frames and", getattr(self, name), least, bits=62))
-        if self.fps is not None:
-            if not _RATES[0] <= real(self.fps) <= _RATES[1]:
-                raise ArgumentError(
-                    f"fps must be a number above 0, from {_RATES[0]:g} to {_RATES[1]:g}, or None for each scene's own "
-                    f"rate; not {self.fps!r}."
-                )
-            object.__setattr__(self, "fps", self.fps if type(self.fps) is int else real(self.fps))
-        if not isinstance(self.persons, str) or self.persons not in ("one", "context", "all"):
-            raise ArgumentError(f"persons must be 'one', 'context' or 'all', not {self.persons!r}.")
 
     @property
     def length(self) -> int:
@@ -220,7 +205,6 @@ def _columns(cases: Cases) -> tuple[list[str], list[int], list[float]]:
             f"{list(table.columns)}."
         )
     names = [scene if isinstance(scene, str) else getattr(scene, "name", str(scene)) for scene in table["scene"]]
-    frames = [real(frame) for frame in table["frame"].tolist()]
-    for case in np.flatnonzero(~(np.abs(frames) < MAX_FRAME))[:1].tolist():
-        raise ArgumentError(f"Case {case}: the frame is {table['frame'].iloc[case]!r}. Give a frame's number.")
+    limit = f"> {-MAX_FRAME} and < {MAX_FRAME}"
+    frames = [float(convert(frame, f"Case {n}: the frame", float, limit)) for n, frame in enumerate(table["frame"])]
     return names, table["person"].tolist(), frames

@@ -3,6 +3,7 @@
 import csv
 import warnings
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import hik
 from hik import metrics, motion
 from hik.arguments import as_array, checked
+from hik.arguments.annotations import parse
 from hik.baselines.training.config import read_settings
 from hik.errors import ArgumentError, warn
 from hik.files.names import file_stem
@@ -176,3 +178,41 @@ def test_a_scenes_name_never_becomes_a_path(cli, tmp_path, monkeypatch):
         "C__a",
     ]
     assert len((long := file_stem("é" * 300)).encode()) < 200 and long != file_stem("é" * 301)
+
+
+@pytest.mark.parametrize(
+    ("given", "annotation", "expected"),
+    [
+        ("1e3", int, 1000),
+        (str(2**60 + 1), int, 2**60 + 1),
+        (25, float | None, 25.0),
+        ("None", str | None, None),
+        ("off", bool, False),
+        ("[1, 2]", tuple[float, ...], (1.0, 2.0)),
+        ("mirror", tuple[str, ...], ("mirror",)),
+        (3, tuple[int, ...], (3,)),
+        ("ADAM", Literal["adam", "sgd"], "adam"),
+        ("a/b", Path | None, "a/b"),
+    ],
+)
+def test_a_setting_may_be_text(given, annotation, expected):
+    assert repr(parse(given, "it", annotation)) == repr(expected)
+
+
+@pytest.mark.parametrize(
+    ("given", "annotation"),
+    [("2.5", int), (True, int), ("0", int), ("10", int), ("inf", float), (2, bool), ("1,x", tuple[int, ...])],
+)
+def test_a_wrong_setting_is_refused_by_name(given, annotation):
+    with pytest.raises(ArgumentError, match="width must be"):
+        parse(given, "width", annotation, ">= 1 and < 10")
+
+
+def test_annotations_in_quotes_are_checked():
+    @checked
+    def pair(count: "int | None", names: "list[str]"):
+        return count, names
+
+    assert pair(np.int8(3), "a") == (3, ["a"])
+    with pytest.raises(ArgumentError, match="count must be a whole number or None"):
+        pair("3", [])

@@ -1,16 +1,16 @@
 """The real motion that NDMS compares a forecast with, and the search in it."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
 from hik import metrics, motion
 from hik.access import Scene, Track
-from hik.arrays import Bools, Floats, Ints
+from hik.arrays import Bools, Floats, Ints, PathLike
 from hik.metrics import Matches, MotionWords, WordStyle
 from hik.motion.h36m import root_fixed_joints
-from hik.protocols.options import Option, one_of, path
+from hik.protocols.options import typed_option
 from hik.protocols.scored_data import Case
 from hik.protocols.trial import Trial
 
@@ -23,14 +23,14 @@ _H36M_WORDS = WordStyle(joints=(1, 2, 3, 6, 7, 8, 17, 18, 19, 25, 26, 27), hips=
 _EXACT_POSES = 100_000  # a scene of fewer is quick to search exactly
 
 
-BODY_MODEL = Option(
-    "body_model", "An SMPL-X file for NDMS's databases, in place of the one kept with the data.", None, path
+BODY_MODEL = typed_option(
+    "body_model", "An SMPL-X file for NDMS's databases, in place of the one kept with the data.", PathLike
 )
-SEARCH = Option(
+SEARCH = typed_option(
     "search",
     "Of NDMS in a large scene: approximate, or exact, which is slow.",
+    Literal["approximate", "exact"],
     "approximate",
-    one_of("approximate", "exact"),
 )
 
 

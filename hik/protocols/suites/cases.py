@@ -8,7 +8,7 @@ import numpy as np
 from hik.access import Scene
 from hik.access.activities import spelling_key
 from hik.errors import ArgumentError, NotFoundError, listing
-from hik.protocols.options import Option, count, flag
+from hik.protocols.options import typed_option
 from hik.protocols.representations import H36M_JOINTS
 from hik.protocols.scored_data import Case, ScoredData
 from hik.skeleton import h36m
@@ -29,9 +29,9 @@ _S9_AND_S11 = range(59, 61), range(135_800, 137_750)  # some copies lack S11's s
 _CLIP_SEED = 1234567890
 
 # A protocol that lists these among its options lets the user steer the finders below.
-DERIVE_CASES = Option("derive_cases", "Take the cases from the labels, not from the official list.", False, flag)
-CLIPS = Option("clips", "Windows per action of Human3.6M's standard draw, usually 8 or 256.", parse=count)
-STRIDE = Option("stride", "Frames between sliding windows.", parse=count)
+DERIVE_CASES = typed_option("derive_cases", "Take the cases from the labels, not from the official list.", bool, False)
+CLIPS = typed_option("clips", "Windows per action of Human3.6M's standard draw, usually 8 or 256.", int, limit=">= 1")
+STRIDE = typed_option("stride", "Frames between sliding windows.", int, limit=">= 1")
 
 
 def kitchen_cases(scored: ScoredData) -> list[Case]:

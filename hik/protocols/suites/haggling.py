@@ -1,16 +1,16 @@
 """`haggling`. As in its authors' code, a forecast counts in full even where its game ends sooner."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, Literal
 
 import numpy as np
 
 from hik import metrics, motion
-from hik.arrays import Floats
+from hik.arrays import Floats, PathLike
 from hik.errors import ArgumentError
 from hik.metrics.social import transition_distance
 from hik.protocols.forecasters import load_checkpoint
-from hik.protocols.options import Option, one_of, path
+from hik.protocols.options import typed_option
 from hik.protocols.protocol import Protocol
 from hik.protocols.scored_data import Case, ScoredData
 from hik.protocols.scorers.realism import Matcher
@@ -25,14 +25,12 @@ _START = 178  # a game's first predicted frame
 _FRAMES = (1, 5, 10, 15, 20, 25, 30, 60, 120, 250, 500, 750, 1000, 1300)
 
 
-def _classifier_or_folder(value: Any) -> Any:
-    return value if callable(value) else path(value)
-
-
 _OPTIONS = (
-    Option("buyer", "The folder of a buyer classifier, for SSCP.", None, _classifier_or_folder),
-    Option("speaker", "The folder of a speaker classifier, for SSCP.", None, _classifier_or_folder),
-    Option("sides", "What makes a seller the left one: index or geometry.", "index", one_of("index", "geometry")),
+    typed_option("buyer", "The folder of a buyer classifier, for SSCP.", Callable | PathLike),
+    typed_option("speaker", "The folder of a speaker classifier, for SSCP.", Callable | PathLike),
+    typed_option(
+        "sides", "What makes a seller the left one: index or geometry.", Literal["index", "geometry"], "index"
+    ),
 )
 
 

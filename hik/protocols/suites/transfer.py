@@ -15,7 +15,7 @@ from hik.arrays import Floats
 from hik.errors import ArgumentError
 from hik.metrics.masking import masked
 from hik.motion.rotations import best_rotation
-from hik.protocols.options import Option, count
+from hik.protocols.options import typed_option
 from hik.protocols.protocol import Protocol
 from hik.protocols.representations import Arrays
 from hik.protocols.scored_data import Case, ScoredData
@@ -212,7 +212,7 @@ MUPOTS = _Transfer(
     sizes=_mrt_rate,
     cases=_mrt_cases,
     scorers=[metric.after(_mrt_joints) for metric in _MRT_METRICS],
-    options=[Option("people", "Score the sequences of this many people.", 3, count)],
+    options=[typed_option("people", "Score the sequences of this many people.", int, 3, ">= 1")],
     labels_ms=_MRT_LABELS,
     note="Distances are in MRT's unit, of which 1.02 make a millimetre.",
 )

@@ -10,6 +10,8 @@ from multiprocessing.context import get_spawning_popen
 from multiprocessing.sharedctypes import RawValue
 from typing import Any
 
+INT64 = f">= 0 and < {2**63}"  # the limit of seeds and epochs, which kernels take as int64
+
 
 def in_worker() -> bool:
     """Whether this process is a DataLoader's worker. Finding out does not import torch."""

@@ -12,9 +12,10 @@ import torch
 from torch import distributed
 from torch.utils.data import BatchSampler, DistributedSampler
 
+from hik.arguments import checked
+from hik.arguments.annotations import convert
 from hik.arrays import Ints
-from hik.windows.arguments import whole
-from hik.windows.feeding.epochs import EpochCounter
+from hik.windows.feeding.epochs import INT64, EpochCounter
 from hik.windows.placement import IndexRuns
 
 
@@ -74,8 +75,9 @@ class EpochSampler(DistributedSampler[int]):
     def __iter__(self) -> Iterator[int]:
         return map(int, self.begin_pass()[0])
 
+    @checked(epoch=INT64)
     def set_epoch(self, epoch: int) -> None:
-        self._counter.set(whole("epoch", epoch))
+        self._counter.set(epoch)
 
     def begin_pass(self) -> tuple[Ints, int]:
         """This rank's windows, and the epoch."""
@@ -172,5 +174,5 @@ class EpochBatchSampler:
     def _begin_pass(self) -> int:
         for sampler in (self._batches, getattr(self._batches, "sampler", None)):
             if isinstance(epoch := getattr(sampler, "epoch", None), Integral) and hasattr(sampler, "set_epoch"):
-                return self._counter.follow(whole("A sampler's epoch", epoch))
+                return self._counter.follow(convert(epoch, "A sampler's epoch", int, INT64))
         return self._counter.begin_pass()
