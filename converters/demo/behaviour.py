@@ -38,8 +38,8 @@ def simulate(room: Room, frames: int, random: np.random.Generator) -> list[Visit
     present: list[_Visitor] = []
     everybody: list[_Visitor] = []
     for frame in range(frames):
-        door_free = all(abs(visitor.place - room.way_in) > 1.8 for visitor in present)
-        if frame >= next_arrival and door_free and len(present) < _MOST_AT_ONCE:
+        is_due = frame >= next_arrival and len(present) < _MOST_AT_ONCE
+        if is_due and all(abs(visitor.place - room.way_in) > 1.8 for visitor in present):
             recent = {visitor.person for visitor in present + everybody[-2:]}
             person = int(random.choice([person for person in range(1, _PEOPLE + 1) if person not in recent]))
             everybody.append(_Visitor(person, frame, room, spare, present, random))
@@ -49,7 +49,7 @@ def simulate(room: Room, frames: int, random: np.random.Generator) -> list[Visit
         if frame % 2 == 0:
             for block in movable:
                 block.history.append(block.centre)
-    return [visitor.visit() for visitor in everybody if len(visitor.states) >= FPS]
+    return [visitor.visit() for visitor in everybody if len(visitor.doings) >= FPS]
 
 
 class _Visitor:
@@ -67,8 +67,9 @@ class _Visitor:
         self.pace = random.uniform(0.85, 1.15) / FPS
         self.place, self.heading, self.speed, self.seated = room.way_in, math.pi / 2, self.pace, 0.0
         self.posture, self.activity, self.gesture, self.has_cup = "walking", "", gestures.IDLE, False
-        self.states: list[tuple[float, ...]] = []
-        self.labels: list[tuple[str, str]] = []
+        self.states: list[float] = []  # four for each frame
+        self.doings: list[int] = []  # for each frame, the number of its posture, activity and gesture
+        self.numbers: dict[tuple[str, str, Gesture], int] = {}
         self.script = self._live()
 
     @property
@@ -82,22 +83,24 @@ class _Visitor:
         """Simulate one frame; false once the visitor has left."""
         if next(self.script, False) is False:
             return False
-        gesture, wrists = self.gesture, [math.nan] * 6
-        if gesture.place:
-            (x, y, z), (dx, dy, dz) = gesture.place, gesture.swing
-            phase = 2 * math.pi * gesture.hertz * len(self.states) / FPS
-            for side in range(1 - gesture.both_hands, 2):
-                left = x + dx * math.sin(phase + side)
-                up, forward = y + dy * math.sin(0.7 * phase + 2 * side), z + dz * math.cos(phase + side)
-                wrists[3 * side : 3 * side + 3] = left if side else -left, up, forward
-        self.states.append((self.place.real, self.place.imag, self.heading, self.seated, gesture.lean, *wrists))
-        self.labels.append((self.posture, self.activity))
+        self.states += self.place.real, self.place.imag, self.heading, self.seated
+        self.doings.append(self.numbers.setdefault((self.posture, self.activity, self.gesture), len(self.numbers)))
         return True
 
     def visit(self) -> Visit:
-        numbers = {labels: number for number, labels in enumerate(dict.fromkeys(self.labels))}
-        flags = np.array([[name in labels for name in ACTIVITIES] for labels in numbers])
-        return Visit(self.person, self.first_frame, np.array(self.states), flags[[numbers[own] for own in self.labels]])
+        doings = np.array(self.doings)
+        limbs, flags = np.full((len(doings), 7), np.nan), np.empty((len(doings), len(ACTIVITIES)), bool)
+        for number, (*labels, gesture) in enumerate(self.numbers):
+            frames = np.flatnonzero(doings == number)
+            limbs[frames, 0], flags[frames] = gesture.lean, [name in labels for name in ACTIVITIES]
+            if gesture.place:
+                (x, y, z), (dx, dy, dz) = gesture.place, gesture.swing
+                phase = 2 * math.pi * gesture.hertz * frames / FPS
+                for side in range(1 - gesture.both_hands, 2):
+                    left = x + dx * np.sin(phase + side)
+                    up, forward = y + dy * np.sin(0.7 * phase + 2 * side), z + dz * np.cos(phase + side)
+                    limbs.T[3 * side + 1 : 3 * side + 4, frames] = left if side else -left, up, forward
+        return Visit(self.person, self.first_frame, np.hstack([np.array(self.states).reshape(-1, 4), limbs]), flags)
 
     def _live(self) -> Script:
         station = None
@@ -140,7 +143,7 @@ class _Visitor:
         assert partner is not None
         station.in_use, goes_first = True, station.spot.real < partner.spot.real
         for _ in range(round(self.random.uniform(9, 18) * FPS)):
-            my_turn = (self.first_frame + len(self.states)) // 90 % 2 == goes_first
+            my_turn = (self.first_frame + len(self.doings)) // 90 % 2 == goes_first
             yield from self._do(*(wait if not partner.in_use else talk if my_turn else listen), 1 / FPS)
         station.in_use = False
 

@@ -28,7 +28,7 @@ class Navigator:
         clearance = np.min([np.abs(self._points - room.bin) - room.bin_radius, *blocks], 0)
         self._taken = self._points[clearance < 0]
         self._toll = 1 + 1.5 * np.clip(0.65 - clearance, 0, None) + 200 * np.clip(0.34 - clearance, 0, None)
-        self._graph = self._connect().tocsr()
+        self._graph = ((one_way := self._connect()) + one_way.T).tocsr()
         self._maps: dict[complex, Floats] = {}
 
     def direction(self, place: complex, facing: complex, goal: complex, others: Sequence[complex]) -> complex:
@@ -71,6 +71,6 @@ class Navigator:
 
     def _cost_to(self, goal: complex) -> Floats:
         if goal not in self._maps:
-            costs = dijkstra(self._graph, directed=False, indices=np.abs(self._points - goal).argmin())
+            costs = dijkstra(self._graph, indices=np.abs(self._points - goal).argmin())
             self._maps[goal] = costs.reshape(self._toll.shape)
         return self._maps[goal]

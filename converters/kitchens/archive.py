@@ -30,7 +30,8 @@ def read_archive(source: Source, cases: PathLike | None, *, demo: bool = False) 
     notes: list[str] = []
     models = (file for file in inside if file.name.lower() == "smplx_neutral.npz")
     if model := min(models, key=lambda file: len(file.folder.parts), default=None):
-        read_npz(model, ["v_template", "shapedirs", "posedirs", "J_regressor", "weights"])
+        if not demo:  # which has just written its own
+            read_npz(model, ["v_template", "shapedirs", "posedirs", "J_regressor", "weights"])
         kept[BODY_MODEL_FILE] = model.read()
     else:
         notes.append("There is no body_models/SMPLX_NEUTRAL.npz. Joints and parameters work; meshes need that file.")

@@ -1,6 +1,7 @@
 """Compiling the kernels that nearly every user needs, before they are needed: `python -m hik.windows.warming`."""
 
 import atexit
+import gc
 import os
 import subprocess
 import sys
@@ -53,5 +54,6 @@ def first_calls() -> Iterator[tuple[Any, tuple[Any, ...]]]:
 if __name__ == "__main__":
     if "--nice" in sys.argv and hasattr(os, "nice"):
         os.nice(19)
+    gc.disable()  # numba makes many objects, and collecting them would take a seventh of this short process
     for kernel, arguments in first_calls():
         kernel(*arguments)
