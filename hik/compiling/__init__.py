@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, overload
 
 import numba
@@ -20,8 +22,19 @@ LEAN: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 event.register("numba:compile", CompileNotices())
 
 
+@cache
+def _sources_stamp(folder: Path) -> list[tuple[str, int, int]]:
+    return sorted((file.name, (stat := file.stat()).st_mtime_ns, stat.st_size) for file in folder.glob("*.py"))
+
+
 class _OptionalCache(FunctionCache):
     """A cache only saves time: a full disk, a cut-off file or another user's file must not stop the program."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        folder = Path(function.__code__.co_filename).parent
+        # numba watches a kernel's own file alone, but what it calls from the files beside it is compiled in too.
+        self._cache_file._source_stamp = self._cache_file._source_stamp, _sources_stamp(folder)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

@@ -1,6 +1,7 @@
 """Taking a batch apart into single windows, and putting single windows together."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import UserDict
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,10 +9,15 @@ import torch
 from torch.nn.utils.rnn import pad_sequence
 from torch.utils.data._utils.collate import default_collate, default_collate_fn_map
 
+from hik.arrays import Array
 from hik.errors import ArgumentError
 from hik.windows.keys import person_axis
 
 Batch = dict[str, torch.Tensor]
+
+
+def as_tensors(arrays: Mapping[str, Array]) -> Batch:
+    return {key: torch.from_numpy(array) for key, array in arrays.items()}
 
 
 def unbatched(batch: Batch) -> list[Batch]:
@@ -36,64 +42,60 @@ def divided(batch: Batch, size: int) -> list[Batch]:
 
 class _Source:
     def __init__(self, batch: Batch) -> None:
-        self.batch, self.size = batch, len(batch["person_id"])
+        self.batch = batch
 
     @cached_property
     def windows(self) -> list[Batch]:
         return unbatched(self.batch)
 
 
-class _Single(dict[str, torch.Tensor]):
-    """A window that is taken out of its batch when it is first looked at.
+class _LazyWindow(UserDict[str, torch.Tensor]):
+    """A window that is taken out of its batch when it is first read.
 
-    A plain DataLoader asks for single windows only to stack them again, which takes five times as long as cutting them.
+    A plain DataLoader asks for single windows only to stack them again, which takes five times as long as a batch.
     """
 
     __slots__ = ("number", "source")
-    source: _Source | None
+    source: _Source
     number: int
 
+    @cached_property
+    def data(self) -> Batch:  # type: ignore[override]
+        return self.source.windows[self.number]
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return dict, (dict(self),)
+        return dict, (self.data,)
+
+    def __copy__(self) -> Any:
+        return dict(self)
 
 
-def _filled_first(method: Callable[..., Any]) -> Callable[..., Any]:
-    def filled(*arguments: Any, **options: Any) -> Any:
-        for window in arguments[:2]:  # the second may be the other side of a comparison
-            if type(window) is _Single and (source := getattr(window, "source", None)):
-                window.source = None
-                dict.update(window, source.windows[window.number])
-        return method(*arguments, **options)
-
-    return filled
-
-
-for _name in "getitem setitem delitem iter reversed len contains repr eq ne or ror ior".split():  # noqa: SIM905
-    setattr(_Single, f"__{_name}__", _filled_first(getattr(dict, f"__{_name}__")))
-for _name in ("clear", "copy", "get", "items", "keys", "pop", "popitem", "setdefault", "update", "values"):
-    setattr(_Single, _name, _filled_first(getattr(dict, _name)))
-
-
-def singles(batch: Batch) -> list[Batch]:
+def lazy_windows(batch: Batch) -> list[Any]:
     """As `unbatched`, for windows that are about to be collated."""
-    source, windows = _Source(batch), list[Batch]()
-    for number in range(source.size):
-        windows.append(window := _Single())
+    source, windows = _Source(batch), [object.__new__(_LazyWindow) for _ in range(len(batch["person_id"]))]
+    for number, window in enumerate(windows):
         window.source, window.number = source, number
     return windows
 
 
 def _whole_batch(windows: Sequence[Any]) -> Batch | None:
-    """The batch that these windows are, if they are all there, in order, and nobody has looked at them."""
+    """The batch that these windows came from, if all are there, in order, and none has been read."""
     source = getattr(windows[0], "source", None)
-    if not isinstance(source, _Source) or len(windows) != source.size:
+    if not isinstance(source, _Source) or "windows" in vars(source) or len(windows) != len(source.batch["person_id"]):
         return None
-    untouched = (type(one) is _Single and one.source is source and one.number == n for n, one in enumerate(windows))
-    return source.batch if all(untouched) else None
+    in_place = (getattr(one, "source", None) is source and one.number == n for n, one in enumerate(windows))
+    return source.batch if all(in_place) else None
 
 
 def collate(windows: Sequence[Mapping[str, torch.Tensor]] | Batch) -> Batch:
-    """Stack windows, padding the person axis with zeros and `person_id` with -1. A batch passes through."""
+    """Stack windows, padding the person axis with zeros and `person_id` with -1.
+
+    Args:
+        windows: B single windows with the same entries. A batch is returned as it is.
+
+    Returns:
+        The batch, whose entries have a first axis of B.
+    """
     if isinstance(windows, dict):
         return windows
     listed = isinstance(windows, Sequence) and len(windows) > 0
@@ -118,4 +120,4 @@ def _collate_by_default(windows: Sequence[Batch], **_: Any) -> Batch:
     return _whole_batch(windows) or default_collate([dict(window) for window in windows])
 
 
-default_collate_fn_map[_Single] = _collate_by_default  # PyTorch's documented way to collate a type
+default_collate_fn_map[_LazyWindow] = _collate_by_default  # PyTorch's documented way to collate a type

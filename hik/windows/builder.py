@@ -1,6 +1,6 @@
 """The options of `Windows`, and the steps from window numbers to a batch of arrays."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from typing import Any, Literal, Self
 
@@ -102,11 +102,26 @@ class WindowBuilder:
 
     @checked(indices=None, epoch=INT64)
     def arrays(self, indices: Ints, epoch: int = 0) -> Entries:
-        """A batch as NumPy arrays."""
+        """Build a batch as NumPy arrays, without the functions of `map`.
+
+        Args:
+            indices: (B,) windows in any order, or a mask.
+            epoch: the epoch whose augmentation they get.
+
+        Returns:
+            The entries of `batch`.
+        """
         return self._arrays(batch_indices(indices, len(self)), epoch, Resources())
 
     def places(self, indices: ArrayLike | None = None) -> Places:
-        """Where these windows lie, by default all of them. No pose is read."""
+        """Find where windows lie, without reading a pose.
+
+        Args:
+            indices: (N,) windows in any order, or a mask. None is all of them.
+
+        Returns:
+            Their scenes, people and frames, as (N,) arrays.
+        """
         at = self._place(np.arange(len(self)) if indices is None else chosen_indices(indices, len(self), "windows"))
         return Places(
             at.scene,
@@ -117,10 +132,13 @@ class WindowBuilder:
         )
 
     def subset(self, keep: ArrayLike | Callable[[Places], ArrayLike]) -> Self:
-        """Some of these windows, which may be none. They keep every option, and the speed of `loader`.
+        """Choose some of these windows.
 
-        `keep` is a mask, a list of indices in any order, or a function that turns the `Places` of many windows
-        into a mask.
+        Args:
+            keep: a mask, indices in any order, or a function from the `Places` of many windows to a mask.
+
+        Returns:
+            The chosen windows, which may be none. They keep every option, and the speed of `loader`.
 
         >>> early = hik.Windows("demo").subset(lambda places: places.last < 500)
         """
@@ -134,13 +152,19 @@ class WindowBuilder:
         return part
 
     def _warn_of_short_scenes(self) -> None:
-        """Tell the user what was left out. The protocols, which cut without `Windows`, put that into their reports."""
+        """Only `Windows` warns. The protocols put the number of short scenes into their reports."""
 
     def _arrays(self, indices: Ints, epoch: int, resources: Resources) -> Entries:
         return self._filled(*self._planned(indices, epoch, resources))
 
+    def _arrays_in_parts(self, indices: Ints, epoch: int, resources: Resources, size: int) -> Iterator[Entries]:
+        """The windows, `size` at a time, from one plan."""
+        plan, small = self._planned(indices, epoch, resources)
+        for part in (slice(at, at + size) for at in range(0, len(indices), size)):
+            yield self._filled(plan.part(part), {key: value[part] for key, value in small.items()})
+
     def _planned(self, indices: Ints, epoch: int, resources: Resources) -> tuple[BatchPlan, Entries]:
-        """The plan of these windows, and their small entries."""
+        """The plan of these windows, and the entries that need no poses to be copied."""
         placement = self._place(indices)
         augmentation = Augmentation(self.augment, self.seed, epoch, indices) if self.augment else None
         if augmentation and augmentation.retimes:

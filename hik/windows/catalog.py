@@ -94,7 +94,7 @@ class Catalog(Sequence[Scene]):
 
     @cached_property
     def arrivals(self) -> Ints:
-        """(tracks, 4): each scene's tracks by their start, to find who is present at a frame without trying everybody.
+        """(tracks, 4): each scene's tracks sorted by their start, to find quickly who is present at a frame.
 
         A row has the track, its start and its stop, and the last row before it whose stop is later, or -1.
         """

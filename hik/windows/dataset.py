@@ -13,30 +13,33 @@ from torch.utils import data as torch_data
 from hik.arguments import checked
 from hik.arrays import Ints
 from hik.errors import ArgumentError, warn
-from hik.windows.batching import Batch, collate, singles, unbatched
+from hik.windows.batching import Batch, as_tensors, collate, lazy_windows, unbatched
 from hik.windows.builder import WindowBuilder, batch_indices
 from hik.windows.feeding.background import checked_device
 from hik.windows.feeding.epochs import INT64, EpochCounter, in_worker
-from hik.windows.feeding.loader import WindowLoader
+from hik.windows.feeding.loader import BatchSource, WindowLoader, process_resources
 from hik.windows.feeding.sampling import BatchIndices, EpochSampler, ResumableBatchSampler
-from hik.windows.feeding.sharing import SharedBatch, outbox
+from hik.windows.feeding.sharing import SharedBatch
 from hik.windows.placement import IndexRuns
-from hik.windows.resources import MOST_THREADS, Resources
 from hik.windows.selection import WindowLabels, where
 
 
 class Windows(WindowBuilder, torch_data.Dataset[Batch]):
-    """Windows of `observe` past and `predict` future frames from a scene, a dataset, a name, or a list of those.
+    """Windows of `observe` past and `predict` future frames, as a PyTorch dataset.
 
     Args:
+        data: a scene, a dataset, a name or a store's path, or a list of those.
+        observe: the frames of a window's past.
+        predict: the frames of its future, which may be 0.
         stride: frames from one window to the next. All three count frames at `fps`.
-        fps: scenes are resampled to it by time. None keeps each scene's own rate.
+        fps: the rate in Hz to which scenes are resampled. None keeps each scene's own rate.
         persons: "one" follows each track; "context" adds everybody else, with the target in slot 0; "all" has
             one window per time step. Everybody means those present at the last observed frame.
         normalize: at the last observed frame, put slot 0's hips over the origin with the right one towards +x.
         fields: further entries, such as "valid", "activities", "objects" or "body".
         activities: keep the windows whose future begins in one of these activities or actions.
         augment: any of "turn", "mirror", "reverse", "noise" and "speed", or a mapping of them to strengths.
+        seed: of the augmentation, and of a loader's order.
         split: the name of a split of the data.
         cases: a table of scene, person and first predicted frame, in place of sliding windows.
 
@@ -67,20 +70,34 @@ class Windows(WindowBuilder, torch_data.Dataset[Batch]):
         return unbatched(self.batch([number]))[0]
 
     def __getitems__(self, indices: Sequence[int]) -> list[Batch] | Batch:
-        return self._finished(self._cut(indices)) if isinstance(indices, BatchIndices) else singles(self.batch(indices))
+        if isinstance(indices, BatchIndices):
+            return self._transform(self._build(indices))
+        return lazy_windows(self.batch(indices))
 
     collate = staticmethod(collate)
 
     @checked(epoch=INT64)
     def set_epoch(self, epoch: int) -> None:
-        """Set the epoch of the next pass, which decides its order and augmentation. Loaders count on from there."""
+        """Set the epoch of the next pass, which decides its order and augmentation. Loaders count on from there.
+
+        Args:
+            epoch: its number, from 0.
+        """
         self._epoch.set(epoch)
 
     epoch = property(lambda self: self._epoch.get(), set_epoch, doc="What `set_epoch` last set.")
 
     def batch(self, indices: Sequence[int] | Ints) -> Batch:
-        """These windows as one batch. They are chosen by indices in any order, or by a mask."""
-        return self._finished(self._tensors(batch_indices(indices, len(self)), self.epoch))
+        """Build one batch, with the augmentation of `epoch`.
+
+        Args:
+            indices: (B,) windows in any order, or a mask.
+
+        Returns:
+            Tensors by name. `past` is (B, observe, 29, 3) and `future` (B, predict, 29, 3), in metres, with an
+            axis of persons after time unless `persons` is "one".
+        """
+        return self._transform(self._tensors(batch_indices(indices, len(self)), self.epoch))
 
     @checked(batch_size=f">= 1 and {INT64}", start=INT64, device=None)
     def loader(
@@ -95,13 +112,20 @@ class Windows(WindowBuilder, torch_data.Dataset[Batch]):
         device: torch.device | str | int | None = None,
         **options: Any,
     ) -> torch_data.DataLoader[Batch]:
-        """A DataLoader that builds each batch in one step. `options`, such as `num_workers`, go to it.
+        """A DataLoader that builds each batch in one step.
 
         Args:
+            batch_size: the windows in a batch, on each rank.
+            shuffle: whether each epoch has its own random order.
+            drop_last: leave out a last batch that is smaller.
             balance: draw each of `activities` (by default every label that occurs) equally often.
             shard: under torch.distributed, give each rank its own, equally large share.
             start: leave out this many batches of the first pass, to resume an epoch.
             device: deliver batches there, and prepare each in the background while the one before it is in use.
+            **options: DataLoader's own, such as `num_workers` or `sampler`.
+
+        Returns:
+            A loader of batches like those of `batch`. Each pass over it is the next epoch.
         """
         sampler, generator = options.pop("sampler", None), options.get("generator")
         if generator is not None and not isinstance(generator, torch.Generator):
@@ -122,7 +146,9 @@ class Windows(WindowBuilder, torch_data.Dataset[Batch]):
                 )
             options["batch_sampler"] = ResumableBatchSampler(sampler, batch_size, drop_last, start)
         try:
-            return WindowLoader(self, None if device is None else checked_device(device), **options)
+            return WindowLoader(
+                self, self._batch_source(), None if device is None else checked_device(device), **options
+            )
         except ArgumentError:
             raise
         except (TypeError, ValueError) as error:
@@ -130,39 +156,41 @@ class Windows(WindowBuilder, torch_data.Dataset[Batch]):
 
     @checked
     def map(self, function: Callable[[Batch], Batch]) -> Self:
-        """The same windows, with each batch passed through `function` where it is built, so also in workers.
+        """Pass each batch through a function where it is built, so also in workers.
 
-        It must keep the first axis and `person_id`. Spawned workers must be able to pickle it.
+        Args:
+            function: from a batch to a batch. It must keep the first axis and `person_id`, and spawned workers
+                must be able to pickle it.
+
+        Returns:
+            The same windows, with that function after any earlier ones.
         """
         mapped = copy(self)
         mapped._functions = (*self._functions, function)
         return mapped
 
-    def _cut(self, draw: BatchIndices) -> Batch:
-        return self._tensors(batch_indices(draw, len(self)), draw.epoch)
-
-    def _cuts_in_series(self) -> bool:
-        """Whether batches can share a plan. They must have no padding, and must not have to be fetched."""
+    def _batch_source(self) -> BatchSource:
+        """Batches can share a plan if they have no padding and their poses need not be fetched."""
         mapped = all(isinstance(store.column("poses/joints"), np.ndarray) for store in self._catalog.stores)
-        return self.persons == "one" and mapped and type(self)._tensors is Windows._tensors
+        share_plans = self.persons == "one" and mapped and type(self)._tensors is Windows._tensors
+        return BatchSource(
+            self._epoch,
+            self._layout.length,
+            self._build if type(self).__getitems__ is Windows.__getitems__ else None,
+            self._arrays_in_parts if share_plans else None,
+            self._transform if self._functions else None,
+        )
 
-    def _cuts_as_usual(self) -> bool:
-        """False for a subclass that does something of its own to a loader's batches."""
-        return type(self).__getitems__ is Windows.__getitems__
+    def _build(self, indices: BatchIndices) -> Batch:
+        return self._tensors(batch_indices(indices, len(self)), indices.epoch)
 
-    def _finished(self, batch: Batch) -> Batch:
+    def _transform(self, batch: Batch) -> Batch:
         for function in self._functions:
             batch = function(batch)
         return SharedBatch(batch) if in_worker() and type(batch) is dict else batch
 
     def _tensors(self, indices: Ints, epoch: int) -> Batch:
-        arrays = self._arrays(indices, epoch, self._resources())
-        return {key: torch.from_numpy(value) for key, value in arrays.items()}
-
-    def _resources(self) -> Resources:
-        if in_worker():
-            return Resources(outbox().empty)
-        return Resources(threads=min(torch.get_num_threads(), MOST_THREADS))
+        return as_tensors(self._arrays(indices, epoch, process_resources()))
 
     def _groups(self) -> list[IndexRuns]:
         labelling = WindowLabels(self._catalog, self._layout, self._wanted)

@@ -1,4 +1,4 @@
-"""Pasts that do not tell the future through their filled-in joints.
+"""Keeps the future from leaking into a past through interpolated joints.
 
 A store fills a gap from both of its ends. Where a gap is still open at the last observed frame, its far end is to be
 predicted, so that person's past is filled again from the joints that were measured up to then.

@@ -1,4 +1,4 @@
-"""What the entries of a batch are of. This module is quick to import."""
+"""Which entries of a batch describe the room, and which have a person axis. This module is quick to import."""
 
 ROOM_KEYS = ("objects", "object_kinds", "object_is_box")
 

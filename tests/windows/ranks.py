@@ -39,7 +39,10 @@ class Recorder(lightning.LightningModule):
 def run(rank, windows, folder):
     os.environ.update(RANK=str(rank), LOCAL_RANK=str(rank))
     seen = {}
+    whole_epoch = torch.utils.data.DistributedSampler(windows, num_replicas=1, rank=0)
     for name, configuration, options in (
+        ("accelerate sampler", {}, {"sampler": whole_epoch}),
+        ("accelerate random", {}, {"sampler": torch.utils.data.RandomSampler(windows)}),
         ("accelerate", {}, {}),
         ("accelerate workers", {}, {"num_workers": 1, "persistent_workers": True, "multiprocessing_context": "fork"}),
         ("accelerate generator", {}, {"generator": torch.Generator().manual_seed(rank)}),
@@ -53,6 +56,10 @@ def run(rank, windows, folder):
         for own in seen[name]:
             for batch in loader:  # Accelerate pads the last batches, and this takes the padding out again
                 own += seen_in(accelerator.gather_for_metrics(batch))
+
+    windows.set_epoch(0)
+    loader = windows.loader(8)  # one that Accelerate has not prepared still takes its own share
+    seen["unprepared"] = [[pair for batch in loader for pair in seen_in(batch)] for _ in range(2)]
 
     windows.set_epoch(0)
     quiet = dict.fromkeys(("logger", "enable_checkpointing", "enable_progress_bar", "enable_model_summary"), False)

@@ -8,16 +8,10 @@ import numpy as np
 from hik import motion
 from hik.body.parameters import MIRRORED_ROTVEC
 from hik.skeleton import COMMON
+from hik.windows.kernels.draws import random_bits
 
 F = np.float32
 FACING_Y = np.array([0, np.pi / 2**0.5, np.pi / 2**0.5], F)
-
-
-def mixed(state, value):
-    z = (state + (value + 1) * 0x9E3779B97F4A7C15) % 2**64
-    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
-    z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
-    return z ^ z >> 31
 
 
 def around(scene, person, time):
@@ -36,8 +30,8 @@ def blended(values, before, after, share):
 
 def window(windows, index, epoch):
     """One sliding window's entries, each with a person axis after time."""
-    state = mixed(mixed(mixed(0, windows.seed), epoch), index)
-    turn, mirror, reverse, _, speed = (mixed(state, n) / 2.0**64 for n in range(5))
+    random_bits(windows.seed, epoch, np.array([index]), bits := np.empty((5, 1), np.uint64))
+    turn, mirror, reverse, _, speed = (bits[:, 0] / 2.0**64).tolist()
     place, strengths = windows.places([index]), windows.augment
     scene, target = windows.scenes[place.scene[0]], place.person_id[0]
     before, after, step = windows.observe - 1, windows.predict, scene.fps / windows.fps

@@ -205,7 +205,7 @@ def test_a_plain_dataloader_heeds_what_a_collate_function_does_to_its_windows(wi
         lambda one: one.copy(),
         lambda one: pickle.loads(pickle.dumps(one)),
     ):
-        same(copy(first(list)[2]), windows[2])
+        same(dict(copy(first(list)[2])), windows[2])
 
 
 @pytest.mark.parametrize("persons", ["one", "context"])

@@ -1,5 +1,7 @@
 """Waiting for the compiler."""
 
+import subprocess
+import sys
 import threading
 from functools import partial
 
@@ -29,6 +31,18 @@ def test_what_is_compiled_in_advance_is_what_a_first_program_calls(demo, monkeyp
     frame.geometry.signed_distance(frame.joints)
     hik.Windows(demo, persons="context", fields="valid").batch([0, 5000])
     assert called == expected
+
+
+def test_a_kernel_is_compiled_anew_when_a_file_beside_it_changes(tmp_path):
+    (tmp_path / "outer.py").write_text(
+        "from hik.compiling import kernel\nfrom inner import value\n@kernel\ndef run():\n    return value()\n"
+    )
+    program = "from outer import run; print(run(), len(run.stats.cache_hits))"
+    for number, expected in ((1, "1 0"), (None, "1 1"), (22, "22 0")):
+        if number:
+            source = f"from hik.compiling import helper\n@helper\ndef value():\n    return {number}\n"
+            (tmp_path / "inner.py").write_text(source)
+        assert subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True).strip() == expected
 
 
 def test_only_a_long_wait_is_explained(capfd):

@@ -22,8 +22,9 @@ def test_each_window_comes_once_an_epoch_with_that_epochs_augmentation(tmp_path)
     expected = [list(map(list, zip(batch["frame"].tolist(), batch["heading"].tolist()))) for batch in epochs]
 
     assert sorted(frame for frame, _ in first.pop("predicted") + second["predicted"]) == list(range(4, 58))
-    assert list(map(len, first["lightning"])) == [27, 27]
-    first["lightning"] = [ours + theirs for ours, theirs in zip(first["lightning"], second["lightning"])]
+    for name in ("lightning", "unprepared"):
+        assert list(map(len, first[name])) == [27, 27]
+        first[name] = [ours + theirs for ours, theirs in zip(first[name], second[name])]
     for name, passes in first.items():
         assert list(map(sorted, passes)) == expected, name
         assert [frame for frame, _ in passes[0]] != [frame for frame, _ in passes[1]], name

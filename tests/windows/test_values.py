@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hik
-from hik.windows.kernels import lanes
+from hik.windows.kernels import draws, lanes
 from tests import made_up
 from tests.windows import reference
 
@@ -141,3 +141,9 @@ def test_retiming_keeps_a_window_in_its_activity(persons, augment):
     assert batch["future_activities"][:, 0].all()
     assert batch.get("past_present", torch.ones(1))[:3].all()
     assert not batch["past"][:3].equal(plain["past"][:3])
+
+
+def test_the_random_bits_are_splitmix64s():
+    with np.errstate(over="ignore"):
+        first = [draws.splitmix64(np.uint64(0), np.uint64(n)) for n in range(2)]
+    assert first == [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4]

@@ -87,7 +87,7 @@ class EpochCounter:
         return self._next - 1
 
     def follow(self, number: int) -> int:
-        """Begin a pass under a sampler that has an epoch of its own, and so repeats itself until that is set."""
+        """Begin a pass under a sampler whose own epoch is `number`. Passes repeat until either epoch is set."""
         if self._followed is None:  # earlier passes do not count here
             self._next, self._followed = self._epoch.get(), 0
         if number != self._followed:

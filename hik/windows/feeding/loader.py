@@ -5,16 +5,41 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch.utils.data import DataLoader
 
 from hik.windows.batching import Batch, collate, divided
 from hik.windows.feeding.background import DeviceTransfer, prefetched
-from hik.windows.feeding.epochs import EpochCounter
-from hik.windows.feeding.jobs import POSES_PER_CUT, series
-from hik.windows.feeding.sampling import EpochBatchSampler, EpochSampler, GroupedBatchSampler, ResumableBatchSampler
+from hik.windows.feeding.epochs import EpochCounter, SharedEpoch, in_worker
+from hik.windows.feeding.jobs import POSES_PER_BLOCK, BuildBlocks, Job, batch_jobs
+from hik.windows.feeding.sampling import (
+    BatchIndices,
+    EpochBatchSampler,
+    EpochSampler,
+    GroupedBatchSampler,
+    ResumableBatchSampler,
+)
+from hik.windows.feeding.sharing import outbox
+from hik.windows.resources import MOST_THREADS, Resources
+
+
+class BatchSource(NamedTuple):
+    """All that a loader needs of its dataset, beyond what any DataLoader does."""
+
+    epoch: SharedEpoch
+    frames: int  # of a window
+    build: Callable[[BatchIndices], Batch] | None  # None where batches must come through `__getitems__`
+    build_blocks: BuildBlocks | None  # None where batches cannot share a plan
+    transform: Callable[[Batch], Batch] | None  # the user's functions, which neither of those applies
+
+
+def process_resources() -> Resources:
+    """A worker builds in shared memory on one thread, and the main process on PyTorch's number of threads."""
+    if in_worker():
+        return Resources(outbox().empty)
+    return Resources(threads=min(torch.get_num_threads(), MOST_THREADS))
 
 
 class WindowLoader(DataLoader[Batch]):
@@ -23,99 +48,89 @@ class WindowLoader(DataLoader[Batch]):
     Lightning rebuilds a loader from its attributes, so each argument is also an attribute of the same name.
     """
 
-    dataset: Any  # `Windows`
-
-    def __init__(self, dataset: Any, device: torch.device | None = None, **options: Any) -> None:
+    def __init__(self, dataset: Any, source: BatchSource, device: torch.device | None = None, **options: Any) -> None:
         super().__init__(dataset, **options)
-        self.device, self._counter = device, EpochCounter(dataset._epoch)
-        if isinstance(
-            own := self.batch_sampler, ResumableBatchSampler
-        ):  # DataLoader leaves these unset beside a batch sampler
+        self.source, self.device, self._counter = source, device, EpochCounter(source.epoch)
+        if isinstance(own := self._batches, ResumableBatchSampler):  # DataLoader leaves these unset
             vars(self).update(sampler=own.sampler, batch_size=own.batch_size, drop_last=own.drop_last)
 
     @property
     def batch_sampler(self) -> Any:
-        """This rank's batches, or for Accelerate those of all ranks.
+        """This rank's batches, or once Accelerate is set up those of all ranks, since its `prepare` shards them.
 
-        Accelerate puts the batch sampler into a DataLoader of its own and deals its batches out to the ranks, with
-        no way to tell it that they are dealt already. Who is asking is the only sign that this is about to happen.
+        The loader's own passes do not read this, and are always of this rank's share.
         """
-        own = vars(self)["batch_sampler"]
-        if not sys._getframe(1).f_globals.get("__name__", "").startswith("accelerate."):
+        own, state = self._batches, sys.modules.get("accelerate.state")
+        if state is None or not state.PartialState._shared_state:
             return own
-        return EpochBatchSampler(own.unsharded() if isinstance(own, ResumableBatchSampler) else own, self._counter)
+        if self._has_own_order():
+            return own.unsharded()
+        # Accelerate tells the epoch to a sampler that takes one, and only otherwise to the dataset.
+        return EpochBatchSampler(own, self._counter) if hasattr(getattr(own, "sampler", None), "set_epoch") else own
 
     @batch_sampler.setter
     def batch_sampler(self, batches: Any) -> None:
         vars(self)["batch_sampler"] = batches
 
     @property
+    def _batches(self) -> Any:
+        return vars(self)["batch_sampler"]
+
+    @property
     def _index_sampler(self) -> EpochBatchSampler | GroupedBatchSampler:
         """What DataLoader's iterators draw from."""
-        count = self._batches_per_message()
-        return (
-            GroupedBatchSampler(self.batch_sampler, count)
-            if count > 1
-            else EpochBatchSampler(self.batch_sampler, self._counter)
-        )
+        own, count = self._batches, self._batches_per_message()
+        return GroupedBatchSampler(own, count) if count > 1 else EpochBatchSampler(own, self._counter)
 
     def __iter__(self) -> Any:
-        transfer, theirs = DeviceTransfer(self.device or torch.device("cpu")), None
-        batches: Iterator[Any]
-        if self.num_workers or not self.dataset._cuts_as_usual() or (self.pin_memory and self.device is None):
-            batches = theirs = super().__iter__()
-            if self._batches_per_message() > 1:
-                batches = chain.from_iterable(map(self._divided, batches))
-            if self.device is not None and self.device.type != "cpu":
-                batches = (prefetched if self.num_workers else map)(transfer.send, batches)
-        else:
+        transfer = DeviceTransfer(self.device or torch.device("cpu"))
+        if self.source.build and not self.num_workers and not (self.pin_memory and self.device is None):
             torch.empty((), dtype=torch.int64).random_(generator=self.generator)  # as every DataLoader's pass does
-            batches = self._cut_here(transfer)
-        return theirs if batches is theirs else _Pass(map(transfer.receive, batches), self, theirs)
+            return _Pass(map(transfer.receive, self._build_here(self.source.build, transfer)), self, None)
+        batches: Iterator[Any]
+        batches = usual = super().__iter__()
+        if self._batches_per_message() > 1:
+            batches = chain.from_iterable(map(self._divided, batches))
+        if self.device is not None and self.device.type != "cpu":
+            batches = (prefetched if self.num_workers else map)(transfer.send, batches)
+        return usual if batches is usual else _Pass(map(transfer.receive, batches), self, usual)
 
-    def _in_series(self) -> bool:
-        """Whether several batches may be cut together. Only our own order may be read so far ahead."""
-        own = self.batch_sampler
-        return (
-            isinstance(own, ResumableBatchSampler)
-            and isinstance(own.sampler, EpochSampler)
-            and self.dataset._cuts_in_series()
-        )
+    def _has_own_order(self) -> bool:
+        """Only our own sampler may be read several batches ahead."""
+        return isinstance(self._batches, ResumableBatchSampler) and isinstance(self._batches.sampler, EpochSampler)
 
     def _is_plain(self) -> bool:
-        """Whether a batch is delivered as it was cut, with no function of the user's in between."""
-        return self.dataset._cuts_as_usual() and not self.dataset._functions and self.collate_fn is collate
+        """Whether a batch is delivered as it was built, with no function of the user's in between."""
+        return bool(self.source.build) and not self.source.transform and self.collate_fn is collate
 
     def _batches_per_message(self) -> int:
         """A message to a worker and its answer take longer than filling a batch does, so they carry several."""
-        if not (self.num_workers and self._is_plain() and self._in_series()):
+        if not (self.num_workers and self._is_plain() and self.source.build_blocks and self._has_own_order()):
             return 1
-        poses = self.batch_sampler.batch_size * (self.dataset.observe + self.dataset.predict)
-        return min(max(3 * POSES_PER_CUT // poses, 1), 8)
+        return min(max(3 * POSES_PER_BLOCK // (self._batches.batch_size * self.source.frames), 1), 8)
 
     def _divided(self, batch: Batch) -> list[Batch]:
-        size = self.batch_sampler.batch_size
+        size = self._batches.batch_size
         if not self.pin_memory:
             return divided(batch, size)
         # Only through views does PyTorch see that pinned memory is still being copied from.
         return [dict(zip(batch, parts)) for parts in zip(*(value.split(size) for value in batch.values()))]
 
-    def _cut_here(self, transfer: DeviceTransfer) -> Iterator[Any]:
+    def _build_here(self, build: Callable[[BatchIndices], Batch], transfer: DeviceTransfer) -> Iterator[Any]:
         """The user's samplers and functions stay in the caller's thread, since they may draw from torch's generator."""
-        windows, run = self.dataset, map if self.device is None else prefetched
-        if not self._is_plain():
-            batches = map(windows._finished, chain.from_iterable(run(operator.call, self._jobs())))
-            return map(transfer.send, map(self.collate_fn, batches))
-        return chain.from_iterable(run(lambda job: transfer.send(job()), self._jobs()))
+        run = map if self.device is None else prefetched
+        if self._is_plain():
+            return chain.from_iterable(run(lambda job: transfer.send(job()), self._jobs(build)))
+        batches = chain.from_iterable(run(operator.call, self._jobs(build)))
+        return map(transfer.send, map(self.collate_fn, map(self.source.transform or (lambda batch: batch), batches)))
 
-    def _jobs(self) -> Iterator[Callable[[], list[Batch]]]:
-        """Each cuts the next batches."""
-        windows, own = self.dataset, self.batch_sampler
-        if self._in_series():
-            order, epoch = own.begin_pass()
-            yield from series(windows, order, epoch, own.batch_size, windows._resources())
+    def _jobs(self, build: Callable[[BatchIndices], Batch]) -> Iterator[Job]:
+        if self.source.build_blocks and self._has_own_order():
+            (order, epoch), size = self._batches.begin_pass(), self._batches.batch_size
+            poses = size * self.source.frames
+            yield from batch_jobs(self.source.build_blocks, order, epoch, size, poses, process_resources())
         else:
-            yield from (partial(lambda draw: [windows._cut(draw)], draw) for draw in self._index_sampler)
+            yield from (partial(lambda indices: [build(indices)], indices) for indices in self._index_sampler)
 
 
 class _Pass(Iterator[Any]):

@@ -100,7 +100,7 @@ class EpochSampler(DistributedSampler[int]):
 
 
 class ResumableBatchSampler(BatchSampler):
-    """A BatchSampler that cuts an `EpochSampler` into draws in one step each, and can begin part of the way through."""
+    """A BatchSampler that slices an `EpochSampler`'s order instead of looping over it, and can skip first batches."""
 
     def __init__(self, sampler: Any, batch_size: int, drop_last: bool, start: int = 0) -> None:
         super().__init__(sampler, batch_size, drop_last)
@@ -108,7 +108,7 @@ class ResumableBatchSampler(BatchSampler):
 
     def __iter__(self) -> Iterator[list[int]]:
         if isinstance(self.sampler, EpochSampler):
-            yield from _draws(*self.begin_pass(), self.batch_size)
+            yield from _sliced(*self.begin_pass(), self.batch_size)
         else:
             start, self.start = self.start, 0
             yield from islice(super().__iter__(), start, None)
@@ -120,17 +120,16 @@ class ResumableBatchSampler(BatchSampler):
         return order[start * self.batch_size : len(self) * self.batch_size], epoch
 
     def unsharded(self) -> Self:
-        """The batches of all ranks, for somebody else to deal out."""
-        everything = copy(self)
-        if isinstance(self.sampler, EpochSampler):
-            everything.sampler = order = copy(self.sampler)
-            everything.start, order.shard = self.start * order.num_replicas, False
-        return everything
+        """Of an `EpochSampler`: the batches of all ranks, for Accelerate to shard."""
+        assert isinstance(self.sampler, EpochSampler)
+        order = copy(self.sampler)
+        order.shard = False
+        return type(self)(order, self.batch_size, self.drop_last, self.start * self.sampler.num_replicas)
 
 
 @dataclass
 class GroupedBatchSampler:
-    """The batches of an `EpochSampler`, `count` to a draw. Its length is that of the batches."""
+    """The batches of an `EpochSampler`, joined `count` at a time. Its length is that before joining."""
 
     batches: ResumableBatchSampler
     count: int
@@ -139,10 +138,10 @@ class GroupedBatchSampler:
         return len(self.batches)
 
     def __iter__(self) -> Iterator[BatchIndices]:
-        yield from _draws(*self.batches.begin_pass(), self.count * self.batches.batch_size)
+        yield from _sliced(*self.batches.begin_pass(), self.count * self.batches.batch_size)
 
 
-def _draws(order: Ints, epoch: int, size: int) -> Iterator[BatchIndices]:
+def _sliced(order: Ints, epoch: int, size: int) -> Iterator[BatchIndices]:
     return (BatchIndices(order[first : first + size].tolist(), epoch) for first in range(0, len(order), size))
 
 

@@ -132,7 +132,7 @@ _inboxes: dict[tuple[int, bytes], dict[int, Array]] = {}  # each worker's blocks
 
 
 def outbox() -> Outbox:
-    """This process's."""
+    """The outbox of this process. A forked worker does not use its parent's."""
     return _outboxes.get(os.getpid()) or _outboxes.setdefault(os.getpid(), Outbox())
 
 

@@ -2,8 +2,6 @@
 
 LLVM does not vectorise a loop that exchanges joints, and numba has no control of the caches. Each Python function here
 says what its operation does, and runs only when numba is switched off; in a kernel, its emitter's instructions do.
-
-numba's cache watches a kernel's own file alone, so after a change here, touch the files that import this one.
 """
 
 from collections.abc import Callable, Mapping, Sequence
