@@ -56,7 +56,7 @@ class WindowLoader(DataLoader[Batch]):
 
     @property
     def batch_sampler(self) -> Any:
-        """This rank's batches, or once Accelerate is set up those of all ranks, since its `prepare` shards them.
+        """This rank's batches, or where Accelerate runs the ranks those of all, since its `prepare` shards them.
 
         The loader's own passes do not read this, and are always of this rank's share.
         """
@@ -64,7 +64,7 @@ class WindowLoader(DataLoader[Batch]):
         if state is None or not state.PartialState._shared_state:
             return own
         if self._has_own_order():
-            return own.unsharded()
+            return own.unsharded() if state.PartialState().num_processes > 1 else own
         # Accelerate tells the epoch to a sampler that takes one, and only otherwise to the dataset.
         return EpochBatchSampler(own, self._counter) if hasattr(getattr(own, "sampler", None), "set_epoch") else own
 
