@@ -60,6 +60,7 @@ INTERNAL = [
     "hik.protocols.seen",
     "hik.registry",
     "hik.skeleton.h36m",
+    "hik.windows.warming",
 ]
 # Like the accessors, these are handed to users, and their constructors are not public.
 _HANDED_OUT = ("Forecasts", "Index", "ObjectKind", "Part", "Places", "Report", "ScoredData", "Source", "Trial")

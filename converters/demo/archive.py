@@ -16,7 +16,7 @@ from hik.body import BodyModel
 from hik.files import writing_files
 from hik.files.sources import open_source
 from hik.ingest import save
-from hik.windows import compile_in_background
+from hik.windows.warming import compile_in_background
 
 from ..kitchens.archive import read_archive
 from .animation import animate

@@ -11,16 +11,14 @@ if TYPE_CHECKING:
     from hik.windows.catalog import Data, label_key
     from hik.windows.dataset import Windows
     from hik.windows.placement import Places
-    from hik.windows.warming import compile_in_background
 
-__all__ = ["Data", "Places", "Windows", "compile_in_background", "label_key"]
+__all__ = ["Data", "Places", "Windows", "label_key"]
 
 if not TYPE_CHECKING:  # imported late, so that `hik.windows.builder` is free of torch
     _NAMES = {
         "catalog": ["Data", "label_key"],
         "dataset": ["Windows"],
         "placement": ["Places"],
-        "warming": ["compile_in_background"],
     }
     _find, __dir__, _ = lazy_loader.attach(__name__, submod_attrs=_NAMES)
 

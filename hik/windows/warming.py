@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+__all__ = ["compile_in_background"]
+
 
 @cache
 def compile_in_background() -> None:
