@@ -15,11 +15,14 @@ class Card(str):
 
 
 def read_card(name: str, form: str = "") -> Card:
-    """The card of a format; one that says so for a format that has none.
+    """Read the card of a format.
 
     Args:
         name: the format.
         form: one of its forms. Where that has owners of its own, `meta` has their credit.
+
+    Returns:
+        The card. For a format that has none, its text says so.
     """
     path = resources.files("hik.dataset_cards") / f"{name}.md"
     if not f"_{name}".isidentifier() or not path.is_file():

@@ -21,13 +21,22 @@ _VERSION = 1
 @checked(fps="> 0", joints="(samples, T, P, 29, 3)")
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
-    """Predicted joints of some people of a scene, in metres in the world's frame."""
+    """Predicted joints of some people of a scene.
+
+    Attributes:
+        scene: the scene's name.
+        frame: the first predicted frame, in the scene's own numbering.
+        fps: the rate of `joints` in Hz, which need not be the scene's.
+        person_ids: the P people.
+        joints: (samples, T, P, 29, 3) metres in the world's frame.
+        model: the forecaster's name.
+    """
 
     scene: str
-    frame: int  # the first predicted frame, in the scene's own numbering
-    fps: float  # of `joints`, which need not be the scene's
+    frame: int
+    fps: float
     person_ids: tuple[int, ...]
-    joints: Floats  # (samples, T, P, 29, 3)
+    joints: Floats
     model: str = ""
 
     def __post_init__(self) -> None:
@@ -42,7 +51,12 @@ class Forecast:
 
 @checked
 def save(path: PathLike, forecasts: Iterable[Forecast]) -> None:
-    """Write an .npz with `joints_0`, `joints_1`, ... and the rest as JSON in `index`."""
+    """Write forecasts as an .npz with `joints_0`, `joints_1`, ... and the rest as JSON in `index`.
+
+    Args:
+        path: the file. Earlier forecasts there are replaced.
+        forecasts: what to save.
+    """
     listed = list(forecasts)
     entries = [[f.scene, int(f.frame), float(f.fps), [int(i) for i in f.person_ids], f.model] for f in listed]
     arrays = {f"joints_{i}": np.asarray(f.joints, np.float32) for i, f in enumerate(listed)}
@@ -68,7 +82,14 @@ def is_saved(path: Path) -> bool:
 
 @checked
 def load(path: PathLike) -> list[Forecast]:
-    """The forecasts in a file that `save` wrote."""
+    """Read saved forecasts.
+
+    Args:
+        path: a file that `save` or `hik forecast` wrote.
+
+    Returns:
+        The forecasts, in the order in which they were saved.
+    """
     try:
         with Path(path).expanduser().open("rb") as stream, np.load(stream) as file:
             index = json.loads(str(file["index"]))

@@ -40,10 +40,17 @@ def load(
     split: str | int | None = None,
     download: bool = False,
 ) -> Scene | Dataset:
-    """Open a dataset by its name, or a store by its path or URL. Nothing is read until it is asked for.
+    """Open a dataset or a scene. Nothing is read until it is asked for.
 
-    `kitchen_A` to `kitchen_D` and the synthetic `demo_A` to `demo_D` give that scene. A dataset that is not
-    in the data folder yet is converted from `source`, or fetched if `download` is true.
+    Args:
+        name: a dataset's or scene's name, or a store's path or URL.
+        home: the data folder; by default `$HIK_HOME` or the platform's.
+        source: raw files to convert, if the dataset is not in the data folder yet.
+        split: keep only the scenes of this split, such as "train".
+        download: fetch the dataset, if it is not in the data folder yet.
+
+    Returns:
+        A scene for `kitchen_A` to `kitchen_D` and the synthetic `demo_A` to `demo_D`, and otherwise a dataset.
 
     >>> scene = hik.load("demo_D")
     >>> train = hik.load("demo", split="train")
@@ -72,7 +79,7 @@ def _provide(dataset: str, home: PathLike | None, source: PathLike | None) -> No
 
 
 def _refuse_other_source(data: Dataset, source: Path) -> None:
-    """Files that were moved or deleted since the conversion cannot be compared, and count as the same."""
+    """Raise if `data` was converted from another source. One that was since moved or deleted counts as the same."""
     first = Path(data._store.provenance()["source"] or source)
     if first.is_absolute() and first.exists() and source.exists() and not first.samefile(source):
         raise ArgumentError(

@@ -18,8 +18,6 @@ from tests import public_api
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = {"hik": "hik", "converters": "hik.converters", "baselines": "hik.baselines", "compat": "hik"}
-# A child may name its parent's type.
-CHILDREN = {("hik.access.scene", "hik.access.dataset")}
 # Underscored names of other libraries that have no public equal.
 FOREIGN = {"_Unpickler", "_asdict", "_fields", "_make", "_replace", "_foreach_lerp_", "_reset_state", "_dynamo"}
 ALLOWED = [*public_api.MODULES, *public_api.INTERNAL]
@@ -34,11 +32,8 @@ FILES = {module_name(path): path for top in PACKAGES for path in (ROOT / top).rg
 
 
 def imports(source, package):
-    """(module, name or None, whether only for types) of each import from hik, wherever it stands."""
-    tree = ast.parse(source)
-    guards = [node for node in ast.walk(tree) if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"]
-    typed = {inner for guard in guards for statement in guard.body for inner in ast.walk(statement)}
-    for node in ast.walk(tree):
+    """(module, name or None) of each import from hik, wherever it stands."""
+    for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             found = [(alias.name, None) for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
@@ -46,7 +41,7 @@ def imports(source, package):
             found = [(f"{base}.{a.name}", None) if f"{base}.{a.name}" in FILES else (base, a.name) for a in node.names]
         else:
             continue
-        yield from ((module, name, node in typed) for module, name in found if module in FILES)
+        yield from ((module, name) for module, name in found if module in FILES)
 
 
 def imports_of(module):
@@ -67,12 +62,7 @@ def circle(edges):
 
 
 def test_no_files_or_parts_import_each_other():
-    edges = {
-        (module, other)
-        for module in FILES
-        for other, name, typed in imports_of(module)
-        if not (typed and (module, other) in CHILDREN) and name != "__version__"
-    }
+    edges = {(module, other) for module in FILES for other, name in imports_of(module) if name != "__version__"}
     assert circle(edges) is None
     assert circle((".".join(a.split(".")[:2]), ".".join(b.split(".")[:2])) for a, b in edges) is None
 
@@ -84,7 +74,7 @@ def is_core(module):
 def back_doors(source, package):
     """What a module uses of the library that another package could not."""
     modules = {}
-    for module, name, _ in imports(source, package):
+    for module, name in imports(source, package):
         if not is_core(module) or name == "__version__":
             continue
         if module not in ALLOWED:

@@ -4,11 +4,10 @@ They return NumPy arrays; those that are views of the store are read-only.
 """
 
 from hik.access.activities import label_indices, spelling_key
-from hik.access.dataset import Dataset
+from hik.access.dataset import Dataset, Scene
 from hik.access.moments import Clip, Frame
 from hik.access.opening import as_dataset
 from hik.access.people import Person, Track
-from hik.access.scene import Scene
 from hik.store.home import home_folder, is_stored
 
 __all__ = [

@@ -12,13 +12,29 @@ _CORRECTIONS = {"beans": "beens", "peel": "peal"}
 
 @checked
 def spelling_key(name: str) -> str:
-    """The same text for names that differ only in case, spacing, underscores or a known misspelling."""
+    """Normalise a name for comparison.
+
+    Args:
+        name: an activity, action or other label.
+
+    Returns:
+        The same text for names that differ only in case, spacing, underscores or a known misspelling.
+    """
     return " ".join(_CORRECTIONS.get(word, word) for word in name.lower().replace("_", " ").split())
 
 
 @checked
 def label_indices(wanted: str | Iterable[Any], known: Sequence[str], what: str = "activity") -> list[int]:
-    """Where the wanted names stand among the known ones, whatever their spelling."""
+    """Find labels by name, whatever their spelling.
+
+    Args:
+        wanted: one name or several.
+        known: all the names, such as `scene.activity_names`.
+        what: what the error for an unknown name calls it.
+
+    Returns:
+        The positions in `known`, in the order of `wanted`.
+    """
     keys = [spelling_key(name) for name in known]
     found = []
     for name in [wanted] if isinstance(wanted, str) else wanted:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from hik.access.people import Track
-from hik.access.scene import Scene
+from hik.access.scene import BaseScene
 from hik.arrays import Bools
 from hik.faults import FAULTS, DuplicateFinder, Finding, TrackFeatures, faults_of, severity
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _ALWAYS, _TRACK_COST = 50_000, 1000  # in poses; this much takes some tens of milliseconds
 
 
-class Row(NamedTuple):
+class FaultRow(NamedTuple):
     scene: str
     person_id: int
     start: int
@@ -27,8 +27,8 @@ class Row(NamedTuple):
 
 
 @dataclass
-class Inspection:
-    rows: list[Row] = field(default_factory=list)
+class FaultReport:
+    rows: list[FaultRow] = field(default_factory=list)
     # For the scene, person and start of each duplicate, those of its original.
     originals: dict[tuple[str, int, int], tuple[str, int, int]] = field(default_factory=dict)
     poses: int = 0  # that were looked at
@@ -38,13 +38,13 @@ class Inspection:
         import pandas as pd
 
         types = {"person_id": "int64", "start": "int64", "stop": "int64", "size": "float64"}
-        return pd.DataFrame(self.rows, columns=list(Row._fields)).astype(types)
+        return pd.DataFrame(self.rows, columns=list(FaultRow._fields)).astype(types)
 
-    def worst(self, fault: str) -> list[Row]:
+    def worst(self, fault: str) -> list[FaultRow]:
         own = (row for row in self.rows if row.fault == fault)
         return sorted(own, key=lambda row: (-severity(fault, row.size), row.start - row.stop))
 
-    def describe(self, row: Row) -> str:
+    def describe(self, row: FaultRow) -> str:
         where = f"{row.scene}, person {row.person_id}, frames {row.start} to {row.stop - 1}"
         original = (
             " as in {}, person {}, from frame {}".format(*self.originals[row[:3]]) if row.fault == "duplicate" else ""
@@ -63,9 +63,9 @@ class Inspection:
                     yield from [count, *(f"    {self.describe(row)}" for row in rows[:most])]
 
 
-def inspect(scenes: Iterable[Scene], measured: Bools, seconds: float = math.inf) -> Inspection:
+def find_faults(scenes: Iterable[BaseScene], measured: Bools, seconds: float = math.inf) -> FaultReport:
     """Check the scenes, or as many of their tracks as fit into `seconds`. A few are always checked."""
-    result, copies, started = Inspection(), DuplicateFinder(), time.perf_counter()
+    result, copies, started = FaultReport(), DuplicateFinder(), time.perf_counter()
     seen: list[tuple[str, float, Track]] = []
     findings: list[tuple[int, Finding]] = []
 
@@ -94,5 +94,5 @@ def inspect(scenes: Iterable[Scene], measured: Bools, seconds: float = math.inf)
         findings.append((copy.track, copy.finding))
         result.originals[place(copy.track, copy.finding.start)] = place(copy.original, copy.original_start)
     for number, found in sorted(findings):
-        result.rows.append(Row(*place(number, found.start), place(number, found.stop)[2], found.fault, found.size))
+        result.rows.append(FaultRow(*place(number, found.start), place(number, found.stop)[2], found.fault, found.size))
     return result

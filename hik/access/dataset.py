@@ -10,7 +10,7 @@ import numpy as np
 
 from hik.access import notebook
 from hik.access.activities import spelling_key
-from hik.access.scene import Scene
+from hik.access.scene import BaseScene
 from hik.access.splits import TEST, held_out_splits, parse_split
 from hik.arrays import ArrayLike, Bools, Ints, chosen_indices
 from hik.errors import listing, unknown
@@ -25,6 +25,20 @@ if TYPE_CHECKING:
     from hik.cards import Card
 
 Wanted = Label | Iterable[Label] | None
+
+
+class Scene(BaseScene):
+    """One recording. Nothing is read until it is asked for.
+
+    >>> scene = hik.load("demo_D")
+    >>> scene.frame(1000).joints.shape[1:]
+    (29, 3)
+    """
+
+    @property
+    def dataset(self) -> "Dataset":
+        """The whole dataset that this scene belongs to."""
+        return Dataset(self._store)
 
 
 class Dataset(Mapping[str, Scene]):
@@ -70,7 +84,7 @@ class Dataset(Mapping[str, Scene]):
     def __getitem__(self, name: str) -> Scene:
         if name not in self:
             raise unknown(f"scene in {self.name}:", name, self)
-        return Scene(self._store, self._index_of[name], Dataset)
+        return Scene(self._store, self._index_of[name])
 
     def __repr__(self) -> str:
         return (
@@ -105,9 +119,15 @@ class Dataset(Mapping[str, Scene]):
         return {name: scenes for name in names if (scenes := list(self.split(name)))}
 
     def split(self, name: str | int) -> "Dataset":
-        """The scenes of one of `splits`, such as "train", which also finds "Train" or "training".
+        """Select the scenes of a split.
 
         A scene that is listed both for training and for the test or validation that goes with it is not for training.
+
+        Args:
+            name: one of `splits`, such as "train", which also finds "Train" or "training".
+
+        Returns:
+            The selection.
         """
         name, known = str(name), self._split_names
         alike = [other for other in known if parse_split(other) == parse_split(name)] if parse_split(name).role else []
@@ -120,10 +140,18 @@ class Dataset(Mapping[str, Scene]):
     def select(
         self, *, subject: Wanted = None, action: Wanted = None, scenes: Wanted = None, **labels: Wanted
     ) -> "Dataset":
-        """The scenes that match every filter: a value or a list, for any label column of `table`.
+        """Select the scenes that match every filter. Each filter is a value or a list of values.
 
-        Case and spacing do not matter, and a number finds the value that ends in it: 5 finds "S5" and "05". A scene's
-        exact name finds that scene alone.
+        Case and spacing do not matter, and a number finds the value that ends in it: 5 finds "S5" and "05".
+
+        Args:
+            subject: who was recorded.
+            action: what the scene shows.
+            scenes: scene names. An exact name finds that scene alone.
+            **labels: filters on any other label column of `table`.
+
+        Returns:
+            The selection.
         """
         paths = {**self._label_paths, "scenes": "name"}
         keep = np.ones(len(self), bool)
@@ -135,7 +163,13 @@ class Dataset(Mapping[str, Scene]):
         return self.subset(keep)
 
     def subset(self, keep: ArrayLike) -> "Dataset":
-        """The scenes that a mask with a value per scene, or a list of positions, chooses. They keep their order.
+        """Select scenes by a mask or by position.
+
+        Args:
+            keep: (scenes,) booleans, or a list of positions.
+
+        Returns:
+            The selection, in the dataset's order.
 
         >>> data = hik.load("demo")
         >>> crowded = data.subset(data.table["persons"] > 3)
@@ -143,7 +177,7 @@ class Dataset(Mapping[str, Scene]):
         return Dataset(self._store, self._indices[np.unique(chosen_indices(keep, len(self), "scenes"))])
 
     def check(self) -> "pd.DataFrame":
-        """What is doubtful in the motion: `scene`, `person_id`, the frames `start` up to `stop`, `fault` and `size`.
+        """The faults in the motion: `scene`, `person_id`, the frames `start` up to `stop`, `fault` and `size`.
 
         The faults are jump, bone_stretch, under_floor and floating, in metres; left_right_swap, frozen and duplicate,
         in seconds; and frame_rate, as a multiple of the usual pace.
@@ -151,9 +185,9 @@ class Dataset(Mapping[str, Scene]):
         >>> faults = hik.load("demo").check()
         >>> jumps = faults[faults["fault"] == "jump"]
         """
-        from hik.access.checking import inspect
+        from hik.access.checking import find_faults
 
-        return inspect(self.values(), self.measured).table()
+        return find_faults(self.values(), self.measured).table()
 
     @property
     def skipped(self) -> list[Skipped]:

@@ -5,8 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from hik import store
-from hik.access.dataset import Dataset
-from hik.access.scene import Scene
+from hik.access.dataset import Dataset, Scene
 from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, NotFoundError, unknown
@@ -17,7 +16,15 @@ _SCENE_NAME = re.compile("(kitchen|demo)_[A-D]")
 
 @checked
 def as_dataset(data: PathLike | Scene | Dataset, *, home: PathLike | None = None) -> Dataset:
-    """What functions and commands that take "a dataset, a scene or a name" work on."""
+    """Turn a dataset, a scene or a name into a dataset.
+
+    Args:
+        data: a dataset, a scene, or the name, path or URL of either.
+        home: the data folder; by default `$HIK_HOME` or the platform's.
+
+    Returns:
+        The dataset. A scene gives the selection that holds only that scene.
+    """
     opened = data if isinstance(data, Scene | Dataset) else open_stored(data, home)
     return Dataset._of_scene(opened) if isinstance(opened, Scene) else opened
 
@@ -62,7 +69,7 @@ def locate(name: PathLike, *, home: PathLike | None = None) -> str:
 
 
 def make_once(dataset: str, home: PathLike | None, make: Callable[[], object]) -> None:
-    """Several processes may ask at once, as under torchrun: one makes the dataset and the others wait for it."""
+    """Make a dataset unless it exists. If several processes ask at once, as under torchrun, all but one wait."""
     with store.locked(path := store_path(dataset, home)):
         if not store.exists(path):
             make()

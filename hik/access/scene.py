@@ -1,7 +1,7 @@
 """One recording: its people, frames and furniture."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -21,30 +21,23 @@ from hik.store.records import Label
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hik.access.dataset import Dataset
 
+class BaseScene:
+    """All of `Scene` but its link to `Dataset`, which is defined beside that class."""
 
-class Scene:
-    """One recording. Nothing is read until it is asked for.
-
-    >>> scene = hik.load("demo_D")
-    >>> scene.frame(1000).joints.shape[1:]
-    (29, 3)
-    """
-
-    def __init__(self, store: Store, index: int, dataset_of: Callable[[Store], "Dataset"]) -> None:
-        self._store, self._index, self._dataset_of = store, index, dataset_of
+    def __init__(self, store: Store, index: int) -> None:
+        self._store, self._index = store, index
         self.name: str = self._value("name")
         self.fps: float = self._value("fps")
         self.frames = range(*store.whole("scenes/frames")[index].tolist())
         self._track_rows = slice(*store.whole("scenes/tracks")[index].tolist())
-        self._casts: dict[int, tuple[Ints, Ints]] = {}
+        self._present: dict[int, tuple[Ints, Ints]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Scene, (self._store, self._index, self._dataset_of)
+        return type(self), (self._store, self._index)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Scene) and self._key == other._key
+        return isinstance(other, BaseScene) and self._key == other._key
 
     def __hash__(self) -> int:
         return hash(self._key)
@@ -58,11 +51,6 @@ class Scene:
 
     def _repr_html_(self) -> str:
         return notebook.summary(repr(self), notebook.people_table(map(self.person, self.person_ids)), self.action)
-
-    @property
-    def dataset(self) -> "Dataset":
-        """The whole dataset that this scene belongs to."""
-        return self._dataset_of(self._store)
 
     @property
     def synthetic(self) -> bool:
@@ -106,22 +94,44 @@ class Scene:
 
     @checked
     def person(self, id: int) -> Person:
-        """The person with one of `person_ids`."""
+        """Look up a person.
+
+        Args:
+            id: one of `person_ids`.
+
+        Returns:
+            The person, with all of their tracks.
+        """
         if not (tracks := tuple(track for track in self.tracks if track.person_id == id)):
             raise unknown(f"person in {self.name}:", id, self.person_ids)
         return Person(int(id), tracks)
 
     def frame(self, n: int) -> Frame:
-        """Everybody at frame `n`, which may be nobody."""
+        """Look up one frame.
+
+        Args:
+            n: a number in `frames`.
+
+        Returns:
+            Everybody who is present, which may be nobody. Its `joints` are (P, 29, 3).
+        """
         n = self._checked(n)
         stretch = bisect_right(self._changes, n)
-        if stretch not in self._casts:
-            self._casts[stretch] = self._cast(n)
-        person_ids, shifts = self._casts[stretch]
+        if stretch not in self._present:
+            self._present[stretch] = self._present_at(n)
+        person_ids, shifts = self._present[stretch]
         return Frame(self._store, n, person_ids, shifts + n, self.geometry)
 
     def clip(self, start: int | None = None, stop: int | None = None) -> Clip:
-        """Frames `start` to `stop - 1`, by default all. The range may reach past either end of the scene."""
+        """Look up a range of frames, which may reach past either end of the scene.
+
+        Args:
+            start: the first frame; by default the scene's first.
+            stop: the frame after the last; by default the scene's end.
+
+        Returns:
+            Everybody who appears in the range. Its `joints` are (T, P, 29, 3).
+        """
         start = self.frames.start if start is None else _whole_number(start)
         stop = self.frames.stop if stop is None else _whole_number(stop)
         if stop < start:
@@ -130,7 +140,14 @@ class Scene:
 
     @checked
     def events(self, activity: str | Iterable[str]) -> "pd.DataFrame":
-        """When anybody does this (or any of these): `person_id`, `start` and the exclusive `stop`, by time."""
+        """Find when anybody does an activity.
+
+        Args:
+            activity: one of `activity_names`, or several, of which any counts.
+
+        Returns:
+            A row per event, in order of time: `person_id`, the frame `start` and the exclusive `stop`.
+        """
         import pandas as pd
 
         columns = label_indices(activity, self.activity_names)
@@ -143,7 +160,14 @@ class Scene:
         return pd.DataFrame(np.array(rows, np.int64).reshape(-1, 3), columns=["person_id", "start", "stop"])
 
     def geometry(self, n: int | None = None) -> Geometry:
-        """The furniture where it stands at frame `n`, by default the first."""
+        """Look up the furniture.
+
+        Args:
+            n: a number in `frames`; by default the first.
+
+        Returns:
+            The objects where they stand at that frame.
+        """
         n = self.frames.start if n is None else self._checked(n)
         store, own = self._store, slice(self._object_rows.start, self._object_rows.stop)
         if not self._object_rows:
@@ -178,7 +202,7 @@ class Scene:
         """The frames at which somebody comes or goes. Between two of them the same tracks are present."""
         return np.unique(self._store.whole("tracks/frames")[self._track_rows]).tolist()
 
-    def _cast(self, n: int) -> tuple[Ints, Ints]:
+    def _present_at(self, n: int) -> tuple[Ints, Ints]:
         """Who is present at frame `n`, and what to add to a frame number to get each one's row."""
         ids, frames, rows = (
             self._store.whole(f"tracks/{name}")[self._track_rows] for name in ("person_id", "frames", "first_row")

@@ -7,7 +7,7 @@ import typer
 from tqdm import tqdm
 
 from hik.access import as_dataset
-from hik.access.checking import inspect
+from hik.access.checking import find_faults
 from hik.cli.options import Home, Name, Overwrite, refuse_flags
 
 
@@ -30,7 +30,7 @@ def check(
         from hik.plot import faults
 
         faults.check_folder(out, overwrite)
-    found = inspect(tqdm(data.values(), data.name, unit="scene", disable=None, leave=False), data.measured)
+    found = find_faults(tqdm(data.values(), data.name, unit="scene", disable=None, leave=False), data.measured)
     scenes = len({row.scene for row in found.rows})
     verdict = f"{len(found.rows):,} findings in {scenes:,} of {len(data):,} scenes" if scenes else "nothing is doubtful"
     typer.echo("\n".join([f"Checked {found.poses:,} poses of {data.name}: {verdict}.", *found.summary(worst)]))

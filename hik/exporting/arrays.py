@@ -1,4 +1,4 @@
-"""npz and HDF5: the store's arrays, with those of the poses at the top and each pose's whereabouts beside them."""
+"""npz and HDF5: the store's arrays, with those of the poses at the top and each pose's track and frame beside them."""
 
 import io
 import json
@@ -32,7 +32,7 @@ def write_npz(job: Job) -> None:
 def write_hdf5(job: Job) -> None:
     import h5py
 
-    with writing(job.path, **job.guard) as draft, _ForgivingFile(draft, "w+") as file, h5py.File(file, "w") as root:
+    with writing(job.path, **job.guard) as draft, _DeferredErrorFile(draft, "w+") as file, h5py.File(file, "w") as root:
         root.attrs.update(job.about)
         for name, rows in _arrays(job).items():
             is_text, start = rows.dtype.kind == "U", 0
@@ -43,7 +43,7 @@ def write_hdf5(job: Job) -> None:
                 file.raise_failure()
 
 
-class _ForgivingFile(io.FileIO):
+class _DeferredErrorFile(io.FileIO):
     """Keeps a failed write from HDF5, which cannot close a file after one and then crashes the process."""
 
     _failure: OSError | None = None
@@ -81,7 +81,7 @@ def _arrays(job: Job) -> dict[str, Rows]:
 
     def per_pose(pick: Callable[[Ints, Ints], Ints]) -> Rows:
         return Rows(
-            (extract.poses,), np.dtype(np.int64), lambda *span: pick(*extract.whereabouts(*span)).astype(np.int64)
+            (extract.poses,), np.dtype(np.int64), lambda *span: pick(*extract.tracks_and_frames(*span)).astype(np.int64)
         )
 
     arrays = {

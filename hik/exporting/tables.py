@@ -50,7 +50,7 @@ class Table:
 
     def columns(self, start: int, stop: int) -> dict[str, Array]:
         """Those of these rows; text is in object arrays, and the coordinates come last."""
-        arrays, (tracks, frames) = self._job.extract.arrays, self._job.extract.whereabouts(start, stop)
+        arrays, (tracks, frames) = self._job.extract.arrays, self._job.extract.tracks_and_frames(start, stop)
         columns = {"scene": self._per_track["scene"][tracks], "person_id": self._person_ids[tracks], "frame": frames}
         columns |= {"time": frames / self._fps[tracks]} | {
             name: values[tracks] for name, values in self._per_track.items()

@@ -204,7 +204,7 @@ def advice_on(error: OSError) -> str:
 
 
 def refuse_inside(path: Path, inputs: Inputs) -> None:
-    """Nothing is written into a store, and nothing that lies at or inside an input is replaced."""
+    """Raise if `path` lies inside a store, or exists at or inside an input."""
     for folder in (real := Path(os.path.realpath(path.parent)), *real.parents):
         with suppress(OSError):
             if _is_store_root(folder / "zarr.json"):
@@ -221,7 +221,7 @@ def _on_disk(inputs: Inputs) -> Iterator[Path]:
 
 
 def _is_within(inner: Path, outer: Path) -> bool:
-    """By identity, not by spelling: links, mounts and letter case give one file many names."""
+    """Whether `inner` is at or inside `outer`, by inode: links, mounts and letter case give one file many names."""
     real, named = Path(os.path.realpath(inner)), Path(os.path.realpath(inner.parent), inner.name)
     places = (real, *real.parents, *(() if inner.name == ".." else named.parents))
     return outer.exists() and any(place.exists() and place.samefile(outer) for place in places)

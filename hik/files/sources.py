@@ -4,7 +4,7 @@ import errno
 import os
 import re
 import shutil
-import tarfile
+import sys
 import uuid
 import zipfile
 import zlib
@@ -17,6 +17,11 @@ from pathlib import Path, PurePosixPath
 from hik.arrays import PathLike
 from hik.errors import HikError, NotFoundError, SourceError
 from hik.files.outputs import advice_on
+
+if sys.version_info >= (3, 11, 4):
+    import tarfile
+else:  # Debian 12's Python has no data filter
+    from backports import tarfile
 
 __all__ = [
     "MAX_EXPANSION",
@@ -39,15 +44,28 @@ _FOOTAGE = (".avi", ".jpeg", ".jpg", ".mkv", ".mov", ".mp4", ".png")  # which ca
 
 @dataclass(frozen=True, slots=True)
 class SourceFile:
-    """A file on disk or in a zip. Safe to read from several threads."""
+    """A file on disk or in a zip. Safe to read from several threads.
 
-    path: str  # as shown to the user: relative to the source, with forward slashes
-    location: str  # on disk, or within `archive`
+    Attributes:
+        path: as shown to the user: relative to the source, with forward slashes.
+        location: where it is on disk, or within `archive`.
+        archive: the zip that holds it, if any.
+    """
+
+    path: str
+    location: str
     archive: zipfile.ZipFile | None = None
 
     @staticmethod
     def on_disk(path: PathLike) -> "SourceFile":
-        """A file that is in no archive."""
+        """Refer to a file that is in no archive.
+
+        Args:
+            path: where it is.
+
+        Returns:
+            The file, which is not opened yet.
+        """
         return SourceFile(Path(path).as_posix(), str(Path(path).expanduser()))
 
     def __str__(self) -> str:
@@ -77,7 +95,14 @@ class SourceFile:
             return 0
 
     def read(self, most: int = -1) -> bytes:
-        """The content, or its first `most` bytes."""
+        """Read the file, or raise a SourceError that names it.
+
+        Args:
+            most: read only this many bytes; by default all.
+
+        Returns:
+            The content.
+        """
         try:
             archive = self.archive
             if most < 0 and self.size > MAX_FILE_BYTES:
@@ -121,9 +146,13 @@ class Source:
         return str(self.path)
 
     def find(self, *suffixes: str) -> list[SourceFile]:
-        """The files with these endings, in any letter case: the loose ones, and then those in archives.
+        """Find files by their ending. An archive's entry with a loose file's name and content is left out.
 
-        A file that was unpacked counts once: an entry with a loose file's name and content is left out.
+        Args:
+            *suffixes: endings in lower case, such as ".bvh". They match in any case.
+
+        Returns:
+            The loose files, and then those in archives.
         """
         loose, packed = _ending_in(self.files, suffixes), _ending_in(self.packed, suffixes)
         alike: dict[tuple[str, int], list[SourceFile]] = {}
@@ -138,7 +167,15 @@ class Source:
         return loose + [entry for entry in packed if not (alike and is_unpacked(entry))]
 
     def nearby(self, *suffixes: str, levels: int = 3) -> list[SourceFile]:
-        """As `find`, followed by such files in the folders above: skeletons and indexes are often kept there."""
+        """Find files in the source and in the folders above it, where skeletons and indexes are often kept.
+
+        Args:
+            *suffixes: as for `find`.
+            levels: how many folders to go up.
+
+        Returns:
+            What `find` gives, followed by the files above, nearest first.
+        """
         above = []
         for up, folder in enumerate(self.path.parents[:levels], self.path.is_dir()):
             try:
@@ -215,7 +252,7 @@ def is_archive(path: Path) -> bool:
 
 
 def reraise_resource_error(error: Exception, file: object) -> None:
-    """A sound file must not be skipped as damaged because this process ran out of memory or descriptors."""
+    """Raise if `error` is a lack of memory or descriptors, so that a sound file is not skipped as damaged."""
     if isinstance(error, MemoryError):
         raise error
     if isinstance(error, OSError) and error.errno in (errno.EMFILE, errno.ENFILE, errno.ENOMEM):
@@ -279,7 +316,7 @@ def _entry_parts(archive: Path, name: str) -> tuple[str, ...]:
 
 
 def max_unpacked_bytes(packed: int) -> int:
-    """How many bytes these many packed ones may plausibly become."""
+    """The most bytes that an archive of `packed` bytes may unpack to."""
     return max(MAX_EXPANSION * packed, _ALWAYS_ALLOWED_BYTES)
 
 
@@ -301,18 +338,13 @@ def _list_zip(path: Path, archive: zipfile.ZipFile, prefix: str) -> list[SourceF
 def _unpack_tar(path: Path, folder: Path, without: tuple[str, ...]) -> None:
     folder.mkdir(parents=True)
     unpacked = 0
-    with tarfile.open(path) as archive:
+    with tarfile.open(path, copybufsize=2**20) as archive:
         for count, entry in enumerate(archive, 1):
             _check_size(path, count, unpacked := unpacked + entry.size)
             parts = _entry_parts(path, entry.name)
-            if entry.name.lower().endswith(without):
-                continue
-            # Only content is copied. A link is read within the archive, and never created on disk.
-            if parts and (entry.isfile() or entry.islnk()) and (content := archive.extractfile(entry)):
-                target = folder.joinpath(*parts)
-                target.parent.mkdir(parents=True, exist_ok=True)
-                with target.open("wb") as file:
-                    shutil.copyfileobj(content, file, 2**20)
+            if parts and (entry.isfile() or entry.islnk()) and not entry.name.lower().endswith(without):
+                entry.name = "/".join(parts)
+                archive.extract(entry, folder, set_attrs=False, filter="data")
         # tarfile takes a cut or garbled header for the end. Reading on also makes gzip check its checksum.
         stream = archive.fileobj
         if stream.tell() < archive.offset + tarfile.BLOCKSIZE or stream.read(2**20).strip(b"\0"):

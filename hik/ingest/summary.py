@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hik.access import Dataset
-from hik.access.checking import inspect
+from hik.access.checking import find_faults
 
 _SHARE = 0.18  # of the conversion's time
 _PASSES = 16
@@ -14,7 +14,7 @@ def summary(data: Dataset, seconds: float) -> Iterator[str]:
     names = list(data)
     if len(names) > 4 * _PASSES:  # so that a part of them is a fair sample
         names = [name for first in range(_PASSES) for name in names[first::_PASSES]]
-    found = inspect(map(data.__getitem__, names), data.measured, _SHARE * seconds)
+    found = find_faults(map(data.__getitem__, names), data.measured, _SHARE * seconds)
     checked = f"Checked {'all ' if found.is_whole else 'a sample of '}{found.poses:,} poses"
     if found.rows:
         yield f"{checked}. `hik check {data.name} --out FOLDER` lists and draws what is doubtful:"

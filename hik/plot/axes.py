@@ -50,7 +50,14 @@ def fit_floor(ax: Axes, least: float = 3.0) -> None:
 
 @checked
 def literal(text: str) -> str:
-    """A name from data, safe from matplotlib's reading of dollar signs as mathematics."""
+    """Keep matplotlib from reading dollar signs as mathematics.
+
+    Args:
+        text: a name from the data.
+
+    Returns:
+        The text with its dollar signs escaped.
+    """
     return text.replace("$", r"\$")
 
 

@@ -1,4 +1,4 @@
-"""Pictures of what `hik check` found: for each case some poses, and the quantity that gave it away."""
+"""Pictures of what `hik check` found: for each case some poses, and the quantity that flagged it."""
 
 from pathlib import Path
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from hik import motion
 from hik.access import Dataset, Track
-from hik.access.checking import Inspection, Row
+from hik.access.checking import FaultReport, FaultRow
 from hik.arrays import Floats, Ints
 from hik.faults import FAULTS, TrackFeatures
 from hik.files import begins, check_output, is_marked, writing_files
@@ -18,8 +18,8 @@ from hik.plot.style import LEFT, MIDDLE, RIGHT, coloured_bones
 from hik.skeleton import COMMON
 
 _TABLE = "faults.csv"
-_is_table = begins(",".join(Row._fields).encode())
-_MARKED = "#d55e00"
+_is_table = begins(",".join(FaultRow._fields).encode())
+_HIGHLIGHT = "#d55e00"
 _LONGEST = 8.0  # seconds of a finding that are drawn
 
 
@@ -28,7 +28,7 @@ def check_folder(folder: Path, overwrite: bool) -> None:
         check_output(folder / name, overwrite=overwrite, own=_is_table)
 
 
-def save_faults(data: Dataset, found: Inspection, folder: Path, most: int, overwrite: bool) -> list[str]:
+def save_faults(data: Dataset, found: FaultReport, folder: Path, most: int, overwrite: bool) -> list[str]:
     """Write the table and a picture for each kind of fault that it has; and return their names."""
     names = [_TABLE]
     with writing_files(folder, overwrite=overwrite, own=_is_table) as drafts:
@@ -44,11 +44,11 @@ def save_faults(data: Dataset, found: Inspection, folder: Path, most: int, overw
     return names
 
 
-def _sheet(data: Dataset, found: Inspection, rows: list[Row]) -> Any:
+def _sheet(data: Dataset, found: FaultReport, rows: list[FaultRow]) -> Any:
     from matplotlib.figure import Figure
 
     figure = Figure((13, 0.4 + 2.9 * len(rows)), layout="constrained")
-    figure.suptitle(f"{literal(data.name)}: {FAULTS[rows[0].fault].title}. Left is blue; doubtful frames are shaded.")
+    figure.suptitle(f"{literal(data.name)}: {FAULTS[rows[0].fault].title}. Left is blue; flagged frames are shaded.")
     for (poses, curve), row in zip(figure.subplots(len(rows), 2, squeeze=False, width_ratios=(3, 2)), rows):
         track, fps = _track(data, *row[:3]), data[row.scene].fps
         stop = min(row.stop, row.start + max(round(_LONGEST * fps), 2))
@@ -62,7 +62,7 @@ def _sheet(data: Dataset, found: Inspection, rows: list[Row]) -> Any:
             kept = (original.frames.start <= shifted) & (shifted < original.frames.stop)
             spans = TrackFeatures(_joints(original, shifted[kept]), fps, data.measured).spans
             curve.plot(frames[kept], spans[0], "--", color=RIGHT, label=literal(name))
-        curve.axvspan(row.start - 0.5, stop - 0.5, color=_MARKED, alpha=0.12, linewidth=0)
+        curve.axvspan(row.start - 0.5, stop - 0.5, color=_HIGHLIGHT, alpha=0.12, linewidth=0)
         curve.set(xlabel="frame", title=label)
         curve.spines[["top", "right"]].set_visible(False)
         if curve.get_legend_handles_labels()[0]:
@@ -81,7 +81,7 @@ def _joints(track: Track, frames: Ints) -> Floats:
 
 
 def _draw_curve(ax: Axes, fault: str, frames: Ints, track: TrackFeatures) -> str:
-    """Returns its title."""
+    """Draw the quantity that flags this kind of fault, and return its title."""
     if fault in ("jump", "frozen"):
         ax.plot(frames[:-1] + 0.5, np.linalg.norm(np.diff(track.joints, axis=0), axis=-1).max(1), color=MIDDLE)
         return "the longest step of any joint (m)"
@@ -109,26 +109,26 @@ def _draw_curve(ax: Axes, fault: str, frames: Ints, track: TrackFeatures) -> str
     return "sideways from the pelvis (m)"
 
 
-def _shown(row: Row, stop: int, frames: Ints, track: TrackFeatures) -> Ints:
+def _shown(row: FaultRow, stop: int, frames: Ints, track: TrackFeatures) -> Ints:
     """The frames to draw: the finding's ends, its worst moment, and one on either side."""
     inside = slice(row.start - frames[0], stop - frames[0])
-    telling = {
+    severity = {
         "jump": np.linalg.norm(np.diff(track.joints, axis=0), axis=-1).max(1),
         "under_floor": -track.lowest,
         "bone_stretch": np.abs(track.lengths - track.usual[:, None]).max(0),
     }
     if row.fault == "jump":
-        worst = row.start + int(telling["jump"][inside.start : inside.stop - 1].argmax())
+        worst = row.start + int(severity["jump"][inside.start : inside.stop - 1].argmax())
         chosen = list(range(worst - 1, worst + 4))
     else:
         worst = (
-            row.start + int(telling[row.fault][inside].argmax()) if row.fault in telling else (row.start + stop) // 2
+            row.start + int(severity[row.fault][inside].argmax()) if row.fault in severity else (row.start + stop) // 2
         )
         chosen = [row.start - 1, row.start, worst, stop - 1, stop]
     return np.unique(np.clip(chosen, frames[0], frames[-1]))
 
 
-def _draw_poses(ax: Axes, row: Row, frames: Ints, first: int, joints: Floats) -> None:
+def _draw_poses(ax: Axes, row: FaultRow, frames: Ints, first: int, joints: Floats) -> None:
     """Side by side, at their true heights. A jump also has the pose before it, in grey and in its true place."""
     from matplotlib.collections import LineCollection
 
@@ -145,7 +145,7 @@ def _draw_poses(ax: Axes, row: Row, frames: Ints, first: int, joints: Floats) ->
                 LineCollection(list(np.add(pose, (centres[-1], 0))[bones]), colors=colour, capstyle="round")
             )
         if row.start <= frame < row.stop:
-            ax.axvspan(edge, edge + left + right, color=_MARKED, alpha=0.07, linewidth=0)
+            ax.axvspan(edge, edge + left + right, color=_HIGHLIGHT, alpha=0.07, linewidth=0)
         edge += left + right
     ax.axhline(0, color="#888888", linewidth=0.8, zorder=0)
     ax.set_xticks(centres, [str(frame) for frame in frames])

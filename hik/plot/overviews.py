@@ -21,7 +21,17 @@ _CELL = 0.05  # metres
 
 @checked
 def trajectories(scene: Scene, start: int | None = None, stop: int | None = None, ax: Axes | None = None) -> Axes:
-    """Each person's path from above, with a dot where it ends."""
+    """Draw each person's path from above, with a dot where it ends.
+
+    Args:
+        scene: the recording.
+        start: the first frame; by default the scene's first.
+        stop: the frame after the last; by default the scene's end.
+        ax: the matplotlib axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+    """
     frames = frames_of(scene, start, stop)
     ax = floor_plan(scene.geometry(frames.start), axes_for(ax, size=(8, 6)))
     lines = {}
@@ -50,9 +60,18 @@ def timeline(
     activities: Iterable[str] | None = None,
     person: int | None = None,
 ) -> Axes:
-    """A row per person, coloured by `activities` (by default the six most frequent) and grey while present.
+    """Draw a row per person over time, grey while they are present and coloured by activity.
 
-    With `person`, a row for each activity of that person.
+    Args:
+        scene: the recording.
+        start: the first frame; by default the scene's first.
+        stop: the frame after the last; by default the scene's end.
+        ax: the matplotlib axes to draw on; by default new ones.
+        activities: those to show; by default the six most frequent, or all of `person`'s.
+        person: an id. Draws a row for each activity of that person instead.
+
+    Returns:
+        The axes.
     """
     from matplotlib.patches import Patch
 
@@ -88,7 +107,15 @@ def timeline(
 
 @checked
 def people_over_time(scene: Scene, ax: Axes | None = None) -> Axes:
-    """How many are present, and how many of them walk, stand and sit, averaged over a 500th of the scene."""
+    """Draw how many people are present, walk, stand and sit, each averaged over a 500th of the scene.
+
+    Args:
+        scene: the recording.
+        ax: the matplotlib axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+    """
     ax = axes_for(ax, size=(10, 3))
     edges = np.unique(np.linspace(0, len(scene.frames), 501).astype(int))
     postures = [name for name in statistics.POSTURES[:3] if name in scene.activity_names]
@@ -102,7 +129,16 @@ def people_over_time(scene: Scene, ax: Axes | None = None) -> Axes:
 
 @checked
 def occurrence(scene: Scene, activity: str | Iterable[str] | None = None, ax: Axes | None = None) -> Axes:
-    """Where the pelvis is while people do this activity, or any of these; by default at all times."""
+    """Draw a heat map of pelvis positions over the floor plan.
+
+    Args:
+        scene: the recording.
+        activity: count only the frames with this activity, or any of these; by default all frames.
+        ax: the matplotlib axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+    """
     from matplotlib.colors import LogNorm
     from scipy.ndimage import maximum_filter
 

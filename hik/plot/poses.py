@@ -36,7 +36,18 @@ def pose(
     colour: str | None = None,
     alpha: float = 1.0,
 ) -> Axes:
-    """Draw (29, 3) or (P, 29, 3) joints in 3D, the left side blue and the right orange unless `colour` is given."""
+    """Draw skeletons in 3D.
+
+    Args:
+        joints: (J, 3) or (P, J, 3) metres. All-zero poses are absent people.
+        ax: the matplotlib axes to draw on; by default new ones.
+        skeleton: the one that the J joints belong to; by default the common one, with 29.
+        colour: one colour for all bones; by default the left side is blue and the right orange.
+        alpha: opacity, from 0 to 1.
+
+    Returns:
+        The axes.
+    """
     from matplotlib.colors import is_color_like
     from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
@@ -54,7 +65,17 @@ def pose(
 
 @checked(count=">= 1", fps=">= 0")
 def strip(joints: ArrayLike, ax: Axes | None = None, *, count: int = 8, fps: float | None = None) -> Axes:
-    """Draw `count` evenly spaced poses of (T, 29, 3) side by side, seen from the first one's front right."""
+    """Draw evenly spaced poses of a motion side by side, seen from the first one's front right.
+
+    Args:
+        joints: (T, 29, 3) metres.
+        ax: the matplotlib axes to draw on; by default new ones.
+        count: how many poses.
+        fps: the rate in Hz, to label them in seconds and not in frames.
+
+    Returns:
+        The axes.
+    """
     poses = _some(as_poses(joints, {3: "T, "}))
     ax = axes_for(ax, size=(1.3 * count + 1, 3.2))
     times = _spaced(len(poses), count)
@@ -72,9 +93,20 @@ def forecast(
     count: int = 8,
     fps: float | None = None,
 ) -> Axes:
-    """Draw the end of `past` (T, 29, 3) in grey, then `predicted` ([samples,] F, 29, 3) over the `truth` (F, 29, 3).
+    """Draw the last observed pose in grey, and then a forecast over the truth.
 
     Each column is centred on the truth, so an error of the path shows as a shift.
+
+    Args:
+        past: (T, 29, 3) observed joints in metres.
+        predicted: (F, 29, 3) or (samples, F, 29, 3).
+        truth: (F, 29, 3), the real future.
+        ax: the matplotlib axes to draw on; by default new ones.
+        count: how many predicted frames.
+        fps: the rate in Hz, to label them in seconds and not in frames.
+
+    Returns:
+        The axes.
     """
     from matplotlib.lines import Line2D
 

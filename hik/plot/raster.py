@@ -1,6 +1,6 @@
 """Triangles and round-ended lines into a depth buffer. OpenGL would need a display or a driver.
 
-Points are (column, row, nearness), where nearness is 1 / depth and so is linear across the picture.
+Points are (column, row, inverse_depth), where inverse_depth is 1 / depth and so is linear across the picture.
 """
 
 import math
@@ -15,7 +15,7 @@ def _span(low: float, high: float, size: int) -> tuple[int, int]:
 
 
 @kernel
-def fill_triangles(image: Array, nearness: Floats, triangles: Floats, colours: Array) -> None:
+def fill_triangles(image: Array, inverse_depth: Floats, triangles: Floats, colours: Array) -> None:
     """Draw (n, 3, 3) triangles, each in one colour."""
     for i in range(len(triangles)):
         ax, ay, an = triangles[i, 0, 0], triangles[i, 0, 1], triangles[i, 0, 2]
@@ -31,14 +31,14 @@ def fill_triangles(image: Array, nearness: Floats, triangles: Floats, colours: A
                 b = ((x - ax) * (cy - ay) - (y - ay) * (cx - ax)) / area
                 c = ((bx - ax) * (y - ay) - (by - ay) * (x - ax)) / area
                 near = an + b * (bn - an) + c * (cn - an)
-                if min(b, c, 1 - b - c) >= -1e-6 and near > nearness[y, x]:
-                    nearness[y, x] = near
+                if min(b, c, 1 - b - c) >= -1e-6 and near > inverse_depth[y, x]:
+                    inverse_depth[y, x] = near
                     for channel in range(3):
                         image[y, x, channel] = colours[i, channel]
 
 
 @kernel
-def draw_lines(image: Array, nearness: Floats, lines: Floats, colours: Array, radius: float) -> None:
+def draw_lines(image: Array, inverse_depth: Floats, lines: Floats, colours: Array, radius: float) -> None:
     """Draw (n, 2, 3) lines, `radius` pixels to either side."""
     for i in range(len(lines)):
         ax, ay, an = lines[i, 0, 0], lines[i, 0, 1], lines[i, 0, 2]
@@ -54,7 +54,7 @@ def draw_lines(image: Array, nearness: Floats, lines: Floats, colours: Array, ra
             left, right = _span(min(x0, x1) - radius, max(x0, x1) + radius, image.shape[1])
             for x in range(left, right):
                 t = min(max(((x - ax) * dx + (y - ay) * dy) / length, 0), 1)
-                if (x - ax - t * dx) ** 2 + (y - ay - t * dy) ** 2 <= radius**2 and an + t * dn > nearness[y, x]:
-                    nearness[y, x] = an + t * dn
+                if (x - ax - t * dx) ** 2 + (y - ay - t * dy) ** 2 <= radius**2 and an + t * dn > inverse_depth[y, x]:
+                    inverse_depth[y, x] = an + t * dn
                     for channel in range(3):
                         image[y, x, channel] = colours[i, channel]

@@ -13,7 +13,16 @@ from hik.plot.style import KIND_COLOURS, coloured_bones, faces, furniture
 
 @checked
 def top_view(scene: Scene, frame: int | None = None, ax: Axes | None = None) -> Axes:
-    """The furniture and the people at `frame`, by default the first with anybody in it, from above."""
+    """Draw the furniture and the people from above.
+
+    Args:
+        scene: the recording.
+        frame: by default the first with anybody in it.
+        ax: the matplotlib axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+    """
     from matplotlib.collections import LineCollection
 
     now = scene.frame(first_frame(scene) if frame is None else frame)
@@ -31,7 +40,16 @@ def top_view(scene: Scene, frame: int | None = None, ax: Axes | None = None) -> 
 
 @checked
 def scene_3d(scene: Scene, frame: int | None = None, ax: Axes | None = None) -> Axes:
-    """The furniture and the people at `frame`, by default the first with anybody in it. Walls are cut off low."""
+    """Draw the furniture and the people in 3D, with walls cut off low.
+
+    Args:
+        scene: the recording.
+        frame: by default the first with anybody in it.
+        ax: 3D matplotlib axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+    """
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
     now = scene.frame(first_frame(scene) if frame is None else frame)

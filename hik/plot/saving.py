@@ -25,9 +25,14 @@ _MARKS: dict[str, dict[str, Any]] = {
 def save_figure(
     figure: "Figure", path: PathLike, *, overwrite: bool = False, inputs: Iterable[PathLike | None] = (), **options: Any
 ) -> None:
-    """Write a matplotlib figure, whole or not at all. `overwrite` replaces only a picture that hik wrote.
+    """Write a matplotlib figure, whole or not at all.
 
-    `inputs` are files and folders that must not be replaced, and `options` go to `savefig`.
+    Args:
+        figure: what to write.
+        path: the file, whose suffix gives the format.
+        overwrite: replace a picture that hik wrote.
+        inputs: files and folders that must not be replaced.
+        **options: passed to `savefig`.
     """
     if (suffix := local_path(path).suffix[1:].lower()) not in figure.canvas.get_supported_filetypes():
         raise ArgumentError(f"{path} must end in the suffix of a picture, such as .png, .pdf or .svg.")

@@ -36,7 +36,14 @@ def rgb(colour: str) -> Array:
 
 @checked
 def coloured_bones(skeleton: Skeleton = COMMON) -> tuple[Array, list[str]]:
-    """(n, 2) joint numbers to join, and the colour of each line."""
+    """List the lines that draw a skeleton.
+
+    Args:
+        skeleton: by default the common one.
+
+    Returns:
+        (n, 2) joint numbers to join, and the colour of each line.
+    """
     # The jaw and the eyeball lie inside the head and would only clutter it.
     bones = [bone for bone in skeleton.bones if skeleton.names[bone[1]] not in ("jaw", "left_eyeball")]
     sides = {joint: colour for pair in skeleton.pairs for joint, colour in zip(pair, (LEFT, RIGHT))}

@@ -38,10 +38,23 @@ def render(
     size: tuple[int, int] = (640, 480),
     view: tuple[float, float] | None = None,
 ) -> Path:
-    """Write frames `start` to `stop - 1` as an .mp4 or a .gif: by default ten seconds, or those round `forecast`.
+    """Write a video of a scene: by default ten seconds, or the frames round `forecast`.
 
-    `meshes` draws bodies through `body_model`, by default the one kept with the store. `view` is the camera's
-    elevation and azimuth in degrees.
+    Args:
+        scene: the recording.
+        path: an .mp4 or a .gif. An earlier video of hik is replaced.
+        start: the first frame; by default the first with anybody in it.
+        stop: the frame after the last.
+        forecast: one of this scene, drawn over the real people.
+        meshes: draw bodies in place of skeletons.
+        body_model: an SMPL-X model or its file, for meshes; by default the one kept with the store.
+        fps: the video's frame rate in Hz.
+        speed: seconds of the scene per second of video.
+        size: width and height in pixels.
+        view: the camera's elevation and azimuth in degrees.
+
+    Returns:
+        The path that was written.
     """
     if forecast is not None:
         if forecast.scene != scene.name:
@@ -61,7 +74,7 @@ def render(
     model = body_model_for(scene, body_model) if meshes or body_model is not None else None
     poses = [scene.frame(n).joints for n in numbers[:: 1 + len(numbers) // 200]]
     poses += [] if forecast is None else [forecast.joints.reshape(-1, 29, 3)]
-    return _film(
+    return _render_video(
         path,
         lambda n: snapshot(scene, n, forecast, model),
         numbers,
@@ -84,17 +97,30 @@ def animate(
     size: tuple[int, int] = (640, 480),
     view: tuple[float, float] | None = None,
 ) -> Path:
-    """Write (T, 29, 3) or (T, P, 29, 3) joints as an .mp4 or a .gif. All-zero poses are absent people."""
+    """Write a video of an array of joints.
+
+    Args:
+        joints: (T, 29, 3) or (T, P, 29, 3) metres. All-zero poses are absent people.
+        path: an .mp4 or a .gif. An earlier video of hik is replaced.
+        fps: the rate of `joints` and of the video, in Hz.
+        geometry: furniture to draw.
+        caption: text on every frame.
+        size: width and height in pixels.
+        view: the camera's elevation and azimuth in degrees.
+
+    Returns:
+        The path that was written.
+    """
     poses = as_poses(joints, {3: "T, ", 4: "T, P, "})
     poses = poses if poses.ndim == 4 else poses[:, None]
 
     def at(t: int) -> Snapshot:
         return Snapshot(poses[t, are_present(poses[t])], geometry=geometry, caption=caption)
 
-    return _film(path, at, range(len(poses)), poses.reshape(-1, 29, 3), geometry, fps, size, view)
+    return _render_video(path, at, range(len(poses)), poses.reshape(-1, 29, 3), geometry, fps, size, view)
 
 
-def _film(
+def _render_video(
     path: PathLike,
     at: Callable[[int], Snapshot],
     numbers: Sequence[int],
@@ -108,7 +134,7 @@ def _film(
     from tqdm import tqdm
 
     from hik.plot.encoding import write_video
-    from hik.plot.painter import Painter
+    from hik.plot.renderer import Renderer
 
     if not (min(size) >= 16 and max(size) <= 4096):
         raise ArgumentError(f"The size must be 16 to 4096 pixels each way, not {size}.")
@@ -119,9 +145,9 @@ def _film(
     )
     if not len(points):
         raise ArgumentError("There is nobody and nothing to show in these frames. Choose others.")
-    painter = Painter(points, size, view or ((38, -70) if things else (14, _side_on(poses))))
+    renderer = Renderer(points, size, view or ((38, -70) if things else (14, _side_on(poses))))
     progress = tqdm(numbers, "rendering", unit="frame", disable=None, leave=False)
-    return write_video(path, (painter.paint(at(n)) for n in progress), fps)
+    return write_video(path, (renderer.render(at(n)) for n in progress), fps)
 
 
 def _side_on(poses: Floats) -> float:

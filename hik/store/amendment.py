@@ -44,7 +44,7 @@ def _is_free(array: Path) -> bool:
 
 
 def _add_in_place(draft: Path, store: Path, arrays: list[str]) -> None:
-    """This renames nothing that a reader may have mapped. An array counts only once the root lists it."""
+    """Add new arrays without renaming mapped files. Readers see them only once the root's metadata lists them."""
     finalize_folder(draft, flush=True)
     for name in arrays:
         make_folder((store / name).parent)

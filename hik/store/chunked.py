@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from hik.arrays import Array, Ints
-from hik.errors import StoreError
-from hik.store.files import REQUESTS_AT_ONCE, TRIES, Files, UnreachableError
+from hik.store.files import REQUESTS_AT_ONCE, Files, UnreachableError
 from hik.store.layout import Shard, chunk_checksum, damaged, is_url, parse_metadata, shard_key
 
 CACHE_BYTES = 64 * 1024 * 1024  # per array and process
@@ -19,7 +18,7 @@ CACHE_BYTES = 64 * 1024 * 1024  # per array and process
 _PAUSE = 0.005
 
 
-def _together(fetch: Callable[[int], None], numbers: list[int]) -> None:
+def _fetch_concurrently(fetch: Callable[[int], None], numbers: list[int]) -> None:
     threads, futures = ThreadPoolExecutor(REQUESTS_AT_ONCE), []
     try:
         for number in numbers:
@@ -81,7 +80,7 @@ class ChunkedArray:
             if number not in missing:
                 fill(number)
         if missing:
-            _together(fill, sorted(missing))
+            _fetch_concurrently(fill, sorted(missing))
         return out
 
     def _chunk(self, number: int) -> Array:
@@ -93,28 +92,20 @@ class ChunkedArray:
                 self._cache.popitem(last=False)
         return rows
 
-    def fetch(self, number: int) -> Array:
-        """The rows of one chunk, past the cache. A remote one may only have been spoilt on its way."""
-        for _ in range(TRIES - 1 if is_url(self._location) else 0):
-            try:
-                return self._checked(number)
-            except UnreachableError:
-                raise
-            except StoreError:
-                continue
-        return self._checked(number)
-
-    def _checked(self, number: int) -> Array:
-        where, start = f"chunk {number} of {self._name}", number * self.chunk_rows
+    def fetch(self, number: int, spare_tries: int = 2) -> Array:
+        """Read one chunk, bypassing the cache. A remote one that fails its checksum is fetched again."""
+        start = number * self.chunk_rows
         try:
             rows = self._plain(self._shard, number) if self._shard else self._array[start : start + self.chunk_rows]
+            # zarr reads a missing chunk as zeros; only the checksum tells.
+            if chunk_checksum(rows) != self._checksums[8 * number : 8 * number + 8]:
+                raise ValueError("it is missing or altered")
         except UnreachableError:
             raise
         except Exception as error:  # each codec has errors of its own
-            raise damaged(self._location, f"{where} cannot be read ({error})") from error
-        # zarr reads a missing chunk as zeros; only the checksum tells.
-        if chunk_checksum(rows) != self._checksums[8 * number : 8 * number + 8]:
-            raise damaged(self._location, f"{where} is missing or altered")
+            if spare_tries and is_url(self._location):
+                return self.fetch(number, spare_tries - 1)
+            raise damaged(self._location, f"chunk {number} of {self._name} cannot be read ({error})") from error
         return rows
 
     def _plain(self, shard: Shard, number: int) -> Array:

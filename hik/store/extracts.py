@@ -94,7 +94,7 @@ class Extract:
     def poses(self) -> int:
         return self._poses.total
 
-    def whereabouts(self, start: int, stop: int) -> tuple[Ints, Ints]:
+    def tracks_and_frames(self, start: int, stop: int) -> tuple[Ints, Ints]:
         """The track and the frame number of each of these poses."""
         tracks = self._in_row_order[self._poses.owners(start, stop)]
         return tracks, np.arange(start, stop) - self._first_rows[tracks] + self._first_frames[tracks]

@@ -1,10 +1,11 @@
 """Parts of a store's files, wherever it is: in a folder, on a web server, or behind any fsspec URL."""
 
+import errno
+import math
 import os
 import re
 import tempfile
 import threading
-import time
 import weakref
 from contextlib import nullcontext
 from functools import cache
@@ -18,8 +19,9 @@ from hik.store.layout import is_url
 
 ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 REQUESTS_AT_ONCE = 32
-TRIES = 4  # for a response that breaks off
-_TIMEOUTS = (10, 60)  # seconds to connect, and between two packets
+_RETRIES = 3  # after 0, 0.2 and 0.4 s, or as Retry-After says
+_BUSY = (429, 500, 502, 503, 504)
+_TIMEOUTS = (5, 60)  # seconds to connect, and between two packets
 
 
 class UnreachableError(StoreError):
@@ -42,7 +44,7 @@ def _unreachable(location: str, cause: object) -> UnreachableError:
 
 
 def unreadable(location: object, error: OSError) -> UnreachableError:
-    """For what the system says about a read: too many open files, a lack of permission or memory, a lost mount."""
+    """The error for an OSError of a read: too many open files, a lack of permission or memory, a lost mount."""
     return UnreachableError(f"{location} could not be read ({error}). {advice_on(error)}, and try again.")
 
 
@@ -99,13 +101,13 @@ class _Prefix:
         weakref.finalize(self, self._file.close)
 
     def part(self, start: int, stop: int | None) -> bytes | None:
-        """None if it is not here yet."""
+        """Bytes `start` to `stop`, or None if they have not been fetched yet."""
         known = self._complete or (stop is not None and stop <= self._size)
         return _part(self._file, start, stop) if known else None
 
     def extend(self, response: Any, stop: int | None) -> None:
         # Doubling keeps the bytes sent for a whole file within a few times its size.
-        enough, arrived = float("inf") if stop is None else max(stop, 2 * self._size), 0
+        enough, arrived = math.inf if stop is None else max(stop, 2 * self._size), 0
         self._file.seek(0)
         for block in response.iter_content(2**16):
             arrived += self._file.write(block)
@@ -114,17 +116,13 @@ class _Prefix:
         self._size, self._complete = arrived, arrived <= enough
 
 
-class _BrokenResponse(OSError):
-    pass
-
-
 class _Web:
     def __init__(self, url: str) -> None:
         base, mark, query = url.partition("?")  # a token in the query goes with every request
         self._base, self._query = base.rstrip("/"), mark + query
         self._serves_ranges = self._warned = False
         self._settings: dict[str, Any] = {}
-        self._quickest = float("inf")  # seconds from a request to the beginning of its answer
+        self._quickest = math.inf  # seconds from a request to the beginning of its answer
         self._prefixes: dict[int, tuple[threading.Lock, dict[str, _Prefix]]] = {}  # by process, as files' positions are
 
     def read(self, key: str, start: int = 0, stop: int | None = None) -> bytes | None:
@@ -135,61 +133,51 @@ class _Web:
                 if key in prefixes and (part := prefixes[key].part(start, stop)) is not None:
                     return part
                 if key in prefixes or not self._serves_ranges:
-                    return self._patiently(key, start, stop, prefixes)
-        return self._patiently(key, start, stop, None)
+                    return self._with_retries(key, start, stop, prefixes)
+        return self._with_retries(key, start, stop, None)
 
-    def _patiently(self, key: str, start: int, stop: int | None, prefixes: dict[str, _Prefix] | None) -> bytes | None:
-        for tried in range(TRIES):
+    def _with_retries(
+        self, key: str, start: int, stop: int | None, prefixes: dict[str, _Prefix] | None
+    ) -> bytes | None:
+        """Retries surround the whole fetch, since an adapter's would not cover a body that breaks off."""
+        from urllib3 import Retry
+
+        retry = Retry(_RETRIES, backoff_factor=0.1)
+        while True:
+            # A busy server drops new connections, and the system would try again only after a second.
+            connecting = min(math.inf if retry.history else 0.05 + 4 * self._quickest, _TIMEOUTS[0])
             try:
-                return self._fetch(key, start, stop, prefixes)
-            except _BrokenResponse:
-                time.sleep(0.1 * (2**tried - 1) * (tried < TRIES - 1))
+                return self._fetch(key, start, stop, prefixes, connecting)
             except OSError as error:  # as requests' errors are
-                cause = type(error).__name__ if error.errno is None else error
-                raise _unreachable(f"{self._base}/{key}", cause) from error
-        raise _unreachable(f"{self._base}/{key}", f"the server's answer broke off {TRIES} times")
+                refusal = getattr(error, "response", None)
+                if not retry.total or (refusal is not None and refusal.status_code not in _BUSY):
+                    raise _unreachable(f"{self._base}/{key}", _cause(error)) from error
+                (retry := retry.increment(error=error)).sleep(getattr(refusal, "raw", None))
 
-    def _get(self, url: str, headers: dict[str, str]) -> Any:
-        """As `Session.get`, which spends most of its time searching the environment for proxies again."""
+    def _fetch(
+        self, key: str, start: int, stop: int | None, prefixes: dict[str, _Prefix] | None, connecting: float
+    ) -> bytes | None:
         from requests import Request
 
-        session = _session(os.getpid())
-        self._settings = self._settings or session.merge_environment_settings(url, {}, True, None, None)
-        request, started = session.prepare_request(Request("GET", url, headers)), time.monotonic()
-        # A busy server drops new connections, and the system would try again only after a second.
-        connecting = min(0.05 + 4 * self._quickest, _TIMEOUTS[0])
-        try:
-            response = session.send(request, timeout=(connecting, _TIMEOUTS[1]), **self._settings)
-        except OSError:
-            if connecting == _TIMEOUTS[0] or time.monotonic() - started > _TIMEOUTS[0]:
-                raise
-            response = session.send(request, timeout=_TIMEOUTS, **self._settings)
-        self._quickest = min(self._quickest, time.monotonic() - started)
-        return response
-
-    def _fetch(self, key: str, start: int, stop: int | None, prefixes: dict[str, _Prefix] | None) -> bytes | None:
-        from requests import RequestException
-
-        url, partial = f"{self._base}/{quote(key)}", start > 0 or stop is not None
+        session, url = _session(os.getpid()), f"{self._base}/{quote(key)}{self._query}"
+        partial = start > 0 or stop is not None
         headers = {"Range": f"bytes={start}-{'' if stop is None else stop - 1}", "Accept-Encoding": "identity"}
-        with self._get(url + self._query, headers if partial else {}) as response:
+        # `Session.get` would spend most of its time searching the environment for proxies again.
+        self._settings = self._settings or session.merge_environment_settings(url, {}, True, None, None)
+        request = session.prepare_request(Request("GET", url, headers if partial else {}))
+        with session.send(request, timeout=(connecting, _TIMEOUTS[1]), **self._settings) as response:
+            self._quickest = min(self._quickest, response.elapsed.total_seconds())
             if response.status_code in (404, 410):
                 return None
             if response.status_code == 416:  # the file ends before `start`
                 return b""
-            if not response.ok:
-                raise _unreachable(url, f"the server answered {response.status_code} {response.reason}")
-            try:
-                if not partial:
-                    return _content(response)
-                if response.status_code == 206:
-                    self._serves_ranges = True
-                    return _promised_range(response, start)
-                # A cache may answer with the whole file now and then, and that is not kept.
-                prefix = _Prefix() if prefixes is None else prefixes.setdefault(key, _Prefix())
-                prefix.extend(response, stop)
-            except RequestException as error:
-                raise _BrokenResponse from error
+            response.raise_for_status()
+            if not partial or response.status_code == 206:
+                self._serves_ranges |= partial
+                return _content(response, start)
+            # A cache may answer with the whole file now and then, and that is not kept.
+            prefix = _Prefix() if prefixes is None else prefixes.setdefault(key, _Prefix())
+            prefix.extend(response, stop)
         if start and not self._warned:
             self._warned = True
             warn(
@@ -200,28 +188,29 @@ class _Web:
         return prefix.part(start, stop)
 
 
-def _promised_range(response: Any, start: int) -> bytes:
-    """Without a Content-Length, only the range tells that a response was cut short."""
+def _content(response: Any, start: int) -> bytes:
+    content = b"".join(response.iter_content(2**20))  # `response.content` reads 10 kB at a time
+    # Without a Content-Length, only the range tells that a response was cut short.
     promised = re.match(r"bytes\W+(\d+)-(\d+)", response.headers.get("Content-Range", ""), re.IGNORECASE)
-    content = _content(response)
     if promised and (int(promised[1]), int(promised[2]) + 1) != (start, start + len(content)):
-        raise _BrokenResponse
+        raise ConnectionError(errno.EIO, "the server's answer broke off")
     return content
 
 
-def _content(response: Any) -> bytes:
-    return b"".join(response.iter_content(2**20))  # `response.content` reads 10 kB at a time
+def _cause(error: OSError) -> str:
+    """In few words, since requests' own message would show a token in the address."""
+    if (response := getattr(error, "response", None)) is not None:
+        return f"the server answered {response.status_code} {response.reason}"
+    return error.strerror or type(error).__name__
 
 
 @cache
 def _session(process: int) -> Any:
-    """One for all the stores of a process, which bounds its connections. They cannot be shared with a fork."""
+    """The one HTTP session of a process. Sharing it bounds the connections, and a forked child needs its own."""
     import requests
-    from requests.adapters import HTTPAdapter, Retry
 
-    retry = Retry(3, connect=1, backoff_factor=0.1, status_forcelist=(429, 500, 502, 503, 504), raise_on_status=False)
     session = requests.Session()
-    adapter = HTTPAdapter(pool_connections=3, pool_maxsize=REQUESTS_AT_ONCE, max_retries=retry)
+    adapter = requests.adapters.HTTPAdapter(pool_connections=3, pool_maxsize=REQUESTS_AT_ONCE)
     for scheme in ("http://", "https://"):
         session.mount(scheme, adapter)
     return session

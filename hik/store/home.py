@@ -17,7 +17,14 @@ __all__ = ["home_folder", "is_stored", "store_path", "stored_names"]
 
 @checked
 def home_folder(home: PathLike | None = None) -> Path:
-    """`home`, else `$HIK_HOME`, else the platform's folder for application data."""
+    """Find the data folder.
+
+    Args:
+        home: a folder that takes precedence.
+
+    Returns:
+        `home`, else `$HIK_HOME`, else the platform's folder for application data.
+    """
     if chosen := home or os.environ.get("HIK_HOME"):
         return Path(chosen).expanduser()
     from platformdirs import user_data_path
@@ -53,7 +60,15 @@ def store_path(name: str, home: PathLike | None = None) -> Path:
 
 
 def is_stored(name: str, home: PathLike | None = None) -> bool:
-    """Whether the data folder has a dataset of this name."""
+    """Tell whether the data folder has a dataset.
+
+    Args:
+        name: the dataset's name.
+        home: the data folder; by default `$HIK_HOME` or the platform's.
+
+    Returns:
+        True if a store of that name is there.
+    """
     return exists(store_path(name, home))
 
 

@@ -61,7 +61,7 @@ def checked_attributes(location: object, attributes: Any) -> dict[str, Any]:
 
 
 def rows_per_chunk(row_shape: tuple[int, ...], dtype: np.dtype[Any]) -> int:
-    """The largest power of two that fits."""
+    """The largest power of two of rows that fits into `CHUNK_BYTES`."""
     return 1 << max(CHUNK_BYTES // (math.prod(row_shape) * dtype.itemsize), 1).bit_length() - 1
 
 
@@ -89,7 +89,7 @@ class Shard:
 
     @staticmethod
     def described_by(metadata: dict[str, Any]) -> "Shard | None":
-        """None where the array is stored in any other way."""
+        """The shard that an array's metadata describes, or None if it is stored in another form."""
         (codec, *others), shape = metadata["codecs"], tuple(metadata["shape"])
         if others or codec["name"] != "sharding_indexed":
             return None

@@ -53,7 +53,7 @@ def building(path: Path, *, overwrite: bool, inputs: Inputs = ()) -> Iterator[Pa
 
 
 def put_store(draft: Path, path: Path) -> None:
-    """Windows renames no folder while a file in it is mapped, so this process gives up its own maps if it must."""
+    """Rename a draft into place. Windows refuses while a file is mapped, so this closes our own maps if need be."""
     for pause in _PAUSES:
         with suppress(PermissionError):
             return put_folder(draft, path)
@@ -64,7 +64,7 @@ def put_store(draft: Path, path: Path) -> None:
 
 
 def _find_foreign(root: Path) -> Path | None:
-    """A store may be damaged in any way and still be ours, but it has nothing in it besides our arrays."""
+    """Find a file or array that hik did not put into `root`, or `root` itself if it is no store. Damage is allowed."""
     attributes = _attributes(root)
     if attributes is not None and "hik" not in attributes:
         return root
@@ -84,7 +84,7 @@ def _find_foreign(root: Path) -> Path | None:
 
 
 def _attributes(folder: Path, node_type: str | None = None) -> dict[str, object] | None:
-    """None where the metadata is missing, garbled or of another type of node."""
+    """A node's attributes, or None if its metadata is missing, garbled or of another type of node."""
     try:
         metadata = read_metadata(folder)
     except (FileNotFoundError, ValueError):

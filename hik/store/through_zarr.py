@@ -60,12 +60,12 @@ def _regrouped(blocks: Iterable[Array], rows: int) -> Iterator[Array]:
 
 @cache
 def _readers(process: int) -> ThreadPoolExecutor:
-    """asyncio's own threads are too few to hide a server's latency. Threads do not survive a fork."""
+    """A process's pool of reading threads. asyncio's default pool is too small to hide a server's latency."""
     return ThreadPoolExecutor(REQUESTS_AT_ONCE)
 
 
 class _ReadOnly(Store):
-    """Our `Files` as zarr wants them."""
+    """An adapter from `Files` to zarr's store interface."""
 
     supports_writes = supports_deletes = supports_listing = False
 

@@ -63,7 +63,7 @@ def _check_chunks(version: Version, name: str) -> Iterator[str]:
     array = ArrayOfVersion(version, name)
     for chunk in range(-(-len(array) // array.chunk_rows)):
         try:
-            with version.doubting_damage():
+            with version.diagnosing_errors():
                 array.fetch(chunk)
         except UnreachableError:
             raise

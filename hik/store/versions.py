@@ -31,8 +31,8 @@ class Version:
             raise replaced(self.location)
 
     @contextmanager
-    def doubting_damage(self) -> Iterator[None]:
-        """What looks like damage may be another version, or trouble with this machine."""
+    def diagnosing_errors(self) -> Iterator[None]:
+        """Re-raise apparent damage as what it really is: a replaced store, or a lack of memory or descriptors."""
         try:
             yield
         except UnreachableError:
@@ -48,14 +48,14 @@ class Version:
 
 
 class ArrayOfVersion(ChunkedArray):
-    """Its checksums are known to be those of the version that was opened, so no chunk of another can pass."""
+    """A chunked array with the checksums of the version that was opened, which reject a later version's chunks."""
 
     def __init__(self, version: Version, name: str) -> None:
         self._version = version
-        with version.doubting_damage():
+        with version.diagnosing_errors():
             super().__init__(version.files, version.location, name)
         version.check()
 
     def take(self, *arguments: Any, **options: Any) -> Array:
-        with self._version.doubting_damage():
+        with self._version.diagnosing_errors():
             return super().take(*arguments, **options)

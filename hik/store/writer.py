@@ -19,7 +19,7 @@ _BODY_LABELS = ("gender", "model_hash", "origin")
 
 
 @dataclass
-class _Visit:
+class _PendingTrack:
     """A track whose poses are written and whose index entry is not."""
 
     person_id: int
@@ -30,7 +30,7 @@ class _Visit:
     labels: Mapping[str, Label]
     body: dict[str, Any]
 
-    def continues(self, earlier: "_Visit") -> bool:
+    def continues(self, earlier: "_PendingTrack") -> bool:
         same_shape = self.body.get("betas") == earlier.body.get("betas")
         return (self.person_id, self.start) == (earlier.person_id, earlier.stop) and same_shape
 
@@ -119,12 +119,12 @@ class StoreWriter:
             }
         )
 
-    def _write_poses(self, scene: SceneRecord) -> list[_Visit]:
-        visits: list[_Visit] = []
+    def _write_poses(self, scene: SceneRecord) -> list[_PendingTrack]:
+        visits: list[_PendingTrack] = []
         for track in scene.tracks:
             if not isinstance(scene.tracks, Sequence):
                 check_track(scene, track, self._info)
-            visit = _visit(track, first_row=self._draft.rows("poses/joints"))
+            visit = _pending_track(track, first_row=self._draft.rows("poses/joints"))
             self._write_rows(scene, track, visit.first_row)
             if visits and visit.continues(visits[-1]):
                 visits[-1].stop = visit.stop
@@ -152,7 +152,7 @@ class StoreWriter:
             valid.repeat(True, first_row - valid.rows)
             valid.append(np.ones((count, len(COMMON)), bool) if track.valid is None else track.valid)
 
-    def _write_tracks(self, visits: list[_Visit]) -> None:
+    def _write_tracks(self, visits: list[_PendingTrack]) -> None:
         append = self._draft.append
         append("tracks/person_id", [v.person_id for v in visits], np.int64)
         append("tracks/identity", [v.identity for v in visits], np.int64)
@@ -177,14 +177,14 @@ class StoreWriter:
             self._objects.add({"name": thing.name, "kind": thing.kind.code, "frame_multiplier": thing.frame_multiplier})
 
 
-def _visit(track: TrackRecord, first_row: int) -> _Visit:
+def _pending_track(track: TrackRecord, first_row: int) -> _PendingTrack:
     body: dict[str, Any] = {}
     if track.body is not None:
         body = {name: getattr(track.body, name) for name in _BODY_LABELS}
         body |= {"betas": track.body.betas.tolist(), "rest_pelvis": track.body.rest_pelvis.tolist()}
     identity = -1 if track.identity is None else track.identity
     stop = track.first_frame + len(track.joints)
-    return _Visit(track.person_id, track.first_frame, stop, first_row, identity, track.labels, body)
+    return _PendingTrack(track.person_id, track.first_frame, stop, first_row, identity, track.labels, body)
 
 
 def _float_arrays(track: TrackRecord) -> dict[str, Array]:

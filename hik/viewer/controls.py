@@ -1,4 +1,4 @@
-"""The viewer's panel, and the loop that keeps the stage in step with it."""
+"""The viewer's panel, and the loop that keeps the 3D scene in step with it."""
 
 import html
 import threading
@@ -17,7 +17,7 @@ from hik.errors import ArgumentError, HikError, import_extra, unknown
 from hik.forecasts import Forecast
 from hik.plot.snapshots import Snapshot, body_model_for, snapshot
 from hik.viewer.forecasting import ForecastControls, named_forecasters
-from hik.viewer.stage import Stage
+from hik.viewer.scene_graph import SceneGraph
 
 if TYPE_CHECKING:
     from hik.body import BodyModel
@@ -30,8 +30,17 @@ _TICK, _TRAIL_SECONDS = 1 / 30, 4
 class Viewer:
     """Serves a dataset to the browser until `close`. All who connect see the same frame.
 
-    Only the poses on show are read, so the length of a scene hardly matters. It opens at `frame`, or else at the
-    busiest moment. `runs` are folders of `hik train`, or forecasters, for the button "Forecast from here".
+    Only the poses on show are read, so the length of a scene hardly matters.
+
+    Args:
+        data: a dataset, a scene or a name.
+        scene: the scene to open; by default the first.
+        frame: the frame to open; by default the busiest.
+        forecasts: saved forecasts to offer in a menu.
+        runs: folders of `hik train`, or forecasters, for the button "Forecast from here".
+        body_model: an SMPL-X model or its file, for meshes; by default the one kept with the store.
+        host: the address to listen on.
+        port: the port to listen on. `url` has the one that was taken.
     """
 
     @checked
@@ -64,7 +73,7 @@ class Viewer:
         self._server = viser.ViserServer(host, port, label="hik", verbose=False)
         self.url = f"http://{host}:{self._server.get_port()}"
         self._server.initial_camera.fov = 0.85
-        self._stage = Stage(self._server.scene)
+        self._graph = SceneGraph(self._server.scene)
         self._build_panel(self._server.gui, models, bool(runs))
         self._open(self._scene.name, start)
         if self._forecasts and scene is None and frame is None:
@@ -127,14 +136,14 @@ class Viewer:
         names = list(islice(found, _MOST_LISTED))
         return names if self._scene.name in names else [self._scene.name, *names]
 
-    def _say(self, message: str) -> None:
+    def _show_message(self, message: str) -> None:
         self._message.content = _paragraphs([message] if message else [])
 
     def _open(self, name: str, frame: int | None = None) -> None:
         with self._lock:
             self._scene = scene = self._data[name]
-            self._stage.clear()
-            self._say("")
+            self._graph.clear()
+            self._show_message("")
             self._scenes.options, self._scenes.value = self._listed(self._search.value), name
             self._frame.min, self._frame.max = scene.frames.start, max(scene.frames[-1], scene.frames.start + 1)
             self._frame.value = busiest_frame(scene) if frame is None else frame
@@ -163,17 +172,17 @@ class Viewer:
 
     def _forecast_from_here(self) -> None:
         self._playing.value = False
-        self._say("Forecasting...")
+        self._show_message("Forecasting...")
         try:
             forecast = self._forecasting.forecast(self._scene, self.frame)
         except HikError as error:
-            self._say(str(error))
+            self._show_message(str(error))
             return
         with self._lock:
             self._forecasts[label := f"{len(self._forecasts)}: {forecast.model} at {forecast.frame}"] = forecast
             self._forecast.options, self._forecast.visible = [_NONE, *self._forecasts], True
             self._forecast.value, self._playing.value = label, True
-            self._say("")
+            self._show_message("")
 
     def _load_model(self) -> None:
         try:
@@ -181,7 +190,7 @@ class Viewer:
                 self._model = body_model_for(self._scene, None)
         except HikError as error:
             self._meshes.value = False
-            self._say(str(error))
+            self._show_message(str(error))
         self._changed.set()
 
     def _next_event(self) -> None:
@@ -190,10 +199,10 @@ class Viewer:
         if self._follow.value != _NONE:
             events = events[events["person_id"] == int(self._follow.value)]
         if events.empty:
-            self._say(f"There is no event of {self._activity.value!r} here.")
+            self._show_message(f"There is no event of {self._activity.value!r} here.")
             return
         event = events.iloc[int(events["start"].searchsorted(self.frame, "right")) % len(events)]
-        self._say(f"Person {event['person_id']}: {self._activity.value} from frame {event['start']}.")
+        self._show_message(f"Person {event['person_id']}: {self._activity.value} from frame {event['start']}.")
         self._frame.value = int(event["start"])
 
     def _run(self) -> None:
@@ -213,7 +222,7 @@ class Viewer:
                         self._show(self.frame)
                     except HikError as error:
                         self._playing.value = False
-                        self._say(str(error))
+                        self._show_message(str(error))
 
     def _played(self) -> range:
         """The frames that playing goes round: a forecast's while inside it, and else the whole scene's."""
@@ -232,16 +241,16 @@ class Viewer:
         doing = [", ".join(names[flags]) for flags in scene.frame(n).activities]
         labels = [f"{person}: {what}" if what else str(person) for person, what in zip(now.person_ids, doing)]
         with self._server.atomic():
-            self._stage.show(now, labels, self._trail_lines(n), self._furniture.value)
+            self._graph.show(now, labels, self._trail_lines(n), self._furniture.value)
             self._people.content = _paragraphs([now.caption, scene.action, *labels])
-            self._keep_up_with(now)
+            self._follow_person(now)
 
     def _trail_lines(self, n: int) -> Floats:
         clip = self._scene.clip(n - round(_TRAIL_SECONDS * self._scene.fps) if self._trails.value else n, n + 1)
         places = clip.joints[:, :, 0] * (1, 1, 0)
         return np.stack([places[:-1], places[1:]], 2)[clip.present[:-1] & clip.present[1:]]
 
-    def _keep_up_with(self, now: Snapshot) -> None:
+    def _follow_person(self, now: Snapshot) -> None:
         """Move every camera along with the followed person, so that the user can still turn round them."""
         if self._follow.value == _NONE or int(self._follow.value) not in now.person_ids:
             return

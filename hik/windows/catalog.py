@@ -74,7 +74,7 @@ class Catalog(Sequence[Scene]):
     def __getitem__(self, index: int | slice) -> Scene | list[Scene]:
         if isinstance(index, slice):
             return [self[i] for i in range(len(self))[index]]
-        return Scene(self.stores[self.scene_store[int(index)]], int(self.scene_index[int(index)]), Dataset)
+        return Scene(self.stores[self.scene_store[int(index)]], int(self.scene_index[int(index)]))
 
     def __repr__(self) -> str:
         return f"<{len(self):,} scenes of {', '.join(store.attributes['name'] for store in self.stores)}>"

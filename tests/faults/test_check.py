@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import hik
-from hik.access.checking import inspect
+from hik.access.checking import find_faults
 from hik.faults import FAULTS, TrackFeatures, faults_of
 from hik.ingest import TrackRecord
 from hik.motion import complete_joints, rotvec_to_matrix
@@ -178,7 +178,7 @@ def test_a_conversion_ends_with_the_summary(tmp_path, cli):
 
 def test_a_check_that_runs_out_of_time_does_not_claim_to_be_whole():
     data = made_up.dataset(made_up.scene("crowd", [(person, 0, 2) for person in range(80)]))
-    hurried, whole = inspect(data.values(), data.measured, 0), inspect(data.values(), data.measured)
+    hurried, whole = find_faults(data.values(), data.measured, 0), find_faults(data.values(), data.measured)
     assert (hurried.is_whole, whole.is_whole, whole.poses) == (False, True, 160) and 0 < hurried.poses < 160
 
 

@@ -82,8 +82,8 @@ def test_meshes_come_from_the_stores_model(demo, tmp_path):
 def test_the_nearer_triangle_wins_in_either_order():
     near, far = ([(0, 0, n), (10, 0, n), (0, 10, n)] for n in (2.0, 1.0))
     for triangles, colours in (([near, far], [9, 5]), ([far, near], [5, 9])):
-        image, nearness = np.zeros((8, 8, 3), np.uint8), np.zeros((8, 8), np.float32)
-        raster.fill_triangles(image, nearness, np.array(triangles), np.repeat(np.uint8(colours), 3).reshape(2, 3))
+        image, inverse_depth = np.zeros((8, 8, 3), np.uint8), np.zeros((8, 8), np.float32)
+        raster.fill_triangles(image, inverse_depth, np.array(triangles), np.repeat(np.uint8(colours), 3).reshape(2, 3))
         assert image[..., 0].tolist() == [[9 * (x + y <= 10) for x in range(8)] for y in range(8)]
 
 

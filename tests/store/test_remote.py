@@ -166,6 +166,16 @@ def test_responses_that_always_break_off_are_not_called_damage(site):
         _ = hik.load(f"{site.url}/made_up.zarr")["long"].frame(0).joints
 
 
+@pytest.mark.parametrize(("status", "requests"), [(503, 4), (403, 1)])
+def test_retries_do_not_multiply(site, monkeypatch, status, requests):
+    scene, asked = hik.load(f"{site.url}/made_up.zarr")["long"], []
+    _ = scene.frame(0).joints
+    monkeypatch.setattr(Files, "do_GET", lambda self: (asked.append(self.path), self.send_error(status)))
+    with pytest.raises(hik.HikError, match=f"the server answered {status}"):
+        _ = scene.frame(4000).joints
+    assert len(asked) == requests
+
+
 @EITHER_FORM
 def test_the_chunks_of_a_batch_are_fetched_together_and_once(site, name, monkeypatch):
     monkeypatch.setattr(chunked, "CACHE_BYTES", 2 * CHUNK_BYTES)

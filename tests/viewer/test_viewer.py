@@ -71,7 +71,7 @@ def test_the_controls_move_the_frame_and_names_stay_text():
     forecast = Forecast("<b>s</b>", 20, 25, (3,), np.ones((2, 5, 1, 29, 3)))
     with Viewer(data, forecasts=[forecast], port=0) as viewer:
         assert viewer.url.startswith("http://127.0.0.1:")
-        eventually(lambda: "/forecast" in viewer._stage._nodes)
+        eventually(lambda: "/forecast" in viewer._graph._nodes)
         assert viewer.frame == 20
         viewer._next_event()
         eventually(lambda: "3: &lt;i&gt;x" in viewer._people.content)
@@ -79,7 +79,7 @@ def test_the_controls_move_the_frame_and_names_stay_text():
         viewer._meshes.value = True
         eventually(lambda: "hik fit" in viewer._message.content)
         viewer._trails.value = viewer._playing.value = True
-        eventually(lambda: viewer.frame != 50 and "/trails" in viewer._stage._nodes)
+        eventually(lambda: viewer.frame != 50 and "/trails" in viewer._graph._nodes)
 
 
 def test_it_opens_at_the_busiest_moment_and_forecasts_from_there():
@@ -94,7 +94,7 @@ def test_it_opens_at_the_busiest_moment_and_forecasts_from_there():
         assert (forecast.frame, forecast.person_ids, forecast.joints.shape[:2]) == (111, (1, 3), (3, 100))
         heights = data["s"].frame(110).joints[..., 2]
         np.testing.assert_allclose(forecast.joints[2, -1, ..., 2], heights + 1, atol=1e-5)
-        eventually(lambda: "/forecast" in viewer._stage._nodes)
+        eventually(lambda: "/forecast" in viewer._graph._nodes)
         assert viewer._played() == range(86, 211)
     with pytest.raises(hik.HikError, match="hik train"):
         Viewer(data, runs=["no-such-folder"], port=0)

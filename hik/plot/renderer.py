@@ -15,7 +15,7 @@ _LIGHT = unit(np.array([0.35, -0.55, 0.9]))
 _GRID, _SHADOW = rgb("#e2e2e2"), rgb("#d0d0d0")
 
 
-class Painter:
+class Renderer:
     """Looks at `points` (n, 3) from `view`, an elevation and an azimuth in degrees, so that all are in the picture."""
 
     def __init__(self, points: Floats, size: tuple[int, int], view: tuple[float, float]) -> None:
@@ -36,18 +36,22 @@ class Painter:
         self._font = ImageFont.load_default(max(size[1] / 36, 10))
         self._still: tuple[bytes, Array, Floats] | None = None
 
-    def paint(self, snapshot: Snapshot) -> Image.Image:
+    def render(self, snapshot: Snapshot) -> Image.Image:
         things = furniture(snapshot.geometry)
-        image, nearness = self._background([thing for thing in things if not thing.moves])
-        self._furnish(image, nearness, [thing for thing in things if thing.moves])
+        image, inverse_depth = self._background([thing for thing in things if not thing.moves])
+        self._draw_furniture(image, inverse_depth, [thing for thing in things if thing.moves])
         lines = snapshot.joints[:, self._bones].reshape(-1, 2, 3)
-        self._draw(image, nearness, lines * (1, 1, 0), _SHADOW, 1.5 * self._radius)
+        self._draw(image, inverse_depth, lines * (1, 1, 0), _SHADOW, 1.5 * self._radius)
         if snapshot.meshes is None:
-            self._draw(image, nearness, lines, np.tile(self._bone_colours, (len(snapshot.joints), 1)), self._radius)
+            self._draw(
+                image, inverse_depth, lines, np.tile(self._bone_colours, (len(snapshot.joints), 1)), self._radius
+            )
         else:
             vertices, faces = snapshot.meshes
-            self._fill(image, nearness, vertices[:, faces].reshape(-1, 3, 3), rgb(SKIN))
-        self._draw(image, nearness, snapshot.predicted[:, self._bones].reshape(-1, 2, 3), rgb(FORECAST), self._radius)
+            self._fill(image, inverse_depth, vertices[:, faces].reshape(-1, 3, 3), rgb(SKIN))
+        self._draw(
+            image, inverse_depth, snapshot.predicted[:, self._bones].reshape(-1, 2, 3), rgb(FORECAST), self._radius
+        )
 
         picture = Image.fromarray(image).reduce(_OVERSAMPLING)
         pen = ImageDraw.Draw(picture)
@@ -59,19 +63,19 @@ class Painter:
 
     def _project(self, points: Floats) -> Floats:
         seen = (points.reshape(-1, 3) - self._eye) @ self._axes.T
-        nearness = 1 / seen[:, 2:]
-        return np.hstack([self._scale * seen[:, :2] * nearness + self._shift, nearness]).reshape(points.shape)
+        inverse_depth = 1 / seen[:, 2:]
+        return np.hstack([self._scale * seen[:, :2] * inverse_depth + self._shift, inverse_depth]).reshape(points.shape)
 
     def _background(self, things: list[SceneObject]) -> tuple[Array, Floats]:
         """The floor and what stands still, drawn once."""
         key = b"".join(thing.location.tobytes() for thing in things)
         if self._still is None or self._still[0] != key:
             image = np.full((self._size[1], self._size[0], 3), 255, np.uint8)
-            nearness = np.zeros(image.shape[:2], np.float32)
-            self._draw(image, nearness, self._grid(), _GRID, 0.5 * _OVERSAMPLING)
-            nearness[:] = 0  # feet a little under the floor are still to be seen
-            self._furnish(image, nearness, things)
-            self._still = key, image, nearness
+            inverse_depth = np.zeros(image.shape[:2], np.float32)
+            self._draw(image, inverse_depth, self._grid(), _GRID, 0.5 * _OVERSAMPLING)
+            inverse_depth[:] = 0  # feet a little under the floor are still to be seen
+            self._draw_furniture(image, inverse_depth, things)
+            self._still = key, image, inverse_depth
         return self._still[1].copy(), self._still[2].copy()
 
     def _grid(self) -> Floats:
@@ -80,18 +84,18 @@ class Painter:
         xs, ys = (step * np.arange(np.floor(self._low[i] / step), np.ceil(self._high[i] / step) + 1) for i in (0, 1))
         return np.array([[(x, ys[0], 0), (x, ys[-1], 0)] for x in xs] + [[(xs[0], y, 0), (xs[-1], y, 0)] for y in ys])
 
-    def _furnish(self, image: Array, nearness: Floats, things: list[SceneObject]) -> None:
+    def _draw_furniture(self, image: Array, inverse_depth: Floats, things: list[SceneObject]) -> None:
         for thing in things:
-            self._fill(image, nearness, triangles(thing), rgb(KIND_COLOURS[thing.kind]))
+            self._fill(image, inverse_depth, triangles(thing), rgb(KIND_COLOURS[thing.kind]))
 
-    def _fill(self, image: Array, nearness: Floats, corners: Floats, colour: Array) -> None:
+    def _fill(self, image: Array, inverse_depth: Floats, corners: Floats, colour: Array) -> None:
         normals = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
         normals *= -np.sign(normals @ self._axes[2])[:, None]  # towards the camera, whatever the winding
         shades = np.clip(0.74 + 0.33 * normals @ _LIGHT, 0.5, 1.05)
         colours = np.minimum(shades[:, None] * colour, 255).astype(np.uint8)
-        raster.fill_triangles(image, nearness, self._project(corners), colours)
+        raster.fill_triangles(image, inverse_depth, self._project(corners), colours)
 
-    def _draw(self, image: Array, nearness: Floats, lines: Floats, colours: Array, radius: float) -> None:
+    def _draw(self, image: Array, inverse_depth: Floats, lines: Floats, colours: Array, radius: float) -> None:
         raster.draw_lines(
-            image, nearness, self._project(lines), np.broadcast_to(colours, (len(lines), 3)).copy(), radius
+            image, inverse_depth, self._project(lines), np.broadcast_to(colours, (len(lines), 3)).copy(), radius
         )

@@ -11,7 +11,7 @@ from hik.plot.snapshots import Snapshot
 from hik.plot.style import FORECAST, KIND_COLOURS, MIDDLE, SKIN, coloured_bones, furniture, rgb, triangles
 
 
-class Stage:
+class SceneGraph:
     """Shows one snapshot after another, sending only what changed."""
 
     def __init__(self, scene_api: Any) -> None:
@@ -28,7 +28,7 @@ class Stage:
         """`labels` has a text for each person, and `trails` (n, 2, 3) lines on the floor."""
         self._used = set()
         for i, thing in enumerate(furniture(snapshot.geometry) if with_furniture else ()):
-            self._furnish(f"/furniture/{i}-{thing.kind}", thing)
+            self._show_furniture(f"/furniture/{i}-{thing.kind}", thing)
         if snapshot.meshes is None:
             lines = snapshot.joints[:, self._bones].reshape(-1, 2, 3)
             self._lines("/people", lines, np.tile(self._colours, (len(snapshot.joints), 1)), 0.035)
@@ -55,7 +55,7 @@ class Stage:
         for key, value in changing.items():
             setattr(self._nodes[name], key, value)
 
-    def _furnish(self, name: str, thing: SceneObject) -> None:
+    def _show_furniture(self, name: str, thing: SceneObject) -> None:
         self._used.add(name)
         if name not in self._nodes or not np.array_equal(self._locations[name], thing.location):
             self._locations[name], corners = thing.location, triangles(thing).reshape(-1, 3)
