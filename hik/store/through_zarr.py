@@ -18,6 +18,7 @@ from zarr.storage import StorePath
 from hik.arrays import Array
 from hik.store.files import REQUESTS_AT_ONCE, Files
 from hik.store.layout import chunk_checksum, rows_per_chunk
+from hik.store.zipped import Zipped
 
 _CHUNKS_PER_WRITE = 32
 
@@ -78,6 +79,8 @@ class _ReadOnly(Store):
 
     async def get(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None) -> Buffer | None:
         start = byte_range.offset if isinstance(byte_range, OffsetByteRequest) else 0
+        if isinstance(byte_range, SuffixByteRequest) and isinstance(self._files, Zipped):
+            start = -byte_range.suffix  # a shard's index, without a copy of the whole shard
         span = (byte_range.start, byte_range.end) if isinstance(byte_range, RangeByteRequest) else (start, None)
         reading = _readers(os.getpid()).submit(self._files.read, key, *span)
         if (content := await asyncio.wrap_future(reading)) is None:

@@ -1,4 +1,7 @@
-"""A store in a zip, as it is sent around. The zip is mapped, so it takes no file descriptor and survives a fork."""
+"""A store in a zip, as it is sent around. The zip is mapped, so it takes no file descriptor and survives a fork.
+
+zarr's ZipStore shares one file position with forked workers, and reads through an entry to reach a chunk in it.
+"""
 
 import io
 import struct

@@ -9,7 +9,7 @@ import pytest
 
 import hik
 from hik.converters.reading.npz import read_npy
-from hik.files.sources import SourceFile
+from hik.files.sources import SourceFile, open_source
 from tests.converters.acclaim_files import write_trials
 
 
@@ -48,6 +48,20 @@ def test_a_tar_bomb_is_refused_before_it_is_unpacked(tmp_path):
     (tmp_path / "bomb.tar.gz").write_bytes(gzip.compress(entry.tobuf() + bytes(4096)))
     with pytest.raises(hik.HikError, match="not plausible"):
         hik.convert("cmu", tmp_path / "bomb.tar.gz")
+
+
+def test_a_hard_link_in_a_tar_is_followed_only_within_it(tmp_path):
+    (tmp_path / "secret.txt").write_text("mine")
+    for name, target in (("inner.tar", "./a.txt"), ("outer.tar", str(tmp_path / "secret.txt"))):
+        with tarfile.open(tmp_path / name, "w") as archive:
+            archive.add(tmp_path / "secret.txt", "./a.txt")
+            link = tarfile.TarInfo("b.txt")
+            link.type, link.linkname = tarfile.LNKTYPE, target
+            archive.addfile(link)
+    with open_source(tmp_path / "inner.tar", tmp_path / "scratch") as source:
+        assert [file.read() for file in source.files] == [b"mine", b"mine"]
+    with pytest.raises(hik.HikError, match=r"outer\.tar"), open_source(tmp_path / "outer.tar", tmp_path / "scratch"):
+        pass
 
 
 def test_a_tar_link_does_not_reach_outside(tmp_path):
