@@ -137,6 +137,6 @@ def test_every_package_that_is_imported_is_declared():
     nodes = [node for path in FILES.values() for node in ast.walk(ast.parse(path.read_text("utf-8")))]
     imported = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
     imported |= {node.module for node in nodes if isinstance(node, ast.ImportFrom) and not node.level}
-    owners = packages_distributions()
+    owners = packages_distributions() | {"backports": ["backports.tarfile"]}  # installed only before Python 3.11.4
     packages = {name.partition(".")[0] for name in imported} - {"hik", *sys.stdlib_module_names}
     assert {name for name in packages if declared.isdisjoint(map(canonicalize_name, owners[name]))} == set()
