@@ -21,7 +21,7 @@ from hik.files.outputs import advice_on
 if sys.version_info >= (3, 11, 4):
     import tarfile
 else:  # Debian 12's Python has no data filter
-    from backports import tarfile
+    from backports import tarfile  # type: ignore[no-redef]
 
 __all__ = [
     "MAX_EXPANSION",
@@ -338,7 +338,7 @@ def _list_zip(path: Path, archive: zipfile.ZipFile, prefix: str) -> list[SourceF
 def _unpack_tar(path: Path, folder: Path, without: tuple[str, ...]) -> None:
     folder.mkdir(parents=True)
     unpacked = 0
-    with tarfile.open(path, copybufsize=2**20) as archive:
+    with tarfile.open(path) as archive:
         for count, entry in enumerate(archive, 1):
             _check_size(path, count, unpacked := unpacked + entry.size)
             parts = _entry_parts(path, entry.name)
