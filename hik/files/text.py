@@ -15,6 +15,8 @@ def decode(content: bytes, warn_for: object = None) -> str:
     """UTF-8, UTF-16, UTF-32 or Windows-1252 as text. The file `warn_for` gets a warning if it is in the last."""
     from bs4 import UnicodeDammit
 
+    if content in (b"", b"\xef\xbb\xbf", b"\xff\xfe"):  # an empty file, which the library would log as undecodable
+        return ""
     # A statistical detector misreads short files, or takes far longer than parsing them. Latin-1 fits any bytes.
     # Plain "utf-16" would take this machine's byte order, where the library has read the file's from its mark.
     candidates = [json.detect_encoding(content), "cp1252", "latin-1"]
@@ -32,7 +34,7 @@ def read_utf8(file: SourceFile, most: int = -1) -> bytes:
 def read_text(file: SourceFile, *, has_names: bool = False) -> str:
     """The text, with "\\n" for every kind of line end. `has_names` warns where a guessed code page may garble them."""
     text = decode(_read(file), file if has_names else None)
-    if "\0" in text.rstrip("\0"):
+    if text.rstrip("\0").count("\0") > len(text) / 4:  # binary data, or UTF-16 that ends within a character
         raise SourceError(f"{file} is not text, or is damaged. Copy or download it again.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 

@@ -9,7 +9,9 @@ UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "
 
 
 @pytest.mark.parametrize("encoding", [*UNICODE, "cp1252"])
-@pytest.mark.parametrize("text", ["a", "café", "02_01\t90°\n", "5 € for “Zoë”", "0.5 " * 10**5 + "# Müller"], ids=len)
+@pytest.mark.parametrize(
+    "text", ["", "a", "café", "02_01\t90°\n", "5 € for “Zoë”", "0.5 " * 10**5 + "# Müller"], ids=len
+)
 def test_a_few_letters_beyond_ascii_are_enough(text, encoding):
     assert decode(text.encode(encoding)) == text
 
@@ -27,3 +29,8 @@ def test_a_file_that_ends_within_a_character_is_refused(tmp_path, encoding):
     (path := tmp_path / "test.txt").write_bytes("000001\n000002\n".encode(encoding)[:-1])
     with pytest.raises(SourceError, match=r"test\.txt is not text"):
         read_text(SourceFile.on_disk(path))
+
+
+def test_a_stray_zero_is_still_text(tmp_path):
+    (path := tmp_path / "index.txt").write_bytes(b"02_01 wa\0lk\r\n")
+    assert read_text(SourceFile.on_disk(path)) == "02_01 wa\0lk\n"
