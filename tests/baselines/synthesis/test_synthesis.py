@@ -136,7 +136,7 @@ def test_which_true_poses_are_fed_in_training(name, progress, read, monkeypatch)
     model = untrained(name)
     batch = random_batch(model)
     fed = batch["poses"].clone().requires_grad_()
-    monkeypatch.setattr(model, "lesson", lambda batch: (fed, batch["poses"], batch["valid"]))
+    monkeypatch.setattr(model, "inputs_and_targets", lambda batch: (fed, batch["poses"], batch["valid"]))
     terms(model.loss(batch, Step(0, progress)))["loss"].backward()
     assert fed.grad.abs().sum((0, 2)).nonzero().flatten().tolist() == read
 
