@@ -121,8 +121,10 @@ class WindowLoader(DataLoader[Batch]):
         run = map if self.device is None else prefetched
         if self._is_plain():
             return chain.from_iterable(run(lambda job: transfer.send(job()), self._jobs(build)))
-        batches = chain.from_iterable(run(operator.call, self._jobs(build)))
-        return map(transfer.send, map(self.collate_fn, map(self.source.transform or (lambda batch: batch), batches)))
+        batches: Iterator[Any] = chain.from_iterable(run(operator.call, self._jobs(build)))
+        if self.source.transform:
+            batches = map(self.source.transform, batches)
+        return map(transfer.send, map(self.collate_fn, batches))
 
     def _jobs(self, build: Callable[[BatchIndices], Batch]) -> Iterator[Job]:
         if self.source.build_blocks and self._has_own_order():
