@@ -7,6 +7,7 @@ group `hik.converters`. Options are annotated as `Annotated[type, "help"]` and b
 
 from hik.errors import SourceError
 from hik.files.sources import Source, SourceFile
+from hik.geometry import RigidObject
 from hik.ingest import (
     BodyParameters,
     DatasetInfo,
@@ -33,6 +34,7 @@ __all__ = [
     "ObjectRecord",
     "Probe",
     "Reading",
+    "RigidObject",
     "SceneRecord",
     "Signature",
     "Skipped",

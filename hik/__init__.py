@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from hik.errors import HikError, HikWarning
     from hik.exporting import export
     from hik.fitting import fit
-    from hik.geometry import Geometry
+    from hik.geometry import Geometry, RigidObject
     from hik.ingest import convert, derive, from_arrays
     from hik.loading import load
     from hik.protocols import evaluate
@@ -35,6 +35,7 @@ __all__ = [
     "HikError",
     "HikWarning",
     "Person",
+    "RigidObject",
     "Scene",
     "Track",
     "Windows",
@@ -56,7 +57,7 @@ _NAMES = {
     "errors": ["HikError", "HikWarning"],
     "exporting": ["export"],
     "fitting": ["fit"],
-    "geometry": ["Geometry"],
+    "geometry": ["Geometry", "RigidObject"],
     "ingest": ["convert", "derive", "from_arrays"],
     "loading": ["load"],
     "protocols": ["evaluate"],

@@ -14,8 +14,9 @@ from hik.access.people import Person, Track, labels_of
 from hik.arguments import checked
 from hik.arrays import Floats, Ints, runs
 from hik.errors import ArgumentError, OutOfRangeError, unknown
-from hik.geometry import Geometry, ObjectKind, SceneObject
+from hik.geometry import Geometry
 from hik.store import Store
+from hik.store.objects import objects_at, other_kinds
 from hik.store.records import Label
 
 if TYPE_CHECKING:
@@ -160,26 +161,19 @@ class BaseScene:
         return pd.DataFrame(np.array(rows, np.int64).reshape(-1, 3), columns=["person_id", "start", "stop"])
 
     def geometry(self, n: int | None = None) -> Geometry:
-        """Look up the furniture.
+        """Look up the furniture and other objects.
 
         Args:
             n: a number in `frames`; by default the first.
 
         Returns:
-            The objects where they stand at that frame.
+            The objects where they stand at that frame. One that is absent keeps its index.
         """
         n = self.frames.start if n is None else self._checked(n)
-        store, own = self._store, slice(self._object_rows.start, self._object_rows.stop)
-        if not self._object_rows:
-            return Geometry()
-        (first, stop), multiplier = (store.whole("objects/rows")[own].T, store.whole("objects/frame_multiplier")[own])
-        rows = np.clip(first + n // np.maximum(multiplier, 1), first, stop - 1)
-        shapes = store.column("objects/shapes").take(rows, axis=0)
-        names, kinds, boxes = (store.values(f"objects/{name}", own) for name in ("name", "kind", "is_box"))
-        return Geometry(
-            SceneObject(name, ObjectKind.from_code(kind), shape.reshape(8, 3) if is_box else shape[:4], moves)
-            for name, kind, is_box, shape, moves in zip(names, kinds, boxes, shapes, (stop - first > 1).tolist())
-        )
+        own = self._object_rows
+        geometry = Geometry(objects_at(self._store, slice(own.start, own.stop), n) if own else ())
+        geometry._other_kinds = other_kinds(self._store)  # a query may name a kind that only other scenes have
+        return geometry
 
     @property
     def _key(self) -> tuple[str, int]:
@@ -196,6 +190,14 @@ class BaseScene:
             return np.empty(0, np.float32)
         rows = self._store.whole("objects/rows")
         return self._store.column("objects/shapes")[int(rows[own.start, 0]) : int(rows[own.stop - 1, 1])]
+
+    @property
+    def _shape_keys(self) -> Ints:
+        """What identifies the content of each of its meshes and point clouds."""
+        if "shapes/key" not in self._store:
+            return np.empty(0, np.int64)
+        keys = self._store.whole("objects/shape_key")[self._object_rows.start : self._object_rows.stop]
+        return keys[keys != 0]
 
     @cached_property
     def _changes(self) -> list[int]:

@@ -138,7 +138,7 @@ def _tracks(scene: Scene, frames: range, fps: float) -> list[_TrackPrint]:
     """Each track's fingerprint, cached while the store is open, since training asks for the same scenes repeatedly."""
     known = _cache.setdefault(scene._store, {})
     if (key := (scene._index, frames, fps)) not in known:
-        context = zlib.crc32(scene.action.encode(), _checksum(scene._object_shapes))
+        context = zlib.crc32(scene.action.encode(), _checksum(scene._shape_keys, _checksum(scene._object_shapes)))
         starts = [(track, track.frames.start) for track in scene.tracks]
         parts = [
             (track, range(len(track))[max(frames.start - at, 0) : max(frames.stop - at, 0)]) for track, at in starts

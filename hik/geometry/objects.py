@@ -1,16 +1,17 @@
-"""Boxes and cylinders, and what they stand for."""
+"""Objects at one frame, and their kinds."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from hik.arguments import as_array, checked
 from hik.arrays import Bools, Floats, Ints
 from hik.errors import ArgumentError, unknown
+from hik.geometry.shapes import Shape
 from hik.geometry.triangles import mesh_of
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ AROUND_CYLINDER = np.array([(x, y, z) for z in (0, 1) for x, y in ((-1, -1), (1,
 
 
 class ObjectKind(StrEnum):
-    """What an object is. Members equal their lower-case names: `obj.kind == "table"`."""
+    """The kitchens' kinds. Members equal their lower-case names, as in `obj.kind == "table"`. Other kinds are text."""
 
     WHITEBOARD = "whiteboard"
     MICROWAVE = "microwave"
@@ -61,7 +62,59 @@ class ObjectKind(StrEnum):
 
 _KINDS = tuple(ObjectKind)
 FURNITURE = tuple(kind for kind in _KINDS if kind != ObjectKind.OUT_OF_BOUND)  # what a query counts by default
+OTHER_KIND = len(_KINDS) + 1  # the code of every kind but the 13
 Kinds: TypeAlias = str | Iterable[str]
+_RIGID = 1e-3  # how far a pose's matrix may be from a rigid one; text files keep four decimals
+
+
+def as_kind(text: str) -> str:
+    """The `ObjectKind` of this name in any case, or else the text itself."""
+    if not isinstance(text, str) or not text.strip():
+        raise ArgumentError(f'The kind of an object must be text, such as "table" or "mug"; got {text!r}.')
+    return ObjectKind(text.lower()) if text.lower() in _KINDS else str(text)
+
+
+def kind_code(kind: str) -> int:
+    return kind.code if isinstance(kind := as_kind(kind), ObjectKind) else OTHER_KIND
+
+
+def known_kinds(kinds: Kinds, others: Collection[str]) -> list[str]:
+    """The kinds that a query names. One that is neither among the 13 nor among `others` is a mistake."""
+    names = [kinds] if isinstance(kinds, str) else list(kinds)
+    if stray := [name for name in names if str(name).lower() not in _KINDS and name not in others]:
+        raise unknown("kind of object", stray[0], [*sorted(others), *_KINDS])
+    return [as_kind(name) for name in names]
+
+
+def checked_poses(name: str, given: Any) -> Floats:
+    """(T, 4, 4) or (4, 4) rigid transforms, free of rounding errors. One that has any NaN is NaN throughout."""
+    given = as_array(given, f"The poses of {name}")
+    if given.shape[-2:] != (4, 4) or given.ndim > 3 or not given.size:
+        raise ArgumentError(f"{name}: poses must be (T, 4, 4) or (4, 4); got {given.shape}.")
+    poses = given.astype(float).reshape(-1, 4, 4)
+    poses[absent := np.isnan(poses).any((1, 2))] = np.eye(4)
+    with np.errstate(all="ignore"):
+        turns = poses[:, :3, :3]
+        faults = {
+            "holds infinity": np.isinf(poses).any((1, 2)),
+            "does not end in the row 0, 0, 0, 1": np.abs(poses[:, 3] - (0, 0, 0, 1)).max(1) > _RIGID,
+            "scales or shears": np.abs(turns.mT @ turns - np.eye(3)).max((1, 2)) > _RIGID,
+            "mirrors": np.linalg.det(turns) < 0,
+        }
+    for fault, where in faults.items():
+        if where.any():
+            raise ArgumentError(
+                f"{name}: pose {where.argmax():,} is not rigid, since it {fault}. A pose has a rotation, and a "
+                "translation in its last column; apply anything else to the shape, and mark absence with NaN."
+            )
+    left, _, right = np.linalg.svd(turns)
+    poses[:, :3, :3], poses[:, 3], poses[absent] = left @ right, (0, 0, 0, 1), np.nan
+    return poses.reshape(given.shape)
+
+
+def moved(poses: Floats, points: Floats) -> Floats:
+    """(..., N, 3): (N, 3) points under (..., 4, 4) poses."""
+    return points @ poses[..., :3, :3].mT + poses[..., None, :3, 3]
 
 
 def kind_codes(kinds: Kinds) -> list[int]:
@@ -73,7 +126,8 @@ def kind_codes(kinds: Kinds) -> list[int]:
 
 def of_kinds(codes: Ints, kinds: Kinds | None, exclude: Kinds = ()) -> Bools:
     """Which `codes` are among `kinds` (None for the furniture) and not among `exclude`. Padding (0) never is."""
-    wanted = np.zeros(len(_KINDS) + 1, bool)
+    wanted = np.zeros(OTHER_KIND + 1, bool)
+    wanted[OTHER_KIND] = kinds is None
     wanted[kind_codes(FURNITURE if kinds is None else kinds)] = True
     wanted[kind_codes(exclude)] = False
     return wanted[codes]
@@ -81,45 +135,64 @@ def of_kinds(codes: Ints, kinds: Kinds | None, exclude: Kinds = ()) -> Bools:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SceneObject:
-    """An object at one frame: a box, or a cylinder that stands on the floor.
+    """An object at one frame: a box, a cylinder that stands on the floor, a triangle mesh or a point cloud.
 
     A box is the convex hull of its corners, so their winding is free, and it may be skew or flat.
 
     Args:
         name: identifies the object within its scene.
-        kind: an `ObjectKind` or its name.
+        kind: any text. The name of an `ObjectKind` becomes that member.
         location: in metres. For a box it is (8, 3): corners 0 to 3 are one face in order, and corner i is joined to i +
-            4. For a cylinder it is (4,): the centre of its top, and its radius.
+            4. For a cylinder it is (4,): the centre of its top, and its radius. For a mesh or points it is the box
+            around them.
         moves: whether the object's location changes during the scene.
+        shape: the mesh or the points, in their own coordinates. `RigidObject.at` makes such objects.
+        pose: (4, 4) from the coordinates of `shape` to the scene's.
+        present: false while the object is absent. Its location is then NaN, and it is infinitely far from everything.
     """
 
     name: str
-    kind: ObjectKind
+    kind: str
     location: Floats
     moves: bool = False
+    shape: Shape | None = None
+    pose: Floats | None = None
+    present: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.kind, ObjectKind):
-            object.__setattr__(self, "kind", ObjectKind.from_code(kind_codes([self.kind])[0]))
+            object.__setattr__(self, "kind", as_kind(self.kind))
+        if (self.shape is None) != (self.pose is None):
+            raise ArgumentError(f"{self.name}: give a shape and a pose together, or use hik.RigidObject(...).at().")
         # A scene makes dozens of these for a frame, so float32 arrays skip the conversion.
         if type(self.location) is not np.ndarray or self.location.dtype != np.float32:
             object.__setattr__(self, "location", as_array(self.location, f"The location of {self.name}"))
         if self.location.shape not in ((8, 3), (4,)):
             raise ArgumentError(
-                f"{self.name}: location must be (8, 3) for a box or (4,) for a cylinder; got {self.location.shape}."
+                f"{self.name}: location must be (8, 3) for a box or (4,) for a cylinder; got {self.location.shape}. "
+                "For a mesh or points, use hik.RigidObject."
             )
-        if not math.isfinite(sum(self.location.ravel().tolist())):
+        if self.present and not math.isfinite(sum(self.location.ravel().tolist())):
             raise ArgumentError(f"{self.name}: location holds NaN or infinity. Leave the object out of such frames.")
 
     @property
     def is_box(self) -> bool:
-        """False for a cylinder."""
-        return self.location.ndim == 2
+        """False for a cylinder, a mesh and a point cloud."""
+        return self.location.ndim == 2 and self.shape is None
+
+    @property
+    def vertices(self) -> Floats:
+        """(V, 3) metres in the scene: a mesh's vertices, the points of a cloud, or else `corners`. None if absent."""
+        if not self.present:
+            return np.empty((0, 3))
+        if self.shape is None or self.pose is None:
+            return self.corners
+        return moved(np.asarray(self.pose, float), self.shape.vertices)
 
     @property
     def corners(self) -> Floats:
-        """(8, 3) metres: a box's corners, or those of the box around a cylinder."""
-        if self.is_box:
+        """(8, 3) metres: a box's corners, or those of the box around any other object."""
+        if self.location.ndim == 2:
             return self.location
         x, y, height, radius = self.location
         return AROUND_CYLINDER * np.array([radius, radius, height]) + np.array([x, y, 0 * height])
@@ -141,11 +214,19 @@ class SceneObject:
             sections: the number of sides that a cylinder gets.
 
         Returns:
-            A mesh in metres whose faces point outwards.
+            A mesh in metres. That of a point cloud has no faces, and that of an absent object is empty.
         """
         import trimesh
 
-        return trimesh.Trimesh(*mesh_of(self.location, sections), metadata={"name": self.name, "kind": str(self.kind)})
+        metadata = {"name": self.name, "kind": str(self.kind)}
+        if not self.present:
+            return trimesh.Trimesh(metadata=metadata)
+        if self.shape is not None:
+            return trimesh.Trimesh(self.vertices, self.shape.faces, metadata=metadata, process=False)
+        return trimesh.Trimesh(*mesh_of(self.location, sections), metadata=metadata)
 
     def __repr__(self) -> str:
-        return f"<SceneObject {self.name}: {self.kind} {'box' if self.is_box else 'cylinder'}>"
+        form = "box" if self.is_box else "cylinder"
+        if self.shape is not None:
+            form = "mesh" if len(self.shape.faces) else "point cloud"
+        return f"<SceneObject {self.name}: {self.kind} {form}{'' if self.present else ', absent'}>"

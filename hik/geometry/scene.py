@@ -15,7 +15,7 @@ from hik.errors import ArgumentError, OutOfRangeError, unknown
 from hik.files import MARK, writing
 from hik.geometry import floor, surfaces
 from hik.geometry.floor import Bounds, Grid
-from hik.geometry.objects import Kinds, ObjectKind, SceneObject, of_kinds
+from hik.geometry.objects import Kinds, ObjectKind, SceneObject, kind_code, of_kinds
 from hik.geometry.solids import Solids
 
 if TYPE_CHECKING:
@@ -59,6 +59,7 @@ class Geometry:
     def __init__(self, objects: Iterable[SceneObject] = ()) -> None:
         self.objects = tuple(objects)
         self._kinds: Kinds | None = None  # those that count unless a query names its own
+        self._other_kinds: frozenset[str] = frozenset()
 
     @staticmethod
     @checked
@@ -341,7 +342,7 @@ class Geometry:
     @cached_property
     def _solids(self) -> Solids:
         corners = np.array([obj.corners for obj in self.objects], np.float64).reshape(1, -1, 8, 3)
-        codes = np.array([[obj.kind.code for obj in self.objects]], np.int64)
+        codes = np.array([[kind_code(obj.kind) * obj.present for obj in self.objects]], np.int64)
         return Solids(corners, codes, np.array([[obj.is_box for obj in self.objects]], bool))
 
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from hik.arrays import Array, Ints
 from hik.errors import StoreError
+from hik.geometry import ObjectKind
 from hik.store.draft import Draft, write_groups
-from hik.store.layout import is_url
+from hik.store.layout import SINCE_VERSION_2, is_url
 from hik.store.publishing import building
 from hik.store.reader import Store
 from hik.store.records import BODY_MODEL_FILE
@@ -84,10 +85,22 @@ class Extract:
         if objects.total:
             spans["objects/shapes"] = Spans(*store.whole("objects/rows")[objects.sources(0, objects.total)].T)
             renumbered["objects/rows"] = spans["objects/shapes"].ranges
+            spans["objects/poses"] = spans["objects/shapes"]
+        keys = store.whole("objects/shape_key")[objects.sources(0, objects.total)] if "shapes/key" in store else []
+        if np.any(keys):
+            used = np.flatnonzero(np.isin(store.whole("shapes/key"), keys))
+            spans["shapes"] = Spans(used, used + 1)
+            for name, rows in (("shapes/vertices", "shapes/vertex_rows"), ("shapes/faces", "shapes/face_rows")):
+                spans[name] = Spans(*store.whole(rows)[used].T)
+                renumbered[rows] = spans[name].ranges
+        left_out = [] if objects.total else ["objects/"]
+        left_out += [] if "shapes" in spans else ["shapes/"]
+        if SINCE_VERSION_2 in store and not _need_version_2(store, objects.sources(0, objects.total), spans):
+            left_out += [f"objects/{name}" for name in ("poses", "kind_name", "shape_key", "first_frame")]
         self.arrays = {
             name: Rows.of(renumbered[name]) if name in renumbered else self._rows(name, spans)
             for name in store.attributes["arrays"]
-            if (objects.total or not name.startswith("objects/")) and (with_body_model or name != BODY_MODEL)
+            if not name.startswith(tuple(left_out)) and (with_body_model or name != BODY_MODEL)
         }
 
     @property
@@ -133,3 +146,11 @@ class Extract:
         own = spans.get(name) or spans.get(name.partition("/")[0]) or Spans(np.array([0]), np.array([len(column)]))
         shape = (own.total, *column.shape[1:])
         return Rows(shape, column.dtype, lambda start, stop: column.take(own.sources(start, stop), axis=0))
+
+
+def _need_version_2(store: Store, objects: Ints, spans: dict[str, Spans]) -> bool:
+    """Whether any of these objects has a shape, another kind, a later first frame, or a time of absence."""
+    if "shapes" in spans or store.whole("objects/first_frame")[objects].any():
+        return True
+    places = (store.column("objects/shapes")[start:stop] for start, stop in store.whole("objects/rows")[objects])
+    return (store.whole("objects/kind")[objects] > len(ObjectKind)).any() or any(np.isnan(own).any() for own in places)

@@ -13,7 +13,8 @@ import numpy as np
 from hik.arrays import Array
 from hik.errors import StoreError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+SINCE_VERSION_2 = "objects/poses"  # a store without this array is written as version 1, which older releases read
 CHUNK_BYTES = 256 * 1024
 PROVENANCE = "provenance.json"
 _ATTRIBUTES = """

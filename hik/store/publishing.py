@@ -16,7 +16,7 @@ from hik.store.files import unreadable
 from hik.store.layout import read_metadata
 from hik.store.reader import close_all
 
-_GROUPS = ("scenes", "tracks", "poses", "objects", "files")
+_GROUPS = ("scenes", "tracks", "poses", "objects", "shapes", "files")
 # What file managers, NFS and a killed zarr leave in any folder.
 _CLUTTER = re.compile(r"\.DS_Store|\._.*|Thumbs\.db|desktop\.ini|\.directory|\.nfs\w+|\.fuse_hidden\w+|.*\.partial")
 _PAUSES = (0, 0.1, 0.4, 1.5)  # seconds; a virus scanner holds new files for a moment

@@ -60,6 +60,7 @@ class Store:
         self._mapped: dict[str, Array] = {}
         self._chunked: dict[str, ChunkedArray] = {}
         self._whole: dict[str, Any] = {}
+        self.derived: dict[str, Any] = {}  # what other modules work out from the arrays once
         files = open_files(self.location)
         if is_url(self.location) or Path(self.location).is_file():
             self.attributes = read_attributes(self.location, files)

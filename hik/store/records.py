@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from hik.arrays import Bools, Floats
-from hik.geometry import ObjectKind
+from hik.geometry import RigidObject
 from hik.skeleton import COMMON, Skeleton
 
 __all__ = ["BodyParameters", "DatasetInfo", "ObjectRecord", "Reading", "SceneRecord", "Skipped", "TrackRecord"]
@@ -106,7 +106,7 @@ class TrackRecord:
 
 @dataclass(frozen=True, eq=False)
 class ObjectRecord:
-    """A piece of furniture.
+    """A box or a cylinder, given by its place in each frame. `RigidObject` also takes meshes and points.
 
     Attributes:
         name: its name within the scene.
@@ -116,7 +116,7 @@ class ObjectRecord:
     """
 
     name: str
-    kind: ObjectKind
+    kind: str
     shapes: Floats
     frame_multiplier: int = 0
 
@@ -136,7 +136,7 @@ class SceneRecord:
         splits: the splits that it belongs to.
         labels: further columns of `Dataset.table`.
         source_transform: (4, 4) from the source's coordinates to ours.
-        objects: its furniture.
+        objects: its furniture and other objects, in the same coordinates as the tracks.
         sources: the files that it came from.
     """
 
@@ -149,7 +149,7 @@ class SceneRecord:
     splits: Sequence[str] = ()
     labels: Mapping[str, Label] = field(default_factory=dict)
     source_transform: Floats = field(default_factory=lambda: np.eye(4))
-    objects: Sequence[ObjectRecord] = ()
+    objects: Sequence[ObjectRecord | RigidObject] = ()
     sources: Sequence[str] = ()
 
 

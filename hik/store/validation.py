@@ -6,7 +6,10 @@ import numpy as np
 
 from hik.arrays import Array
 from hik.errors import SourceError
+from hik.geometry import RigidObject
+from hik.geometry.objects import moved
 from hik.skeleton import COMMON
+from hik.store.objects import check_pose_count
 from hik.store.records import DatasetInfo, ObjectRecord, SceneRecord, TrackRecord
 
 MAX_FRAME = 2**40
@@ -19,12 +22,18 @@ def check_scene(scene: SceneRecord, info: DatasetInfo) -> None:
     if not 0 < scene.fps < np.inf:
         raise _refusal(scene, f"the frame rate is {scene.fps}; it must be above 0")
     _check_array(scene, "source_transform", scene.source_transform, (4, 4))
-    for thing in scene.objects:
-        _check_object(scene, thing)
+    frames = scene.frames
     if isinstance(scene.tracks, Sequence):
         for track in scene.tracks:
             check_track(scene, track, info)
-        check_spans(scene, [(t.person_id, t.first_frame, t.first_frame + len(t.joints)) for t in scene.tracks])
+        spans = [(t.person_id, t.first_frame, t.first_frame + len(t.joints)) for t in scene.tracks]
+        check_spans(scene, spans)
+        frames = frames or range(min(span[1] for span in spans), max(span[2] for span in spans))
+    for thing in scene.objects:
+        if isinstance(thing, ObjectRecord):
+            _check_object(scene, thing)
+        else:
+            _check_rigid_object(scene, thing, frames)
 
 
 def check_track(scene: SceneRecord, track: TrackRecord, info: DatasetInfo) -> None:
@@ -68,6 +77,13 @@ def check_spans(scene: SceneRecord, spans: Sequence[tuple[int, int, int]]) -> No
 def _check_object(scene: SceneRecord, thing: ObjectRecord) -> None:
     row = (4,) if thing.shapes.ndim == 2 else (8, 3)
     _check_array(scene, f"object {thing.name}", thing.shapes, (max(len(thing.shapes), 1), *row))
+
+
+def _check_rigid_object(scene: SceneRecord, thing: RigidObject, frames: range | None) -> None:
+    if frames is not None:
+        check_pose_count(scene.name, thing, frames)
+    if (reach := np.nanmax(np.abs(moved(thing._poses, thing._corners)), initial=0)) >= _FAR:
+        raise _refusal(scene, f"{thing.name} reaches {reach / 1000:,.0f} km from the origin. Check its unit and poses")
 
 
 def _check_array(scene: SceneRecord, what: str, array: Array, shape: tuple[int, ...]) -> None:

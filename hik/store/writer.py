@@ -12,6 +12,7 @@ from hik.errors import SourceError
 from hik.skeleton import COMMON
 from hik.store.draft import Draft
 from hik.store.layout import PROVENANCE
+from hik.store.objects import ObjectWriter
 from hik.store.records import DatasetInfo, Label, SceneRecord, TrackRecord
 from hik.store.validation import check_scene, check_spans, check_track
 
@@ -56,7 +57,7 @@ class StoreWriter:
 
     def __init__(self, draft: Draft, info: DatasetInfo) -> None:
         self._draft, self._info = draft, info
-        self._scenes, self._tracks, self._objects = _Table(), _Table(), _Table()
+        self._scenes, self._tracks, self._objects = _Table(), _Table(), ObjectWriter(draft)
         self._names: set[str] = set()
         self._splits: dict[str, list[int]] = {}
         self._optional: set[str] | None = None
@@ -77,14 +78,14 @@ class StoreWriter:
         """Write a scene that has passed `check`."""
         visits = self._write_poses(scene)
         frames = scene.frames or range(min(v.start for v in visits), max(v.stop for v in visits))
-        first_track, first_object = self._tracks.rows, self._objects.rows
+        first_track, first_object = self._tracks.rows, len(self._objects)
         self._write_tracks(visits)
-        self._write_objects(scene)
+        self._objects.add(scene.name, scene.objects, frames)
         append = self._draft.append
         append("scenes/fps", [scene.fps], np.float64)
         append("scenes/frames", [(frames.start, frames.stop)], np.int64)
         append("scenes/tracks", [(first_track, self._tracks.rows)], np.int64)
-        append("scenes/objects", [(first_object, self._objects.rows)], np.int64)
+        append("scenes/objects", [(first_object, len(self._objects))], np.int64)
         append("scenes/source_transform", scene.source_transform[None], np.float64)
         for split in scene.splits:
             self._splits.setdefault(str(split), []).append(len(self))
@@ -94,9 +95,10 @@ class StoreWriter:
 
     def finish(self, name: str, provenance: Mapping[str, Any]) -> None:
         draft, info = self._draft, self._info
-        for group, table in (("scenes", self._scenes), ("tracks", self._tracks), ("objects", self._objects)):
+        for group, table in (("scenes", self._scenes), ("tracks", self._tracks)):
             for column, labels in table.columns.items():
                 draft.put_labels(f"{group}/{column}", labels)
+        self._objects.finish()
         if self._splits:
             members = [np.isin(np.arange(len(self)), scenes) for scenes in self._splits.values()]
             draft.append("scenes/splits", np.column_stack(members), bool)
@@ -165,16 +167,6 @@ class StoreWriter:
                 for name in ("betas", "rest_pelvis"):
                     append(f"tracks/body/{name}", [visit.body[name]], np.float32)
             self._tracks.add(labels)
-
-    def _write_objects(self, scene: SceneRecord) -> None:
-        draft = self._draft
-        for thing in scene.objects:
-            shapes, first = (thing.shapes if thing.frame_multiplier else thing.shapes[:1], draft.rows("objects/shapes"))
-            flat = shapes.reshape(len(shapes), -1)
-            draft.append("objects/shapes", np.pad(flat, ((0, 0), (0, 24 - flat.shape[1]))), np.float32)
-            draft.append("objects/rows", [(first, first + len(shapes))], np.int64)
-            draft.append("objects/is_box", [shapes.ndim == 3], bool)
-            self._objects.add({"name": thing.name, "kind": thing.kind.code, "frame_multiplier": thing.frame_multiplier})
 
 
 def _pending_track(track: TrackRecord, first_row: int) -> _PendingTrack:
