@@ -5,8 +5,8 @@ from typing import Any
 
 from hik.arguments import checked
 from hik.arrays import PathLike
-from hik.converters.reading.pickles import read_pickle
 from hik.files import MARK, writing
+from hik.files.pickles import read_pickle
 from hik.files.sources import SourceFile
 
 from .unpickling import ALLOWED

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hik.arrays import Array
-from hik.converters.reading.pickles import Unpickler
+from hik.files.pickles import Unpickler
 
 from .evaluator import EvaluationActionType
 

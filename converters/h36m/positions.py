@@ -9,12 +9,12 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError
+from hik.files.pickles import read_npz_object
 from hik.files.sources import Source, SourceFile
 from hik.ingest import Reading, SceneRecord, Skipped
 
 from ..reading.hdf5 import open_hdf5, read_array
 from ..reading.parallel import read_each
-from ..reading.pickles import read_npz_object
 from .takes import Take, subject_of
 from .tracks import frame_transform, is_world, make_track, reading
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError, listing
+from hik.files.npz import read_npy
 from hik.files.sources import Source, SourceFile
 from hik.ingest import DatasetInfo, Landmarks, Reading, SceneRecord, Signature, Skipped, recognizes
 from hik.ingest.placement import Convention, is_left_handed
@@ -17,7 +18,6 @@ from hik.skeleton import COMMON, Skeleton
 
 from ..reading.forms import Form, FormOption, choose_form, scene_names
 from ..reading.limbs import check_finite, check_limbs, checked_placement
-from ..reading.npz import read_npy
 from ..reading.options import LevelOption, UnitOption, UpOption, check_axes, check_fps
 from ..reading.parallel import read_each
 from ..reading.remarks import Remarks

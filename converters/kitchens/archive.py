@@ -7,10 +7,10 @@ from pathlib import PurePosixPath
 
 from hik.arrays import PathLike
 from hik.errors import SourceError, listing
+from hik.files.npz import read_npz
 from hik.files.sources import Source, SourceFile
 from hik.ingest import BODY_MODEL_FILE, CASES_FILE, DatasetInfo, Reading, SceneRecord, not_found
 
-from ..reading.npz import read_npz
 from .cases import encode_cases, find_cases
 from .facts import ACTIVITIES, IDENTITIES
 from .objects import out_of_bounds, read_objects

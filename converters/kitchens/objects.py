@@ -6,12 +6,12 @@ import numpy as np
 
 from hik.arrays import Array, Floats
 from hik.errors import SourceError, listing
+from hik.files.npz import read_npy
 from hik.files.sources import SourceFile
 from hik.files.text import read_json
 from hik.geometry import ObjectKind
 from hik.ingest import ObjectRecord
 
-from ..reading.npz import read_npy
 from .facts import OUT_OF_BOUNDS
 from .poses import LARGEST
 

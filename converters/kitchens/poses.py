@@ -10,12 +10,12 @@ import numpy as np
 
 from hik.arrays import Array, Bools, Floats, Ints
 from hik.errors import SourceError, listing
+from hik.files.npz import read_npz
 from hik.files.sources import SourceFile
 from hik.ingest import BodyParameters, TrackRecord
 from hik.ingest.placement import Convention, infer_placement
 from hik.skeleton import COMMON
 
-from ..reading.npz import read_npz
 from ..reading.parallel import in_parallel
 from .facts import ACTIVITIES
 

@@ -5,11 +5,11 @@ from functools import partial
 from typing import Annotated
 
 from hik.errors import SourceError, listing, unknown
+from hik.files.pickles import read_pickle
 from hik.files.sources import Source, SourceFile
 from hik.files.text import read_text
 from hik.ingest import DatasetInfo, Reading, Signature, not_found, recognizes
 
-from ..reading.pickles import read_pickle
 from ..reading.recognition import recognize
 from . import pyskl
 from .bodies import KINECT, SKELETON

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from hik.errors import SourceError
+from hik.files.pickles import read_pickle
 from hik.files.sources import Source, SourceFile
 from hik.ingest import SceneRecord, Skipped
 
-from ..reading.pickles import read_pickle
 from .games import Game
 from .joints import COCO19, HD_FPS, Detections, whole
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError, listing
+from hik.files.pickles import read_pickle
 from hik.files.sources import Source, SourceFile
 from hik.ingest import DatasetInfo, Landmarks, Probe, Reading, SceneRecord
 from hik.ingest.placement import Convention
@@ -16,7 +17,6 @@ from hik.skeleton import COMMON, Skeleton
 from ..reading.forms import scene_names
 from ..reading.limbs import checked_placement
 from ..reading.parallel import read_each
-from ..reading.pickles import read_pickle
 
 _SMPL = Skeleton((*COMMON.names[:22], "left_hand", "right_hand"), (*COMMON.parents[:22], 20, 21))
 _LANDMARKS = Landmarks(_SMPL, {name: name for name in _SMPL.names[:22]})

@@ -7,10 +7,9 @@ import numpy as np
 
 from hik.arrays import Floats, Ints
 from hik.errors import SourceError
+from hik.files.pickles import read_pickle
 from hik.files.sources import SourceFile
 from hik.motion import matrix_to_rotvec
-
-from ..reading.pickles import read_pickle
 
 _FOCAL_4D_HUMANS = 5000 / 256  # the focal length that it assumes, in lengths of the image's longer side
 

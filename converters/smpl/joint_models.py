@@ -12,11 +12,11 @@ import numpy as np
 from hik.arrays import Floats, PathLike
 from hik.body import BodyModel
 from hik.errors import NotFoundError, SourceError, listing
+from hik.files.npz import npz_keys, read_npz
 from hik.files.sources import SourceFile
 from hik.motion import forward_kinematics, rotvec_to_matrix
 from hik.skeleton import COMMON, Skeleton
 
-from ..reading.npz import npz_keys, read_npz
 from .pickled_models import read_pickled_model
 
 MODEL_NAMES = {24: "SMPL", 52: "SMPL-H", 55: "SMPL-X"}  # by their number of joints

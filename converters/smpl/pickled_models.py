@@ -6,9 +6,8 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.errors import SourceError
+from hik.files.pickles import Attributes, read_pickle
 from hik.files.sources import SourceFile
-
-from ..reading.pickles import Attributes, read_pickle
 
 _MOST_ENTRIES = 2**21  # SMPL-X's regressor has 576,125
 

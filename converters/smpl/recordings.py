@@ -6,11 +6,11 @@ import numpy as np
 
 from hik.arrays import Array, Floats
 from hik.errors import SourceError, listing
+from hik.files.npz import npz_keys, read_npz
+from hik.files.pickles import read_pickle
 from hik.files.sources import SourceFile
 from hik.ingest.placement import Convention
 
-from ..reading.npz import npz_keys, read_npz
-from ..reading.pickles import read_pickle
 from .joint_models import SKELETONS
 
 RATE_KEYS = ("mocap_frame_rate", "mocap_framerate", "fps")

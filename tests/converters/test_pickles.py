@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import hik
-from hik.converters.reading import pickles
-from hik.converters.reading.npz import npz_keys
-from hik.converters.reading.pickles import read_npz_object, read_pickle
 from hik.errors import SourceError
+from hik.files import pickles
+from hik.files.npz import npz_keys
+from hik.files.pickles import read_npz_object, read_pickle
 from hik.files.sources import SourceFile
 
 GRID = np.arange(24.0).reshape(2, 3, 4)

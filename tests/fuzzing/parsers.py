@@ -14,10 +14,10 @@ from scipy.sparse import csc_matrix
 from hik import registry
 from hik.baselines.tracking import camera_ring, read_calibration
 from hik.converters.reading.numbers import scan
-from hik.converters.reading.pickles import read_pickle
 from hik.converters.smpl.pickled_models import read_pickled_model
 from hik.errors import SourceError
 from hik.eval import load_results
+from hik.files.pickles import read_pickle
 from hik.files.sources import SourceFile, open_source
 from hik.ingest import SceneRecord
 from hik.store.validation import check_scene

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import hik
-from hik.converters.reading.npz import read_npy
+from hik.files.npz import read_npy
 from hik.files.sources import SourceFile, open_source
 from tests.converters.acclaim_files import write_trials
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hik.arrays import Floats, Ints
-from hik.converters.reading.npz import read_npz
 from hik.errors import SourceError
+from hik.files.npz import read_npz
 from hik.files.sources import Source, SourceFile
 
 from ..cameras import Camera

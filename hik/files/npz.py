@@ -13,6 +13,8 @@ from hik.arrays import Array
 from hik.errors import HikError, SourceError, listing
 from hik.files.sources import MAX_EXPANSION, MAX_FILE_BYTES, SourceFile, reraise_resource_error
 
+__all__ = ["npz_keys", "read_npy", "read_npz"]
+
 _ALWAYS_ALLOWED_BYTES = 2**30  # body models are mostly zeros
 
 

@@ -25,6 +25,8 @@ from hik.arrays import Array
 from hik.errors import HikError, SourceError, listing
 from hik.files.sources import MAX_FILE_BYTES, SourceFile, max_unpacked_bytes, reraise_resource_error
 
+__all__ = ["Attributes", "Unpickler", "read_npz_object", "read_pickle"]
+
 _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
     b"\x78": zlib.decompressobj,
     b"\x1f\x8b": lambda: zlib.decompressobj(31),
