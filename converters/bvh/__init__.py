@@ -1,12 +1,11 @@
 """Ordinary BVH files of one person each."""
 
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 
-from hik.errors import SourceError, listing, warn
+from hik.errors import SourceError, listing
 from hik.files.sources import Source, SourceFile
 from hik.ingest import DatasetInfo, Reading, SceneRecord, Signature, Skipped, TrackRecord, not_found, recognizes
 from hik.ingest.placement import infer_placement
@@ -19,9 +18,9 @@ from ..reading.options import LevelOption, UnitOption, UpOption, check_axes, che
 from ..reading.parallel import read_each
 from ..reading.recognition import recognize
 from ..reading.remarks import Remarks
+from ..rigs.matching import BY_SHAPE, MappingOption, SwapSidesOption, exchanges_sides, read_mapping
+from ..rigs.people import common_joints
 from .files import Motion, by_rig
-from .matching import read_mapping
-from .people import common_joints, posed
 from .rest_poses import without_rest_poses
 from .rig import CMU_UNIT, Rig
 
@@ -36,10 +35,8 @@ def read(
     up: UpOption = None,
     unit: UnitOption = None,
     level: LevelOption = None,
-    mapping: Annotated[
-        Path | None, 'A JSON file that maps our joints to the files\': {"left_knee": "LeftLeg"}.'
-    ] = None,
-    swap_sides: Annotated[bool | None, "Exchange the rig's left and right. By default, if it is mirrored."] = None,
+    mapping: MappingOption = None,
+    swap_sides: SwapSidesOption = None,
     keep_rest_pose: Annotated[bool, "Keep a T-pose that was added before or after the motion."] = False,
 ) -> Reading:
     """BVH motion of any rigs of people. Its joints, unit and upward axis are found from the body."""
@@ -53,7 +50,7 @@ def read(
     rig_of, failures = _rigs(files, given)
     rigs = list(dict.fromkeys(rig_of.values()))
     has_limbs = {rig: bool(_own_part(given, rig.hierarchy.skeleton.names).keys() & REQUIRED_JOINTS) for rig in rigs}
-    exchanged = {rig: _exchanges_sides(rig, swap_sides, has_limbs[rig]) for rig in rigs}
+    exchanged = {rig: exchanges_sides(rig.model, rig.match, swap_sides, has_limbs[rig]) for rig in rigs}
     info = _dataset_info({names[rig.model]: rig for rig in rigs}, exchanged)
     for rig in rigs:
         remarks.add(names[rig.model], *_remarks_on(rig, has_unit=unit is not None))
@@ -64,17 +61,17 @@ def read(
         rig, name = rig_of[file], names[file]
         motion = rig.read(file)
         rate, origin = (fps, "option") if fps else _rate(file, motion)
-        points, turns = posed(motion.hierarchy, motion.values, rig.match)
+        points, turns = motion.hierarchy.pose(motion.values, rig.match.head)
         usual, rows = rig.convention(motion.hierarchy), slice(0, len(points))
         placement = infer_placement(file, rig.match.of(points), usual, up=up, unit=unit, level=level)
-        joints, native = common_joints(motion.hierarchy, points, turns, rig.match, placement.transform)
+        joints, native = common_joints(motion.hierarchy.rest, points, turns, rig.match, placement.transform)
         if not keep_rest_pose and (kept := without_rest_poses(joints, motion.angles, rate)) != rows:
             dropped, rows = len(joints) - len(joints[kept]), kept
             frames = "1 frame" if dropped == 1 else f"{dropped} frames"
             remarks.add(name, f"an added rest pose was dropped ({frames}); --keep-rest-pose keeps it.")
             # That pose need not stand where the person does.
             placement = infer_placement(file, rig.match.of(points[rows]), usual, up=up, unit=unit, level=level)
-            joints, native = common_joints(motion.hierarchy, points, turns, rig.match, placement.transform)
+            joints, native = common_joints(motion.hierarchy.rest, points, turns, rig.match, placement.transform)
         remarks.add(name, *motion.remarks(fps), *placement.remarks)
         joints = joints[rows][:, list(COMMON.mirror)] if exchanged[rig] else joints[rows]
         if len(rigs) == 1:
@@ -153,10 +150,7 @@ def _remarks_on(rig: Rig, has_unit: bool) -> Iterator[str]:
         )
         yield f"by the body, this rig is in {called}; {advice}."
     if rig.match.by_shape:
-        yield (
-            "names did not tell this rig's limbs, so they were found by the shape of the tree. "
-            '`dataset.extra["mappings"]` has them, and --mapping overrides them.'
-        )
+        yield BY_SHAPE
     if recognize(rig.model, "cmu") == ("cmu", "bvh") and (metres == CMU_UNIT or not rig.is_cmus):
         yield "this rig is that of conversions of CMU. For CMU's trials, `hik convert cmu` knows partners and splits."
 
@@ -169,17 +163,3 @@ def _rate(file: SourceFile, motion: Motion) -> tuple[float, str]:
     if motion.fps == USUAL_FPS and known not in (None, USUAL_FPS) and recognize(file, "cmu") == ("cmu", "bvh"):
         return known or USUAL_FPS, "subject"
     return motion.fps, "file"
-
-
-def _exchanges_sides(rig: Rig, swap_sides: bool | None, has_mapping: bool) -> bool:
-    """Whether what we store as left is the body's right."""
-    mirrored = rig.match.mirrored
-    if swap_sides is None and mirrored:
-        swap_sides = not has_mapping
-        done = (
-            "Left and right were exchanged; --no-swap-sides keeps the file's names."
-            if swap_sides
-            else "The mapping was followed; --swap-sides exchanges left and right."
-        )
-        warn(f"{rig.model} has a mirrored rig: by its knees and toes, what it calls left is on the right. {done}")
-    return mirrored != bool(swap_sides)

@@ -14,6 +14,7 @@ from hik.motion import euler_to_matrix, forward_kinematics
 from hik.skeleton import Skeleton
 
 from ..reading.numbers import check_length, scan
+from ..rigs.tree import Tree
 from .rates import rate_of
 
 MAX_JOINTS = 1000
@@ -44,6 +45,11 @@ class Hierarchy:
         for joint, parent in enumerate(self.skeleton.parents[1:], 1):
             points[joint] += points[parent]
         return points
+
+    def tree(self, points: Floats) -> Tree:
+        """For matching, with some (T, J, 3) poses."""
+        ends = {joint for joint, own in enumerate(self.channels) if not own} - set(self.skeleton.parents)
+        return Tree(self.skeleton, points, self.rest, ends)
 
     @property
     def channel_names(self) -> list[str]:

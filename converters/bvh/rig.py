@@ -12,10 +12,9 @@ from hik.files.sources import SourceFile
 from hik.ingest.placement import Convention, leg_length, likely_unit
 from hik.motion.axes import TO_Z_UP
 
+from ..rigs.matching import Match, match_joints
+from ..rigs.posture import standing_axes
 from .files import Hierarchy, Motion, read_bvh
-from .matching import Match, match_joints
-from .posture import standing_axes
-from .tree import Tree
 
 CMU_UNIT = 0.0254 / 0.45
 _SAMPLE_FILES, _SAMPLE_FRAMES = 8, 60
@@ -40,9 +39,9 @@ class Rig:
                 samples.append(motion.hierarchy.pose(motion.values[rows])[0])
         samples = samples or [hierarchy.rest[None]]
         # The files may differ in size, so all are brought to that of the first.
-        sizes = [Tree(hierarchy, points).long_bone or 1.0 for points in samples]
+        sizes = [hierarchy.tree(points).long_bone or 1.0 for points in samples]
         poses = np.concatenate([points * sizes[0] / size for points, size in zip(samples, sizes)])
-        self.match: Match = match_joints(self.model, Tree(hierarchy, poses[:: len(samples)]), mapping)
+        self.match: Match = match_joints(self.model, hierarchy.tree(poses[:: len(samples)]), mapping)
         self.leg = median_low(leg_length(self.match.of(points)) for points in samples)  # in the files' unit
         if not self.leg > 1e-8:
             raise SourceError(f"{self.model}: its legs have no length. Export it again, with the bones' offsets.")

@@ -14,11 +14,11 @@ from hik.ingest.placement import Convention, infer_placement
 from hik.motion import measured_mask
 
 from ..bvh.files import by_rig
-from ..bvh.people import common_joints, posed
 from ..bvh.rest_poses import without_rest_poses
 from ..bvh.rig import Rig
 from ..reading.cmu_trials import USUAL_FPS
 from ..reading.remarks import Remarks
+from ..rigs.people import common_joints
 from .index import read_descriptions
 from .nodes import CGSPEED, NODE_OF, dataset_info, make_track, starts_with_t_pose
 from .trials import Rates, Trial, scenes
@@ -55,7 +55,7 @@ def read_bvh_form(source: Source, files: list[SourceFile], rates: Rates) -> Read
         remarks.add(trial.file, *motion.remarks(fps))
         start, (points, turns) = (
             int(starts_with_t_pose(motion.angles)),
-            posed(motion.hierarchy, motion.values, rig.match),
+            motion.hierarchy.pose(motion.values, rig.match.head),
         )
         placement = infer_placement(trial.file, rig.match.of(points[start:]), usual)
         if placement.unit != usual.unit:
@@ -73,7 +73,7 @@ def read_bvh_form(source: Source, files: list[SourceFile], rates: Rates) -> Read
             values = motion.values[start:]
             track = make_track(points[start:], turns[start:], transform, values, skeleton, trial.subject)
         else:
-            joints, points = common_joints(motion.hierarchy, points, turns, rig.match, transform)
+            joints, points = common_joints(motion.hierarchy.rest, points, turns, rig.match, transform)
             # Daz's T-pose blends into the first frames. They go too, and the others keep their numbers.
             start = max(start, without_rest_poses(joints, motion.angles, USUAL_FPS).start)
             track = TrackRecord(

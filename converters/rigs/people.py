@@ -10,28 +10,26 @@ from hik.motion.axes import transformed
 from hik.skeleton import COMMON
 
 from .extremities import SPINE
-from .files import Hierarchy
 from .matching import Match
 from .posture import standing_axes, trunk_axes
 
 _SIGNED = [np.eye(3)[list(order)] * signs for order in permutations(range(3)) for signs in product((1, -1), repeat=3)]
 _QUARTER_TURNS = np.array([turn for turn in _SIGNED if np.linalg.det(turn) > 0])
-
-
-def posed(hierarchy: Hierarchy, values: Floats, match: Match) -> tuple[Floats, Floats]:
-    """(T, J, 3) points in the file's frame from (T, channels) values, and the head's (T, 3, 3) rotations."""
-    return hierarchy.pose(values, match.columns.get("head", match.columns.get("neck", 0)))
+_UNTURNED = np.eye(3)
 
 
 def common_joints(
-    hierarchy: Hierarchy, points: Floats, rotations: Floats, match: Match, transform: Floats
+    rest: Floats, points: Floats, rotations: Floats, match: Match, transform: Floats, rest_rotation: Floats = _UNTURNED
 ) -> tuple[Floats, Floats]:
-    """(T, 29, 3) common and (T, J, 3) native joints of what is `posed`, taken to our frame by `transform`."""
+    """(T, 29, 3) common and (T, J, 3) native joints of the rig's `points`, taken to our frame by `transform`.
+
+    `rotations` (T, 3, 3) are those of the joint `match.head`, which has `rest_rotation` in the (J, 3) pose `rest`.
+    """
     columns = match.columns
     head = None
     if "head" in columns and "nose" not in columns:
         rows = slice(None, None, len(points) // 200 + 1)
-        if (own := _head_in_its_joint(hierarchy.rest, points[rows], rotations[rows], columns)) is not None:
+        if (own := _head_in_its_joint(rest @ rest_rotation, points[rows], rotations[rows], columns)) is not None:
             head = unit(transform[:3, :3]) @ rotations @ own
     points = transformed(transform, points).astype(np.float32)
     known = match.of(points)

@@ -31,12 +31,15 @@ _TOES = "toebase toe toes toe0 ball bigtoe foot"
 _NECK_AND_HEAD = {"neck": "neck neck0 lowerneck necklower", "head": "head"}
 _FACE = ("nose", "left_ear", "right_ear", "left_eye", "right_eye")
 _FIRST_PIECE = ("", "1", "bend")  # of a bone that is cut up for twisting: upperleg01, lThighBend
+_NODE_NUMBER = re.compile(r"_\d+$")  # Sketchfab and Collada exporters number every name
 _SHARED = 0.8  # a word in so many of the names is the character's or the program's
 
 
 def sides_and_parts(tree: Tree) -> list[tuple[str, str]]:
     """For each joint: ("left", "upleg") for LeftUpLeg, Model_LeftUpLeg, l_upleg_JNT, "Bip01 L UpLeg" or upleg.L."""
-    names = [_words(name) for name in tree.names]
+    plain = [_NODE_NUMBER.sub("", name) for name in tree.names]
+    is_numbered = sum(a != b for a, b in zip(plain, tree.names)) > _SHARED * len(plain)
+    names = [_words(name) for name in (plain if is_numbered else tree.names)]
     own = [set(words) for joint, words in enumerate(names) if joint not in tree.ends]
     shared = {word for word, count in Counter(w for words in own for w in words).items() if count > _SHARED * len(own)}
     parts = []
@@ -46,8 +49,11 @@ def sides_and_parts(tree: Tree) -> list[tuple[str, str]]:
     return parts
 
 
-def by_names(tree: Tree) -> dict[str, int]:
-    """The limbs, toes, neck, head and face, as far as their names tell."""
+def by_names(tree: Tree, loosely: bool = False) -> dict[str, int]:
+    """The limbs, toes, neck, head and face, as far as their names tell.
+
+    `loosely` allows for an animator's rig, whose feet may hang on the root, and whose fingers on the forearm.
+    """
     if set(REQUIRED_JOINTS) <= set(tree.names):
         return {name: tree.names.index(name) for name in COMMON.names if name in tree.names}
     parts, found = sides_and_parts(tree), {}
@@ -66,8 +72,12 @@ def by_names(tree: Tree) -> dict[str, int]:
         for limb in _LIMBS:
             among = apart
             for part, names in limb.items():
-                if find(f"{side}_{part}", names, among):
+                elsewhere = (joint for joint in apart if loosely and joint not in found.values())
+                if find(f"{side}_{part}", names, among) or find(f"{side}_{part}", names, elsewhere):
                     among = [joint for joint in tree.ancestors(found[f"{side}_{part}"]) if not tree.is_pivot(joint)]
+            tip, middle, *_ = (f"{side}_{part}" for part in limb)
+            if loosely and tip not in found and middle in found and (below := tree.chain(found[middle])[1:]):
+                found[tip] = below[0]
         if (ankle := found.get(f"{side}_ankle")) is not None:
             find(f"{side}_foot", _TOES, (joint for joint in tree.descendants(ankle) if not tree.is_pivot(joint)))
     for common, names in _NECK_AND_HEAD.items():

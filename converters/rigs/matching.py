@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
 
 from hik.arrays import Floats, PathLike
 from hik.errors import SourceError, listing, unknown, warn
@@ -16,6 +18,12 @@ from .naming import SIDES, by_names, sides_and_parts
 from .posture import handedness, standing_axes
 from .tree import Tree
 
+MappingOption = Annotated[Path | None, 'A JSON file that maps our joints to the files\': {"left_knee": "LeftLeg"}.']
+SwapSidesOption = Annotated[bool | None, "Exchange the rig's left and right. By default, if it is mirrored."]
+BY_SHAPE = (
+    "names did not tell this rig's limbs, so they were found by the shape of the tree. "
+    '`dataset.extra["mappings"]` has them, and --mapping overrides them.'
+)
 _LIMBS = (("hip", "knee", "ankle"), ("shoulder", "elbow", "wrist"))
 _TIPS = ("foot", "collar")
 _CLEARLY_FORWARD = 0.05  # legs; a knee that is stretched beyond straight stays under it
@@ -32,6 +40,11 @@ class Match:
 
     def named(self, exchanged: bool) -> dict[str, int]:
         return _exchanged(self.columns) if exchanged else self.columns
+
+    @property
+    def head(self) -> int:
+        """The joint with which the face turns."""
+        return self.columns.get("head", self.columns.get("neck", 0))
 
     def of(self, points: Floats) -> dict[str, Floats]:
         """The common joints among the rig's (T, J, 3) points, by name."""
@@ -50,6 +63,8 @@ def match_joints(file: SourceFile, tree: Tree, given: Mapping[str, str]) -> Matc
     found = by_names(tree) | chosen
     doubtful = [parts for parts in _LIMBS if not _is_limb_pair(tree, found, parts)]
     shaped, sided = _add_by_shape(tree, found, doubtful, chosen) if doubtful else (False, True)
+    if not found.keys() >= set(REQUIRED_JOINTS):
+        found = by_names(tree, loosely=True) | chosen
     if lacking := [name for name in REQUIRED_JOINTS if name not in found]:
         raise SourceError(
             f"{file}: no joint could be matched to {listing(lacking)}, by name or by the shape of the tree. It has "
@@ -61,6 +76,20 @@ def match_joints(file: SourceFile, tree: Tree, given: Mapping[str, str]) -> Matc
     if mirrored := _is_mirrored(tree, found):
         found = _exchanged(found)
     return Match(found, spine, mirrored and sided, shaped)
+
+
+def exchanges_sides(file: SourceFile, match: Match, swap_sides: bool | None, has_mapping: bool) -> bool:
+    """Whether what we store as left is the body's right."""
+    mirrored = match.mirrored
+    if swap_sides is None and mirrored:
+        swap_sides = not has_mapping
+        done = (
+            "Left and right were exchanged; --no-swap-sides keeps the file's names."
+            if swap_sides
+            else "The mapping was followed; --swap-sides exchanges left and right."
+        )
+        warn(f"{file} has a mirrored rig: by its knees and toes, what it calls left is on the right. {done}")
+    return mirrored != bool(swap_sides)
 
 
 def read_mapping(given: Mapping[str, str] | PathLike | None) -> Mapping[str, str]:

@@ -1,26 +1,28 @@
 """A rig's tree with the lengths that its bones have in motion, in the file's own unit."""
 
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
 
 from hik.arrays import Floats
-
-from .files import Hierarchy
+from hik.skeleton import Skeleton
 
 _PIVOT = 0.015  # of a long bone: about 6 mm
 
 
 class Tree:
-    """`points` (T, J, 3) are some of the rig's poses. Joints come after their parents, as in any BVH file."""
+    """`points` (T, J, 3) are some of the rig's poses, and `rest` (J, 3) is its pose before any animation.
 
-    def __init__(self, hierarchy: Hierarchy, points: Floats) -> None:
-        self.names, self.parents, self.points = hierarchy.skeleton.names, hierarchy.skeleton.parents, points
-        self.rest = hierarchy.rest
+    Joints come after their parents. `ends` only mark where a bone ends, as BVH's End Sites do.
+    """
+
+    def __init__(self, skeleton: Skeleton, points: Floats, rest: Floats, ends: Collection[int]) -> None:
+        self.names, self.parents, self.points = skeleton.names, skeleton.parents, points
+        self.rest, self.ends = rest, ends
         self.children: list[list[int]] = [[] for _ in self.names]
         for joint, parent in enumerate(self.parents[1:], 1):
             self.children[parent].append(joint)
-        self.ends = {joint for joint, own in enumerate(hierarchy.channels) if not own and not self.children[joint]}
         self.lengths = np.median(np.linalg.norm(points - points[:, [0, *self.parents[1:]]], axis=-1), axis=0)
         # A thigh or a shin. The very longest may lead from a root on the ground, or to a prop.
         self.long_bone = float(np.sort(self.lengths)[-3:][0])
