@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from hik.errors import NotFoundError, SourceError
-from hik.files import begins, failures_named, holding, make_folder, writing
+from hik.files import failures_named, holding, make_folder, writing
 from hik.files.cells import Number, csv_lines, unescape_cell
 from hik.files.sources import SourceFile
-from hik.files.text import read_text
+from hik.files.text import decode, read_text
 from hik.results.table import KINDS, PUBLISHED, Direction, Measurement, MetricValue, Setup
 
 _KEY = ["model", "kind", "seed"]
@@ -33,7 +33,12 @@ _DIRECTIONS_OF_1_1: dict[Direction, str] = {
     "higher": "ndms_(at|up_to)|buyer_accuracy",
 }
 _SAMPLES_NOTE_OF_1_1 = re.compile(r"Each case has \d+ samples\.")  # the column `samples` says the same
-is_measurements = begins(rb"(?i)\W*model\W+kind\W+seed\W+action\W")
+
+
+def is_measurements(path: Path) -> bool:
+    """Whether this is a scores.csv, however a spreadsheet has saved it."""
+    with path.open("rb") as file:
+        return bool(re.match(r"(?i)\W*model\W+kind\W+seed\W+action\W", decode(file.read(256))))
 
 
 def read_measurements(path: Path) -> list[Measurement]:

@@ -168,3 +168,10 @@ def test_released_files_keep_their_own_metrics_directions_and_rank_no_users(data
     cells.drop(columns=["better", "code", "travel", "training_fingerprint"]).to_csv(tmp_path / "old.csv", index=False)
     old, is_ours = hik.benchmarking.read(tmp_path / "old.csv").table, now.table["metric"] != "pck"
     assert old[is_ours].equals(now.table[is_ours]) and old["versus"][~is_ours].isna().all()
+
+
+def test_rows_join_a_file_that_a_spreadsheet_saved_as_utf_16(data, file, tmp_path):
+    hik.benchmark([], "windows", data, out=tmp_path, floors="zero-velocity")
+    (scores := tmp_path / "scores.csv").write_text(scores.read_text("utf-8"), "utf-16")
+    results = hik.benchmark([], "windows", data, out=tmp_path, floors="running-mean")
+    assert results.runs["model"].tolist() == ["zero-velocity", "running-mean"]
