@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from hik.access import Dataset
 from hik.arrays import Floats, PathLike
@@ -31,7 +32,12 @@ def build(*, home: PathLike | None = None, overwrite: bool = False) -> Dataset:
     """Generate the dataset `demo` in the data folder."""
     print("Generating the synthetic demo kitchens; this happens once.", file=sys.stderr)
     compile_in_background()  # the demo is what a new user opens first
-    with tempfile.TemporaryDirectory() as folder, open_source(write_archive(folder), Path(folder, "none")) as source:
+    # BLAS's idle threads would spin on the core that compiles.
+    with (
+        threadpool_limits(1),
+        tempfile.TemporaryDirectory() as folder,
+        open_source(write_archive(folder), Path(folder, "none")) as source,
+    ):
         return save(read_archive(source, None, demo=True), "demo", home=home, overwrite=overwrite, origin="synthetic")
 
 
