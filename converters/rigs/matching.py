@@ -61,10 +61,11 @@ def match_joints(file: SourceFile, tree: Tree, given: Mapping[str, str]) -> Matc
             raise unknown(f"joint of {file}:", own, tree.names)
         chosen[common] = tree.names.index(own)
     found = by_names(tree) | chosen
+    if not found.keys() >= set(REQUIRED_JOINTS):
+        loose = by_names(tree, loosely=True) | chosen
+        found = loose if loose.keys() >= set(REQUIRED_JOINTS) else found
     doubtful = [parts for parts in _LIMBS if not _is_limb_pair(tree, found, parts)]
     shaped, sided = _add_by_shape(tree, found, doubtful, chosen) if doubtful else (False, True)
-    if not found.keys() >= set(REQUIRED_JOINTS):
-        found = by_names(tree, loosely=True) | chosen
     if lacking := [name for name in REQUIRED_JOINTS if name not in found]:
         raise SourceError(
             f"{file}: no joint could be matched to {listing(lacking)}, by name or by the shape of the tree. It has "
@@ -115,6 +116,9 @@ def _add_by_shape(
     """Whether the shape changed anything, and whether it was names that told left from right."""
     if (limbs := by_shape(tree)) is None:
         return False, True
+    legs, arms = limbs
+    if any(found.get(f"{side}_{part}") in sum(arms, ()) for side in SIDES for part in _LIMBS[0]):
+        return False, True  # a cartoon's arms may be longer than its legs
     before, sides = dict(found), [side for side, _ in sides_and_parts(tree)]
     for common, joint in found.items():
         sides[joint] = common.partition("_")[0]
@@ -128,7 +132,6 @@ def _add_by_shape(
             for a, b in zip(*pair)
         )
 
-    legs, arms = limbs
     if (across(legs) * across(arms)).sum() < 0:
         arms = arms[1], arms[0]
     named = votes(legs) + votes(arms)

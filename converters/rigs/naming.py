@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from statistics import median
 
 from hik.motion import REQUIRED_JOINTS
 from hik.skeleton import COMMON
@@ -32,6 +33,7 @@ _NECK_AND_HEAD = {"neck": "neck neck0 lowerneck necklower", "head": "head"}
 _FACE = ("nose", "left_ear", "right_ear", "left_eye", "right_eye")
 _FIRST_PIECE = ("", "1", "bend")  # of a bone that is cut up for twisting: upperleg01, lThighBend
 _NODE_NUMBER = re.compile(r"_\d+$")  # Sketchfab and Collada exporters number every name
+_MOST_FINGERS = 8
 _SHARED = 0.8  # a word in so many of the names is the character's or the program's
 
 
@@ -76,8 +78,11 @@ def by_names(tree: Tree, loosely: bool = False) -> dict[str, int]:
                 if find(f"{side}_{part}", names, among) or find(f"{side}_{part}", names, elsewhere):
                     among = [joint for joint in tree.ancestors(found[f"{side}_{part}"]) if not tree.is_pivot(joint)]
             tip, middle, *_ = (f"{side}_{part}" for part in limb)
-            if loosely and tip not in found and middle in found and (below := tree.chain(found[middle])[1:]):
-                found[tip] = below[0]
+            if loosely and tip not in found and middle in found:
+                below = [joint for joint in tree.children[found[middle]] if not tree.is_pivot(joint)][:_MOST_FINGERS]
+                # Of several fingers, the middle one is the nearest to the others.
+                spreads = {a: median(tree.distance(a, b) for b in below) for a in below}
+                found |= {tip: min(below, key=spreads.__getitem__)} if below else {}
         if (ankle := found.get(f"{side}_ankle")) is not None:
             find(f"{side}_foot", _TOES, (joint for joint in tree.descendants(ankle) if not tree.is_pivot(joint)))
     for common, names in _NECK_AND_HEAD.items():
