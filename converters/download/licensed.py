@@ -16,4 +16,4 @@ def _advice(format: str) -> Callable[..., None]:
 
 
 h36m, ntu, panoptic, smpl = map(_advice, ("h36m", "ntu", "panoptic", "smpl"))
-humanml3d, mupots, pw3d = map(_advice, ("humanml3d", "mupots", "3dpw"))
+hoim3, humanml3d, mupots, pw3d = map(_advice, ("hoim3", "humanml3d", "mupots", "3dpw"))

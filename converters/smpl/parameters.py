@@ -86,7 +86,7 @@ def read_parameters(
         return SceneRecord(
             names[file],
             rate,
-            [_track(recording, rig, gender, (points, head, metres * trans), placement.transform)],
+            [posed_track(recording, rig, gender, (points, head, metres * trans), placement.transform)],
             subject=file.folder.name,
             splits=splits.get(file.stem, ()),
             labels={"model": MODEL_NAMES[kind], "gender": recording.gender or gender, "fps_origin": origin},
@@ -111,7 +111,7 @@ def _named(points: Floats) -> dict[str, Floats]:
     return dict(zip(COMMON.names[:22], points.swapaxes(0, 1)))
 
 
-def _track(
+def posed_track(
     recording: SmplSequence, rig: JointModel, gender: str, posed: tuple[Floats, Floats, Floats], rigid: Floats
 ) -> TrackRecord:
     """From the model's joints, the head's axes and the translation, all in metres along the file's axes."""

@@ -16,6 +16,8 @@ from hik.ingest.recognition.signatures import signatures_of
 from hik.skeleton import COMMON
 from tests.converters import kinect_files as files
 from tests.converters import wild_files
+from tests.converters.gltf_files import write_gltf
+from tests.converters.hoim3_files import write_hoim3
 from tests.converters.mocap_files import WRITERS
 
 
@@ -33,6 +35,8 @@ def plain(format, write):
 
 GENERATED = WRITERS | {
     "kitchens": plain("kitchens", lambda folder: write_archive(folder, frames=60, kitchens="D")),
+    "gltf": plain("gltf", write_gltf),
+    "hoim3": ("hoim3", write_hoim3, lambda folder: {"body_model": folder / "model.npz"}),
     "mupots": plain("mupots", wild_files.write_mupots),
     "3dpw_somof": plain("3dpw", wild_files.write_somof),
     "3dpw_sequences": plain("3dpw", wild_files.write_3dpw_sequences),
@@ -54,6 +58,8 @@ REAL = {
     "real_bvh": ("bvh", "cmu/bvh", {"unit": 0.0254 / 0.45}),
     "real_h36m": ("h36m", "h36m/h3.6m/dataset/S7/directions_2.txt", {}),
     "real_h36m_positions": ("h36m", "h36m_positions/S7/MyPoses/3D_positions/Greeting.h5", {}),
+    "real_gltf": ("gltf", "gltf/made/samba.gltf", {}),
+    "real_gltf_humoto": ("gltf", "humoto/walk_with_low_chair-308.glb", {}),
     "real_hdm05": ("hdm05", "hdm05", {}),
     "real_mupots": ("mupots", "mupots/MultiPersonTestSet/TS18", {}),
     "real_3dpw": ("3dpw", "somof", {}),

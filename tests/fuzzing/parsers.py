@@ -22,7 +22,7 @@ from hik.files.sources import SourceFile, open_source
 from hik.ingest import SceneRecord
 from hik.store.validation import check_scene
 from tests.baselines.tracking import files as calibrations
-from tests.converters import kinect_files, mocap_files
+from tests.converters import gltf_files, kinect_files, mocap_files
 from tests.converters.acclaim_files import amc_text, asf_text
 from tests.converters.mocap_files import put
 
@@ -135,6 +135,10 @@ def _calibrations(folder):
     return sorted(folder.glob("*/*"))
 
 
+def _gltf(name):
+    return lambda folder: [gltf_files.walk_with_a_box(3).save(folder / "raw" / name)]
+
+
 def _one(name, text):
     return lambda folder: [put(folder / "raw" / name, text())]
 
@@ -149,6 +153,8 @@ PARSERS = {
     "results": Parser(_results, load_results, is_text=False),
     "bvh": Parser(_one("a.bvh", lambda: mocap_files.bvh_text(3, knee=30)), _converted("bvh")),
     "cmu-bvh": Parser(_one("02_01.bvh", lambda: mocap_files.bvh_text(2, cmu=True)), _converted("cmu")),
+    "gltf": Parser(_gltf("a.gltf"), _converted("gltf")),
+    "glb": Parser(_gltf("a.glb"), _converted("gltf"), is_text=False),
     "calibration": Parser(_calibrations, _cameras),
     "99-columns": Parser(
         _one("S1_eating_1.txt", lambda: mocap_files.table_text(mocap_files.h36m_angles(3))), _converted("h36m")

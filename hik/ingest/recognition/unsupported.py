@@ -51,7 +51,7 @@ def _is_footage(probe: Probe) -> bool:
 
 _FROM_ARRAYS = "`hik.from_arrays(joints, NAME, fps=..., joint_names=..., up=..., unit=...)`"
 _BY_HAND = f"If it holds joint positions, load them as (frames, joints, 3) in Python and call {_FROM_ARRAYS}."
-_TO_BVH = "Export the animation as BVH, for instance from Blender, and convert that."
+_TO_GLTF = "Export it as glTF with its animations, for instance from Blender, and convert that."
 _MARKERS = (
     "Markers lie on the skin, and hik stores joints. Solve them to a skeleton in your capture software and export BVH"
 )
@@ -76,12 +76,9 @@ _UNSUPPORTED = [
         f"and call {_FROM_ARRAYS}.",
         _reads(r"(?i)^\"?PathFileType"),
     ),
-    _Unsupported("an FBX file", _TO_BVH, _reads(r"^(Kaydara FBX Binary|; FBX )|(?m:^FBXHeaderExtension:)")),
-    _Unsupported(
-        "a glTF file", _TO_BVH, lambda probe: probe.head[:4] == b"glTF" or {"asset", "generator"} <= probe.keys
-    ),
-    _Unsupported("a COLLADA file", _TO_BVH, _reads(r"<COLLADA\b")),
-    _Unsupported("a Blender or USD file", _TO_BVH, _begins(b"BLENDER", b"PXR-USDC", b"#usda")),
+    _Unsupported("an FBX file", _TO_GLTF, _reads(r"^(Kaydara FBX Binary|; FBX )|(?m:^FBXHeaderExtension:)")),
+    _Unsupported("a COLLADA file", _TO_GLTF, _reads(r"<COLLADA\b")),
+    _Unsupported("a Blender or USD file", _TO_GLTF, _begins(b"BLENDER", b"PXR-USDC", b"#usda")),
     _Unsupported("an MVNX file of Xsens", "Export the take as BVH from MVN, and convert that.", _reads(r"<mvnx\b")),
     _Unsupported(
         "a table of OpenSim's angles",

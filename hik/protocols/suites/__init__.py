@@ -26,6 +26,7 @@ from hik.protocols.suites.cases import (
     kitchen_cases,
 )
 from hik.protocols.suites.haggling import HAGGLING
+from hik.protocols.suites.hoim3 import HOIM3
 from hik.protocols.suites.humof import humof_cases
 from hik.protocols.suites.transfer import MUPOTS, SOMOF
 from hik.skeleton import h36m
@@ -167,6 +168,7 @@ _PROTOCOLS = [
     MUPOTS,
     SOMOF,
     HAGGLING,
+    HOIM3,
     replace(
         _KITCHENS,
         name="windows",
