@@ -7,6 +7,7 @@ from torch.nn import functional
 from hik.geometry import batched
 
 from ..blocks.constants import constant
+from ..blocks.objects import as_boxes
 from ..training.batches import Batch
 from .trajectories import Trajectory
 
@@ -20,7 +21,7 @@ _FAR = 100.0  # metres, for what is left out
 def distance_and_gradient(points: Tensor, batch: Batch, exclude: tuple[str, ...] = ()) -> Tensor:
     """(B, ..., O, 4): from (B, ..., 3) points, the signed distance to every object and its gradient."""
     nudged = points[..., None, :] + functional.pad(_NUDGE * torch.eye(3, device=points.device), (0, 0, 1, 0))
-    distances = batched.signed_distance(nudged, batch, exclude=exclude).mT.clamp(max=_FAR)
+    distances = batched.signed_distance(nudged, as_boxes(batch), exclude=exclude).mT.clamp(max=_FAR)
     return torch.cat([distances[..., :1], (distances[..., 1:] - distances[..., :1]) / _NUDGE], -1)
 
 

@@ -17,7 +17,7 @@ from hik.geometry import ObjectKind, batched
 
 from ..blocks.frames import to_local, to_world
 from ..blocks.losses import masked_mean
-from ..blocks.objects import visible_kinds
+from ..blocks.objects import as_boxes, visible_kinds
 from ..training.batches import Batch, Examples, extended
 from ..training.config import Schedule, added
 from ..training.data import Part
@@ -79,7 +79,7 @@ def object_distances(batch: Batch, basis: Tensor, primaries: int | None) -> Batc
     """`object_distances` (B, primaries, O, N): from each basis point, in each person's frame, to every surface."""
     anchor = Trajectory.of(batch["past"][:, -1, :primaries])
     points = to_world(basis.expand(*anchor.heading.shape, -1, -1), *anchor)
-    return {"object_distances": batched.signed_distance(points, batch).abs().nan_to_num(posinf=0).mT}
+    return {"object_distances": batched.signed_distance(points, as_boxes(batch)).abs().nan_to_num(posinf=0).mT}
 
 
 class Block(nn.Module):

@@ -45,7 +45,7 @@ class KitchenObject:
             raise ArgumentError("data3d has no row of finite numbers.")
         for repair in repairs:
             warn(repair)
-        self._set(thing.name, thing.kind.code, thing.shapes, thing.frame_multiplier)
+        self._set(thing.name, ObjectKind(thing.kind).code, thing.shapes, thing.frame_multiplier)
 
     def __repr__(self) -> str:
         return f"<KitchenObject {self.name}: {self.obj_type.name}>"
@@ -160,7 +160,9 @@ class Kitchen:
             warn(repair)
         objects = [KitchenObject.__new__(KitchenObject) for _ in records]
         for thing, record in zip(objects, records):
-            thing._set(record.name, record.kind.code, record.shapes.astype(np.float32), record.frame_multiplier)
+            thing._set(
+                record.name, ObjectKind(record.kind).code, record.shapes.astype(np.float32), record.frame_multiplier
+            )
         return objects
 
     @checked

@@ -88,7 +88,7 @@ def _write_objects(folder: Path, room: Room) -> None:
         facts = {
             "name": thing.name,
             "shape": shape,
-            "type": thing.kind.name,
+            "type": thing.kind.upper(),
             "frame_multiplier": thing.frame_multiplier,
         }
         (folder / f"{thing.name}.json").write_text(json.dumps(facts))

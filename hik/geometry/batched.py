@@ -1,7 +1,8 @@
 """Distances to the objects of a batch of `Windows(fields=["objects"])`, as torch tensors with gradients.
 
 Out-of-bound areas count only where `kinds` names them, and in `signed_distance`, which has an entry for each object.
-The nearest surface is found on the CPU, wherever the tensors are. Gradients are exact, of first order, and with
+Boxes and cylinders are measured on the tensors' device, and no value is read back from it. A batch of a dataset with
+meshes or point clouds is measured on the CPU. Distances and gradients are exact; those are of first order, and with
 respect to the points.
 
 >>> loss = batched.penetration(forecast, batch, exclude="sittable").mean()
@@ -9,6 +10,7 @@ respect to the points.
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import torch
@@ -16,9 +18,9 @@ from torch import Tensor
 
 from hik.arguments import as_array, checked
 from hik.errors import ArgumentError
-from hik.geometry import surfaces
-from hik.geometry.objects import Kinds, ObjectKind
-from hik.geometry.solids import Solids
+from hik.geometry import known, on_device, surfaces
+from hik.geometry.objects import Kinds, of_kinds
+from hik.geometry.solids import Solids, check_shapes, room_keys
 
 __all__ = ["basis_points", "nearest_distance", "penetration", "sample_surface", "signed_distance"]
 
@@ -31,15 +33,14 @@ def signed_distance(points: Tensor, batch: Batch, kinds: Kinds | None = None, ex
 
     Args:
         points: (B, ..., 3) metres, in each window's coordinates.
-        batch: a mapping with `objects` (B, O, 8, 3), `object_kinds` (B, O) and `object_is_box` (B, O).
+        batch: a mapping with `objects` (B, O, 8, 3), and the (B, O) entries whose names begin with `object_`.
         kinds: the kinds of object that count; by default all.
         exclude: kinds to leave out.
 
     Returns:
         (B, ..., O) metres, negative inside; infinite for padding and for objects that are left out.
     """
-    solids = Solids.of_batch(batch).only(ObjectKind if kinds is None else kinds, exclude)
-    return _distances(points, solids, nearest=False)
+    return _distances(points, batch, kinds, exclude, nearest=False)
 
 
 @checked(points=None)
@@ -48,14 +49,14 @@ def nearest_distance(points: Tensor, batch: Batch, kinds: Kinds | None = None, e
 
     Args:
         points: (B, ..., 3) metres, in each window's coordinates.
-        batch: a mapping with `objects` (B, O, 8, 3), `object_kinds` (B, O) and `object_is_box` (B, O).
+        batch: a mapping with `objects` (B, O, 8, 3), and the (B, O) entries whose names begin with `object_`.
         kinds: the kinds of object that count; by default all furniture.
         exclude: kinds to leave out.
 
     Returns:
         (B, ...) metres, negative inside; infinite if there is no object.
     """
-    return _distances(points, Solids.of_batch(batch).only(kinds, exclude), nearest=True)[..., 0]
+    return _distances(points, batch, kinds, exclude, nearest=True)[..., 0]
 
 
 @checked(points=None)
@@ -64,7 +65,7 @@ def penetration(points: Tensor, batch: Batch, kinds: Kinds | None = None, exclud
 
     Args:
         points: (B, ..., 3) metres, in each window's coordinates.
-        batch: a mapping with `objects` (B, O, 8, 3), `object_kinds` (B, O) and `object_is_box` (B, O).
+        batch: a mapping with `objects` (B, O, 8, 3), and the (B, O) entries whose names begin with `object_`.
         kinds: the kinds of object that count; by default all furniture.
         exclude: kinds to leave out.
 
@@ -80,7 +81,7 @@ def basis_points(basis: Tensor, batch: Batch, kinds: Kinds | None = None, exclud
 
     Args:
         basis: (N, 3) metres, the same in every window, as from `ball_basis`.
-        batch: a mapping with `objects` (B, O, 8, 3), `object_kinds` (B, O) and `object_is_box` (B, O).
+        batch: a mapping with `objects` (B, O, 8, 3), and the (B, O) entries whose names begin with `object_`.
         kinds: the kinds of object that count; by default all furniture.
         exclude: kinds to leave out.
 
@@ -88,7 +89,7 @@ def basis_points(basis: Tensor, batch: Batch, kinds: Kinds | None = None, exclud
         (B, N) signed distances in metres.
     """
     basis = _tensor(basis, "basis")
-    return nearest_distance(basis.expand(len(Solids.of_batch(batch).codes), *basis.shape), batch, kinds, exclude)
+    return nearest_distance(basis.expand(len(_entries(batch)[0]), *basis.shape), batch, kinds, exclude)
 
 
 @checked(count=">= 0")
@@ -98,7 +99,7 @@ def sample_surface(
     """Draw points on the objects' surfaces, uniformly by area.
 
     Args:
-        batch: a mapping with `objects` (B, O, 8, 3), `object_kinds` (B, O) and `object_is_box` (B, O).
+        batch: a mapping with `objects` (B, O, 8, 3), and the (B, O) entries whose names begin with `object_`.
         count: the number of points per window.
         kinds: the kinds of object that count; by default all furniture.
         exclude: kinds to leave out.
@@ -107,11 +108,14 @@ def sample_surface(
     Returns:
         (B, count, 3) points in metres, and the (B, count) index of each one's object: -1 in a window with none.
     """
-    seed = torch.randint(2**62, (), generator=generator, device=generator.device if generator else None)
-    solids = Solids.of_batch(batch).only(kinds, exclude)
-    points, owners = surfaces.sample(solids, count, np.random.default_rng(int(seed)))
-    like = _tensor(batch["objects"], "objects")
-    return torch.from_numpy(points).to(like), torch.from_numpy(owners).to(like.device)
+    like, source = _tensor(_entries(batch)[0], "objects"), generator.device if generator else None
+    if _stays_on_device(like, batch):
+        draws = torch.rand((3, len(like), count), generator=generator, device=source or like.device).to(like.device)
+        points, owners = on_device.sample(*_primitives(batch, like.device, kinds, exclude, bounds=False), draws)
+        return points.to(like), owners
+    random = np.random.default_rng(int(torch.randint(2**62, (), generator=generator, device=source)))
+    drawn = surfaces.sample(Solids.of_batch(batch).only(kinds, exclude, known.KINDS.values()), count, random)
+    return torch.from_numpy(drawn[0]).to(like), torch.from_numpy(drawn[1]).to(like.device)
 
 
 def _tensor(points: Tensor, name: str) -> Tensor:
@@ -120,16 +124,39 @@ def _tensor(points: Tensor, name: str) -> Tensor:
     return torch.tensor(np.ascontiguousarray(as_array(points, name)), device=getattr(points, "device", None))
 
 
-def _distances(points: Tensor, solids: Solids, *, nearest: bool) -> Tensor:
-    points = _tensor(points, "points")
-    plain = as_array(points, "points", "(..., 3)")
-    if plain.ndim < 2 or len(plain) != len(solids.codes):
-        raise ArgumentError(f"points must be ({len(solids.codes)}, ..., 3), a row per window; got {plain.shape}.")
-    shape = (len(plain), math.prod(plain.shape[1:-1]), 3)
+def _entries(batch: Batch) -> list[Any]:
+    entries = [batch[key] if isinstance(batch[key], Tensor) else as_array(batch[key], key) for key in room_keys(batch)]
+    check_shapes(entries)
+    return entries
+
+
+def _stays_on_device(like: Tensor, batch: Batch) -> bool:
+    return like.device.type != "cpu" and "object_shape_keys" not in batch
+
+
+def _primitives(
+    batch: Batch, device: torch.device, kinds: Kinds | None, exclude: Kinds, *, bounds: bool
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The corners, which are boxes, and which count."""
+    keys = room_keys(batch)
+    corners, codes, is_box, *more = (torch.as_tensor(batch[key], device=device) for key in keys)
+    chosen = of_kinds(codes, more[0] if more else None, kinds, exclude, known.KINDS.values(), bounds)
+    return corners, is_box.bool(), chosen
+
+
+def _distances(points: Tensor, batch: Batch, kinds: Kinds | None, exclude: Kinds, *, nearest: bool) -> Tensor:
+    points, windows = _tensor(points, "points"), len(_entries(batch)[0])
+    if points.ndim < 2 or len(points) != windows or points.shape[-1] != 3:
+        raise ArgumentError(f"points must be ({windows}, ..., 3), a row per window; got {tuple(points.shape)}.")
+    flat = points.reshape(windows, math.prod(points.shape[1:-1]), 3)
     tracked = points.requires_grad and torch.is_grad_enabled()
-    found = solids.measure(plain.reshape(shape), gradients=tracked, nearest=nearest)
-    distances = torch.from_numpy(found.distances).to(points)
+    if _stays_on_device(points, batch):
+        objects = _primitives(batch, points.device, kinds, exclude, bounds=not nearest)
+        distances, gradients = on_device.measure(flat, *objects, nearest)
+    else:
+        solids = Solids.of_batch(batch).only(kinds, exclude, known.KINDS.values(), bounds=not nearest)
+        found = solids.measure(as_array(flat, "points"), gradients=tracked, nearest=nearest)
+        distances, gradients = (torch.from_numpy(part).to(points) for part in found[:2])
     if tracked:  # adding the tangent plane changes no value, and is all that autograd needs
-        nothing = (points - points.detach()).reshape(shape)[:, None]
-        distances = distances + (torch.from_numpy(found.gradients).to(points) * nothing).sum(-1)
-    return distances.mT.reshape(*plain.shape[:-1], distances.shape[1])
+        distances = distances + (gradients * (flat - flat.detach())[:, None]).sum(-1)
+    return distances.mT.reshape(*points.shape[:-1], distances.shape[1])

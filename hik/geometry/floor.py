@@ -10,6 +10,7 @@ from hik.arguments import checked
 from hik.arrays import Array, Floats
 from hik.errors import ArgumentError
 from hik.geometry.objects import SceneObject
+from hik.geometry.outlines import UNEVEN, Levels, levels_of, outline
 
 if TYPE_CHECKING:
     import shapely
@@ -89,12 +90,19 @@ class Grid:
 
 
 def obstacles(objects: Iterable[SceneObject], heights: tuple[float, float]) -> list["shapely.Geometry"]:
-    """The outline of each object's part between two heights."""
+    """The outline of each object's part between two heights over the floor. A room's floor and ceiling are none."""
     import shapely
 
-    low, high = heights
+    rooms = room_levels(objects := list(objects))
+    ground = min((levels.floor for levels in rooms.values()), default=0.0)
+    low, high = heights = heights[0] + ground, heights[1] + ground
     outlines = []
     for obj in objects:
+        if obj.shape is not None:
+            floor, ceiling = rooms.get(obj, (-np.inf, np.inf))
+            if not (own := outline(obj, max(low, floor + UNEVEN), min(high, ceiling - UNEVEN))).is_empty:
+                outlines.append(own)
+            continue
         corners = obj.corners.astype(float)
         z = corners[:, 2]
         if z.max() < low or z.min() > high:
@@ -112,14 +120,22 @@ def obstacles(objects: Iterable[SceneObject], heights: tuple[float, float]) -> l
     return outlines
 
 
+def room_levels(objects: Iterable[SceneObject]) -> dict[SceneObject, Levels]:
+    return {obj: levels for obj in objects if (levels := levels_of(obj)) is not None}
+
+
 def mark(grid: Grid, outlines: Iterable["shapely.Geometry"]) -> Grid:
-    """Set each cell whose centre an outline covers, and each that an outline thinner than a cell passes through."""
+    """Set each cell whose centre an outline covers, and each that a part thinner than a cell passes through."""
     import shapely
 
-    for outline in outlines:
-        if outline.buffer(-grid.cell / 2).is_empty:  # it could slip between the centres
-            outline = outline.buffer(grid.cell / 2)
-        x0, y0, x1, y1 = outline.bounds
+    for whole in outlines:
+        covered, half = whole, grid.cell / 2
+        if (core := whole.buffer(-half)).is_empty:  # it could slip between the centres
+            covered = whole.buffer(half)
+        elif whole.area < 0.999 * whole.convex_hull.area:  # a part of it could
+            covered = whole.union(whole.difference(core.buffer(1.5 * half, join_style="mitre")).buffer(half))
+        shapely.prepare(covered)
+        x0, y0, x1, y1 = covered.bounds
         columns, rows = (x0 <= grid.x) & (grid.x <= x1), (y0 <= grid.y) & (grid.y <= y1)
-        grid.values[np.ix_(rows, columns)] |= shapely.intersects_xy(outline, grid.x[columns], grid.y[rows, None])
+        grid.values[np.ix_(rows, columns)] |= shapely.intersects_xy(covered, grid.x[columns], grid.y[rows, None])
     return grid

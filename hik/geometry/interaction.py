@@ -112,7 +112,7 @@ def _static_runs(joints: Floats, geometry: Changing) -> Iterator[tuple[slice, Ge
     if isinstance(geometry, Geometry):
         runs = [(geometry, len(joints))]
     else:
-        alike = groupby(geometry, lambda still: b"".join(obj.location.tobytes() for obj in still.objects))
+        alike = groupby(geometry, lambda still: [(obj.location.tobytes(), obj.shape) for obj in still.objects])
         runs = ((next(run), 1 + sum(1 for _ in run)) for _, run in alike)
     start = 0
     for still, count in runs:

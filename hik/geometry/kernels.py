@@ -200,8 +200,9 @@ def _to_hull(point: Vector, planes: Floats, faces: int, edges: Floats, lines: in
     highest, top = -math.inf, 0
     for face in range(faces):
         height = _above(planes, face, 0, point)
-        if height >= 0 and _over(planes, face, point):
-            return height, _normal(planes, face, 0)
+        # Rounding gives a flat box a thickness, and a point on it may lie just behind both of its sides.
+        if height >= (0 if solid else -_SQUARE) and _over(planes, face, point):
+            return abs(height), _normal(planes, face, 0)
         if not height <= highest:
             highest, top = height, face
     if solid and not highest > 0:

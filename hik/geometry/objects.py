@@ -1,6 +1,7 @@
 """Objects at one frame, and their kinds."""
 
 import math
+import zlib
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from hik.arguments import as_array, checked
-from hik.arrays import Bools, Floats, Ints
+from hik.arrays import Floats
 from hik.errors import ArgumentError, unknown
 from hik.geometry.shapes import Shape
 from hik.geometry.triangles import mesh_of
@@ -61,7 +62,8 @@ class ObjectKind(StrEnum):
 
 
 _KINDS = tuple(ObjectKind)
-FURNITURE = tuple(kind for kind in _KINDS if kind != ObjectKind.OUT_OF_BOUND)  # what a query counts by default
+_CODES = {str(kind): kind.code for kind in _KINDS}
+_OUT_OF_BOUND = ObjectKind.OUT_OF_BOUND.code
 OTHER_KIND = len(_KINDS) + 1  # the code of every kind but the 13
 Kinds: TypeAlias = str | Iterable[str]
 _RIGID = 1e-3  # how far a pose's matrix may be from a rigid one; text files keep four decimals
@@ -75,7 +77,12 @@ def as_kind(text: str) -> str:
 
 
 def kind_code(kind: str) -> int:
-    return kind.code if isinstance(kind := as_kind(kind), ObjectKind) else OTHER_KIND
+    return _CODES.get(kind.lower(), OTHER_KIND)
+
+
+def kind_key(kind: str) -> int:
+    """A number for a kind that is the same in every dataset, as `hik.windows.label_key` gives it."""
+    return zlib.crc32(kind.encode("utf-8", "replace"))
 
 
 def known_kinds(kinds: Kinds, others: Collection[str]) -> list[str]:
@@ -117,20 +124,26 @@ def moved(poses: Floats, points: Floats) -> Floats:
     return points @ poses[..., :3, :3].mT + poses[..., None, :3, 3]
 
 
-def kind_codes(kinds: Kinds) -> list[int]:
-    names = [kinds] if isinstance(kinds, str) else list(kinds)
-    if stray := [name for name in names if str(name).lower() not in _KINDS]:
-        raise unknown("kind of object", stray[0], _KINDS)
-    return [ObjectKind(name.lower()).code for name in names]
+def of_kinds(
+    codes: Any, keys: Any, kinds: Kinds | None, exclude: Kinds, others: Collection[str], bounds: bool = False
+) -> Any:
+    """Which objects are among `kinds` and not among `exclude`, as an array or a tensor like `codes`.
 
+    `keys` has the `kind_key` of each, or is None if all are of the 13. Without `kinds` all count, but out-of-bound
+    areas only with `bounds`. Padding (0) never does.
+    """
 
-def of_kinds(codes: Ints, kinds: Kinds | None, exclude: Kinds = ()) -> Bools:
-    """Which `codes` are among `kinds` (None for the furniture) and not among `exclude`. Padding (0) never is."""
-    wanted = np.zeros(OTHER_KIND + 1, bool)
-    wanted[OTHER_KIND] = kinds is None
-    wanted[kind_codes(FURNITURE if kinds is None else kinds)] = True
-    wanted[kind_codes(exclude)] = False
-    return wanted[codes]
+    def among(names: Kinds) -> Any:
+        found = codes < 0
+        for kind in known_kinds(names, others):
+            if isinstance(kind, ObjectKind):
+                found |= codes == kind.code
+            elif keys is not None:
+                found |= (codes == OTHER_KIND) & (keys == kind_key(kind))
+        return found
+
+    chosen = (codes > 0) & (codes != (0 if bounds else _OUT_OF_BOUND)) if kinds is None else among(kinds)
+    return chosen if isinstance(exclude, tuple) and not exclude else chosen & ~among(exclude)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -199,9 +212,15 @@ class SceneObject:
 
     @property
     def footprint(self) -> "shapely.Geometry":
-        """Its outline from above: a polygon, or a line for an upright flat box."""
+        """Its outline from above: polygons, a line for an upright flat box, or nothing while it is absent."""
         import shapely
 
+        if not self.present:
+            return shapely.Polygon()
+        if self.shape is not None:
+            from hik.geometry.outlines import outline
+
+            return outline(self, -np.inf, np.inf)
         if self.is_box:
             return shapely.MultiPoint(self.location[:, :2]).convex_hull
         return shapely.Point(self.location[:2]).buffer(abs(float(self.location[3])), quad_segs=32)

@@ -71,7 +71,7 @@ class RigidObject:
         Returns:
             The object in the new coordinates. The scale goes into its shape, so that its poses stay rigid.
         """
-        scale = float(f"{np.cbrt(np.linalg.det(transform[:3, :3])):.7g}")  # rounded, so that scenes share the shape
+        scale = float(f"{np.cbrt(np.linalg.det(transform[:3, :3])):.6g}")  # rounded, so that scenes share the shape
         if not scale:
             raise ArgumentError(f"This transform would flatten {self.name}. Give one that turns, shifts and scales.")
         poses = transform @ self._poses

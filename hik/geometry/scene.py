@@ -13,9 +13,11 @@ from hik.arguments import checked
 from hik.arrays import Bools, Floats, Ints, PathLike
 from hik.errors import ArgumentError, OutOfRangeError, unknown
 from hik.files import MARK, writing
-from hik.geometry import floor, surfaces
+from hik.geometry import floor, known, surfaces
 from hik.geometry.floor import Bounds, Grid
-from hik.geometry.objects import Kinds, ObjectKind, SceneObject, kind_code, of_kinds
+from hik.geometry.objects import OTHER_KIND, Kinds, ObjectKind, SceneObject, known_kinds
+from hik.geometry.outlines import UNEVEN
+from hik.geometry.rigid import RigidObject
 from hik.geometry.solids import Solids
 
 if TYPE_CHECKING:
@@ -44,10 +46,11 @@ class Geometry:
 
     Indices in results count all of `objects`, whatever a query's `kinds` and `exclude` leave out. Out-of-bound areas
     are not furniture: they count only where `kinds` names them, in the query or in `select`, and in results with an
-    entry for each object.
+    entry for each object. An absent object keeps its index and is infinitely far away. A room is hollow, and a point
+    cloud has no inside.
 
     Args:
-        objects: the boxes and cylinders.
+        objects: the boxes, cylinders, meshes and point clouds. A `RigidObject` stands at its first pose.
 
     >>> geometry = hik.load("demo_D").geometry(1000)
     >>> seat = geometry.nearest([1.0, 2.0, 0.5], "sittable")
@@ -56,10 +59,10 @@ class Geometry:
     """
 
     @checked
-    def __init__(self, objects: Iterable[SceneObject] = ()) -> None:
-        self.objects = tuple(objects)
-        self._kinds: Kinds | None = None  # those that count unless a query names its own
-        self._other_kinds: frozenset[str] = frozenset()
+    def __init__(self, objects: Iterable[SceneObject | RigidObject] = ()) -> None:
+        self.objects = tuple(obj.at() if isinstance(obj, RigidObject) else obj for obj in objects)
+        self._with_bounds = False  # whether out-of-bound areas count in a query that names no kinds
+        self._other_kinds: frozenset[str] = frozenset()  # that a query may name, though no object here has them
 
     @staticmethod
     @checked
@@ -76,11 +79,22 @@ class Geometry:
         objects, solids = [], Solids.of_batch(batch)
         if not -len(solids.codes) <= index < len(solids.codes):
             raise OutOfRangeError(f"The batch has {len(solids.codes)} windows, so there is no window {index}.")
-        for slot, (corners, code, is_box) in enumerate(zip(*(part[index] for part in solids))):
-            top = np.append((corners[4] + corners[6]) / 2, np.linalg.norm(corners[1] - corners[0]) / 2)
-            if code:
-                objects.append(SceneObject(str(slot), ObjectKind.from_code(code), corners if is_box else top))
-        return Geometry(objects)
+        shapes = {one.slot: one for one in solids.placed if one.entry == index % len(solids.codes)}
+        for slot in np.flatnonzero(solids.codes[index]).tolist():
+            corners, code = solids.corners[index, slot], solids.codes[index, slot]
+            if code == OTHER_KIND and solids.kind_keys is not None:
+                kind = known.KINDS.get(solids.kind_keys[index, slot], "other")
+            else:
+                kind = ObjectKind.from_code(code)
+            if one := shapes.get(slot):
+                transform = np.vstack([np.column_stack([one.scale * one.turn, one.shift]), (0, 0, 0, 1)])
+                objects.append(RigidObject(str(slot), one.shape, kind=kind).transformed(transform).at())
+            else:
+                top = np.append((corners[4] + corners[6]) / 2, np.linalg.norm(corners[1] - corners[0]) / 2)
+                objects.append(SceneObject(str(slot), kind, corners if solids.is_box[index, slot] else top))
+        geometry = Geometry(objects)
+        geometry._other_kinds = frozenset(known.KINDS.values())
+        return geometry
 
     def __len__(self) -> int:
         return len(self.objects)
@@ -102,7 +116,7 @@ class Geometry:
     @property
     def bounds(self) -> Bounds:
         """The least x and y of the furniture, then the greatest, in metres; zeros if there is none."""
-        xy = np.concatenate([obj.corners[:, :2] for obj in self._furniture] or [np.zeros((1, 2))])
+        xy = np.concatenate([obj.vertices[:, :2] for obj in self._furniture] or [np.zeros((1, 2))])
         return (*xy.min(0).tolist(), *xy.max(0).tolist())
 
     @checked
@@ -116,9 +130,10 @@ class Geometry:
         Returns:
             A geometry whose indices count only these objects.
         """
-        kept = of_kinds(self._solids.codes[0], ObjectKind if kinds is None else kinds, exclude)
-        selected = Geometry(compress(self.objects, kept))
-        selected._kinds = self._kinds if kinds is None else ObjectKind
+        wanted = None if kinds is None else known_kinds(kinds, self._known_kinds)
+        unwanted = known_kinds(exclude, self._known_kinds)
+        selected = Geometry(obj for obj in self if (wanted is None or obj.kind in wanted) and obj.kind not in unwanted)
+        selected._with_bounds, selected._other_kinds = self._with_bounds or kinds is not None, self._known_kinds
         return selected
 
     @checked(points="(..., 3)")
@@ -224,7 +239,7 @@ class Geometry:
         Args:
             clearance: the distance to keep from obstacles, in metres.
             bounds: (min x, min y, max x, max y) in metres; by default those of the furniture.
-            heights: only what stands between these two heights, in metres, is an obstacle.
+            heights: only what stands between these two heights over the floor, in metres, is an obstacle.
 
         Returns:
             A polygon or several, in metres; empty if there is neither furniture nor `bounds`.
@@ -245,7 +260,7 @@ class Geometry:
         Args:
             cell: the width of a cell in metres.
             bounds: (min x, min y, max x, max y) in metres; by default those of the furniture.
-            heights: only what stands between these two heights, in metres, is an obstacle.
+            heights: only what stands between these two heights over the floor, in metres, is an obstacle.
 
         Returns:
             A grid that is true at obstacles.
@@ -255,20 +270,32 @@ class Geometry:
 
     @checked(cell="> 0", bounds="finite")
     def height_map(self, cell: float = 0.05, *, bounds: Bounds | None = None) -> Grid:
-        """Make a grid of the highest surface over each cell's centre.
+        """Make a grid of the highest surface over each cell's centre, below any ceiling.
+
+        Of a point cloud, the highest point in the cell counts.
 
         Args:
             cell: the width of a cell in metres.
             bounds: (min x, min y, max x, max y) in metres; by default those of the furniture.
 
         Returns:
-            A grid of heights in metres; 0 for the floor.
+            A grid of heights in metres. Where there is nothing it has the floor's: 0, or that of a room's own.
         """
         grid = Grid.over(self.bounds if bounds is None else bounds, cell)
-        above = self._solids.corners[..., 2].max(initial=0) + 1
-        origins = np.stack(np.broadcast_arrays(grid.x, grid.y[:, None], above), -1)
-        drop = self.raycast(origins, np.array([0.0, 0, -1])).distance
-        return replace(grid, values=np.maximum(above - drop, 0).astype(np.float32))
+        rooms = floor.room_levels(self._furniture).values()
+        highest = max((obj.corners[:, 2].max() for obj in self._furniture), default=0.0)
+        above = min([highest + 1, *(levels.ceiling - UNEVEN for levels in rooms)])
+        clouds = [obj for obj in self._furniture if obj.shape is not None and not len(obj.shape.faces)]
+        solids = Solids.of_objects([obj for obj in self._furniture if obj not in clouds])
+        origins = np.stack(np.broadcast_arrays(grid.x, grid.y[:, None], above), -1).reshape(-1, 3)
+        drop, _ = solids.cast(origins, np.tile([0.0, 0, -1], (len(origins), 1)), np.full(len(origins), np.inf))
+        ground = min((levels.floor for levels in rooms), default=0.0)
+        heights = np.maximum(above - drop, ground).reshape(grid.values.shape)
+        for points in (obj.vertices for obj in clouds):
+            column, row = np.floor((points[:, :2] - grid.extent[::2]) / cell).astype(int).T
+            kept = (points[:, 2] <= above) & (column >= 0) & (column < len(grid.x)) & (row >= 0) & (row < len(grid.y))
+            np.maximum.at(heights, (row[kept], column[kept]), points[kept, 2])
+        return replace(grid, values=heights.astype(np.float32))
 
     @checked(count=">= 0", seed=">= 0")
     def sample_surface(
@@ -305,7 +332,7 @@ class Geometry:
         return self.nearest(basis, kinds, exclude).distance
 
     def to_trimesh(self) -> "trimesh.Trimesh":
-        """The furniture as one mesh. Each of `objects` has a `to_trimesh` of its own."""
+        """The furniture as one mesh, in which points are loose vertices. Each of `objects` has a `to_trimesh` too."""
         import trimesh
 
         meshes = [obj.to_trimesh() for obj in self._furniture]
@@ -313,7 +340,7 @@ class Geometry:
 
     @checked
     def export(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write a .glb file with a named mesh per piece of furniture. It is turned to have y up, as glTF demands.
+        """Write a .glb file with a named mesh or point cloud per object. It is turned to have y up, as glTF demands.
 
         Args:
             path: the file to write, ending in .glb.
@@ -327,13 +354,20 @@ class Geometry:
             raise ArgumentError(f"This geometry has no objects to show, so {path} was not written.")
         scene, y_up = trimesh.Scene(), np.array([[1, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1.0]])
         for obj in self._furniture:
-            scene.add_geometry(obj.to_trimesh(), geom_name=obj.name, transform=y_up)
+            mesh = obj.to_trimesh()
+            scene.add_geometry(
+                mesh if len(mesh.faces) else trimesh.PointCloud(mesh.vertices), geom_name=obj.name, transform=y_up
+            )
         scene.metadata["origin"] = MARK
         with writing(path, overwrite=overwrite) as draft:
             draft.write_bytes(trimesh.exchange.gltf.export_glb(scene))
 
     def _only(self, kinds: Kinds | None = None, exclude: Kinds = ()) -> Solids:
-        return self._solids.only(self._kinds if kinds is None else kinds, exclude)
+        return self._solids.only(kinds, exclude, self._known_kinds, bounds=self._with_bounds)
+
+    @cached_property
+    def _known_kinds(self) -> frozenset[str]:
+        return self._other_kinds | {obj.kind for obj in self.objects if not isinstance(obj.kind, ObjectKind)}
 
     @cached_property
     def _furniture(self) -> list[SceneObject]:
@@ -341,9 +375,7 @@ class Geometry:
 
     @cached_property
     def _solids(self) -> Solids:
-        corners = np.array([obj.corners for obj in self.objects], np.float64).reshape(1, -1, 8, 3)
-        codes = np.array([[kind_code(obj.kind) * obj.present for obj in self.objects]], np.int64)
-        return Solids(corners, codes, np.array([[obj.is_box for obj in self.objects]], bool))
+        return Solids.of_objects(self.objects)
 
 
 @checked(count=">= 0", radius=">= 0", seed=">= 0")

@@ -35,7 +35,7 @@ class Shape:
         for array in arrays:
             array.flags.writeable = False
             digest.update(array.reshape(-1).data)
-        return Shape(int.from_bytes(digest.digest()[:8]) >> 1 or 1, lambda: arrays)
+        return Shape(int(digest.hexdigest()[:13], 16) or 1, lambda: arrays)  # 52 bits, which a float64 holds too
 
     @property
     def vertices(self) -> Floats:

@@ -4,15 +4,27 @@ import numpy as np
 
 from hik.arguments import as_array
 from hik.arrays import Floats, Ints
+from hik.geometry.search import search_of
 from hik.geometry.solids import Solids
 from hik.geometry.triangles import box_triangles
 
 
 def sample(solids: Solids, count: int, random: np.random.Generator) -> tuple[Floats, Ints]:
     """(B, count, 3) points, uniform by area, and the object (B, count) of each: -1 where there is no surface."""
+    points, owners, areas = _on_primitives(solids.primitives, count, random)
+    for one in solids.shapes:  # each takes its share of what was drawn so far
+        search = search_of(one.shape)
+        areas[one.entry] += (area := search.area * one.scale**2)
+        taken = random.random(count) * areas[one.entry] < area
+        points[one.entry, taken], owners[one.entry, taken] = one.to_scene(search.sample(taken.sum(), random)), one.slot
+    return points, owners
+
+
+def _on_primitives(solids: Solids, count: int, random: np.random.Generator) -> tuple[Floats, Ints, Floats]:
+    """As `sample` for boxes and cylinders, with their whole area (B,)."""
     batch, objects = solids.codes.shape
     if not objects or not batch:
-        return np.zeros((batch, count, 3)), np.full((batch, count), -1)
+        return np.zeros((batch, count, 3)), np.full((batch, count), -1), np.zeros(batch)
     corners = np.where((solids.codes > 0)[..., None, None], solids.corners, 0).astype(np.float64)
     as_array(corners, "The objects' corners", "finite (...)")
     triangles = np.take_along_axis(corners[:, :, None], box_triangles(corners)[..., None], -2)
@@ -33,4 +45,5 @@ def sample(solids: Solids, count: int, random: np.random.Generator) -> tuple[Flo
     out, up = radius[at] * np.where(patch < 2, root, 1), height[at] * np.where(patch < 2, patch, u)
     curved = base[at] + np.stack([out * np.cos(2 * np.pi * v), out * np.sin(2 * np.pi * v), up], -1)
     some = ends[:, -1:] > 0
-    return np.where(solids.is_box[at][..., None], flat, curved) * some[..., None], np.where(some, owner, -1)
+    points = np.where(solids.is_box[at][..., None], flat, curved) * some[..., None]
+    return points, np.where(some, owner, -1), ends[:, -1]

@@ -12,6 +12,8 @@ from hik.access import Dataset
 from hik.arguments import as_array, checked
 from hik.arrays import ArrayLike, Bools, Floats, PathLike
 from hik.errors import ArgumentError, SourceError, listing, unknown
+from hik.geometry import RigidObject
+from hik.ingest.companions import descriptions, placed_objects, with_bodies
 from hik.ingest.conversion import save
 from hik.ingest.landmarks import Landmarks, consecutive_runs
 from hik.ingest.placement import Convention, Placement, infer_placement, is_left_handed
@@ -25,7 +27,7 @@ __all__ = ["from_arrays"]
 _ARRAYS = Convention(stated=False, options="keywords")
 
 
-@checked(fps=None)
+@checked(fps=None, objects=None)
 def from_arrays(
     joints: ArrayLike | Sequence[ArrayLike] | Mapping[str, ArrayLike],
     name: str = "arrays",
@@ -40,6 +42,9 @@ def from_arrays(
     splits: Mapping[str, Sequence[str]] | None = None,
     activities: ArrayLike | Mapping[str, ArrayLike] | None = None,
     activity_names: Sequence[str | int] = (),
+    objects: Sequence[RigidObject] | Mapping[str, Sequence[RigidObject]] | None = None,
+    bodies: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+    texts: str | Sequence[Any] | Mapping[str, Any] | None = None,
     home: PathLike | None = None,
     overwrite: bool = False,
 ) -> Dataset:
@@ -60,6 +65,13 @@ def from_arrays(
         splits: the scenes of each split.
         activities: (T, [P,] A) flags, by scene where there are several.
         activity_names: the A names.
+        objects: a list of `RigidObject` by scene, or one list for all scenes. They are in the joints' coordinates, and
+            `up`, `unit` and `level` move them along with the people.
+        bodies: SMPL-X parameters by scene, for all scenes or none: a mapping of `global_orient` (T, [P,] 3),
+            `body_pose` (T, [P,] 63), `transl` (T, [P,] 3), `betas` ([P,] 10) and perhaps `gender`; or a list of such
+            mappings, one for each person.
+        texts: descriptions by scene: a text, or a list of texts and of (text, start, stop) for ranges of frames. They
+            become `extra["texts"]`, and the one with the longest range is the scene's label "text".
         home: the data folder.
         overwrite: replace a dataset of this name.
 
@@ -79,10 +91,23 @@ def from_arrays(
     flags = {} if activities is None else _by_scene(activities, next(iter(arrays)))
     rates = _by_scene(fps, "") if isinstance(fps, Mapping) else dict.fromkeys(arrays, fps)
     who, what = _by_scene(subjects or {}, ""), _by_scene(actions or {}, "")
-    if stray := {*flags, *rates, *who, *what, *(scene for own in members.values() for scene in own)} - set(arrays):
+    things = (
+        _by_scene(objects, "")
+        if isinstance(objects, Mapping)
+        else dict.fromkeys(arrays, [] if objects is None else objects)
+    )
+    is_one_body = not isinstance(bodies, Mapping) or "body_pose" in bodies
+    people = {} if bodies is None else {next(iter(arrays)): bodies} if is_one_body else _by_scene(bodies, "")
+    words = {} if texts is None else _by_scene(texts, next(iter(arrays)))
+    if len(arrays) > 1 and words and not isinstance(texts, Mapping):
+        raise ArgumentError(f"With several scenes, texts must be a mapping from their names: {listing(arrays, 3)}.")
+    named = {*flags, *rates, *who, *what, *things, *people, *words}
+    if stray := {*named, *(scene for own in members.values() for scene in own)} - set(arrays):
         raise unknown("scene", min(stray), arrays)
     if lacking := [scene for scene in arrays if not _is_rate(rates.get(scene))]:
         raise ArgumentError(f"fps must be a number above 0; for {lacking[0]} it is {rates.get(lacking[0])!r}.")
+    if people and (lacking := [scene for scene in arrays if scene not in people]):
+        raise ArgumentError(f"bodies lacks {listing(lacking, 3)}. A dataset has them for all of its scenes, or none.")
 
     def scenes() -> Iterator[SceneRecord]:
         remarks: dict[str, list[str]] = {}
@@ -90,6 +115,12 @@ def from_arrays(
             tracks, placement = reader.tracks(scene, array, flags.get(scene))
             for remark in placement.remarks:
                 remarks.setdefault(remark, []).append(scene)
+            if people:
+                tracks = with_bodies(scene, tracks, people[scene], tuple(np.shape(array)[:-2]), placement)
+            labels = {}
+            if words:
+                own = info.extra.setdefault("texts", {})[scene] = descriptions(scene, words.get(scene, []), len(array))
+                labels["text"] = max(own, key=lambda one: one[2] - one[1])[0] if own else ""
             yield SceneRecord(
                 scene,
                 float(rates[scene]),
@@ -98,7 +129,9 @@ def from_arrays(
                 subject=str(who.get(scene, "")),
                 action=str(what.get(scene, "")),
                 splits=[split for split, own in members.items() if scene in own],
+                labels=labels,
                 source_transform=placement.transform,
+                objects=placed_objects(scene, things.get(scene, []), len(array), placement),
             )
         info.notes.extend(f"{listing(own, 3)}: {remark}" for remark, own in remarks.items())
 

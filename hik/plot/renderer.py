@@ -7,9 +7,11 @@ from hik.arrays import Array, Floats
 from hik.geometry import SceneObject
 from hik.motion.rotations import unit
 from hik.plot import raster
+from hik.plot.objects import furniture, surface
 from hik.plot.snapshots import Snapshot
-from hik.plot.style import FORECAST, KIND_COLOURS, MIDDLE, SKIN, coloured_bones, furniture, rgb, triangles
+from hik.plot.style import FORECAST, MIDDLE, SKIN, coloured_bones, kind_colour, rgb, shaded_by_height
 
+DETAIL = 60_000  # faces or points of one object
 _OVERSAMPLING = 2
 _LIGHT = unit(np.array([0.35, -0.55, 0.9]))
 _GRID, _SHADOW = rgb("#e2e2e2"), rgb("#d0d0d0")
@@ -86,7 +88,12 @@ class Renderer:
 
     def _draw_furniture(self, image: Array, inverse_depth: Floats, things: list[SceneObject]) -> None:
         for thing in things:
-            self._fill(image, inverse_depth, triangles(thing), rgb(KIND_COLOURS[thing.kind]))
+            (vertices, faces), colour = surface(thing, DETAIL), rgb(kind_colour(thing.kind))
+            if len(faces):
+                self._fill(image, inverse_depth, vertices[faces], colour)
+            elif len(vertices):
+                dots = np.stack([vertices, vertices], 1)
+                self._draw(image, inverse_depth, dots, shaded_by_height(vertices, colour), 0.6 * self._radius)
 
     def _fill(self, image: Array, inverse_depth: Floats, corners: Floats, colour: Array) -> None:
         normals = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))

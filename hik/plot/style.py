@@ -1,17 +1,20 @@
-"""Colours and shapes that plots, videos and the viewer share."""
+"""Colours that plots, videos and the viewer share."""
+
+import colorsys
+import zlib
 
 import numpy as np
 
 from hik.arguments import checked
 from hik.arrays import Array, Floats
-from hik.geometry import Geometry, ObjectKind, SceneObject
+from hik.geometry import ObjectKind
 from hik.skeleton import COMMON, Skeleton
 
 # From Okabe and Ito's palette, which stays distinct under the common colour blindnesses.
 LEFT, RIGHT, MIDDLE, FORECAST = "#0072b2", "#e69f00", "#404040", "#cc79a7"
 PEOPLE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#404040")
 SKIN = "#d9b99b"
-KIND_COLOURS = {
+KIND_COLOURS: dict[str, str] = {
     ObjectKind.WHITEBOARD: "#b9d7ee",
     ObjectKind.MICROWAVE: "#a99bd0",
     ObjectKind.KETTLE: "#e58fa0",
@@ -26,12 +29,25 @@ KIND_COLOURS = {
     ObjectKind.TRASH: "#6e6e6e",
     ObjectKind.OUT_OF_BOUND: "#eeeeee",
 }
-WALL_HEIGHT = 0.35  # walls are drawn cut off, so that one can see into the room
-_CYLINDER_SIDES = 16
+_ROOM_COLOUR = "#c9cdd4"
+
+
+def kind_colour(kind: str) -> str:
+    """The colour of any kind of object. Beyond the 13, it is a pale one that follows from the text."""
+    if kind in KIND_COLOURS or kind.lower() in ("room", "scan", "scene"):
+        return KIND_COLOURS.get(kind, _ROOM_COLOUR)
+    hue, shade = divmod(zlib.crc32(kind.encode(errors="replace")) % 1080, 3)
+    return "#" + bytes(round(255 * part) for part in colorsys.hls_to_rgb(hue / 360, 0.55 + 0.1 * shade, 0.45)).hex()
 
 
 def rgb(colour: str) -> Array:
     return np.frombuffer(bytes.fromhex(colour[1:]), np.uint8)
+
+
+def shaded_by_height(points: Floats, colour: Array) -> Array:
+    """(N, 3) bytes: a colour for each point, darker towards the lowest, since points have no sides to light."""
+    share = (points[:, 2:] - points[:, 2].min(initial=np.inf)) / max(np.ptp(points[:, 2]) if len(points) else 0, 1e-6)
+    return ((0.5 + 0.5 * share) * colour).astype(np.uint8)
 
 
 @checked
@@ -48,26 +64,3 @@ def coloured_bones(skeleton: Skeleton = COMMON) -> tuple[Array, list[str]]:
     bones = [bone for bone in skeleton.bones if skeleton.names[bone[1]] not in ("jaw", "left_eyeball")]
     sides = {joint: colour for pair in skeleton.pairs for joint, colour in zip(pair, (LEFT, RIGHT))}
     return np.array(bones, int).reshape(-1, 2), [sides.get(child, MIDDLE) for _, child in bones]
-
-
-def furniture(geometry: Geometry | None) -> list[SceneObject]:
-    """What is drawn of a geometry: out-of-bound areas are many times the size of the room."""
-    return [thing for thing in geometry.objects if thing.kind != ObjectKind.OUT_OF_BOUND] if geometry else []
-
-
-def faces(thing: SceneObject) -> list[Floats]:
-    """An object as it is drawn: polygons (n, 3)."""
-    if thing.is_box:
-        ends = np.array(thing.location, float).reshape(2, 4, 3)
-    else:
-        x, y, top, radius = thing.location
-        ring = complex(x, y) + radius * np.exp(2j * np.pi * np.arange(_CYLINDER_SIDES) / _CYLINDER_SIDES)
-        ends = np.array([np.column_stack([ring.real, ring.imag, np.full(len(ring), z)]) for z in (0, top)])
-    if thing.kind == ObjectKind.OCCLUDER:
-        ends[..., 2] = np.minimum(ends[..., 2], WALL_HEIGHT)
-    return [*ends, *np.stack([ends[0], np.roll(ends[0], 1, 0), np.roll(ends[1], 1, 0), ends[1]], 1)]
-
-
-def triangles(thing: SceneObject) -> Floats:
-    """(n, 3, 3): `faces` cut into fans."""
-    return np.array([face[[0, i, i + 1]] for face in faces(thing) for i in range(1, len(face) - 1)])

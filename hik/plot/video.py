@@ -13,9 +13,9 @@ from hik.errors import ArgumentError
 from hik.forecasts import Forecast
 from hik.geometry import Geometry
 from hik.motion import hip_frame
+from hik.plot.objects import furniture, surface
 from hik.plot.poses import are_present, as_poses
 from hik.plot.snapshots import Snapshot, body_model_for, first_frame, frames_of, snapshot
-from hik.plot.style import faces, furniture
 
 if TYPE_CHECKING:
     from hik.body import BodyModel
@@ -134,12 +134,12 @@ def _render_video(
     from tqdm import tqdm
 
     from hik.plot.encoding import write_video
-    from hik.plot.renderer import Renderer
+    from hik.plot.renderer import DETAIL, Renderer
 
     if not (min(size) >= 16 and max(size) <= 4096):
         raise ArgumentError(f"The size must be 16 to 4096 pixels each way, not {size}.")
     poses, things = poses[are_present(poses)], furniture(geometry)
-    corners = [face for thing in things for face in faces(thing)]
+    corners = [surface(thing, DETAIL).vertices for thing in things]
     points = np.concatenate(
         [poses.reshape(-1, 3), poses[:, 0] * (1, 1, 0), poses.max(1) + np.array([0, 0, 0.2]), *corners]
     )

@@ -40,8 +40,8 @@ def retarget(
 ) -> Dataset:
     """Store the motion of `data` on one body, with its SMPL-X parameters, as the dataset `name`.
 
-    Limbs keep their directions, the path is scaled with the legs, and planted feet stay planted. All else is copied,
-    the source's own skeleton too. An interrupted run goes on where it stopped.
+    Limbs keep their directions, and planted feet stay planted. The path is scaled with the legs, unless the scene has
+    objects. All else is copied, the source's own skeleton too. An interrupted run goes on where it stopped.
 
     Args:
         data: a dataset, a scene, or the name or path of either.
@@ -112,10 +112,10 @@ class _Job(NamedTuple):
     def _target(self, scene: Scene, person: int) -> TargetBody:
         if (scene, person) not in self.targets:
             self.targets.clear()
-            company = len(scene.person_ids) > 1 or bool(scene._object_rows)
+            company = {"has_neighbours": len(scene.person_ids) > 1, "has_objects": bool(scene._object_rows)}
             for one in scene.person_ids:
                 self.targets[scene, one] = TargetBody.of(
-                    scene.person(one).tracks, self.body_shapes, keep_size=self.keep_size, has_neighbours=company
+                    scene.person(one).tracks, self.body_shapes, keep_size=self.keep_size, **company
                 )
         return self.targets[scene, person]
 

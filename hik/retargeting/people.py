@@ -13,7 +13,7 @@ from hik.retargeting.legs import Scaling, Stance
 from hik.retargeting.rest_pose import RestPoseOffsets
 from hik.retargeting.trunk import upper_body
 
-_MOST_SHIFT = 0.2  # metres by which scaling the path may move somebody who has company or furniture
+_MOST_SHIFT = 0.2  # metres by which scaling the path may move somebody who has company
 _SIZING_POSES = 256  # of each track
 _BLOCK, _MARGIN_SECONDS = 4096, 0.7  # the margin covers the smoothing of a straight limb's twist
 
@@ -26,13 +26,15 @@ class TargetBody:
     scaling: Scaling
 
     @staticmethod
-    def of(tracks: Sequence[Track], body_shapes: BodyShapes, *, keep_size: bool, has_neighbours: bool) -> "TargetBody":
+    def of(
+        tracks: Sequence[Track], body_shapes: BodyShapes, *, keep_size: bool, has_neighbours: bool, has_objects: bool
+    ) -> "TargetBody":
         poses, body_shape = np.concatenate([sample(track, _SIZING_POSES) for track in tracks]), body_shapes.mean
         if keep_size:
             body_shape = body_shapes.of_stature(float(np.median(stature(poses))))
         legs = 1 / float(np.clip(np.median(leg_length(poses)) / leg_length(body_shape.rest), *SIZES))
         places = np.concatenate([track.joints[:, HIPS, :2].mean(1, dtype=float) for track in tracks])
-        centre, path = places.mean(0), 1.0 if keep_size else legs
+        centre, path = places.mean(0), 1.0 if keep_size or has_objects else legs
         if has_neighbours and (shift := abs(path - 1) * np.linalg.norm(places - centre, axis=1).max()) > _MOST_SHIFT:
             path = 1 + (path - 1) * _MOST_SHIFT / shift
         return TargetBody(body_shape, Scaling(legs, path, centre))

@@ -8,7 +8,7 @@ import numpy as np
 
 from hik.arrays import Floats, Ints
 from hik.errors import SourceError
-from hik.geometry import ObjectKind, RigidObject, SceneObject, Shape
+from hik.geometry import ObjectKind, RigidObject, SceneObject, Shape, known
 from hik.geometry.objects import kind_code, moved
 from hik.store.draft import Draft
 from hik.store.layout import SINCE_VERSION_2, damaged
@@ -86,8 +86,7 @@ def check_pose_count(scene: str, thing: RigidObject, frames: range) -> None:
 def objects_at(store: Store, own: slice, frame: int) -> list[SceneObject]:
     """The objects in the rows `own` of the objects' table, where they stand at a frame."""
     (first, stop), multiplier = store.whole("objects/rows")[own].T, store.whole("objects/frame_multiplier")[own]
-    since = store.whole("objects/first_frame")[own] if SINCE_VERSION_2 in store else 0
-    rows = np.clip(first + (frame - since) // np.maximum(multiplier, 1), first, stop - 1)
+    rows = np.clip(first + (frame - first_frames(store)[own]) // np.maximum(multiplier, 1), first, stop - 1)
     names, boxes, moves = store.values("objects/name", own), store.values("objects/is_box", own), stop - first > 1
     places = store.column("objects/shapes").take(rows, axis=0)
     locations = [place.reshape(8, 3) if is_box else place[:4] for place, is_box in zip(places, boxes)]
@@ -100,6 +99,15 @@ def objects_at(store: Store, own: slice, frame: int) -> list[SceneObject]:
     return list(map(SceneObject, names, texts, locations, moves.tolist(), shapes, poses, present))
 
 
+def first_frames(store: Store) -> Ints:
+    """For each object, the frame that its first row shows."""
+    if SINCE_VERSION_2 in store:
+        return store.whole("objects/first_frame")
+    if "first_frames" not in store.derived:  # read-only, as a stored array is
+        store.derived["first_frames"] = np.frombuffer(bytes(8 * len(store.column("objects/rows"))), np.int64)
+    return store.derived["first_frames"]
+
+
 def other_kinds(store: Store) -> frozenset[str]:
     """The kinds of a store's objects, beyond the 13."""
     if SINCE_VERSION_2 not in store:
@@ -107,6 +115,14 @@ def other_kinds(store: Store) -> frozenset[str]:
     if "kinds" not in store.derived:
         store.derived["kinds"] = frozenset(store.values("objects/kind_name")) - set(ObjectKind)
     return store.derived["kinds"]
+
+
+def make_known(store: Store) -> None:
+    """Let this process's geometry find the shapes and kinds that batches of the store name by number."""
+    if SINCE_VERSION_2 in store and "known" not in store.derived:
+        keys = store.values("shapes/key") if "shapes/key" in store else []
+        known.enter((stored_shape(store, key) for key in keys), other_kinds(store))
+        store.derived["known"] = True
 
 
 def stored_shape(store: Store, key: int) -> Shape:

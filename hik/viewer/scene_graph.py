@@ -2,13 +2,18 @@
 
 from collections.abc import Callable
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
 from hik.arrays import Array, Floats
 from hik.geometry import SceneObject
+from hik.motion import matrix_to_quaternion
+from hik.plot.objects import furniture, own_surface, surface
 from hik.plot.snapshots import Snapshot
-from hik.plot.style import FORECAST, KIND_COLOURS, MIDDLE, SKIN, coloured_bones, furniture, rgb, triangles
+from hik.plot.style import FORECAST, MIDDLE, SKIN, coloured_bones, kind_colour, rgb, shaded_by_height
+
+_DETAIL = 300_000  # faces or points of one object
 
 
 class SceneGraph:
@@ -27,8 +32,10 @@ class SceneGraph:
     def show(self, snapshot: Snapshot, labels: list[str], trails: Floats, with_furniture: bool) -> None:
         """`labels` has a text for each person, and `trails` (n, 2, 3) lines on the floor."""
         self._used = set()
-        for i, thing in enumerate(furniture(snapshot.geometry) if with_furniture else ()):
-            self._show_furniture(f"/furniture/{i}-{thing.kind}", thing)
+        numbers = {thing: i for i, thing in enumerate(snapshot.geometry or ())}  # an absent object keeps its number
+        for thing in furniture(snapshot.geometry) if with_furniture else ():
+            form = f"-{thing.shape.key}" if thing.shape else ""
+            self._show_furniture(f"/furniture/{numbers[thing]}-{quote(thing.kind, safe='')}{form}", thing)
         if snapshot.meshes is None:
             lines = snapshot.joints[:, self._bones].reshape(-1, 2, 3)
             self._lines("/people", lines, np.tile(self._colours, (len(snapshot.joints), 1)), 0.035)
@@ -57,9 +64,27 @@ class SceneGraph:
 
     def _show_furniture(self, name: str, thing: SceneObject) -> None:
         self._used.add(name)
-        if name not in self._nodes or not np.array_equal(self._locations[name], thing.location):
-            self._locations[name], corners = thing.location, triangles(thing).reshape(-1, 3)
-            self._mesh(name, corners, np.arange(len(corners)).reshape(-1, 3), KIND_COLOURS[thing.kind])
+        if name in self._nodes and np.array_equal(self._locations[name], thing.location):
+            return
+        self._locations[name], colour = thing.location, kind_colour(thing.kind)
+        if thing.pose is None:
+            self._mesh(name, *surface(thing, _DETAIL), colour)
+            return
+        # A shape is sent once, and then only its pose.
+        vertices, faces = own_surface(thing, _DETAIL)
+        pose = {
+            "position": thing.pose[:3, 3].astype(float),
+            "wxyz": np.roll(matrix_to_quaternion(thing.pose[:3, :3]), 1),
+        }
+        if len(faces):
+            fixed = {"vertices": vertices.astype(np.float32), "faces": faces, "color": tuple(rgb(colour).tolist())}
+            looks = {"side": "double", "cast_shadow": False, "flat_shading": True}
+            self._put(name, self._api.add_mesh_simple, fixed | looks, **pose)
+        elif len(vertices):
+            size = float(np.clip(1.5 * np.ptp(vertices, axis=0).max() / len(vertices) ** 0.5, 0.003, 0.03))
+            colours = shaded_by_height(vertices @ thing.pose[:3, :3].T, rgb(colour))
+            dots = {"points": vertices, "colors": colours, "point_size": size, "point_shape": "circle"}
+            self._put(name, self._api.add_point_cloud, dots | {"precision": "float32"}, **pose)
 
     def _mesh(self, name: str, vertices: Floats, faces: Array, colour: str) -> None:
         fixed = {"faces": faces, "color": tuple(rgb(colour).tolist()), "side": "double", "cast_shadow": False}

@@ -4,7 +4,7 @@ import os
 import zlib
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import TypeAlias, overload
+from typing import Any, TypeAlias, overload
 
 import numpy as np
 from typing_extensions import TypeAliasType
@@ -14,9 +14,11 @@ from hik.access.outdated import refuse_outdated
 from hik.arguments import checked
 from hik.arrays import Array, Bools, Floats, Ints, PathLike
 from hik.errors import ArgumentError
+from hik.geometry.objects import ObjectKind, kind_key
 from hik.skeleton import COMMON
 from hik.store import Store
-from hik.store.layout import damaged
+from hik.store.layout import SINCE_VERSION_2, damaged
+from hik.store.objects import make_known
 from hik.windows.sides import mirror_partners
 
 One: TypeAlias = Scene | Dataset | PathLike
@@ -61,8 +63,14 @@ class Catalog(Sequence[Scene]):
         # two rows per store: its measured joints, and their mirror image
         self.measured = np.hstack([measured, measured[:, COMMON.mirror]]).reshape(-1, len(COMMON))
         for number, store in enumerate(self.stores):
+            make_known(store)
             own = self.scene_store[self.track_scene] == number
             _check_spans(store, "poses/joints", self.track_frames[own] + self.track_shift[own, None], (len(COMMON), 3))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for store in self.stores:
+            make_known(store)
 
     def __len__(self) -> int:
         return len(self.scene_index)
@@ -193,6 +201,21 @@ class Catalog(Sequence[Scene]):
                     store.whole("objects/is_box")[rows[own]],
                 )
         return kinds, boxes
+
+    @cached_property
+    def scene_object_keys(self) -> tuple[Ints, ...]:
+        """(S, O) keys of the objects' kinds, unless all stores are of format 1, and of their shapes, if any has one."""
+        if not any(SINCE_VERSION_2 in store for store in self.stores):
+            return ()
+        codes = self.scene_objects[0]
+        rows = self.per_scene("scenes/objects")[:, :1] + np.arange(codes.shape[1])
+        kinds, shapes = np.array([0, *map(kind_key, ObjectKind), 0])[codes], np.zeros_like(codes)
+        for number, store in enumerate(self.stores):
+            if SINCE_VERSION_2 in store:
+                own = (codes > 0) & (self.scene_store == number)[:, None]
+                kinds[own] = np.array([kind_key(kind) for kind in store.values("objects/kind_name")])[rows[own]]
+                shapes[own] = store.whole("objects/shape_key")[rows[own]]
+        return (kinds, shapes) if any("shapes/key" in store for store in self.stores) else (kinds,)
 
     @cached_property
     def track_shapes(self) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ from hik.access import Dataset
 from hik.access.people import pose_rows
 from hik.arrays import Array, Bools, Ints
 from hik.errors import ArgumentError, unknown
+from hik.geometry.solids import MORE_KEYS
 from hik.skeleton import COMMON, h36m
 from hik.store import Store
 from hik.windows.body import body_parameters
@@ -142,7 +143,13 @@ def _h36m_joints(plan: BatchPlan) -> Entries:
 def _objects(plan: BatchPlan) -> Entries:
     (kinds, is_box), scene = plan.catalog.scene_objects, plan.placement.scene
     kinds, is_box = kinds.take(scene, axis=0), is_box.take(scene, axis=0)
-    return {"objects": plan.objects(is_box), "object_kinds": kinds, "object_is_box": is_box}
+    entries = {"objects": plan.objects(is_box), "object_kinds": kinds, "object_is_box": is_box}
+    if keys := plan.catalog.scene_object_keys:
+        entries |= {name: values.take(scene, axis=0) for name, values in zip(MORE_KEYS, keys)}
+        absent = np.isnan(entries["objects"][..., 0, 0])
+        for values in entries.values():  # it keeps its slot, as padding
+            values[absent] = 0
+    return entries
 
 
 def _body(plan: BatchPlan) -> Entries:

@@ -1,6 +1,6 @@
 """Which entries of a batch describe the room, and which have a person axis. This module is quick to import."""
 
-ROOM_KEYS = ("objects", "object_kinds", "object_is_box")
+ROOM_KEYS = ("objects", "object_kinds", "object_is_box", "object_kind_keys", "object_shape_keys")
 
 
 def person_axis(key: str) -> int | None:

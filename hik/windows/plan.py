@@ -10,6 +10,7 @@ from hik.arrays import Array, Bools, Floats, Ints
 from hik.geometry.objects import AROUND_CYLINDER
 from hik.skeleton import COMMON, Skeleton
 from hik.store import Store
+from hik.store.objects import first_frames
 from hik.windows.catalog import Catalog
 from hik.windows.gaps import Refilled, refilled
 from hik.windows.kernels import poses
@@ -184,7 +185,8 @@ class BatchPlan:
                 continue
             own, rows = np.zeros((len(chosen), 2), np.int64), np.full(is_box.shape, -1)
             own[chosen] = store.whole("scenes/objects")[self.catalog.scene_index[placement.scene[chosen]]]
-            object_rows(own, placement.time, store.whole("objects/rows"), store.whole("objects/frame_multiplier"), rows)
+            table = store.whole("objects/rows"), store.whole("objects/frame_multiplier"), first_frames(store)
+            object_rows(own, placement.time, *table, rows)
             shapes, rows = in_memory(store, "objects/shapes", (24,), rows, chosen)
             frames, room = (AROUND_CYLINDER, self.origin, self.heading), np.empty(24, np.float32)
             poses.gather_objects(shapes, rows, chosen, is_box, *frames, room, corners.reshape(-1))

@@ -41,7 +41,7 @@ LEFT_OUT = {
         hik.protocols.find_forecaster
     """,
     "results, which users are handed": """
-        hik.geometry.Grid hik.metrics.MOTA hik.metrics.PCP hik.baselines.retrieval.Index
+        hik.geometry.Grid hik.geometry.Shape hik.metrics.MOTA hik.metrics.PCP hik.baselines.retrieval.Index
         hik.baselines.retrieval.Match* hik.baselines.synthesis.Generated hik.baselines.tracking.Calibration
         hik.benchmarking.[A-Z]*
     """,
@@ -162,6 +162,7 @@ class Samples:
             hik.Windows: lambda: hik.Windows(scene, 2, 2, stride=100),
             Geometry: lambda: geometry,
             SceneObject: lambda: geometry["can"],
+            hik.RigidObject: lambda: hik.RigidObject("box", cube),
             hik.geometry.Grid: lambda: geometry.occupancy(0.5),
             hik.body.BodyModel: hik.body.BodyModel.mannequin,
             hik.skeleton.Skeleton: lambda: COMMON,
@@ -191,10 +192,11 @@ class Samples:
             },
             "hik.Geometry": {"objects": geometry.objects},
             "hik.Geometry.line_of_sight": {"start": normal(5, 3), "end": normal(5, 3)},
+            "hik.RigidObject": {"shape": cube, "poses": rigid},
             "hik.Geometry.walkable": {"clearance": 0.1},
             "hik.geometry.Grid.over": {"bounds": (0, 0, 2, 2)},
             "hik.geometry.ObjectKind.from_code": {"code": 3},
-            "hik.geometry.SceneObject": {"kind": "table", "location": cube},
+            "hik.geometry.SceneObject": {"kind": "table", "location": cube, "pose": None, "present": None},
             "hik.geometry.facing_angles hik.geometry.person_distances hik.metrics.collisions *.synthetic_views": {
                 "joints": group,
                 "present": flags(10, 3),

@@ -50,7 +50,8 @@ class Placement:
     """How one file's frame relates to ours.
 
     Attributes:
-        transform: (4, 4) from the file's coordinates to ours, for `SceneRecord.source_transform`.
+        transform: (4, 4) from the file's coordinates to ours, for `SceneRecord.source_transform`. The file's objects
+            must go along, as `obj.transformed(transform)`.
         unit: the file's unit, in metres.
         remarks: a sentence for each way in which the file departs from its convention.
     """

@@ -131,10 +131,10 @@ def _keep_to_the_past(slots: Ints, step: float, observe: int, frames: Ints, at: 
 
 
 @kernel(**LEAN)
-def object_rows(objects: Ints, time: Floats, spans: Ints, multiplier: Ints, rows: Ints) -> None:
+def object_rows(objects: Ints, time: Floats, spans: Ints, multiplier: Ints, since: Ints, rows: Ints) -> None:
     """Put into `rows` (B, O) those of the shapes that the `objects` (B, 2) have at `time`."""
     for b in range(len(time)):
-        frame = max(_split(time[b])[0], 0)
         for k in range(objects[b, 0], objects[b, 1]):
+            frame = max(_split(time[b])[0] - since[k], 0)
             later = frame // multiplier[k] if multiplier[k] else frame
             rows[b, k - objects[b, 0]] = min(spans[k, 0] + later, spans[k, 1] - 1)
