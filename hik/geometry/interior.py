@@ -110,7 +110,7 @@ class Interior:
         directions = up + 0.98 * _unit(random.normal(size=up.shape))
         # A piece of furniture that is nearly closed may also stand where there are no walls to meet.
         escape = _CHORD * ((totals < _LARGEST_FURNITURE) & (_openings(normals, piece) < _MOST_OPEN * totals))[owners]
-        scores = []
+        scores: list[Any] = []
         for side in (1, -1):
             distances, hit = self._cast(starts + side * self._nudge * up, side * _unit(directions), np.inf)
             scores.append(

@@ -164,7 +164,7 @@ def check_shapes(entries: Sequence[Any]) -> None:
 def _lower(found: Measured, one: Placed, points: Floats) -> None:
     """Lower the distances of (N, 3) points in `found` to those from one shape."""
     at = one.entry, 0 if found.nearest.size else one.slot
-    finite = np.isfinite(points).all(1)
+    finite = np.isfinite(points.sum(1))
     found.distances[at][~finite] = np.nan
     if found.nearest.size:
         found.nearest[one.entry, ~finite] = one.slot

@@ -86,8 +86,10 @@ class Extract:
             spans["objects/shapes"] = Spans(*store.whole("objects/rows")[objects.sources(0, objects.total)].T)
             renumbered["objects/rows"] = spans["objects/shapes"].ranges
             spans["objects/poses"] = spans["objects/shapes"]
-        keys = store.whole("objects/shape_key")[objects.sources(0, objects.total)] if "shapes/key" in store else []
-        if np.any(keys):
+        if (
+            "shapes/key" in store
+            and (keys := store.whole("objects/shape_key")[objects.sources(0, objects.total)]).any()
+        ):
             used = np.flatnonzero(np.isin(store.whole("shapes/key"), keys))
             spans["shapes"] = Spans(used, used + 1)
             for name, rows in (("shapes/vertices", "shapes/vertex_rows"), ("shapes/faces", "shapes/face_rows")):
@@ -153,4 +155,5 @@ def _need_version_2(store: Store, objects: Ints, spans: dict[str, Spans]) -> boo
     if "shapes" in spans or store.whole("objects/first_frame")[objects].any():
         return True
     places = (store.column("objects/shapes")[start:stop] for start, stop in store.whole("objects/rows")[objects])
-    return (store.whole("objects/kind")[objects] > len(ObjectKind)).any() or any(np.isnan(own).any() for own in places)
+    has_other_kinds = bool((store.whole("objects/kind")[objects] > len(ObjectKind)).any())
+    return has_other_kinds or any(np.isnan(own).any() for own in places)
