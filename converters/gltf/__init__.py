@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from hik.errors import listing, unknown
+from hik.errors import SourceError, listing, unknown
 from hik.files.sources import Source, SourceFile
 from hik.ingest import DatasetInfo, Probe, Reading, SceneRecord, Signature, Skipped, not_found, recognizes
 from hik.motion import measured_mask
@@ -43,6 +43,7 @@ class _Cast(NamedTuple):
     """Who is in a file. A store's skeleton depends on all its files, so this is known before any is converted."""
 
     people: list[Person]
+    refusals: list[SourceError]  # of its other skeletons
     is_humoto: bool
 
 
@@ -77,7 +78,7 @@ def read(
     def cast_of(file: SourceFile) -> _Cast:
         nodes = Nodes(document := Document(file, buffers))
         node_names.update(nodes[node].name or f"node{node}" for node in nodes.below(nodes.root))
-        return _Cast(find_people(nodes, read_animations(document), given), humoto.is_humoto(document))
+        return _Cast(*find_people(nodes, read_animations(document), given), humoto.is_humoto(document))
 
     outcomes = dict(zip(files, read_each(cast_of, files)))
     casts = {file: cast for file, cast in outcomes.items() if isinstance(cast, _Cast)}
@@ -100,7 +101,7 @@ def read(
         take = Take(Nodes(Document(file, buffers)), cast.people, options)
         found = take.scenes(names[file], exchanged, cast.is_humoto)
         remarks.add(names[file], *take.remarks, *(BY_SHAPE for one in cast.people if one.match.by_shape))
-        repairs.add(names[file], *take.repairs)
+        repairs.add(names[file], *take.repairs, *(f"a skeleton was left out. {why}" for why in cast.refusals))
         if cast.is_humoto and file.stem not in descriptions:
             remarks.add(names[file], "HUMOTO's animations.json, with its description, is not in or above the source.")
         labels = descriptions.get(file.stem, {}) if cast.is_humoto else {}

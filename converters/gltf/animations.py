@@ -30,7 +30,10 @@ class Channel:
 
     @property
     def is_constant(self) -> bool:
-        return bool(np.ptp(self.values, axis=0).max() < 1e-4)
+        moments = np.concatenate([self.times, (self.times[1:] + self.times[:-1]) / 2])
+        return bool(
+            np.ptp(self.at(moments) if self.interpolation == "CUBICSPLINE" else self.values, axis=0).max() < 1e-4
+        )
 
     def at(self, times: Floats) -> Floats:
         """(T, n) values. Before the first key and after the last, those keys hold."""

@@ -26,7 +26,7 @@ _HARMLESS = re.compile(
     r"\w+?_(materials|texture|lights|techniques|xmp)_\w+|KHR_(mesh_quantization|animation_pointer)|VRM\w*"
 )
 # Nodes may share meshes and channels may share keys, so a file may give more numbers than it has bytes.
-_FREE_NUMBERS, _NUMBERS_PER_BYTE = 2**25, 200
+_FREE_NUMBERS, _NUMBERS_PER_BYTE, _MOST_NUMBERS = 2**25, 200, 2**30
 
 
 class Buffers:
@@ -78,7 +78,7 @@ class Document:
                 for own in self.content.get("buffers", ())
             ]
         size = sum(own.size for own in {file, *(own for own in self._stored if isinstance(own, SourceFile))})
-        self._numbers_left: float = _FREE_NUMBERS + _NUMBERS_PER_BYTE * size
+        self._plausible, self._spent = _FREE_NUMBERS + _NUMBERS_PER_BYTE * size, 0.0
 
     @contextmanager
     def parsing(self) -> Iterator[None]:
@@ -108,10 +108,12 @@ class Document:
         return self.content.get(kind, ())[self.index(kind, index)]
 
     def spend(self, numbers: float, what: str) -> None:
-        """Refuse a small file that would fill the memory, before `numbers` more are made of it."""
-        self._numbers_left -= numbers
-        if not self._numbers_left >= 0:
+        """Refuse a file that would fill the memory, before `numbers` more are made of it."""
+        self._spent += numbers
+        if self._spent > self._plausible:
             raise SourceError(f"{self.file} asks for {what}, far more than a file of its size holds. {AGAIN}")
+        if self._spent > _MOST_NUMBERS:
+            raise SourceError(f"{self.file} is too large to convert at once, with {what}. Export it in parts.")
 
     def floats(self, index: Any, shape: str) -> Floats:
         """(count, width) values of an accessor of this type, such as "VEC3"."""

@@ -20,15 +20,17 @@ _ANIMATION = "Armature|Scene"
 def is_humoto(document: Document) -> bool:
     """By the names and sizes of the two meshes of its body, and the name of its animation."""
     with document.parsing():
-        body = {
-            str(node.get("name")).partition(".")[0]: sum(
-                document.entry("accessors", part["attributes"]["POSITION"])["count"]
-                for part in document.entry("meshes", node["mesh"])["primitives"]
-            )
-            for node in document.content["nodes"]
-            if "skin" in node and "mesh" in node
-        }
-        return body == _BODY and any(one.get("name") == _ANIMATION for one in document.content.get("animations", ()))
+        skinned = (node for node in document.content["nodes"] if "skin" in node and "mesh" in node)
+        meshes = {str(node.get("name")).partition(".")[0]: node["mesh"] for node in skinned}
+        animations = [animation.get("name") for animation in document.content.get("animations", ())]
+        if meshes.keys() != _BODY.keys() or _ANIMATION not in animations:
+            return False
+        return all(_vertices(document, meshes[name]) == count for name, count in _BODY.items())
+
+
+def _vertices(document: Document, mesh: int) -> int:
+    parts = document.entry("meshes", mesh)["primitives"]
+    return sum(document.entry("accessors", part["attributes"]["POSITION"])["count"] for part in parts)
 
 
 def read_descriptions(source: Source) -> dict[str, dict[str, str]]:

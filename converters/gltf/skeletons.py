@@ -48,24 +48,26 @@ class Person:
         return self.nodes[self.match.columns[common]]
 
 
-def find_people(nodes: Nodes, animations: Sequence[Animation], mapping: Mapping[str, str]) -> list[Person]:
-    """Everybody, in the order of the file's tree. Raises a SourceError that says why if there is nobody."""
+def find_people(
+    nodes: Nodes, animations: Sequence[Animation], mapping: Mapping[str, str]
+) -> tuple[list[Person], list[SourceError]]:
+    """Everybody, in the order of the file's tree, and why other skeletons are no people. Raises if there is nobody."""
     search = _Search(nodes, animations, mapping)
     tops = search.named_skeletons()
     tops += search.nameless_skeletons(nodes.root)
-    people = []
+    people, refusals = [], []
     for top in tops:
         try:
             people.append(search.person(top, others=[other for other in tops if other != top]))
         except SourceError as error:
-            search.refusals.insert(0, error)
+            refusals.append(error)
     if not people:
-        raise next(iter(search.refusals), None) or SourceError(
+        raise next(iter(refusals + search.refusals), None) or SourceError(
             f"{nodes.document.file} has no skeleton of a person, only meshes or morph targets. Give a file with an "
             "animated human rig. To add a room or a prop to other motion, see `hik.from_arrays(objects=...)`."
         )
     order = {node: place for place, node in enumerate(nodes.below(nodes.root))}
-    return sorted(people, key=lambda person: order[person.nodes[0]])
+    return sorted(people, key=lambda person: order[person.nodes[0]]), refusals
 
 
 class _Search:
@@ -117,12 +119,10 @@ class _Search:
             raise SourceError(f"{self._file} has a skeleton of over {MAX_JOINTS} joints. Export only deforming bones.")
         skeleton, (tree, turns) = self._skeleton(own), self._tree(own)
         match = match_joints(self._file, tree, self._given(own, skeleton))
-        at = {name: tree.points[:, match.columns[name]] for name in REQUIRED_JOINTS}
-        hip, knee, ankle, shoulder = (
-            np.stack([at[f"{side}_{part}"] for side in SIDES]) for part in ("hip", "knee", "ankle", "shoulder")
-        )
-        leg = float(np.median(np.linalg.norm(hip - knee, axis=-1) + np.linalg.norm(knee - ankle, axis=-1)))
-        trunk = float(np.median(np.linalg.norm((shoulder - hip).mean(0), axis=-1)))
+        leg, trunk = _lengths(tree.points, match.columns)
+        # The rest pose gives a character one size in all its files, if the animation keeps its bones.
+        if abs((at_rest := _lengths(tree.rest[None], match.columns))[0] - leg) < 0.1 * leg:
+            leg, trunk = at_rest
         if not min(leg, trunk) > 1e-8:
             raise SourceError(f"{self._file}: its legs or its trunk have no length. Export it again, with the bones.")
         is_mapped = any(self._mapping.get(name) in skeleton.names for name in REQUIRED_JOINTS)
@@ -188,6 +188,15 @@ class _Search:
         ends = {leaf for leaf in leaves if skeleton.names[leaf].lower().endswith(("end", "nub", "site"))}
         ends |= {leaf for leaf in leaves if own[leaf] not in skinned and own[skeleton.parents[leaf]] in skinned}
         return Tree(skeleton, matrices[..., :3, 3], rest[:, :3, 3], ends), rest[:, :3, :3]
+
+
+def _lengths(points: Floats, columns: dict[str, int]) -> tuple[float, float]:
+    """The usual lengths of a leg and of the trunk in (T, J, 3) poses."""
+    hip, knee, ankle, shoulder = (
+        points[:, [columns[f"{side}_{part}"] for side in SIDES]] for part in ("hip", "knee", "ankle", "shoulder")
+    )
+    legs = np.linalg.norm(hip - knee, axis=-1) + np.linalg.norm(knee - ankle, axis=-1)
+    return float(np.median(legs)), float(np.median(np.linalg.norm((shoulder - hip).mean(1), axis=-1)))
 
 
 def _some(times: Floats, animations: int) -> Floats:

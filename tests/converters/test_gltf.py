@@ -350,6 +350,9 @@ def test_an_animal_with_a_persons_names_is_refused_but_not_a_person_on_all_fours
         file.content["nodes"][node]["rotation"] = turn
     with pytest.raises(hik.HikError, match="four legs"):
         converted(file, tmp_path)
+    file.person(walker(), animation="trot")
+    data = converted(file, tmp_path)
+    assert len(only(data).tracks) == 1 and any("four legs" in note for note in data.notes)
 
 
 def test_humoto_is_told_by_its_body_and_gets_its_rate_credit_and_texts(tmp_path):
