@@ -65,7 +65,7 @@ INTERNAL = [
     "hik.windows.warming",
 ]
 # Like the accessors, these are handed to users, and their constructors are not public.
-_HANDED_OUT = ("Forecasts", "Index", "ObjectKind", "Part", "Places", "Report", "ScoredData", "Source", "Trial")
+_HANDED_OUT = ("Forecasts", "Index", "ObjectKind", "Part", "Places", "Report", "ScoredData", "Shape", "Source", "Trial")
 
 
 def functions():
@@ -78,7 +78,11 @@ def functions():
     for owner, name in list(found.items()):
         for base in (base for base in getattr(owner, "__mro__", ()) if base.__module__.startswith("hik")):
             methods = (key for key, value in vars(base).items() if inspect.isroutine(value) and key[0] != "_")
-            for key in (key for key in methods if callable(getattr(owner, key))):
+            for key in (
+                key
+                for key in methods
+                if callable(getattr(owner, key)) and key not in getattr(owner, "__dataclass_fields__", ())
+            ):
                 method = getattr(owner, key)
                 found.setdefault(getattr(method, "__func__", method), f"{name}.{key}")
     return {name: value for value, name in found.items()}

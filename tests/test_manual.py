@@ -12,7 +12,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
-from tests import public_api
+from tests import docstrings, public_api
 
 ROOT = Path(__file__).parents[1]
 DOCS = sorted([*ROOT.glob("docs/**/*.md"), *ROOT.glob("docs/*.ipynb")])
@@ -85,3 +85,7 @@ def test_every_annotation_is_short_enough_to_read_in_help():
             annotations = [one.annotation for one in signature.parameters.values()] + [signature.return_annotation]
             long += [f"{name}: {text}" for text in map(inspect.formatannotation, annotations) if len(text) > 130]
     assert long == []
+
+
+def test_every_public_function_documents_its_arguments_and_its_result():
+    assert docstrings.lacking() == []

@@ -11,15 +11,29 @@ from hik.errors import ArgumentError
 
 @dataclass(frozen=True)
 class Option:
-    """A keyword of `hik.evaluate`, and `--option NAME=VALUE` of the command. Its value is in `trial.options`."""
+    """One of a protocol's own settings. Its value is in `scored.options` and `trial.options`.
+
+    Args:
+        name: a keyword of `hik.evaluate`, and `--option NAME=VALUE` of the command.
+        help: a line about it.
+        default: its value unless one is given.
+        parse: takes a value or a command line's text, and may raise ValueError.
+    """
 
     name: str
     help: str
     default: Any = None
-    parse: Callable[[Any], Any] | None = None  # takes a value or a command line's text, and may raise ValueError
+    parse: Callable[[Any], Any] | None = None
 
     def checked(self, value: Any) -> Any:
-        """The value as the protocol's parts get it."""
+        """Parse what a user gave.
+
+        Args:
+            value: from Python or from a command line.
+
+        Returns:
+            The value as the protocol's parts get it.
+        """
         try:
             return self.parse(value) if self.parse else value
         except ArgumentError:

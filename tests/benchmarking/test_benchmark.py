@@ -64,7 +64,7 @@ def test_the_command_writes_every_form_and_names_stay_text(cli, tmp_path):
     alone = hik.evaluate("zero-velocity", "windows", "lab").value("mpjpe_at")
     assert table.loc["zero-velocity", "value"] == pytest.approx(alone, 1e-5)
     assert set(table["versus"]) == {"constant-velocity"} and 0 < table.loc["zero-velocity", "low"] < alone
-    assert r"| =a\|b\_{c} 50% \$x\$ \* |" in (out / "table.md").read_text("utf-8")
+    assert r"| =a\|b\_{c} 50% \$x\$ \* |" in " ".join((out / "table.md").read_text("utf-8").split())
     assert r"=a\textbar{}b\_\{c\} 50\% \$x\$ {*} &" in (out / "table.tex").read_text("utf-8")
     assert (out / "error.png").read_bytes().startswith(b"\x89PNG")
     assert str(tmp_path) not in (out / "scores.csv").read_text("utf-8")

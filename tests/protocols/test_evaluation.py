@@ -218,7 +218,8 @@ def test_wrong_requests_say_what_to_do(demo, arguments, cause):
 def test_published_rows_are_in_our_units():
     report = hik.evaluate(frozen, "kitchens-short", kitchens([("sitting_down", 2, 100)]))
     assert "published)" not in str(report)
-    assert "| sitting_down | MRT (published) | 38.0 | 97.0 | 142.0 |" in report.to_markdown(published=True)
+    unpadded = " ".join(report.to_markdown(published=True).split())
+    assert "| sitting_down | MRT (published) | 38.0 | 97.0 | 142.0 |" in unpadded
     assert r"sitting\_down & MRT (published) & 38.0 & 97.0 & 142.0" in report.to_latex(published=True)
     table = pd.read_csv(io.StringIO(report.to_csv(published=True))).query("model == 'MRT'")
     assert table[["horizon_ms", "value", "unit"]].to_numpy().tolist() == [
