@@ -58,6 +58,7 @@ INTERNAL = [
     "hik.ingest.placement",
     "hik.motion.axes",
     "hik.motion.h36m",
+    "hik.motion.humanml3d",
     "hik.motion.levelling",
     "hik.protocols.seen",
     "hik.registry",

@@ -7,7 +7,7 @@ import numpy as np
 
 from hik import metrics
 from hik.arguments import checked
-from hik.arrays import Floats
+from hik.arrays import Floats, on_host
 
 __all__ = ["calc_mpjpe", "mean_per_joint_l2_distance"]
 
@@ -32,5 +32,6 @@ def calc_mpjpe(results: Results) -> dict[str, Floats]:
 
 def _target_error(case: Mapping[str, Any]) -> Floats:
     slot = list(case["pids"]).index(case["target_pid"])
+    predicted, truth = (on_host(case[key])[:, slot] for key in ("Poses3d_out_pred", "Poses3d_out"))
     present = case["Masks_out"][:, slot] == 1  # `backfill_masked` leaves 0.51 in frames that it made up
-    return metrics.mpjpe_per_frame(case["Poses3d_out_pred"][:, slot], case["Poses3d_out"][:, slot], present=present)
+    return metrics.mpjpe_per_frame(predicted, truth, present=present)

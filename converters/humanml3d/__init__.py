@@ -14,6 +14,7 @@ from hik.files.sources import Source, SourceFile
 from hik.ingest import DatasetInfo, Landmarks, Reading, SceneRecord, Signature, Skipped, recognizes
 from hik.ingest.placement import Convention, is_left_handed
 from hik.motion.axes import transformed
+from hik.motion.humanml3d import COLUMNS, FPS, native_joints
 from hik.skeleton import COMMON, Skeleton
 
 from ..reading.forms import Form, FormOption, choose_form, scene_names
@@ -22,7 +23,7 @@ from ..reading.options import LevelOption, UnitOption, UpOption, check_axes, che
 from ..reading.parallel import read_each
 from ..reading.remarks import Remarks
 from .texts import Description, find_texts, read_descriptions, read_lists
-from .vectors import COLUMNS, has_absolute_root, joints_of, joints_of_absolute, with_steps
+from .vectors import has_absolute_root, joints_of_absolute, with_steps
 
 __all__ = ["read"]
 
@@ -33,7 +34,6 @@ _FORMS = {
     "vectors": Form(".npy file of new_joint_vecs", (".npy",), r"M?\d{6}"),
 }
 _FOLDERS = {"joints": "new_joints", "vectors": "new_joint_vecs"}
-_FPS = 20.0
 _MIRROR = list(COMMON.mirror[:22])
 _OWN = Convention("y", options="flags")
 _OTHERS = Convention("y", stated=False, floor="move", options="flags")  # such as what a generator saves
@@ -74,10 +74,10 @@ def read(
 
     def clip(file: SourceFile) -> tuple[SceneRecord, list[Description], list[str]]:
         is_own = bool(re.fullmatch(_FORMS[form].stem, file.stem, re.I)) or file in texts or file.stem in lists
-        if not (rate := fps or _FPS * is_own):
+        if not (rate := fps or FPS * is_own):
             raise SourceError(
                 f"{file} has none of HumanML3D's names, texts or lists, so its frame rate is unknown. Give it with "
-                f"--fps; HumanML3D's is {_FPS:g}."
+                f"--fps; HumanML3D's is {FPS:g}."
             )
         points, vectors = _read_clip(file, form, remarks)
         usual = _OWN if is_own else _OTHERS
@@ -129,7 +129,7 @@ def _read_clip(file: SourceFile, form: str, remarks: Remarks) -> tuple[Floats, F
     check_finite(file, values)
     if (absolute := has_absolute_root(values)) is None:
         absolute = "new_joint_vecs_abs" in f"{file.location}/{file.path}"
-    points = joints_of_absolute(values) if absolute else joints_of(values)
+    points = joints_of_absolute(values) if absolute else native_joints(values)
     check_limbs(file, points, _LANDMARKS, "If it is standardised, multiply it by Std.npy and add Mean.npy.")
     if absolute:
         remarks.add(file.stem, "the root is absolute. `native_angles` has it as steps, like the usual columns.")

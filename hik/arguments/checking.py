@@ -45,18 +45,7 @@ def _wrapped(function: Any, rules: dict[str, str | None]) -> Any:
         cast(Any, function).__init__ = _wrapped(vars(function)["__init__"], rules)
         return function
 
-    @cache  # at the first call, when every class that the annotations name exists
-    def takes() -> list[tuple[int, str, Any, Take]]:
-        parameters = inspect.signature(function).parameters
-        if stray := rules.keys() - parameters.keys():
-            raise TypeError(f"{function.__qualname__} has no parameter {min(stray)}.")
-        return [
-            (sys.maxsize if p.kind == p.KEYWORD_ONLY else position, p.name, p.default, _take(function, p, rule))
-            for position, p in enumerate(parameters.values())
-            if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
-            and (rule := rules.get(p.name, "")) is not None
-            and (rule or p.annotation is not p.empty)
-        ]
+    takes = cache(lambda: takes_of(function, rules))  # at the first call, when every annotated class exists
 
     @wraps(function)
     def call(*positional: Any, **named: Any) -> Any:
@@ -70,6 +59,20 @@ def _wrapped(function: Any, rules: dict[str, str | None]) -> Any:
         return function(*given, **named)
 
     return call
+
+
+def takes_of(function: Any, rules: dict[str, str | None]) -> list[tuple[int, str, Any, Take]]:
+    """Each checked parameter's position, name, default and check."""
+    parameters = inspect.signature(function).parameters
+    if stray := rules.keys() - parameters.keys():
+        raise TypeError(f"{function.__qualname__} has no parameter {min(stray)}.")
+    return [
+        (sys.maxsize if p.kind == p.KEYWORD_ONLY else position, p.name, p.default, _take(function, p, rule))
+        for position, p in enumerate(parameters.values())
+        if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+        and (rule := rules.get(p.name, "")) is not None
+        and (rule or p.annotation is not p.empty)
+    ]
 
 
 def _take(function: Any, parameter: inspect.Parameter, rule: str) -> Take:

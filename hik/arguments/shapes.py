@@ -70,14 +70,22 @@ class Pattern(NamedTuple):
     content: str
     text: str
     shapes: tuple[_Shape, ...]
+    ending: tuple[int, ...] | None  # of a pattern such as (..., 3, 3), which is quick to check
 
     def take(self, values: Any, name: str, known: Sizes) -> Array:
-        array = _converted(values, name, self.content)
+        is_plain = type(values) is np.ndarray and not self.content and values.dtype in _PLAIN_FLOATS
+        return self.fitted(values if is_plain else _converted(values, name, self.content), name, known)
+
+    def fitted(self, array: Any, name: str, known: Sizes) -> Any:
+        """An array or a tensor itself, if its shape fits."""
+        given = tuple(array.shape)
+        if self.ending is not None and given[len(given) - len(self.ending) :] == self.ending:
+            return array
         for shape in self.shapes:
-            if (sizes := shape.sizes(array.shape, name, known)) is not None:
+            if (sizes := shape.sizes(given, name, known)) is not None:
                 known.update(sizes)
                 return array
-        raise self._misfit(array.shape, name, known)
+        raise self._misfit(given, name, known)
 
     def _misfit(self, shape: tuple[int, ...], name: str, known: Sizes) -> ArgumentError:
         axes = [axis for own in self.shapes for axis in (*own.first, own.middle, *own.last)]
@@ -101,7 +109,9 @@ def parsed(pattern: str) -> Pattern:
         axes = tuple(option.strip("()").replace(",", " ").split())
         at = next((i for i, axis in enumerate(axes) if axis[0] in ".*"), None)
         shapes.append(_Shape(axes, "", ()) if at is None else _Shape(axes[:at], axes[at], axes[at + 1 :]))
-    return Pattern(content, text, tuple(shapes))
+    first, middle, last = shapes[0]
+    is_ending = not first and middle == "..." and all(axis.isdigit() for axis in last)
+    return Pattern(content, text, tuple(shapes), tuple(map(int, last)) if is_ending else None)
 
 
 def _converted(values: Any, name: str, content: str) -> Array:

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hik.arrays import lengths
 from hik.errors import ArgumentError
-from hik.metrics.masking import lengths
 from hik.protocols.trial import Trial
 from hik.results.table import PUBLISHED, Measurement, Setup
 

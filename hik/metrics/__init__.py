@@ -1,4 +1,7 @@
-"""Metrics of motion, each as its authors' code has it. They take arrays or tensors, and return NumPy values."""
+"""Metrics of motion, each as its authors' code has it.
+
+Errors of positions give a tensor for a tensor. The others compute in NumPy, and refuse a tensor that needs gradients.
+"""
 
 from hik.metrics.angles import benchmark_euler, mean_angle_error, npss
 from hik.metrics.generation import (

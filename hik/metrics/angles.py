@@ -3,9 +3,10 @@
 import numpy as np
 
 from hik.arguments import checked
-from hik.arrays import ArrayLike, Floats
+from hik.arguments.tensors import not_differentiable
+from hik.arrays import ArrayLike, Floats, lengths
 from hik.errors import ArgumentError
-from hik.metrics.masking import finite, floats, lengths, masked, masked_mean, paired
+from hik.metrics.masking import finite, floats, masked, masked_mean, paired
 from hik.motion import rotvec_to_matrix
 
 _ROOT_CHANNELS = 6
@@ -19,6 +20,7 @@ def matrix_to_benchmark_euler(matrix: ArrayLike) -> Floats:
     return np.stack([first, -np.arcsin(sine), np.where(locked, 0, np.arctan2(r[..., 0, 1], r[..., 0, 0]))], -1)
 
 
+@not_differentiable
 @checked(expmap="(..., channels+)")
 def benchmark_euler(expmap: ArrayLike) -> Floats:
     """Convert exponential maps to the Euler angles that the benchmarks score.
@@ -38,6 +40,7 @@ def benchmark_euler(expmap: ArrayLike) -> Floats:
     return euler
 
 
+@not_differentiable
 @checked(present="mask (...)")
 def mean_angle_error(
     predicted: ArrayLike, truth: ArrayLike, *, present: ArrayLike | None = None, least_deviation: float | None = 1e-4
@@ -77,6 +80,7 @@ def npss_terms(predicted: ArrayLike, truth: ArrayLike, *, real_part: bool = Fals
     return values, np.broadcast_to(weight.sum(-1), values.shape)
 
 
+@not_differentiable
 @checked(predicted="(..., T+, channels)")
 def npss(predicted: ArrayLike, truth: ArrayLike, *, real_part: bool = False, mask: ArrayLike | None = None) -> float:
     """Compute the normalised power spectrum similarity (NPSS). Lower is better.

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from hik.arguments import checked
-from hik.arrays import ArrayLike, Bools, Floats
+from hik.arguments.tensors import differentiable, not_differentiable
+from hik.arrays import AnyArray, ArrayLike, Bools, Floats, namespace
 from hik.errors import ArgumentError
-from hik.metrics.masking import finite, floats, lengths, masked, masked_mean
+from hik.metrics.masking import finite, floats, masked, masked_mean, safe_lengths
 
 Network = Callable[[Any], ArrayLike]
 
 
+@not_differentiable
 @checked(samples="(B+, S+, T+, J+, C+)", present="mask (B, T) or (B, 1) or (1, T)")
 def apd(samples: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
     """Compute the average pairwise distance (APD) between samples, each flattened to one vector.
@@ -32,8 +34,8 @@ def apd(samples: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
     return np.array([pdist(own.reshape(len(own), -1)).mean() if len(own) > 1 else 0.0 for own in flat])
 
 
-@checked(samples="(B+, S+, T+, J+, C+)", present="mask (B, T) or (B, 1) or (1, T)")
-def ade(samples: ArrayLike, future: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
+@differentiable(samples="finite (B+, S+, T+, J+, C+)", future="(...)", present="mask (B, T) or (B, 1) or (1, T)")
+def ade(samples: AnyArray, future: AnyArray, *, present: AnyArray | None = None) -> AnyArray:
     """Compute the average displacement error (ADE) of the best sample.
 
     A frame's error is the norm of the whole pose's difference, and is averaged over time.
@@ -46,11 +48,11 @@ def ade(samples: ArrayLike, future: ArrayLike, *, present: ArrayLike | None = No
     Returns:
         (B,) errors in the poses' unit.
     """
-    return masked_mean(_pose_distances(samples, future, present)).min(1)
+    return _least(masked_mean(_pose_distances(samples, future, present)))
 
 
-@checked(samples="(B+, S+, T+, J+, C+)", present="mask (B, T) or (B, 1) or (1, T)")
-def fde(samples: ArrayLike, future: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
+@differentiable(samples="finite (B+, S+, T+, J+, C+)", future="(...)", present="mask (B, T) or (B, 1) or (1, T)")
+def fde(samples: AnyArray, future: AnyArray, *, present: AnyArray | None = None) -> AnyArray:
     """Compute the final displacement error (FDE): the least norm of any sample's pose difference at the last frame.
 
     Args:
@@ -61,9 +63,10 @@ def fde(samples: ArrayLike, future: ArrayLike, *, present: ArrayLike | None = No
     Returns:
         (B,) errors in the poses' unit; NaN where the last frame does not count.
     """
-    return _pose_distances(samples, future, present)[..., -1].min(1)
+    return _least(_pose_distances(samples, future, present)[..., -1])
 
 
+@not_differentiable
 @checked(samples="(B+, S+, ..., T+, J+, 3)", future="(...)")
 def energy(
     samples: ArrayLike, future: ArrayLike, *, present: ArrayLike | None = None, valid: ArrayLike | None = None
@@ -94,6 +97,7 @@ def energy(
     return masked(masked_mean(energies(points, targets).reshape(truth.shape[:-1]), valid), present)
 
 
+@not_differentiable
 @checked(last_poses="(B+, ..., C)", others="(N+, ..., C)")
 def similar_pasts(last_poses: ArrayLike, others: ArrayLike | None = None, threshold: float = 0.5) -> Bools:
     """Find the cases whose last observed poses are close, which gives the multimodal ground truth.
@@ -115,6 +119,7 @@ def similar_pasts(last_poses: ArrayLike, others: ArrayLike | None = None, thresh
     return cdist(a.reshape(len(a), -1), b.reshape(len(b), -1)) < threshold
 
 
+@not_differentiable
 @checked(samples="(B+, S+, T+, J+, C+)", futures="finite (N+, T, J, C)", similar="mask (B, N)")
 def multimodal_errors(samples: ArrayLike, futures: ArrayLike, similar: ArrayLike) -> tuple[Floats, Floats]:
     """Compute MMADE and MMFDE together: the mean `ade` and `fde` against the futures of similar pasts.
@@ -136,6 +141,7 @@ def multimodal_errors(samples: ArrayLike, futures: ArrayLike, similar: ArrayLike
     return means[:, 0], means[:, 1]
 
 
+@not_differentiable
 def mmade(samples: ArrayLike, futures: ArrayLike, similar: ArrayLike) -> Floats:
     """Compute the multimodal ADE: the mean `ade` against the futures of similar pasts.
 
@@ -150,6 +156,7 @@ def mmade(samples: ArrayLike, futures: ArrayLike, similar: ArrayLike) -> Floats:
     return multimodal_errors(samples, futures, similar)[0]
 
 
+@not_differentiable
 def mmfde(samples: ArrayLike, futures: ArrayLike, similar: ArrayLike) -> Floats:
     """Compute the multimodal FDE: the mean `fde` against the futures of similar pasts.
 
@@ -164,6 +171,7 @@ def mmfde(samples: ArrayLike, futures: ArrayLike, similar: ArrayLike) -> Floats:
     return multimodal_errors(samples, futures, similar)[1]
 
 
+@not_differentiable
 @checked
 def fid(generated: Any, real: Any, network: Network | None = None) -> float:
     """Compute the Fréchet distance between Gaussians fitted to two sets of features. Lower is better.
@@ -186,6 +194,7 @@ def fid(generated: Any, real: Any, network: Network | None = None) -> float:
     return max(float(np.sum((a.mean(0) - b.mean(0)) ** 2) + spread), 0.0)
 
 
+@not_differentiable
 @checked
 def inception_score(generated: Any, network: Network | None = None) -> float:
     """Compute the inception score. Higher is better.
@@ -210,9 +219,14 @@ def _flat_samples(samples: ArrayLike) -> Floats:
     return array.reshape(*array.shape[:3], -1)
 
 
-def _pose_distances(samples: ArrayLike, future: ArrayLike, present: ArrayLike | None) -> Floats:
-    flat, truth, shape = _flat_samples(samples), floats(future), np.shape(samples)
-    if truth.shape != (shape[0], *shape[2:]):
-        raise ArgumentError(f"The samples have shape {shape}, so the future cannot have {truth.shape}.")
-    distances = lengths(flat - truth.reshape(len(truth), 1, *flat.shape[2:]))
-    return masked(distances, None if present is None else np.asarray(present)[:, None])
+def _pose_distances(samples: AnyArray, future: AnyArray, present: AnyArray | None) -> AnyArray:
+    shape = tuple(samples.shape)
+    if future.shape != (shape[0], *shape[2:]):
+        raise ArgumentError(f"The samples have shape {shape}, so the future cannot have {tuple(future.shape)}.")
+    distances = safe_lengths((samples - future[:, None]).reshape(*shape[:3], -1))
+    return masked(distances, None if present is None else present[:, None])
+
+
+def _least(errors: AnyArray) -> AnyArray:
+    """(B,) the best of (B, S) errors. Taking it by index gives a case of NaN a finite gradient."""
+    return namespace(errors).take_along_axis(errors, errors.argmin(1)[:, None], axis=1)[:, 0]

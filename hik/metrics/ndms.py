@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hik.arguments import checked
-from hik.arrays import ArrayLike, Floats, Ints
+from hik.arguments.tensors import not_differentiable
+from hik.arrays import ArrayLike, Floats, Ints, lengths
 from hik.errors import ArgumentError
-from hik.metrics.masking import counting, finite, lengths, paired
+from hik.metrics.masking import counting, finite, paired
 from hik.skeleton import COMMON
 
 _EPSILON = 1e-7
@@ -92,6 +93,7 @@ class MotionWords:
     def __repr__(self) -> str:
         return f"<MotionWords: {len(self):,} of {self.style.length} frames and {len(self.style.joints)} joints>"
 
+    @not_differentiable
     @checked(poses="(...)", without="mask (...)")
     def match(self, poses: ArrayLike, *, without: ArrayLike | None = None) -> Matches:
         """Find the real word that is nearest in position to each word of a motion.
@@ -119,6 +121,7 @@ class MotionWords:
             scores[block] = word_similarity(words.reshape(shape), self._tree.words(numbers[block]).reshape(shape))
         return Matches(numbers.reshape(starts.shape), scores.reshape(starts.shape))
 
+    @not_differentiable
     @checked(poses="(...)")
     def score(self, poses: ArrayLike) -> Floats:
         """Compute NDMS for each word of a motion: the `scores` of `match`.
@@ -132,6 +135,7 @@ class MotionWords:
         return self.match(poses).scores
 
 
+@not_differentiable
 @checked(poses="(...)")
 def cut_words(poses: ArrayLike, style: WordStyle = KITCHENS_WORDS) -> Floats:
     """Cut a motion into overlapping, normalised words.
@@ -151,6 +155,7 @@ def cut_words(poses: ArrayLike, style: WordStyle = KITCHENS_WORDS) -> Floats:
     )
 
 
+@not_differentiable
 def word_similarity(a: ArrayLike, b: ArrayLike) -> Floats:
     """Compute the NDMS of two words, without normalising them.
 
@@ -167,6 +172,7 @@ def word_similarity(a: ArrayLike, b: ArrayLike) -> Floats:
     return (direction * np.minimum(p, q) / np.maximum(p, q)).mean((-2, -1))
 
 
+@not_differentiable
 @checked(numbers="whole (..., T)")
 def umwr(numbers: ArrayLike, *, present: ArrayLike | None = None) -> Floats:
     """Compute the unique motion word ratio (UMWR): the fraction of matched words that are distinct.

@@ -9,10 +9,9 @@ import math
 
 import numpy as np
 
-from hik.arrays import Bools, Floats, Ints
+from hik.arrays import Bools, Floats, Ints, lengths
 from hik.compiling import kernel
 from hik.metrics.kernels import fill_word, words_at
-from hik.metrics.masking import lengths
 
 _SKETCH = 48  # dimensions of a sketch
 _LEAF = 64  # words per leaf

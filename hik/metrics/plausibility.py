@@ -10,12 +10,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from hik.arguments import checked
-from hik.arrays import ArrayLike, Floats
+from hik.arguments.tensors import differentiable, not_differentiable
+from hik.arrays import AnyArray, ArrayLike, Floats, lengths, namespace
 from hik.errors import ArgumentError
-from hik.metrics.masking import counting, finite, lengths, masked, masked_mean
+from hik.metrics.masking import counting, finite, masked, masked_mean
+from hik.motion.contacts import CONTACT_HEIGHT, FEET, on_floor
 from hik.skeleton import COMMON, Skeleton
 
-_FEET = COMMON.indices("left_foot", "right_foot")
 _SHORTEST_BONE = 1e-3  # metres; below it, two joints are one
 
 
@@ -23,10 +24,10 @@ class _Solids(Protocol):
     def nearest(self, points: Any, /) -> Any: ...
 
 
-@checked(fps="> 0")
+@differentiable(joints="finite (..., T, 29, 3)", present="mask (...)", fps="> 0")
 def foot_skating(
-    joints: ArrayLike, fps: float, *, present: ArrayLike | None = None, contact_height: float = 0.05
-) -> Floats:
+    joints: AnyArray, fps: float, *, present: AnyArray | None = None, contact_height: float = CONTACT_HEIGHT
+) -> AnyArray:
     """Measure the horizontal speed of the slower foot, among those on the floor in two consecutive frames.
 
     In real walking one foot is always planted, so this is near 0.
@@ -40,15 +41,18 @@ def foot_skating(
     Returns:
         (..., T - 1) m/s; NaN where no foot is on the floor.
     """
-    feet = _checked(joints, COMMON)[..., _FEET, :]
-    down = (feet[..., 2] < contact_height) & counting(feet[..., 0, 0], present)[..., None]
-    speeds = lengths(np.diff(feet[..., :2], axis=-3)) * fps
-    return np.fmin.reduce(masked(speeds, down[..., 1:, :] & down[..., :-1, :]), axis=-1)
+    xp, feet = namespace(joints), joints[..., FEET, :2]
+    down = on_floor(joints, contact_height) & counting(feet[..., 0, 0], present)[..., None]
+    speeds = lengths(feet[..., 1:, :, :] - feet[..., :-1, :, :]) * fps
+    speeds = masked(speeds, down[..., 1:, :] & down[..., :-1, :])
+    return xp.fmin(speeds[..., 0], speeds[..., 1])
 
 
-@checked
-def foot_contact(joints: ArrayLike, *, present: ArrayLike | None = None, contact_height: float = 0.05) -> Floats:
-    """Test whether a foot is on the floor. This shows floating, which `foot_skating` skips.
+@differentiable(joints="finite (..., T, 29, 3)", present="mask (...)")
+def foot_contact(
+    joints: AnyArray, *, present: AnyArray | None = None, contact_height: float = CONTACT_HEIGHT
+) -> AnyArray:
+    """Test whether any of `hik.motion.foot_contacts` holds. This shows floating, which `foot_skating` skips.
 
     Args:
         joints: (..., T, 29, 3) metres, with the floor at z = 0.
@@ -58,12 +62,12 @@ def foot_contact(joints: ArrayLike, *, present: ArrayLike | None = None, contact
     Returns:
         (..., T) 1 where one is, or else 0.
     """
-    down = (_checked(joints, COMMON)[..., _FEET, 2] < contact_height).any(-1)
-    return masked(np.asarray(down, np.float32), present)
+    xp, down = namespace(joints), on_floor(joints, contact_height).any(-1)
+    return masked(xp.astype(down, xp.float32), present)
 
 
-@checked(fps="> 0")
-def speed(joints: ArrayLike, fps: float, *, present: ArrayLike | None = None) -> Floats:
+@differentiable(joints="finite (..., T, 29, 3)", present="mask (...)", fps="> 0")
+def speed(joints: AnyArray, fps: float, *, present: AnyArray | None = None) -> AnyArray:
     """Measure the horizontal speed of the pelvis. This shows a forecast that freezes.
 
     Args:
@@ -74,21 +78,27 @@ def speed(joints: ArrayLike, fps: float, *, present: ArrayLike | None = None) ->
     Returns:
         (..., T - 1) m/s.
     """
-    pelvis = _checked(joints, COMMON)[..., 0, :2]
+    pelvis = joints[..., 0, :2]
     here = counting(pelvis[..., 0], present)
-    return masked(lengths(np.diff(pelvis, axis=-2)) * fps, here[..., 1:] & here[..., :-1])
+    return masked(lengths(pelvis[..., 1:, :] - pelvis[..., :-1, :]) * fps, here[..., 1:] & here[..., :-1])
 
 
-@checked(joints="(*B, T, J, 3)", reference="(*B, J, 3)", joints_used="mask (J,)")
+@differentiable(
+    joints="finite (*B, T, J, 3)",
+    reference="finite (*B, J, 3)",
+    present="mask (...)",
+    joints_used="mask (J,)",
+    constant=("joints_used",),
+)
 def bone_stretch(
-    joints: ArrayLike,
-    reference: ArrayLike,
+    joints: AnyArray,
+    reference: AnyArray,
     *,
-    present: ArrayLike | None = None,
+    present: AnyArray | None = None,
     skeleton: Skeleton = COMMON,
     relative: bool = False,
-    joints_used: ArrayLike | None = None,
-) -> Floats:
+    joints_used: AnyArray | None = None,
+) -> AnyArray:
     """Measure the mean absolute change of the bones' lengths from a reference pose.
 
     Args:
@@ -103,13 +113,18 @@ def bone_stretch(
         (..., T) metres, or fractions if `relative`.
     """
     bones = np.array(skeleton.bones)
-    poses = _checked(joints, skeleton), _checked(finite(reference, "Joints")[..., None, :, :], skeleton)
-    parents, children = (bones if joints_used is None else bones[np.asarray(joints_used, bool)[bones].all(1)]).T
+    if joints.shape[-2] != len(skeleton):
+        raise ArgumentError(f"Expected (..., T, {len(skeleton)}, 3) joints, not {tuple(joints.shape)}.")
+    poses = joints, reference[..., None, :, :]
+    parents, children = (bones if joints_used is None else bones[joints_used[bones].all(1)]).T
     now, before = (lengths(pose[..., children, :] - pose[..., parents, :]) for pose in poses)
-    change = np.abs(now - before)
-    return masked(masked_mean(change / masked(before, before > _SHORTEST_BONE) if relative else change), present)
+    change, is_bone = abs(now - before), before > _SHORTEST_BONE
+    if relative:
+        change = masked(change / namespace(before).where(is_bone, before, 1), is_bone)
+    return masked(masked_mean(change), present)
 
 
+@not_differentiable
 @checked(joints="(..., J, 3)")
 def penetration(joints: ArrayLike, geometry: _Solids, *, present: ArrayLike | None = None) -> Floats:
     """Measure how deep the deepest joint lies inside the furniture.
@@ -126,6 +141,7 @@ def penetration(joints: ArrayLike, geometry: _Solids, *, present: ArrayLike | No
     return masked(np.abs(distances.min(-1, initial=0)), present)
 
 
+@not_differentiable
 @checked(joints="(..., T, P, J+, 3)")
 def collisions(joints: ArrayLike, *, present: ArrayLike | None = None, distance: float = 0.1) -> Floats:
     """Test whether people run into each other.
@@ -148,10 +164,3 @@ def collisions(joints: ArrayLike, *, present: ArrayLike | None = None, distance:
         near[near.copy()] = apart.min((1, 2)) < distance
         touching[..., a][near] = touching[..., b][near] = 1
     return masked(touching, here)
-
-
-def _checked(joints: ArrayLike, skeleton: Skeleton) -> Floats:
-    array = finite(joints, "Joints")
-    if array.ndim < 3 or array.shape[-2:] != (len(skeleton), 3):
-        raise ArgumentError(f"Expected (..., T, {len(skeleton)}, 3) joints, not {array.shape}.")
-    return array

@@ -5,15 +5,17 @@ Masks may be anything that broadcasts. Each sequence gets its own value, which i
 
 import numpy as np
 
-from hik.arguments import checked
-from hik.arrays import ArrayLike, Floats
+from hik.arguments.tensors import differentiable
+from hik.arrays import AnyArray, namespace
 from hik.errors import ArgumentError
-from hik.metrics.masking import lengths, masked, masked_mean, paired
+from hik.metrics.masking import check_pair, masked, masked_mean, safe_lengths
 
-Mask = ArrayLike | None
+Mask = AnyArray | None
+_errors = differentiable(predicted="(...)", truth="(...)", present="mask (...)", valid="mask (...)")
 
 
-def mpjpe_per_frame(predicted: ArrayLike, truth: ArrayLike, *, present: Mask = None, valid: Mask = None) -> Floats:
+@_errors
+def mpjpe_per_frame(predicted: AnyArray, truth: AnyArray, *, present: Mask = None, valid: Mask = None) -> AnyArray:
     """Compute the mean per-joint position error (MPJPE) of each frame.
 
     Args:
@@ -25,12 +27,12 @@ def mpjpe_per_frame(predicted: ArrayLike, truth: ArrayLike, *, present: Mask = N
     Returns:
         (..., T) errors in the joints' unit.
     """
-    predicted, truth = paired(predicted, truth, "T, J, 3")
+    check_pair(predicted, truth, "T, J, 3")
     return masked(masked_mean(_distances(predicted - truth), valid), present)
 
 
-@checked
-def mpjpe_at(predicted: ArrayLike, truth: ArrayLike, frame: int, *, present: Mask = None, valid: Mask = None) -> Floats:
+@_errors
+def mpjpe_at(predicted: AnyArray, truth: AnyArray, frame: int, *, present: Mask = None, valid: Mask = None) -> AnyArray:
     """Compute MPJPE at one frame, as most single-person papers report it.
 
     Args:
@@ -46,10 +48,10 @@ def mpjpe_at(predicted: ArrayLike, truth: ArrayLike, frame: int, *, present: Mas
     return _first(mpjpe_per_frame(predicted, truth, present=present, valid=valid), frame)[..., -1]
 
 
-@checked
+@_errors
 def mpjpe_up_to(
-    predicted: ArrayLike, truth: ArrayLike, frame: int, *, present: Mask = None, valid: Mask = None
-) -> Floats:
+    predicted: AnyArray, truth: AnyArray, frame: int, *, present: Mask = None, valid: Mask = None
+) -> AnyArray:
     """Compute the mean MPJPE of frames 1 to `frame`, as MRT reports it. It is far below `mpjpe_at`.
 
     Args:
@@ -65,7 +67,8 @@ def mpjpe_up_to(
     return masked_mean(_first(mpjpe_per_frame(predicted, truth, present=present, valid=valid), frame))
 
 
-def path_error(predicted: ArrayLike, truth: ArrayLike, *, present: Mask = None, valid: Mask = None) -> Floats:
+@_errors
+def path_error(predicted: AnyArray, truth: AnyArray, *, present: Mask = None, valid: Mask = None) -> AnyArray:
     """Measure the distance between the predicted and the true root, joint 0.
 
     Args:
@@ -77,11 +80,12 @@ def path_error(predicted: ArrayLike, truth: ArrayLike, *, present: Mask = None, 
     Returns:
         (..., T) errors in the joints' unit.
     """
-    predicted, truth = paired(predicted, truth, "T, J, 3")
+    check_pair(predicted, truth, "T, J, 3")
     return masked(masked_mean(masked(_distances(predicted - truth), valid)[..., :1]), present)
 
 
-def pose_error(predicted: ArrayLike, truth: ArrayLike, *, present: Mask = None, valid: Mask = None) -> Floats:
+@_errors
+def pose_error(predicted: AnyArray, truth: AnyArray, *, present: Mask = None, valid: Mask = None) -> AnyArray:
     """Compute the root-relative MPJPE of the joints other than joint 0. Nothing is rotated.
 
     Args:
@@ -93,19 +97,19 @@ def pose_error(predicted: ArrayLike, truth: ArrayLike, *, present: Mask = None, 
     Returns:
         (..., T) errors in the joints' unit.
     """
-    predicted, truth = paired(predicted, truth, "T, J, 3")
+    check_pair(predicted, truth, "T, J, 3")
     difference = predicted - truth
     distances = masked(_distances(difference - difference[..., :1, :]), valid)
-    return masked(masked_mean(distances[..., 1:], ~np.isnan(distances[..., :1])), present)
+    return masked(masked_mean(distances[..., 1:], ~namespace(distances).isnan(distances[..., :1])), present)
 
 
-def _distances(difference: Floats) -> Floats:
+def _distances(difference: AnyArray) -> AnyArray:
     # NaN means "does not count" from here on, and a joint that a model lost must not drop out of its error.
-    distances = lengths(difference)
-    return np.where(np.isnan(distances), np.inf, distances)
+    distances = safe_lengths(difference)
+    return namespace(distances).where(namespace(distances).isnan(distances), np.inf, distances)
 
 
-def _first(errors: Floats, frames: int) -> Floats:
+def _first(errors: AnyArray, frames: int) -> AnyArray:
     if not 1 <= frames <= errors.shape[-1]:
         raise ArgumentError(f"frame counts from 1 to {errors.shape[-1]} here, so it cannot be {frames}.")
     return errors[..., :frames]

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from hik.arguments import checked
+from hik.arguments.tensors import not_differentiable
 from hik.arrays import ArrayLike, Bools, Floats
 from hik.errors import ArgumentError
 from hik.metrics.masking import finite, floats, masked_mean
@@ -16,6 +17,7 @@ _RANKING = {"distances": "(Q+, N+)", "query_labels": "any (Q,)", "labels": "any 
 _RANKING |= {"exclude": "mask (Q, N) or (N,) or (1, N) or (Q, 1)"}
 
 
+@not_differentiable
 @checked
 def dtw(a: ArrayLike, b: ArrayLike, *, per_step: bool = True) -> float:
     """Compute the dynamic time warping (DTW) distance. Pairing two frames costs their mean joint distance.
@@ -31,6 +33,7 @@ def dtw(a: ArrayLike, b: ArrayLike, *, per_step: bool = True) -> float:
     return float(dtw_matrix([a], [b], per_step=per_step)[0, 0])
 
 
+@not_differentiable
 @checked
 def dtw_matrix(queries: Iterable[ArrayLike], items: Iterable[ArrayLike], *, per_step: bool = True) -> Floats:
     """Compute `dtw` of each query with each item.
@@ -51,6 +54,7 @@ def dtw_matrix(queries: Iterable[ArrayLike], items: Iterable[ArrayLike], *, per_
     return np.array([[warp(a, b, per_step) for b in columns] for a in rows]).reshape(len(rows), len(columns))
 
 
+@not_differentiable
 @checked(**_RANKING, k=">= 1")
 def top_k_accuracy(
     distances: ArrayLike, query_labels: ArrayLike, labels: ArrayLike, k: int = 1, *, exclude: ArrayLike | None = None
@@ -70,6 +74,7 @@ def top_k_accuracy(
     return float(_ranked_hits(distances, query_labels, labels, exclude)[:, :k].any(1).mean())
 
 
+@not_differentiable
 @checked(**_RANKING)
 def precision_recall(
     distances: ArrayLike, query_labels: ArrayLike, labels: ArrayLike, *, exclude: ArrayLike | None = None
@@ -90,6 +95,7 @@ def precision_recall(
     return masked_mean(found / np.arange(1, hits.shape[1] + 1), axis=0), masked_mean(found / found[:, -1:], axis=0)
 
 
+@not_differentiable
 @checked(**_RANKING)
 def mean_average_precision(
     distances: ArrayLike, query_labels: ArrayLike, labels: ArrayLike, *, exclude: ArrayLike | None = None

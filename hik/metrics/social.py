@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from hik.arguments import as_array, checked
+from hik.arguments.tensors import not_differentiable
 from hik.arrays import Array, ArrayLike, Bools, Floats, Ints
 from hik.errors import ArgumentError
 from hik.metrics.masking import finite, floats
@@ -23,6 +24,7 @@ _SMOOTHING = 5  # frames
 _NOSE, _LEFT_EYE, _RIGHT_EYE = COMMON.indices("nose", "left_eye", "right_eye")
 
 
+@not_differentiable
 @checked
 def attention(game: ArrayLike, buyer: int, left: int, right: int) -> Bools:
     """Find which seller the buyer looks at.
@@ -47,6 +49,7 @@ def attention(game: ArrayLike, buyer: int, left: int, right: int) -> Bools:
     return towards[right] >= towards[left]
 
 
+@not_differentiable
 @checked
 def social_states(
     game: ArrayLike, buyer: BuyerClassifier, speaker: SpeakerClassifier, sides: Literal["index", "geometry"] = "index"
@@ -81,6 +84,7 @@ def social_states(
     return (speech[:, [who, right, left]] > 0.5) @ np.array([8, 4, 2]) + attention(joints, who, left, right)
 
 
+@not_differentiable
 @checked
 def state_transitions(sequences: Iterable[ArrayLike]) -> Ints:
     """Count the transitions between the social states of consecutive frames.
@@ -101,6 +105,7 @@ def state_transitions(sequences: Iterable[ArrayLike]) -> Ints:
     return counts.reshape(_STATES, _STATES)
 
 
+@not_differentiable
 @checked
 def sscp(forecast_states: Iterable[ArrayLike], real_states: Iterable[ArrayLike]) -> float:
     """Compute SSCP: the Jensen-Shannon distance between two sets' `state_transitions`. Lower is better.

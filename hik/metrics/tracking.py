@@ -12,9 +12,10 @@ from typing import Any, Literal
 import numpy as np
 
 from hik.arguments import as_array, checked
-from hik.arrays import ArrayLike, Floats
+from hik.arguments.tensors import not_differentiable
+from hik.arrays import ArrayLike, Floats, lengths
 from hik.errors import ArgumentError, unknown
-from hik.metrics.masking import floats, lengths, masked_mean
+from hik.metrics.masking import floats, masked_mean
 from hik.motion.rotations import unit
 
 # The eight limbs, the head, and the torso, which starts at the hip midpoint.
@@ -75,6 +76,7 @@ class MOTA:
         return 1 - (self.misses + self.false_positives + self.switches) / self.objects
 
 
+@not_differentiable
 @checked(limbs="(*B, 12, 3)", ears="(*B, n, 3)")
 def shelf_head(limbs: ArrayLike, ears: ArrayLike) -> Floats:
     """Add Shelf's two head joints by 4D Association's rule.
@@ -97,6 +99,7 @@ def shelf_head(limbs: ArrayLike, ears: ArrayLike) -> Floats:
     return np.concatenate([body, np.stack([bottom, bottom + 0.125 * forward + [0, 0, 0.145]], -2)], -2)
 
 
+@not_differentiable
 @checked
 def pcp(
     predictions: Sequence[People | ArrayLike],
@@ -130,6 +133,7 @@ def pcp(
     return PCP(per_actor, 100 * float(np.concatenate(list(correct.values())).mean()))
 
 
+@not_differentiable
 @checked
 def mota(tracks: Sequence[People], truth: Sequence[People], limit: float = 0.1) -> MOTA:
     """Compute multiple object tracking accuracy (MOTA).

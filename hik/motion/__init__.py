@@ -1,8 +1,10 @@
-"""Plain functions on arrays of joints and rotations."""
+"""Plain functions on joints and rotations. An array gives an array, and a tensor a tensor with gradients."""
 
 from hik.motion.bones import bone_lengths, normalize_bone_lengths, retarget
 from hik.motion.completion import REQUIRED_JOINTS, complete_joints, measured_mask
-from hik.motion.filtering import fill_gaps, foot_contacts, smooth_gaussian, smooth_savgol, velocities
+from hik.motion.contacts import foot_contacts
+from hik.motion.filtering import fill_gaps, smooth_gaussian, smooth_savgol, velocities
+from hik.motion.humanml3d import from_humanml3d, to_humanml3d
 from hik.motion.kinematics import forward_kinematics, inverse_kinematics
 from hik.motion.mirroring import mirror
 from hik.motion.normalization import align_poses, denormalize, hip_frame, join_root, normalize, split_root
@@ -46,6 +48,7 @@ __all__ = [
     "fill_gaps",
     "foot_contacts",
     "forward_kinematics",
+    "from_humanml3d",
     "hip_frame",
     "interpolate",
     "inverse_kinematics",
@@ -75,6 +78,7 @@ __all__ = [
     "smooth_savgol",
     "split_root",
     "stretch",
+    "to_humanml3d",
     "unit",
     "unwrap_rotvecs",
     "velocities",

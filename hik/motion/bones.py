@@ -2,18 +2,26 @@
 
 import numpy as np
 
-from hik.arguments import checked
-from hik.arrays import Floats
+from hik.arguments.tensors import differentiable
+from hik.arrays import (
+    AnyArray,
+    broadcasts_to,
+    copied,
+    is_tensor,
+    namespace,
+    norms,
+)
 from hik.errors import ArgumentError
 from hik.motion.rotations import unit
+from hik.motion.time_axis import time_axis, time_back, time_first
 from hik.skeleton import COMMON, Skeleton
 
 _LEGS = COMMON.indices("left_knee", "right_knee", "left_ankle", "right_ankle")
 _FEET = COMMON.indices("left_ankle", "right_ankle", "left_foot", "right_foot")
 
 
-@checked(joints="(..., J, 3)")
-def bone_lengths(joints: Floats, skeleton: Skeleton = COMMON) -> Floats:
+@differentiable(joints="(..., J, 3)")
+def bone_lengths(joints: AnyArray, skeleton: Skeleton = COMMON) -> AnyArray:
     """Measure the bones of poses.
 
     Args:
@@ -23,31 +31,36 @@ def bone_lengths(joints: Floats, skeleton: Skeleton = COMMON) -> Floats:
     Returns:
         (..., bones) lengths in the unit of `joints`, in the order of `skeleton.bones`.
     """
-    return np.linalg.norm(_bones(joints, skeleton), axis=-1)
+    return norms(_bones(joints, skeleton))[..., 0]
 
 
-@checked(joints="(..., J, 3)", lengths="(..., bones)")
-def normalize_bone_lengths(joints: Floats, lengths: Floats | None = None, skeleton: Skeleton = COMMON) -> Floats:
+@differentiable(joints="(..., J, 3)", lengths="(..., bones)")
+def normalize_bone_lengths(
+    joints: AnyArray, lengths: AnyArray | None = None, skeleton: Skeleton = COMMON, *, axis: int | None = None
+) -> AnyArray:
     """Give poses new bone lengths, keeping the root and each bone's direction.
 
     Args:
         joints: (..., J, 3) positions.
-        lengths: (..., bones) in the unit of `joints`; by default each bone's median over the first axis, time.
+        lengths: (..., bones) in the unit of `joints`; by default each bone's median over time.
         skeleton: the tree of the J joints.
+        axis: which axis is time, if not the first. A tensor that could be a batch needs it.
 
     Returns:
         (..., J, 3) positions.
     """
     bones = _bones(joints, skeleton)
     if lengths is None:
-        seen = np.linalg.norm(bones if bones.ndim > 2 else bones[None], axis=-1)
+        seen = norms(bones if bones.ndim > 2 else bones[None])[..., 0]
+        axis = time_axis(joints, axis, own=2) if joints.ndim > 2 else 0
         # A lost joint or an absent person says nothing of a bone's length.
-        lengths = np.ma.median(np.ma.array(seen, mask=~(seen > 0)), axis=0).filled(0) if seen.size else seen
-    wanted = bones.shape[:-1]
-    if lengths.ndim > len(wanted) or lengths.shape[-1] != wanted[-1] or not _broadcasts_to(lengths.shape, wanted):
-        raise ArgumentError(f"lengths must be one per bone, and broadcast to {wanted}; got {lengths.shape}.")
+        lengths = _median(seen, seen > 0, axis)
+        lengths = lengths if joints.ndim > 2 else lengths[0]
+    wanted = tuple(bones.shape[:-1])
+    if lengths.shape[-1] != wanted[-1] or not broadcasts_to(lengths.shape, wanted):
+        raise ArgumentError(f"lengths must be one per bone, and broadcast to {wanted}; got {tuple(lengths.shape)}.")
     bones = unit(bones) * lengths[..., None]
-    resized = joints.copy()
+    resized = copied(joints)
     pairs = skeleton.bones
     for bone in sorted(range(len(pairs)), key=lambda bone: _depth(pairs[bone][1], skeleton)):
         parent, child = pairs[bone]
@@ -55,40 +68,52 @@ def normalize_bone_lengths(joints: Floats, lengths: Floats | None = None, skelet
     return resized
 
 
-@checked(joints="finite (T+, 29, 3)", target="finite (..., 29, 3)")
-def retarget(joints: Floats, target: Floats) -> Floats:
+@differentiable(joints="finite (T+, ..., 29, 3)", target="finite (..., 29, 3)")
+def retarget(joints: AnyArray, target: AnyArray, *, axis: int | None = None) -> AnyArray:
     """Move a motion to another body.
 
     Travel from the first frame scales with the legs, so that the feet do not slide, and so does the height
     of the lower foot above the floor.
 
     Args:
-        joints: (T, 29, 3) the motion, in metres.
+        joints: (T, ..., 29, 3) one or more motions, in metres.
         target: (..., 29, 3) one or more poses of the other body, in metres; their median bone lengths are used.
+        axis: which axis is time, if not the first. A tensor that could be a batch needs it.
 
     Returns:
-        (T, 29, 3) metres.
+        (T, ..., 29, 3) metres.
     """
-    lengths, legs = _median_lengths(target, "target"), [child in _LEGS for _, child in COMMON.bones]
-    scale = lengths[legs].sum() / _median_lengths(joints, "joints")[legs].sum()
+    xp, axis = namespace(joints), time_axis(joints, axis, own=2)
+    joints, legs = time_first(joints, axis), [bone for bone, (_, child) in enumerate(COMMON.bones) if child in _LEGS]
+    lengths = _median_lengths(target.reshape(-1, len(COMMON), 3), "target")[0]
+    scale = (lengths[legs].sum() / _median_lengths(joints, "joints")[..., legs].sum(-1))[..., None]
     moved = normalize_bone_lengths(joints, lengths)
-    moved[..., :2] += (scale - 1) * (joints[:, :1, :2] - joints[:1, :1, :2])
-    moved[..., 2] += (scale * joints[:, _FEET, 2].min(1) - moved[:, _FEET, 2].min(1))[:, None]
-    return moved
+    lowest, now = (xp.min(poses[..., _FEET, 2], axis=-1, keepdims=True) for poses in (joints, moved))
+    moved[..., :2] += (scale[..., None] - 1) * (joints[..., :1, :2] - joints[:1, ..., :1, :2])
+    moved[..., 2] += scale * lowest - now
+    return time_back(moved, axis)
 
 
-def _median_lengths(joints: Floats, name: str) -> Floats:
-    lengths = bone_lengths(joints).reshape(-1, len(COMMON.bones))
-    if not lengths.any():
+def _median_lengths(joints: AnyArray, name: str) -> AnyArray:
+    lengths = bone_lengths(joints)
+    there = lengths.any(-1)[..., None]
+    if not is_tensor(joints) and not there.any(0).all():
         raise ArgumentError(f"Nobody is in {name}: it is empty, or all joints of each pose are in one place.")
-    return np.median(lengths[lengths.any(1)], axis=0)
+    return _median(lengths, there, 0)
 
 
-def _broadcasts_to(shape: tuple[int, ...], over: tuple[int, ...]) -> bool:
-    return all(size in (1, full) for size, full in zip(shape[::-1], over[::-1]))
+def _median(values: AnyArray, counts: AnyArray, axis: int) -> AnyArray:
+    """The median of the values that count, or else 0. The axis stays, with one entry."""
+    xp = namespace(values)
+    if not values.shape[axis]:
+        return xp.sum(values, axis=axis, keepdims=True)
+    count = xp.sum(xp.broadcast_to(counts, values.shape), axis=axis, keepdims=True)
+    ordered = xp.sort(xp.where(counts, values, np.inf), axis=axis, stable=False)
+    low, high = (xp.take_along_axis(ordered, middle, axis=axis) for middle in (abs(count - 1) // 2, count // 2))
+    return xp.where(count > 0, (low + high) / 2, 0)
 
 
-def _bones(joints: Floats, skeleton: Skeleton) -> Floats:
+def _bones(joints: AnyArray, skeleton: Skeleton) -> AnyArray:
     if joints.shape[-2:] != (len(skeleton), 3):
         raise ArgumentError(f"joints must be (..., {len(skeleton)}, 3) for this skeleton; got {joints.shape}.")
     parents, children = np.array(skeleton.bones, int).reshape(-1, 2).T

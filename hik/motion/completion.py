@@ -5,7 +5,14 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from hik.arguments import as_array, checked
-from hik.arrays import Bools, Floats
+from hik.arguments.tensors import differentiable, tensors_in
+from hik.arrays import (
+    AnyArray,
+    Bools,
+    beside,
+    cross,
+    namespace,
+)
 from hik.errors import ArgumentError, listing, unknown
 from hik.motion.rotations import unit
 from hik.skeleton import COMMON
@@ -39,8 +46,8 @@ def measured_mask(names: Iterable[str]) -> Bools:
     return np.isin(COMMON.names, list(names))
 
 
-@checked(head_axes="(..., 3, 3)")
-def complete_joints(known: Mapping[str, Floats], head_axes: Floats | None = None) -> Floats:
+@checked
+def complete_joints(known: Mapping[str, AnyArray], head_axes: AnyArray | None = None) -> AnyArray:
     """Derive the common joints that a source did not measure.
 
     Args:
@@ -49,13 +56,25 @@ def complete_joints(known: Mapping[str, Floats], head_axes: Floats | None = None
             face, or else from the trunk.
 
     Returns:
-        (..., 29, 3) float32 positions in metres.
+        (..., 29, 3) positions in metres: float32, or a tensor of the given precision.
     """
     if stray := set(known) - set(COMMON.names):
         raise unknown("joint", min(map(str, stray)), COMMON.names)
     if lacking := [name for name in REQUIRED_JOINTS if name not in known]:
         raise ArgumentError(f"These joints cannot be derived and must be given: {listing(lacking)}.")
+    if any(True for _ in tensors_in([*known.values(), head_axes])):
+        return _from_tensors(list(known), list(known.values()), head_axes)
+    axes = None if head_axes is None else as_array(head_axes, "head_axes", "(..., 3, 3)")
     joints = {name: as_array(points, name, "(..., 3)") for name, points in known.items()}
+    return np.stack(_completed(joints, axes), -2, dtype=np.float32)
+
+
+@differentiable(known="(K, ..., 3)", head_axes="(..., 3, 3)")
+def _from_tensors(names: list[str], known: AnyArray, head_axes: AnyArray | None) -> AnyArray:
+    return namespace(known).stack(_completed(dict(zip(names, known)), head_axes), axis=-2)
+
+
+def _completed(joints: dict[str, AnyArray], head_axes: AnyArray | None) -> list[AnyArray]:
     shapes = {points.shape for points in joints.values()}
     if len(shapes) > 1 or (head_axes is not None and head_axes.shape[:-2] not in ((), min(shapes)[:-1])):
         raise ArgumentError(f"All joints need one shape, and head_axes the same first axes; got {listing(shapes)}.")
@@ -65,17 +84,17 @@ def complete_joints(known: Mapping[str, Floats], head_axes: Floats | None = None
         if f"{side}_foot" not in joints:
             shin = joints[f"{side}_knee"] - joints[f"{side}_ankle"]
             foot = _axes(joints["left_hip"] - joints["right_hip"], shin)
-            joints[f"{side}_foot"] = joints[f"{side}_ankle"] + foot @ (0, -0.055, 0.12)
-    return np.stack([joints[name] for name in COMMON.names], -2, dtype=np.float32)
+            joints[f"{side}_foot"] = joints[f"{side}_ankle"] + foot @ beside((0, -0.055, 0.12), foot)
+    return [joints[name] for name in COMMON.names]
 
 
-def _axes(left: Floats, up: Floats) -> Floats:
+def _axes(left: AnyArray, up: AnyArray) -> AnyArray:
     up = unit(up)
-    forward = unit(np.cross(left, up))
-    return np.stack([np.cross(up, forward), up, forward], -1)
+    forward = unit(cross(left, up))
+    return namespace(up).stack([cross(up, forward), up, forward], axis=-1)
 
 
-def _trunk(joints: dict[str, Floats]) -> None:
+def _trunk(joints: dict[str, AnyArray]) -> None:
     hips = (joints["left_hip"] + joints["right_hip"]) / 2
     shoulders = (joints["left_shoulder"] + joints["right_shoulder"]) / 2
     pelvis = joints.setdefault("pelvis", hips + 0.17 * (shoulders - hips))
@@ -87,17 +106,20 @@ def _trunk(joints: dict[str, Floats]) -> None:
         joints.setdefault(f"{side}_collar", chest + 0.3 * (joints[f"{side}_shoulder"] - chest))
 
 
-def _head(joints: dict[str, Floats], axes: Floats | None) -> None:
+def _head(joints: dict[str, AnyArray], axes: AnyArray | None) -> None:
     if axes is None and {"left_ear", "right_ear", "nose"} <= joints.keys():
         left = joints["left_ear"] - joints["right_ear"]
         forward = joints["nose"] - (joints["left_ear"] + joints["right_ear"]) / 2
-        axes = _axes(left, np.cross(forward, left))
+        axes = _axes(left, cross(forward, left))
     elif axes is None:
         up = joints["head"] - joints["neck"] if "head" in joints else joints["neck"] - joints["spine3"]
         axes = _axes(joints["left_shoulder"] - joints["right_shoulder"], up)
     if "head" not in joints:
-        from_face = [joints[name] - axes @ offset for name, offset in _FACE.items() if name in joints]
-        joints["head"] = np.mean(from_face, 0) if from_face else joints["neck"] + axes @ (0, 0.15, 0.02)
+        from_face = [joints[name] - axes @ beside(offset, axes) for name, offset in _FACE.items() if name in joints]
+        above_neck = joints["neck"] + axes @ beside((0, 0.15, 0.02), axes)
+        joints["head"] = sum(from_face) / len(from_face) if from_face else above_neck
+    xp = namespace(axes)
     for name, offset in _FACE.items():
         if name not in joints:
-            joints[name] = joints["head"] + np.einsum("...ij,j->...i", axes, np.array(offset, axes.dtype))
+            own = xp.astype(beside(offset, axes), axes.dtype)
+            joints[name] = joints["head"] + xp.einsum("...ij,j->...i", axes, own)

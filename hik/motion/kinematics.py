@@ -4,14 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hik.arguments import checked
-from hik.arrays import Floats
+from hik.arguments.tensors import differentiable
+from hik.arrays import (
+    AnyArray,
+    beside,
+    namespace,
+)
 from hik.errors import ArgumentError
 from hik.motion.rotations import best_rotation, rotation_between
 
 
-@checked(local="(*B, J, 3, 3)", offsets="(*B, J, 3)", parents="whole (J,)")
-def forward_kinematics(local: Floats, offsets: Floats, parents: Sequence[int]) -> tuple[Floats, Floats]:
+@differentiable(local="(*B, J, 3, 3)", offsets="(*B, J, 3)", parents="whole (J,)")
+def forward_kinematics(local: AnyArray, offsets: AnyArray, parents: Sequence[int]) -> tuple[AnyArray, AnyArray]:
     """Pose a tree of joints.
 
     Args:
@@ -22,23 +26,24 @@ def forward_kinematics(local: Floats, offsets: Floats, parents: Sequence[int]) -
     Returns:
         Positions (..., J, 3) in the unit of `offsets`, and global rotations (..., J, 3, 3).
     """
-    lead = np.broadcast_shapes(local.shape[:-3], offsets.shape[:-2])
-    dtype = np.result_type(local, offsets)
-    positions = np.empty((*lead, len(parents), 3), dtype)
-    rotations = np.empty((*lead, len(parents), 3, 3), dtype)
+    xp, lead = namespace(local), np.broadcast_shapes(local.shape[:-3], offsets.shape[:-2])
+    dtype = xp.result_type(local, offsets)
+    local = xp.broadcast_to(xp.astype(local, dtype, copy=False), (*lead, len(parents), 3, 3))
+    offsets = xp.broadcast_to(xp.astype(offsets, dtype, copy=False), (*lead, len(parents), 3))
+    positions: list[AnyArray] = []
+    rotations: list[AnyArray] = []
     for joint, parent in _in_order(parents):
-        if parent < 0:
-            positions[..., joint, :], rotations[..., joint, :, :] = (offsets[..., joint, :], local[..., joint, :, :])
-            continue
-        turn = rotations[..., parent, :, :]
-        step = np.einsum("...ij,...j->...i", turn, offsets[..., joint, :])
-        positions[..., joint, :] = positions[..., parent, :] + step
-        rotations[..., joint, :, :] = turn @ local[..., joint, :, :]
-    return positions, rotations
+        place, turn = offsets[..., joint, :], local[..., joint, :, :]
+        if parent >= 0:
+            place = positions[parent] + xp.einsum("...ij,...j->...i", rotations[parent], place)
+            turn = rotations[parent] @ turn
+        positions.append(place)
+        rotations.append(turn)
+    return (xp.stack(positions, axis=-2), xp.stack(rotations, axis=-3)) if positions else (0 * offsets, 0 * local)
 
 
-@checked(positions="finite (..., J, 3)", offsets="finite (J, 3)", parents="whole (J,)")
-def inverse_kinematics(positions: Floats, offsets: Floats, parents: Sequence[int]) -> Floats:
+@differentiable(positions="finite (..., J, 3)", offsets="finite (J, 3)", parents="whole (J,)", constant=("offsets",))
+def inverse_kinematics(positions: AnyArray, offsets: AnyArray, parents: Sequence[int]) -> AnyArray:
     """Find the rotations that point a tree's bones as in given poses.
 
     Positions do not show a bone's twist about itself, so a joint with one child takes the smallest turn,
@@ -46,26 +51,29 @@ def inverse_kinematics(positions: Floats, offsets: Floats, parents: Sequence[int
 
     Args:
         positions: (..., J, 3) the poses.
-        offsets: (J, 3) each joint's place in its parent's frame.
+        offsets: (J, 3) each joint's place in its parent's frame. There is no gradient with respect to them.
         parents: (J,) each joint's parent, -1 for a root. Parents come before their children.
 
     Returns:
         (..., J, 3, 3) local rotations.
     """
-    local = np.empty((*positions.shape, 3), np.result_type(positions, offsets, np.float32))
-    turns = np.empty_like(local)
+    xp, rest = namespace(positions), beside(offsets, positions)
+    dtype, eye = xp.result_type(positions, rest), beside(np.eye(3), positions)
+    local: list[AnyArray] = []
+    turns: list[AnyArray] = []
     for joint, parent in _in_order(parents):
-        above = turns[..., parent, :, :] if parent >= 0 else np.eye(3)
+        above = turns[parent] if parent >= 0 else eye
         children = [child for child, other in enumerate(parents) if other == joint and offsets[child].any()]
         bones = (positions[..., children, :] - positions[..., joint, None, :]) @ above
         if not children:
-            local[..., joint, :, :] = np.eye(3)
+            turn = xp.broadcast_to(eye, (*positions.shape[:-2], 3, 3))
         elif np.linalg.matrix_rank(offsets[children], rtol=1e-5) == 1:
-            local[..., joint, :, :] = rotation_between(offsets[children[0]], bones[..., 0, :])
+            turn = rotation_between(rest[children[0]], bones[..., 0, :])
         else:
-            local[..., joint, :, :] = best_rotation(offsets[children], bones)
-        turns[..., joint, :, :] = above @ local[..., joint, :, :]
-    return local
+            turn = best_rotation(rest[children], bones)
+        local.append(xp.astype(turn, dtype, copy=False))
+        turns.append(xp.astype(above @ local[-1], dtype, copy=False))
+    return xp.stack(local, axis=-3) if local else positions[..., None] * eye
 
 
 def _in_order(parents: Sequence[int]) -> list[tuple[int, int]]:

@@ -1,9 +1,7 @@
 """Mirror images of poses that are still proper people: sides are exchanged along with the sign."""
 
-import numpy as np
-
-from hik.arguments import checked
-from hik.arrays import Floats
+from hik.arguments.tensors import differentiable
+from hik.arrays import AnyArray, beside, dot, namespace
 from hik.errors import ArgumentError
 from hik.motion.rotations import unit
 from hik.skeleton import COMMON, Skeleton
@@ -11,8 +9,8 @@ from hik.skeleton import COMMON, Skeleton
 _EYEBALL, _LEFT_EYE, _RIGHT_EYE = COMMON.indices("left_eyeball", "left_eye", "right_eye")
 
 
-@checked(joints="(..., J, 3)")
-def mirror(joints: Floats, skeleton: Skeleton = COMMON) -> Floats:
+@differentiable(joints="(..., J, 3)")
+def mirror(joints: AnyArray, skeleton: Skeleton = COMMON) -> AnyArray:
     """Reflect poses in the plane x = 0 and exchange left and right.
 
     Args:
@@ -29,11 +27,11 @@ def mirror(joints: Floats, skeleton: Skeleton = COMMON) -> Floats:
             "No names of this skeleton tell left from right, so its sides cannot be exchanged. Pass a Skeleton with "
             "names such as left_hip and right_hip, or negate x yourself if it has no sides."
         )
-    mirrored = np.take(joints, skeleton.mirror, axis=-2)
+    mirrored = namespace(joints).take(joints, beside(skeleton.mirror, joints), axis=-2)
     mirrored[..., 0] *= -1
     if skeleton == COMMON:
         # There is no right eyeball to take the left one's place, so it is reflected across the face.
         left, right, ball = (mirrored[..., joint, :] for joint in (_LEFT_EYE, _RIGHT_EYE, _EYEBALL))
         across = unit(left - right)
-        ball -= 2 * np.einsum("...i,...i->...", ball - (left + right) / 2, across)[..., None] * across
+        mirrored[..., _EYEBALL, :] = ball - 2 * dot(ball - (left + right) / 2, across)[..., None] * across
     return mirrored

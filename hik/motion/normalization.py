@@ -1,9 +1,7 @@
 """The kitchens' official normalisation: a person's hips to the origin, the right hip towards +x."""
 
-import numpy as np
-
-from hik.arguments import checked
-from hik.arrays import Floats
+from hik.arguments.tensors import differentiable
+from hik.arrays import AnyArray, atan2, cross, namespace
 from hik.errors import ArgumentError
 from hik.motion.rotations import unit
 from hik.skeleton import COMMON
@@ -11,11 +9,12 @@ from hik.skeleton import COMMON
 LEFT_HIP, RIGHT_HIP = COMMON.indices("left_hip", "right_hip")
 _LEFT, _RIGHT = (COMMON.indices(f"{side}_hip", f"{side}_shoulder") for side in ("left", "right"))
 _NECK = COMMON.index("neck")
+_FRAME = ("origin", "heading")  # a batch has them as tensors, and they serve for arrays of points too
 _SMPL_JOINTS = 22  # SMPL and SMPL-X begin with the same ones as we do
 
 
-@checked(pose="(..., J, 3)")
-def hip_frame(pose: Floats) -> tuple[Floats, Floats]:
+@differentiable(pose="(..., J, 3)")
+def hip_frame(pose: AnyArray) -> tuple[AnyArray, AnyArray]:
     """Find the coordinate frame that the official normalisation gives a pose.
 
     Args:
@@ -29,11 +28,11 @@ def hip_frame(pose: Floats) -> tuple[Floats, Floats]:
     left, right = pose[..., LEFT_HIP, :], pose[..., RIGHT_HIP, :]
     origin = (left + right) / 2
     origin[..., 2] = 0
-    return origin, np.arctan2(right[..., 1] - left[..., 1], right[..., 0] - left[..., 0])
+    return origin, atan2(right[..., 1] - left[..., 1], right[..., 0] - left[..., 0])
 
 
-@checked(points="(..., 3)", origin="(..., 3)", heading="(...)")
-def normalize(points: Floats, origin: Floats, heading: Floats | float) -> Floats:
+@differentiable(points="(..., 3)", origin="(..., 3)", heading="(...)", following=_FRAME)
+def normalize(points: AnyArray, origin: AnyArray, heading: AnyArray) -> AnyArray:
     """Express world points in local frames.
 
     Args:
@@ -48,8 +47,8 @@ def normalize(points: Floats, origin: Floats, heading: Floats | float) -> Floats
     return _turned(points - origin, -heading)
 
 
-@checked(points="(..., 3)", origin="(..., 3)", heading="(...)")
-def denormalize(points: Floats, origin: Floats, heading: Floats | float) -> Floats:
+@differentiable(points="(..., 3)", origin="(..., 3)", heading="(...)", following=_FRAME)
+def denormalize(points: AnyArray, origin: AnyArray, heading: AnyArray) -> AnyArray:
     """Undo `normalize`.
 
     Args:
@@ -58,14 +57,14 @@ def denormalize(points: Floats, origin: Floats, heading: Floats | float) -> Floa
         heading: (*B) the frames' rotations about z, in radians.
 
     Returns:
-        (*B, ..., 3) world positions, as a NumPy array even for tensors.
+        (*B, ..., 3) world positions.
     """
     points, origin, heading = _aligned(points, origin, heading)
     return _turned(points, heading) + origin
 
 
-@checked(joints="(..., J, 3)")
-def split_root(joints: Floats) -> tuple[Floats, Floats, Floats]:
+@differentiable(joints="(..., J, 3)")
+def split_root(joints: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
     """Separate poses from the path along which they move.
 
     Args:
@@ -78,8 +77,8 @@ def split_root(joints: Floats) -> tuple[Floats, Floats, Floats]:
     return normalize(joints, origin, heading), origin, heading
 
 
-@checked(local="(..., 3)", origin="(..., 3)", heading="(...)")
-def join_root(local: Floats, origin: Floats, heading: Floats | float) -> Floats:
+@differentiable(local="(..., 3)", origin="(..., 3)", heading="(...)", following=_FRAME)
+def join_root(local: AnyArray, origin: AnyArray, heading: AnyArray) -> AnyArray:
     """Undo `split_root`: place local poses along a path.
 
     Args:
@@ -93,8 +92,8 @@ def join_root(local: Floats, origin: Floats, heading: Floats | float) -> Floats:
     return denormalize(local, origin, heading)
 
 
-@checked(joints="(..., J, 3)")
-def align_poses(joints: Floats, *, upright: bool = False) -> Floats:
+@differentiable(joints="(..., J, 3)")
+def align_poses(joints: AnyArray, *, upright: bool = False) -> AnyArray:
     """Put each pose's pelvis at the origin, and its hips and shoulders along x, with the right side at +x.
 
     Args:
@@ -108,30 +107,30 @@ def align_poses(joints: Floats, *, upright: bool = False) -> Floats:
     joints = joints - joints[..., :1, :]
     right = joints[..., _RIGHT, :].sum(-2) - joints[..., _LEFT, :].sum(-2)
     if not upright:
-        return _turned(joints, -np.arctan2(right[..., 1:2], right[..., :1]))
+        return _turned(joints, -atan2(right[..., 1:2], right[..., :1]))
     up = unit(joints[..., _NECK, :])
-    forward = unit(np.cross(up, right))
-    return joints @ np.stack([np.cross(forward, up), forward, up], -1)
+    forward = unit(cross(up, right))
+    return joints @ namespace(up).stack([cross(forward, up), forward, up], axis=-1)
 
 
-def _aligned(points: Floats, origin: Floats, heading: Floats | float) -> tuple[Floats, Floats, Floats]:
-    angle = np.asarray(heading)
-    shape = (*angle.shape, *(1,) * (points.ndim - 1 - angle.ndim))
-    fits = angle.ndim < points.ndim and all(own in (1, full) for own, full in zip(shape, points.shape))
-    if not fits or origin.size != 3 * angle.size or np.squeeze(origin[..., 0]).shape != np.squeeze(angle).shape:
+def _aligned(points: AnyArray, origin: AnyArray, heading: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
+    xp, shape = namespace(points), (*heading.shape, *(1,) * (points.ndim - 1 - heading.ndim))
+    fits = heading.ndim < points.ndim and all(own in (1, full) for own, full in zip(shape, points.shape))
+    if not fits or [size for size in origin.shape[:-1] if size != 1] != [size for size in shape if size != 1]:
         raise ArgumentError(
-            f"points {points.shape}, origin {origin.shape} and heading {angle.shape} must be (*B, ..., 3), (*B, 3) "
-            "and (*B), with the same first axes."
+            f"points {tuple(points.shape)}, origin {tuple(origin.shape)} and heading {tuple(heading.shape)} must be "
+            "(*B, ..., 3), (*B, 3) and (*B), with the same first axes."
         )
-    return points, origin.astype(points.dtype).reshape(*shape, 3), angle.astype(points.dtype).reshape(shape)
+    origin, heading = xp.astype(origin, points.dtype, copy=False), xp.astype(heading, points.dtype, copy=False)
+    return points, origin.reshape(*shape, 3), heading.reshape(shape)
 
 
-def _check_joints(joints: Floats, last: int) -> None:
+def _check_joints(joints: AnyArray, last: int) -> None:
     if joints.shape[-2] <= last:
         raise ArgumentError(f"Poses must be (..., 29, 3), or begin with the same joints; got {joints.shape}.")
 
 
-def _turned(points: Floats, angle: Floats) -> Floats:
-    cos, sin = np.cos(angle), np.sin(angle)
-    x, y, z = np.moveaxis(points, -1, 0)
-    return np.stack([cos * x - sin * y, sin * x + cos * y, z], -1)
+def _turned(points: AnyArray, angle: AnyArray) -> AnyArray:
+    xp, x, y = namespace(points), points[..., 0], points[..., 1]
+    cos, sin = xp.cos(angle), xp.sin(angle)
+    return xp.stack([cos * x - sin * y, sin * x + cos * y, points[..., 2]], axis=-1)

@@ -1,124 +1,158 @@
-"""Choosing other frames of a motion: by time, by distance travelled, or at random. Time is the first axis."""
+"""Choosing other frames of a motion: by time, by distance travelled, or at random."""
 
 import numpy as np
 
-from hik.arguments import as_array, checked
-from hik.arrays import Array, Floats
+from hik.arguments.tensors import differentiable
+from hik.arrays import (
+    AnyArray,
+    Floats,
+    beside,
+    is_tensor,
+    namespace,
+    norms,
+)
 from hik.errors import ArgumentError
 from hik.motion.normalization import hip_frame
 from hik.motion.rotations import slerp
-from hik.motion.time_axis import time_first
+from hik.motion.time_axis import time_axis, time_back, time_first
 
 
-@time_first
-@checked(joints="(T, ...)", source_fps="> 0", target_fps="> 0")
-def resample(joints: Floats, source_fps: float, target_fps: float) -> Floats:
+@differentiable(joints="(T, ...)", source_fps="> 0", target_fps="> 0")
+def resample(joints: AnyArray, source_fps: float, target_fps: float, *, axis: int | None = None) -> AnyArray:
     """Interpolate positions linearly to another frame rate, keeping the first frame.
 
     Args:
         joints: (T, ...) positions, time first.
         source_fps: the rate of the input, in Hz.
         target_fps: the rate of the result, in Hz.
+        axis: which axis is time, if not the first. A tensor that could be a batch needs it.
 
     Returns:
         (T2, ...) positions that cover the same time.
     """
-    return interpolate(joints, frame_times(len(joints), source_fps, target_fps))
+    axis = time_axis(joints, axis)
+    return _interpolated(joints, frame_times(joints.shape[axis], source_fps, target_fps), axis)
 
 
-@time_first
-@checked(rotvecs="(T, ..., 3)", source_fps="> 0", target_fps="> 0")
-def resample_rotations(rotvecs: Floats, source_fps: float, target_fps: float) -> Floats:
+@differentiable(rotvecs="(T, ..., 3)", source_fps="> 0", target_fps="> 0")
+def resample_rotations(rotvecs: AnyArray, source_fps: float, target_fps: float, *, axis: int | None = None) -> AnyArray:
     """Interpolate rotations along the shortest arc to another frame rate, keeping the first frame.
 
     Args:
         rotvecs: (T, ..., 3) rotation vectors in radians, time first.
         source_fps: the rate of the input, in Hz.
         target_fps: the rate of the result, in Hz.
+        axis: which axis is time, if not the first. A tensor that could be a batch needs it.
 
     Returns:
         (T2, ..., 3) rotation vectors that cover the same time.
     """
-    return slerp(*_neighbours(rotvecs, frame_times(len(rotvecs), source_fps, target_fps), rotvecs.ndim - 1))
+    axis = time_axis(rotvecs, axis, own=1)
+    times = frame_times(rotvecs.shape[axis], source_fps, target_fps)
+    return time_back(slerp(*_neighbours(time_first(rotvecs, axis), times, rotvecs.ndim - 1)), axis)
 
 
-@time_first
-@checked(values="(T+, ...)", frames=">= 1")
-def stretch(values: Floats, frames: int) -> Floats:
+@differentiable(values="(T+, ...)", frames=">= 1")
+def stretch(values: AnyArray, frames: int, *, axis: int | None = None) -> AnyArray:
     """Interpolate linearly to a given number of frames, keeping the first and the last.
 
     Args:
         values: (T, ...) values, time first.
         frames: the length of the result.
+        axis: which axis is time, if not the first. A tensor that could be a batch needs it.
 
     Returns:
         (frames, ...) values.
     """
-    return interpolate(values, np.linspace(0, len(values) - 1, frames))
+    axis = time_axis(values, axis)
+    return _interpolated(values, np.linspace(0, values.shape[axis] - 1, frames), axis)
 
 
-@time_first
-@checked(joints="(T+, ...)", step="> 0", count=">= 1", path="finite (T, n)")
+@differentiable(joints="(T+, ...)", step="> 0", count=">= 1", path="finite (frames, n)")
 def resample_by_distance(
-    joints: Floats, step: float | None = None, *, count: int | None = None, path: Floats | None = None
-) -> tuple[Floats, Floats]:
+    joints: AnyArray,
+    step: float | None = None,
+    *,
+    count: int | None = None,
+    path: AnyArray | None = None,
+    axis: int | None = None,
+) -> tuple[AnyArray, AnyArray]:
     """Interpolate poses at equal distances along a path. Give either `step` or `count`.
 
     Args:
         joints: (T, ...) positions; (T, 29, 3) unless `path` is given.
-        step: the distance between poses, in metres.
+        step: the distance between poses, in metres. Their number then depends on the path, whose length is read
+            back from a tensor's device.
         count: the number of poses, from the path's start to its end.
         path: (T, n) the point whose travel is measured; by default that on the floor under the hips.
+        axis: which axis of `joints` is time, if not the first. All else in them follows the one path.
 
     Returns:
         (N, ...) poses, and the (N,) fractional frames at which they lie.
     """
     if (step is None) == (count is None):
         raise ArgumentError(f"Give either step or count; got step={step} and count={count}.")
-    path = hip_frame(as_array(joints, "joints", "finite (T, J, 3)"))[0] if path is None else path
-    travelled = np.linalg.norm(np.diff(path, axis=0, prepend=path[:1]), axis=-1).cumsum(dtype=np.float64)
+    xp, axis = namespace(joints), time_axis(joints, axis)
+    path = _floor_path(time_first(joints, axis)) if path is None else path
+    if len(path) != joints.shape[axis] or not len(path):
+        raise ArgumentError(f"path must have a point for each of the {joints.shape[axis]} frames; got {len(path)}.")
+    steps = norms(path - xp.concat([path[:1], path[:-1]]))[:, 0]
+    travelled = steps.cumsum(0, dtype=None if is_tensor(steps) else np.float64)
     total = travelled[-1]
-    marks = step * np.arange(int(total / step + 1e-6) + 1) if step else np.linspace(0, total, count or 0)
-    times = np.interp(marks, travelled, np.arange(len(path))) if total else np.linspace(0, len(path) - 1, len(marks))
-    times[0] = 0  # start at frame 0, even if the person stands still at first
-    return interpolate(joints, times), times
+    count = int(total.item() / step + 1e-6) + 1 if step else count or 0
+    marks = (
+        beside(step * np.arange(count, dtype=float), path) if step else total * beside(np.linspace(0, 1, count), path)
+    )
+    # Each mark lies on the step from the last frame that has not passed it.
+    before = xp.searchsorted(travelled, marks, side="right") - 1
+    ahead = xp.concat([travelled[1:], travelled[-1:] + 1])[before] - travelled[before]
+    times = xp.clip(before + (marks - travelled[before]) / ahead, 0, len(path) - 1)
+    times = xp.where(total > 0, times, beside(np.linspace(0, len(path) - 1, count), path))
+    times = xp.concat([0 * times[:1], times[1:]])  # start at frame 0, even if the person stands still at first
+    return _interpolated(joints, times, axis), times
 
 
-@time_first
-@checked(n=">= 1", seed=">= 0")
-def random_subsample(values: Array, n: int, seed: int | np.random.Generator | None = 0) -> Array:
+@differentiable(joints="finite (T, J, 3)")
+def _floor_path(joints: AnyArray) -> AnyArray:
+    return hip_frame(joints)[0]
+
+
+@differentiable(values="any (T, ...)", n=">= 1", seed=">= 0")
+def random_subsample(
+    values: AnyArray, n: int, seed: int | np.random.Generator | None = 0, *, axis: int | None = None
+) -> AnyArray:
     """Draw one frame from each run of `n` frames. An incomplete last run is left out.
 
     Args:
         values: (T, ...) values, time first. Pass `np.arange(T)` to get the frames' indices.
         n: the length of a run.
         seed: an integer or a NumPy generator; None draws differently each time.
+        axis: which axis is time, if not the first. A tensor that could be a batch needs it.
 
     Returns:
-        (T // n, ...) values; a tensor if `values` is one.
+        (T // n, ...) values. All of a batch get the same frames.
     """
-    if not hasattr(values, "detach") or not values.ndim:  # a tensor stays one
-        values = as_array(values, "values", "any (T, ...)")
-    runs = len(values) // n
-    return values[n * np.arange(runs) + np.random.default_rng(seed).integers(n, size=runs)]
+    axis = time_axis(values, axis)
+    runs = values.shape[axis] // n
+    frames = n * np.arange(runs) + np.random.default_rng(seed).integers(n, size=runs)
+    return time_back(time_first(values, axis)[frames], axis)
 
 
-@time_first
-@checked(values="(T, ...)", times="(...)")
-def interpolate(values: Floats, times: Floats) -> Floats:
+@differentiable(values="(T, ...)", times="(...)", following=("times",))
+def interpolate(values: AnyArray, times: AnyArray, *, axis: int | None = None) -> AnyArray:
     """Interpolate linearly between frames.
 
     Args:
         values: (T, ...) values, time first.
         times: (N,) fractional frames. Those beyond the ends get the first or last frame.
+        axis: which axis is time, if not the first. A tensor that could be a batch needs it.
 
     Returns:
         (N, ...) values.
     """
-    if times.ndim > 1 or np.isnan(times).any() or (times.size and not len(values)):
-        raise ArgumentError(f"times must be a flat list without NaN, and values not empty; got {times.shape} times.")
-    before, after, share = _neighbours(values, times, values.ndim)
-    return before + share * (after - before)
+    if times.ndim > 1 or (not is_tensor(times) and np.isnan(times).any()):
+        raise ArgumentError(f"times must be a flat list without NaN; got {tuple(times.shape)} times.")
+    return _interpolated(values, times, time_axis(values, axis))
 
 
 def frame_times(count: int, source_fps: float, target_fps: float) -> Floats:
@@ -127,8 +161,19 @@ def frame_times(count: int, source_fps: float, target_fps: float) -> Floats:
     return step * np.arange(int((count - 1) / step + 1e-6) + 1 if count else 0, dtype=np.float64)
 
 
-def _neighbours(values: Floats, times: Floats, axes: int) -> tuple[Floats, Floats, Floats]:
-    times = np.clip(times, 0, len(values) - 1)
-    before, after = np.floor(times).astype(np.intp), np.ceil(times).astype(np.intp)
-    share = (times - before).astype(np.result_type(values, np.float32))
+def _interpolated(values: AnyArray, times: AnyArray, axis: int) -> AnyArray:
+    if not values.shape[axis] and 0 not in times.shape:
+        raise ArgumentError(f"Values of shape {tuple(values.shape)} have no frame to interpolate.")
+    before, after, share = _neighbours(time_first(values, axis), times, values.ndim)
+    return time_back(before + share * (after - before), axis)
+
+
+def _neighbours(values: AnyArray, times: AnyArray, axes: int) -> tuple[AnyArray, AnyArray, AnyArray]:
+    """The frames on both sides of each time, and the share of the way between them."""
+    xp, last = namespace(times), len(values) - 1
+    times = (times.nan_to_num() if is_tensor(times) else times).clip(0, last)
+    before, after = xp.astype(xp.floor(times), xp.int64), xp.astype(xp.ceil(times), xp.int64)
+    if getattr(times, "requires_grad", False):  # at a whole frame, the slope is that towards the next
+        after = (before + 1).clip(0, last)
+    share = namespace(values).astype(beside(times - before, values), values.dtype)
     return values[before], values[after], share.reshape(-1, *(1,) * (axes - 1))

@@ -1,18 +1,17 @@
 """Means and standard deviations of data too large to hold."""
 
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 from zipfile import BadZipFile
 
 import numpy as np
 
-from hik.arguments import as_array, checked
-from hik.arrays import Floats, PathLike
+from hik.arguments import checked
+from hik.arguments.tensors import differentiable
+from hik.arrays import AnyArray, Floats, PathLike, beside, namespace
 from hik.errors import ArgumentError, SourceError
 from hik.files import holds, writing
 from hik.motion.filtering import leading_mask
-
-Values = TypeVar("Values")  # a NumPy array or a torch tensor
 
 
 class Standardizer:
@@ -67,7 +66,8 @@ class Standardizer:
         self.mean, self.count = self.mean + shift * share, self.count + count
         return self
 
-    def transform(self, values: Values) -> Values:
+    @differentiable(values="(...)")
+    def transform(self, values: AnyArray) -> AnyArray:
         """Scale values to mean 0 and standard deviation 1.
 
         Args:
@@ -76,10 +76,11 @@ class Standardizer:
         Returns:
             (..., *shape) standardised values; a tensor if `values` is one.
         """
-        wide, mean, std = self._like(values)
-        return _as_given((wide - mean) / std, values)
+        mean, std = self._moments(values)
+        return (values - mean) / std
 
-    def inverse(self, values: Values) -> Values:
+    @differentiable(values="(...)")
+    def inverse(self, values: AnyArray) -> AnyArray:
         """Undo `transform`.
 
         Args:
@@ -88,8 +89,8 @@ class Standardizer:
         Returns:
             (..., *shape) values in their original unit; a tensor if `values` is one.
         """
-        wide, mean, std = self._like(values)
-        return _as_given(wide * std + mean, values)
+        mean, std = self._moments(values)
+        return values * std + mean
 
     @checked
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -126,21 +127,9 @@ class Standardizer:
         if tuple(values.shape[values.ndim - self.mean.ndim :]) != self.mean.shape:
             raise ArgumentError(f"values must end in the shape {self.mean.shape}; got {tuple(values.shape)}.")
 
-    def _like(self, values: Any) -> tuple[Any, Any, Any]:
-        """The values as floats, and the mean and deviation as the same kind of array."""
-        is_tensor = hasattr(values, "new_tensor")
-        if not is_tensor:
-            values = as_array(values, "values")
-        elif not values.is_floating_point() or values.element_size() < 4:  # half precision would round the mean
-            values = values.float()
+    def _moments(self, values: AnyArray) -> list[AnyArray]:
+        """The mean and the deviation, as the same kind of array as `values`."""
         self._check(values)
         if not self.count.any():
             raise ArgumentError("This Standardizer has seen no data. Call update first.")
-        if is_tensor:
-            return values, values.new_tensor(self.mean), values.new_tensor(self.std)
-        return values, self.mean.astype(values.dtype), self.std.astype(values.dtype)
-
-
-def _as_given(result: Any, values: Any) -> Any:
-    """Cast the result back to the dtype of `values`, if that is a floating-point tensor."""
-    return result.to(values.dtype) if hasattr(values, "new_tensor") and values.is_floating_point() else result
+        return [namespace(values).astype(beside(moment, values), values.dtype) for moment in (self.mean, self.std)]

@@ -236,6 +236,7 @@ class Samples:
             "hik.motion.Standardizer.update": {"mask": flags(10)},
             "hik.motion.axis_rotation": {"axis": "y"},
             "hik.motion.forward_kinematics": {"local": motion.rotvec_to_matrix(normal(2, 29, 3))},
+            "hik.motion.from_humanml3d": {"features": motion.to_humanml3d(joints), "start": joints[0]},
             "hik.motion.inverse_kinematics": {"positions": joints},
             "hik.motion.interpolate": {"times": np.float32([0.5, 2, 7.25])},
             "hik.motion.normalize_bone_lengths": {"lengths": np.abs(normal(28))},

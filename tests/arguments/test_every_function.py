@@ -55,7 +55,9 @@ def faults(call, arguments, key, right, *, strangers, meaningful, of_any_shape):
         return isinstance(result, hik.HikError)
 
     for form, odd in oddities.same_values(value).items():
-        if not oddities.agree(result := given(odd), right) and not (form == "whole float" and is_refused(result)):
+        result = given(odd)
+        may_refuse = form == "whole float" or "has no gradient" in str(result if is_refused(result) else "")
+        if not oddities.agree(result, right) and not (may_refuse and is_refused(result)):
             yield form, result
     for form, (odd, rounded) in oddities.coarse_values(value).items():
         result, expected = given(odd), given(rounded)
