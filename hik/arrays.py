@@ -6,7 +6,6 @@ between the two: NumPy's form is the fast one, and torch's has a finite gradient
 
 import os
 import sys
-from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -52,11 +51,10 @@ def namespace(values: AnyArray) -> Any:
     return np if type(values) is np.ndarray or not is_tensor(values) else _torch()
 
 
-@cache
 def _torch() -> Any:
-    from array_api_compat import torch
+    import array_api_compat.torch
 
-    return torch
+    return array_api_compat.torch
 
 
 def beside(values: Any, other: AnyArray) -> AnyArray:

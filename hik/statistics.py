@@ -1,4 +1,4 @@
-"""Counts over a dataset: frames, poses, persons per frame, postures, and where things happen."""
+"""Counts over a dataset: frames, poses, persons per frame, activities, and where things happen."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -13,9 +13,8 @@ from hik.arrays import Bools, Floats, Ints, PathLike
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["activity_table", "persons_per_frame", "places", "summary"]
+__all__ = ["activity_summary", "activity_table", "persons_per_frame", "places", "summary"]
 
-POSTURES = ("walking", "sitting", "standing", "leaning", "kneeling")
 TOTAL = "(total)"
 
 
@@ -49,7 +48,7 @@ def activity_table(data: Dataset | Scene | PathLike, activities: Iterable[str] |
 
     Args:
         data: a dataset, a scene, or a name or path that `hik.load` opens.
-        activities: the labels to count; by default the five postures, or else the dataset's own labels.
+        activities: the labels to count; by default all.
 
     Returns:
         A row per scene and a row "(total)", with a column per activity.
@@ -57,12 +56,44 @@ def activity_table(data: Dataset | Scene | PathLike, activities: Iterable[str] |
     import pandas as pd
 
     dataset = as_dataset(data)
-    names = dataset.activity_names
-    columns = label_indices(activities or [name for name in POSTURES if name in names] or names, names)
-    counts = [sum(track.activities[:, columns].sum(0) for track in scene.tracks) for scene in dataset.values()]
-    table = np.array(counts, np.int64).reshape(len(dataset), len(columns))
-    index = pd.Index([*dataset, TOTAL], name="scene")
-    return pd.DataFrame(np.vstack([table, table.sum(0)]), index=index, columns=[names[i] for i in columns])
+    names = _chosen(dataset, activities)
+    events, table = dataset.events(names), np.zeros((len(dataset), len(names)), np.int64)
+    cells = pd.Index(list(dataset)).get_indexer(events["scene"]), pd.Index(names).get_indexer(events["activity"])
+    np.add.at(table, cells, (events["stop"] - events["start"]).to_numpy())
+    return pd.DataFrame(
+        np.vstack([table, table.sum(0)]), index=pd.Index([*dataset, TOTAL], name="scene"), columns=names
+    )
+
+
+@checked
+def activity_summary(data: Dataset | Scene | PathLike, activities: Iterable[str] | None = None) -> "pd.DataFrame":
+    """Count how often and for how long each activity is done.
+
+    Args:
+        data: a dataset, a scene, or a name or path that `hik.load` opens.
+        activities: the labels to count; by default all, even those that never occur.
+
+    Returns:
+        A row per activity, the one with the most poses first, with the columns `poses`, `events`, `median_seconds`
+        (of an event) and `scenes` (in which it occurs).
+    """
+    import pandas as pd
+
+    dataset = as_dataset(data)
+    names = _chosen(dataset, activities)
+    events = dataset.events(names)
+    frames = events["stop"] - events["start"]
+    seconds = frames / dataset.table["fps"].loc[events["scene"]].to_numpy()
+    groups = events.assign(frames=frames, seconds=seconds).groupby(
+        pd.Categorical(events["activity"], names), observed=False
+    )
+    table = groups.agg(
+        poses=("frames", "sum"),
+        events=("frames", "size"),
+        median_seconds=("seconds", "median"),
+        scenes=("scene", "nunique"),
+    )
+    return table.set_axis(pd.Index(names, name="activity")).sort_values("poses", ascending=False, kind="stable")
 
 
 @checked
@@ -98,6 +129,11 @@ def places(scene: Scene, activity: str | Iterable[str] | None = None) -> Floats:
     return np.concatenate(
         [track.joints[:, 0, :2][slice(None) if columns is None else _doing(track, columns)] for track in scene.tracks]
     )
+
+
+def _chosen(data: Dataset, activities: Iterable[str] | None) -> list[str]:
+    names = data.activity_names
+    return list(dict.fromkeys([names[i] for i in label_indices(activities, names)] if activities else names))
 
 
 def _columns(scene: Scene, activity: str | Iterable[str] | None) -> list[int] | None:

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hik.access import notebook
-from hik.access.activities import spelling_key
+from hik.access.activities import label_indices, spelling_key
+from hik.access.events import find_events
 from hik.access.scene import BaseScene
 from hik.access.splits import TEST, held_out_splits, parse_split
+from hik.arguments import checked
 from hik.arrays import ArrayLike, Bools, Ints, chosen_indices
 from hik.errors import listing, unknown
 from hik.skeleton import COMMON, Skeleton
@@ -175,6 +177,31 @@ class Dataset(Mapping[str, Scene]):
         >>> crowded = data.subset(data.table["persons"] > 3)
         """
         return Dataset(self._store, self._indices[np.unique(chosen_indices(keep, len(self), "scenes"))])
+
+    @checked
+    def events(self, activity: str | Iterable[str] | None = None) -> "pd.DataFrame":
+        """List when anybody does anything, in all scenes.
+
+        Args:
+            activity: only this one of `activity_names`, or these. Each has its own events, also where they overlap.
+
+        Returns:
+            A row per event, by scene and then in order of time: `scene`, `person_id`, `activity`, the frame `start`
+            and the exclusive `stop`.
+
+        >>> events = hik.load("demo").events()
+        >>> usual_frames = (events["stop"] - events["start"]).groupby(events["activity"]).median()
+        """
+        import pandas as pd
+
+        names = self.activity_names
+        columns = list(range(len(names))) if activity is None else label_indices(activity, names)
+        found = find_events(self._store, self._indices, columns)
+        texts = {
+            "scene": np.array(list(self), object)[found.scene],
+            "activity": np.array(names, object)[found.activity],
+        }
+        return pd.DataFrame(found._asdict() | texts)
 
     def check(self) -> "pd.DataFrame":
         """The faults in the motion: `scene`, `person_id`, the frames `start` up to `stop`, `fault` and `size`.

@@ -1,7 +1,7 @@
 """Decorators that say what a function does with tensors: keep them and their gradients, or refuse to lose those."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import nullcontext
 from functools import cache, reduce, wraps
 from typing import Any, cast
@@ -35,29 +35,34 @@ def differentiable(
     passive = {*following, *(name for name, pattern in patterns.items() if pattern.content == "mask")}
 
     def decorate(function: Any) -> Any:
-        on_arrays, signature = checked(**rules)(function), inspect.signature(function)
-        takes = cache(lambda: takes_of(function, rules))
+        on_arrays, names = checked(**rules)(function), list(inspect.signature(function).parameters)
+        takes = cache(lambda: {name: (default, take) for _, name, default, take in takes_of(function, rules)})
 
         def on_tensors(*positional: Any, **named: Any) -> Any:
-            given = signature.bind(*positional, **named).arguments
+            import torch
+
+            given = dict(zip(names, positional)) | named
             for name in constant:
                 _refuse_gradient(function, name, given.get(name))
             found = [(name, tensor) for name in patterns for tensor in tensors_in(given.get(name))]
             if not (leading := [tensor for name, tensor in found if name not in passive or tensor.requires_grad]):
                 return on_arrays(*positional, **named)
-            others = [tensor for name, tensor in found if name in following]
-            placement, sizes = _Placement(leading, others), cast(Sizes, {})
-            for _, name, default, take in takes():
-                if (value := given.get(name, default)) is not default:
-                    is_array = name in patterns and value is not None
-                    given[name] = placement.take(value, name, patterns[name], sizes) if is_array else take(value, sizes)
+            placement = _Placement(leading, [tensor for name, tensor in found if name in following])
+            sizes: Sizes = {}
+            checks = {} if torch.compiler.is_compiling() else takes()  # it cannot trace the reading of annotations
+            for name in [name for name in names if name in given]:
+                if name in patterns and given[name] is not None:
+                    given[name] = placement.take(given[name], name, patterns[name], sizes)
+                elif name in checks and given[name] is not checks[name][0]:
+                    given[name] = checks[name][1](given[name], sizes)
+            first = [*(given[name] for name in names[: len(positional)]), *positional[len(names) :]]
             with placement.without_autocast():
-                return placement.rounded(function(**given))
+                return placement.rounded(function(*first, **{name: given[name] for name in named}))
 
         @wraps(function)
         def call(*positional: Any, **named: Any) -> Any:
             for value in (*positional, *named.values()) if named else positional:
-                if type(value) not in _NEVER_TENSORS and any(True for _ in tensors_in(value)):
+                if type(value) not in _NEVER_TENSORS and tensors_in(value):
                     return on_tensors(*positional, **named)
             return on_arrays(*positional, **named)
 
@@ -80,13 +85,11 @@ def not_differentiable(function: Function) -> Function:
     return cast(Function, call)
 
 
-def tensors_in(value: Any) -> Iterator[Any]:
+def tensors_in(value: Any) -> list[Any]:
     """A tensor itself, or those in nested lists."""
-    if is_tensor(value):
-        yield value
-    elif isinstance(value, list | tuple) and not _NEVER_TENSORS.issuperset(map(type, value)):
-        for entry in value:
-            yield from tensors_in(entry)
+    if isinstance(value, (list, tuple)) and not _NEVER_TENSORS.issuperset(map(type, value)):
+        return [tensor for entry in value for tensor in tensors_in(entry)]
+    return [value] if is_tensor(value) else []
 
 
 def _refuse_gradient(function: Any, name: str, value: Any) -> None:
@@ -118,7 +121,7 @@ class _Placement:
     def _tensor(self, value: Any, name: str, pattern: Pattern) -> Any:
         import torch
 
-        if not any(True for _ in tensors_in(value)):
+        if not tensors_in(value):
             value = torch.from_numpy(np.array(parsed(f"{pattern.content} (...)").take(value, name, {}), order="C"))
         elif not is_tensor(value):
             rows = [self._tensor(entry, name, pattern) for entry in value]

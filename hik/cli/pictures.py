@@ -79,19 +79,22 @@ def stats(
     home: Home = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Count frames, poses, persons per frame and postures; with --out, also draw people over time and maps."""
+    """Count frames, poses, persons per frame and each activity; with --out, also draw people over time and maps."""
     if out is None:
         refuse_flags(context, "without --out", "overwrite")
     data = as_dataset(name, home=home).select(scenes=scene)
     tables = {"summary": statistics.summary(data)}
     if data.activity_names or activity:
-        tables["activities"] = statistics.activity_table(data, activity)
+        tables["events"] = statistics.activity_summary(data, activity)
     typer.echo(repr(data)[1:-1])
-    for table in tables.values():
-        typer.echo(f"\n{table.to_string(max_rows=20, float_format='{:.2f}'.format)}")
+    for key, table in tables.items():
+        rows = 20 if key == "summary" else None
+        typer.echo(f"\n{table.to_string(max_rows=rows, float_format='{:.2f}'.format, na_rep='-')}")
     if out is None:
         typer.echo("\nPass --out FOLDER for the figures.")
         return
+    if "events" in tables:
+        tables["activities"] = statistics.activity_table(data, activity)
     written = sheets.save_statistics(data, tables, activity, out, overwrite)
     typer.echo(f"\nWrote {', '.join(map(str, written))}")
 

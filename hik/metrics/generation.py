@@ -7,7 +7,7 @@ import numpy as np
 
 from hik.arguments import checked
 from hik.arguments.tensors import differentiable, not_differentiable
-from hik.arrays import AnyArray, ArrayLike, Bools, Floats, namespace
+from hik.arrays import AnyArray, ArrayLike, Bools, Floats, is_tensor
 from hik.errors import ArgumentError
 from hik.metrics.masking import finite, floats, masked, masked_mean, safe_lengths
 
@@ -228,5 +228,5 @@ def _pose_distances(samples: AnyArray, future: AnyArray, present: AnyArray | Non
 
 
 def _least(errors: AnyArray) -> AnyArray:
-    """(B,) the best of (B, S) errors. Taking it by index gives a case of NaN a finite gradient."""
-    return namespace(errors).take_along_axis(errors, errors.argmin(1)[:, None], axis=1)[:, 0]
+    """(B,) the best of (B, S) errors."""
+    return errors.min(1).values if is_tensor(errors) else errors.min(1)

@@ -74,7 +74,8 @@ def masked_mean(values: AnyArray, mask: AnyArray | None = None, axis: int | tupl
         The means without those axes, in float64 for an array; NaN where no value counts.
     """
     xp, counts = namespace(values), counting(values, mask)
-    if not all(-values.ndim <= own < values.ndim for own in np.ravel(() if axis is None else axis)):
+    axes = (axis,) if isinstance(axis, int) else axis or ()
+    if not all(-values.ndim <= own < values.ndim for own in axes):
         raise ArgumentError(f"values of shape {tuple(values.shape)} have no axis {axis}.")
     return _ratio(xp.sum(xp.where(counts, values, 0), axis=axis, dtype=_wide(values)), xp.sum(counts, axis=axis))
 
@@ -100,6 +101,8 @@ def _wide(values: AnyArray) -> Any:
 
 
 def _ratio(total: AnyArray, count: AnyArray) -> AnyArray:
+    if is_tensor(total):
+        return total / count
     with np.errstate(invalid="ignore"):
         return total / count
 

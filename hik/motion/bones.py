@@ -77,7 +77,7 @@ def retarget(joints: AnyArray, target: AnyArray, *, axis: int | None = None) -> 
 
     Args:
         joints: (T, ..., 29, 3) one or more motions, in metres.
-        target: (..., 29, 3) one or more poses of the other body, in metres; their median bone lengths are used.
+        target: (..., 29, 3) one or more poses of the one other body, in metres; their median bone lengths are used.
         axis: which axis is time, if not the first. A tensor that could be a batch needs it.
 
     Returns:
@@ -86,7 +86,8 @@ def retarget(joints: AnyArray, target: AnyArray, *, axis: int | None = None) -> 
     xp, axis = namespace(joints), time_axis(joints, axis, own=2)
     joints, legs = time_first(joints, axis), [bone for bone, (_, child) in enumerate(COMMON.bones) if child in _LEGS]
     lengths = _median_lengths(target.reshape(-1, len(COMMON), 3), "target")[0]
-    scale = (lengths[legs].sum() / _median_lengths(joints, "joints")[..., legs].sum(-1))[..., None]
+    own = _median_lengths(joints, "joints")[..., legs].sum(-1)[..., None]
+    scale = lengths[legs].sum() / xp.where(own > 0, own, 1)
     moved = normalize_bone_lengths(joints, lengths)
     lowest, now = (xp.min(poses[..., _FEET, 2], axis=-1, keepdims=True) for poses in (joints, moved))
     moved[..., :2] += (scale[..., None] - 1) * (joints[..., :1, :2] - joints[:1, ..., :1, :2])

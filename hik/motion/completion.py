@@ -62,7 +62,7 @@ def complete_joints(known: Mapping[str, AnyArray], head_axes: AnyArray | None = 
         raise unknown("joint", min(map(str, stray)), COMMON.names)
     if lacking := [name for name in REQUIRED_JOINTS if name not in known]:
         raise ArgumentError(f"These joints cannot be derived and must be given: {listing(lacking)}.")
-    if any(True for _ in tensors_in([*known.values(), head_axes])):
+    if tensors_in([*known.values(), head_axes]):
         return _from_tensors(list(known), list(known.values()), head_axes)
     axes = None if head_axes is None else as_array(head_axes, "head_axes", "(..., 3, 3)")
     joints = {name: as_array(points, name, "(..., 3)") for name, points in known.items()}

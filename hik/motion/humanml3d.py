@@ -73,6 +73,11 @@ def to_humanml3d(
         raise unnamed_axis(joints)
     xp = namespace(joints)
     body = xp.moveaxis(joints[..., : len(_JOINTS), :], time_axis(joints, axis, own=2), -3)
+    if not is_tensor(body) and _comes_or_goes(body):
+        raise ArgumentError(
+            "The person is absent from some frames of joints, which are all 0. Cut those off, or bridge them with "
+            "hik.motion.fill_gaps(joints, present)."
+        )
     body = body if fps == FPS else resample(body, fps, FPS, axis=-3)
     *lead, frames = body.shape[:-2]
     if frames < 2:
@@ -128,6 +133,11 @@ def native_joints(features: AnyArray) -> AnyArray:
     x, z = _turned(features[..., 4:67:3], features[..., 6:67:3], back)
     parts = (path_x, x + path_x), (features[..., 3:4], features[..., 5:67:3]), (path_z, z + path_z)
     return xp.stack([xp.concat(root_and_others, axis=-1) for root_and_others in parts], axis=-1)
+
+
+def _comes_or_goes(body: AnyArray) -> bool:
+    there = body[..., :2, :].any((-2, -1))
+    return bool((there.any(-1) & ~there.all(-1)).any())
 
 
 def _features(x: AnyArray, y: AnyArray, z: AnyArray) -> AnyArray:
@@ -224,8 +234,9 @@ def _bones(points: Coordinates) -> Coordinates:
 
 
 def _length(parts: Coordinates) -> AnyArray:
-    """Never quite 0, so that it can divide."""
-    return namespace(parts[0]).sqrt(sum((part * part for part in parts), 1e-20))
+    """To divide by: that of a zero vector is 1."""
+    xp, squared = namespace(parts[0]), sum(part * part for part in parts)
+    return xp.sqrt(xp.where(squared > 1e-20, squared, 1))
 
 
 def _turned(x: AnyArray, z: AnyArray, angle: AnyArray) -> Coordinates:

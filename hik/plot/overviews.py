@@ -118,7 +118,7 @@ def people_over_time(scene: Scene, ax: Axes | None = None) -> Axes:
     """
     ax = axes_for(ax, size=(10, 3))
     edges = np.unique(np.linspace(0, len(scene.frames), 501).astype(int))
-    postures = [name for name in statistics.POSTURES[:3] if name in scene.activity_names]
+    postures = [name for name in ("walking", "sitting", "standing") if name in scene.activity_names]
     for name, colour in [*zip(postures, PEOPLE), (None, "black")]:
         means = np.add.reduceat(statistics.persons_per_frame(scene, name), edges[:-1]) / np.diff(edges)
         ax.stairs(means, edges / scene.fps / 60, baseline=None, color=colour, label=name or "present", linewidth=1)

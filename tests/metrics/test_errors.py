@@ -18,7 +18,7 @@ def test_the_error_at_a_frame_and_up_to_it_have_different_names():
     truth = np.zeros((2, 4, 5, 3))
     predicted = truth + np.arange(1, 5)[:, None, None] * [0.6, 0, 0.8]
     assert_allclose(metrics.mpjpe_at(predicted, truth, 3), [3, 3])
-    assert_allclose(metrics.mpjpe_up_to(torch.tensor(predicted, requires_grad=True), truth, 3), [2, 2])
+    assert_allclose(metrics.mpjpe_up_to(torch.tensor(predicted, requires_grad=True), truth, 3).detach(), [2, 2])
     with pytest.raises(HikError, match="from 1 to 4"):
         metrics.mpjpe_at(predicted, truth, 0)
 

@@ -62,3 +62,13 @@ def test_inverse_kinematics_finds_rotations_that_give_the_positions(seed):
     found = motion.inverse_kinematics(positions, offsets, COMMON.parents)
     assert_allclose(motion.forward_kinematics(found, offsets, COMMON.parents)[0], positions, atol=1e-6)
     assert_allclose(found[:, 0], local[:, 0], atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:Gimbal lock")
+@pytest.mark.parametrize("axes", [a + b + c for a in "xyz" for b in "xyz" for c in "xyz" if a != b != c])
+def test_euler_angles_of_every_order_are_scipys_even_in_gimbal_lock(axes):
+    angles = np.random.default_rng(0).uniform(-3, 3, (20, 3))
+    angles[:2, 1] = (0, np.pi) if axes[0] == axes[2] else (-np.pi / 2, np.pi / 2)
+    for order in (axes, axes.upper()):
+        turns = Rotation.from_euler(order, angles)
+        assert_allclose(motion.matrix_to_euler(turns.as_matrix(), order), turns.as_euler(order), atol=1e-7)

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hik import HikError, motion
+from hik import HikError, metrics, motion
 
 
 @pytest.fixture
@@ -58,12 +58,19 @@ def test_smoothing_removes_noise_and_ignores_what_is_masked():
     assert_allclose(motion.smooth_gaussian(np.array([2, 2, np.nan, 2]), 1, np.array([1, 1, 0, 1], bool)), 2)
 
 
-def test_only_low_slow_feet_are_in_contact():
+def test_low_feet_are_in_contact_and_on_request_only_slow_ones():
     joints = np.zeros((5, 29, 3))
     joints[:, 8, 0] = np.arange(5) * 0.04
-    joints[:, 10, 2] = 0.3
+    joints[:, 10, 2] = 0.06
     assert_allclose(motion.velocities(joints, 25)[:, 8], [[1, 0, 0]] * 5)
-    assert motion.foot_contacts(joints, 25).tolist() == [[True, False, False, True]] * 5
+    assert motion.foot_contacts(joints, 25).tolist() == [[False, True, False, True]] * 5
+    assert motion.foot_contacts(joints, 25, speed=0.4, height=0.08).tolist() == [[True, False, True, True]] * 5
+
+
+def test_the_metric_of_contact_is_any_of_the_contacts():
+    joints = np.random.default_rng(0).uniform(0, 0.2, (200, 29, 3))
+    touching = motion.foot_contacts(joints).any(-1)
+    assert touching.tolist() == metrics.foot_contact(joints).tolist() == (joints[:, 10:12, 2].min(1) < 0.05).tolist()
 
 
 def test_root_and_local_pose_come_apart_and_together(walk):
@@ -130,7 +137,7 @@ def test_unwrapped_rotations_pass_half_a_turn_without_a_jump():
 def test_a_batch_is_never_taken_as_time_first(shape):
     batch = torch.arange(50.0).reshape(50, *(1,) * (len(shape) - 2)).expand(shape)
     for function, more in ((motion.velocities, [25]), (motion.smooth_gaussian, [1]), (motion.resample, [25, 30])):
-        with pytest.raises(HikError, match="time first"):
+        with pytest.raises(HikError, match="axis=1"):
             function(batch, *more)
     assert (motion.velocities(batch.swapaxes(0, 1).numpy(force=True), 25) == 25).all()
     assert motion.velocities(torch.zeros(50, 29, 3), 25).shape == (50, 29, 3)

@@ -98,7 +98,7 @@ def test_statistics_agree_with_counting_by_hand(cli, tmp_path):
     assert cli("stats", "made_up", "--out", tmp_path / "stats")[0] == 0
     table = pd.read_csv(tmp_path / "stats/summary.csv", index_col=0).drop(columns=["hours", "objects"])
     assert table.to_numpy().tolist() == [[14, 14, 1, 1, 2, 2], [2, 6, 3, 3, 3, 3], [16, 20, 1.25, 1, 3, 5]]
-    assert statistics.activity_table(data).to_dict("list") == {"sitting": [2, 0, 2]}
+    assert statistics.activity_table(data).to_dict("list") == {"sitting": [2, 0, 2], "talking": [5, 0, 5]}
     assert Image.open(tmp_path / "stats/occurrence.png").width > 300
 
 
