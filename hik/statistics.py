@@ -58,7 +58,7 @@ def activity_table(data: Dataset | Scene | PathLike, activities: Iterable[str] |
     dataset = as_dataset(data)
     names = _chosen(dataset, activities)
     events, table = dataset.events(names), np.zeros((len(dataset), len(names)), np.int64)
-    cells = pd.Index(list(dataset)).get_indexer(events["scene"]), pd.Index(names).get_indexer(events["activity"])
+    cells = pd.Categorical(events["scene"], list(dataset)).codes, pd.Categorical(events["activity"], names).codes
     np.add.at(table, cells, (events["stop"] - events["start"]).to_numpy())
     return pd.DataFrame(
         np.vstack([table, table.sum(0)]), index=pd.Index([*dataset, TOTAL], name="scene"), columns=names
@@ -84,9 +84,8 @@ def activity_summary(data: Dataset | Scene | PathLike, activities: Iterable[str]
     events = dataset.events(names)
     frames = events["stop"] - events["start"]
     seconds = frames / dataset.table["fps"].loc[events["scene"]].to_numpy()
-    groups = events.assign(frames=frames, seconds=seconds).groupby(
-        pd.Categorical(events["activity"], names), observed=False
-    )
+    events = events.assign(frames=frames, seconds=seconds, activity=pd.Categorical(events["activity"], names))
+    groups = events.groupby("activity", observed=False)
     table = groups.agg(
         poses=("frames", "sum"),
         events=("frames", "size"),

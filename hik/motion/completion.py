@@ -106,7 +106,7 @@ def _trunk(joints: dict[str, AnyArray]) -> None:
         joints.setdefault(f"{side}_collar", chest + 0.3 * (joints[f"{side}_shoulder"] - chest))
 
 
-def _head(joints: dict[str, AnyArray], axes: AnyArray | None) -> None:
+def _head(joints: dict[str, AnyArray], axes: AnyArray) -> None:
     if axes is None and {"left_ear", "right_ear", "nose"} <= joints.keys():
         left = joints["left_ear"] - joints["right_ear"]
         forward = joints["nose"] - (joints["left_ear"] + joints["right_ear"]) / 2

@@ -37,7 +37,7 @@ _LENGTHS = np.array([
     0.219360, 0.137487, 0.143383, 0.103039, 0.131614, 0.122984, 0.256840, 0.263092, 0.266012, 0.269876,
 ])  # fmt: skip
 _DIRECTIONS = "+x -x +y -y -y +y -y -y +y +z +z +y +x -x +z -y -y -y -y -y -y"
-_REST = np.array([[float(f"{sign}1") * (axis == own) for sign, own in _DIRECTIONS.split()] for axis in "xyz"])
+_REST = np.array([[(own == f"+{axis}") - (own == f"-{axis}") for own in _DIRECTIONS.split()] for axis in "xyz"], float)
 _PARENTS = list(COMMON.parents[1:22])
 # A collar's rotation is relative to the root's, and not to the spine's.
 _ABOVE = [0 if name.endswith("collar") else parent for name, parent in zip(_JOINTS[1:], _PARENTS)]
