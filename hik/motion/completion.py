@@ -97,8 +97,9 @@ def _axes(left: AnyArray, up: AnyArray) -> AnyArray:
 def _trunk(joints: dict[str, AnyArray]) -> None:
     hips = (joints["left_hip"] + joints["right_hip"]) / 2
     shoulders = (joints["left_shoulder"] + joints["right_shoulder"]) / 2
-    pelvis = joints.setdefault("pelvis", hips + 0.17 * (shoulders - hips))
-    neck = joints.setdefault("neck", hips + 1.08 * (shoulders - hips))
+    joints.setdefault("pelvis", hips + 0.17 * (shoulders - hips))
+    joints.setdefault("neck", hips + 1.08 * (shoulders - hips))
+    pelvis, neck = joints["pelvis"], joints["neck"]
     for name, share in _SPINE.items():
         joints.setdefault(name, pelvis + share * (neck - pelvis))
     chest = (joints["spine3"] + neck) / 2

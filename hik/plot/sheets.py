@@ -20,7 +20,7 @@ from hik.plot.snapshots import first_frame, frames_of
 if TYPE_CHECKING:
     import pandas as pd
 
-_is_statistics = begins(rb'"?scene"?,.*\n"?\(total\)[^\n]*\n?\Z')
+_is_statistics = begins(rb'"?scene"?,.*\n"?\(total\)[^\n]*\n?\Z|"?activity"?,"?poses"?,"?events"?,')
 _MOST_SCENES = 4
 _STRIP_SECONDS = 3
 # A map for each of these words, of all activities that have it in their name.
