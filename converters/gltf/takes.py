@@ -12,10 +12,12 @@ from hik.errors import SourceError, listing
 from hik.geometry import RigidObject
 from hik.ingest import SceneRecord, TrackRecord, consecutive_runs
 from hik.ingest.placement import Convention, infer_placement, likely_unit
-from hik.motion import REQUIRED_JOINTS
+from hik.motion import REQUIRED_JOINTS, unit
 from hik.skeleton import COMMON
 
+from ..rigs.naming import SIDES
 from ..rigs.people import common_joints
+from ..rigs.posture import standing_axes
 from . import humoto
 from .animations import Timeline, read_animations, timeline
 from .clips import Clip, clips_of
@@ -25,7 +27,7 @@ from .skeletons import Person
 
 # A leg and the trunk together, in metres: of an adult, and of people who are 1 m and 2.15 m tall.
 _AVERAGE_BODY, _LIKELY_BODIES = 1.32, (0.7, 1.65)
-_SHORTEST_LEG, _ON_THE_FLOOR = 0.3, 0.08  # metres
+_SHORTEST_LEG, _ON_THE_FLOOR, _NEAR_THE_FLOOR = 0.3, 0.08, 0.3  # metres
 _LONGEST_HOLD = 0.5  # seconds
 
 
@@ -136,6 +138,8 @@ class Take:
         options, metres = self._options, self._unit()
         usual = Convention("y", metres, floor="move", sizeless=True, options="flags")
         given: dict[str, Any] = {"up": options.up, "unit": options.unit or metres, "level": options.level}
+        if (options.up, options.level) == (None, None) and self._is_horizontal_by_design(joints, metres):
+            given |= {"up": "y", "level": False}
         placement = infer_placement(self._file, joints, usual, **given)
         if placement.transform[2, 3] < 0 and options.level is None and self._meshes.names:
             # Somebody may be on a ladder throughout. If the things around them stand on the floor, it stays there.
@@ -145,6 +149,17 @@ class Take:
                 placement = unmoved
         self.remarks += placement.remarks
         return placement.transform
+
+    def _is_horizontal_by_design(self, joints: Mapping[str, Floats], metres: float) -> bool:
+        """Whether rigs that stand on y = 0 at rest lie, swim or fly above it. Their poses suggest another axis."""
+        for person in self._people:
+            axes = standing_axes(person.rest, person.match.columns)
+            ankle = metres * person.rest[person.match.columns["left_ankle"], 1]
+            if axes is None or axes[1, 1] < 0.9 or abs(ankle) > _NEAR_THE_FLOOR:
+                return False
+        upward = unit(np.sum([joints[f"{side}_shoulder"] - joints[f"{side}_ankle"] for side in SIDES], 0))
+        lowest = metres * np.min([points[:, 1] for points in joints.values()], 0)
+        return bool(np.median(upward[:, 1]) < 0.6 and np.quantile(lowest, 0.1) > -_NEAR_THE_FLOOR)
 
     def _unit(self) -> float:
         """glTF is in metres, but exporters forget to convert, and characters are drawn at any size."""

@@ -168,6 +168,15 @@ def test_only_impossible_sizes_are_changed(tmp_path, unit, size, scale):
         assert 0.75 < np.linalg.norm(hip - knee) + np.linalg.norm(knee - ankle) < 0.9
 
 
+@pytest.mark.parametrize("place", [(0, 0.55, 0), (0, 1.5, 0), (0, 1, 0.9)])
+def test_a_swimmer_is_neither_stood_up_nor_sunk(tmp_path, place):
+    file = Gltf()
+    pelvis = file.person(walker(), animation=None)["pelvis"]
+    file.key("swim", pelvis, "translation", [0, 1 / 30], [place] * 2)
+    file.key("swim", pelvis, "rotation", [0], [Rotation.from_euler("x", 90, degrees=True).as_quat()])
+    assert_allclose(only(converted(file, tmp_path)).source_transform[2], (0, 1, 0, 0))
+
+
 def test_alternatives_become_scenes_without_the_rest_pose(tmp_path):
     file, rig = Gltf(), walker()
     nodes = file.person(rig)
@@ -345,7 +354,7 @@ def test_an_animal_with_a_persons_names_is_refused_but_not_a_person_on_all_fours
     turns = {nodes[bone]: Rotation.from_euler(*turn, degrees=True).as_quat().tolist() for bone, turn in pose.items()}
     for node, turn in turns.items():
         file.key("trot", node, "rotation", [0, 1 / 30], [turn] * 2)
-    assert len(converted(file, tmp_path, up="y", level=False)) == 1
+    assert len(converted(file, tmp_path)) == 1
     for node, turn in turns.items():
         file.content["nodes"][node]["rotation"] = turn
     with pytest.raises(hik.HikError, match="four legs"):

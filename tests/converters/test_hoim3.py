@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zarr
 from numpy.testing import assert_allclose
 
 import hik
@@ -123,6 +124,7 @@ def test_every_fifth_sequence_in_natural_order_is_for_testing(tmp_path):
     data = converted(write_hoim3(tmp_path / "raw", [*names, NAME]))
     assert list(data.split("test")) == [NAME, "office_data5", "office_data10"]
     assert len(data.split("train")) == 9
+    assert len(zarr.open_group(data.location, mode="r")["shapes/vertices"][:]) == 16  # two boxes, each once
 
 
 def test_the_protocols_cases_and_errors(tmp_path):

@@ -232,6 +232,7 @@ def test_published_rows_are_in_our_units():
         "cmu-angles",
         "cmu-multi",
         "somof",
+        "hoim3",
         "windows",
     ]
 
