@@ -12,7 +12,7 @@ from hik.ingest import Reading, SceneRecord, Skipped
 from hik.skeleton.h36m import ACTIONS
 
 from ..reading.hdf5 import open_hdf5, read_array
-from ..smpl.joint_models import parameter_names
+from ..smpl.models import parameter_names
 from .floor import levelling_transform
 from .takes import Take
 from .tracks import frame_transform, is_world, make_track, reading
@@ -42,7 +42,7 @@ def read_smpl(source: Source, files: list[SourceFile], notes: list[str]) -> Read
                     except SourceError as error:
                         yield Skipped(file.path, str(error))
 
-    return reading("smpl", notes, scenes(), angle_names=parameter_names(24, 10, translation=False))
+    return reading("smpl", notes, scenes(), angle_names=parameter_names("smpl", 10, translation=False))
 
 
 def _takes(file: SourceFile, root: Any) -> dict[str, Take]:

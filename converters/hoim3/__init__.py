@@ -18,7 +18,7 @@ from hik.skeleton import COMMON
 from ..reading.options import LevelOption, UpOption, check_axes, check_fps
 from ..reading.parallel import read_each
 from ..reading.remarks import Remarks
-from ..smpl.joint_models import GET_A_MODEL, SKELETONS, SMPLX, JointModels, parameter_names
+from ..smpl.models import GET_A_MODEL, Models, parameter_names
 from .objects import Meshes, read_poses
 from .people import BETAS, CONVENTION, read_person
 
@@ -58,13 +58,13 @@ def read(
     sequences, notes = _sequences(source)
     if body_model is None:
         raise ArgumentError(f"{source} holds SMPL-X parameters, whose joints need the neutral model. {GET_A_MODEL}")
-    model = JointModels(body_model).of(next(iter(sequences.values()))[0][1], SMPLX, "neutral")
+    model = Models(body_model).of(next(iter(sequences.values()))[0][1], ["smplx"], "neutral")
     info = DatasetInfo(
         "hoim3",
         "smplx",
-        native_skeleton=SKELETONS[SMPLX],
-        native_angle_names=parameter_names(SMPLX, BETAS),
-        files={BODY_MODEL_FILE: Path(model.file.location).read_bytes()},
+        native_skeleton=model.skeleton,
+        native_angle_names=parameter_names("smplx", BETAS),
+        files={BODY_MODEL_FILE: model.model.read_bytes()},
         notes=notes,
         extra={"sequences": len(sequences)},
     )
@@ -90,7 +90,7 @@ def read(
         people = {number: read_person(file, model) for number, file in sequences[name]}
         if any(person.dropped for person in people.values()):
             repairs.add(name, "frames whose parameters are not finite were left out, and the person is absent there.")
-        points = np.concatenate([person.points[:: len(person.points) // 2000 + 1] for person in people.values()])
+        points = np.concatenate([person.points[:: len(person.frames) // 2000 + 1] for person in people.values()])
         named = dict(zip(COMMON.names[:22], points.swapaxes(0, 1)))
         placement = infer_placement(name, named, CONVENTION, up=up, unit=1, level=level)
         remarks.add(name, *placement.remarks)

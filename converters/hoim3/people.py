@@ -1,7 +1,7 @@
 """One person's SMPL-X parameters in a sequence of HOI-M3, and their tracks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,13 +9,10 @@ from hik.arrays import Floats, Ints
 from hik.errors import SourceError
 from hik.files.npz import npz_keys, read_npz
 from hik.files.sources import SourceFile
-from hik.ingest import TrackRecord, consecutive_runs
+from hik.ingest import TrackRecord
 from hik.ingest.placement import Convention
-from hik.motion.axes import transformed
 
-from ..smpl.joint_models import JointModel
-from ..smpl.parameters import posed_track
-from ..smpl.recordings import SmplSequence
+from ..smpl.models import Posed, Poser
 
 BETAS = 10
 MAX_FRAME = 10**6  # a sequence has some 21,000
@@ -30,32 +27,25 @@ _FACE = ("jaw_pose", "leye_pose", "reye_pose")
 class Person:
     """The frames in which somebody was fitted, in order."""
 
-    frames: Ints  # (T,)
-    poses: Floats  # (T, 165)
+    posed: Posed
     transl: Floats  # (T, 3)
-    betas: Floats  # (T, 10)
-    points: Floats  # (T, 55, 3) the model's joints in the file's frame
-    head: Floats  # (T, 3, 3)
     dropped: int  # frames whose fit failed
 
-    def tracks(self, person_id: int, model: JointModel, transform: Floats) -> Iterator[TrackRecord]:
-        """A body has one shape, so it gets the median of the frames' betas, with each frame's pelvis kept in place."""
-        shape = np.median(self.betas, axis=0)
-        for rows in consecutive_runs(self.frames):
-            poses, betas = self.poses[rows], self.betas[rows]
-            transl = self.transl[rows] + model.rest(betas)[:, 0] - model.rest(shape)[0]
-            sequence = SmplSequence(poses, transl, shape, "neutral", None, CONVENTION)
-            track = posed_track(sequence, model, "neutral", (self.points[rows], self.head[rows], transl), transform)
-            yield replace(
-                track,
-                person_id=person_id,
-                first_frame=int(self.frames[rows.start]),
-                native_joints=transformed(transform, self.points[rows]),
-                native_angles=np.hstack([poses, self.transl[rows], betas]),
-            )
+    @property
+    def frames(self) -> Ints:
+        return self.posed.frames
+
+    @property
+    def points(self) -> Floats:
+        """(T, 55, 3) the model's joints in the file's frame."""
+        return self.posed.points + self.transl[:, None]
+
+    def tracks(self, person_id: int, model: Poser, transform: Floats) -> Iterator[TrackRecord]:
+        angles = np.hstack([self.posed.turns.reshape(len(self.transl), -1), self.transl, self.posed.betas])
+        return model.tracks(person_id, self.posed, self.transl, transform, angles, gender="neutral", hands=True)
 
 
-def read_person(file: SourceFile, model: JointModel) -> Person:
+def read_person(file: SourceFile, model: Poser) -> Person:
     widths, keys = _POSE | {"transl": 3, "betas": BETAS}, npz_keys(file)
     arrays = read_npz(file, ["frame_ids", *(key for key in widths if key in keys or key not in _FACE)])
     frames, parts = arrays["frame_ids"].ravel(), []
@@ -76,6 +66,5 @@ def read_person(file: SourceFile, model: JointModel) -> Person:
     if not fitted.any():
         raise SourceError(f"{file} has no frame with finite parameters. Download it again, or remove it.")
     poses, transl, betas = np.split(table[fitted], [-BETAS - 3, -BETAS], axis=1)
-    points, head = model.pose(poses, betas)
-    frames = frames[order][fitted].astype(np.int64)
-    return Person(frames, poses, transl, betas, points + transl[:, None], head, int((~fitted).sum()))
+    posed = model.pose(frames[order][fitted].astype(np.int64), poses.reshape(len(poses), -1, 3), betas)
+    return Person(posed, transl, int((~fitted).sum()))

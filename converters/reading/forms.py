@@ -22,6 +22,8 @@ class Form(NamedTuple):
     # A file whose stem matches this but whose content tells nothing is a damaged one, and is reported.
     # Other such files are somebody's notes.
     stem: str = ".*"
+    # Files with these endings are damaged ones only if, numbers aside, they are named like one that was recognised.
+    also: tuple[str, ...] = ()
 
 
 def choose_form(
@@ -30,7 +32,7 @@ def choose_form(
     """The form `asked` for, or else the first of `forms` that is there; its files; and notes on what is left out."""
     if asked is not None and asked not in forms:
         raise unknown(f"form of {format}:", asked, forms)
-    suffixes = tuple(suffix for form in forms.values() for suffix in form.suffixes)
+    suffixes = tuple(suffix for form in forms.values() for suffix in form.suffixes + form.also)
 
     def present() -> list[str]:
         return [name for name in forms if (format, name) in kinds.values()]
@@ -38,6 +40,9 @@ def choose_form(
     def files_of(name: str) -> list[SourceFile]:
         form = forms[name]
         named = {f for f in kinds if f.name.lower().endswith(form.suffixes) and re.fullmatch(form.stem, f.stem, re.I)}
+        if form.also:
+            usual = {re.sub(r"\d", "", file.name) for file, kind in kinds.items() if kind == (format, name)}
+            named |= {file for file in kinds if re.sub(r"\d", "", file.name) in usual}
         return [file for file, kind in kinds.items() if kind == (format, name) or (kind is None and file in named)]
 
     files = source.find(*suffixes) or next((own for own in (source.packed, source.files) if len(own) == 1), [])

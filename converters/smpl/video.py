@@ -21,7 +21,7 @@ from ..reading.parallel import read_each
 from ..reading.remarks import Remarks
 from .estimators import CameraTrack, WorldTrack, read_estimates
 from .ground import camera_transform, transform_to_lowest_ground, world_alignments
-from .joint_models import GET_A_MODEL, SKELETONS, JointModels, parameter_names
+from .models import GET_A_MODEL, Models, Posed, Poser, parameter_names
 
 _NOT_LEVEL = (
     "the ground is not level, as on stairs, so people are stood upright and its lowest part is at z = 0. If it was "
@@ -41,23 +41,24 @@ OPENPOSE = Skeleton(tuple(_NAMES.split()), tuple(map(int, _PARENTS.split())))
 class _Posed(NamedTuple):
     points: Floats  # (T, J, 3) in the estimator's frame
     translation: Floats  # (T, 3) which they include
-    head: Floats | None  # (T, 3, 3) its axes, where a model gives them
+    by_model: Posed | None
 
 
 def read_video(
-    files: list[SourceFile], rigs: JointModels | None, fps: float | None, fov: float, notes: list[str]
+    files: list[SourceFile], models: Models | None, fps: float | None, fov: float, notes: list[str]
 ) -> Reading:
-    skeleton, names = SKELETONS[24] if rigs else OPENPOSE, scene_names(files)
+    poser = models.of(files[0], ["smpl"], "neutral") if models else None
+    skeleton, names = poser.skeleton if poser else OPENPOSE, scene_names(files)
     columns = {name: skeleton.index(name) for name in COMMON.names if name in skeleton.names}
     ankles, remarks, doubts = skeleton.indices("left_ankle", "right_ankle"), Remarks(), Remarks()
 
     def posed(file: SourceFile, estimator: str, person: CameraTrack | WorldTrack) -> _Posed:
-        if rigs:
-            if (rig := rigs.of(file, 24, "neutral")).remark:
-                remarks.add(file, rig.remark)
-            joints, head = rig.pose(person.poses, person.betas)
+        if poser:
+            remarks.add(file, *poser.remarks(person.betas))
+            by_model = poser.pose(person.frames, person.poses.reshape(-1, 24, 3), person.betas)
+            joints = by_model.points
         elif isinstance(person, CameraTrack) and person.joints is not None:
-            joints, head = person.joints, None
+            joints, by_model = person.joints, None
         else:
             raise SourceError(
                 f"{file} is {estimator}'s and has no 3D joints, so it needs the SMPL model. {GET_A_MODEL}"
@@ -66,7 +67,7 @@ def read_video(
             translation = person.hips - joints[:, skeleton.indices("left_hip", "right_hip")].mean(1)
         else:  # size in the image gives the distance, once the lens is known
             translation = np.column_stack([person.shift, 1 / (person.scale * math.tan(math.radians(fov) / 2))])
-        return _Posed(joints + translation[:, None], translation, head)
+        return _Posed(joints + translation[:, None], translation, by_model)
 
     def scene(file: SourceFile) -> SceneRecord:
         estimator, people = read_estimates(file)
@@ -97,7 +98,9 @@ def read_video(
         if rise:
             doubts.add(file, _NOT_LEVEL)
         tracks = [
-            track for id, own in people.items() for track in _tracks(ids[id], own, poses[id], transforms[id], columns)
+            track
+            for id, own in people.items()
+            for track in _tracks(ids[id], own, poses[id], transforms[id], columns, poser)
         ]
         return SceneRecord(
             names[file],
@@ -115,16 +118,25 @@ def read_video(
         for doubt in doubts.notes():
             warn(doubt)
 
-    info = DatasetInfo("smpl", "video", measured_mask(columns), skeleton, parameter_names(24, 10), notes=notes)
+    measured, kept = (poser.measured, models.kept(poser)) if models and poser else (measured_mask(columns), {})
+    info = DatasetInfo("smpl", "video", measured, skeleton, parameter_names("smpl", 10), files=kept, notes=notes)
     return Reading(info, scenes(), len(files))
 
 
 def _tracks(
-    id: int, person: CameraTrack | WorldTrack, posed: _Posed, transform: Floats, columns: dict[str, int]
+    id: int,
+    person: CameraTrack | WorldTrack,
+    posed: _Posed,
+    transform: Floats,
+    columns: dict[str, int],
+    poser: Poser | None,
 ) -> Iterator[TrackRecord]:
-    points, head = transformed(transform, posed.points), None if posed.head is None else transform[:3, :3] @ posed.head
-    joints = complete_joints({name: points[:, joint] for name, joint in columns.items()}, head)
     angles = np.concatenate([person.poses, posed.translation, person.betas], 1)
+    if poser and posed.by_model:
+        yield from poser.tracks(id, posed.by_model, posed.translation, transform, angles, gender="neutral", hands=True)
+        return
+    points = transformed(transform, posed.points)
+    joints = complete_joints({name: points[:, joint] for name, joint in columns.items()})
     for run in consecutive_runs(person.frames):
         yield TrackRecord(
             id, joints[run], person.frames[run.start], native_joints=points[run], native_angles=angles[run]

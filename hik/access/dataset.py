@@ -269,7 +269,7 @@ class Dataset(Mapping[str, Scene]):
 
     @cached_property
     def body_model(self) -> "BodyModel | None":
-        """The SMPL-X model that came with the source or was fitted with, if there is one."""
+        """The body model that came with the source or was fitted with, if there is one."""
         from hik.body import BodyModel
 
         if (content := self._store.file(BODY_MODEL_FILE)) is None:

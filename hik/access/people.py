@@ -70,13 +70,14 @@ class Track:
 
     @property
     def body(self) -> BodyParameters | None:
-        """SMPL-X parameters, where the source has them or they were fitted."""
+        """Parameters of SMPL-X, SMPL-H or SMPL, where the source has them or they were fitted."""
         store, row = self._store, slice(self._index, self._index + 1)
         if "tracks/body/betas" not in store:
             return None
         parts: dict[str, Any] = {name: self._optional(f"body/{name}") for name in store.names("poses/body")}
         parts |= {name: store.whole(f"tracks/body/{name}")[self._index] for name in ("betas", "rest_pelvis")}
-        parts |= {name: store.values(f"tracks/body/{name}", row)[0] for name in ("gender", "model_hash", "origin")}
+        labels = (name for name in ("gender", "model_hash", "origin", "kind") if f"tracks/body/{name}" in store)
+        parts |= {name: store.values(f"tracks/body/{name}", row)[0] for name in labels}
         return BodyParameters(**parts)
 
     @property

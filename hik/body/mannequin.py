@@ -7,8 +7,8 @@ are unused. As in SMPL-X, y is up, the body faces +z, its left is +x, and the pe
 import numpy as np
 
 from hik.arrays import Array, Floats
-from hik.body.posing import FACE_VERTICES
 from hik.skeleton import COMMON
+from hik.skeleton.smpl import FACE_VERTICES
 
 _VERTICES, _JOINTS = 10_475, 55
 _FIRST_MARKER, _FIRST_SURFACE = 100, 3100  # vertices that sit on the joints; vertices of the mesh

@@ -1,41 +1,52 @@
-"""An SMPL-X model: joints, vertices and meshes from its parameters."""
+"""A model of the SMPL family: joints, vertices and meshes from its parameters."""
 
 import hashlib
 import io
-import math
-import sys
 from functools import cache, cached_property
-from types import ModuleType
-from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
-from hik.arguments import as_array, checked
-from hik.arrays import Floats, Ints, PathLike
-from hik.body.files import BETAS, VERTICES, ModelFile
+from hik.arguments import checked
+from hik.arrays import Bools, Floats, Ints, PathLike
+from hik.body.batches import Batch
+from hik.body.choice import ModelFiles
+from hik.body.files import MESH_ARRAYS, gender_of, model_file, read_model
 from hik.body.mannequin import mannequin
-from hik.body.posing import FACE_VERTICES, POSED, Rig, pose, unposed
-from hik.errors import ArgumentError
+from hik.body.posing import Rig, has_face, pose
+from hik.errors import ArgumentError, SourceError, listing, unknown
+from hik.skeleton import Skeleton
+from hik.skeleton.smpl import GENDERS, HANDS, KINDS, POSED, WHERE_FROM
 
 if TYPE_CHECKING:
     import trimesh
 
-__all__ = ["FACE_VERTICES", "BodyModel"]
-
-_WIDTHS = {"betas": BETAS, "global_orient": 3, "body_pose": 63, "transl": 3}
+_PARAMETERS = ("betas", "global_orient", "body_pose", "transl", *HANDS)
 _POSES_AT_ONCE, _MESHES_AT_ONCE = 2048, 32  # so that intermediate arrays stay in the CPU cache
 
 
 class BodyModel:
-    """An SMPL-X model, which gives joints, vertices and meshes for body parameters.
+    """An SMPL, SMPL-H or SMPL-X model, which gives joints, vertices and meshes for body parameters.
 
-    Parameters broadcast, and are zero if left out. If any is a tensor, so is the result, with gradients; otherwise it
-    is a float32 array. Jaw, eyes and expression are zero; hands keep their mean pose.
+    Parameters broadcast. If left out they are zero, except that hands keep the model's mean pose. If any is a tensor,
+    so is the result, with gradients; otherwise it is a float32 array. Jaw, eyes and expression are zero.
 
     Args:
-        path: `SMPLX_NEUTRAL.npz` or a gendered file, a folder that holds it, or an open file.
+        path: the model's `.npz` or `.pkl`, a folder that holds it, or an open file. A pickle is never run.
         gender: "neutral", "male" or "female", which chooses the file in a folder. By default it comes from the file's
             name, or else is neutral.
+        kind: "smplx", "smplh" or "smpl". By default it is the file's own, and in a folder the first that is there.
+
+    Attributes:
+        kind: as above.
+        gender: as above.
+        skeleton: the model's own 55, 52 or 24 joints.
+        num_betas: how many shape directions it has.
+        measured: (29,) true for the common joints that it has. The others go with the head, at an average place.
+        mean_hands: (2, H, 3) rotation vectors of the left and right hand at rest. H is 15, and for SMPL 1.
+        hand_components: (2, n, 45) the hands' principal components, if the file has them.
+        faces: (F, 3) the triangles of `vertices`.
 
     >>> model = hik.body.BodyModel("~/models/smplx")
     >>> model.joints(**hik.load("kitchen_D").tracks[0].body).shape[1:]
@@ -43,12 +54,35 @@ class BodyModel:
     """
 
     @checked
-    def __init__(self, path: PathLike | BinaryIO, gender: str | None = None) -> None:
-        self._file = ModelFile(path, gender)
-        self.gender = self._file.gender
-        arrays = self._file.arrays()
-        self._rig = Rig.of(arrays)
-        self.faces: Ints = arrays["f"].astype(np.int64)  # (F, 3) triangles of `vertices`
+    def __init__(self, path: PathLike | BinaryIO, gender: str | None = None, kind: str | None = None) -> None:
+        gender, kind = gender and gender.lower(), kind and kind.lower().replace("-", "")
+        if gender not in (None, *GENDERS):
+            raise ArgumentError(f"gender must be one of {listing(GENDERS)}; got {gender!r}.")
+        if kind not in (None, *KINDS):
+            raise unknown("kind of body model", str(kind), KINDS)
+        source: Any = path if hasattr(path, "read") else Path(path).expanduser()
+        if isinstance(source, Path) and not source.is_file():
+            source = ModelFiles(source).choose([kind] if kind else list(KINDS), gender or "", "This")
+        self._file = model_file(source)
+        if (named := gender_of(Path(self._file.path))) and gender not in (None, named):
+            raise ArgumentError(f"{self._file} is the {named} model, not the {gender} one. Give their folder.")
+        self.kind, arrays = read_model(self._file)
+        own = KINDS[self.kind]
+        if kind not in (None, self.kind):
+            raise ArgumentError(f"{self._file} is {own.title}, not {KINDS[str(kind)].title}. {WHERE_FROM}")
+
+        self.gender: str = gender or named or "neutral"
+        self.skeleton: Skeleton = own.skeleton
+        self.num_betas: int = arrays["shapedirs"].shape[-1]
+        self.measured: Bools = np.repeat([True, self.kind == "smplx", has_face(own, arrays)], [POSED, 2, 5])
+        hands = [arrays.get(f"hands_mean{side}", np.zeros(45))[: 3 * own.hand_joints] for side in "lr"]
+        self.mean_hands: Floats = np.array(hands, float).reshape(2, -1, 3)
+        components = [arrays.get(f"hands_components{side}", np.zeros((0, 45))) for side in "lr"]
+        self.hand_components: Floats = np.array([side[: min(map(len, components))] for side in components])
+        self.faces: Ints = arrays.get("f", np.zeros((0, 3))).astype(np.int64)
+        self._whole_rig = Rig.of(own, arrays)
+        self._rig = self._whole_rig.with_fixed_hands(self.mean_hands.reshape(-1, 3))
+        self._lowest = float(arrays["v_template"][:, 1].min())
         self._on_device: dict[tuple[Any, ...], Any] = {}
 
     @staticmethod
@@ -62,7 +96,7 @@ class BodyModel:
         return vars(self) | {"_on_device": {}}
 
     def __repr__(self) -> str:
-        return f"<BodyModel: {self.gender} SMPL-X, {self.hash[:12]}>"
+        return f"<BodyModel: {self.gender} {KINDS[self.kind].title}, {self.hash[:12]}>"
 
     @cached_property
     def hash(self) -> str:
@@ -71,145 +105,167 @@ class BodyModel:
 
     def read_bytes(self) -> bytes:
         """The file's content."""
-        with self._file.open() as file:
-            return file.read()
+        return self._file.read()
 
     def rest_pelvis(self, betas: Floats) -> Floats:
         """Locate the pelvis of the rest pose, about which `global_orient` turns the body.
 
         Args:
-            betas: (..., 10) shape coefficients.
+            betas: (..., 10) shape coefficients, or up to `num_betas`.
 
         Returns:
             (..., 3) positions in metres.
         """
         return self.joints(betas=betas)[..., 0, :]
 
-    def joints(self, *, betas: Any = None, global_orient: Any = None, body_pose: Any = None, transl: Any = None) -> Any:
-        """Compute the common joints, without skinning the whole mesh.
+    def joints(
+        self,
+        *,
+        betas: Any = None,
+        global_orient: Any = None,
+        body_pose: Any = None,
+        transl: Any = None,
+        left_hand_pose: Any = None,
+        right_hand_pose: Any = None,
+        native: bool = False,
+    ) -> Any:
+        """Compute the joints, without skinning the whole mesh.
 
         Args:
-            betas: (..., 10) shape coefficients.
+            betas: (..., 10) shape coefficients, or up to `num_betas`.
             global_orient: (..., 3) the root's rotation vector, in radians.
-            body_pose: (..., 21, 3) or (..., 63) local rotation vectors, in radians.
+            body_pose: (..., 21, 3) or (..., 63) local rotation vectors, in radians. SMPL also takes its 23.
             transl: (..., 3) translation in metres.
+            left_hand_pose: (..., H, 3) or (..., 3 H) local rotation vectors. Zero is a flat hand.
+            right_hand_pose: likewise.
+            native: give the joints of `skeleton`, with the fingers, in place of the common ones.
 
         Returns:
-            (..., 29, 3) positions in metres.
+            (..., 29, 3) positions in metres, or (..., J, 3) if `native`.
         """
-        xp, lead, shapes, rotvecs, shifts = _flattened(betas, global_orient, body_pose, transl)
+        batch = self._batch(betas, global_orient, body_pose, transl, left_hand_pose, right_hand_pose)
+        xp, shifts, is_whole = batch.xp, batch.transl, native or batch.hands is not None
+        rig = self._whole_rig if is_whole else self._rig
+        rotvecs = batch.all_rotations(len(rig.parents), self.mean_hands) if is_whole else batch.body
+        count, posed = len(rig.own) if native else 29, rotvecs.shape[1] // 3
+
+        def points(rig: Rig, betas: Any, columns: Any) -> Any:
+            result = pose(xp, rig, betas.T, columns.reshape(posed, 3, -1))
+            return xp.stack([result.places[joint] for joint in rig.own]) if native else result.points
+
         if xp is not np:
-            key = ("rig", shifts.device, shifts.dtype)
-            if key not in self._on_device:
+            if (key := (is_whole, shifts.device, shifts.dtype)) not in self._on_device:
                 with xp.inference_mode(False):  # the cached tensors must also work with autograd later
-                    self._on_device[key] = self._rig.converted(shifts.new_tensor)
-            points = pose(xp, self._on_device[key], shapes.T, rotvecs.T.contiguous().reshape(POSED, 3, -1)).points
-            return (points.permute(2, 0, 1).contiguous() + shifts[:, None]).reshape(*lead, 29, 3)
-        rig, joints = self._rig.converted(np.float32), np.empty((len(shifts), 29, 3), np.float32)
+                    self._on_device[key] = rig.converted(shifts.new_tensor)
+            moved = points(self._on_device[key], batch.betas, rotvecs.T.contiguous()).permute(2, 0, 1)
+            return (moved.contiguous() + shifts[:, None]).reshape(*batch.lead, count, 3)
+        rig, joints = rig.converted(np.float32), np.empty((len(shifts), count, 3), np.float32)
         for start in range(0, len(joints), _POSES_AT_ONCE):
             rows = slice(start, start + _POSES_AT_ONCE)
-            own = shapes if len(shapes) == 1 else shapes[rows]
-            points = pose(np, rig, own.T, np.ascontiguousarray(rotvecs[rows].T).reshape(POSED, 3, -1)).points
-            joints[rows] = (points + shifts[rows].T).transpose(2, 0, 1)
-        return joints.reshape(*lead, 29, 3)
+            own = batch.betas if len(batch.betas) == 1 else batch.betas[rows]
+            joints[rows] = (points(rig, own, np.ascontiguousarray(rotvecs[rows].T)) + shifts[rows].T).transpose(2, 0, 1)
+        return joints.reshape(*batch.lead, count, 3)
 
     def vertices(
-        self, *, betas: Any = None, global_orient: Any = None, body_pose: Any = None, transl: Any = None
+        self,
+        *,
+        betas: Any = None,
+        global_orient: Any = None,
+        body_pose: Any = None,
+        transl: Any = None,
+        left_hand_pose: Any = None,
+        right_hand_pose: Any = None,
     ) -> Any:
         """Skin the mesh, with the smplx package.
 
         Args:
-            betas: (..., 10) shape coefficients.
+            betas: (..., 10) shape coefficients, or up to `num_betas`.
             global_orient: (..., 3) the root's rotation vector, in radians.
-            body_pose: (..., 21, 3) or (..., 63) local rotation vectors, in radians.
+            body_pose: (..., 21, 3) or (..., 63) local rotation vectors, in radians. SMPL also takes its 23.
             transl: (..., 3) translation in metres.
+            left_hand_pose: (..., H, 3) or (..., 3 H) local rotation vectors. Zero is a flat hand.
+            right_hand_pose: likewise.
 
         Returns:
-            (..., 10475, 3) positions in metres.
+            (..., V, 3) positions in metres. SMPL-X has 10,475 vertices, and the others 6,890.
         """
         import torch
         from smplx.lbs import lbs
 
-        xp, lead, *parameters = _flattened(betas, global_orient, body_pose, transl)
-        shapes, rotvecs, shifts = (torch.tensor(part) for part in parameters) if xp is np else parameters
-        rest, *model = self._skin(shifts)
-        shapes, rotvecs = shapes.expand(len(shifts), -1), torch.cat([rotvecs, rest.expand(len(shifts), -1)], 1)
-        vertices = shifts.new_empty((len(shifts), VERTICES, 3))
+        batch = self._batch(betas, global_orient, body_pose, transl, left_hand_pose, right_hand_pose)
+        parts = batch.betas, batch.all_rotations(len(self.skeleton), self.mean_hands), batch.transl
+        shapes, rotvecs, shifts = map(torch.tensor, parts) if batch.xp is np else parts
+        shapes, skin = shapes.expand(len(shifts), -1), self._skin(shifts, shapes.shape[1])
+        vertices = shifts.new_empty((len(shifts), *skin[0].shape))
         for start in range(0, len(shifts), _MESHES_AT_ONCE):
             rows = slice(start, start + _MESHES_AT_ONCE)
-            vertices[rows] = lbs(shapes[rows], rotvecs[rows], *model)[0] + shifts[rows, None]
-        vertices = vertices.reshape(*lead, VERTICES, 3)
-        return vertices.numpy() if xp is np else vertices
+            vertices[rows] = lbs(shapes[rows], rotvecs[rows], *skin)[0] + shifts[rows, None]
+        vertices = vertices.reshape(*batch.lead, *skin[0].shape)
+        return vertices.numpy() if batch.xp is np else vertices
 
     def mesh(
-        self, *, betas: Any = None, global_orient: Any = None, body_pose: Any = None, transl: Any = None
+        self,
+        *,
+        betas: Any = None,
+        global_orient: Any = None,
+        body_pose: Any = None,
+        transl: Any = None,
+        left_hand_pose: Any = None,
+        right_hand_pose: Any = None,
     ) -> "trimesh.Trimesh":
         """Build the surface of one pose.
 
         Args:
-            betas: (10,) shape coefficients.
+            betas: (10,) shape coefficients, or up to `num_betas`.
             global_orient: (3,) the root's rotation vector, in radians.
-            body_pose: (21, 3) or (63,) local rotation vectors, in radians.
+            body_pose: (21, 3) or (63,) local rotation vectors, in radians. SMPL also takes its 23.
             transl: (3,) translation in metres.
+            left_hand_pose: (H, 3) or (3 H,) local rotation vectors. Zero is a flat hand.
+            right_hand_pose: likewise.
 
         Returns:
-            A mesh of 10,475 vertices in metres.
+            A mesh in metres.
         """
         import trimesh
 
-        if math.prod(lead := _flattened(betas, global_orient, body_pose, transl).lead) != 1:
-            raise ArgumentError(f"A mesh is of one pose, and these parameters hold {lead}. Use vertices and faces.")
-        vertices = self.vertices(betas=betas, global_orient=global_orient, body_pose=body_pose, transl=transl)
+        values = betas, global_orient, body_pose, transl, left_hand_pose, right_hand_pose
+        if len((batch := self._batch(*values)).transl) != 1:
+            raise ArgumentError(
+                f"A mesh is of one pose, and these parameters hold {batch.lead}. Use vertices and faces."
+            )
+        vertices = self.vertices(**dict(zip(_PARAMETERS, values)))
         return trimesh.Trimesh(vertices.reshape(-1, 3).tolist(), self.faces, process=False)
 
-    def _skin(self, like: Any) -> list[Any]:
-        """The fixed jaw, eye and hand rotations, then the model's tensors as `smplx.lbs.lbs` takes them."""
+    def _batch(self, *values: Any) -> Batch:
+        return Batch.of(dict(zip(_PARAMETERS, values)), self.num_betas, self.mean_hands)
+
+    def _skin(self, like: Any, betas: int) -> list[Any]:
+        """The model's tensors as `smplx.lbs.lbs` takes them."""
         import torch
 
-        if (key := ("skin", like.device, like.dtype)) not in self._on_device:
-            arrays = self._file.arrays()
-            parts = [unposed(arrays).reshape(1, -1), arrays["v_template"], arrays["shapedirs"][:, :, :BETAS]]
-            parts += [arrays["posedirs"].reshape(3 * VERTICES, -1).T, arrays["J_regressor"], arrays["weights"]]
+        if (key := ("skin", betas, like.device, like.dtype)) not in self._on_device:
+            arrays, rig = read_model(self._file, MESH_ARRAYS)[1], self._whole_rig
+            if lacking := [name for name in MESH_ARRAYS if name not in arrays]:
+                raise SourceError(
+                    f"{self._file} has no {listing(lacking)}, so it gives joints but no mesh. {WHERE_FROM}"
+                )
+            parts = [arrays["v_template"], arrays["shapedirs"][:, :, :betas]]
+            parts += [arrays["posedirs"].reshape(parts[0].size, -1).T, arrays["J_regressor"], arrays["weights"]]
+            parents = [-1, *(rig.own.index(rig.parents[joint]) for joint in rig.own[1:])]
             with torch.inference_mode(False):
-                *first, weights = map(like.new_tensor, parts)
-                parents = torch.tensor([-1, *arrays["kintree_table"][0, 1:].astype(int)], device=like.device)
-            self._on_device[key] = [*first, parents, weights]
+                *first, weights = (like.new_tensor(np.array(part, order="C")) for part in parts)
+                self._on_device[key] = [*first, torch.tensor(parents, device=like.device), weights]
         return self._on_device[key]
 
 
-class _Flat(NamedTuple):
-    xp: ModuleType
-    lead: tuple[int, ...]
-    betas: Any  # (N or 1, 10)
-    rotvecs: Any  # (N, 66)
-    transl: Any  # (N, 3)
-
-
-def _flattened(*values: Any) -> _Flat:
-    """Parameters in the order of `_WIDTHS`, checked, broadcast, and of one library, type and device."""
-    given = {name: np.zeros(width) if value is None else value for (name, width), value in zip(_WIDTHS.items(), values)}
-    torch = sys.modules.get("torch")
-    tensors = [value for value in values if torch and isinstance(value, torch.Tensor)]
-    xp: ModuleType = torch if torch and tensors else np
-    for name, value in given.items():
-        if xp is np:
-            value = as_array(value, name).astype(np.float32, copy=False)
-        else:
-            value = value if isinstance(value, xp.Tensor) else xp.tensor(as_array(value, name).copy())
-            value = value.to(tensors[0].device, xp.promote_types(tensors[0].dtype, xp.float32))
-        if name == "body_pose" and tuple(value.shape[-2:]) == (21, 3):
-            value = value.reshape(*value.shape[:-2], 63)
-        if tuple(value.shape[-1:]) != (_WIDTHS[name],):
-            wanted = f"(..., {_WIDTHS[name]})" + " or (..., 21, 3)" * (name == "body_pose")
-            raise ArgumentError(f"{name} must be {wanted}; got {tuple(value.shape)}.")
-        given[name] = value
-    leads = {name: tuple(value.shape[:-1]) for name, value in given.items()}
-    try:
-        lead = np.broadcast_shapes(*leads.values())
-    except ValueError:
-        raise ArgumentError(f"The parameters' leading axes do not broadcast: {leads}.") from None
-    betas, orient, body, transl = (
-        xp.broadcast_to(value, (*lead, _WIDTHS[name])).reshape(-1, _WIDTHS[name]) for name, value in given.items()
-    )
-    one_shape = math.prod(leads["betas"]) == 1
-    return _Flat(xp, lead, betas[:1] if one_shape else betas, xp.concatenate([orient, body], 1), transl)
+def model_for(body: Any, given: BodyModel | PathLike) -> BodyModel:
+    """The `given` model, or the one in that file or folder, if it is the one that a track's `body` was made with."""
+    model = given if isinstance(given, BodyModel) else BodyModel(given, body.gender, body.kind)
+    known = body.model_hash not in ("", model.hash)  # an npz and a pickle of one edition differ in their hash
+    fits = model.kind == body.kind and model.num_betas >= len(body.betas)
+    if not fits or (known and np.abs(model.rest_pelvis(body.betas) - body.rest_pelvis).max() > 1e-4):
+        raise ArgumentError(
+            f"These parameters were made with another model than {model._file}: the {body.gender} "
+            f"{KINDS[body.kind].title} whose SHA-256 begins with {body.model_hash[:12] or 'anything'}. Give that one."
+        )
+    return model

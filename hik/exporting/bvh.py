@@ -2,18 +2,18 @@
 
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
-from hik.access import Scene, Track
+from hik.access import Track
 from hik.arrays import Floats
-from hik.errors import ArgumentError
 from hik.exporting.job import Job
 from hik.exporting.rig import CHILDREN, local_rotations, rest_offsets
-from hik.files import begins, check_output, writing, writing_files
-from hik.files.names import file_stem
+from hik.exporting.track_files import track_name, write_each
+from hik.files import begins
 from hik.skeleton import COMMON
 
 _is_export = begins(rb"HIERARCHY\nROOT pelvis\n\{\n  OFFSET .*JOINT left_eyeball\n")
@@ -31,33 +31,10 @@ _FILE_ORDER = list(_depth_first())
 
 
 def write_bvh(job: Job) -> None:
-    """A single track goes into the file `job.path` if that ends in .bvh. Otherwise the path is a folder."""
     job.progress.reset(job.extract.poses)
-    scene = next(iter(job.dataset.values()))
-    if len(job.extract.scene_of_track) == 1 and job.path.suffix.lower() == ".bvh" and not job.path.is_dir():
-        with writing(job.path, own=_is_export, **job.guard) as draft:
-            _write_track(job, scene.tracks[0], scene.fps, draft)
-    else:
-        _write_folder(job)
-
-
-def _write_folder(job: Job) -> None:
-    if job.path.is_file():
-        raise ArgumentError(f"{job.path} is a file, but several tracks need a folder. Choose another name.")
-    if job.path.is_dir() and not job.overwrite and any(job.path.glob("[!.]*")):
-        raise ArgumentError(f"{job.path} exists already. Pass --overwrite to write into it, or choose another name.")
-    with writing_files(job.path, own=_is_export, **job.guard) as drafts:
-        for scene in job.dataset.values():
-            for track in scene.tracks:
-                if (path := drafts / _file_name(scene, track)).exists():
-                    raise ArgumentError(f"Two tracks would both be called {path.name}. Export their scenes apart.")
-                check_output(job.path / path.name, own=_is_export, **job.guard)
-                _write_track(job, track, scene.fps, path)
-
-
-def _file_name(scene: Scene, track: Track) -> str:
-    stem = file_stem(scene.name)
-    return f"{stem}.bvh" if len(scene.tracks) == 1 else f"{stem}_person{track.person_id}_frame{track.frames.start}.bvh"
+    tracks = [(scene, track) for scene in job.dataset.values() for track in scene.tracks]
+    writers = [(track_name(scene, track), partial(_write_track, job, track, scene.fps)) for scene, track in tracks]
+    write_each(job, writers, ".bvh", _is_export)
 
 
 def _write_track(job: Job, track: Track, fps: float, path: Path) -> None:

@@ -1,6 +1,7 @@
 """What every writer is given: the data, where it goes, and a progress bar."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,21 @@ from tqdm import tqdm
 
 from hik import __version__
 from hik.access import Dataset
-from hik.arrays import Array
+from hik.arrays import Array, PathLike
+from hik.body import BodyModel
 from hik.files import MARK
+from hik.forecasts import Forecast
 from hik.store import Extract, Rows, decode_text
 
 
+@dataclass(eq=False)
 class Job:
-    def __init__(self, dataset: Dataset, path: Path, overwrite: bool, with_body_model: bool) -> None:
-        self.dataset, self.path, self.overwrite, self._with_body_model = dataset, path, overwrite, with_body_model
+    dataset: Dataset
+    path: Path
+    overwrite: bool
+    with_body_model: bool
+    forecasts: Sequence[Forecast] = ()
+    body_model: BodyModel | PathLike | None = None
 
     @property
     def guard(self) -> dict[str, Any]:
@@ -33,7 +41,7 @@ class Job:
 
     @cached_property
     def extract(self) -> Extract:
-        return Extract(self.dataset._store, self.dataset._indices, with_body_model=self._with_body_model)
+        return Extract(self.dataset._store, self.dataset._indices, with_body_model=self.with_body_model)
 
     @property
     def split_names(self) -> list[str]:

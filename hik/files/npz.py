@@ -5,6 +5,7 @@ import math
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -21,7 +22,7 @@ _ALWAYS_ALLOWED_BYTES = 2**30  # body models are mostly zeros
 def read_npy(file: SourceFile) -> Array:
     """A numeric array, read-only."""
     try:
-        return _parse(file.read())
+        return parse_npy(file.read())
     except HikError:
         raise
     except Exception as error:
@@ -39,10 +40,13 @@ def read_npz(file: SourceFile, keys: Iterable[str], *, text: bool = False) -> di
     with _entries(file) as (archive, entries):
         if lacking := [key for key in keys if key not in entries]:
             raise SourceError(f"{file} lacks {listing(lacking)}; it has {listing(entries)}. Is it the right file?")
-        for entry in (entries[key] for key in keys):
-            if entry.file_size > min(MAX_FILE_BYTES, max(MAX_EXPANSION * entry.compress_size, _ALWAYS_ALLOWED_BYTES)):
-                raise ValueError("it claims more data than any motion file holds")
-        return {key: _parse(archive.read(entries[key]), text) for key in keys}
+        return {key: parse_npy(read_entry(archive, entries[key]), text) for key in keys}
+
+
+def read_entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
+    if entry.file_size > min(MAX_FILE_BYTES, max(MAX_EXPANSION * entry.compress_size, _ALWAYS_ALLOWED_BYTES)):
+        raise ValueError("it claims more data than any motion file holds")
+    return archive.read(entry)
 
 
 @contextmanager
@@ -58,10 +62,13 @@ def _entries(file: SourceFile) -> Iterator[tuple[zipfile.ZipFile, dict[str, zipf
         raise SourceError(f"{file} is not a whole .npz file ({error}). Copy or download it again.") from error
 
 
-def _parse(content: bytes, text: bool = False) -> Array:
-    stream = io.BytesIO(content)
-    read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-    shape, fortran_order, dtype = read_header(stream)
+def read_header(stream: io.BytesIO) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """An array's shape, whether it is in Fortran's order, and its type."""
+    return (npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0)(stream)
+
+
+def parse_npy(content: bytes, text: bool = False) -> Array:
+    shape, fortran_order, dtype = read_header(stream := io.BytesIO(content))
     if dtype.kind not in ("SU" if text else "biuf"):
         raise ValueError(f"it holds {dtype}, not {'text' if text else 'numbers'}")
     flat = np.frombuffer(content, dtype, math.prod(shape), stream.tell())

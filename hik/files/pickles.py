@@ -19,10 +19,10 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.lib import format as npy
 
 from hik.arrays import Array
 from hik.errors import HikError, SourceError, listing
+from hik.files.npz import read_header
 from hik.files.sources import MAX_FILE_BYTES, SourceFile, max_unpacked_bytes, reraise_resource_error
 
 __all__ = ["Attributes", "Unpickler", "read_npz_object", "read_pickle"]
@@ -50,7 +50,7 @@ def read_pickle(file: SourceFile, also: Mapping[str, Any] | None = None) -> Any:
         with Path(file.location).open("rb") as raw, mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ) as mapped:
             return Unpickler(mapped, also).load()
     except Exception as error:
-        raise _unreadable(file, "pickle", error) from error
+        raise unreadable(file, "pickle", error) from error
 
 
 def read_npz_object(file: SourceFile, key: str) -> Any:
@@ -64,20 +64,19 @@ def read_npz_object(file: SourceFile, key: str) -> Any:
             if entries[key].file_size > _most_unpacked(len(content)):
                 raise ValueError("it unpacks to more than is plausible for its size")
             stream = io.BytesIO(archive.read(entries[key]))
-        read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
         if not read_header(stream)[2].hasobject:
             raise SourceError(f"{file}: {key} is a plain array, not a saved object. Is it the right file?")
         array = Unpickler(stream).load()
         return array if array.ndim else array.item()
     except Exception as error:
-        raise _unreadable(file, ".npz file", error) from error
+        raise unreadable(file, ".npz file", error) from error
 
 
 class _Refused(Exception):
     """The file asks for something outside the allow-list."""
 
 
-def _unreadable(file: SourceFile, kind: str, error: Exception) -> HikError:
+def unreadable(file: SourceFile, kind: str, error: Exception) -> HikError:
     reraise_resource_error(error, file)
     if type(error) is HikError:  # the same trouble, which reading the file has named already
         return HikError(str(error))

@@ -39,6 +39,7 @@ MAX_ENTRIES = 2_000_000
 MAX_EXPANSION = 200  # unpacked bytes per packed byte; motion data stays under 30
 _ALWAYS_ALLOWED_BYTES = 256 * 2**20
 ARCHIVES = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz")
+_ZIPPED_FILES = (".npz", ".smpl", ".pt", ".pth", ".pkl")  # a zip with such a name is one file of arrays
 _FOOTAGE = (".avi", ".jpeg", ".jpg", ".mkv", ".mov", ".mp4", ".png")  # which can fill a disk, and no converter reads
 
 
@@ -136,7 +137,7 @@ class Source:
         self.path, self._scratch, self._stack, self._skip_broken = path, scratch, stack, skip_broken
         self.unopened: dict[SourceFile, str] = {}
         name = path.name.lower()
-        if path.is_file() and (name.endswith(ARCHIVES) or (not name.endswith(".npz") and is_archive(path))):
+        if path.is_file() and (name.endswith(ARCHIVES) or (not name.endswith(_ZIPPED_FILES) and is_archive(path))):
             found = self._archive(path, "")
         else:
             found = list(_walk(path, "")) if path.is_dir() else [SourceFile(path.name, str(path))]

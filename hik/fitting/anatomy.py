@@ -3,8 +3,8 @@
 import numpy as np
 
 from hik.arrays import Bools, Floats
-from hik.body.parameters import MIRRORED_ROTVEC
 from hik.skeleton import COMMON
+from hik.skeleton.smpl import MIRRORED_ROTVEC
 
 # Skeletons agree on where a knee is, roughly on a hip, and hardly on the spine.
 _WEIGHTS = {

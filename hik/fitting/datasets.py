@@ -11,14 +11,14 @@ from hik.access import Dataset, Scene, Track, as_dataset
 from hik.arguments import checked
 from hik.arrays import Array, Floats, PathLike
 from hik.body import BodyModel
-from hik.body.files import WHERE_FROM
 from hik.errors import ArgumentError, StoreError
 from hik.fitting.motions import Fitted, Fitter, pieces, shape_sample
 from hik.fitting.progress import Progress, discard
 from hik.fitting.refinement import Shape
 from hik.motion import unwrap_rotvecs
+from hik.skeleton.smpl import WHERE_FROM
 from hik.store import Draft, Store, amending, is_url, locked
-from hik.store.records import BODY_MODEL_FILE
+from hik.store.records import BODY, BODY_MODEL_FILE
 
 _PART_FRAMES = 2048  # frames per saved part, which is the most that an interruption loses
 Part = list[tuple[int, slice]]  # tracks, and frames of each
@@ -73,6 +73,8 @@ def put_shapes(draft: Draft, model: BodyModel, betas: Floats, origin: str) -> No
     draft.append("tracks/body/rest_pelvis", model.rest_pelvis(betas), np.float32)
     for name, label in (("gender", model.gender), ("model_hash", model.hash), ("origin", origin)):
         draft.put_labels(f"tracks/body/{name}", [label] * len(betas))
+    if model.kind != "smplx":
+        draft.put_labels("tracks/body/kind", [model.kind] * len(betas))
     draft.put_file(BODY_MODEL_FILE, model.read_bytes())
 
 
@@ -115,7 +117,7 @@ class _FitJob:
 
     def publish(self, progress: Progress) -> None:
         model, betas = self._fitter.model, np.zeros((len(self._lengths), 10), np.float32)
-        with amending(self._store.location) as (_, draft):
+        with amending(self._store.location, dropping=BODY) as (_, draft):
             last = None
             for number, part in enumerate(self._parts):
                 arrays, row = progress.read(number), 0

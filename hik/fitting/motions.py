@@ -10,10 +10,10 @@ from hik.access import Track
 from hik.arguments import checked
 from hik.arrays import Bools, Floats
 from hik.body import BodyModel
-from hik.body.files import BETAS
 from hik.errors import ArgumentError
 from hik.fitting.refinement import Poses, Shape
 from hik.motion import unwrap_rotvecs
+from hik.skeleton.smpl import BETAS
 from hik.store.records import BodyParameters, TrackRecord
 
 SHAPE_FRAMES = 48
@@ -35,9 +35,10 @@ class Fitter:
     model: BodyModel
     measured: Bools
 
-    def shape(self, joints: Floats, valid: Bools) -> Shape:
-        """Estimate a person's shape from a few of their frames, (n, 29, 3)."""
-        return Poses.near(self.model._rig, joints, self.measured, valid, np.zeros(BETAS, "f4")).refine_with_shape()
+    def shape(self, joints: Floats, valid: Bools, betas: Floats | None = None) -> Shape:
+        """Estimate a person's shape from a few of their frames, (n, 29, 3), or with known `betas` only its noise."""
+        start = np.zeros(BETAS, np.float32) if betas is None else betas.astype(np.float32)
+        return Poses.near(self.model._rig, joints, self.measured, valid, start).refine_with_shape(start, betas is None)
 
     def piece(self, joints: Floats, valid: Bools, fps: float, shape: Shape, frames: slice) -> Fitted:
         """Fit the `frames` of a track's `joints` (T, 29, 3)."""
@@ -68,9 +69,15 @@ def shape_sample(tracks: Sequence[Track | TrackRecord], measured: Bools) -> tupl
     return joints[best], valid[best]
 
 
-@checked(joints="finite (T+, 29, 3)", fps="> 0", measured="mask (29,)", valid="mask (T, 29)")
+@checked(joints="finite (T+, 29, 3)", fps="> 0", measured="mask (29,)", valid="mask (T, 29)", betas="finite (n,)")
 def fit_motion(
-    joints: Floats, model: BodyModel, fps: float = 25, *, measured: Bools | None = None, valid: Bools | None = None
+    joints: Floats,
+    model: BodyModel,
+    fps: float = 25,
+    *,
+    measured: Bools | None = None,
+    valid: Bools | None = None,
+    betas: Floats | None = None,
 ) -> BodyParameters:
     """Fit SMPL-X parameters, with one shape, to one person's motion.
 
@@ -80,6 +87,7 @@ def fit_motion(
         fps: the frame rate in Hz.
         measured: (29,) marks the joints to fit to; by default all.
         valid: (T, 29) false where a joint was lost and filled in, which then counts little.
+        betas: (10,) the person's shape, or up to `model.num_betas`, if it is known.
 
     Returns:
         `global_orient` (T, 3), `body_pose` (T, 21, 3), `transl` (T, 3) and `betas` (10,), with the `residual` (T,): the
@@ -89,11 +97,22 @@ def fit_motion(
     valid = np.ones(joints.shape[:2], bool) if valid is None else valid
     if not measured.any():
         raise ArgumentError("measured must be true for some joints.")
+    if betas is not None:
+        model.rest_pelvis(betas)  # which refuses a wrong number of them
     fitter = Fitter(model, measured)
-    shape = fitter.shape(*shape_sample([TrackRecord(0, joints, valid=valid)], measured))
+    shape = fitter.shape(*shape_sample([TrackRecord(0, joints, valid=valid)], measured), betas)
     parts = [fitter.piece(joints, valid, fps, shape, frames) for frames in pieces(len(joints))]
     orient, body_pose, transl, residual = map(np.concatenate, zip(*parts))
     pivot = model.rest_pelvis(shape.betas)
     return BodyParameters(
-        unwrap_rotvecs(orient), body_pose, transl, shape.betas, pivot, model.gender, model.hash, "fitted", residual
+        unwrap_rotvecs(orient),
+        body_pose,
+        transl,
+        shape.betas,
+        pivot,
+        model.gender,
+        model.hash,
+        "fitted",
+        residual,
+        model.kind,
     )

@@ -14,12 +14,12 @@ import numpy as np
 from scipy.linalg import solveh_banded
 
 from hik.arrays import Bools, Floats
-from hik.body.files import BETAS
-from hik.body.posing import POSED, Rig, pose
+from hik.body.posing import Rig, pose
 from hik.fitting import anatomy
 from hik.fitting.anatomy import TURNED
 from hik.fitting.start import first_pose
 from hik.motion import matrix_to_rotvec, rotvec_to_matrix
+from hik.skeleton.smpl import BETAS, POSED
 
 _PIVOTS = [0, *TURNED]
 _UNKNOWNS = 3 + 3 * len(_PIVOTS)
@@ -70,7 +70,7 @@ class Poses:
 
     def posed(self, betas: Floats) -> tuple[Floats, Floats]:
         """The joints (T, 29, 3), and the global rotations (T, pivots, 3, 3)."""
-        points, turns = pose(np, self.rig, betas[:, None], np.ascontiguousarray(self.rotvecs.transpose(1, 2, 0)))
+        points, _, turns = pose(np, self.rig, betas[:, None], np.ascontiguousarray(self.rotvecs.transpose(1, 2, 0)))
         pivots = np.stack([turns[joint] for joint in _PIVOTS]).transpose(3, 0, 1, 2)
         return points.transpose(2, 0, 1) + self.shift[:, None], pivots
 
@@ -97,11 +97,11 @@ class Poses:
             step = solveh_banded(columns, -gradient.ravel(), overwrite_ab=True, lower=True, check_finite=False)
             self._move(step.reshape(count, -1))
 
-    def refine_with_shape(self) -> Shape:
+    def refine_with_shape(self, betas: Floats, is_free: bool) -> Shape:
         """Improve unrelated frames of one person along with their shape, which is returned."""
         # Other skeletons place their joints differently from SMPL-X, even if a contorted pose could match them.
         least_noise = 0.002 if self.measured.all() else 0.012
-        shape, count = Shape(np.zeros(BETAS, np.float32), 0.012), len(self.targets)
+        shape, count = Shape(betas, 0.012), len(self.targets)
         for _ in range(_SHAPE_STEPS):
             errors, jacobian, hessian, gradient = self._linearize(shape)
             by_shape = self._shape_jacobian()
@@ -109,10 +109,13 @@ class Poses:
             # Eliminating each frame's pose leaves 10 equations (the Schur complement).
             solved = np.linalg.solve(hessian.astype(float), np.concatenate([mixed, gradient[..., None]], -1))
             system = (by_shape @ np.concatenate([by_shape.mT, errors[..., None]], -1) - mixed.mT @ solved).sum(0)
-            change = -np.linalg.solve(system[:, :-1] + prior * np.eye(BETAS), system[:, -1] + prior * shape.betas)
+            change = -np.linalg.solve(
+                system[:, :-1] + prior * np.eye(BETAS), system[:, -1] + prior * shape.betas[:BETAS]
+            )
+            change *= is_free
             self._move(-solved[..., -1] - solved[..., :-1] @ change)
             noise = np.clip(np.sqrt(np.median(np.square(errors).mean(1))) * 2, least_noise, 0.03)
-            shape = Shape((shape.betas + change).astype(np.float32), float(noise))
+            shape = Shape((shape.betas + change).astype(np.float32) if is_free else betas, float(noise))
         return shape
 
     def _angles(self) -> Floats:

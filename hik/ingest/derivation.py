@@ -16,8 +16,9 @@ from hik.arrays import ArrayLike, Bools, Floats, PathLike
 from hik.errors import ArgumentError
 from hik.store.home import store_path
 from hik.store.layout import PROVENANCE
+from hik.store.records import BODY
 
-JOINTS, _VALID, BODY = "poses/joints", "poses/valid", ("poses/body/", "tracks/body/")
+JOINTS, _VALID = "poses/joints", "poses/valid"
 
 
 @checked

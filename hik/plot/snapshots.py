@@ -41,14 +41,14 @@ def frames_of(scene: Scene, start: int | None, stop: int | None) -> range:
 
 def body_model_for(scene: Scene, given: "BodyModel | PathLike | None") -> "BodyModel":
     """The model to draw meshes with: the given one, or the one kept with the store."""
-    from hik.body import BodyModel
+    from hik.body.model import model_for
 
-    if scene.tracks[0].body is None:
+    if (body := scene.tracks[0].body) is None:
         raise ArgumentError(f"{scene.name} has no body parameters, so it has no meshes. `hik fit` makes them.")
     model = scene.dataset.body_model if given is None else given
     if model is None:
-        raise ArgumentError(f"No body model is kept with {scene.name}. Give SMPLX_NEUTRAL.npz with --body-model.")
-    return model if isinstance(model, BodyModel) else BodyModel(model)
+        raise ArgumentError(f"No body model is kept with {scene.name}. Give its file with --body-model.")
+    return model_for(body, model)
 
 
 def snapshot(scene: Scene, n: int, forecast: Forecast | None = None, model: "BodyModel | None" = None) -> Snapshot:
@@ -63,5 +63,5 @@ def snapshot(scene: Scene, n: int, forecast: Forecast | None = None, model: "Bod
 
 def _meshes(scene: Scene, n: int, model: "BodyModel") -> tuple[Floats, Ints]:
     bodies = [(body, n - track.frames.start) for track in scene.tracks if n in track.frames and (body := track.body)]
-    moving = {key: np.stack([body[key][t] for body, t in bodies]) for key in ("global_orient", "body_pose", "transl")}
+    moving = {key: np.stack([body[key][t] for body, t in bodies]) for key in bodies[0][0] if key != "betas"}
     return model.vertices(betas=np.stack([body.betas for body, _ in bodies]), **moving), model.faces

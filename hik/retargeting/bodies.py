@@ -7,8 +7,8 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.body import BodyModel
-from hik.body.files import BETAS
 from hik.skeleton import COMMON
+from hik.skeleton.smpl import BETAS
 
 PELVIS, CHEST, NECK, HEAD = COMMON.indices("pelvis", "spine2", "neck", "head")
 HIPS, KNEES, ANKLES, TOES, COLLARS, SHOULDERS, ELBOWS, WRISTS = (
@@ -53,8 +53,7 @@ class BodyShapes:
     @cached_property
     def mean(self) -> BodyShape:
         rest = self.model.joints().astype(float)
-        soles = self.model._file.arrays(["v_template"])["v_template"][:, 1].min()
-        return BodyShape(np.zeros(BETAS), rest, float(rest[TOES, 1].mean() - soles))
+        return BodyShape(np.zeros(BETAS), rest, float(rest[TOES, 1].mean() - self.model._lowest))
 
     def of_stature(self, metres: float) -> BodyShape:
         steps = round((np.clip(metres / stature(self.mean.rest), *SIZES) - 1) / _SIZE_STEP)

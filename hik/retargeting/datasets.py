@@ -14,12 +14,12 @@ from hik.arrays import Array, Floats, PathLike
 from hik.body import BodyModel
 from hik.fitting.datasets import put_shapes
 from hik.fitting.progress import Progress, discard
-from hik.ingest.derivation import BODY, JOINTS, Derivation
+from hik.ingest.derivation import JOINTS, Derivation
 from hik.retargeting.bodies import BodyShape, BodyShapes
 from hik.retargeting.people import TargetBody, parameters, sample
 from hik.retargeting.rest_pose import RestPoseOffsets
 from hik.store import Draft, locked
-from hik.store.records import BODY_MODEL_FILE
+from hik.store.records import BODY, BODY_MODEL_FILE
 
 _PART_POSES = 20_000  # poses per saved part, which is the most that an interruption loses unless a track is longer
 _OFFSET_TRACKS, _OFFSET_POSES = 400, 8000

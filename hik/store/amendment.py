@@ -17,19 +17,23 @@ from hik.store.reader import Store
 
 
 @contextmanager
-def amending(location: PathLike) -> Iterator[tuple[Store, Draft]]:
-    """The store as it is, and a draft whose arrays are added to it, or replace its own, all at once."""
+def amending(location: PathLike, dropping: tuple[str, ...] = ()) -> Iterator[tuple[Store, Draft]]:
+    """The store as it is, and a draft whose arrays are added to it, or replace its own, all at once.
+
+    Of the store's arrays whose names begin with one of `dropping`, only those stay that the draft has anew.
+    """
     if is_url(location) or Path(location).is_file():
         raise StoreError(f"{location} is remote or zipped, and read-only. Make a local copy with `hik export`.")
     path = Path(location).resolve()
     with failures_named(path, StoreError), drafting(path) as folder, Draft(folder) as draft:
         store = Store(path)
         yield store, draft
-        kept = [name for name in store.attributes["arrays"] if name not in draft]
+        others = [name for name in store.attributes["arrays"] if name not in draft]
+        kept = [name for name in others if not name.startswith(dropping)]
         draft.finish(store.attributes, kept)
         # An array's metadata has the checksums of its content.
         new = [n for n in draft if n not in store or read_metadata(path / n) != read_metadata(folder / n)]
-        if all(_is_free(path / name) for name in new):
+        if kept == others and all(_is_free(path / name) for name in new):
             _add_in_place(folder, path, new)
             return
         refuse_overwriting(path, True)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from hik.arrays import ArrayLike
-from hik.store.layout import FORMAT_VERSION, SINCE_VERSION_2, encode_text
+from hik.store.layout import BODY_KIND, FORMAT_VERSION, SINCE_VERSION_2, encode_text
 from hik.store.records import Label
 from hik.store.shards import ShardWriter
 
@@ -71,6 +71,6 @@ def write_groups(folder: Path, arrays: Sequence[str], attributes: Mapping[str, A
 
     for group in sorted({parent for name in arrays for parent in Path(name).parents[:-1]}):
         zarr.create_group(folder / group)
-    version = FORMAT_VERSION if SINCE_VERSION_2 in arrays else 1
+    version = FORMAT_VERSION if SINCE_VERSION_2 in arrays or BODY_KIND in arrays else 1
     own = {**attributes, "version": version, "id": uuid.uuid4().hex, "arrays": list(arrays)}
     zarr.create_group(folder, attributes={"hik": own})

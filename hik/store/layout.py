@@ -14,7 +14,8 @@ from hik.arrays import Array
 from hik.errors import StoreError
 
 FORMAT_VERSION = 2
-SINCE_VERSION_2 = "objects/poses"  # a store without this array is written as version 1, which older releases read
+# A store with neither of these arrays is written as version 1, which older releases read.
+SINCE_VERSION_2, BODY_KIND = "objects/poses", "tracks/body/kind"
 CHUNK_BYTES = 256 * 1024
 PROVENANCE = "provenance.json"
 _ATTRIBUTES = """

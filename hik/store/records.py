@@ -12,11 +12,13 @@ import numpy as np
 from hik.arrays import Bools, Floats
 from hik.geometry import RigidObject
 from hik.skeleton import COMMON, Skeleton
+from hik.skeleton.smpl import HANDS, KINDS
 
 __all__ = ["BodyParameters", "DatasetInfo", "ObjectRecord", "Reading", "SceneRecord", "Skipped", "TrackRecord"]
 
 Label = str | int | float
 BODY_MODEL_FILE = "body_model.npz"
+BODY = ("poses/body/", "tracks/body/")  # how the names of a store's body parameters begin
 CASES_FILE = "cases.json"
 
 
@@ -34,18 +36,21 @@ class Skipped(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BodyParameters(Mapping[str, Floats]):
-    """SMPL-X parameters of one track. As a mapping it holds the first four, so `model.joints(**body)` works.
+    """Body parameters of one track. As a mapping it holds the first four and any hands, for `model.joints(**body)`.
 
     Attributes:
         global_orient: (T, 3) rotation vectors, in radians.
         body_pose: (T, 21, 3) rotation vectors.
         transl: (T, 3) metres.
-        betas: (10,) shape coefficients.
+        betas: (10,) shape coefficients, or more where both the source and its model have more.
         rest_pelvis: (3,) the point of this shape about which `global_orient` turns, in metres.
         gender: that of the body model.
         model_hash: the SHA-256 of the model file; empty where that file was not seen.
         origin: whether the source had the parameters, or hik computed them.
         residual: (T,) mean distance to the measured joints in metres, where fitted.
+        kind: the model that they are for: "smplx", "smplh" or "smpl".
+        left_hand_pose: (T, 15, 3) rotation vectors, or (T, 1, 3) for SMPL, where the source has them. Zero is flat.
+        right_hand_pose: likewise.
     """
 
     global_orient: Floats
@@ -57,6 +62,9 @@ class BodyParameters(Mapping[str, Floats]):
     model_hash: str = ""
     origin: Literal["source", "fitted", "retargeted"] = "source"
     residual: Floats | None = None
+    kind: str = "smplx"
+    left_hand_pose: Floats | None = None
+    right_hand_pose: Floats | None = None
 
     def __getitem__(self, key: str) -> Floats:
         if key not in tuple(self):
@@ -64,13 +72,14 @@ class BodyParameters(Mapping[str, Floats]):
         return getattr(self, key)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(("global_orient", "body_pose", "transl", "betas"))
+        hands = (name for name in HANDS if getattr(self, name) is not None)
+        return iter(("global_orient", "body_pose", "transl", "betas", *hands))
 
     def __len__(self) -> int:
-        return 4
+        return sum(1 for _ in self)
 
     def __repr__(self) -> str:
-        return f"<BodyParameters: {len(self.transl):,} frames, {self.gender} SMPL-X, {self.origin}>"
+        return f"<BodyParameters: {len(self.transl):,} frames, {self.gender} {KINDS[self.kind].title}, {self.origin}>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +92,7 @@ class TrackRecord:
         first_frame: the scene's frame at which the track begins.
         valid: (T, 29), false where a lost joint was filled in. None means all true.
         activities: (T, A) flags, in the order of `DatasetInfo.activity_names`.
-        body: its SMPL-X parameters.
+        body: its body parameters.
         native_joints: (T, J, 3) the source's own joints, in the same world frame.
         native_angles: (T, channels) as the source has them.
         identity: a number that this person has in every scene.

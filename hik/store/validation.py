@@ -9,6 +9,7 @@ from hik.errors import SourceError
 from hik.geometry import RigidObject
 from hik.geometry.objects import moved
 from hik.skeleton import COMMON
+from hik.skeleton.smpl import BETAS, HANDS, KINDS
 from hik.store.objects import check_pose_count
 from hik.store.records import DatasetInfo, ObjectRecord, SceneRecord, TrackRecord
 
@@ -49,8 +50,14 @@ def check_track(scene: SceneRecord, track: TrackRecord, info: DatasetInfo) -> No
         "native_root": (track.native_root, (n, 3, 3)),
     }
     if (body := track.body) is not None:
-        shapes = {"global_orient": (n, 3), "body_pose": (n, 21, 3), "transl": (n, 3), "betas": (10,)}
-        arrays |= {name: (body[name], shape) for name, shape in shapes.items()}
+        if body.kind not in KINDS or (body.left_hand_pose is None) != (body.right_hand_pose is None):
+            raise _refusal(scene, f"the body of {who} needs a kind among {', '.join(KINDS)}, and both hands or neither")
+        shapes = {"global_orient": (n, 3), "body_pose": (n, 21, 3), "transl": (n, 3)}
+        shapes |= {
+            "betas": (max(body.betas.size, BETAS),),
+            **dict.fromkeys(HANDS, (n, KINDS[body.kind].hand_joints, 3)),
+        }
+        arrays |= {name: (body[name], shapes[name]) for name in body}
     for name, (array, shape) in arrays.items():
         if array is not None:
             _check_array(scene, f"{name} of {who}", array, shape)

@@ -10,13 +10,14 @@ import numpy as np
 from hik.arrays import Array
 from hik.errors import SourceError
 from hik.skeleton import COMMON
+from hik.skeleton.smpl import BETAS, HANDS
 from hik.store.draft import Draft
 from hik.store.layout import PROVENANCE
 from hik.store.objects import ObjectWriter
 from hik.store.records import DatasetInfo, Label, SceneRecord, TrackRecord
 from hik.store.validation import check_scene, check_spans, check_track
 
-_BODY_LABELS = ("gender", "model_hash", "origin")
+_BODY_LABELS = ("gender", "model_hash", "origin", "kind")
 
 
 @dataclass
@@ -138,11 +139,10 @@ class StoreWriter:
     def _write_rows(self, scene: SceneRecord, track: TrackRecord, first_row: int) -> None:
         draft, count = self._draft, len(track.joints)
         arrays = _float_arrays(track)
-        if self._optional not in (None, set(arrays)):
-            raise SourceError(
-                f"{scene.name} has {sorted(arrays)}, unlike the scenes before it. A store needs one kind."
-            )
-        self._optional = set(arrays)
+        parts = {*arrays, *([f"{track.body.kind} with {len(track.body.betas)} betas"] if track.body else [])}
+        if self._optional not in (None, parts):
+            raise SourceError(f"{scene.name} has {sorted(parts)}, unlike the scenes before it. A store needs one kind.")
+        self._optional = parts
         for name, array in arrays.items():
             draft.append(f"poses/{name}", array, np.float32)
         if width := len(self._info.activity_names):
@@ -163,7 +163,7 @@ class StoreWriter:
         for visit in visits:
             labels = {f"labels/{name}": label for name, label in visit.labels.items()}
             if visit.body:
-                labels |= {f"body/{name}": visit.body[name] for name in _BODY_LABELS}
+                labels |= {f"body/{name}": visit.body[name] for name in _BODY_LABELS if name in visit.body}
                 for name in ("betas", "rest_pelvis"):
                     append(f"tracks/body/{name}", [visit.body[name]], np.float32)
             self._tracks.add(labels)
@@ -174,6 +174,8 @@ def _pending_track(track: TrackRecord, first_row: int) -> _PendingTrack:
     if track.body is not None:
         body = {name: getattr(track.body, name) for name in _BODY_LABELS}
         body |= {"betas": track.body.betas.tolist(), "rest_pelvis": track.body.rest_pelvis.tolist()}
+        if (track.body.kind, len(track.body.betas), track.body.left_hand_pose is None) == ("smplx", BETAS, True):
+            del body["kind"]  # all that version 1 can hold, and so the store stays in that version
     identity = -1 if track.identity is None else track.identity
     stop = track.first_frame + len(track.joints)
     return _PendingTrack(track.person_id, track.first_frame, stop, first_row, identity, track.labels, body)
@@ -183,6 +185,6 @@ def _float_arrays(track: TrackRecord) -> dict[str, Array]:
     arrays = {"joints": track.joints, "native_joints": track.native_joints, "native_angles": track.native_angles}
     arrays["native_root"] = track.native_root
     if track.body is not None:
-        for name in ("global_orient", "body_pose", "transl", "residual"):
+        for name in ("global_orient", "body_pose", "transl", "residual", *HANDS):
             arrays[f"body/{name}"] = getattr(track.body, name)
     return {name: array for name, array in arrays.items() if array is not None}

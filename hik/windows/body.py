@@ -1,4 +1,4 @@
-"""The field `body`: SMPL-X parameters in the batch's frame."""
+"""The fields `body` and `hands`: body parameters in the batch's frame."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,7 @@ import numpy as np
 from hik import motion
 from hik.arrays import Bools, Floats, Ints
 from hik.skeleton import COMMON
+from hik.skeleton.smpl import HANDS, MIRRORED_ROTVEC
 from hik.store import Store
 from hik.windows.gaps import forward_filled
 from hik.windows.kernels import bodies
@@ -32,7 +33,7 @@ class _Source(NamedTuple):
 
 
 def body_parameters(plan: BatchPlan) -> tuple[Floats, Floats, Floats]:
-    """The past and future (B, T, P, 69), and the betas (B, P, 10)."""
+    """The past and future (B, T, P, 69), and the betas (B, P, n)."""
     sources = [_interpolated(plan)] if plan.weights.any() else [_stored(plan, *source) for source in plan.sources]
     betas, pivot = (table[plan.slots] * (plan.slots >= 0)[..., None] for table in plan.catalog.track_shapes)
     past, future = plan.past_and_future((bodies.WIDTH,), np.float32)
@@ -63,6 +64,21 @@ def body_parameters(plan: BatchPlan) -> tuple[Floats, Floats, Floats]:
             past, forward_filled(values.reshape(*lost.shape, 3), ~lost & own.frames[..., None]).reshape(values.shape)
         )
     return past, future, betas
+
+
+def hand_parameters(plan: BatchPlan) -> Floats:
+    """(B, T, P, 2, H, 3) rotation vectors of the left and the right hand. They are local, so no turn changes them."""
+
+    def read(store: Store, rows: Ints) -> Floats:
+        return np.stack([store.column(f"poses/body/{name}").take(rows, axis=0) for name in HANDS], 1)
+
+    hands = plan.take(read, plan.rows)
+    if plan.weights.any() and (between := plan.next_rows != plan.rows).any():
+        after = plan.take(read, np.where(between, plan.next_rows, -1))[between]
+        share = np.broadcast_to(plan.weights[..., None], between.shape)[between][:, None, None]
+        hands[between] = motion.slerp(hands[between], after, share)
+    hands[plan.mirrored] = hands[plan.mirrored][..., ::-1, :, :] * MIRRORED_ROTVEC
+    return hands
 
 
 def _stored(plan: BatchPlan, store: Store, chosen: Bools) -> _Source:

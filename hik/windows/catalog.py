@@ -223,10 +223,10 @@ class Catalog(Sequence[Scene]):
         return self.per_track("tracks/body/betas"), self.per_track("tracks/body/rest_pelvis")
 
     def _rows(self, name: str, owners: Ints, rows: Ints) -> Array:
-        first = self.stores[0].whole(name)
-        out = np.empty((len(rows), *first.shape[1:]), first.dtype)
-        for number, store in enumerate(self.stores):
-            out[owners == number] = store.whole(name)[rows[owners == number]]
+        arrays = [store.whole(name) for store in self.stores]
+        out = np.zeros((len(rows), *max(array.shape[1:] for array in arrays)), arrays[0].dtype)
+        for number, array in enumerate(arrays):  # some stores have more betas than others
+            out[(owners == number, *map(slice, array.shape[1:]))] = array[rows[owners == number]]
         return out
 
 

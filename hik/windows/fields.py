@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hik import motion
-from hik.access import Dataset
+from hik.access import Dataset, Track
 from hik.access.people import pose_rows
 from hik.arrays import Array, Bools, Ints
 from hik.errors import ArgumentError, unknown
 from hik.geometry.solids import MORE_KEYS
 from hik.skeleton import COMMON, h36m
 from hik.store import Store
-from hik.windows.body import body_parameters
+from hik.windows.body import body_parameters, hand_parameters
 from hik.windows.catalog import Catalog
 from hik.windows.gaps import forward_filled
 from hik.windows.placement import WindowLayout
@@ -164,6 +164,22 @@ def _check_body(catalog: Catalog, *_: object) -> None:
         if "tracks/body/betas" not in store:
             name = store.attributes["name"]
             raise ArgumentError(f"{name} has no body parameters. Run `hik fit {name} --body-model FILE` first.")
+    kinds = {store.attributes["name"]: getattr(Track(store, 0).body, "kind", "") for store in catalog.stores}
+    if len(set(kinds.values())) > 1:
+        raise ArgumentError(
+            f"The parameters are for different models ({', '.join(map(': '.join, kinds.items()))}). Make Windows for "
+            "each, or give them one model with `hik fit NAME --body-model FILE --overwrite`."
+        )
+
+
+def _check_hands(catalog: Catalog, *_: object) -> None:
+    for store in catalog.stores:
+        if "poses/body/left_hand_pose" not in store:
+            raise ArgumentError(
+                f"{store.attributes['name']} has no hands: only a source's own body parameters have them. Leave out "
+                "that field."
+            )
+    _check_body(catalog)
 
 
 def _only_dataset(catalog: Catalog, field: str) -> Dataset:
@@ -212,6 +228,7 @@ FIELDS = {
     "objects": Field(_objects),
     "mirrored": Field(lambda plan: {"mirrored": plan.mirrored.copy()}),
     "body": Field(_body, _check_body),
+    "hands": Field(lambda plan: split_in_time(plan, "hands", hand_parameters(plan)), _check_hands),
     "native_joints": Field(_native_joints, _check_native_joints),
     "native_angles": Field(_native_angles, _check_native_angles),
     "h36m_joints": Field(_h36m_joints, _check_h36m_joints),

@@ -203,8 +203,11 @@ class Samples:
             },
             "hik.body.BodyModel.*": one_pose,
             "hik.body.BodyModel.vertices hik.body.BodyModel.mesh": dict.fromkeys(["betas", "global_orient", "transl"]),
+            "hik.body.BodyModel.joints hik.body.BodyModel.vertices hik.body.BodyModel.mesh": dict.fromkeys(
+                ["left_hand_pose", "right_hand_pose"], normal(15, 3)
+            ),
             "hik.body.transform": {"matrix": rigid},
-            "hik.body.unpack": {"body": normal(2, 4, 69), "betas": normal(2, 10)},
+            "hik.body.unpack": {"body": normal(2, 4, 69), "betas": normal(2, 10), "hands": normal(2, 4, 2, 15, 3)},
             "hik.skeleton.Skeleton": {"names": COMMON.names},
             "hik.skeleton.Skeleton.index": {"name": "nose"},
             "*.complete_joints": {"known": dict(zip(COMMON.names[:22], joints.swapaxes(0, 1))), "head_axes": turns},
@@ -282,7 +285,7 @@ class Samples:
             "hik.baselines.synthesis.*": {"models": {}, "judge": _named("Classifier"), "locgen": _named("LocGen")},
             "*.read_views": {"poses": "unused", "cameras": "unused"},
             "hik.baselines.forecast": {"model": "zero-velocity"},
-            "hik.fitting.fit_motion": {"model": hik.body.BodyModel.mannequin()},
+            "hik.fitting.fit_motion": {"model": hik.body.BodyModel.mannequin(), "betas": normal(10)},
             "hik.plot.save_figure": {"figure": Figure()},
             "hik.forecasts.save": {"forecasts": []},
         }

@@ -91,16 +91,22 @@ def test_a_model_comes_from_a_folder_or_an_open_file_and_pickles_small(file, mod
 
 def test_a_wrong_model_file_is_explained(file, tmp_path):
     (tmp_path / "model.pkl").write_bytes(pickle.dumps({}))
-    np.savez(tmp_path / "smpl.npz", v_template=np.zeros((6890, 3)))
+    (tmp_path / "runs.pkl").write_bytes(pickle.dumps({"v_template": print}))
     np.savez(tmp_path / "objects.npz", v_template=np.array({}))
     (tmp_path / "short.npz").write_bytes(file.read_bytes()[:5000])
+    small = {"v_template": np.zeros((9, 3)), "shapedirs": np.zeros((9, 3, 10)), "J_regressor": np.zeros((24, 9))}
+    np.savez(tmp_path / "hand.npz", **small | {"J_regressor": np.zeros((16, 9))})
+    np.savez(tmp_path / "star.npz", **small, posedirs=np.zeros((9, 3, 93)))
+    (tmp_path / "empty").mkdir()
     for name, cause in {
-        "absent.npz": "No such file",
-        "": "no SMPLX_NEUTRAL.npz",
-        "model.pkl": "pickled models are not read",
-        "smpl.npz": "6,890 vertices",
+        "absent.npz": "does not exist",
+        "empty": "SMPLX_NEUTRAL.npz",
+        "model.pkl": "has no v_template",
+        "runs.pkl": "nothing in it was run",
+        "hand.npz": "MANO",
+        "star.npz": "STAR",
         "objects.npz": "cannot be read",
-        "short.npz": "cannot be read",
+        "short.npz": "not a whole",
     }.items():
         with pytest.raises(hik.HikError, match=f"{cause}.*smpl-x.is.tue.mpg.de"):
             BodyModel(tmp_path / name)

@@ -39,8 +39,9 @@ def test_joints_come_from_the_users_model(tmp_path, models, joints):
     np.testing.assert_allclose(track.native_joints[:, :22], track.joints[:, :22], atol=1e-5)
     parameters = np.concatenate([arrays["poses"][5], arrays["trans"][5], arrays["betas"]])
     np.testing.assert_allclose(track.native_angles[5], parameters, atol=1e-6)
-    # Only SMPL-X's betas may be stored as SMPL-X's.
-    assert (data["take"].fps, track.body is not None, data.measured.all()) == (60, joints == 55, joints == 55)
+    assert (data["take"].fps, data.measured.all()) == (60, joints == 55)
+    assert track.body.kind == data.body_model.kind == {24: "smpl", 52: "smplh", 55: "smplx"}[joints]
+    np.testing.assert_allclose(data.body_model.joints(**track.body), track.joints, atol=1e-5)
 
 
 def test_a_change_of_axes_turns_the_body_about_the_origin_not_the_pelvis(tmp_path, models):
@@ -70,12 +71,12 @@ def test_what_is_missing_or_wrong_is_named(tmp_path, models):
     pickled = files.put(tmp_path / "SMPLH.pkl", pickle.dumps({}))
     for changes, model, cause in [
         ({}, None, "--body-model"),
-        ({}, models[24], r"needs the neutral SMPL-H model, but .* gives 24\.npz \(SMPL\)"),
-        ({}, pickled, "not an SMPL model"),
+        ({}, models[24], r"needs the neutral SMPL-H model, such as SMPLH_NEUTRAL.* but .* gives 24\.npz \(SMPL\)"),
+        ({}, pickled, "not an SMPL, SMPL-H or SMPL-X model"),
         ({"mocap_framerate": 0}, models[52], "--fps"),
-        ({"poses": np.zeros((6, 66))}, models[52], r"poses has shape \(6, 66\)"),
+        ({"poses": np.zeros((6, 60))}, models[52], r"poses has shape \(6, 60\)"),
         ({"trans": np.full((6, 3), np.nan)}, models[52], "not finite"),
-        ({"betas": np.array([{}])}, models[52], "holds object"),
+        ({"betas": np.array([{}])}, models[52], "betas is no array of numbers"),
     ]:
         with pytest.raises(hik.HikError, match=cause):
             convert(tmp_path, arrays | changes, body_model=model)
@@ -128,7 +129,7 @@ def test_what_is_no_model_is_passed_over_and_other_files_ask_for_none(tmp_path):
     (tmp_path / "models/dmpls/neutral").mkdir(parents=True)
     np.savez(tmp_path / "models/dmpls/neutral/model.npz", eigvec=np.zeros(3))
     assert not convert(tmp_path, files.amass_arrays(52), body_model=tmp_path / "models").notes
-    with pytest.raises(hik.HikError, match="lacks poses, trans"):
+    with pytest.raises(hik.HikError, match="lacks poses"):
         convert(tmp_path, {"results": np.zeros(3)})
 
 

@@ -13,8 +13,9 @@ from scipy.sparse import csc_matrix
 
 from hik import registry
 from hik.baselines.tracking import camera_ring, read_calibration
+from hik.body.files import read_model
 from hik.converters.reading.numbers import scan
-from hik.converters.smpl.pickled_models import read_pickled_model
+from hik.converters.smpl.recordings import read_recording
 from hik.errors import SourceError
 from hik.eval import load_results
 from hik.files.pickles import read_pickle
@@ -115,12 +116,25 @@ def _results(folder):
 
 
 def _pickled_models(folder):
-    content = {"J_regressor": csc_matrix(np.triu(np.arange(12.0).reshape(3, 4)))}
+    content = {"v_template": np.ones((2, 3), "f2"), "shapedirs": np.ones((2, 3, 10), "f2")}
+    content["J_regressor"] = csc_matrix(np.eye(24, 2))
     return [put(folder / f"raw/{protocol}.pkl", pickle.dumps(content, protocol)) for protocol in (0, 2)]
 
 
 def _regressor(path):
-    return read_pickled_model(SourceFile.on_disk(path), ["J_regressor"])[0]
+    return read_model(SourceFile.on_disk(path))[1]["J_regressor"]
+
+
+def _body_parameters(folder):
+    import torch
+
+    group = {"global_orient": torch.zeros(2, 3), "body_pose": torch.zeros(2, 63), "transl": torch.ones(3, 2).T}
+    files = [put(folder / "raw/a.pkl", pickle.dumps({"fps": 30, "people": [group]}))]
+    for zipped in (False, True):
+        files.append(folder / f"raw/{zipped}.pt")
+        torch.save({"world": group}, files[-1], _use_new_zipfile_serialization=zipped)
+    np.savez(folder / "raw/a.npz", group={name: value.numpy() for name, value in group.items()}, gender="male")
+    return [*files, folder / "raw/a.npz"]
 
 
 def _ntu(folder):
@@ -150,6 +164,7 @@ PARSERS = {
     "numbers": Parser(_numbers, _scanned, is_text=False),
     "pickle": Parser(_pickles, lambda path: read_pickle(SourceFile.on_disk(path)), is_text=False),
     "smpl-model": Parser(_pickled_models, _regressor, is_text=False),
+    "smpl": Parser(_body_parameters, lambda path: read_recording(SourceFile.on_disk(path)), is_text=False),
     "results": Parser(_results, load_results, is_text=False),
     "bvh": Parser(_one("a.bvh", lambda: mocap_files.bvh_text(3, knee=30)), _converted("bvh")),
     "cmu-bvh": Parser(_one("02_01.bvh", lambda: mocap_files.bvh_text(2, cmu=True)), _converted("cmu")),

@@ -10,7 +10,7 @@ from itertools import islice
 from numpy.lib import format as npy
 
 from hik.errors import SourceError
-from hik.files.sources import SourceFile
+from hik.files.sources import ARCHIVES, SourceFile
 from hik.files.text import decode
 
 _HEAD_BYTES = 2**14
@@ -18,6 +18,7 @@ _PICKLE_BYTES = 2**22  # its keys stand between its arrays
 _MOST_GROUPS = 50
 _COMPRESSED = (b"\x1f\x8b", b"\x78\x5e", b"\x78\x9c", b"\x78\x01", b"\x78\xda")
 _PICKLED = re.compile(rb"\x80[\x02-\x05]|\([dl]p\d|[}\]]q|c[\w.]+\n\w+\n")
+_OBJECT_ARRAY = re.compile(rb"\x93NUMPY.{4,6}\{'descr': '\|O", re.DOTALL)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
 
 
@@ -87,11 +88,11 @@ class Probe:
 
     @property
     def is_pickle(self) -> bool:
-        """Whether it begins as a pickle does, which may be compressed."""
+        """Whether it begins as a pickle does, which may be compressed, or is an .npy, .npz or .pt with one."""
         return bool(self._pickle)
 
     def mentions(self, *words: str) -> bool:
-        """Look for strings in the first 4 MB of a pickle, which may be compressed.
+        """Look for strings in the first 4 MB of a pickle, which may be compressed, or lie in an .npy, .npz or .pt.
 
         Args:
             *words: whole strings, such as the keys of a dictionary.
@@ -108,6 +109,10 @@ class Probe:
     @cached_property
     def _pickle(self) -> bytes:
         try:
+            if self.head.startswith(b"PK") and not self.file.name.lower().endswith(ARCHIVES):
+                return self._zipped_pickles()
+            if _OBJECT_ARRAY.match(self.head):
+                return self.file.read(_PICKLE_BYTES)
             if self.head.startswith(_COMPRESSED):
                 content = zlib.decompressobj(zlib.MAX_WBITS | 32).decompress(
                     self.file.read(_PICKLE_BYTES), _PICKLE_BYTES
@@ -116,6 +121,18 @@ class Probe:
             return self.file.read(_PICKLE_BYTES) if _PICKLED.match(self.head) else b""
         except (SourceError, zlib.error):
             return b""
+
+    def _zipped_pickles(self) -> bytes:
+        found = []
+        try:
+            with zipfile.ZipFile(self._seekable()) as archive:
+                for name in islice(archive.namelist(), _MOST_GROUPS):
+                    with archive.open(name) as entry:
+                        if _OBJECT_ARRAY.match(start := entry.read(32)) or name.endswith("/data.pkl"):
+                            found.append(start + entry.read(_PICKLE_BYTES // (1 + len(found)) ** 2))
+        except Exception:  # each of zip's compression methods has errors of its own
+            return b""
+        return b"".join(found)
 
     def _seekable(self) -> io.BytesIO | str:
         return io.BytesIO(self.file.read()) if self.file.archive else self.file.location
