@@ -76,9 +76,6 @@ def _tracks(people: Annotations, occluded: Bools | None, transform: Floats) -> l
         for own in (frames[rows] for rows in consecutive_runs(frames)):
             native = transformed(transform, people.points[own, person]).astype(np.float32)
             known = {joint: native[:, SKELETON.index(name)] for joint, name in LANDMARKS.names.items()}
-            # This spine lies well in the back, and joints on the straight line from pelvis to neck would zigzag.
-            known["spine1"] = (known["pelvis"] + known["spine2"]) / 2
-            known["spine3"] = 0.75 * known["spine2"] + 0.25 * known["neck"]
             up = unit(native[:, SKELETON.index("head_top")] - known["head"])
             forward = unit(np.cross(known["left_shoulder"] - known["right_shoulder"], up))
             joints = with_toes_above_floor(complete_joints(known, np.stack([np.cross(up, forward), up, forward], -1)))

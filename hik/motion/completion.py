@@ -1,6 +1,7 @@
 """The 29 common joints from those that a source measured."""
 
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 
 import numpy as np
 
@@ -100,8 +101,13 @@ def _trunk(joints: dict[str, AnyArray]) -> None:
     joints.setdefault("pelvis", hips + 0.17 * (shoulders - hips))
     joints.setdefault("neck", hips + 1.08 * (shoulders - hips))
     pelvis, neck = joints["pelvis"], joints["neck"]
+    # Between its measured neighbours: a spine that is measured in the back lies off the line from pelvis to neck.
+    measured = [(share, joints[name]) for name, share in _SPINE.items() if name in joints]
+    stations = [(0.0, pelvis), *measured, (1.0, neck)]
     for name, share in _SPINE.items():
-        joints.setdefault(name, pelvis + share * (neck - pelvis))
+        for (low, below), (high, above) in pairwise(stations):
+            if low < share < high:
+                joints[name] = below + (share - low) / (high - low) * (above - below)
     chest = (joints["spine3"] + neck) / 2
     for side in ("left", "right"):
         joints.setdefault(f"{side}_collar", chest + 0.3 * (joints[f"{side}_shoulder"] - chest))
