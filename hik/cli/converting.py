@@ -39,7 +39,7 @@ def _convert_command(format: str, read: Callable[..., Any]) -> Command:
 
 
 def _for_fitting(
-    *, body_model: Annotated[Path | None, "For --fit: an SMPL-X .npz file, or its folder."] = None
+    *, body_model: Annotated[Path | None, "For --fit: an SMPL-X, SMPL-H or SMPL file, or its folder."] = None
 ) -> None:
     """Declares the option for the formats that have no use for a body model themselves."""
 

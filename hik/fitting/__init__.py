@@ -1,4 +1,4 @@
-"""SMPL-X parameters from joints, which puts every dataset in one schema."""
+"""Parameters of SMPL-X, SMPL-H or SMPL from joints, which puts every dataset in one schema."""
 
 from hik.fitting.datasets import fit
 from hik.fitting.motions import fit_motion

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hik.arrays import Bools, Floats
+from hik.arrays import Floats
 from hik.skeleton import COMMON
 from hik.skeleton.smpl import MIRRORED_ROTVEC
 
@@ -48,6 +48,10 @@ _SPEEDS = {"hip": (5, 1.5, 5), "shoulder": (1.5, 3, 3)}
 SPEED = np.concatenate([_SPEEDS.get(COMMON.names[joint].split("_")[-1], (5, 5, 5)) for joint in (0, *TURNED)])
 
 
-def joint_weights(measured: Bools) -> Floats:
-    """(29,) weights. A source that measures all 29 has SMPL-X's own skeleton, and with it the same spine."""
-    return np.array([_WEIGHTS.get(name.split("_")[-1], 0.3 if measured.all() else 0.1) for name in COMMON.names])
+# Without these a pose has angles to spare, and a tight fit proves nothing about the skeleton.
+TRUNK = COMMON.indices("pelvis", "neck")
+
+
+def joint_weights(is_own: bool) -> Floats:
+    """(29,) weights. The model's own skeleton has the same spine, so that counts for more."""
+    return np.array([_WEIGHTS.get(name.split("_")[-1], 0.3 if is_own else 0.1) for name in COMMON.names])

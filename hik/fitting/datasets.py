@@ -12,7 +12,7 @@ from hik.arguments import checked
 from hik.arrays import Array, Floats, PathLike
 from hik.body import BodyModel
 from hik.errors import ArgumentError, StoreError
-from hik.fitting.motions import Fitted, Fitter, pieces, shape_sample
+from hik.fitting.motions import Fitted, Fitter, all_cores, pieces, shape_sample
 from hik.fitting.progress import Progress, discard
 from hik.fitting.refinement import Shape
 from hik.motion import unwrap_rotvecs
@@ -20,7 +20,7 @@ from hik.skeleton.smpl import WHERE_FROM
 from hik.store import Draft, Store, amending, is_url, locked
 from hik.store.records import BODY, BODY_MODEL_FILE
 
-_PART_FRAMES = 2048  # frames per saved part, which is the most that an interruption loses
+_PART_FRAMES = 8192  # frames per saved part, which is the most that an interruption loses
 Part = list[tuple[int, slice]]  # tracks, and frames of each
 
 
@@ -32,13 +32,13 @@ def fit(
     home: PathLike | None = None,
     overwrite: bool = False,
 ) -> Dataset:
-    """Fit SMPL-X parameters to a dataset's measured joints, and store them as `track.body`.
+    """Fit parameters of SMPL-X, SMPL-H or SMPL to a dataset's measured joints, and store them as `track.body`.
 
     An interrupted fit goes on where it stopped, and a finished one is not repeated.
 
     Args:
         data: a whole dataset in a local store, or its name or path.
-        body_model: a `BodyModel`, an SMPL-X file or its folder; by default the one kept with the store.
+        body_model: a `BodyModel`, its file or its folder; by default the one kept with the store.
         home: the data folder.
         overwrite: fit again, replacing the source's own parameters or those of an earlier fit.
 
@@ -92,7 +92,7 @@ def _is_needed(store: Store, model: BodyModel, overwrite: bool) -> bool:
     if body.origin != "source" and body.model_hash == model.hash:
         return False
     whose = (
-        f"was {body.origin} with another model" if body.origin != "source" else "has its source's own SMPL-X parameters"
+        f"was {body.origin} with another model" if body.origin != "source" else "has its source's own body parameters"
     )
     raise StoreError(f"{store.attributes['name']} {whose}. Pass --overwrite to `hik fit` to replace them.")
 
@@ -142,19 +142,22 @@ class _FitJob:
         yield part
 
     def _fit_part(self, part: Part) -> dict[str, Array]:
-        fitted, betas = [], []
-        for index, frames in part:
-            track, shape = Track(self._store, index), self._shape(index)
-            fps = float(self._store.whole("scenes/fps")[self._scene[index]])
-            fitted.append(self._fitter.piece(track.joints, track.valid, fps, shape, frames))
-            betas.append(shape.betas)
-        return dict(zip(Fitted._fields, map(np.concatenate, zip(*fitted)))) | {"betas": np.array(betas)}
+        people = [self._person(track) for track, _ in part]
+        new = [person for person in dict.fromkeys(people) if person not in self._shapes]
+        with all_cores() as pool:
+            self._shapes.update(zip(new, pool.map(self._shape, new)))
+            shapes = [self._shapes[person] for person in people]
+            fitted = list(pool.map(self._piece, *zip(*part), shapes))
+        betas = np.array([shape.betas for shape in shapes])
+        return dict(zip(Fitted._fields, map(np.concatenate, zip(*fitted)))) | {"betas": betas}
 
-    def _shape(self, track: int) -> Shape:
-        if (person := self._person(track)) not in self._shapes:
-            own = [Track(self._store, index) for index in self._tracks_of[person]]
-            self._shapes[person] = self._fitter.shape(*shape_sample(own, self._fitter.measured))
-        return self._shapes[person]
+    def _piece(self, index: int, frames: slice, shape: Shape) -> Fitted:
+        track, fps = Track(self._store, index), float(self._store.whole("scenes/fps")[self._scene[index]])
+        return self._fitter.piece(track.joints, track.valid, fps, shape, frames)
+
+    def _shape(self, person: Hashable) -> Shape:
+        own = [Track(self._store, index) for index in self._tracks_of[person]]
+        return self._fitter.shape(*shape_sample(own, self._fitter.measured))
 
     def _person(self, track: int) -> Hashable:
         """Tracks with the same key get one shape. Those to which the source gave different shapes stay apart."""

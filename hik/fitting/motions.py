@@ -1,7 +1,10 @@
 """Fitting one person's motion, as plain arrays."""
 
+import os
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,11 +50,17 @@ class Fitter:
         wide, own = slice(start, frames.stop + margin), slice(frames.start - start, frames.stop - start)
         poses = Poses.near(self.model._rig, joints[wide], self.measured, valid[wide], shape.betas, fps)
         poses.refine(shape, fps)
-        distances = np.linalg.norm(poses.posed(shape.betas)[0] - poses.targets, axis=-1)[own]
+        distances = poses.distances(shape.betas)[own]
         seen = valid[frames] & self.measured
         residual = distances.mean(1, where=np.where(seen.any(1, keepdims=True), seen, self.measured))
         transl = (poses.shift + poses.centres)[own].astype(np.float32)
         return Fitted(poses.rotvecs[own, 0], poses.rotvecs[own, 1:], transl, residual)
+
+
+def all_cores() -> ThreadPoolExecutor:
+    """The kernels release the GIL. More threads than these would wait for the rest of the work, which does not."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return ThreadPoolExecutor(min(cores, 4))
 
 
 def pieces(frames: int) -> Iterator[slice]:
@@ -79,7 +88,7 @@ def fit_motion(
     valid: Bools | None = None,
     betas: Floats | None = None,
 ) -> BodyParameters:
-    """Fit SMPL-X parameters, with one shape, to one person's motion.
+    """Fit a model's parameters, with one shape, to one person's motion.
 
     Args:
         joints: (T, 29, 3) consecutive poses in metres.
@@ -101,7 +110,8 @@ def fit_motion(
         model.rest_pelvis(betas)  # which refuses a wrong number of them
     fitter = Fitter(model, measured)
     shape = fitter.shape(*shape_sample([TrackRecord(0, joints, valid=valid)], measured), betas)
-    parts = [fitter.piece(joints, valid, fps, shape, frames) for frames in pieces(len(joints))]
+    with all_cores() as pool:
+        parts = list(pool.map(partial(fitter.piece, joints, valid, fps, shape), pieces(len(joints))))
     orient, body_pose, transl, residual = map(np.concatenate, zip(*parts))
     pivot = model.rest_pelvis(shape.betas)
     return BodyParameters(
