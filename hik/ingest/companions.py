@@ -9,9 +9,10 @@ import numpy as np
 from hik import body as parameters
 from hik.arguments import as_array
 from hik.arrays import Bools, Floats
-from hik.errors import ArgumentError, listing
+from hik.errors import ArgumentError, listing, unknown
 from hik.geometry import RigidObject
 from hik.ingest.placement import Placement
+from hik.skeleton.smpl import BETAS, HANDS, KINDS
 from hik.store.records import BodyParameters, TrackRecord
 
 _WIDTHS = {"global_orient": 3, "body_pose": 63, "transl": 3}
@@ -77,7 +78,11 @@ def _body(what: str, given: Any, lead: tuple[int, ...], rows: slice, person: int
         raise ArgumentError(f"For {what}, give a mapping of global_orient, body_pose, transl and betas.")
     arrays: dict[str, Any] = {}
     frames, count = (*lead, 1)[:2]
-    for name, width in _WIDTHS.items():
+    kind = given.kind if isinstance(given, BodyParameters) else str(np.asarray(given.get("kind", "smplx")).astype(str))
+    if kind not in KINDS:
+        raise unknown("kind of body model", kind, KINDS)
+    hands = {name: 3 * KINDS[kind].hand_joints for name in HANDS if name in given}
+    for name, width in (_WIDTHS | hands).items():
         values = as_array(given[name], f"The {name} of {what}")
         if values.shape[: len(lead)] != lead or values.size != frames * count * width:
             raise ArgumentError(f"The {name} of {what} has shape {values.shape}; expected {(*lead, width)}.")
@@ -85,16 +90,15 @@ def _body(what: str, given: Any, lead: tuple[int, ...], rows: slice, person: int
     betas = as_array(given["betas"], f"The betas of {what}")
     if betas.ndim < 1 or betas.shape[:-1] not in ((), (1,), lead[1:], lead) or betas.shape[-1] < 10:
         raise ArgumentError(f"The betas of {what} have shape {betas.shape}; expected {(*lead[1:], 10)}.")
-    betas = np.broadcast_to(betas[..., :10], (*lead, 10)).reshape(frames, count, 10)[rows, person].mean(0)
+    betas = np.broadcast_to(betas, (*lead, betas.shape[-1])).reshape(frames, count, -1)[rows, person].mean(0)
     if not np.isfinite(betas.sum() + sum(values.sum() for values in arrays.values())):
         raise ArgumentError(f"There is NaN or infinity in {what} while they are present. Fill it, or mark them absent.")
-    arrays["body_pose"] = arrays["body_pose"].reshape(-1, 21, 3)
+    arrays |= {name: arrays[name].reshape(len(arrays[name]), -1, 3) for name in ("body_pose", *hands)}
     if isinstance(given, BodyParameters):
         return replace(given, **arrays, betas=betas, residual=None, origin="source")
     gender = str(np.asarray(given.get("gender", "neutral")).astype(str))
-    return BodyParameters(
-        arrays["global_orient"], arrays["body_pose"], arrays["transl"], betas, np.full(3, np.nan), gender
-    )
+    # Only the model knows whether further betas are shapes for it, and every model has ten.
+    return BodyParameters(**arrays, betas=betas[:BETAS], rest_pelvis=np.full(3, np.nan), gender=gender, kind=kind)
 
 
 def _placed(who: str, body: BodyParameters, pelvis: Floats, placement: Placement) -> BodyParameters:

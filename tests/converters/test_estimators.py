@@ -117,7 +117,7 @@ def test_aist_is_divided_by_its_scaling_and_has_a_known_rate(tmp_path, smpl):
     data = hik.convert(files.put(tmp_path / "dance.pkl", pickle.dumps(dance)), body_model=smpl)
     assert (data.form, data["dance"].fps) == ("aist", 60)
     np.testing.assert_allclose(data["dance"].tracks[0].joints[4, 0], (0.4, 0, 0.94), atol=1e-5)
-    for content, cause in [(dance | {"smpl_scaling": 0}, "not a size"), ({"smpl_poses": 1}, "lacks smpl_trans")]:
+    for content, cause in [(dance | {"smpl_scaling": 0}, "not a size"), ({"smpl_poses": 1}, "poses has shape")]:
         with pytest.raises(hik.HikError, match=cause):
             convert(tmp_path, content, body_model=smpl)
     with pytest.raises(hik.HikError, match="--default-fps"):

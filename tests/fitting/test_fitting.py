@@ -3,6 +3,7 @@ import shutil
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import block_diag
 
 import hik
 from hik import motion
@@ -10,6 +11,7 @@ from hik.fitting import datasets, fit_motion, motions
 from hik.ingest import TrackRecord
 from hik.motion import REQUIRED_JOINTS, measured_mask
 from tests import made_up
+from tests.body.models import model_arrays, write_npz
 from tests.hardening.interrupting import killed_after, seconds_of
 
 LIMBS = [4, 5, 7, 8, 18, 19, 20, 21]
@@ -61,6 +63,41 @@ def test_joints_that_were_not_measured_or_were_lost_do_not_mislead(model, walk):
     body = fit_motion(joints, model, measured=measured, valid=valid)
     assert errors(model, body, walk)[:, LIMBS].mean() < 0.01 and errors(model, body, walk)[40, 20] < 0.07
     assert body.residual.max() < 0.02
+
+
+@pytest.mark.parametrize("kind", ["smplx", "smpl"])
+def test_a_models_own_22_joints_are_fitted_tightly(tmp_path, kind):
+    model = hik.body.BodyModel(write_npz(tmp_path / "model.npz", model_arrays(kind)))
+    pose, measured = np.zeros((30, 21, 3)), np.arange(29) < 22
+    pose[:, [2, 5, 8, 11], 0], pose[:, [12, 13], 2] = (0.45, -0.15, 0.1, -0.35), (-0.3, 0.3)
+    pose[:, 15, 2] = -1 + 0.2 * np.sin(np.arange(30) / 5)
+    joints = model.joints(body_pose=pose, betas=np.cos(np.arange(10)))
+    body = fit_motion(joints, model, 30, measured=measured)
+    assert errors(model, body, joints)[:, :22].mean() < 0.003 and errors(model, body, joints)[:, 15].max() < 0.01
+    assert body.kind == kind
+
+
+def test_a_fit_with_another_kind_of_model_leaves_nothing_of_the_first(bare, model, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("hik.fitting.progress._FIRST_LINE_SECONDS", 0)
+    data = hik.fit(bare, write_npz(tmp_path / "model.npz", model_arrays("smpl")))
+    track = data["b"].tracks[0]
+    assert "of 110 poses" in capsys.readouterr().err  # progress, although this is no terminal
+    assert (track.body.kind, data.body_model.kind, data._store.attributes["version"]) == ("smpl", "smpl", 2)
+    assert errors(data.body_model, track.body, track.joints).mean() < 0.004
+    data = hik.fit(data, model, overwrite=True)
+    assert (data["b"].tracks[0].body.kind, data._store.attributes["version"]) == ("smplx", 1)
+
+
+def test_the_kernel_solves_a_chain_of_frames_as_numpy_does():
+    from hik.fitting.kernels import WIDTH, solve_chain
+
+    rng, blocks, link = np.random.default_rng(0), np.zeros((4, 57, WIDTH), "f4"), np.zeros(WIDTH, "f4")
+    link[:57], factors = rng.random(57), rng.normal(0, 0.1, (4, 57, 30))
+    blocks[..., :57], blocks[..., 57] = factors @ factors.mT + np.diag(2 * link[:57] + 0.01), rng.normal(size=(4, 57))
+    whole = block_diag(*blocks[..., :57]) - np.kron(np.eye(4, k=1) + np.eye(4, k=-1), np.diag(link[:57]))
+    expected = np.linalg.solve(whole, blocks[..., 57].ravel())
+    solve_chain(blocks, link, np.empty((3, WIDTH), "f4"))
+    assert_allclose(blocks[..., 57].ravel(), expected, atol=1e-3)
 
 
 def test_noise_is_smoothed_and_knees_do_not_bend_backwards(model):
