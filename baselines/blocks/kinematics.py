@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from hik.motion import rotvec_to_matrix
 from hik.skeleton import COMMON
 
 _ROTATIONS = 22  # then comes `transl`
@@ -14,7 +15,7 @@ def reposed(joints: Tensor, body: Tensor, later: Tensor) -> Tensor:
     Each bone turns as its parent does, which is exact for SMPL-X's own joints. The face goes with the head.
     """
     parameters = torch.cat([body[:, None], later], 1).float().unflatten(-1, (-1, 3))
-    local = rotation_matrices(parameters[:, :, :_ROTATIONS])
+    local = rotvec_to_matrix(parameters[:, :, :_ROTATIONS])
     turns, shifts = [local[:, :, 0]], parameters[:, 1:, -1] - parameters[:, :1, -1]
     placed = [joints[:, None, 0] + shifts]
     for joint, parent in list(enumerate(COMMON.parents))[1:]:
@@ -22,12 +23,3 @@ def reposed(joints: Tensor, body: Tensor, later: Tensor) -> Tensor:
         placed.append(placed[parent] + (turn[:, 1:] @ turn[:, :1].mT @ bone[..., None])[..., 0])
         turns.append(turn @ local[:, :, joint] if joint < _ROTATIONS else turn)
     return torch.stack(placed, 2)
-
-
-def rotation_matrices(rotvecs: Tensor) -> Tensor:
-    """(..., 3, 3) from (..., 3), by Rodrigues' formula."""
-    eye = torch.eye(3, device=rotvecs.device)
-    cross = torch.linalg.cross(eye.expand(*rotvecs.shape, 3), rotvecs[..., None, :])
-    # The lower bound keeps sin(x) / x defined. `sinc` would too, but torch 2.4 lacks it on MPS.
-    angle = rotvecs.norm(dim=-1).clamp(min=1e-8)[..., None, None]
-    return eye + angle.sin() / angle * cross + 2 * ((angle / 2).sin() / angle) ** 2 * cross @ cross

@@ -10,11 +10,11 @@ from torch import Tensor
 
 from hik.arrays import Bools
 from hik.errors import ArgumentError
+from hik.motion import denormalize, hip_frame, normalize
 from hik.protocols import H36M_COPIES, H36M_JOINTS, Protocol
 from hik.skeleton import COMMON
 
 from ..blocks.constants import picked
-from ..blocks.frames import hip_frame, to_local, to_world
 from ..blocks.kinematics import reposed
 from ..blocks.losses import recorded
 from ..blocks.rollout import roll_out
@@ -145,7 +145,7 @@ class PoseForecaster(Forecaster):
         def later_pass(sequence: Tensor) -> Tensor:
             poses = self.poses(sequence)
             frame = hip_frame(poses[:, -1])
-            return self.vectors(to_world(self.poses(one_pass(self.vectors(to_local(poses, *frame)))), *frame))
+            return self.vectors(denormalize(self.poses(one_pass(self.vectors(normalize(poses, *frame)))), *frame))
 
         first = one_pass(past[:, -history:] if history else past)
         if frames <= first.shape[1]:

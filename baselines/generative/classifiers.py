@@ -13,11 +13,11 @@ from torch.nn import functional
 
 from hik.arrays import ArrayLike, Bools
 from hik.errors import ArgumentError, unknown
+from hik.motion import hip_frame, normalize
 from hik.protocols import Protocol
 from hik.skeleton import COMMON
 
 from ..blocks.constants import picked
-from ..blocks.frames import hip_frame, to_local
 from ..blocks.losses import masked_mean
 from ..training.batches import Batch, Examples, extended
 from ..training.config import Config
@@ -108,7 +108,7 @@ class Speaker(CueClassifier):
 
     def forward(self, joints: Tensor, present: Tensor) -> Tensor:
         """Each stage's logits (stages, B, T, P) for (B, T, P, 29, 3) joints, of which `present` (B, T, P) count."""
-        local = picked(to_local(joints, *hip_frame(joints)), self.joints, -2).flatten(-2) * present[..., None]
+        local = picked(normalize(joints, *hip_frame(joints)), self.joints, -2).flatten(-2) * present[..., None]
         x = embedded = self.embed(local.transpose(1, 2))
         logits = []
         for n, (stage, read_out) in enumerate(zip(self.stages, self.read_outs)):
@@ -208,7 +208,7 @@ class Buyer(CueClassifier):
         seen = picked(joints, self.joints, -2).transpose(1, 2)[
             torch.arange(len(joints), device=way.device)[:, None, None], order
         ]
-        tracks = to_local(seen, origin, heading).flatten(-2).flatten(0, 1).mT.unbind(1)
+        tracks = normalize(seen, origin, heading).flatten(-2).flatten(0, 1).mT.unbind(1)
         return self.together(torch.cat([stage(x) for stage, x in zip(self.persons, tracks)], 1)).view(-1, _PLAYERS)
 
     def loss(self, batch: Batch, step: Step) -> Loss:

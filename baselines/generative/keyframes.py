@@ -12,10 +12,11 @@ import torch
 from torch import Tensor
 
 from hik.errors import ArgumentError
+from hik.motion import denormalize, normalize
 from hik.skeleton import COMMON
 
 from ..blocks.constants import picked
-from ..blocks.frames import fill_absent, to_local, to_world
+from ..blocks.frames import fill_absent
 from ..blocks.losses import recorded
 from ..training.batches import Batch
 from ..training.config import Config, added
@@ -137,7 +138,7 @@ class KeyframeForecaster(Forecaster):
         if self.on_floor:
             path = Trajectory.of(poses)
             anchor = path.at(observed - 1)
-            local = to_local(poses, *(path if self.root.width else anchor))
+            local = normalize(poses, *(path if self.root.width else anchor))
         local = held(local, counted | is_past)
         features = torch.cat([self.root.encode(path.seen_from(anchor)), local.flatten(-2)], -1)
         counted = torch.cat(
@@ -148,7 +149,7 @@ class KeyframeForecaster(Forecaster):
     def decode(self, features: Tensor, motion: Keyframes) -> Tensor:
         """Poses in the batch's frame."""
         local = (features * self.scale + self.centre)[..., self.root.width :].unflatten(-1, (-1, self.coordinates))
-        return to_world(local, *self.path(features, motion).placed_at(motion.anchor)) if self.on_floor else local
+        return denormalize(local, *self.path(features, motion).placed_at(motion.anchor)) if self.on_floor else local
 
     def path(self, features: Tensor, motion: Keyframes) -> Trajectory:
         """The path that features describe, seen from each person's anchor."""

@@ -14,8 +14,8 @@ from torch.nn.utils.parametrizations import weight_norm
 
 from hik.errors import ArgumentError
 from hik.geometry import ObjectKind, batched
+from hik.motion import denormalize, normalize
 
-from ..blocks.frames import to_local, to_world
 from ..blocks.losses import masked_mean
 from ..blocks.objects import as_boxes, visible_kinds
 from ..training.batches import Batch, Examples, extended
@@ -78,7 +78,7 @@ class SastConfig(KeyframeConfig, DiffusionConfig):
 def object_distances(batch: Batch, basis: Tensor, primaries: int | None) -> Batch:
     """`object_distances` (B, primaries, O, N): from each basis point, in each person's frame, to every surface."""
     anchor = Trajectory.of(batch["past"][:, -1, :primaries])
-    points = to_world(basis.expand(*anchor.heading.shape, -1, -1), *anchor)
+    points = denormalize(basis.expand(*anchor.heading.shape, -1, -1), *anchor)
     return {"object_distances": batched.signed_distance(points, as_boxes(batch)).abs().nan_to_num(posinf=0).mT}
 
 
@@ -256,7 +256,7 @@ class Sast(KeyframeForecaster):
         distance = torch.where(present[:, None] & (slots[:primaries, None] != slots), distance, math.inf)
         distance, nearest = distance.topk(min(self.config.others, len(slots) - 1), largest=False)
         others = poses[torch.arange(len(poses), device=poses.device)[:, None, None], nearest]
-        others = to_local(others, *(part[:, :primaries] for part in anchor)).flatten(-2)
+        others = normalize(others, *(part[:, :primaries] for part in anchor)).flatten(-2)
         others = others * self.modelled[self.root.width :]
         return functional.pad(others, (0, 0, 0, 0, 1, 0)).flatten(0, 1), functional.pad(
             distance.isinf(), (1, 0)

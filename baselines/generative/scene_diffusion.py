@@ -10,8 +10,9 @@ from torch.nn import functional
 
 from hik.errors import ArgumentError
 from hik.geometry import ObjectKind
+from hik.motion import normalize
 
-from ..blocks.frames import to_local, turned
+from ..blocks.frames import turned
 from ..blocks.losses import masked_mean
 from ..blocks.objects import visible_kinds
 from ..training.batches import Batch, Examples, extended
@@ -194,7 +195,7 @@ class SceneDiffusion(SocialDiffusion):
         planes = (batch if "object_reach" in batch else object_reach(batch))["object_reach"]
         kinds = visible_kinds(batch, config.out_of_bounds)[:, None].expand(planes.shape[:3])
         features = [
-            to_local(batch["objects"][:, None], *anchor).flatten(-2) / _ROOM,
+            normalize(batch["objects"][:, None], *anchor).flatten(-2) / _ROOM,
             planes[..., :1],
             turned(planes[..., 1:], -anchor.heading),
             kinds[..., None] == torch.arange(1, len(ObjectKind) + 1, device=kinds.device),

@@ -7,11 +7,13 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ..blocks.frames import hip_frame, running_max, to_local, to_world, turned
+from hik.motion import denormalize, hip_frame, normalize
+
+from ..blocks.frames import running_max, turned
 
 
 class Trajectory(NamedTuple):
-    """Frames of reference over time, for `to_local` and `to_world`."""
+    """Frames of reference over time, for `normalize` and `denormalize`."""
 
     origin: Tensor  # (..., T, 3), on the floor
     heading: Tensor  # (..., T)
@@ -31,11 +33,11 @@ class Trajectory(NamedTuple):
         return Trajectory(self.origin.unsqueeze(axis), self.heading.unsqueeze(axis))
 
     def seen_from(self, other: "Trajectory") -> "Trajectory":
-        return Trajectory(to_local(self.origin, *other), self.heading - other.heading)
+        return Trajectory(normalize(self.origin, *other), self.heading - other.heading)
 
     def placed_at(self, other: "Trajectory") -> "Trajectory":
         """Undo `seen_from`."""
-        return Trajectory(to_world(self.origin, *other), self.heading + other.heading)
+        return Trajectory(denormalize(self.origin, *other), self.heading + other.heading)
 
     def steps(self) -> "Trajectory":
         """Each frame after the first, seen from the one before."""

@@ -10,10 +10,10 @@ from torch.nn import functional
 
 from hik.arrays import ArrayLike, Floats
 from hik.errors import ArgumentError
+from hik.motion import denormalize, normalize
 from hik.skeleton import COMMON
 
 from ..blocks.constants import picked
-from ..blocks.frames import to_local, to_world
 from ..blocks.losses import masked_mean, recorded
 from ..generative.diffusion import QUICK, Diffusion, DiffusionConfig, Sampler
 from ..generative.trajectories import RelativeRoot, Trajectory, interpolated
@@ -109,7 +109,7 @@ class Inpainter(Model):
     def prepare(self, data: Part) -> None:
         batch = data.sample(512, **self.window_options(self.config))
         joints, known = (picked(batch[key], self.joints, 2) for key in ("past", "past_valid"))
-        local = to_local(joints, *self._path(joints, known)).flatten(-2)
+        local = normalize(joints, *self._path(joints, known)).flatten(-2)
         values = torch.where(known.repeat_interleave(3, -1), local, torch.nan).flatten(0, 1)
         self.centre.copy_(values.nanmean(0).nan_to_num(0))
         self.scale.copy_((values - self.centre).square().nanmean(0).sqrt().nan_to_num(1).clamp(min=_SMALLEST_SCALE))
@@ -148,7 +148,7 @@ class Inpainter(Model):
         features = self.diffusion.sample(
             lambda noisy, level: self._estimate(noisy, level, condition), lambda: torch.randn_like(condition.prior)
         )
-        return to_world((features * self.scale + self.centre).view(joints.shape), *condition.path)
+        return denormalize((features * self.scale + self.centre).view(joints.shape), *condition.path)
 
     def _draw_gap(self, joints: Tensor) -> Tensor:
         """(B, T, J): a part of the body, or else scattered joints, for a stretch that may reach either end."""
@@ -180,7 +180,7 @@ class Inpainter(Model):
         )
 
     def _standardised(self, joints: Tensor, path: Trajectory) -> Tensor:
-        return (to_local(joints, *path).flatten(-2) - self.centre) / self.scale
+        return (normalize(joints, *path).flatten(-2) - self.centre) / self.scale
 
     def _estimate(self, noisy: Tensor, level: Tensor, condition: InpaintingCondition) -> Tensor:
         _, prior, known, hints = condition

@@ -7,11 +7,12 @@ import torch
 from torch import Tensor
 
 from hik.errors import ArgumentError
+from hik.motion import denormalize, hip_frame, normalize
 from hik.protocols import Protocol
 from hik.skeleton import COMMON
 
 from ..blocks.constants import picked
-from ..blocks.frames import fill_absent, hip_frame, to_local, to_world, turned
+from ..blocks.frames import fill_absent, turned
 from ..blocks.losses import joint_loss, recorded
 from ..blocks.objects import require_objects
 from .batches import Batch
@@ -207,8 +208,10 @@ class Forecaster(Model):
         if self.config.representation != "joints" or not self.window_options(self.config).get("normalize", True):
             return self._whole(batch, predict, samples)
         frame = hip_frame(batch["past"][:, -1])
-        moved = {key: to_local(batch[key], *frame) for key in ("past", "past_native_joints", "objects") if key in batch}
-        return to_world(self._whole(batch | moved, predict, samples), *frame)
+        moved = {
+            key: normalize(batch[key], *frame) for key in ("past", "past_native_joints", "objects") if key in batch
+        }
+        return denormalize(self._whole(batch | moved, predict, samples), *frame)
 
     def _whole(self, batch: Batch, predict: int, samples: int) -> Tensor:
         """Sample futures. A joint that the training data lack moves rigidly with its nearest measured joint."""

@@ -36,7 +36,7 @@ def normalize(points: AnyArray, origin: AnyArray, heading: AnyArray) -> AnyArray
     """Express world points in local frames.
 
     Args:
-        points: (*B, ..., 3) world positions.
+        points: (*B, ..., 3) world positions. An axis of size 1 serves for all frames.
         origin: (*B, 3) the frames' origins in the world, as from `hip_frame` or a batch.
         heading: (*B) the frames' rotations about z, in radians.
 
@@ -52,7 +52,7 @@ def denormalize(points: AnyArray, origin: AnyArray, heading: AnyArray) -> AnyArr
     """Undo `normalize`.
 
     Args:
-        points: (*B, ..., 3) local positions.
+        points: (*B, ..., 3) local positions. An axis of size 1 serves for all frames.
         origin: (*B, 3) the frames' origins in the world, as from `hip_frame` or a batch.
         heading: (*B) the frames' rotations about z, in radians.
 
@@ -115,7 +115,7 @@ def align_poses(joints: AnyArray, *, upright: bool = False) -> AnyArray:
 
 def _aligned(points: AnyArray, origin: AnyArray, heading: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
     xp, shape = namespace(points), (*heading.shape, *(1,) * (points.ndim - 1 - heading.ndim))
-    fits = heading.ndim < points.ndim and all(own in (1, full) for own, full in zip(shape, points.shape))
+    fits = heading.ndim < points.ndim and all(own == full or 1 in (own, full) for own, full in zip(shape, points.shape))
     if not fits or [size for size in origin.shape[:-1] if size != 1] != [size for size in shape if size != 1]:
         raise ArgumentError(
             f"points {tuple(points.shape)}, origin {tuple(origin.shape)} and heading {tuple(heading.shape)} must be "
@@ -133,4 +133,5 @@ def _check_joints(joints: AnyArray, last: int) -> None:
 def _turned(points: AnyArray, angle: AnyArray) -> AnyArray:
     xp, x, y = namespace(points), points[..., 0], points[..., 1]
     cos, sin = xp.cos(angle), xp.sin(angle)
-    return xp.stack([cos * x - sin * y, sin * x + cos * y, points[..., 2]], axis=-1)
+    x, y, z = cos * x - sin * y, sin * x + cos * y, points[..., 2]
+    return xp.stack([x, y, z if z.shape == x.shape else xp.broadcast_to(z, x.shape)], axis=-1)

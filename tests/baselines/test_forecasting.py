@@ -6,14 +6,13 @@ import scipy.fft
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.spatial.transform import Rotation
 
 import hik
 from hik import motion
 from hik.baselines import Step, load
 from hik.baselines.blocks.dct import Dct
-from hik.baselines.blocks.frames import fill_absent, hip_frame, to_local, to_world
-from hik.baselines.blocks.kinematics import reposed, rotation_matrices
+from hik.baselines.blocks.frames import fill_absent
+from hik.baselines.blocks.kinematics import reposed
 from hik.baselines.blocks.rollout import roll_out
 from hik.baselines.forecasting.pgbig import smoothed
 from hik.baselines.forecasting.recurrent.mhu import gram_loss
@@ -67,19 +66,6 @@ def test_the_dct_is_scipys(length):
     frames = torch.from_numpy(np.random.default_rng(length).normal(size=(2, length))).float()
     np.testing.assert_allclose(Dct(length)(frames), scipy.fft.dct(frames.numpy(), norm="ortho"), atol=1e-5)
     torch.testing.assert_close(Dct(length).inverse(Dct(length)(frames)), frames, atol=1e-5, rtol=0)
-
-
-@given(st.integers(0, 1000))
-def test_frames_and_rotations_agree_with_numpy(seed):
-    poses = np.random.default_rng(seed).normal(size=(2, 3, 29, 3)).astype(np.float32)
-    given, frame = torch.from_numpy(poses), hip_frame(torch.from_numpy(poses[:, -1]))
-    expected = motion.normalize(poses, *motion.hip_frame(poses[:, -1]))
-    np.testing.assert_allclose(to_local(given, *frame), expected, atol=1e-4)
-    np.testing.assert_allclose(to_world(to_local(given, *frame), *frame), poses, atol=1e-4)
-    rotvecs = poses[0, 0] * np.linspace(0, 3, 29, dtype=np.float32)[:, None]
-    np.testing.assert_allclose(
-        rotation_matrices(torch.from_numpy(rotvecs)), Rotation.from_rotvec(rotvecs).as_matrix(), atol=1e-5
-    )
 
 
 def test_absent_frames_repeat_a_present_one():

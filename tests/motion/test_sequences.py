@@ -141,3 +141,9 @@ def test_a_batch_is_never_taken_as_time_first(shape):
             function(batch, *more)
     assert (motion.velocities(batch.swapaxes(0, 1).numpy(force=True), 25) == 25).all()
     assert motion.velocities(torch.zeros(50, 29, 3), 25).shape == (50, 29, 3)
+
+
+def test_one_pose_is_placed_in_many_frames(walk):
+    local, origin, heading = motion.split_root(walk)
+    placed = motion.denormalize(local[:1], origin, heading)
+    assert_allclose(motion.normalize(placed, origin, heading), local[:1].repeat(len(walk), 0), atol=1e-5)

@@ -13,12 +13,13 @@ from torch.nn import functional
 
 from hik.arrays import ArrayLike, Floats
 from hik.baselines.blocks.constants import picked
-from hik.baselines.blocks.frames import to_local, to_world, turned
+from hik.baselines.blocks.frames import turned
 from hik.baselines.blocks.losses import masked_mean, recorded
 from hik.baselines.training.batches import Batch
 from hik.baselines.training.config import Config
 from hik.baselines.training.model import Facts, Model, Step
 from hik.errors import ArgumentError
+from hik.motion import denormalize, normalize
 from hik.skeleton import COMMON
 
 from ..layouts import CORE
@@ -100,7 +101,7 @@ class MotionGRU(_Network):
         The thesis feeds only the pose. Centring that on the hips hides the walk, so the last step is fed too.
         """
         origin, heading = _own_frame(poses, torch.ones_like(poses[..., :1]))
-        inputs = torch.cat([to_local(poses, origin, heading), turned(steps, -heading) / _STEP], -2).flatten(-2)
+        inputs = torch.cat([normalize(poses, origin, heading), turned(steps, -heading) / _STEP], -2).flatten(-2)
         states, hidden = self.gru(inputs, hidden)
         return _STEP * turned(self.out(self._dropped(states, generator)).view(poses.shape), heading), hidden
 
@@ -150,10 +151,10 @@ class PoseCompletion(_Network):
     def forward(self, poses: Tensor, known: Tensor, generator: torch.Generator | None = None) -> Tensor:
         """Whole (B, 12, 3) poses from the joints that are 1 in (B, 12, 1) `known`."""
         origin, heading = _own_frame(poses, known)
-        values = torch.cat([to_local(poses, origin, heading) * known, known], -1).flatten(1)
+        values = torch.cat([normalize(poses, origin, heading) * known, known], -1).flatten(1)
         for layer in self.layers:
             values = self._dropped(layer(values).relu(), generator)
-        return to_world(self.out(values).view(poses.shape), origin, heading)
+        return denormalize(self.out(values).view(poses.shape), origin, heading)
 
     def loss(self, batch: Batch, step: Step) -> Tensor:
         poses = picked(batch["past"][:, -1], _JOINTS, 1)

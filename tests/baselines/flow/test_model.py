@@ -7,10 +7,11 @@ import torch
 
 import hik
 from hik.baselines import load, train
-from hik.baselines.blocks.frames import to_world, turned
+from hik.baselines.blocks.frames import turned
 from hik.baselines.flow.context import ObjectBoxes, RoomFrame
 from hik.baselines.flow.model import SceneFlow
 from hik.baselines.flow.targets import TrainingTargets, in_encounter
+from hik.motion import denormalize
 
 QUICK = {"preset": "tiny", "quiet": True, "device": "cpu", "validation": 0}
 
@@ -159,7 +160,7 @@ def test_in_one_room_the_place_counts_however_the_batch_is_framed(resident, demo
     def in_world(shift=0, **options):
         batch = hik.Windows(demo["demo_A"], 10, 16, stride=500, **options).batch(range(4))
         future = resident(batch | {"origin": batch["origin"] + shift}, 16)
-        return to_world(future, batch["origin"], batch["heading"])
+        return denormalize(future, batch["origin"], batch["heading"])
 
     torch.testing.assert_close(in_world(normalize=False), in_world(), atol=2e-4, rtol=0)
     torch.testing.assert_close(in_world(augment=["turn"]), in_world(), atol=2e-4, rtol=0)
