@@ -90,6 +90,9 @@ LAYOUTS: dict[str, Layout] = {
     "check_hits": _hits,
     "check_time": _CHECK_TIME,
     "check_time_kitchens": _CHECK_TIME,
+    "gltf": lambda table: table.assign(
+        **{name: _text(table[name], "{:.3f}") for name in ("worst joint, mm", "worst object, mm")}
+    ),
     "inpainting": over_seeds(**{part: f"{part}: {{:.0f}}" for part in ("head", "upper", "lower", "legs", "all")}),
     "levelling": lambda table: columns(
         form="form",

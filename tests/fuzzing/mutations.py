@@ -1,5 +1,7 @@
 """Ways to damage a file, and ways to save it again that must change nothing."""
 
+import copy
+import json
 import re
 
 WORDS = b"""nan -inf 1e999 0e999 1e-999 1e8 -1 0 1 3 1000000 0.5 1e-9 -0 1_0 0x10 1,5 . - e { } [ ] [] {} " ' : # ,
@@ -7,6 +9,25 @@ WORDS = b"""nan -inf 1e999 0e999 1e-999 1e8 -1 0 1 3 1000000 0.5 1e-9 -0 1_0 0x1
     OFFSET MOTION Frames: Xposition Zrotation null true K R T""".split()
 WORDS += [b"9" * 400, b"0." + b"0" * 400 + b"1", b"[" * 3000, b"CHANNELS 0", b"\0", b"\xff\xfe", b"\n", b"\r", b""]
 WORDS += [text.encode() for text in ("\u0663", "\xb2", "\xa0", "\u2028", "\u0130")]
+_VALUES = [
+    None,
+    True,
+    -1,
+    0,
+    0.5,
+    1e-30,
+    1e11,
+    1e300,
+    float("nan"),
+    10**12,
+    "",
+    "a",
+    "\ud800\0",
+    [],
+    {},
+    [0, 0, 0],
+    [[0]],
+]
 _NUMBER = re.compile(rb"-?\d+(\.\d+)?")
 
 
@@ -38,6 +59,20 @@ def damaged_text(content, random):
             del pieces[i:]
         content = b"".join(pieces)
     return content
+
+
+def damaged_json(content, random):
+    """Still JSON, which damage to the text seldom is, but with values missing or of other types and sizes."""
+    tree = json.loads(content)
+    for _ in range(random.choice([1, 1, 2, 5])):
+        holder, key = tree, random.choice(list(tree))
+        while isinstance(inner := holder[key], dict | list) and inner and random.random() < 0.9:
+            holder, key = inner, random.choice(list(inner) if isinstance(inner, dict) else range(len(inner)))
+        if random.random() < 0.2 and len(holder) > 1:
+            del holder[key]
+        else:
+            holder[key] = copy.deepcopy(random.choice([*_VALUES, *[random.randrange(40)] * 8]))
+    return json.dumps(tree).encode()
 
 
 def damaged_bytes(content, random):

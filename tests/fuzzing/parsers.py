@@ -40,7 +40,7 @@ def _converted(format, check=None):
     def read(path):
         with open_source(path.parent, path.parent.with_name("scratch")) as source:
             reading = registry.find("converters", format, "format")(source)
-            (scene,) = reading.scenes
+            scene, *_ = reading.scenes  # damage may turn animations into alternatives
         if not isinstance(scene, SceneRecord):
             raise SourceError(scene.reason)
         check_scene(scene, reading.info)
