@@ -67,6 +67,8 @@ INTERNAL = [
     "hik.skeleton.smpl",
     "hik.registry",
     "hik.skeleton.h36m",
+    "hik.windows.excerpts",
+    "hik.windows.feeding.background",
     "hik.windows.warming",
 ]
 # Like the accessors, these are handed to users, and their constructors are not public.

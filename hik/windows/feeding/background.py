@@ -8,6 +8,8 @@ import torch
 
 from hik.errors import ArgumentError
 
+__all__ = ["DeviceTransfer", "prefetched"]
+
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
