@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 from typing import Any, ClassVar, Literal
 
@@ -18,9 +17,8 @@ from hik.motion import denormalize, normalize
 
 from ..blocks.losses import masked_mean
 from ..blocks.objects import as_boxes, visible_kinds
-from ..training.batches import Batch, Examples, extended
+from ..training.batches import Batch
 from ..training.config import Schedule, added
-from ..training.data import Part
 from ..training.model import Facts, Loss, Model, Step
 from .diffusion import QUICK, Diffusion, DiffusionConfig, per_person_noise
 from .keyframes import KeyframeConfig, KeyframeForecaster, Keyframes, Root
@@ -75,11 +73,11 @@ class SastConfig(KeyframeConfig, DiffusionConfig):
             raise ArgumentError("scene_width and others_width must be even multiples of their numbers of heads.")
 
 
-def object_distances(batch: Batch, basis: Tensor, primaries: int | None) -> Batch:
-    """`object_distances` (B, primaries, O, N): from each basis point, in each person's frame, to every surface."""
+def object_distances(batch: Batch, basis: Tensor, primaries: int | None) -> Tensor:
+    """(B, primaries, O, N): from each basis point, in each person's frame, to every surface."""
     anchor = Trajectory.of(batch["past"][:, -1, :primaries])
     points = denormalize(basis.expand(*anchor.heading.shape, -1, -1), *anchor)
-    return {"object_distances": batched.signed_distance(points, as_boxes(batch)).abs().nan_to_num(posinf=0).mT}
+    return batched.signed_distance(points, as_boxes(batch)).abs().nan_to_num(posinf=0).mT
 
 
 class Block(nn.Module):
@@ -204,16 +202,13 @@ class Sast(KeyframeForecaster):
     def window_options(cls, config: Any) -> dict[str, Any]:
         return {"persons": "context", "fields": ("valid", "objects")}
 
-    def examples(self, data: Part, phase: str) -> Examples:
-        windows = data.windows(**self.window_options(self.config))
-        return extended(windows, partial(object_distances, basis=self.basis.cpu(), primaries=1))
-
     def loss(self, batch: Batch, step: Step) -> Loss:
         """Slot 0 is denoised, and the others are given with their true future."""
         motion = self.encode(batch)
         poses = self.decode(motion.features, motion)
         clean, level = motion.features[:, :1], self.diffusion.draw_levels(len(motion.features))
-        estimate = self._estimate(self.diffusion.noised(clean, level), level, poses, batch, motion, self._scene(batch))
+        noisy = self.diffusion.noised(clean, level)
+        estimate = self._estimate(noisy, level, poses, batch, motion, self._scene(batch, 1))
         error = self.diffusion.penalty((estimate - clean) * (1 if self.root.width else self.scale))
         # The paper drops half of the windows in which the person only stands. Half the weight does the same.
         pelvis = poses[:, 0, :, 0]
@@ -227,7 +222,7 @@ class Sast(KeyframeForecaster):
 
     def continued(self, batch: Batch, motion: Keyframes, keyframes: int) -> Tensor:
         """Everybody is denoised at once. The others start frozen, and are then the last step's clean estimates."""
-        scene = self._scene(batch | object_distances(batch, self.basis, None))
+        scene = self._scene(batch, None)
         frozen = torch.arange(keyframes, device=self.device).clamp(max=motion.observed - 1)
         poses = self.decode(motion.features, motion)[:, :, frozen]
 
@@ -239,9 +234,9 @@ class Sast(KeyframeForecaster):
 
         return self.diffusion.sample(denoise, per_person_noise(batch, keyframes, self.channels))
 
-    def _scene(self, batch: Batch) -> tuple[Tensor, Tensor]:
+    def _scene(self, batch: Batch, primaries: int | None) -> tuple[Tensor, Tensor]:
         """The encoded objects of each primary person and which to ignore, after an empty token that is always there."""
-        distances = batch["object_distances"]
+        distances = object_distances(batch, self.basis, primaries)
         kinds = visible_kinds(batch, self.config.out_of_bounds)[:, None].expand(distances.shape[:3])
         one_hot = kinds[..., None] == torch.arange(1, len(ObjectKind) + 1, device=kinds.device)
         tokens = functional.pad(torch.cat([distances, one_hot], -1), (0, 0, 1, 0)).flatten(0, 1)

@@ -15,7 +15,7 @@ from hik.motion import normalize
 from ..blocks.frames import turned
 from ..blocks.losses import masked_mean
 from ..blocks.objects import visible_kinds
-from ..training.batches import Batch, Examples, extended
+from ..training.batches import Batch
 from ..training.config import added
 from ..training.data import Part
 from ..training.model import Facts, Loss, Step
@@ -73,11 +73,6 @@ class SceneDiffusionConfig(SocialDiffusionConfig):
             raise ArgumentError(f"heads ({self.heads}) must divide object_width and half the last of widths.")
 
 
-def object_reach(batch: Batch) -> Batch:
-    """`object_reach` (B, P, O, 4): from each pelvis, the signed distance to every object and its gradient."""
-    return {"object_reach": distance_and_gradient(batch["past"][:, -1, :, 0], batch)}
-
-
 class ObjectAttention(nn.Module):
     """Each frame attends to the objects, and the result scales and shifts it."""
 
@@ -131,10 +126,6 @@ class SceneDiffusion(SocialDiffusion):
     @classmethod
     def describe(cls, config: Any, data: Part) -> Facts:
         return {"trained_without": [name for name in ("scene", "social") if not getattr(config, name)]}
-
-    def examples(self, data: Part, phase: str) -> Examples:
-        windows = data.windows(**self.window_options(self.config))
-        return extended(windows, object_reach) if self.config.scene else windows
 
     def loss(self, batch: Batch, step: Step) -> Loss:
         config, motion, root = self.config, self.encode(batch), self.root.width
@@ -192,7 +183,7 @@ class SceneDiffusion(SocialDiffusion):
         always = torch.ones_like(nothing[..., 0], dtype=torch.bool)
         if not config.scene:
             return nothing, always
-        planes = (batch if "object_reach" in batch else object_reach(batch))["object_reach"]
+        planes = distance_and_gradient(batch["past"][:, -1, :, 0], batch)
         kinds = visible_kinds(batch, config.out_of_bounds)[:, None].expand(planes.shape[:3])
         features = [
             normalize(batch["objects"][:, None], *anchor).flatten(-2) / _ROOM,

@@ -5,7 +5,6 @@ import torch
 import hik
 from hik.baselines import Step, load, train
 from hik.baselines.generative.intentions import POSTURES, MotionClusters, posture_labels, segments
-from hik.baselines.generative.sast import object_distances
 from hik.baselines.training.model import terms
 from tests.baselines.generative.games import made_up_game
 
@@ -66,8 +65,6 @@ def test_the_loss_ignores_what_was_not_recorded(untrained, crowd, name):
     batch["future_valid"][:, 5:9, :, 20] = batch["future_valid"][:, 12:] = batch["future_present"][:, 12:] = False
     if name == "intention-rnn":
         batch = {key: value for key, value in of_persons(batch, 0).items() if "present" not in key}
-    elif name == "sast":
-        batch |= object_distances(batch, model.basis, 1)
 
     def loss(where):
         torch.manual_seed(0)

@@ -4,8 +4,6 @@ import pytest
 import torch
 
 from hik.baselines import Step
-from hik.baselines.generative.sast import object_distances
-from hik.baselines.generative.scene_diffusion import object_reach
 from hik.baselines.training.model import find_model, terms
 from hik.geometry import ObjectKind
 from tests.baselines.retrieval.gestures import STANDING
@@ -37,7 +35,6 @@ def steps_after_training(untrained, name, **settings):
     sizes = {"observe": 3, "predict": 4, "keyframe": 2} | ({"guidance": 0} if name == "scene-diffusion" else {})
     model = untrained(name, **{key: shipped[key] for key in names if key in shipped} | sizes | settings).train()
     batch, _ = waiting(16)
-    batch |= object_distances(batch, model.basis, 1) if name == "sast" else object_reach(batch)
     model.scale[:3] = STRIDE * WALKERS**0.5 / model.config.root_gain
     model.centre[3:] = batch["past"][0, 0].flatten()
     optimizer, count = torch.optim.Adam(model.parameters(), 5e-3, fused=True), 150
