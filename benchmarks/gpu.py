@@ -1,9 +1,12 @@
 """Each model's `paper` preset on a GPU: steps a second, peak memory, and the share of the time spent waiting for data.
 
-python benchmarks/gpu.py [MODEL ...] [--device cuda] [--seconds 3]
+On CUDA, a model that is `capturable` is timed with `--cuda-graph` too. `--compile` adds that, and takes minutes.
+
+python benchmarks/gpu.py [MODEL ...] [--device cuda] [--seconds 3] [--compile]
 """
 
 import argparse
+import math
 import sys
 import time
 from collections.abc import Iterator
@@ -18,14 +21,16 @@ import torch
 from measuring import record
 
 import hik
+from hik.baselines.training import cuda_graph
 from hik.baselines.training.batches import BatchStream
 from hik.baselines.training.loop import Trainer
+from hik.baselines.training.model import find_model
 from hik.baselines.training.state import State
 
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.baselines.cases import CASES
 
-WARM_UP = 3  # steps, in which kernels are chosen and memory is first allocated
+WARM_UP = cuda_graph.WARM_UP + 1  # steps, in which kernels are chosen or recorded, and memory is first allocated
 
 
 @dataclass
@@ -63,7 +68,7 @@ def measure(name: str, data: hik.Dataset, device: torch.device, seconds: float, 
         phases.append([])
         while True:
             asked = mark(device)
-            batch = {key: value.to(device, non_blocking=True) for key, value in next(batches).items()}
+            batch = next(batches)
             phases[-1].append((asked, mark(device)))
             yield batch
 
@@ -102,8 +107,25 @@ def measure(name: str, data: hik.Dataset, device: torch.device, seconds: float, 
         speed, waiting = rates(marks[WARM_UP:])
         row = {"model": name, "phase": phase_name, "batch": model.config.batch_size, "steps": len(marks) - WARM_UP - 1}
         peak = torch.cuda.max_memory_allocated(device) / 1e6 if cuda else None
-        rows.append(row | {"steps a second": round(speed, 2), "peak MB": peak, "waiting %": round(100 * waiting, 1)})
+        rows.append(row | {"steps a second": round(speed, 3), "peak MB": peak, "waiting %": round(100 * waiting, 1)})
     return rows
+
+
+def variants(name: str, device: torch.device, compiled: bool) -> dict[str, dict[str, bool]]:
+    """The ways to run a model's step, of which the first is the default."""
+    ways: dict[str, dict[str, bool]] = {"eager": {}}
+    if device.type == "cuda" and find_model(name)[1].capturable:
+        ways["CUDA graph"] = {"cuda_graph": True}
+    if compiled:
+        ways |= {f"{way}, compiled".removeprefix("eager, "): own | {"compile": True} for way, own in ways.items()}
+    return ways
+
+
+def compared(rows: list[dict]) -> pd.DataFrame:
+    """With each row's speed as a multiple of the eager step's."""
+    eager = {(row["model"], row["phase"]): row["steps a second"] for row in rows if row["step"] == "eager"}
+    ratios = [row["steps a second"] / eager.get((row["model"], row["phase"]), math.nan) for row in rows]
+    return pd.DataFrame(rows).assign(**{"times eager": [round(ratio, 2) for ratio in ratios]})
 
 
 def main() -> None:
@@ -111,18 +133,22 @@ def main() -> None:
     parser.add_argument("models", nargs="*", default=list(CASES))
     parser.add_argument("--device", type=torch.device, default="cuda")
     parser.add_argument("--seconds", type=float, default=3)
+    parser.add_argument("--compile", action="store_true")
     options, demo, rows, failed = parser.parse_args(), hik.load("demo"), [], []
     for name in options.models:
         with TemporaryDirectory() as home:
-            try:
-                # With this many steps, only the clock ends a phase.
-                rows += measure(name, CASES[name].data(demo, home), options.device, options.seconds, steps=10**7)
-                print(rows[-1], file=sys.stderr, flush=True)
-            except (hik.HikError, RuntimeError) as error:  # the other models' figures are still worth having
-                print(f"{name} failed: {error}", file=sys.stderr, flush=True)
-                failed.append(name)
+            data = CASES[name].data(demo, home)
+            for way, settings in variants(name, options.device, options.compile).items():
+                try:
+                    # With this many steps, only the clock ends a phase.
+                    own = measure(name, data, options.device, options.seconds, steps=10**7, **settings)
+                    rows += [{"model": name, "step": way} | row for row in own]
+                    print(rows[-1], file=sys.stderr, flush=True)
+                except (hik.HikError, RuntimeError) as error:  # the other figures are still worth having
+                    print(f"{name} ({way}) failed: {error}", file=sys.stderr, flush=True)
+                    failed.append(f"{name} ({way})")
     if rows:
-        record("gpu", pd.DataFrame(rows), data="demo", device=str(options.device))
+        record("gpu", compared(rows), data="demo", device=str(options.device))
     sys.exit(f"These failed: {', '.join(failed)}." if failed else 0)
 
 

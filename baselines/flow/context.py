@@ -9,6 +9,7 @@ from torch.nn import functional
 
 from hik.geometry import ObjectKind
 
+from ..blocks.constants import constant
 from ..blocks.dct import exact_product
 from ..blocks.frames import turned
 from ..training.batches import Batch
@@ -116,12 +117,12 @@ class RoomFrame(NamedTuple):
     @staticmethod
     def of(batch: Batch, middle: list[float]) -> "RoomFrame":
         """In the batch's frame, from the `middle` in the world's. A batch without an `origin` is in the world's."""
-        zeros = batch["past"].new_zeros(len(batch["past"]), 3)
-        origin, heading = batch.get("origin", zeros).float(), batch.get("heading", zeros[:, 0]).float()
+        origin = batch["origin"].float() if "origin" in batch else batch["past"].new_zeros(len(batch["past"]), 3)
+        heading = batch.get("heading", torch.zeros_like(origin[:, 0])).float()
         axes = turned(torch.eye(2, 3, device=origin.device).expand(len(origin), -1, -1), -heading)[..., :2]
         if "mirrored" in batch:
             axes = axes * functional.pad(1 - 2 * batch["mirrored"][:, None, None].float(), (0, 1), value=1)
-        return RoomFrame(((origin.new_tensor(middle) - origin[:, :2])[..., None] * axes).sum(1), axes)
+        return RoomFrame(((constant(tuple(middle), origin.device) - origin[:, :2])[..., None] * axes).sum(1), axes)
 
     def rows(self, indices: Tensor) -> "RoomFrame":
         return RoomFrame(*(part[indices] for part in self))

@@ -13,15 +13,16 @@ from hik.protocols import Protocol
 
 from ..blocks.frames import fill_absent
 from ..blocks.objects import require_objects, visible_kinds
-from ..training.batches import Batch, Examples, spaced
+from ..training.batches import Batch, spaced
 from ..training.data import Part
 from ..training.forecaster import Forecaster
 from ..training.model import Facts, Loss, Step
 from .body import BodyGeometry, describe_body
 from .config import PRESETS, SceneFlowConfig
 from .context import Neighbours, ObjectBoxes, RoomFrame, Surroundings, approaching
+from .examples import VELOCITY_FRAMES, FlowExamples
 from .networks import ChunkDecoder, FlowCondition, MotionPlan, Planner
-from .targets import VELOCITY_FRAMES, GroupWindows, TrainingTargets, persons_per_window
+from .targets import TrainingTargets, frames_read
 
 _FITTED_PER_COMPONENT = 200  # examples for the flows' linear parts
 _FEWEST_HOURS = 1.0  # with less data, a stronger decay would keep the planner from learning at all
@@ -44,6 +45,7 @@ class SceneFlow(Forecaster):
         dropout = min(config.dropout, 1 / self._hours)
         self.planner = Planner(config, self.body, self.rate_hz, *senses, dropout) if config.plan else None
         self.strider = ChunkDecoder(config, self.body, self.rate_hz, *senses)
+        self._frames = frames_read(config, self.strider, self.planner)
 
     @classmethod
     def protocol_settings(cls, config: Any, protocol: Protocol) -> dict[str, Any]:
@@ -85,13 +87,14 @@ class SceneFlow(Forecaster):
     def fields(self) -> tuple[str, ...]:
         return ("objects",) if self.facts["room"] and self.config.scene else ()
 
-    def examples(self, data: Part, phase: str) -> Examples:
+    def examples(self, data: Part, phase: str) -> FlowExamples:
         config, valid = self.config, ("valid",) if self.facts["representation"] == "joints" else ()
         frames = max(config.predict * config.plan, config.strides * config.chunk)
         crowd = self.facts["crowd"]
         fields = *self.fields, *valid, *(("mirrored",) if config.one_room else ())
         windows = data.windows(fields, persons="all" if crowd else "one", predict=frames)
-        return GroupWindows(windows, persons_per_window(config, crowd)) if crowd else windows
+        dct = None if self.planner is None else self.planner.dct.cpu()
+        return FlowExamples(windows, config, self.facts, self._frames, dct, self.body.core_share.cpu())
 
     def prepare(self, data: Part) -> None:
         """Fit the linear parts: the planner's first, since the decoder is trained on plans in that basis."""
@@ -154,7 +157,7 @@ class SceneFlow(Forecaster):
         return (self._whole if self.config.one_room else super()._alone)(batch, predict, samples)
 
     def _targets(self, batch: Batch, perturbed: bool) -> TrainingTargets:
-        return TrainingTargets(batch, self.config, self.body, self.facts, perturbed)
+        return TrainingTargets(batch, self._frames, self.config, self.body, self.facts, perturbed)
 
     def _flow_examples(self, targets: TrainingTargets) -> Iterable[tuple[FlowCondition, Tensor, Tensor]]:
         """The planner's targets, then the decoder's, which are conditioned on the true plan in the planner's basis."""

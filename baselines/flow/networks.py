@@ -95,10 +95,6 @@ class Planner(MotionFlow):
             frame, pose, torch.cat([posture, self._velocities(history, frame)], 1), around.in_frame(frame)
         )
 
-    def terms(self, future: Tensor) -> Tensor:
-        """(N, terms, J, 3) of (N, predict, J, 3) poses."""
-        return exact_product(self.dct.expand(len(future), -1, -1), future.flatten(2)).unflatten(2, (-1, 3))
-
     def describe(self, now: FlowCondition, terms: Tensor) -> Tensor:
         """The flow's outputs for a future with these `terms`."""
         terms = now.frame.to_local(terms - self.dct.sum(1)[:, None, None] * now.pose[:, None]) / self.scale

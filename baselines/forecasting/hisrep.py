@@ -41,6 +41,7 @@ class Hisrep(PoseForecaster):
     """LTD's graph network, with attention to similar stretches of the past (History Repeats Itself)."""
 
     config: HisrepConfig
+    capturable = True
     any_past = True
     presets: ClassVar = {
         "cpu": SHORT_RUN

@@ -38,6 +38,7 @@ class Ltd(PoseForecaster):
     """A graph network over the DCT coefficients of each coordinate (Learning Trajectory Dependencies)."""
 
     config: LtdConfig
+    capturable = True
     presets: ClassVar = {
         "cpu": SHORT_RUN
         | {"coefficients": 12, "width": 32, "blocks": 2, "dropout": 0, "self_loops": 0.8}

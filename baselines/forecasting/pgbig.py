@@ -83,6 +83,7 @@ class Pgbig(PoseForecaster):
     """A chain of graph networks, each trained on a less smoothed future than the one before."""
 
     config: PgbigConfig
+    capturable = True
     presets: ClassVar = {
         "cpu": SHORT_RUN
         | {"coefficients": 10, "stages": 2, "width": 8, "decoder_blocks": 0, "dropout": 0}

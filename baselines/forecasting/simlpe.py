@@ -58,6 +58,7 @@ class Simlpe(PoseForecaster):
     """Linear layers over DCT coefficients, with no activation."""
 
     config: SimlpeConfig
+    capturable = True
     dct: Tensor
     presets: ClassVar = {
         "cpu": SHORT_RUN | {"observe": 12, "blocks": 12, "anchor": 0.7, "scale": 20, "steps": 5000, "lr": 6e-3},

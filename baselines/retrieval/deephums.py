@@ -1,6 +1,7 @@
 """DeepHuMS: Battan et al., a descriptor of whole motions, learnt from their trajectories and perhaps their labels."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,7 +14,7 @@ from hik.errors import ArgumentError
 
 from ..blocks.losses import masked_mean
 from ..blocks.lstm import Lstm
-from ..training.batches import Batch
+from ..training.batches import Batch, draws_for
 from ..training.data import Part
 from ..training.model import Facts, Step
 from .clips import Motion, cut
@@ -95,8 +96,11 @@ class Network(nn.Module):
 class Pairs:
     """Training batches: every clip, the same clips at another speed, and a part of each."""
 
+    thread_safe = True
+
     def __init__(self, model: "DeepHums", motions: Sequence[Motion], labels: Tensor) -> None:
-        self.model, self.motions, self.labels = model, motions, labels
+        model = deepcopy(model).cpu()  # parts are prepared with its statistics, which must not come from a device
+        self.model, self.motions, self.labels, self.epoch = model, motions, labels, 0
         counts = [model.config.frames_of(one) for one in motions]
         self.poses, self.valid = (rows.split(counts) for rows in model.tensors(motions, counts))
         self.signatures = [signature(poses.unflatten(1, (-1, 3))) for poses in self.poses]
@@ -104,9 +108,13 @@ class Pairs:
     def __len__(self) -> int:
         return len(self.motions)
 
+    def set_epoch(self, epoch: int) -> None:
+        self.epoch = epoch
+
     def batch(self, indices: Ints) -> Batch:
         config, rows = self.model.config, indices.tolist()
-        speeds = [config.speeds[i] for i in torch.randint(len(config.speeds), (len(rows),))]
+        random = draws_for(config.seed, self.epoch, indices)
+        speeds = random.choice(config.speeds, len(rows)).tolist()
         counts = [config.frames_of(self.motions[row], speed) for row, speed in zip(rows, speeds)]
         poses = [self.poses[row] for row in rows] + [_stretched(self.poses[r], n) for r, n in zip(rows, counts)]
         valid = [self.valid[row] for row in rows] + [_stretched(self.valid[r], n) for r, n in zip(rows, counts)]
@@ -116,8 +124,8 @@ class Pairs:
         }
         if config.submotion:
             # A part is prepared afresh, because a query does not know where its whole clip began.
-            shares = torch.empty(len(rows)).uniform_(*config.parts).tolist()
-            parts = list(map(cut, (self.motions[row] for row in rows), shares, torch.rand(len(rows)).tolist()))
+            shares = random.uniform(config.parts[0], config.parts[1], len(rows)).tolist()
+            parts = list(map(cut, (self.motions[row] for row in rows), shares, random.random(len(rows)).tolist()))
             batch |= {f"part_{key}": value for key, value in self.model.padded(parts).items()}
         return batch
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
-from typing import Protocol, TypeAlias
+from typing import ClassVar, Protocol, TypeAlias
 
 import numpy as np
 import torch
@@ -13,12 +13,17 @@ from torch.utils.data import DataLoader, Dataset
 from hik.arrays import Ints
 from hik.errors import ArgumentError
 from hik.windows import Windows
+from hik.windows.feeding.background import DeviceTransfer, prefetched
 
 Batch: TypeAlias = dict[str, torch.Tensor]
 
 
 class Examples(Protocol):
-    """A source of batches, such as `hik.Windows`. An optional `set_epoch(n)` is called before each epoch."""
+    """A source of batches, such as `hik.Windows`. An optional `set_epoch(n)` is called before each epoch.
+
+    With the attribute `thread_safe = True`, the next batch is built on another thread during the step. `batch` must
+    then neither draw from torch's global generator nor read the model.
+    """
 
     def __len__(self) -> int: ...
     def batch(self, indices: Ints) -> Batch: ...
@@ -27,6 +32,7 @@ class Examples(Protocol):
 @dataclass
 class TensorExamples:
     tensors: Batch
+    thread_safe: ClassVar[bool] = True
 
     def __len__(self) -> int:
         return len(next(iter(self.tensors.values())))
@@ -41,6 +47,11 @@ def as_examples(examples: Examples | Batch) -> Examples:
 
 def seed_of(*numbers: int) -> int:
     return int(np.random.SeedSequence(numbers).generate_state(1)[0])
+
+
+def draws_for(seed: int, epoch: int, indices: Ints) -> np.random.Generator:
+    """A generator for one batch, since no two batches of an epoch begin with the same example."""
+    return np.random.default_rng([seed, epoch, int(indices[0])])
 
 
 def spaced(examples: Examples, most: int, batch_size: int) -> Iterator[Batch]:
@@ -78,19 +89,25 @@ class BatchStream(Dataset[Batch]):
         return self.examples.batch(indices)
 
     def starting_at(self, step: int, workers: int, device: torch.device) -> Iterator[Batch]:
+        """The batches on the device. A second thread copies the next one to CUDA, through pinned memory."""
+        transfer, batches = DeviceTransfer(device), self._on_host(step, workers)
+        yield from map(transfer.receive, prefetched(transfer.send, batches) if device.type == "cuda" else batches)
+
+    def _on_host(self, step: int, workers: int) -> Iterator[Batch]:
         if workers:
-            pinned = device.type == "cuda"
-            return iter(DataLoader(self, None, sampler=count(step), num_workers=workers, pin_memory=pinned))
+            return iter(DataLoader(self, None, sampler=count(step), num_workers=workers))
         if isinstance(self.examples, Windows) and type(self.examples).batch is Windows.batch:
-            return self._in_background(self.examples, step, device)
+            return self._windows(self.examples, step)
+        if getattr(self.examples, "thread_safe", False):
+            return prefetched(lambda step: self.examples.batch(self._indices(step)), count(step))
         return map(self.__getitem__, count(step))  # these may draw from torch's generator, which the step uses too
 
-    def _in_background(self, windows: Windows, first: int, device: torch.device) -> Iterator[Batch]:
+    def _windows(self, windows: Windows, first: int) -> Iterator[Batch]:
         """Cut windows in the loader's thread, and run `windows.map` functions here, after seeding their step."""
         while True:
             steps = range(first, (first // self.steps_per_epoch + 1) * self.steps_per_epoch)
             self._enter(first // self.steps_per_epoch)
-            batches = iter(windows.loader(batch_sampler=map(self._indices, steps), device=device))
+            batches = iter(windows.loader(batch_sampler=map(self._indices, steps), device="cpu"))
             for step in steps:
                 self._seed(step)
                 yield next(batches)

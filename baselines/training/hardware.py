@@ -66,6 +66,16 @@ def _in_fp32(forward: Callable[..., Any], device_type: str, *args: Any, **kwargs
         return forward(*args, **kwargs)
 
 
+def for_scaler(optimizer: torch.optim.Optimizer) -> torch.optim.Optimizer:
+    """SGD in its fused form, as Adam is already. For any other, fp16's scaler reads back whether to skip each step."""
+    if type(optimizer) is not torch.optim.SGD or any(group["dampening"] for group in optimizer.param_groups):
+        return optimizer
+    fused = torch.optim.SGD([group | {"fused": True, "foreach": None} for group in optimizer.param_groups], fused=True)
+    for parameter in (parameter for group in fused.param_groups if group["momentum"] for parameter in group["params"]):
+        fused.state[parameter]["momentum_buffer"] = torch.zeros_like(parameter)  # a skipped first step would not set it
+    return fused
+
+
 def seed_torch(seed: int, device: torch.device) -> None:
     """As `torch.manual_seed`, which is too slow for every step because it queues a call for each kind of device."""
     torch.default_generator.manual_seed(seed)
@@ -79,6 +89,47 @@ def seeded(seed: int, device: torch.device) -> Iterator[None]:
     with torch.random.fork_rng([device] if device.type == "cuda" else []):
         seed_torch(seed, device)
         yield
+
+
+class Peers:
+    """Agreement among the processes on numbers of the host. It goes through gloo, so that no device is waited for."""
+
+    def __init__(self, count: int) -> None:
+        self._alone = count == 1
+        self._group = None if self._alone else torch.distributed.new_group(backend="gloo")
+
+    def first(self, value: float) -> float:
+        """The first process's value, so that all take the same branches."""
+        if self._alone:
+            return value
+        torch.distributed.broadcast(shared := torch.tensor(value, dtype=torch.float64), 0, self._group)
+        return float(shared)
+
+    def any(self, value: bool) -> bool:
+        if self._alone:
+            return value
+        torch.distributed.all_reduce(count := torch.tensor(int(value)), group=self._group)
+        return bool(count)
+
+
+class HostCopy:
+    """Starts to copy (N,) values from a device. Read some steps later, they have arrived and nothing waits."""
+
+    def __init__(self, values: torch.Tensor) -> None:
+        self._values, self._arrived = values, None
+        if values.is_cuda:
+            self._values = values.to("cpu", non_blocking=True)  # into pinned memory
+            self._arrived = torch.cuda.current_stream(values.device).record_event()
+
+    @property
+    def is_on_host(self) -> bool:
+        """Whether they were there to begin with."""
+        return self._arrived is None and self._values.is_cpu
+
+    def read(self) -> list[float]:
+        if self._arrived is not None:
+            self._arrived.synchronize()
+        return self._values.tolist()
 
 
 def average_gradients(accelerator: "Accelerator", parameters: Iterable[nn.Parameter]) -> None:

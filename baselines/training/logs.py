@@ -72,6 +72,10 @@ class Logs:
             shown = ", ".join(f"{name} {value}" for name, value in self._shown.items())
             tqdm.write(f"{self._title}, {phase}: step {step}, {seconds:.0f} s, {shown}", file=sys.stderr)
 
+    def tell(self, news: str) -> None:
+        if self._full:
+            tqdm.write(f"{self._title}: {news}.", file=sys.stderr)
+
     def show(self, share: float) -> None:
         self._bar.update(min(share, 1.0) - self._bar.n)
 

@@ -60,6 +60,8 @@ class Model(nn.Module):
     task: ClassVar[str] = "other"
     forms: ClassVar[tuple[str, ...]] = ("joints",)  # the 29; also "points" (any J x 3), "angles" and "body"
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}  # changes to the config's defaults, under their names
+    # For --cuda-graph: every step is one update of "main" with the same operations, whatever its `step` and values.
+    capturable: ClassVar[bool] = False
 
     def __init__(self, config: Any, facts: Facts) -> None:
         super().__init__()
@@ -181,7 +183,9 @@ class Model(nn.Module):
             phase: a name from `phases`.
 
         Returns:
-            Anything with a length and `batch(indices)`, or a dictionary of tensors with a row per example.
+            Anything with a length and `batch(indices)`, or a dictionary of tensors with a row per example. Give the
+            former `thread_safe = True` to have its batches built during the step, if `batch` neither draws from
+            torch's global generator nor reads the model.
         """
         return data.windows(**self.window_options(self.config))
 

@@ -21,6 +21,7 @@ from .checkpoints import CONFIG, STATE, WEIGHTS, Description, built, mark_seen, 
 from .code_hash import code_hash, versions
 from .compiling import Compiled
 from .config import Config, read_settings
+from .cuda_graph import check_capturable
 from .data import Part, hold_out, training_split
 from .finding import ModelLike, ResolvedModel, find, remember
 from .fine_tuning import InitialWeights, inherited
@@ -51,6 +52,7 @@ def train(
     device: str = "auto",
     precision: str = "fp32",
     compile: bool = False,
+    cuda_graph: bool = False,
     workers: int = 0,
     quiet: bool = False,
     home: PathLike | None = None,
@@ -75,6 +77,7 @@ def train(
         device: "auto", "cpu", "cuda", "cuda:N" or "mps".
         precision: "fp32", or mixed "bf16" or "fp16".
         compile: use `torch.compile`.
+        cuda_graph: record the forward and backward pass as a CUDA graph, for a model that is `capturable`.
         workers: processes that build batches.
         quiet: no progress bar, TensorBoard events or plot; log.csv is still written.
         home: the data folder.
@@ -124,6 +127,8 @@ def train(
         seen = replace(seen, trainings=trainings_of(origin))
     import_extra("safetensors", "baselines")
     accelerator = accelerator_for(device, precision)
+    if cuda_graph:
+        check_capturable(kind, name, accelerator.device)
 
     with ExitStack() as stack:
         stack.enter_context(_own_numerics())
@@ -153,7 +158,8 @@ def train(
             logs.open()
             return logs
 
-        Trainer(state, training, held_out, accelerator, folder, begin, workers, compiled, "init" in origin).run()
+        options = workers, compiled, "init" in origin, cuda_graph
+        Trainer(state, training, held_out, accelerator, folder, begin, *options).run()
         accelerator.wait_for_everyone()
     remember(kind, digest)
     if isinstance(instance, Model):

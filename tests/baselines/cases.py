@@ -24,6 +24,7 @@ class Case:
 
 
 MODELS = registry.names("models")
+CAPTURABLE = ("simlpe", "ltd", "hisrep", "pgbig")
 CASES = dict.fromkeys(MODELS, Case()) | {
     name: Case(**case)
     for path in sorted(Path(__file__).parent.glob("*/contract.py"))

@@ -7,16 +7,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils._pytree import tree_leaves
 
 import hik
 from hik.baselines import Forecaster, Step, load, train
 from hik.baselines.training.batches import as_examples, spaced
 from hik.baselines.training.data import hold_out, training_split
 from hik.baselines.training.model import find_model, terms
-from tests.baselines.cases import CASES, MODELS, Case, used
+from tests.baselines.cases import CAPTURABLE, CASES, MODELS, Case, used
 from tests.baselines.elsewhere import DEVICE, Elsewhere, Generator
+from tests.baselines.without_values import train_without_values
 
 
 @dataclass
@@ -25,6 +24,7 @@ class Run:
     case: Case
     folder: Path
     model: object
+    part: object
     batches: dict  # a small one for each phase
 
     @property
@@ -46,7 +46,7 @@ def trained(demo, tmp_path_factory):
             model = train(name, data, out=folder, preset="tiny", quiet=True, device="cpu", **cheap | case.settings)
             part, _ = hold_out(training_split(data, None, None, None), model.config)
             batches = {p: next(spaced(as_examples(model.examples(part, p)), 4, 4)) for p in model.phases()}
-            runs[name] = Run(name, case, folder, model, batches)
+            runs[name] = Run(name, case, folder, model, part, batches)
         return runs[name]
 
     return get
@@ -87,13 +87,14 @@ def test_it_has_a_summary_and_its_presets(name):
     assert len({kind.configure(preset) for preset in ("paper", "laptop", "cpu", "tiny")}) == 4
 
 
-def test_a_loaded_model_is_the_trained_one(run):
+def test_a_loaded_model_is_the_trained_one(run, demo):
     loaded = load(run.folder)
     assert (type(loaded), loaded.name, loaded.training) == (type(run.model), run.name, False)
     assert (loaded.config, loaded.facts) == (run.model.config, run.model.facts)
     torch.testing.assert_close(loaded.state_dict(), run.model.state_dict(), rtol=0, atol=0)
     if isinstance(loaded, Forecaster):
-        assert torch.equal(loaded(run.last[0], 2), run.model(run.last[0], 2))
+        batch = windows_for(loaded, demo, loaded.persons)
+        assert torch.equal(loaded(batch, 2), run.model(batch, 2))
 
 
 def test_it_overfits_a_small_batch(run):
@@ -113,28 +114,27 @@ def test_it_overfits_a_small_batch(run):
     assert 0 <= min(history) < 0.6 * history[0]
 
 
-class OneDevice(TorchDispatchMode):
-    """Fails as a GPU would where a CPU tensor meets the model's, which not every meta kernel checks."""
-
-    def __torch_dispatch__(self, func, types, args=(), kwargs=None):
-        if "index" not in func.__name__ and "copy" not in func.__name__:  # these take CPU tensors on a GPU too
-            devices = {x.device.type for x in tree_leaves((args, kwargs)) if isinstance(x, torch.Tensor) and x.ndim}
-            assert len(devices) < 2, f"{func} mixes devices"
-        return func(*args, **kwargs or {})
+def test_no_step_reads_a_value_back_from_the_device(run):
+    for phase in run.batches:
+        assert train_without_values(run.model, run.part, phase, processes=2)
 
 
-def test_a_step_neither_fixes_the_device_nor_waits_for_it(run):
-    """Meta tensors have no values, so `.item()`, `if tensor` and boolean indices all raise."""
-    model = copy.deepcopy(run.model).train().to("meta")
-    for phase, batch in run.batches.items():
-        with OneDevice():
-            losses = losses_of(model, {key: value.to("meta") for key, value in batch.items()}, Step(0, 0.5, phase))
-        assert losses and all(loss.is_meta and loss.ndim == 0 and loss.requires_grad for loss in losses)
+def test_batches_are_built_in_the_background_and_draw_nothing_that_a_step_does(run):
+    for phase in run.batches:
+        examples, before = as_examples(run.model.examples(run.part, phase)), torch.get_rng_state()
+        assert isinstance(examples, hik.Windows) or examples.thread_safe
+        torch.testing.assert_close(next(spaced(examples, 4, 4)), run.batches[phase], rtol=0, atol=0, equal_nan=True)
+        assert torch.equal(before, torch.get_rng_state())
+
+
+def test_only_models_whose_replay_is_tested_are_capturable():
+    assert {name for name in MODELS if find_model(name)[1].capturable} == set(CAPTURABLE)
 
 
 @pytest.fixture
 def elsewhere(monkeypatch):
     monkeypatch.setattr(torch, "Generator", Generator)
+    monkeypatch.setattr("hik.geometry.on_device._precise", lambda _: torch.float32)  # as on MPS
     return Elsewhere()
 
 

@@ -18,7 +18,7 @@ from hik.baselines.training.batches import BatchStream, as_examples
 from hik.baselines.training.data import hold_out, training_split
 from hik.errors import ArgumentError, HikError, HikWarning
 from tests import made_up
-from tests.baselines.toys import RIVALS, Counter, Rivals, quickly, walkers
+from tests.baselines.toys import RIVALS, Counter, Rivals, interrupted_at, quickly, walkers
 
 
 @pytest.fixture
@@ -67,6 +67,33 @@ def test_the_schedule_is_fitted_to_the_minutes(data, tmp_path, monkeypatch):
     monkeypatch.setattr(loop, "monotonic", lambda: now[0])
     model = quickly(Timed, data, tmp_path, steps=10**6, minutes=1, schedule="milestones", milestones=0.5, validation=0)
     assert model.weight.item() == pytest.approx(5 * 1 + 5 * 0.1)
+
+
+@pytest.mark.parametrize(
+    ("settings", "told"),
+    [
+        ({"steps": 7215}, "2.00 steps a second, so about 60 minutes to go"),
+        ({"steps": 10**6}, "about 5.8 days to go"),
+        ({"steps": 10**6, "minutes": 3}, "about 113 seconds to go"),
+        ({"steps": 215, "phases": {"first": 1, "second": 4}}, "about 100 seconds to go"),
+    ],
+)
+def test_a_run_tells_how_long_it_will_take(data, tmp_path, monkeypatch, capsys, settings, told):
+    class Timed(Counter):
+        def phases(self):
+            return phases
+
+        def loss(self, batch, step):
+            now[0] += 0.5 if step.number else 60  # the first is compiled
+            return -self.weight
+
+    now, settings = [0.0], dict(settings)
+    phases = settings.pop("phases", {"main": 1})
+    monkeypatch.setattr(loop, "monotonic", lambda: now[0])
+    with interrupted_at(30, next(iter(phases))):
+        quickly(Timed, data, tmp_path, validation=0, quiet=False, **settings)
+    (line,) = [line for line in capsys.readouterr().err.splitlines() if "to go" in line]
+    assert told in line
 
 
 def test_epochs_replace_the_steps_of_a_preset(data, tmp_path):

@@ -31,3 +31,8 @@ def test_the_benchmark_counts_steps_and_waiting(demo, monkeypatch):
     assert gpu.rates(marks) == pytest.approx((0.25, 0.25))
     (row,) = gpu.measure("simlpe", demo, torch.device("cpu"), preset="tiny", steps=8, seconds=60)
     assert (row["model"], row["steps"]) == ("simlpe", 8 - gpu.WARM_UP)
+
+    assert gpu.variants("ltd", torch.device("cuda"), False) == {"eager": {}, "CUDA graph": {"cuda_graph": True}}
+    assert list(gpu.variants("erd", torch.device("cuda"), True)) == ["eager", "compiled"]
+    rows = [row | {"step": way, "steps a second": speed} for way, speed in (("eager", 50), ("CUDA graph", 160))]
+    assert gpu.compared(rows)["times eager"].tolist() == [1, 3.2]

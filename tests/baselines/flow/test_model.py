@@ -1,7 +1,6 @@
 """scene-flow as a whole, beyond the contract of every model."""
 
-from dataclasses import replace
-
+import numpy as np
 import pytest
 import torch
 
@@ -9,9 +8,11 @@ import hik
 from hik.baselines import load, train
 from hik.baselines.blocks.frames import turned
 from hik.baselines.flow.context import ObjectBoxes, RoomFrame
+from hik.baselines.flow.examples import WholeBatch, in_encounter
 from hik.baselines.flow.model import SceneFlow
-from hik.baselines.flow.targets import TrainingTargets, in_encounter
+from hik.baselines.training.data import hold_out
 from hik.motion import denormalize
+from hik.windows.excerpts import LazyBatch
 
 QUICK = {"preset": "tiny", "quiet": True, "device": "cpu", "validation": 0}
 
@@ -20,6 +21,10 @@ QUICK = {"preset": "tiny", "quiet": True, "device": "cpu", "validation": 0}
 def folder(demo, tmp_path_factory):
     train("scene-flow", demo, out=(out := tmp_path_factory.mktemp("flow")), **QUICK)
     return out
+
+
+def examples_of(model, data):
+    return model.examples(hold_out((data,), model.config)[0], "main")
 
 
 @pytest.fixture
@@ -53,11 +58,11 @@ def test_samples_can_feed_the_training_of_another_network(folder, crowd):
     torch.testing.assert_close(weight.grad[0], future.mean())
 
 
-def test_sampling_senses_just_what_training_does(folder, crowd):
+def test_sampling_senses_just_what_training_does(folder, crowd, demo):
     model, seen = load(folder, encounters=1), []
     model.planner.flow.sense.register_forward_pre_hook(lambda _, given: seen.append(given[0]))
     model(crowd, 1)
-    model.loss(crowd, None)
+    model.loss(examples_of(model, demo).cut(WholeBatch(crowd), np.random.default_rng(0)), None)
     sampled, learnt = seen
     assert len(sampled) > len(learnt) - 1 > 0
     assert torch.cdist(learnt.detach(), sampled, p=float("inf")).amin(1).max() < 1e-4
@@ -93,27 +98,39 @@ def test_each_person_follows_their_own_plan_from_where_they_are_in_it(folder, me
 def test_an_encounter_is_a_walker_who_nears_somebody_or_a_table():
     places = torch.tensor([(0.0, 0), (2, 0), (10, 0), (20, 0), (21, 0), (30, 0)])
     walks = torch.tensor([1, 0, 1, 1, 0, 1])[:, None] * torch.tensor([0.04, 0])  # a metre a second
-    past = torch.zeros(1, 10, 6, 29, 3)
-    past[..., :2] = (places + torch.arange(-9, 1)[:, None, None] * walks)[:, :, None]
-    batch = {"past": past, "past_present": (torch.arange(6) != 4).expand(1, 10, 6)}
+    group = places[None], (places - 4 * walks)[None], torch.arange(6)[None] != 4
     table = torch.tensor([(x, y, z) for z in (0, 1) for x, y in ((31, -1), (32, -1), (32, 1), (31, 1))])
     room = ObjectBoxes.of(table[None, None], torch.tensor([[hik.geometry.ObjectKind.TABLE.code]]))
-    assert in_encounter(batch, 25, None).tolist() == [[1, 0, 0, 0, 0, 0]]
-    assert in_encounter(batch, 25, room).tolist() == [[1, 0, 0, 0, 0, 1]]
+    assert in_encounter(*group, 25, None).tolist() == [[1, 0, 0, 0, 0, 0]]
+    assert in_encounter(*group, 25, room).tolist() == [[1, 0, 0, 0, 0, 1]]
 
 
 def test_encounters_are_learnt_from_more_often(folder, demo):
-    model, windows = load(folder), hik.Windows(demo, 10, 16, stride=50, persons="all", fields=["objects"])
-    batch = windows.batch(range(len(windows)))
-
     def share(odds):
-        torch.manual_seed(0)
-        targets = TrainingTargets(
-            batch, replace(model.config, encounters=odds), model.body, model.facts, perturbed=False
-        )
-        return float(in_encounter(batch, 25, targets._rooms)[targets._window, targets._slot].float().mean())
+        examples = examples_of(load(folder, encounters=odds), demo)
+        batch = examples.batch(np.arange(0, len(examples), 20))
+        own = batch["poses"][:, examples.frames.index(9), :3]
+        slot = (batch["others"][:, 0, 0] == own[:, None]).flatten(2).all(2)
+        now, before = batch["others"][:, 0, :, :, 0].unbind(1)
+        room = ObjectBoxes.of(batch["objects"], batch["object_kinds"])
+        assert not (batch["others_present"][:, 0] & slot).any()
+        return float(in_encounter(now, before, batch["others_present"][:, 0] | slot, 25, room)[slot].float().mean())
 
     assert share(8) > 1.5 * share(1)
+
+
+def test_learners_who_are_chosen_before_cutting_are_those_of_the_whole_batch(folder, demo):
+    examples, indices = examples_of(load(folder), demo), np.arange(0, 6000, 100)
+    whole, lazy = WholeBatch(examples.windows.batch(indices)), LazyBatch(examples.windows, indices)
+    first, second = (examples.cut(source, np.random.default_rng(0)) for source in (whole, lazy))
+    torch.testing.assert_close(first, second)
+
+
+def test_a_paper_batch_is_under_30_mb(folder, demo):
+    sizes = {f"{part}_{size}": 1 for part in ("plan", "stride") for size in ("width", "depth")}  # of the networks alone
+    model = SceneFlow(SceneFlow.configure("paper", validation=0, **sizes), load(folder).facts)
+    batch = examples_of(model, demo).batch(np.arange(1024) * 7)
+    assert len(batch["poses"]) == 1024 and sum(value.nbytes for value in batch.values()) < 30e6
 
 
 def test_focus_takes_the_noise_out_of_a_plans_small_components_alone(folder, crowd):

@@ -66,7 +66,7 @@ def test_a_plan_and_a_stride_with_all_their_terms_give_back_the_motion(walk):
     planner, strider = (kind(config, BODY, 25, False, False) for kind in (Planner, ChunkDecoder))
     size, future = BODY.size(walk[:, 30]), walk[:, 31:47]
     now = planner.condition(walk[:, 30 - planner.lags], size, NOTHING)
-    plan = planner.plan(now, planner.describe(now, planner.terms(future)))
+    plan = planner.plan(now, planner.describe(now, torch.einsum("kt,ntjc->nkjc", planner.dct, future)))
     torch.testing.assert_close(planner.at(plan, torch.arange(16)[None]), future[:, :, BODY.core], atol=1e-4, rtol=0)
     steps = walk[:, 30:39].diff(dim=1)
     torch.testing.assert_close(strider.steps(now, strider.describe(now, steps)), steps, atol=1e-5, rtol=0)

@@ -59,7 +59,6 @@ def test_the_contrastive_loss_pulls_similar_pairs_and_pushes_others_to_the_margi
 
 def test_each_clip_is_paired_with_itself_twice_as_fast_or_slow(model):
     pairs = deephums.Pairs(model, as_motions([gesture("raise left")], FPS), torch.zeros(1).long())
-    torch.manual_seed(0)
     batch = pairs.batch(np.zeros(12, int))
     assert (set(batch["lengths"][:12].tolist()), set(batch["lengths"][12:].tolist())) == ({17}, {9, 33})
     fast = int(batch["lengths"].argmin())
