@@ -42,7 +42,7 @@ class WholeBatch:
         return self._at("past", frames), self._at("future", frames)
 
     def persons(self, window: Ints, slot: Ints, frames: Ints) -> Batch:
-        cut = {key: self._at(key, frames) for key in ("past", "future", "future_valid") if key in self.entries}
+        cut: Batch = {key: self._at(key, frames) for key in ("past", "future", "future_valid") if key in self.entries}
         return {key: values[window, :, slot] for key, values in cut.items()} if "past_present" in self.entries else cut
 
     def _at(self, key: str, frames: Ints) -> Tensor:
@@ -86,7 +86,7 @@ class FlowExamples:
 
     def cut(self, source: LazyBatch | WholeBatch, random: np.random.Generator) -> Batch:
         entries, observe = source.entries, self.config.observe
-        window = np.arange(len(entries["origin"]))
+        window: Ints = np.arange(len(entries["origin"]))
         slot, whole, batch = np.zeros_like(window), torch.ones(len(window)), {}
         if self.facts["crowd"]:
             present = torch.cat([entries["past_present"], entries["future_present"]], 1)

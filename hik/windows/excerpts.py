@@ -63,5 +63,5 @@ class LazyBatch:
             numbers[refilled.window, refilled.slot] = np.arange(len(refilled.window))
             numbers = numbers[window[:, None], slots]
             own = (values[numbers[numbers >= 0]].take(past, axis=1) for values in refilled[2:])
-            part.refilled = Refilled(*np.nonzero(numbers >= 0), *own) if (numbers >= 0).any() else None
+            part.refilled = Refilled._make([*np.nonzero(numbers >= 0), *own]) if (numbers >= 0).any() else None
         return part
