@@ -1,4 +1,4 @@
-"""`BodyModel.joints` against smplx, and the speed and error of fitting.
+"""The speed and error of fitting.
 
 python benchmarks/body.py SMPLX_NEUTRAL.npz [DATASET ...]    # kitchens by default; no store is changed
 """
@@ -8,35 +8,17 @@ import tempfile
 import time
 
 import numpy as np
-import smplx
-import torch
-from measuring import best_of_each, row
+from measuring import row
 
 import hik
 from hik import motion
 from hik.body import BodyModel
+from hik.fitting import fit_motion
 from hik.ingest import DatasetInfo, Reading, SceneRecord, TrackRecord, save
 from hik.skeleton import COMMON
 
 LIMBS = [joint for joint, name in enumerate(COMMON.names) if name.endswith(("knee", "ankle", "elbow", "wrist"))]
 TRACKS, FRAMES = 16, 500  # of each dataset: the start of tracks from all over it
-
-
-def joints(path: str, model: BodyModel, poses: int = 50_000, meshes: int = 128) -> None:
-    widths = {"betas": 10, "global_orient": 3, "body_pose": 63, "transl": 3}
-    random = np.random.default_rng(0)
-    body = {name: random.normal(0, 0.3, (poses, width)).astype(np.float32) for name, width in widths.items()}
-    full, few = smplx.SMPLX(path, ext="npz", batch_size=meshes), {k: torch.tensor(v[:meshes]) for k, v in body.items()}
-    with torch.no_grad():
-        ours, theirs = best_of_each(lambda: model.joints(**body), lambda: full(**few))
-    rate, reference = poses / ours, meshes / theirs
-    row(
-        "BodyModel.joints",
-        f"{rate:,.0f} poses/s, {rate / reference:,.0f}x smplx's {reference:,.0f}",
-        "200x",
-        data="random poses",
-        synthetic=True,
-    )
 
 
 def fitting(name: str, model: BodyModel) -> None:
@@ -64,12 +46,12 @@ def fitting(name: str, model: BodyModel) -> None:
         f"{len(errors) / seconds:,.0f} poses/s; limbs {1000 * errors[:, LIMBS].mean():.1f} mm, all measured joints "
         f"{1000 * errors[:, data.measured].mean():.1f} mm; largest turn between frames {jump:.0f} degrees"
     )
-    row(f"Fitting {len(errors):,} poses of {name}", result, "500 poses/s; limbs 30 mm", data=name)
+    row(f"Fitting {len(errors):,} poses of {name}", result, "5,000 poses/s; limbs 30 mm", data=name)
 
 
 def main(path: str, *names: str) -> None:
     model = BodyModel(path)
-    joints(path, model)
+    fit_motion(model.joints()[None], model)  # compiles the kernels
     for name in names or ["kitchens"]:
         fitting(name, model)
 

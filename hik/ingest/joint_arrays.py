@@ -69,8 +69,7 @@ def from_arrays(
             `up`, `unit` and `level` move them along with the people.
         bodies: SMPL-X parameters by scene, for all scenes or none: a mapping of `global_orient` (T, [P,] 3),
             `body_pose` (T, [P,] 63), `transl` (T, [P,] 3), `betas` ([P,] 10) and perhaps `gender`, `kind` and the
-            hands; or a list of such
-            mappings, one for each person.
+            hands; or a list of such mappings, one for each person.
         texts: descriptions by scene: a text, or a list of texts and of (text, start, stop) for ranges of frames. They
             become `extra["texts"]`, and the one with the longest range is the scene's label "text".
         home: the data folder.
