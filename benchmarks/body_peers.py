@@ -4,7 +4,7 @@ pip install smplfitter
 python benchmarks/body_peers.py MOTION.smpl    # any real motion of SMPL-X; the models are generated
 
 smplfitter cannot fit joints alone. It gets the true mesh and all 55 joints, where hik gets the first 22 joints.
-Both are scored on those 22. Times are processor times, so run it with one thread.
+It takes every tenth frame. Both are scored on those 22. Times are processor times, so run it with one thread.
 """
 
 import sys
@@ -26,7 +26,10 @@ POSES, MESHES, FRAMES = 50_000, 128, 600
 
 
 def joints(kind: str, folder: Path) -> None:
-    path, random = write_pickle(folder / f"{kind}.pkl", model_arrays(kind), chumpy=False), np.random.default_rng(0)
+    arrays, random = model_arrays(kind), np.random.default_rng(0)
+    arrays["weights"][:, 15] += arrays["weights"][:, -1]  # the tests also hang the face on a finger
+    arrays["weights"][:, -1] = 0
+    path = write_pickle(folder / f"{kind}.pkl", arrays, chumpy=False)
     widths = {"betas": 10, "global_orient": 3, "body_pose": 63, "transl": 3}
     body = {name: random.normal(0, 0.3, (POSES, width)).astype(np.float32) for name, width in widths.items()}
     few = {name: torch.tensor(values[:MESHES]) for name, values in body.items()}
@@ -37,13 +40,13 @@ def joints(kind: str, folder: Path) -> None:
             POSES / cpu_seconds(lambda: model.joints(**body), 3),
             MESHES / cpu_seconds(lambda: peer(**few), 3),
         )
-        error = np.abs(model.joints(**few, native=True) - peer(**few).joints[:, : len(model.skeleton)]).max()
+        error = np.abs(model.joints(**body)[:MESHES, :22] - peer(**few).joints[:, :22].numpy()).max()
     result = f"{rate / reference:,.0f}x smplx's {reference:,.0f} poses/s, and within {1000 * error:.4f} mm of it"
     row(f"BodyModel.joints of {kind}", result, "1,000x; 0.01 mm", data="random poses", synthetic=True)
 
 
 def fitting(motion: str, folder: Path) -> None:
-    from smplfitter import np as peer
+    from smplfitter import pt as peer
 
     (path := folder / "SMPLX_NEUTRAL.npz").write_bytes((model := BodyModel.mannequin()).read_bytes())
     with np.load(motion) as file, np.load(path) as arrays:
@@ -51,7 +54,8 @@ def fitting(motion: str, folder: Path) -> None:
         body = {"global_orient": turns[:, 0], "body_pose": turns[:, 1:], "transl": file["bodyTranslation"][:FRAMES]}
         np.save(folder / "kid_template.npy", arrays["v_template"])
     body["betas"] = np.cos(np.arange(10))
-    true, whole, mesh = model.joints(**body), model.joints(**body, native=True), model.vertices(**body)
+    few = {name: torch.tensor(values if name == "betas" else values[::10]).float() for name, values in body.items()}
+    true, whole, mesh = model.joints(**body), model.joints(**few, native=True), model.vertices(**few)
     theirs = peer.BodyModel("smplx", "neutral", model_root=str(folder), num_betas=10)
     fitter, fitted = peer.BodyFitter(theirs), {}
 
@@ -59,13 +63,13 @@ def fitting(motion: str, folder: Path) -> None:
         fitted["hik"] = model.joints(**fit_motion(true, model, fps, measured=np.arange(29) < 22))
 
     def peer_fit() -> None:
-        found = fitter.fit(mesh[:100], whole[:100], num_iter=3, beta_regularizer=0, share_beta=True)
+        found = fitter.fit(mesh, whole, num_iter=3, beta_regularizer=0, share_beta=True)
         given = found["pose_rotvecs"], found["shape_betas"], found["trans"]
-        fitted["smplfitter"] = theirs(*given, return_vertices=False)["joints"]
+        fitted["smplfitter"] = theirs(*given, return_vertices=False)["joints"].numpy()
 
     for name, work in (("hik", hik_fit), ("smplfitter", peer_fit)):
         seconds = cpu_seconds(work)
-        errors = 1000 * np.linalg.norm(fitted[name][:, :22] - true[: len(fitted[name]), :22], axis=-1)
+        errors = 1000 * np.linalg.norm(fitted[name][:, :22] - true[:: len(true) // len(fitted[name]), :22], axis=-1)
         speed, head = len(errors) / seconds, errors[:, 15].mean()
         result = f"{speed:,.0f} poses/s of one core; {errors.mean():.1f} mm, head {head:.1f} mm"
         row(

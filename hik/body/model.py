@@ -14,7 +14,7 @@ from hik.body.batches import Batch
 from hik.body.choice import ModelFiles
 from hik.body.files import MESH_ARRAYS, gender_of, model_file, read_model
 from hik.body.mannequin import mannequin
-from hik.body.posing import Rig, has_face, pose
+from hik.body.posing import Rig, has_face, pose, pose_many
 from hik.errors import ArgumentError, SourceError, listing, unknown
 from hik.skeleton import Skeleton
 from hik.skeleton.smpl import GENDERS, HANDS, KINDS, POSED, WHERE_FROM
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _PARAMETERS = ("betas", "global_orient", "body_pose", "transl", *HANDS)
 _POSES_AT_ONCE, _MESHES_AT_ONCE = 2048, 32  # so that intermediate arrays stay in the CPU cache
+_POSES_FOR_KERNEL = 20_000  # fewer are not worth numba's import
 
 
 class BodyModel:
@@ -159,6 +160,8 @@ class BodyModel:
                     self._on_device[key] = rig.converted(shifts.new_tensor)
             moved = points(self._on_device[key], batch.betas, rotvecs.T.contiguous()).permute(2, 0, 1)
             return (moved.contiguous() + shifts[:, None]).reshape(*batch.lead, count, 3)
+        if len(shifts) >= _POSES_FOR_KERNEL and not native:
+            return pose_many(rig, batch.betas, rotvecs, shifts).reshape(*batch.lead, 29, 3)
         rig, joints = rig.converted(np.float32), np.empty((len(shifts), count, 3), np.float32)
         for start in range(0, len(joints), _POSES_AT_ONCE):
             rows = slice(start, start + _POSES_AT_ONCE)

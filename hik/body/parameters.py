@@ -62,7 +62,7 @@ def mirror(body: Body, rest_pelvis: Floats | None = None) -> Body:
     Returns:
         A copy of `body` with new `global_orient`, `body_pose` and `transl`, and with any hands exchanged.
     """
-    parts, hands = _parts(body, *_BODY), _parts(body, *(name for name in HANDS if name in body))
+    parts, hands = _parts(body, *_BODY), _hands(body)
     pivot, pose = _pivot(body, rest_pelvis, parts["transl"]), parts["body_pose"]
     if len(hands) == 1:
         raise ArgumentError(f"body has only {listing(hands)}. Give both hands, which change places, or neither.")
@@ -86,7 +86,7 @@ def resample(body: Body, source_fps: float, target_fps: float) -> Body:
     Returns:
         A copy of `body` with (T2, ...) parameters that cover the same time.
     """
-    parts, rates = _parts(body, *_BODY, *(name for name in HANDS if name in body)), (source_fps, target_fps)
+    parts, rates = _parts(body, *_BODY) | _hands(body), (source_fps, target_fps)
     pose = parts["body_pose"]
     if len({part.shape[:1] for part in parts.values()}) > 1 or not len(pose) or parts["transl"].ndim < 2:
         raise ArgumentError(f"Each parameter needs the same frames; got {[part.shape for part in parts.values()]}.")
@@ -135,6 +135,10 @@ def _parts(body: Mapping[str, Any], *names: str) -> dict[str, Floats]:
     if lacking := [name for name in names if name not in body]:
         raise ArgumentError(f"body lacks {listing(lacking)}. Give a track's body, or a mapping of such parameters.")
     return {name: as_array(body[name], name, _PATTERNS[name]) for name in names}
+
+
+def _hands(body: Mapping[str, Any]) -> dict[str, Floats]:
+    return _parts(body, *(name for name in HANDS if name in body))
 
 
 def _pivot(body: Mapping[str, Any], rest_pelvis: Floats | None, transl: Floats) -> Floats:

@@ -123,3 +123,15 @@ def _matrices(xp: ModuleType, rotvecs: Any) -> Any:
     xx, yy, zz, xy, xz, yz, wx, wy, wz = x * x, y * y, z * z, x * y, x * z, y * z, w * x, w * y, w * z
     entries = [1 - yy - zz, xy - wz, xz + wy, xy + wz, 1 - xx - zz, yz - wx, xz - wy, yz + wx, 1 - xx - yy]
     return xp.stack(entries, 1).reshape(len(rotvecs), 3, 3, -1)
+
+
+def pose_many(rig: Rig, betas: Array, rotvecs: Array, transl: Array) -> Array:
+    """(N, 29, 3) as `pose` gives them, several times as fast, for `betas` (N or 1, n) and `rotvecs` (N, 3 K)."""
+    from hik.body.kernels import LANES, pose_points
+
+    joints, count = len(rig.parents), betas.shape[1]
+    model = rig.rest.ravel(), rig.shapes[..., :count].reshape(-1, count), rig.correctives, rig.weights
+    arrays = (np.require(part, np.float32, "CW") for part in (*model, rig.fixed.reshape(-1, 9), betas, rotvecs, transl))
+    room, out = np.zeros((15 * joints + count + 42) * LANES, np.float32), np.empty((len(transl), 29, 3), np.float32)
+    pose_points(np.array(rig.parents), *arrays, room, out)
+    return out

@@ -53,6 +53,18 @@ def test_hands_that_are_left_out_keep_their_mean_and_mirror_with_the_body(tmp_pa
     assert_allclose(model.joints(**faster, native=True)[::2], model.joints(**body, native=True), atol=1e-5)
 
 
+@pytest.mark.parametrize("kind", ["smpl", "smplx"])
+@pytest.mark.parametrize("with_hands", [False, True])
+def test_long_arrays_give_the_joints_of_short_ones(tmp_path, monkeypatch, kind, with_hands):
+    model, rng = BodyModel(write_npz(tmp_path / "m.npz", model_arrays(kind))), np.random.default_rng(3)
+    widths = {"global_orient": 3, "body_pose": 63, "transl": 3} | {"left_hand_pose": model.mean_hands[0].size}
+    body = {name: rng.normal(0, 3, (70, width)) for name, width in list(widths.items())[: 3 + with_hands]}
+    body["body_pose"][0], body["betas"] = 0, rng.normal(size=(70, 10) if with_hands else 10)
+    expected = model.joints(**body)
+    monkeypatch.setattr("hik.body.model._POSES_FOR_KERNEL", 1)
+    assert_allclose(model.joints(**body), expected, atol=1e-5)
+
+
 def test_a_folder_gives_the_kind_and_gender_that_are_asked_for(tmp_path):
     smpl = write_pickle(tmp_path / "smpl/basicmodel_m_lbs_10_207_0_v1.1.0.pkl", model_arrays("smpl"))
     write_npz(tmp_path / "smplh/male/model.npz", model_arrays("smplh"))

@@ -188,7 +188,7 @@ def test_the_command_replaces_nothing_unasked(cli, home, tmp_path):
     for line, words in (
         (["--name", "new"], "--overwrite"),
         (["--name", "made_up", "--overwrite"], "another --name"),
-        (["--name", "new", "--overwrite", "--body-model", tmp_path / "model.npz"], "not an .npz"),
+        (["--name", "new", "--overwrite", "--body-model", tmp_path / "model.npz"], "not a whole .npz"),
     ):
         status, _, error = cli("retarget", "made_up", *line)
         assert status and words in error
