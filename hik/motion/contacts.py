@@ -46,4 +46,4 @@ def foot_contacts(
 
 def on_floor(joints: AnyArray, height: float) -> AnyArray:
     """(..., 2) whether the left and the right foot of (..., 29, 3) poses are on the floor."""
-    return joints[..., FEET[0] : FEET[1] + 1, 2] < height
+    return joints[..., FEET, 2] < height
