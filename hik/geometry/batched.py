@@ -72,7 +72,7 @@ def penetration(points: Tensor, batch: Batch, kinds: Kinds | None = None, exclud
     Returns:
         (B, ...) metres; 0 outside.
     """
-    return torch.relu(-nearest_distance(points, batch, kinds, exclude))
+    return torch.relu(-_distances(points, batch, kinds, exclude, nearest=True, limit=0)[..., 0])
 
 
 @checked(basis=None)
@@ -144,7 +144,9 @@ def _primitives(
     return corners, is_box.bool(), chosen
 
 
-def _distances(points: Tensor, batch: Batch, kinds: Kinds | None, exclude: Kinds, *, nearest: bool) -> Tensor:
+def _distances(
+    points: Tensor, batch: Batch, kinds: Kinds | None, exclude: Kinds, *, nearest: bool, limit: float = math.inf
+) -> Tensor:
     points, windows = _tensor(points, "points"), len(_entries(batch)[0])
     if points.ndim < 2 or len(points) != windows or points.shape[-1] != 3:
         raise ArgumentError(f"points must be ({windows}, ..., 3), a row per window; got {tuple(points.shape)}.")
@@ -155,7 +157,7 @@ def _distances(points: Tensor, batch: Batch, kinds: Kinds | None, exclude: Kinds
         distances, gradients = on_device.measure(flat, *objects, nearest)
     else:
         solids = Solids.of_batch(batch).only(kinds, exclude, known.KINDS.values(), bounds=not nearest)
-        found = solids.measure(as_array(flat, "points"), gradients=tracked, nearest=nearest)
+        found = solids.measure(as_array(flat, "points"), gradients=tracked, nearest=nearest, limit=limit)
         distances, gradients = (torch.from_numpy(part).to(points) for part in found[:2])
     if tracked:  # adding the tangent plane changes no value, and is all that autograd needs
         distances = distances + (gradients * (flat - flat.detach())[:, None]).sum(-1)

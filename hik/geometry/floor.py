@@ -98,9 +98,11 @@ def obstacles(objects: Iterable[SceneObject], heights: tuple[float, float]) -> l
     low, high = heights = heights[0] + ground, heights[1] + ground
     outlines = []
     for obj in objects:
-        if obj.shape is not None:
+        if obj.shape is not None and obj.pose is not None:
             floor, ceiling = rooms.get(obj, (-np.inf, np.inf))
-            if not (own := outline(obj, max(low, floor + UNEVEN), min(high, ceiling - UNEVEN))).is_empty:
+            if not (
+                own := outline(obj.shape, obj.pose, max(low, floor + UNEVEN), min(high, ceiling - UNEVEN))
+            ).is_empty:
                 outlines.append(own)
             continue
         corners = obj.corners.astype(float)
@@ -121,7 +123,8 @@ def obstacles(objects: Iterable[SceneObject], heights: tuple[float, float]) -> l
 
 
 def room_levels(objects: Iterable[SceneObject]) -> dict[SceneObject, Levels]:
-    return {obj: levels for obj in objects if (levels := levels_of(obj)) is not None}
+    found = {obj: levels_of(obj.shape, obj.pose) for obj in objects if obj.shape is not None and obj.pose is not None}
+    return {obj: levels for obj, levels in found.items() if levels is not None}
 
 
 def mark(grid: Grid, outlines: Iterable["shapely.Geometry"]) -> Grid:

@@ -30,10 +30,7 @@ def contacts(joints: Floats, geometry: Changing, *, reach: float = 0.1, present:
     Returns:
         (T, ..., J, objects) true where a joint is in an object or within `reach` of it.
     """
-    touching = [
-        (still.signed_distance(joints[frames]) <= reach) & (still._only().codes[0] > 0)
-        for frames, still in _static_runs(joints, geometry)
-    ]
+    touching = [still._within(joints[frames], reach, still._only()) for frames, still in _static_runs(joints, geometry)]
     return np.concatenate(touching) & _presence(joints, present)[..., None, None]
 
 

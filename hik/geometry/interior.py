@@ -71,10 +71,10 @@ class Interior:
             distances = np.linalg.norm(away, axis=1)
             in_front = np.einsum("ij,ij->i", away, self._room_normals[faces]) > 0.9 * distances
             doubtful = np.flatnonzero(~inside & ~in_front & (distances < _DEEPEST))
-            inside[doubtful] = self._between_back_faces(points[doubtful], self._room_normals)
+            inside[doubtful] = self._between_back_faces(points[doubtful], away[doubtful], self._room_normals)
         return inside
 
-    def _between_back_faces(self, points: Floats, normals: Floats) -> Bools:
+    def _between_back_faces(self, points: Floats, away: Floats, normals: Floats) -> Bools:
         chords, backs, fronts = np.zeros((3, len(points)), int)
         active = np.arange(len(points))
         for number, line in enumerate(_lines()):
@@ -83,9 +83,10 @@ class Interior:
             elif number > 1:
                 active = active[(backs[active] >= fronts[active]) | (fronts[active] < 3)]
             rows, length = active, np.zeros(len(active))
-            for direction in (line, -line):
-                distances, faces = self._cast(points[rows], np.tile(direction, (len(rows), 1)), _CHORD)
-                is_back = (faces >= 0) & (normals[faces] @ direction > 0)
+            for end in (line, -line):  # first away from the nearest face, where most lines fail
+                directions = np.where(away[rows] @ line < 0, -1.0, 1.0)[:, None] * end
+                distances, faces = self._cast(points[rows], directions, _CHORD)
+                is_back = (faces >= 0) & (np.einsum("ij,ij->i", normals[faces], directions) > 0)
                 backs[rows] += is_back
                 fronts[rows] += (faces >= 0) & ~is_back
                 rows, length = rows[is_back], (length + distances)[is_back]

@@ -12,7 +12,8 @@ import numpy as np
 from hik.arguments import as_array, checked
 from hik.arrays import Floats
 from hik.errors import ArgumentError, unknown
-from hik.geometry.shapes import Shape
+from hik.geometry.outlines import outline
+from hik.geometry.shapes import Shape, moved
 from hik.geometry.triangles import mesh_of
 
 if TYPE_CHECKING:
@@ -119,11 +120,6 @@ def checked_poses(name: str, given: Any) -> Floats:
     return poses.reshape(given.shape)
 
 
-def moved(poses: Floats, points: Floats) -> Floats:
-    """(..., N, 3): (N, 3) points under (..., 4, 4) poses."""
-    return points @ poses[..., :3, :3].mT + poses[..., None, :3, 3]
-
-
 def of_kinds(
     codes: Any, keys: Any, kinds: Kinds | None, exclude: Kinds, others: Collection[str], bounds: bool = False
 ) -> Any:
@@ -217,10 +213,8 @@ class SceneObject:
 
         if not self.present:
             return shapely.Polygon()
-        if self.shape is not None:
-            from hik.geometry.outlines import outline
-
-            return outline(self, -np.inf, np.inf)
+        if self.shape is not None and self.pose is not None:
+            return outline(self.shape, self.pose, -np.inf, np.inf)
         if self.is_box:
             return shapely.MultiPoint(self.location[:, :2]).convex_hull
         return shapely.Point(self.location[:2]).buffer(abs(float(self.location[3])), quad_segs=32)

@@ -6,9 +6,8 @@ import numpy as np
 
 from hik.arrays import Floats
 from hik.geometry.interior import spans_a_room
-from hik.geometry.objects import SceneObject, moved
 from hik.geometry.search import CloudSearch, search_of
-from hik.geometry.solids import Solids
+from hik.geometry.shapes import Shape, moved
 
 if TYPE_CHECKING:
     import shapely
@@ -25,11 +24,11 @@ class Levels(NamedTuple):
     ceiling: float  # infinite if there is none
 
 
-def levels_of(obj: SceneObject) -> Levels | None:
+def levels_of(shape: Shape, pose: Floats) -> Levels | None:
     """The heights of a room's floor and ceiling, which are its widest level surfaces. None for other objects."""
-    if obj.shape is None or obj.pose is None or not obj.present or not spans_a_room(obj.shape.vertices):
+    if not spans_a_room(shape.vertices):
         return None
-    points = moved(obj.pose, search_of(obj.shape).sample(50_000, np.random.default_rng(0)))
+    points = moved(pose, search_of(shape).sample(50_000, np.random.default_rng(0)))
     cells = np.floor(points / (_TILE, _TILE, _LAYER)).astype(int)
     # Each cell counts for its own layer and for the next, so that a surface between two is not missed.
     layers, tiles = np.unique(
@@ -51,14 +50,13 @@ def levels_of(obj: SceneObject) -> Levels | None:
     return Levels(floor, level(above[0]) if len(above) else np.inf)
 
 
-def outline(obj: SceneObject, low: float, high: float) -> "shapely.Geometry":
+def outline(shape: Shape, pose: Floats, low: float, high: float) -> "shapely.Geometry":
     """What a mesh or a point cloud covers between two heights."""
     import shapely
 
-    assert obj.shape is not None
-    vertices, faces = obj.vertices, obj.shape.faces
+    vertices, faces = moved(pose.astype(float), shape.vertices), shape.faces
     cell = float(np.clip(np.ptp(vertices, axis=0).max() / _LEAST_CELLS, 1e-4, _CELL))
-    if isinstance(search := search_of(obj.shape), CloudSearch):
+    if isinstance(search := search_of(shape), CloudSearch):
         cell = max(cell, min(1.5 * search.spacing, 2 * _CELL))
         return _cells(vertices[(low <= vertices[:, 2]) & (vertices[:, 2] <= high)], cell)
     z = vertices[:, 2][faces]
@@ -77,7 +75,7 @@ def outline(obj: SceneObject, low: float, high: float) -> "shapely.Geometry":
     free = shapely.get_parts(shapely.union_all(holes).difference(covered))
     middle = (max(low, vertices[:, 2].min()) + min(high, vertices[:, 2].max())) / 2
     spots = np.insert(shapely.get_coordinates(shapely.point_on_surface(free)), 2, middle, axis=1)
-    inside = Solids.of_objects([obj]).measure(spots[None]).distances[0, 0] < 0
+    inside = search.closest(moved(np.linalg.inv(pose.astype(float)), spots))[0] < 0 if len(spots) else []
     return shapely.union_all([covered, *free[~shapely.is_empty(free)][inside]])
 
 

@@ -2,7 +2,7 @@
 
 import os
 from copy import copy
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,8 @@ import numpy as np
 from hik.arguments import as_array, checked
 from hik.arrays import Floats
 from hik.errors import ArgumentError
-from hik.geometry.objects import SceneObject, as_kind, checked_poses, moved
-from hik.geometry.shapes import UNIT_CUBE, Shape, checked_shape, is_gltf, read_shape, shape_of_trimesh
+from hik.geometry.objects import SceneObject, as_kind, checked_poses
+from hik.geometry.shapes import UNIT_CUBE, Shape, checked_shape, is_gltf, moved, read_shape, shape_of_trimesh
 
 
 class RigidObject:
@@ -83,9 +83,10 @@ class RigidObject:
         result.poses = checked_poses(self.name, poses if self.poses is not None and self.poses.ndim == 3 else poses[0])
         result.shape = _scaled(self.shape, scale) if isinstance(self.shape, Shape) else self.shape * scale
         result._is_gltf = False
+        del result._poses
         return result
 
-    @property
+    @cached_property
     def _poses(self) -> Floats:
         """(T, 4, 4), or (1, 4, 4) if it never moves."""
         poses = (np.eye(4) if self.poses is None else self.poses).reshape(-1, 4, 4)

@@ -159,7 +159,7 @@ class Geometry:
         Returns:
             (..., objects) true where a point lies in or on an object.
         """
-        return self.signed_distance(points) <= 0
+        return self._within(points, 0, self._solids)
 
     @checked(points="(..., 3)")
     def nearest(self, points: Floats, kinds: Kinds | None = None, exclude: Kinds = ()) -> Hit:
@@ -361,6 +361,11 @@ class Geometry:
         scene.metadata["origin"] = MARK
         with writing(path, overwrite=overwrite) as draft:
             draft.write_bytes(trimesh.exchange.gltf.export_glb(scene))
+
+    def _within(self, points: Floats, reach: float, solids: Solids) -> Bools:
+        """(..., objects): where the signed distance is at most `reach`."""
+        distances = solids.measure(points.reshape(1, -1, 3), limit=reach).distances[0].astype(points.dtype)
+        return ((reach >= distances.T) & (solids.codes[0] > 0)).reshape(*points.shape[:-1], len(self))
 
     def _only(self, kinds: Kinds | None = None, exclude: Kinds = ()) -> Solids:
         return self._solids.only(kinds, exclude, self._known_kinds, bounds=self._with_bounds)

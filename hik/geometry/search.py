@@ -1,5 +1,7 @@
 """Distances, rays and samples on one shape, in its own coordinates: libigl's tree for a mesh, SciPy's for points."""
 
+import atexit
+import gc
 import threading
 from functools import cached_property
 from typing import Any
@@ -118,6 +120,14 @@ class CloudSearch:
 def search_of(shape: Shape) -> MeshSearch | CloudSearch:
     """The search structure of a shape, which all frames, scenes and batches of a process share."""
     return MeshSearch(shape) if len(shape.faces) else CloudSearch(shape)
+
+
+@atexit.register
+def _free_trees() -> None:
+    """libigl's bindings report trees that outlive the interpreter as leaks."""
+    if search_of.cache:
+        search_of.cache_clear()
+        gc.collect()
 
 
 def _lengths_and_directions(vectors: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """A triangle mesh or a point cloud in its own coordinates."""
 
 import hashlib
+import io
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +17,8 @@ from hik.errors import ArgumentError, SourceError
 UNIT_CUBE = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))], float)
 GLTF_TO_Z_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
 _THINNEST = 0.01  # of a box's longest side: its corners then tell how even a flat shape is turned
-_SUFFIXES = (".ply", ".obj", ".stl", ".off", ".glb", ".gltf", ".xyz")
+_TEXT_SUFFIXES = (".obj", ".off", ".xyz")
+_SUFFIXES = (".ply", ".stl", ".glb", ".gltf", *_TEXT_SUFFIXES)
 
 
 class Shape:
@@ -40,12 +42,12 @@ class Shape:
     @property
     def vertices(self) -> Floats:
         """(V, 3) metres."""
-        return self._arrays[0]
+        return self._read()[0]
 
     @property
     def faces(self) -> Ints:
         """(F, 3) indices of vertices. A point cloud has none."""
-        return self._arrays[1]
+        return self._read()[1]
 
     @cached_property
     def corners(self) -> Floats:
@@ -54,10 +56,6 @@ class Shape:
         size = np.maximum(high - low, max(_THINNEST * (high - low).max(), 1e-3))
         return (low + high) / 2 + (UNIT_CUBE - 0.5) * size
 
-    @cached_property
-    def _arrays(self) -> tuple[Floats, Ints]:
-        return self._read()
-
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Shape) and self.key == other.key
 
@@ -65,10 +63,15 @@ class Shape:
         return hash(self.key)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Shape._of, self._arrays
+        return Shape._of, self._read()
 
     def __repr__(self) -> str:
         return f"<Shape of {len(self.vertices):,} vertices and {len(self.faces):,} faces>"
+
+
+def moved(poses: Floats, points: Floats) -> Floats:
+    """(..., N, 3): (N, 3) points under (..., 4, 4) poses."""
+    return points @ poses[..., :3, :3].mT + poses[..., None, :3, 3]
 
 
 def checked_shape(name: str, vertices: Any, faces: Any = None) -> Shape:
@@ -101,12 +104,19 @@ def read_shape(name: str, path: Path) -> Shape:
     """All meshes of a file as one, or else its points. A glTF file is turned from y up to z up."""
     import trimesh
 
+    from hik.files.sources import SourceFile
+    from hik.files.text import read_text
+
     if path.suffix.lower() not in _SUFFIXES:
         raise ArgumentError(f"{name}: {path} is none of {', '.join(_SUFFIXES)}. Export it as one, or pass arrays.")
     if not path.is_file():
         raise SourceError(f"{name}: there is no file {path}. Check the path.")
+    # trimesh would take a byte order mark for a part of the first line, and pass that over.
+    file = (
+        io.StringIO(read_text(SourceFile.on_disk(path))) if (suffix := path.suffix.lower()) in _TEXT_SUFFIXES else path
+    )
     try:
-        loaded = trimesh.load(path, process=False, skip_materials=True)
+        loaded = trimesh.load(file, suffix[1:], process=False, skip_materials=True)
     except MemoryError:
         raise
     except Exception as error:  # each of trimesh's readers has errors of its own

@@ -40,6 +40,7 @@ class Placed(NamedTuple):
         centred = own - own.mean(0)
         left, stretches, right = np.linalg.svd((corners - corners.mean(0)).T @ centred)
         turn, scale = left @ right, max(float(stretches.sum() / (centred**2).sum()), 1e-12)
+        scale = 1.0 if abs(scale - 1) < 2e-5 else scale  # the corners are rounded
         return Placed(entry, slot, shape, turn, corners.mean(0) - scale * turn @ own.mean(0), scale)
 
     def to_own(self, points: Floats) -> Floats:
@@ -105,8 +106,13 @@ class Solids(NamedTuple):
         codes[[one.entry for one in self.placed], [one.slot for one in self.placed]] = 0
         return self._replace(codes=codes, placed=())
 
-    def measure(self, points: Floats, *, gradients: bool = False, nearest: bool = False) -> Measured:
-        """Signed distances from (B, N, 3) points. Objects that are left out are infinitely far away."""
+    def measure(
+        self, points: Floats, *, gradients: bool = False, nearest: bool = False, limit: float = np.inf
+    ) -> Measured:
+        """Signed distances from (B, N, 3) points. Objects that are left out are infinitely far away.
+
+        So may be those beyond `limit`, which spares the search of a shape for most points.
+        """
         batch, count = points.shape[:2]
         shape = (batch, 1 if nearest else self.codes.shape[1], count)
         found = Measured(
@@ -117,7 +123,7 @@ class Solids(NamedTuple):
 
             kernels.measure(_plain(points), _plain(self.corners), primitives._forms(), *found)
         for one in self.shapes:
-            _lower(found, one, points[one.entry])
+            _lower(found, one, points[one.entry], max(limit, 0))
         return found
 
     def cast(self, origins: Floats, directions: Floats, reach: Floats) -> tuple[Floats, Ints]:
@@ -161,7 +167,7 @@ def check_shapes(entries: Sequence[Any]) -> None:
         raise ArgumentError(f"objects must be (B, O, 8, 3), and their kinds and is_box (B, O); got {got}.")
 
 
-def _lower(found: Measured, one: Placed, points: Floats) -> None:
+def _lower(found: Measured, one: Placed, points: Floats, limit: float) -> None:
     """Lower the distances of (N, 3) points in `found` to those from one shape."""
     at = one.entry, 0 if found.nearest.size else one.slot
     finite = np.isfinite(points.sum(1))
@@ -170,7 +176,7 @@ def _lower(found: Measured, one: Placed, points: Floats) -> None:
         found.nearest[one.entry, ~finite] = one.slot
     own, (low, high) = one.to_own(np.where(finite[:, None], points, 0)), one.shape.corners[[0, 6]]
     to_box = one.scale * np.linalg.norm(own - own.clip(low, high), axis=1)
-    if not len(rows := np.flatnonzero(finite & ((to_box == 0) | (to_box < found.distances[at])))):
+    if not len(rows := np.flatnonzero(finite & (to_box <= limit) & ((to_box == 0) | (to_box < found.distances[at])))):
         return
     distances, gradients = search_of(one.shape).closest(own[rows])
     closer = one.scale * distances < found.distances[at][rows]

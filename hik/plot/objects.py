@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hik.arrays import Floats, Ints
-from hik.geometry import Geometry, ObjectKind, RigidObject, SceneObject, Shape
+from hik.geometry import Geometry, ObjectKind, SceneObject, Shape
 from hik.geometry.interior import spans_a_room
-from hik.geometry.objects import moved
 from hik.geometry.outlines import UNEVEN, levels_of
+from hik.geometry.shapes import moved
 
 WALL_HEIGHT = 0.35  # walls are drawn cut off, so that one can see into the room
 ROOM_HEIGHT = 1.1  # a scan's walls cannot be told from its furniture, so all is cut off above the tables
@@ -65,7 +65,7 @@ def _drawn(shape: Shape, room_pose: tuple[float, ...] | None, detail: int) -> Su
     whole = Surface(shape.vertices, shape.faces)
     if room_pose is not None:
         pose = np.reshape(room_pose, (4, 4))
-        if levels := levels_of(RigidObject("room", shape, poses=pose).at()):
+        if levels := levels_of(shape, pose):
             floor = levels.floor - pose[2, 3]
             whole = _between(_simplified(whole, 8 * detail), pose[2, :3], floor + UNEVEN / 2, floor + ROOM_HEIGHT)
     return _simplified(whole, detail)

@@ -1,19 +1,25 @@
 """A scene's objects in a store. Meshes, points, other kinds and absence need the arrays of format version 2."""
 
+import threading
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from hik.arrays import Floats, Ints
 from hik.errors import SourceError
 from hik.geometry import ObjectKind, RigidObject, SceneObject, Shape, known
-from hik.geometry.objects import kind_code, moved
+from hik.geometry.objects import kind_code
+from hik.geometry.shapes import moved
 from hik.store.draft import Draft
 from hik.store.layout import SINCE_VERSION_2, damaged
 from hik.store.reader import Store
 from hik.store.records import ObjectRecord
+
+_KINDS = {kind.code: kind for kind in ObjectKind}
+_MOST_CACHED_BYTES = 256 * 2**20
 
 
 class ObjectWriter:
@@ -91,7 +97,7 @@ def objects_at(store: Store, own: slice, frame: int) -> list[SceneObject]:
     places = store.column("objects/shapes").take(rows, axis=0)
     locations = [place.reshape(8, 3) if is_box else place[:4] for place, is_box in zip(places, boxes)]
     if SINCE_VERSION_2 not in store:
-        kinds = map(ObjectKind.from_code, store.values("objects/kind", own))
+        kinds = [_KINDS.get(code) or ObjectKind.from_code(code) for code in store.values("objects/kind", own)]
         return list(map(SceneObject, names, kinds, locations, moves.tolist()))
     shapes = [stored_shape(store, key) if key else None for key in store.values("objects/shape_key", own)]
     poses = [pose if shape else None for pose, shape in zip(store.column("objects/poses").take(rows, axis=0), shapes)]
@@ -126,10 +132,17 @@ def make_known(store: Store) -> None:
 
 
 def stored_shape(store: Store, key: int) -> Shape:
-    """A shape of which nothing is read yet."""
-    return Shape(key, partial(_read_shape, store, key))
+    """A shape that is read when it is needed."""
+    if key not in (shapes := store.derived.setdefault("shapes", {})):
+        shapes[key] = Shape(key, partial(_read_shape, store, key))
+    return shapes[key]
 
 
+@cached(
+    LRUCache(_MOST_CACHED_BYTES, lambda arrays: min(arrays[0].nbytes + arrays[1].nbytes, _MOST_CACHED_BYTES)),
+    key=lambda store, key: (store.location, store.attributes["id"], key),
+    lock=threading.Lock(),
+)
 def _read_shape(store: Store, key: int) -> tuple[Floats, Ints]:
     if not len(found := np.flatnonzero(store.whole("shapes/key") == key)):
         raise damaged(store.location, "an object's shape is missing")
@@ -140,4 +153,6 @@ def _read_shape(store: Store, key: int) -> tuple[Floats, Ints]:
         raise damaged(store.location, "the faces of a shape do not fit its vertices")
     if not np.isfinite(vertices).all():
         raise damaged(store.location, "the vertices of a shape are not finite")
+    vertices, faces = vertices.copy(), faces.copy()  # the cache must not keep a replaced store's files mapped
+    vertices.flags.writeable = faces.flags.writeable = False
     return vertices, faces

@@ -7,7 +7,7 @@ import numpy as np
 from hik.arrays import Array
 from hik.errors import SourceError
 from hik.geometry import RigidObject
-from hik.geometry.objects import moved
+from hik.geometry.shapes import moved
 from hik.skeleton import COMMON
 from hik.skeleton.smpl import BETAS, HANDS, KINDS
 from hik.store.objects import check_pose_count

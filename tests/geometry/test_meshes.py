@@ -184,6 +184,20 @@ def test_a_bad_shape_or_pose_is_refused_by_name(shape, poses, message):
         RigidObject("mug", shape, poses=poses)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 9 9 9\n# Küche\nf 1 2 3\n"),
+        ("a.OFF", "OFF\n3 1 0\n0 0 0\n1 0 0\n0 1 0\n3 0 1 2\n"),
+        ("a.xyz", "0 0 0\n1 0 0\n0 1 0\n"),
+    ],
+)
+def test_text_files_are_read_as_editors_save_them(tmp_path, name, text, encoding):
+    (tmp_path / name).write_text(text, encoding, newline="\r\n")
+    assert one(tmp_path / name).signed_distance([0, 0, 1]) == 1
+
+
 def test_a_missing_or_broken_file_is_named(tmp_path):
     table().export(tmp_path / "cut.ply")
     (tmp_path / "cut.ply").write_bytes((tmp_path / "cut.ply").read_bytes()[:-200])

@@ -235,3 +235,19 @@ def test_pictures_show_every_form_of_object(data, tmp_path):
         path = hik.plot.animate(walk()[0][40:42], tmp_path / f"{len(pictures)}.gif", geometry=geometry)
         pictures.append(Image.open(path).convert("RGB").tobytes())
     assert len(set(pictures)) == 4
+
+
+@pytest.mark.parametrize("model", ["sast", "scene-diffusion", "scene-flow"])
+def test_scene_aware_baselines_take_boxes_of_any_kind_and_pass_over_shapes(data, tmp_path, model):
+    options = {"observe": 10, "predict": 16, "steps": 2, "validation": 0}
+    trained = hik.baselines.train(model, data, preset="tiny", out=tmp_path / "run", **options)
+    crate = RigidObject("crate", things()[3].shape, kind="occluder")
+    plain = hik.from_arrays(walk()[0], "plain", fps=25, objects=[crate], home=tmp_path)
+    futures = []
+    for scenes in (data["a"], plain):
+        batch = next(
+            iter(hik.Windows(scenes, 20, 10, persons="all", fields=["objects", "valid"]).loader(1, shuffle=False))
+        )
+        torch.manual_seed(0)
+        futures.append(trained(batch, predict=16))
+    torch.testing.assert_close(*futures, atol=1e-4, rtol=0)
