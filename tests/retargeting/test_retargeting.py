@@ -108,7 +108,7 @@ def test_all_else_carries_over_and_people_keep_their_places(home):
     tracks = [TrackRecord(7, tall, 5), TrackRecord(2, short, 0, valid, doing, identity=4, labels={"role": "buyer"})]
     table = ObjectRecord("table", ObjectKind.TABLE, np.array([[3.0, 0, 0.7, 0.4]]))
     scenes = [made_up.scene(name, tracks, 30, splits=[name], objects=[table], action="walk") for name in ("a", "b")]
-    source = made_up.dataset(*scenes, measured=MEASURED, activity_names=["late"])
+    source = made_up.dataset(*scenes, made_up.scene("bare", tracks, 30), measured=MEASURED, activity_names=["late"])
     new = hik.retarget(source.split("b"), "new")
     assert new.table.equals(source.split("b").table) and new.splits == {"b": ["b"]} and not verify(new.location)
     assert_array_equal(new.measured, MEASURED)
@@ -116,6 +116,8 @@ def test_all_else_carries_over_and_people_keep_their_places(home):
     for old, track in zip(source["b"].tracks, new["b"].tracks, strict=True):
         assert (track.frames, track.identity, track.labels) == (old.frames, old.identity, old.labels)
         assert np.array_equal(track.valid, old.valid) and np.array_equal(track.activities, old.activities)
+        assert_allclose(track.joints[:, 1:3, :2].mean(1), old.joints[:, 1:3, :2].mean(1), atol=1e-4)  # among objects
+    for old, track in zip(source["bare"].tracks, hik.retarget(source["bare"], "bare")["bare"].tracks, strict=True):
         shift = (track.joints - old.joints)[:, 1:3, :2].mean(1)
         assert np.abs(shift.mean(0)).max() < 1e-3 and 0.19 < np.linalg.norm(shift, axis=1).max() < 0.201
 
