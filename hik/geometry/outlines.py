@@ -75,7 +75,9 @@ def outline(shape: Shape, pose: Floats, low: float, high: float) -> "shapely.Geo
     free = shapely.get_parts(shapely.union_all(holes).difference(covered))
     middle = (max(low, vertices[:, 2].min()) + min(high, vertices[:, 2].max())) / 2
     spots = np.insert(shapely.get_coordinates(shapely.point_on_surface(free)), 2, middle, axis=1)
-    inside = search.closest(moved(np.linalg.inv(pose.astype(float)), spots))[0] < 0 if len(spots) else []
+    if not len(spots):
+        return covered
+    inside = search.closest(moved(np.linalg.inv(pose.astype(float)), spots))[0] < 0
     return shapely.union_all([covered, *free[~shapely.is_empty(free)][inside]])
 
 
