@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -83,10 +84,9 @@ class Poser:
     ) -> Iterator[TrackRecord]:
         """A track for each run of frames. `trans` (T, 3) is in metres, and `rigid` takes the file's frame to ours."""
         own = self._parameters(posed.turns, np.median(posed.betas, 0), hands and not self.stands_in)
-        pivot, labels = self.model.rest_pelvis(own["betas"]), (gender, self.model.hash)
+        pivot = self.model.rest_pelvis(own["betas"])
         own["transl"] = trans + posed.points[:, 0] - pivot  # with one shape, the pelvis stays where it was
-        main = (own.pop(name) for name in ("global_orient", "body_pose", "transl", "betas"))
-        body = BodyParameters(*main, pivot, *labels, kind=self.kind, **own)  # type: ignore[call-arg, arg-type]
+        body = BodyParameters(**own, rest_pelvis=pivot, gender=gender, model_hash=self.model.hash, kind=self.kind)
         body = hik.body.transform(body, rigid)
         joints, points = self.model.joints(**body), transformed(rigid, posed.points + trans[:, None])
         for run in consecutive_runs(posed.frames):
@@ -100,7 +100,7 @@ class Poser:
                 native_angles=angles[run],
             )
 
-    def _parameters(self, turns: Floats, betas: Floats, hands: bool) -> dict[str, Floats]:
+    def _parameters(self, turns: Floats, betas: Floats, hands: bool) -> dict[str, Any]:
         betas = np.zeros(BETAS) if self.stands_in else betas[..., : self.model.num_betas]
         halves = np.split(turns[:, -2 * KINDS[self.kind].hand_joints :], 2, 1) if hands else ()
         return {

@@ -128,7 +128,7 @@ class BodyModel:
         transl: Any = None,
         left_hand_pose: Any = None,
         right_hand_pose: Any = None,
-        native: bool = False,
+        native: bool | Any = False,  # Any, so that type checkers accept `**body`
     ) -> Any:
         """Compute the joints, without skinning the whole mesh.
 

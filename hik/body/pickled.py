@@ -56,7 +56,7 @@ def plain_array(value: Any) -> Array:
 
 def _dense(state: dict[str, Any], by_rows: bool) -> Array:
     rows, columns = map(int, (state["_shape"] if "_shape" in state else state["shape"])[:: -1 if by_rows else 1])
-    counts = np.diff(np.asarray(state["indptr"], np.int64))
+    counts: Array = np.diff(np.asarray(state["indptr"], np.int64))
     if not 0 < rows * columns < _MOST_ENTRIES or counts.min() < 0 or counts.max() > rows:
         raise ValueError("its sparse matrix has an impossible size")
     dense = np.zeros((rows, columns))

@@ -131,7 +131,9 @@ def pose_many(rig: Rig, betas: Array, rotvecs: Array, transl: Array) -> Array:
 
     joints, count = len(rig.parents), betas.shape[1]
     model = rig.rest.ravel(), rig.shapes[..., :count].reshape(-1, count), rig.correctives, rig.weights
-    arrays = (np.require(part, np.float32, "CW") for part in (*model, rig.fixed.reshape(-1, 9), betas, rotvecs, transl))
+    arrays = (
+        np.require(part, np.float32, ["C", "W"]) for part in (*model, rig.fixed.reshape(-1, 9), betas, rotvecs, transl)
+    )
     room, out = np.zeros((15 * joints + count + 42) * LANES, np.float32), np.empty((len(transl), 29, 3), np.float32)
     pose_points(np.array(rig.parents), *arrays, room, out)
     return out

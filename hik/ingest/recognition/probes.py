@@ -123,7 +123,7 @@ class Probe:
             return b""
 
     def _zipped_pickles(self) -> bytes:
-        found = []
+        found: list[bytes] = []
         try:
             with zipfile.ZipFile(self._seekable()) as archive:
                 for name in islice(archive.namelist(), _MOST_GROUPS):
