@@ -50,8 +50,8 @@ def levels_of(shape: Shape, pose: Floats) -> Levels | None:
     return Levels(floor, level(above[0]) if len(above) else np.inf)
 
 
-def outline(shape: Shape, pose: Floats, low: float, high: float) -> "shapely.Geometry":
-    """What a mesh or a point cloud covers between two heights."""
+def outline(shape: Shape, pose: Floats, low: float, high: float, *, filled: bool = True) -> "shapely.Geometry":
+    """What a shape covers between two heights. Unless `filled`, tall solids stay hollow, which is much quicker."""
     import shapely
 
     vertices, faces = moved(pose.astype(float), shape.vertices), shape.faces
@@ -70,7 +70,7 @@ def outline(shape: Shape, pose: Floats, low: float, high: float) -> "shapely.Geo
     covered = shapely.union_all([*parts, *shapely.buffer(hulls, 1e-5, quad_segs=1)])
     # A solid that reaches past both heights has left only its rim.
     holes = [shapely.Polygon(ring) for part in shapely.get_parts(covered) for ring in part.interiors]
-    if not holes:
+    if not holes or not filled:
         return covered
     free = shapely.get_parts(shapely.union_all(holes).difference(covered))
     middle = (max(low, vertices[:, 2].min()) + min(high, vertices[:, 2].max())) / 2

@@ -7,8 +7,9 @@ import numpy as np
 from hik.access import Scene
 from hik.arguments import checked
 from hik.geometry import Geometry, SceneObject
-from hik.geometry.floor import obstacles, room_levels
+from hik.geometry.floor import room_levels
 from hik.geometry.interior import area_vectors
+from hik.geometry.outlines import UNEVEN, outline
 from hik.plot.axes import Axes, axes_for, enclose, fit_floor, literal, title
 from hik.plot.objects import faces, furniture, surface
 from hik.plot.poses import pose
@@ -18,7 +19,7 @@ from hik.plot.style import coloured_bones, kind_colour, rgb, shaded_by_height
 if TYPE_CHECKING:
     import shapely
 
-_ROOM_HEIGHTS = (0.0, 1.8)
+_BODY_HEIGHT = 1.8
 _DETAIL = 12_000  # faces or points of one object, in 3D
 
 
@@ -79,8 +80,10 @@ def floor_plan(geometry: Geometry, ax: Axes, alpha: float = 1.0) -> Axes:
 
     things = furniture(geometry)
     rooms = room_levels(things)
-    for room in rooms:
-        _draw_outlines(ax, obstacles([room], _ROOM_HEIGHTS), room.kind, alpha, 0.9)
+    for room, levels in rooms.items():
+        assert room.shape is not None and room.pose is not None
+        heights = levels.floor + UNEVEN, levels.floor + _BODY_HEIGHT
+        _draw_outlines(ax, [outline(room.shape, room.pose, *heights, filled=False)], room.kind, alpha, 0.9)
     primitives = [thing for thing in things if thing.shape is None]
     polygons = [(face, kind_colour(thing.kind)) for thing in primitives for face in faces(thing)]
     polygons.sort(key=lambda polygon: polygon[0][:, 2].mean())
