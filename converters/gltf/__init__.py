@@ -26,6 +26,7 @@ from .takes import Options, Take
 
 __all__ = ["read"]
 
+_MOST_PROBED = 2**26  # bytes
 # A .gltf file may begin with any of its parts, and only its first kilobytes are looked at.
 _TELLING_KEYS = (
     {"asset", "version", "nodes"},
@@ -54,7 +55,16 @@ def _is_gltf(probe: Probe) -> bool:
     return probe.text.startswith("{") and (is_named or any(keys <= probe.keys for keys in _TELLING_KEYS))
 
 
-@recognizes(Signature("gltf", "glTF", _is_gltf))
+def _is_animated(probe: Probe) -> bool:
+    """A file whose description goes on beyond what is read here counts as animated."""
+    if not _is_gltf(probe):
+        return False
+    length = 20 + int.from_bytes(probe.head[12:16], "little") if probe.head.startswith(b"glTF") else probe.file.size
+    return length > _MOST_PROBED or b'"animations"' in probe.file.read(length).replace(b"\0", b"")
+
+
+# A still file, such as the scan of a room, may lie beside motion of any format, and says nothing of that.
+@recognizes(Signature("gltf", "glTF", _is_animated), Signature("gltf", "glTF", _is_gltf, rank=-1))
 def read(
     source: Source,
     *,

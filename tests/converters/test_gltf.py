@@ -16,6 +16,7 @@ import hik
 from hik.converters.gltf.animations import Channel
 from hik.motion import REQUIRED_JOINTS
 from hik.skeleton import COMMON
+from tests import walking
 from tests.converters.gltf_files import Gltf, walk_with_a_box, walker
 from tests.converters.mocap_files import Y_UP_TO_Z_UP, put
 
@@ -391,3 +392,11 @@ def test_real_files_agree_with_blender(real, name):
     assert_allclose(
         scene.tracks[0].joints[blender["keys"]][:, COMMON.indices(*blender["joint_names"])], expected, atol=1e-4
     )
+
+
+def test_a_still_room_beside_other_motion_does_not_hide_its_format(demo, tmp_path):
+    hik.export(hik.from_arrays(walking.walker(), "walk", fps=30), tmp_path / "takes" / "walk.bvh")
+    demo["demo_D"].geometry(0).export(tmp_path / "takes" / "room.glb")
+    assert hik.convert(tmp_path / "takes", name="again").format == "bvh"
+    with pytest.raises(hik.HikError, match=r"room\.glb"):
+        hik.convert(tmp_path / "takes" / "room.glb")

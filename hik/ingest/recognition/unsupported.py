@@ -77,6 +77,11 @@ _UNSUPPORTED = [
         _reads(r"(?i)^\"?PathFileType"),
     ),
     _Unsupported("an FBX file", _TO_GLTF, _reads(r"^(Kaydara FBX Binary|; FBX )|(?m:^FBXHeaderExtension:)")),
+    _Unsupported(
+        "a glTF file with no animation",
+        "Export it with its animations. If it is a room or an object, pass it to `hik.RigidObject`.",
+        lambda probe: probe.head.startswith(b"glTF") or probe.file.name.lower().endswith(".gltf"),
+    ),
     _Unsupported("a COLLADA file", _TO_GLTF, _reads(r"<COLLADA\b")),
     _Unsupported("a Blender or USD file", _TO_GLTF, _begins(b"BLENDER", b"PXR-USDC", b"#usda")),
     _Unsupported("an MVNX file of Xsens", "Export the take as BVH from MVN, and convert that.", _reads(r"<mvnx\b")),
