@@ -2,9 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
-NEWEST_TESTS := tests/test_promises.py tests/test_from_arrays.py tests/access tests/windows/test_windows.py \
-	tests/protocols/test_metrics.py tests/benchmarking/test_own_models.py tests/baselines/test_own_model.py \
-	tests/baselines/test_released.py
+NEWEST_TESTS := tests/test_promises.py tests/access/test_accessors.py tests/benchmarking/test_own_models.py
 
 .PHONY: demo test docs results bounds fuzz lint oldest newest gpu
 

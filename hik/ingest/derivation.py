@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from tqdm import tqdm
+from typing_extensions import TypeAliasType
 
 from hik import store
 from hik.access import Dataset, Scene, Track, as_dataset
@@ -20,12 +21,14 @@ from hik.store.records import BODY
 
 JOINTS, _VALID = "poses/joints", "poses/valid"
 
+NewJoints = TypeAliasType("NewJoints", ArrayLike | tuple[ArrayLike, ArrayLike])
+
 
 @checked
 def derive(
     data: PathLike | Scene | Dataset,
     name: str,
-    joints: Callable[[Scene, Track], ArrayLike | tuple[ArrayLike, ArrayLike]],
+    joints: Callable[[Scene, Track], NewJoints],
     *,
     note: str = "",
     keep_body: bool = False,

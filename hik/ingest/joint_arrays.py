@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from typing_extensions import TypeAliasType
 
 from hik.access import Dataset
 from hik.arguments import as_array, checked
@@ -25,6 +26,7 @@ from hik.store.records import DatasetInfo, Reading, SceneRecord, TrackRecord
 __all__ = ["from_arrays"]
 
 _ARRAYS = Convention(stated=False, options="keywords")
+Objects = TypeAliasType("Objects", Sequence[RigidObject])
 
 
 @checked(fps=None, objects=None)
@@ -42,7 +44,7 @@ def from_arrays(
     splits: Mapping[str, Sequence[str]] | None = None,
     activities: ArrayLike | Mapping[str, ArrayLike] | None = None,
     activity_names: Sequence[str | int] = (),
-    objects: Sequence[RigidObject] | Mapping[str, Sequence[RigidObject]] | None = None,
+    objects: Objects | Mapping[str, Objects] | None = None,
     bodies: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     texts: str | Sequence[Any] | Mapping[str, Any] | None = None,
     home: PathLike | None = None,

@@ -37,7 +37,7 @@ def test_those_who_walk_go_on_walking_on_the_floor_with_their_bones(folder, demo
     windows = hik.Windows(demo["demo_D"], 10, 25, stride=60, activities="walking", fields=["objects"])
     batch = windows.batch(range(len(windows)))
     future = load(folder)(batch, 25)
-    speed, true = (hik.metrics.speed(poses, 25).mean() for poses in (future, batch["future"]))
+    speed, true = (float(hik.metrics.speed(poses, 25).mean()) for poses in (future, batch["future"]))
     assert speed == pytest.approx(true, rel=0.3)
     assert future[:, -1, [10, 11], 2].amin(-1).abs().mean() < 0.06
     assert hik.metrics.bone_stretch(future, batch["past"][:, -1]).mean() < 0.004

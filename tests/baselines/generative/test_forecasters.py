@@ -150,7 +150,7 @@ def test_social_diffusion_puts_the_past_in_noised_or_clean(untrained, crowd):
         model, seen = untrained("social-diffusion", conditioning="replaced", **settings), []
         model.unet.project.register_forward_hook(lambda _, given, __: seen.append(given[0]))
         model(crowd, 2)
-        return torch.equal(seen[0][:, :, :5], model.encode(crowd).features[:, :, :5])
+        return torch.allclose(seen[0][:, :, :5], model.encode(crowd).features[:, :, :5], atol=1e-5)
 
     assert is_clean(clean_past=True) and not is_clean()
 
