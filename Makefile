@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 NEWEST_TESTS := tests/test_promises.py tests/access/test_accessors.py tests/benchmarking/test_own_models.py
 
+# Container images often set this, and then each of the tests' many processes compiles numpy and torch anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test docs results bounds fuzz lint oldest newest gpu
 
 demo: $(VENV)/library
