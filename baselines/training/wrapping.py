@@ -1,6 +1,5 @@
 """A plain `torch.nn.Module` as a Forecaster, with the default loss and training settings that suit most networks."""
 
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -10,6 +9,7 @@ from torch import Tensor, nn
 
 from hik.errors import ArgumentError, described
 from hik.protocols import Protocol
+from hik.protocols.forecasters.calling import accepted
 
 from .batches import Batch
 from .code_hash import code_hash
@@ -46,9 +46,7 @@ class WrappedModule(Forecaster):
     def __init__(self, config: ModuleConfig, facts: Facts) -> None:
         super().__init__(config, facts)
         self.module = instance_of(self.source)
-        parameters = inspect.signature(self.module.forward).parameters
-        takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
-        self._takes = {name for name in ("samples", "seed") if takes_any or name in parameters}
+        self._takes = set(accepted(self.module, samples=1, seed=0))
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...], dict[str, Any]]:
         """Pickle cannot find a class that was made at run time."""

@@ -52,7 +52,7 @@ class Clip:
     def __init__(self, store: Store, frames: range, tracks: Sequence[Track]) -> None:
         self._store, self.frames = store, frames
         self._tracks = [t for t in tracks if max(t.frames.start, frames.start) < min(t.frames.stop, frames.stop)]
-        self.person_ids: Ints = np.unique(np.array([track.person_id for track in self._tracks], np.int64))
+        self.person_ids: Ints = np.array(sorted({track.person_id for track in self._tracks}), np.int64)
 
     def __len__(self) -> int:
         return len(self.frames)

@@ -202,7 +202,7 @@ class BaseScene:
     @cached_property
     def _changes(self) -> list[int]:
         """The frames at which somebody comes or goes. Between two of them the same tracks are present."""
-        return np.unique(self._store.whole("tracks/frames")[self._track_rows]).tolist()
+        return sorted(set(self._store.whole("tracks/frames")[self._track_rows].ravel().tolist()))
 
     def _present_at(self, n: int) -> tuple[Ints, Ints]:
         """Who is present at frame `n`, and what to add to a frame number to get each one's row."""

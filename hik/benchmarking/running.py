@@ -22,7 +22,6 @@ from hik.protocols.evaluation import Evaluation
 from hik.protocols.forecasters import FLOORS, check_device
 from hik.protocols.forecasters.untrained import Forecaster
 from hik.protocols.overrides import Overrides, as_list
-from hik.protocols.task import listed
 from hik.results.scores_file import is_measurements, read_if_any, read_measurements
 from hik.results.table import NAIVE
 from hik.windows import Data
@@ -99,7 +98,7 @@ def benchmark(
     if file.resolve() == (folder / "table.csv").resolve():
         raise ArgumentError(f"{file} is where the table goes. Give --results another name.")
     evaluation = Evaluation.of(protocol, data, asked := Overrides.of(**scoring), home)
-    shared = Row("", settings or {}, preset=preset, train_data=listed(train_data or []))
+    shared = Row("", settings or {}, preset=preset, train_data=as_list(train_data or []))
     shared = replace(shared, train_protocol=train_protocol or "", ablate=asked.ablate or "")
     asked = replace(asked, options=evaluation.overrides.options)  # without those at their defaults
     training = {"device": device, "precision": precision, "workers": workers, "quiet": not progress}

@@ -20,7 +20,7 @@ from hik.protocols.forecasters.modules import evaluation_mode
 from hik.protocols.forecasters.neighbours import NearestNeighbour
 from hik.protocols.forecasters.untrained import Forecaster
 from hik.protocols.options import Option
-from hik.protocols.overrides import Overrides
+from hik.protocols.overrides import Overrides, as_list
 from hik.protocols.protocol import Protocol
 from hik.protocols.reporting.report import Report, report_of
 from hik.protocols.reporting.summary import Outcome
@@ -31,7 +31,6 @@ from hik.protocols.scoring.forecasts import Forecasts, arranged
 from hik.protocols.scoring.metric import Metric
 from hik.protocols.scoring.scores import Score
 from hik.protocols.seen import check_unseen
-from hik.protocols.task import listed
 from hik.protocols.trial import Trial, with_cases
 from hik.windows import Data
 
@@ -122,7 +121,7 @@ def evaluate(
         buyer=buyer, speaker=speaker, sides=sides, **options,
     )  # fmt: skip
     evaluation, worst = Evaluation.of(protocol, data, overrides), WorstCases()
-    sources = [as_dataset(one) for one in listed([] if train_data is None else train_data)]
+    sources = [as_dataset(one) for one in as_list(train_data)]
     return report_of(evaluation.run(found, seed, sources, progress, worst), worst)
 
 

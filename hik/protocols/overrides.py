@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
+from hik.access import Dataset, Scene
 from hik.arguments import checked
 from hik.errors import ArgumentError
 
@@ -49,7 +50,7 @@ class Overrides:
 
 
 def as_list(given: Any) -> list[Any]:
-    """None, one item or an iterable of them as a list. A string is one item."""
-    return (
-        [] if given is None else list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    )
+    """None, one item or an iterable of them as a list. A string, a scene and a dataset are one item each."""
+    if given is None:
+        return []
+    return [given] if isinstance(given, str | Scene | Dataset) or not isinstance(given, Iterable) else list(given)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import PathLike
 from hik.errors import ArgumentError
+from hik.protocols.overrides import as_list
 from hik.protocols.representations import JOINTS, Arrays, Representation
 from hik.protocols.splits import Split
 
@@ -119,7 +120,7 @@ class Task:
         Returns:
             Windows whose batches are in the protocol's representation.
         """
-        scenes = self.training_apart(map(as_dataset, listed(self.dataset if data is None else data)))
+        scenes = self.training_apart(map(as_dataset, as_list(self.dataset if data is None else data)))
         return self.windows_of(scenes, fields=fields, **options)
 
     def windows_of(self, scenes: Sequence[Dataset], *, fields: Iterable[str] = (), **options: Any) -> "Windows":
@@ -156,8 +157,3 @@ class Task:
         """
         own = {name: getattr(self, name) for name in ("observe", "predict", "fps", "persons", "normalize")}
         return own | {"fields": tuple(dict.fromkeys([*fields, *self.representation.fields]))}
-
-
-def listed(data: "Data") -> list[Any]:
-    """One dataset, scene or name, or several, as a list."""
-    return [data] if isinstance(data, Scene | Dataset | str) or not isinstance(data, Iterable) else list(data)

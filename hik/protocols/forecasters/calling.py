@@ -30,7 +30,7 @@ def answer(model: Forecaster, known: Arrays, predict: int, samples: int, seed: i
         return _checked(model(known, predict, samples=samples, seed=seed), model, known, predict, samples)
     import torch
 
-    keywords, device = _accepted(model, samples=samples, seed=seed), _device_of(model)
+    keywords, device = accepted(model, samples=samples, seed=seed), _device_of(model)
 
     def call(count: int) -> Floats:
         batch = {key: torch.from_numpy(value.copy()).to(device) for key, value in known.items()}
@@ -53,7 +53,7 @@ def answer(model: Forecaster, known: Arrays, predict: int, samples: int, seed: i
         return np.concatenate(futures, 1)
 
 
-def _accepted(model: Any, **keywords: int) -> dict[str, int]:
+def accepted(model: Any, **keywords: int) -> dict[str, int]:
     """The keywords that the model has a parameter for."""
     try:
         parameters = inspect.signature(getattr(model, "forward", model) if _is_module(model) else model).parameters

@@ -32,10 +32,12 @@ def metric_names() -> list[str]:
 
 def find_metric(given: str | Metric) -> str | Metric:
     """A declared name as it is, and the user's own from an object or from `FILE.py:NAME`."""
-    found = registry.from_file(given) if isinstance(given, str) and registry.is_reference(given) else given
-    if isinstance(given, str) and found is given and given not in metric_names():
-        raise unknown("further metric", given, metric_names(), "Your own is a hik.protocols.Metric, or FILE.py:NAME.")
-    if not isinstance(found, Metric) and found not in metric_names():
+    if isinstance(given, str) and not registry.is_reference(given):
+        if given not in metric_names():
+            advice = "Your own is a hik.protocols.Metric, or FILE.py:NAME."
+            raise unknown("further metric", given, metric_names(), advice)
+        return given
+    if not isinstance(found := registry.from_file(given) if isinstance(given, str) else given, Metric):
         name = getattr(found, "__name__", type(found).__name__)
         raise ArgumentError(f'{name} is not a metric. Declare it: Metric("NAME", function, better="lower").')
     return found
