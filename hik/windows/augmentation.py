@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cache
+from typing import Protocol
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from hik.windows.kernels.draws import random_bits
 from hik.windows.kernels.lanes import WIDTH
 from hik.windows.kernels.poses import NOISE_PLACES
 from hik.windows.placement import WindowLayout, WindowTimes
-from hik.windows.plan import BatchPlan
 
 STRENGTHS = {
     "turn": np.pi,  # radians either way
@@ -22,6 +22,15 @@ STRENGTHS = {
     "noise": 0.005,  # metres, the standard deviation on the past
     "speed": 0.2,  # up to this share faster, or as much slower
 }
+_DRAWS = (*STRENGTHS, "crop")
+
+
+class Framed(Protocol):
+    """The plan of a batch, as far as it says how the poses are turned, mirrored and made noisy."""
+
+    heading: Floats
+    mirrored: Bools
+    noise: tuple[Array, Floats, np.float32] | None
 
 
 def strengths_of(augment: Iterable[str] | Mapping[str, float]) -> dict[str, float]:
@@ -41,8 +50,8 @@ class Augmentation:
     def __init__(self, strengths: Mapping[str, float], seed: int, epoch: int, indices: Ints) -> None:
         self._strengths = strengths
         self.retimes = "speed" in strengths or "reverse" in strengths
-        random_bits(seed, epoch, np.array(indices), bits := np.empty((len(STRENGTHS), len(indices)), np.uint64))
-        self._bits: dict[str, Array] = dict(zip(STRENGTHS, bits))
+        random_bits(seed, epoch, np.array(indices), bits := np.empty((len(_DRAWS), len(indices)), np.uint64))
+        self._bits: dict[str, Array] = dict(zip(_DRAWS, bits))
 
     def retime(self, placement: WindowTimes, bounds: Ints, layout: WindowLayout, *, within_track: bool) -> WindowTimes:
         """Reverse time and change speed, so that a window that lay within its `bounds` (B, 2) still does."""
@@ -52,16 +61,27 @@ class Augmentation:
                 (time - bounds[:, 0]) / before if before else np.inf,
                 (bounds[:, 1] - 1 - time) / after if after else np.inf,
             )
-            wanted = step * (1 + self._strengths["speed"]) ** (2 * self._uniform("speed") - 1)
-            step = np.minimum(wanted, np.maximum(room, step))
+            step = np.minimum(step * self.speeds(), np.maximum(room, step))
         if "reverse" in self._strengths:
-            chosen = self._uniform("reverse") < self._strengths["reverse"]
+            chosen = self.reversals()
             if within_track:  # the same frames backwards; otherwise the last observed frame stays
                 time = time + chosen * (after - before) * step
             step = np.where(chosen, -step, step)
         return replace(placement, time=time, step=step)
 
-    def reframe(self, plan: BatchPlan, mirrorable: Bools | bool) -> Floats:
+    def speeds(self) -> Floats:
+        """(B,) factors, which are 1 without "speed"."""
+        return (1 + self._strengths.get("speed", 0)) ** (2 * self._uniform("speed") - 1)
+
+    def reversals(self) -> Bools:
+        """(B,) whether time runs backwards."""
+        return self._uniform("reverse") < self._strengths.get("reverse", 0)
+
+    def crops(self) -> Floats:
+        """(B,) from 0 to 1: where a random part of a clip lies."""
+        return self._uniform("crop")
+
+    def reframe(self, plan: Framed, mirrorable: Bools | bool) -> Floats:
         """Give the plan its turns, mirrors and noise. Returns the heading that takes a batch back to the world."""
         turn = (2 * self._uniform("turn") - 1) * self._strengths.get("turn", 0)
         plan.mirrored = (self._uniform("mirror") < self._strengths.get("mirror", 0)) & mirrorable
