@@ -1,6 +1,7 @@
 """Objects at one frame, and their kinds."""
 
 import math
+import re
 import zlib
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -67,6 +68,7 @@ _CODES = {str(kind): kind.code for kind in _KINDS}
 _OUT_OF_BOUND = ObjectKind.OUT_OF_BOUND.code
 OTHER_KIND = len(_KINDS) + 1  # the code of every kind but the 13
 Kinds: TypeAlias = str | Iterable[str]
+_SEATS = {"sittable", "seat", "chair", "armchair", "stool", "barstool", "bench", "sofa", "couch", "ottoman", "bed"}
 _RIGID = 1e-3  # how far a pose's matrix may be from a rigid one; text files keep four decimals
 
 
@@ -75,6 +77,11 @@ def as_kind(text: str) -> str:
     if not isinstance(text, str) or not text.strip():
         raise ArgumentError(f'The kind of an object must be text, such as "table" or "mug"; got {text!r}.')
     return ObjectKind(text.lower()) if text.lower() in _KINDS else str(text)
+
+
+def is_seat(kind: str) -> bool:
+    """Whether people sit or lie in an object of this kind, by its last word: "dining_chair", but not "bed table"."""
+    return "".join(re.findall("[a-z]+", kind.lower())[-1:]).removesuffix("s") in _SEATS
 
 
 def kind_code(kind: str) -> int:

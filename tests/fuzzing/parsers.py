@@ -23,7 +23,7 @@ from hik.files.sources import SourceFile, open_source
 from hik.ingest import SceneRecord
 from hik.store.validation import check_scene
 from tests.baselines.tracking import files as calibrations
-from tests.converters import gltf_files, kinect_files, mocap_files
+from tests.converters import gltf_files, hoim3_files, kinect_files, mocap_files
 from tests.converters.acclaim_files import amc_text, asf_text
 from tests.converters.mocap_files import put
 
@@ -153,6 +153,21 @@ def _gltf(name):
     return lambda folder: [gltf_files.walk_with_a_box(3).save(folder / "raw" / name)]
 
 
+def _hoim3(folder):
+    """Each file in a dataset of its own."""
+    names = "smplx/bedroom_data01_person1.npz", "object/bedroom_data01_object.npz"
+    return [hoim3_files.write_hoim3(folder / f"raw{number}") / name for number, name in enumerate(names)]
+
+
+def _hoim3_joints(path):
+    root = path.parent.parent
+    with open_source(root, root.with_name("scratch")) as source:
+        scene, *_ = registry.find("converters", "hoim3", "format")(source, body_model=root / "model.npz").scenes
+    if not isinstance(scene, SceneRecord):
+        raise SourceError(scene.reason)
+    return np.concatenate([track.joints for track in scene.tracks])
+
+
 def _one(name, text):
     return lambda folder: [put(folder / "raw" / name, text())]
 
@@ -170,6 +185,7 @@ PARSERS = {
     "cmu-bvh": Parser(_one("02_01.bvh", lambda: mocap_files.bvh_text(2, cmu=True)), _converted("cmu")),
     "gltf": Parser(_gltf("a.gltf"), _converted("gltf")),
     "glb": Parser(_gltf("a.glb"), _converted("gltf"), is_text=False),
+    "hoim3": Parser(_hoim3, _hoim3_joints, is_text=False),
     "calibration": Parser(_calibrations, _cameras),
     "99-columns": Parser(
         _one("S1_eating_1.txt", lambda: mocap_files.table_text(mocap_files.h36m_angles(3))), _converted("h36m")

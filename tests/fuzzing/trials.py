@@ -28,7 +28,7 @@ def trials(name, folder, seed=0) -> Iterator[Trial]:
     for number in count(1):
         content, right = sound[path := random.choice(list(sound))]
         is_harmless = parser.is_text and not number % 50
-        damage = mutations.damaged_bytes if path.suffix in (".pkl", ".glb") else mutations.damaged_text
+        damage = mutations.damaged_bytes if path.suffix in (".pkl", ".glb", ".npz") else mutations.damaged_text
         damage = mutations.damaged_json if path.suffix == ".gltf" and number % 4 else damage
         path.write_bytes((mutations.saved_again if is_harmless else damage)(content, random))
         with warnings.catch_warnings(action="error"):

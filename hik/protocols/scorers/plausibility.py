@@ -9,6 +9,7 @@ import numpy as np
 
 from hik import metrics, motion
 from hik.arrays import Floats
+from hik.geometry.objects import is_seat
 from hik.protocols.scoring.forecasts import Forecasts
 from hik.protocols.scoring.metric import Metric, Metrics
 from hik.protocols.scoring.scores import MILLIMETRES, case_means
@@ -43,7 +44,7 @@ def _penetration(f: Forecasts) -> Floats:
         scene = f.trial.data[case.scene]
         frame = int(np.clip(case.frame - 1, scene.frames.start, scene.frames[-1]))
         if geometry := scene.geometry(frame):
-            solid = geometry.select(exclude=["sittable", "out_of_bound"])
+            solid = geometry.select(exclude=["out_of_bound", *(one.kind for one in geometry if is_seat(one.kind))])
             depths[i] = metrics.penetration(world[i], solid, present=f.present[i, ..., step])
     return case_means(MILLIMETRES * depths)
 
