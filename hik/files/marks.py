@@ -12,10 +12,19 @@ Own = Callable[[Path], bool]
 
 MARK = "Written by hik, the toolkit for human motion data"
 _END_BYTES = 2**18  # formats keep their metadata near the start or the end
+# A document may hold a figure or a table of hik, mark and all. For each such format, what leads up to its own mark.
+_BEFORE_THE_MARK = {
+    ".pdf": rb"%PDF-[\d.]+\n%\xac\xdc \xab\xba\n.*/Creator \(",  # matplotlib's, which embeds no other file
+    ".svg": rb"<\?xml[^>]*>\s*<!DOCTYPE[^>]*>\s*<svg[^>]*>\s*(<title>[^<]*</title>\s*)?<metadata>((?!</metadata>).)*",
+    **dict.fromkeys((".ps", ".eps"), rb"%!PS[^\n]*\n(%%(?!EndComments|Begin)[^\n]*\n)*%%Creator: "),
+    **dict.fromkeys((".tex", ".md"), rb"[^\n]*"),
+}
 
 
 def is_marked(path: Path) -> bool:
     """Tell whether a file has `MARK` in its first or last 256 KiB.
+
+    A PDF, SVG, PostScript, LaTeX or Markdown file must have it as its own, and not in something that it embeds.
 
     Args:
         path: an existing file.
@@ -23,7 +32,7 @@ def is_marked(path: Path) -> bool:
     Returns:
         True for a file with the mark.
     """
-    return MARK.encode() in _both_ends(path)
+    return begins(_BEFORE_THE_MARK.get(path.suffix.lower(), b".*") + MARK.encode())(path)
 
 
 def begins(pattern: bytes) -> Own:

@@ -34,7 +34,8 @@ def forecast_sheet(data: PathLike | Scene | Dataset, forecasts: Sequence[Forecas
         raise ArgumentError(f"A sheet has 1 to {_MOST} forecasts, not {len(forecasts)}.")
     scenes, figure = as_dataset(data), Figure(figsize=(11, 2.7 * len(forecasts)), layout="constrained")
     for number, (ax, one) in enumerate(zip(figure.subplots(len(forecasts), squeeze=False)[:, 0], forecasts)):
-        _, person = against_truth(scenes[one.scene], one, ax=ax)
+        person = worst_person(scenes[one.scene], one)
+        against_truth(scenes[one.scene], one, person, ax)
         title = f"{one.scene}, person {person}, from frame {one.frame}{f', {one.model}' * bool(one.model)}"
         ax.set_title(literal(title), loc="left", fontsize="medium")
         if number:
@@ -42,21 +43,19 @@ def forecast_sheet(data: PathLike | Scene | Dataset, forecasts: Sequence[Forecas
     return figure
 
 
-def against_truth(
-    scene: Scene, forecast: Forecast, person: int | None = None, ax: Axes | None = None
-) -> tuple[Axes, int]:
-    """Draw one person of a forecast, by default the one with the largest error, and tell who that is."""
-    truths = {one: _recorded(scene, forecast, one) for one in forecast.person_ids}
-    if person is None:
-        slots = enumerate(truths.values())
-        errors = [
-            mpjpe_per_frame(forecast.joints[:, :, slot], own[1:])[:, are_present(own[1:])].sum() for slot, own in slots
-        ]
-        person = forecast.person_ids[int(np.argmax(errors))]
-    if person not in truths:
+def against_truth(scene: Scene, forecast: Forecast, person: int, ax: Axes | None = None) -> Axes:
+    """Draw one person of a forecast over what they really did."""
+    if person not in forecast.person_ids:
         raise ArgumentError(f"This forecast is of the persons {listing(forecast.person_ids)}, not of {person}.")
-    predicted = forecast.joints[:, :, forecast.person_ids.index(person)]
-    return poses.forecast(truths[person][:1], predicted, truths[person][1:], ax, fps=forecast.fps), person
+    truth, predicted = _recorded(scene, forecast, person), forecast.joints[:, :, forecast.person_ids.index(person)]
+    return poses.forecast(truth[:1], predicted, truth[1:], ax, fps=forecast.fps)
+
+
+def worst_person(scene: Scene, forecast: Forecast) -> int:
+    """The one with the largest error."""
+    truths = (_recorded(scene, forecast, person)[1:] for person in forecast.person_ids)
+    errors = [mpjpe_per_frame(forecast.joints[:, :, i], own)[:, are_present(own)].sum() for i, own in enumerate(truths)]
+    return forecast.person_ids[int(np.argmax(errors))]
 
 
 def _recorded(scene: Scene, forecast: Forecast, person: int) -> Floats:

@@ -75,7 +75,8 @@ def _forecast(request: Request) -> Axes:
     scene, forecast = request.scene, request.forecast
     if forecast is None:
         raise ArgumentError("This kind of picture needs --forecast FILE, which `hik forecast` writes.")
-    ax, person = against_truth(scene, forecast, request.person)
+    person = forecast.person_ids[0] if request.person is None else request.person
+    ax = against_truth(scene, forecast, person)
     return request.titled(
         ax, f", person {person}, from frame {forecast.frame}{f', {forecast.model}' * bool(forecast.model)}"
     )

@@ -95,6 +95,22 @@ def test_what_the_same_library_wrote_for_the_user_stays(data, suffix, write):
         write(data, path)
 
 
+@pytest.mark.parametrize(
+    ("suffix", "document"),
+    [
+        ("pdf", b"%%PDF-1.5\n%%\xd0\xd4\xc5\xd8\n1 0 obj\n<< /Subtype /Form >>\nstream\n%b\nendstream\n%%%%EOF\n"),
+        ("svg", b'<?xml version="1.0"?>\n<svg><metadata></metadata><text>My poster</text>%b</svg>'),
+        ("eps", b"%%!PS-Adobe-3.0\n%%%%Creator: dvips\n%%%%EndComments\n%%%%BeginDocument: figure.eps\n%b"),
+    ],
+)
+def test_a_users_document_that_embeds_a_figure_stays(data, suffix, document):
+    draw(data, figure := Path(f"figure.{suffix}"))
+    (path := Path(f"thesis.{suffix}")).write_bytes(content := document % figure.read_bytes())
+    with pytest.raises(hik.HikError, match="only what it made itself"):
+        draw(data, path)
+    assert path.read_bytes() == content
+
+
 @pytest.mark.parametrize("kept", ["forecasts.npz", "scores.csv"])
 def test_an_export_replaces_no_stored_results(data, kept):
     forecasts.save("forecasts.npz", [])

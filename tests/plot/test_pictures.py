@@ -9,7 +9,7 @@ from PIL import Image
 import hik
 from hik import forecasts, statistics
 from hik.plot import raster
-from hik.plot.sheets import KINDS
+from hik.plot.sheets import KINDS, Request
 from hik.plot.style import FORECAST, SKIN, rgb
 from hik.skeleton import COMMON
 from tests import made_up
@@ -43,6 +43,16 @@ def test_every_kind_of_picture_is_drawn(cli, demo_home, saved_forecast, tmp_path
     assert cli("plot", "demo", "--kind", kind, *shown, "--out", tmp_path / "p.png")[0] == 0
     colours = np.asarray(Image.open(tmp_path / "p.png").convert("RGB"), int)
     assert (np.ptp(colours, axis=-1) > 60).sum() > 100
+
+
+def test_the_command_draws_the_first_person_of_a_forecast_and_a_sheet_the_worst(demo):
+    scene = demo["demo_D"]
+    clip = scene.clip(1000, 1005)
+    joints = clip.joints[None].copy()
+    joints[:, :, -1] += 1
+    made = forecasts.Forecast("demo_D", 1000, 25, tuple(clip.person_ids.tolist()), joints)
+    assert f"person {clip.person_ids[0]}," in KINDS["forecast"].draw(Request(scene, forecast=made)).get_title()
+    assert f"person {clip.person_ids[-1]}," in hik.plot.forecast_sheet(demo, [made]).axes[0].get_title("left")
 
 
 def test_mistakes_say_what_would_work(cli, demo_home, tmp_path):
