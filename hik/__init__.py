@@ -17,6 +17,7 @@ __version__ = "2.0.0"
 if TYPE_CHECKING:
     from hik.access import Clip, Dataset, Frame, Person, Scene, Track
     from hik.benchmarking import benchmark
+    from hik.clips import Clips
     from hik.errors import HikError, HikWarning
     from hik.exporting import export
     from hik.fitting import fit
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Clip",
+    "Clips",
     "Dataset",
     "Frame",
     "Geometry",
@@ -54,6 +56,7 @@ __all__ = [
 _NAMES = {
     "access": ["Clip", "Dataset", "Frame", "Person", "Scene", "Track"],
     "benchmarking": ["benchmark"],
+    "clips": ["Clips"],
     "errors": ["HikError", "HikWarning"],
     "exporting": ["export"],
     "fitting": ["fit"],

@@ -40,6 +40,7 @@ MODULES = [
     "hik.benchmarking",
     "hik.files",
     "hik.windows",
+    "hik.clips",
 ]
 # Our converters and baselines may use these too. They are not promised to anybody else.
 INTERNAL = [

@@ -24,7 +24,7 @@ from hik.windows.sides import mirror_partners
 One: TypeAlias = Scene | Dataset | PathLike
 Data = TypeAliasType("Data", One | Iterable[One])
 
-_MOST_CLASSES = 10_000
+MOST_CLASSES = 10_000
 
 
 class Catalog(Sequence[Scene]):
@@ -35,12 +35,12 @@ class Catalog(Sequence[Scene]):
         for part in listed:
             if not isinstance(part, Scene | Dataset | str | os.PathLike):
                 raise ArgumentError(
-                    f"Windows takes a scene, a dataset, a name, or a list of those; got {type(data).__name__}. "
+                    f"data must be a scene, a dataset, a name, or a list of those; got {type(data).__name__}. "
                     "For arrays, make a dataset with hik.from_arrays. For some people, use `cases` or `subset`."
                 )
         parts = [as_dataset(part) for part in listed]
         if not parts:
-            raise ArgumentError("Windows needs a scene, a dataset or a name; the list is empty.")
+            raise ArgumentError("data needs a scene, a dataset or a name; the list is empty.")
         for part in parts:
             refuse_outdated(part)
         if split is not None:
@@ -166,7 +166,7 @@ class Catalog(Sequence[Scene]):
     @cached_property
     def action_names(self) -> list[str]:
         """Of the whole datasets, so that every split numbers them alike."""
-        return list(dict.fromkeys(name for store in self.stores for name in _action_names(store)))
+        return _action_names(self.stores)
 
     @cached_property
     def action_keys(self) -> Ints:
@@ -243,15 +243,23 @@ def label_key(name: str) -> int:
     return zlib.crc32(name.encode("utf-8", "replace"))
 
 
-def _action_names(store: Store) -> list[str]:
-    """By the dataset's own numbers, where its column `label` has one for each action, and else by the alphabet."""
+def _action_names(stores: Sequence[Store]) -> list[str]:
+    """By the datasets' own numbers, where they have one for each action and agree, and else by the alphabet."""
+    pairs = {pair for store in stores for pair in _numbered_actions(store)}
+    named = {int(label): name for label, name in pairs if not isinstance(label, str) and 0 <= label < MOST_CLASSES}
+    if named and len(set(named.values())) == len(pairs):  # a copy may lack some classes, which keep their places
+        return [named.get(label, f"class {label}") for label in range(max(named) + 1)]
+    if len(stores) > 1:
+        return list(dict.fromkeys(name for store in stores for name in _action_names([store])))
+    return sorted({name for _, name in pairs})
+
+
+def _numbered_actions(store: Store) -> set[tuple[Any, str]]:
+    """Each action after its number: the column `label`, or else the action itself if that is written in digits."""
     actions = store.values("scenes/action")
     if "scenes/labels/label" in store:
-        pairs = {(label, name) for label, name in zip(store.values("scenes/labels/label"), actions) if name}
-        named = {int(label): name for label, name in pairs if not isinstance(label, str) and 0 <= label < _MOST_CLASSES}
-        if named and len(set(named.values())) == len(pairs):  # a copy may lack some classes, which keep their places
-            return [named.get(label, f"class {label}") for label in range(max(named) + 1)]
-    return sorted(set(actions) - {""})
+        return {(label, name) for label, name in zip(store.values("scenes/labels/label"), actions) if name}
+    return {(int(name) if name.isdecimal() and len(name) < 10 else name, name) for name in set(actions) if name}
 
 
 def _check_spans(store: Store, name: str, spans: Ints, row_shape: tuple[int, ...]) -> None:

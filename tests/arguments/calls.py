@@ -160,6 +160,7 @@ class Samples:
             hik.Dataset: lambda: data,
             hik.Scene: lambda: scene,
             hik.Windows: lambda: hik.Windows(scene, 2, 2, stride=100),
+            hik.Clips: lambda: hik.Clips(data, 4, persons=2),
             Geometry: lambda: geometry,
             SceneObject: lambda: geometry["can"],
             hik.RigidObject: lambda: hik.RigidObject("box", cube),
@@ -184,7 +185,10 @@ class Samples:
             "hik.Dataset.split": {"name": "test"},
             "hik.Scene.*": {"n": 100, "start": 100, "stop": 104, "id": track.person_id},
             "hik.Windows": {"observe": 2, "predict": 2, "stride": 100},
-            "hik.Windows.*": {
+            "hik.Clips": {"frames": 4, "persons": 2},
+            "hik.clips.to_stgcn": {"joints": moving(2, 4, 2)},
+            "hik.Windows.* hik.Clips.*": {
+                "clips": [{"label": torch.tensor(1)}],
                 "epoch": 1,
                 "function": lambda batch: batch,
                 "batch_size": 2,
