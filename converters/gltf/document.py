@@ -15,6 +15,7 @@ import numpy as np
 
 from hik.arrays import Array, Floats
 from hik.errors import SourceError
+from hik.files import MARK
 from hik.files.sources import Source, SourceFile
 from hik.files.text import decode, read_json
 
@@ -73,6 +74,7 @@ class Document:
         with self.parsing():
             self.content, binary = _unpacked(file) if file.read(64)[:4] == b"glTF" else (read_json(file), None)
             self._check_support()
+            self.is_ours = self.content["asset"].get("generator") == MARK
             self._stored = [
                 buffers.find(file, uri) if (uri := own.get("uri")) and not uri.startswith("data:") else uri or binary
                 for own in self.content.get("buffers", ())
@@ -106,6 +108,11 @@ class Document:
 
     def entry(self, kind: str, index: Any) -> dict[str, Any]:
         return self.content.get(kind, ())[self.index(kind, index)]
+
+    def noted(self, node: int, key: str) -> Any:
+        """What `hik export` has noted on a node, or None."""
+        extras = self.content["nodes"][node].get("extras") if 0 <= node < len(self.content["nodes"]) else None
+        return extras.get(key) if self.is_ours and isinstance(extras, dict) else None
 
     def spend(self, numbers: float, what: str) -> None:
         """Refuse a file that would fill the memory, before `numbers` more are made of it."""

@@ -56,7 +56,7 @@ class Meshes:
         try:
             if (key := (self._nodes[node].mesh, stretch.tobytes())) not in self._shapes:
                 self._shapes[key] = RigidObject(name, self._shape(node, stretch)).shape
-            kind = re.sub(r"(?<=.)\.\d{3,}$", "", name)
+            kind = str(self._document.noted(node, "kind") or re.sub(r"(?<=.)\.\d{3,}$", "", name))
             yield RigidObject(name, self._shapes[key], kind=kind, poses=poses if len(poses) > 1 else poses[0])
         except ArgumentError as error:
             raise SourceError(f"{self._document.file}: {error}") from error

@@ -13,6 +13,7 @@ from hik.geometry import RigidObject
 from hik.ingest import SceneRecord, TrackRecord, consecutive_runs
 from hik.ingest.placement import Convention, infer_placement, likely_unit
 from hik.motion import REQUIRED_JOINTS, unit
+from hik.motion.axes import source_transform
 from hik.skeleton import COMMON
 
 from ..rigs.naming import SIDES
@@ -56,7 +57,7 @@ class Take:
         self._file, self._meshes = nodes.document.file, Meshes(nodes, people)
         self.remarks: list[str] = []
         self.repairs: list[str] = []
-        self._clips = self._chosen_clips()
+        self._clips, self._ids = self._chosen_clips(), self._person_ids()
 
     def scenes(self, name: str, exchanged: Mapping[Person, bool], is_humoto: bool) -> list[SceneRecord]:
         timelines = [timeline(self._nodes.document, clip.timed) for clip in self._clips]
@@ -111,6 +112,15 @@ class Take:
         self.remarks.append(f"nothing moves in {listing(still, 3)}, which was left out; --keep-rest-pose keeps it.")
         return [clip for clip in clips if not clip.is_still]
 
+    def _person_ids(self) -> list[int]:
+        """People keep the ids that `hik export` has noted. All others get the next ones, in the file's order."""
+        ids: list[int] = []
+        for person in self._people:
+            noted = self._nodes.document.noted(self._nodes[person.nodes[0]].parent, "person_id")
+            is_free = type(noted) is int and 0 <= noted < 2**30 and noted not in ids
+            ids.append(noted if is_free else max(ids, default=-1) + 1)
+        return ids
+
     def _posed(self, number: int, clip: Clip, frames: Timeline) -> _Posed:
         person, times = self._people[number], frames.times
         columns = {node: column for column, node in enumerate(person.nodes)}
@@ -132,6 +142,8 @@ class Take:
 
     def _transform(self, posed: Sequence[Mapping[int, _Posed]], frames: Timeline) -> Floats:
         """One for all the clips, people and objects of the file."""
+        if self._nodes.document.is_ours and (self._options.up, self._options.unit, self._options.level) == (None,) * 3:
+            return source_transform("y", 1)
         known = [self._people[number].match.of(own.points) for people in posed for number, own in people.items()]
         shared = [name for name in COMMON.names if name in REQUIRED_JOINTS or all(name in own for own in known)]
         joints = {name: np.concatenate([own[name] for own in known]) for name in shared}
@@ -196,7 +208,7 @@ class Take:
         joints, native = common_joints(person.rest, posed.points, posed.head, person.match, transform, person.rest_head)
         joints = joints[:, list(COMMON.mirror)] if exchanged else joints
         for rows in consecutive_runs(posed.frames):
-            track = TrackRecord(number, joints[rows], int(posed.frames[rows.start]))
+            track = TrackRecord(self._ids[number], joints[rows], int(posed.frames[rows.start]))
             if self._options.keep_native:
                 times = frames.times[posed.frames[rows]]
                 turns = (self._nodes.rotation(node, clip.channels, times) for node in person.nodes)

@@ -49,8 +49,8 @@ class Frame:
 class Clip:
     """Those who appear in a range of frames, in ascending id, with zeros where they are absent."""
 
-    def __init__(self, store: Store, frames: range, tracks: Sequence[Track]) -> None:
-        self._store, self.frames = store, frames
+    def __init__(self, store: Store, frames: range, tracks: Sequence[Track], scene: int) -> None:
+        self._store, self.frames, self._scene = store, frames, scene
         self._tracks = [t for t in tracks if max(t.frames.start, frames.start) < min(t.frames.stop, frames.stop)]
         self.person_ids: Ints = np.array(sorted({track.person_id for track in self._tracks}), np.int64)
 

@@ -1,14 +1,15 @@
 """From a name, a path or a URL to a dataset or a scene."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from pathlib import Path
 
 from hik import store
 from hik.access.dataset import Dataset, Scene
 from hik.arguments import checked
 from hik.arrays import PathLike
-from hik.errors import ArgumentError, NotFoundError, unknown
+from hik.errors import ArgumentError, HikError, NotFoundError, listing, unknown
 from hik.store.home import home_folder, is_name, store_path, stored_names, writable_home
 
 _SCENE_NAME = re.compile("(kitchen|demo)_[A-D]")
@@ -36,6 +37,19 @@ def open_stored(name: PathLike, home: PathLike | None = None) -> Scene | Dataset
     is_by_name = is_name(name) and location != str(name)
     data = Dataset(store.Store(location, name=Path(location).stem if is_by_name else None))
     return data[str(name)] if is_scene_name(name) and (data.name != name or name in data) else data
+
+
+def dataset_with(scenes: Collection[str], home: PathLike | None = None) -> Dataset:
+    """The one dataset in the data folder that has all these scenes. Forecasts know their scene only by its name."""
+    found = []
+    for name in sorted({*stored_names(home), *(dataset_of(scene) for scene in scenes if is_scene_name(scene))}):
+        with suppress(HikError):  # another dataset may be damaged or missing
+            if all(scene in (data := as_dataset(name, home=home)) for scene in scenes):
+                found.append(data)
+    if len(found) != 1:
+        which = f"{listing(data.name for data in found)} all have" if found else "No dataset in the data folder has"
+        raise ArgumentError(f"{which} {listing(scenes, 4)}. Pass the forecasts' dataset first, and them as `forecast`.")
+    return found[0]
 
 
 def locate(name: PathLike, *, home: PathLike | None = None) -> str:

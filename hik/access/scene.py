@@ -137,7 +137,7 @@ class BaseScene:
         stop = self.frames.stop if stop is None else _whole_number(stop)
         if stop < start:
             raise ArgumentError(f"A clip cannot stop at {stop}, before its start at {start}.")
-        return Clip(self._store, range(start, stop), self.tracks)
+        return Clip(self._store, range(start, stop), self.tracks, self._index)
 
     @checked
     def events(self, activity: str | Iterable[str]) -> "pd.DataFrame":

@@ -239,6 +239,10 @@ class BodyModel:
         vertices = self.vertices(**dict(zip(_PARAMETERS, values)))
         return trimesh.Trimesh(vertices.reshape(-1, 3).tolist(), self.faces, process=False)
 
+    @cached_property
+    def _mesh_arrays(self) -> dict[str, Any]:
+        return read_model(self._file, ("weights", "f"))[1]
+
     def _batch(self, *values: Any) -> Batch:
         return Batch.of(dict(zip(_PARAMETERS, values)), self.num_betas, self.mean_hands)
 

@@ -1,6 +1,5 @@
-"""BVH: a file per track, in centimetres with y up."""
+"""BVH: a file per track, with y up and by default in metres, as glTF has them."""
 
-import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -8,17 +7,20 @@ from typing import TextIO
 
 import numpy as np
 
-from hik.access import Track
+from hik.access import Scene, Track
 from hik.arrays import Floats
-from hik.exporting.job import Job
-from hik.exporting.rig import CHILDREN, local_rotations, rest_offsets
+from hik.errors import ArgumentError, unknown
+from hik.exporting.job import Job, rows_within
+from hik.exporting.rig import CHILDREN, posed, rest_pose
 from hik.exporting.track_files import track_name, write_each
+from hik.exporting.twist import recorded_twist
 from hik.files import begins
 from hik.skeleton import COMMON
 
 _is_export = begins(rb"HIERARCHY\nROOT pelvis\n\{\n  OFFSET .*JOINT left_eyeball\n")
-_BLOCK_FRAMES = 2048
-_END_SITE_CM = 3.0
+_PER_METRE = {"m": 1, "cm": 100}
+_END_SITE = 0.03  # metres
+_LOCKED = 1e-4  # radians from a right angle
 
 
 def _depth_first(joint: int = 0) -> Iterator[int]:
@@ -31,51 +33,64 @@ _FILE_ORDER = list(_depth_first())
 
 
 def write_bvh(job: Job) -> None:
-    job.progress.reset(job.extract.poses)
-    tracks = [(scene, track) for scene in job.dataset.values() for track in scene.tracks]
-    writers = [(track_name(scene, track), partial(_write_track, job, track, scene.fps)) for scene, track in tracks]
+    if job.unit not in _PER_METRE:
+        raise unknown("unit of BVH", job.unit, _PER_METRE)
+    parts = [
+        (scene, track, rows)
+        for scene in job.dataset.values()
+        for frames in [job.frames_of(scene)]
+        for track in scene.tracks
+        if (rows := rows_within(track, frames))
+    ]
+    if not parts:
+        raise ArgumentError("Nobody is there in these frames, so there is nothing to export. Choose others.")
+    job.progress.reset(sum(len(rows) for _, _, rows in parts))
+    writers = [(track_name(*part), partial(_write_track, job, *part)) for part in parts]
     write_each(job, writers, ".bvh", _is_export)
 
 
-def _write_track(job: Job, track: Track, fps: float, path: Path) -> None:
-    joints = track.joints
-    offsets = rest_offsets(_in_bvh_axes(joints[:: len(joints) // 500 + 1]))
+def _write_track(job: Job, scene: Scene, track: Track, rows: range, path: Path) -> None:
+    joints, scale = track.joints, _PER_METRE[job.unit]
+    rest, last = rest_pose(joints), np.zeros((len(COMMON), 3))
     with path.open("w", encoding="ascii", newline="\n") as file:
         file.write("HIERARCHY\n")
-        _write_joint(file, 0, offsets, "")
-        file.write(f"MOTION\nFrames: {len(joints)}\nFrame Time: {1 / fps:.9f}\n")
-        for start in range(0, len(joints), _BLOCK_FRAMES):
-            block = _in_bvh_axes(joints[start : start + _BLOCK_FRAMES])
-            channels = np.column_stack([block[:, 0], _angles(local_rotations(block, offsets)[:, _FILE_ORDER])])
-            np.savetxt(file, channels.round(4) + 0.0, fmt="%.9g")  # adding 0 turns -0 into 0
-            job.progress.update(len(block))
+        _write_joint(file, 0, scale * (rest - rest[[0, *COMMON.parents[1:]]]), scale * _END_SITE, "")
+        file.write(f"MOTION\nFrames: {len(rows)}\nFrame Time: {1 / scene.fps:.9f}\n")
+        for block in posed(joints, rows, rest, scene.fps, recorded_twist(scene, track, rest), rigid=True):
+            angles = continuous_angles(block.local_turns[:, _FILE_ORDER], last)
+            last, degrees = angles[-1], np.degrees(angles).reshape(len(angles), -1).round(4)
+            channels = np.column_stack([(scale * block.joints[:, 0]).round(6), degrees])
+            np.savetxt(file, channels + 0.0, fmt="%.10g")  # adding 0 turns -0 into 0
+            job.progress.update(len(angles))
 
 
-def _in_bvh_axes(joints: Floats) -> Floats:
-    return joints[..., [0, 2, 1]] * np.array([100.0, 100, -100])
+def continuous_angles(turns: Floats, before: Floats) -> Floats:
+    """(T, J, 3) radians about z, x and y for (T, J, 3, 3) rotations, each the nearest to those of the frame before."""
+    cosine = np.hypot(turns[..., 2, 0], turns[..., 2, 2])
+    x = np.arctan2(turns[..., 2, 1], cosine)
+    # In gimbal lock z and y turn about one axis, so y stays as it was and z does the rest.
+    y = np.concatenate([before[None, :, 2], np.arctan2(-turns[..., 2, 0], turns[..., 2, 2])])
+    free = np.maximum.accumulate((cosine > _LOCKED) * np.arange(1, len(y))[:, None])
+    y = np.take_along_axis(y, free, 0)
+    left = np.cos(y)[..., None] * turns[..., 0] + np.sin(y)[..., None] * turns[..., 2]
+    one = np.concatenate([before[None], np.stack([np.arctan2(left[..., 1], left[..., 0]), x, y], -1)])
+    other = np.pi + one * (1, -1, 1)  # the same rotation
+    changes = np.cos(other[1:] - one[:-1]).sum(-1) > np.cos(one[1:] - one[:-1]).sum(-1)
+    one[1:] = np.where(changes.cumsum(0)[..., None] % 2, other[1:], one[1:])
+    return np.unwrap(one, axis=0)[1:]
 
 
-def _angles(rotations: Floats) -> Floats:
-    from scipy.spatial.transform import Rotation
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Gimbal lock")  # any of the equivalent angles will do
-        return (
-            Rotation.from_matrix(rotations.reshape(-1, 3, 3)).as_euler("ZXY", degrees=True).reshape(len(rotations), -1)
-        )
-
-
-def _write_joint(file: TextIO, joint: int, offsets: Floats, indent: str) -> None:
+def _write_joint(file: TextIO, joint: int, offsets: Floats, end_site: float, indent: str) -> None:
     kind, channels = ("JOINT", "3") if joint else ("ROOT", "6 Xposition Yposition Zposition")
     file.write(f"{indent}{kind} {COMMON.names[joint]}\n{indent}{{\n{indent}  {_offset(offsets[joint])}\n")
     file.write(f"{indent}  CHANNELS {channels} Zrotation Xrotation Yrotation\n")
     for child in CHILDREN[joint]:
-        _write_joint(file, child, offsets, indent + "  ")
+        _write_joint(file, child, offsets, end_site, indent + "  ")
     if not CHILDREN[joint]:
-        tip = _END_SITE_CM * offsets[joint] / max(float(np.linalg.norm(offsets[joint])), 1e-9)
+        tip = end_site * offsets[joint] / max(float(np.linalg.norm(offsets[joint])), 1e-9)
         file.write(f"{indent}  End Site\n{indent}  {{\n{indent}    {_offset(tip)}\n{indent}  }}\n")
     file.write(f"{indent}}}\n")
 
 
 def _offset(vector: Floats) -> str:
-    return "OFFSET {:.4f} {:.4f} {:.4f}".format(*vector)
+    return "OFFSET {:.6f} {:.6f} {:.6f}".format(*vector)

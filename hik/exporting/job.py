@@ -10,9 +10,10 @@ import numpy as np
 from tqdm import tqdm
 
 from hik import __version__
-from hik.access import Dataset
+from hik.access import Dataset, Scene, Track
 from hik.arrays import Array, PathLike
 from hik.body import BodyModel
+from hik.errors import ArgumentError
 from hik.files import MARK
 from hik.forecasts import Forecast
 from hik.store import Extract, Rows, decode_text
@@ -26,6 +27,20 @@ class Job:
     with_body_model: bool
     forecasts: Sequence[Forecast] = ()
     body_model: BodyModel | PathLike | None = None
+    start: int | None = None
+    stop: int | None = None
+    unit: str = "m"
+
+    def frames_of(self, scene: Scene) -> range:
+        """The scene's frames from `start` to `stop`, which may reach past either end."""
+        start = scene.frames.start if self.start is None else max(self.start, scene.frames.start)
+        stop = scene.frames.stop if self.stop is None else min(self.stop, scene.frames.stop)
+        if stop <= start:
+            raise ArgumentError(
+                f"{scene.name} has frames {scene.frames.start} to {scene.frames[-1]}, and none of those that you "
+                "chose. --start is the first frame, and --stop the one after the last."
+            )
+        return range(start, stop)
 
     @property
     def guard(self) -> dict[str, Any]:
@@ -69,3 +84,8 @@ class Job:
         for block in rows.blocks():
             yield block
             self.progress.update(len(block))
+
+
+def rows_within(track: Track, frames: range) -> range:
+    first = track.frames.start
+    return range(max(frames.start - first, 0), max(min(frames.stop - first, len(track)), 0))

@@ -27,7 +27,7 @@ def positions(angles: Floats, subject: int = 1, *, moving: bool = False) -> Floa
     angles = np.asarray(angles, np.float64)
     # Each stored vector is the inverse of its joint's rotation.
     local = rotvec_to_matrix(-angles[..., 3:].reshape(*angles.shape[:-1], len(SKELETON), 3))
-    local[..., 0, :, :] = turns = _running_product(local[..., 0, :, :]) if moving else np.eye(3)
+    local[..., 0, :, :] = turns = running_product(local[..., 0, :, :]) if moving else np.eye(3)
     places = forward_kinematics(local, offsets(subject), SKELETON.parents)[0]
     if moving:
         steps = angles[..., :3].copy()
@@ -36,7 +36,7 @@ def positions(angles: Floats, subject: int = 1, *, moving: bool = False) -> Floa
     return places
 
 
-def _running_product(turns: Floats) -> Floats:
+def running_product(turns: Floats) -> Floats:
     """The cumulative product of (..., T, 3, 3) matrices, as a parallel scan with no loop over frames."""
     product, reach = turns.copy(), 1
     while reach < turns.shape[-3]:

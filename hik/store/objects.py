@@ -105,6 +105,16 @@ def objects_at(store: Store, own: slice, frame: int) -> list[SceneObject]:
     return list(map(SceneObject, names, texts, locations, moves.tolist(), shapes, poses, present))
 
 
+def object_over_time(store: Store, row: int, frames: Ints) -> Floats:
+    """One object at T frames: a shape's poses (T, 4, 4), or else its `location` at each. NaN while it is absent."""
+    (first, stop), multiplier = store.whole("objects/rows")[row], store.whole("objects/frame_multiplier")[row]
+    rows = np.clip(first + (frames - first_frames(store)[row]) // max(multiplier, 1), first, stop - 1)
+    if SINCE_VERSION_2 in store and store.whole("objects/shape_key")[row]:
+        return store.column("objects/poses").take(rows, axis=0)
+    places = store.column("objects/shapes").take(rows, axis=0)
+    return places.reshape(-1, 8, 3) if store.whole("objects/is_box")[row] else places[:, :4]
+
+
 def first_frames(store: Store) -> Ints:
     """For each object, the frame that its first row shows."""
     if SINCE_VERSION_2 in store:

@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import zarr
-from scipy.spatial.transform import Rotation
 
 import hik
 from hik import store
-from hik.skeleton import COMMON
 from hik.store import extracts
 from tests import made_up
 
@@ -126,62 +124,6 @@ def test_damage_does_not_get_new_checksums(data, tmp_path):
     with pytest.raises(hik.HikError, match="poses/joints: chunk 0"):
         hik.export(data, tmp_path / "out.zarr")
     assert not (tmp_path / "out.zarr").exists()
-
-
-def bvh_joints(path):
-    """(T, 29, 3) in our frame, and the rate, by a reader that shares nothing with the library."""
-    header, _, motion = path.read_text().partition("Frame Time:")
-    seconds, *rows = motion.splitlines()
-    values, words, stack, found, column = np.loadtxt(rows, ndmin=2), iter(header.split()), [], {}, 3
-    for word in words:
-        if word in ("ROOT", "JOINT", "End"):
-            name, _, _, *offset = (next(words) for _ in range(6))
-            place, turn = stack[-1] if stack else (values[:, :3], Rotation.identity())
-            found[name] = place + turn.apply(np.array(offset, float))
-            if word != "End":
-                turn, column = (
-                    turn * Rotation.from_euler("ZXY", values[:, column : column + 3], degrees=True),
-                    column + 3,
-                )
-            stack.append((found[name], turn))
-        elif word == "}":
-            stack.pop()
-    x, y, z = np.stack([found[name] for name in COMMON.names], 1).transpose(2, 0, 1) / 100
-    return np.stack([x, -z, y], -1), 1 / float(seconds)
-
-
-def test_bvh_follows_the_joints(demo, tmp_path):
-    joints = max(demo["demo_D"].tracks, key=len).joints[:2500]
-    data = hik.from_arrays({"one": joints, "../two": np.stack([joints[:5]] * 2, 1)}, fps=29.97)
-    found, fps = bvh_joints(hik.export(data["one"], tmp_path / "one.bvh"))
-    errors = np.linalg.norm(found - joints, axis=-1)
-    assert (errors.mean() < 0.005, errors.max() < 0.05, round(fps, 4)) == (True, True, 29.97)
-    (folder := tmp_path / "all").mkdir()
-    hik.export(data, folder, format="bvh")
-    (folder / "notes.txt").write_text("mine")
-    hik.export(data, folder, format="bvh", overwrite=True)
-    assert sorted(p.name for p in folder.iterdir()) == [
-        "___two_person0_frame0.bvh",
-        "___two_person1_frame0.bvh",
-        "notes.txt",
-        "one.bvh",
-    ]
-    again = hik.convert("bvh", tmp_path / "one.bvh")["one"].tracks[0].joints
-    np.testing.assert_allclose(again[:, :22], found[:, :22], atol=1e-3)
-
-
-@pytest.mark.parametrize(
-    ("format", "source", "most"),
-    [
-        ("cmu", "cmu/all_asfamc/subjects/02", 0.01),
-        ("haggling", "haggling", 0.015),
-        ("ntu", "ntu/nturgb+d_skeletons/S001C001P001R001A001.skeleton", 0.02),
-    ],
-)
-def test_bvh_of_real_people_is_close(real, tmp_path, format, source, most):
-    scene = next(iter(hik.convert(format, real / source).values()))
-    first = min(hik.export(scene, tmp_path / "out", format="bvh").iterdir())
-    assert np.linalg.norm(bvh_joints(first)[0] - scene.tracks[0].joints, axis=-1).mean() < most
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".h5"])

@@ -21,6 +21,7 @@ WRITERS = [
     ("convert cmu {}/raw --name new", "home/new.zarr/poses/mine.npz"),
     ("evaluate zero-velocity --protocol windows --data m --observe 4 --predict 4 --csv a.csv", "a.csv"),
     ("export m a.csv", "a.csv"),
+    ("export m a.glb --scene a_2_0", "a.glb"),
     ("export m out --format bvh", "out/a_2_0.bvh"),
     ("forecast zero-velocity --data m --predict 2 --cases 1 --out a.npz", "a.npz"),
     ("generate {}/glogen --actions raise+left --out a.npz", "a.npz"),
