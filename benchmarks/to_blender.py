@@ -7,7 +7,6 @@ It needs `blender` on the PATH, and `gltf-validator` in NODE_PATH.
 
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -31,9 +30,7 @@ def measured(name: str, folder: Path) -> dict:
     scene = data[data.table["poses"].idxmax()]
     start = scene.frames[statistics.persons_per_frame(scene).argmax()]
     clip = scene.clip(start, min(start + round(SECONDS * scene.fps), scene.frames.stop))
-    began = time.process_time()
     path = hik.export(clip, folder / f"{name}.glb")
-    seconds = time.process_time() - began
 
     slot = int(clip.present.sum(0).argmax())
     files = "*" if len(scene.tracks) == 1 else f"*_person{clip.person_ids[slot]}_*"
@@ -50,7 +47,6 @@ def measured(name: str, folder: Path) -> dict:
         "people": len(clip.person_ids),
         "poses": f"{clip.present.sum():,}",
         "MB": f"{path.stat().st_size / 1e6:.1f}",
-        "CPU s": f"{seconds:.1f}",
         "validator's errors and warnings": len(complaints(path)[0]),
         "glTF: worst joint, mm": f"{1000 * errors.max():.2f}",
         "BVH: mean joint, mm": f"{1000 * rigid_errors.mean():.1f}",
@@ -60,6 +56,5 @@ def measured(name: str, folder: Path) -> dict:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        hik.export(hik.load("demo_D").clip(1000, 1010), f"{scratch}/imports.glb")
         rows = [measured(name, Path(scratch)) for name in sys.argv[1:]]
     record("to_blender", pd.DataFrame(rows), data="real files, and the synthetic kitchens", synthetic=False)
