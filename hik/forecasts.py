@@ -91,7 +91,7 @@ def load(path: PathLike) -> list[Forecast]:
         The forecasts, in the order in which they were saved.
     """
     try:
-        with Path(path).expanduser().open("rb") as stream, np.load(stream) as file:
+        with Path(path).expanduser().open("rb") as stream, np.lib.npyio.NpzFile(stream) as file:
             index = json.loads(str(file["index"]))
             if index["version"] > _VERSION:
                 raise SourceError(f"{path} was written by a newer hik. Upgrade hik.")
@@ -100,4 +100,5 @@ def load(path: PathLike) -> list[Forecast]:
                 for i, (scene, frame, fps, person_ids, model) in enumerate(index["forecasts"])
             ]
     except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile) as error:
-        raise SourceError(f"{path} is not a saved forecast ({error}). `hik forecast` writes those.") from error
+        cause = f" ({error.strerror})" if isinstance(error, OSError) else ", or is damaged"
+        raise SourceError(f"{path} is not a saved forecast{cause}. `hik forecast` writes those.") from error

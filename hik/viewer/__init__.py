@@ -1,5 +1,5 @@
 """A viewer in the browser. Needs the extra `view`."""
 
-from hik.viewer.controls import Viewer
+from hik.viewer.server import Viewer
 
 __all__ = ["Viewer"]

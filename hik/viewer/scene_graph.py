@@ -22,6 +22,7 @@ class SceneGraph:
     def __init__(self, scene_api: Any) -> None:
         self._api = scene_api
         self._nodes: dict[str, Any] = {}
+        self._labels: list[Any] = []
         self._used: set[str] = set()
         self._locations: dict[str, Floats] = {}
         self._bones, colours = coloured_bones()
@@ -29,8 +30,8 @@ class SceneGraph:
         scene_api.set_up_direction("+z")
         scene_api.add_grid("/floor", 40, 40, cell_size=1, section_size=5, fade_distance=30, position=(0, 0, -0.005))
 
-    def show(self, snapshot: Snapshot, labels: list[str], trails: Floats, with_furniture: bool) -> None:
-        """`labels` has a text for each person, and `trails` (n, 2, 3) lines on the floor."""
+    def show(self, snapshot: Snapshot, trails: Floats, with_furniture: bool) -> None:
+        """`trails` are (n, 2, 3) lines on the floor."""
         self._used = set()
         numbers = {thing: i for i, thing in enumerate(snapshot.geometry or ())}  # an absent object keeps its number
         for thing in furniture(snapshot.geometry) if with_furniture else ():
@@ -44,11 +45,16 @@ class SceneGraph:
                 self._mesh(f"/bodies/{i}", vertices, snapshot.meshes[1], SKIN)
         self._lines("/forecast", snapshot.predicted[:, self._bones].reshape(-1, 2, 3), rgb(FORECAST), 0.035)
         self._lines("/trails", trails, rgb(MIDDLE), 0.015)
-        for i, (text, joints) in enumerate(zip(labels, snapshot.joints)):
-            above = (*joints[0, :2].tolist(), float(joints[:, 2].max()) + 0.15)
-            self._put(f"/labels/{i}", self._api.add_label, {"anchor": "bottom-center"}, text=text, position=above)
         for name in self._nodes.keys() - self._used:
             self._nodes.pop(name).remove()
+
+    def label(self, labels: list[tuple[str, Floats]]) -> None:
+        while len(self._labels) > len(labels):
+            self._labels.pop().remove()
+        for i, (text, place) in enumerate(labels):
+            if i == len(self._labels):
+                self._labels.append(self._api.add_label(f"/labels/{i}", text, position=place, anchor="bottom-center"))
+            self._labels[i].text, self._labels[i].position = text, place
 
     def clear(self) -> None:
         for name in list(self._nodes):
