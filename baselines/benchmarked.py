@@ -10,7 +10,7 @@ from typing import Any
 
 from torch import nn
 
-from hik import protocols
+from hik import protocols, registry
 from hik.errors import ArgumentError
 
 from .training.checkpoints import WEIGHTS, Description, weights_hash
@@ -23,7 +23,17 @@ from .training.run import train
 from .training.seen import read_seen, trainings_of
 from .training.wrapping import instance_of
 
-__all__ = ["code_id", "configuration", "describe", "learns", "run_code_id", "seen_by", "train", "weights_id"]
+__all__ = [
+    "code_id",
+    "configuration",
+    "describe",
+    "is_users",
+    "learns",
+    "run_code_id",
+    "seen_by",
+    "train",
+    "weights_id",
+]
 
 
 @cache
@@ -67,6 +77,10 @@ def describe(folder: Path) -> dict[str, Any]:
 
 def seen_by(folder: Path) -> Any:
     return read_seen(folder, Description.read(folder).training)
+
+
+def is_users(folder: Path) -> bool:
+    return Description.read(folder).model not in registry.names("models")
 
 
 def weights_id(folder: Path) -> str:

@@ -85,7 +85,11 @@ def _fidelity(table: pd.DataFrame) -> pd.DataFrame:
     return columns(**_FIDELITY)(table.assign(**{n: table[n] / table[f"{n}_source"] for n in ("skating", "same_feet")}))
 
 
+_ACTIVITIES = columns(model="model", over="over", frame_mAP="frame mAP: {:.3f}", low="from: {:.3f}", high="to: {:.3f}")
+
 LAYOUTS: dict[str, Layout] = {
+    "activities_demo": _ACTIVITIES,
+    "activities_kitchens": _ACTIVITIES,
     "check_alarms": _alarms,
     "check_hits": _hits,
     "check_time": _CHECK_TIME,

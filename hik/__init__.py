@@ -70,7 +70,7 @@ _NAMES = {
 _MODULES = """
     arguments arrays
     baselines body cards cli compiling converters data dataset_cards eval files forecasts metrics motion plot
-    registry skeleton statistics store transforms viewer vis
+    recognition registry skeleton statistics store transforms viewer vis
 """
 
 if not TYPE_CHECKING:

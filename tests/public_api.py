@@ -41,6 +41,8 @@ MODULES = [
     "hik.files",
     "hik.windows",
     "hik.clips",
+    "hik.recognition",
+    "hik.baselines.recognition",
 ]
 # Our converters and baselines may use these too. They are not promised to anybody else.
 INTERNAL = [
@@ -48,6 +50,7 @@ INTERNAL = [
     "hik.arrays",
     "hik.body.choice",
     "hik.cli.options",
+    "hik.clips.tiling",
     "hik.compiling",
     "hik.files.cells",
     "hik.files.containers",

@@ -17,8 +17,8 @@ from ..blocks.lstm import Lstm
 from ..training.batches import Batch, draws_for
 from ..training.data import Part
 from ..training.model import Facts, Step
-from .clips import Motion, cut
 from .encoder import Encoder, EncoderConfig
+from .motions import Motion, Motions, cut
 
 _SHARPNESS = 8.0  # unit vectors alone would make the logits too flat
 
@@ -98,7 +98,7 @@ class Pairs:
 
     thread_safe = True
 
-    def __init__(self, model: "DeepHums", motions: Sequence[Motion], labels: Tensor) -> None:
+    def __init__(self, model: "DeepHums", motions: Motions, labels: Tensor) -> None:
         model = deepcopy(model).cpu()  # parts are prepared with its statistics, which must not come from a device
         self.model, self.motions, self.labels, self.epoch = model, motions, labels, 0
         counts = [model.config.frames_of(one) for one in motions]
@@ -114,8 +114,8 @@ class Pairs:
     def batch(self, indices: Ints) -> Batch:
         config, rows = self.model.config, indices.tolist()
         random = draws_for(config.seed, self.epoch, indices)
-        speeds = random.choice(config.speeds, len(rows)).tolist()
-        counts = [config.frames_of(self.motions[row], speed) for row, speed in zip(rows, speeds)]
+        motions, speeds = self.motions[rows], random.choice(config.speeds, len(rows)).tolist()
+        counts = list(map(config.frames_of, motions, speeds))
         poses = [self.poses[row] for row in rows] + [_stretched(self.poses[r], n) for r, n in zip(rows, counts)]
         valid = [self.valid[row] for row in rows] + [_stretched(self.valid[r], n) for r, n in zip(rows, counts)]
         batch = _padded(poses, valid) | {
@@ -125,7 +125,7 @@ class Pairs:
         if config.submotion:
             # A part is prepared afresh, because a query does not know where its whole clip began.
             shares = random.uniform(config.parts[0], config.parts[1], len(rows)).tolist()
-            parts = list(map(cut, (self.motions[row] for row in rows), shares, random.random(len(rows)).tolist()))
+            parts = list(map(cut, motions, shares, random.random(len(rows)).tolist()))
             batch |= {f"part_{key}": value for key, value in self.model.padded(parts).items()}
         return batch
 
@@ -157,13 +157,13 @@ class DeepHums(Encoder):
         super().prepare(data)
         clips = self.clips(data.stretches(), min(self.config.most_clips or 256, 256))
         clips = clips[:: len(clips) // 512 + 1]
-        apart = gaps(torch.stack(Pairs(self, [clip.motion for clip in clips], self.labels(clips)).signatures))
+        apart = gaps(torch.stack(Pairs(self, self.motions(data.datasets, clips), self.labels(clips)).signatures))
         if len(others := apart[~torch.eye(len(apart), dtype=torch.bool)]):
             self.limits.copy_(others.quantile(torch.tensor([self.config.similar, self.config.dissimilar]), dim=0))
 
     def examples(self, data: Part, phase: str) -> Pairs:
         clips = self.clips(data.stretches(), self.config.most_clips)
-        return Pairs(self, [clip.motion for clip in clips], self.labels(clips))
+        return Pairs(self, self.motions(data.datasets, clips), self.labels(clips))
 
     def loss(self, batch: Batch, step: Step) -> dict[str, Tensor]:
         embeddings = self.network(batch["poses"], self._hiding(batch["valid"]), batch["lengths"])

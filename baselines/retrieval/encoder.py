@@ -16,8 +16,9 @@ from ..training.batches import Batch
 from ..training.config import added
 from ..training.data import Part
 from ..training.model import Facts, Step
-from .clips import Motion, as_motions, is_short
+from .cases import LONGEST, is_short, liveliest, windows_in
 from .model import ClipConfig, ClipModel
+from .motions import Motion, as_motions, people_of, visits, with_partner
 
 _BATCH = 256
 
@@ -41,18 +42,18 @@ class Encoder(ClipModel):
         pairs = config.pairs and any(is_short(scene) and len(scene.person_ids) > 1 for scene in data.scenes)
         return super().describe(config, data) | {"pairs": pairs}
 
-    def tensors(
+    def few_tensors(
         self, motions: Sequence[Motion], counts: Sequence[int], viewers: Sequence[Motion] = ()
     ) -> tuple[Tensor, Tensor]:
         """A partner is seen from the first person's place. Where there is none, the values are 0 and not valid."""
-        own = super().tensors(motions, counts, viewers)
+        own = super().few_tensors(motions, counts, viewers)
         if self.inputs == self.channels:
             return own
         vectors, valid = (functional.pad(values, (0, self.channels)) for values in own)
         paired = [(one.partner, count, one) for one, count in zip(motions, counts) if one.partner]
         if paired:
             rows = torch.from_numpy(np.repeat([one.partner is not None for one in motions], counts))
-            vectors[rows, self.channels :], valid[rows, self.channels :] = super().tensors(*zip(*paired))
+            vectors[rows, self.channels :], valid[rows, self.channels :] = super().few_tensors(*zip(*paired))
         return vectors, valid
 
     def encode(self, motions: Sequence[Motion], part: bool) -> Tensor:
@@ -98,7 +99,22 @@ class Classifier(Encoder):
         raise NotImplementedError
 
     def examples(self, data: Part, phase: str) -> Batch:
-        return self.labelled_rows(self.clips(data.stretches(), self.config.most_clips), self.stored)
+        return self.labelled_rows(data.datasets, self.clips(data.stretches(), self.config.most_clips), self.stored)
+
+    @property
+    def class_names(self) -> list[str]:
+        return self.actions
+
+    @property
+    def clip_options(self) -> dict[str, Any]:
+        return {"fields": ["valid"], "label": self.config.label}
+
+    def forward(self, batch: Batch) -> Tensor:
+        """(B, A) probabilities for a batch of `hik.Clips`. Those of a long scene are the mean over its windows."""
+        rates = batch["fps"].tolist()
+        parts = [_parts(*clip, fps, self.config.window) for clip, fps in zip(people_of(batch), rates)]
+        features = torch.cat([self.encode(some, False) for some in _batches([one for own in parts for one in own])])
+        return torch.stack([own.mean(0) for own in self.head(features).float().softmax(1).split(list(map(len, parts)))])
 
     def loss(self, batch: Batch, step: Step) -> dict[str, Tensor]:
         logits = self.head(self._features(batch)).float()
@@ -131,6 +147,21 @@ class Classifier(Encoder):
         before = times.long().clamp(max=self.stored - 2)
         drawn = torch.lerp(poses[rows, before], poses[rows, before + 1], (times - before)[..., None])
         return torch.stack([self.hidden(one) for one in drawn]).mean(0)
+
+
+def _parts(joints: Floats, valid: Bools, present: Bools, fps: float, window: float) -> list[Motion]:
+    """A scene as it is cut for training. One that gives nothing that way is its liveliest visit, however short."""
+    found = visits(present) or [(slice(0, len(joints)), 0)]
+    windows = [
+        Motion(joints[own.start : own.stop, slot], valid[own.start : own.stop, slot], fps)
+        for frames, slot in found
+        for own in windows_in(range(frames.start, frames.stop), window, window / 2, fps)
+    ]
+    if windows and len(joints) > LONGEST * fps:
+        return windows
+    frames, slot = found[liveliest([joints[one] for one in found])]
+    slots = sorted(range(joints.shape[1]), key=lambda other: other != slot)
+    return [with_partner(*(values[frames, slots] for values in (joints, valid, present)), fps)]
 
 
 def _batches(motions: Sequence[Motion]) -> Iterator[Sequence[Motion]]:

@@ -18,25 +18,15 @@ from hik.arrays import Array, Bools, Floats, PathLike
 from hik.errors import ArgumentError, OutOfRangeError, SourceError
 from hik.files import holds, writing
 
-from .clips import (
-    LONGEST,
-    ClipLocation,
-    Motion,
-    as_motions,
-    find_clips,
-    is_short,
-    labelled,
-    most_active,
-    rarest_first,
-    whole,
-)
+from .cases import LONGEST, Case, find_cases, is_short, labelled, most_active, rarest_first, whole
+from .motions import Motion, as_motions, motion_at
 
 if TYPE_CHECKING:
     from .encoder import Encoder
 
 _VERSION = 1
 _COLUMNS = ("scene", "person", "start", "stop", "fps", "action")
-_CHUNK = 2048
+_CHUNK = 256
 
 
 @dataclass(frozen=True)
@@ -75,7 +65,7 @@ class Match:
         return same and self.start < other.stop and other.start < self.stop
 
     @staticmethod
-    def of(clip: ClipLocation) -> "Match":
+    def of(clip: Case) -> "Match":
         """Describe a clip as a match.
 
         Args:
@@ -124,15 +114,15 @@ class Index:
         data, window = as_dataset(data), require_encoder(model).config.window
         if not 0 < (stride := window / 2 if stride is None else stride) < np.inf:
             raise ArgumentError(f"stride must be above 0 seconds, not {stride}.")
-        clips, candidates = find_clips(whole(data), window, stride)
+        clips, candidates = find_cases(whole(data), window, stride)
         if not clips:
             raise ArgumentError(f"Nobody in {data.name} stays for a window of {window:g} s. Choose other data.")
         clips = labelled(clips, candidates, rarest_first(candidates))
         arrays = {name: np.array(column) for name, column in zip(_COLUMNS, zip(*map(_row, clips)))}
-        parts = []
+        motions, parts = model.motions(data, clips), []
         with tqdm(total=len(clips), desc="Indexing", unit=" clips", disable=None if progress else True) as bar:
             for first in range(0, len(clips), _CHUNK):
-                parts.append(model.embeddings([clip.motion for clip in clips[first : first + _CHUNK]]))
+                parts.append(model.embeddings(motions[first : first + _CHUNK]))
                 bar.update(len(parts[-1]))
         return Index(model, data, arrays | {"embeddings": np.concatenate(parts)}, stride)
 
@@ -188,7 +178,7 @@ class Index:
             Up to `k` matches, the nearest first. None overlaps the query or a better match.
         """
         clip = find_query(self.data, query, person)
-        return self._nearest(clip.motion, k, part, [Match.of(clip)])
+        return self._nearest(motion_at(clip), k, part, [Match.of(clip)])
 
     @checked(joints="(T+, 29, 3) or (T+, 2, 29, 3)", fps="> 0", valid="mask (T, 29) or (T, 2, 29)")
     def nearest(
@@ -221,7 +211,7 @@ class Index:
         clip = most_active(_scene(self.data, match.scene), range(match.start, match.stop), match.person)
         if clip is None:
             raise ArgumentError(f"{match} is not a clip of {self.data.name}.")
-        return clip.alone.joints
+        return motion_at(clip).joints
 
     def _nearest(self, motion: Motion, k: int, part: bool, taken: list[Match]) -> list[Match]:
         if k < 1:
@@ -235,7 +225,7 @@ class Index:
         return _best_apart(scores, match, k, taken)
 
 
-def find_query(data: Dataset, query: str, person: int | None = None) -> ClipLocation:
+def find_query(data: Dataset, query: str, person: int | None = None) -> Case:
     """The clip that `SCENE[:start:stop]` names. The scene may be any of the dataset, also outside the selection."""
     if not (parsed := re.fullmatch(r"(.+):(\d+):(\d+)", query)) and ":" in query and query not in data:
         raise ArgumentError(f"A query is SCENE or SCENE:start:stop, in whole frames; got {query!r}.")
@@ -280,8 +270,8 @@ def _best_apart(scores: Floats, match: Callable[[int], Match], k: int, taken: li
         count *= 8
 
 
-def _row(clip: ClipLocation) -> tuple[str, int, int, int, float, str]:
-    return clip.scene.name, clip.track.person_id, clip.frames.start, clip.frames.stop, clip.scene.fps, clip.action
+def _row(clip: Case) -> tuple[str, int, int, int, float, str]:
+    return clip.scene.name, clip.people[0], clip.start, clip.stop, clip.scene.fps, clip.action
 
 
 def _digest(model: "Encoder", data: Dataset) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from hik.access import label_indices
+from hik.access import Dataset, label_indices
 from hik.arrays import Bools, Floats
 from hik.errors import ArgumentError, listing
 from hik.skeleton import COMMON
@@ -17,7 +17,8 @@ from ..training.batches import Batch
 from ..training.config import Config
 from ..training.data import Part
 from ..training.model import Facts, Model
-from .clips import ClipLocation, Motion, find_clips, labelled, rarest_first, subsampled
+from .cases import Case, find_cases, labelled, rarest_first, subsampled
+from .motions import Motion, Motions
 from .preparation import Prepared, by_distance, by_time, mean_bones
 
 # "clip" keeps the path, seen from the first pose. The others are GloGen's, with and without removing the lean.
@@ -70,7 +71,7 @@ class ClipModel(Model):
 
     @classmethod
     def describe(cls, config: ClipConfig, data: Part) -> Facts:
-        clips, candidates = find_clips(data.stretches(), config.window, config.window / 2, config.label)
+        clips, candidates = find_cases(data.stretches(), config.window, config.window / 2, config.label)
         where = listing(one.name for one in data.datasets)
         if not clips:
             raise ArgumentError(f"Nobody in {where} stays for a window of {config.window:g} s. Lower --window.")
@@ -85,17 +86,21 @@ class ClipModel(Model):
             )
         return {"actions": [name for name in order if name in used]}
 
-    def clips(self, stretches: Any, most: int | None = None) -> list[ClipLocation]:
+    def clips(self, stretches: Any, most: int | None = None) -> list[Case]:
         """The clips to learn from, with this model's labels."""
         config = self.config
-        clips = labelled(*find_clips(stretches, config.window, config.window / 2, config.label), self.actions)
+        clips = labelled(*find_cases(stretches, config.window, config.window / 2, config.label), self.actions)
         if config.actions or self.needs_labels(config):
             clips = [clip for clip in clips if clip.action]
         return subsampled(clips, max(most // len({clip.action for clip in clips}), 1)) if most and clips else clips
 
+    def motions(self, data: Dataset | Sequence[Dataset], clips: Sequence[Case]) -> Motions:
+        """With partners, if this model sees them."""
+        return Motions(data, clips, bool(self.facts.get("pairs")))
+
     def prepare(self, data: Part) -> None:
         clips = self.clips(data.stretches(), min(self.config.most_clips or _SAMPLE, _SAMPLE))
-        motions = [clip.alone for clip in clips]
+        motions = list(Motions(data.datasets, clips))
         self.bones.copy_(torch.from_numpy(mean_bones(motions)))
         poses = np.concatenate([joints[:, self.measured] for joints, _ in self.prepared(motions, [8] * len(motions))])
         self.mean.copy_(torch.from_numpy(poses.mean(0).ravel()))
@@ -118,29 +123,32 @@ class ClipModel(Model):
         """Undo `vectors`, as far as (..., J, 3) measured joints."""
         return (vectors.float() * self.scale + self.mean).unflatten(-1, (-1, 3))
 
-    def tensors(
-        self, motions: Sequence[Motion], counts: Sequence[int], viewers: Sequence[Motion] = ()
-    ) -> tuple[Tensor, Tensor]:
-        """The prepared motions end to end: (rows, channels) vectors, and (rows, channels) which were recorded."""
-        vectors = torch.empty(sum(counts), self.channels)
+    def tensors(self, motions: Sequence[Motion], counts: Sequence[int]) -> tuple[Tensor, Tensor]:
+        """The prepared motions end to end: a vector for each pose, and which of its values were recorded."""
+        vectors = torch.empty(sum(counts), self.channels * (2 if self.facts.get("pairs") else 1))
         valid, row = torch.empty(vectors.shape, dtype=torch.bool), 0
         for first in range(0, len(motions), _SAMPLE):
             chunk = slice(first, first + _SAMPLE)
-            joints, recorded = map(np.concatenate, zip(*self.prepared(motions[chunk], counts[chunk], viewers[chunk])))
-            rows, row = slice(row, row + len(joints)), row + len(joints)
-            vectors[rows] = self.vectors(joints)
-            valid[rows] = torch.from_numpy(recorded[:, self.measured].repeat(3, 1))
+            rows = slice(row, row := row + sum(counts[chunk]))
+            vectors[rows], valid[rows] = self.few_tensors(motions[chunk], counts[chunk])
         return vectors, valid
+
+    def few_tensors(
+        self, motions: Sequence[Motion], counts: Sequence[int], viewers: Sequence[Motion] = ()
+    ) -> tuple[Tensor, Tensor]:
+        """As `tensors`, of so few motions that they can be held at once."""
+        joints, recorded = map(np.concatenate, zip(*self.prepared(motions, counts, viewers)))
+        return self.vectors(joints), torch.from_numpy(recorded[:, self.measured].repeat(3, 1))
 
     def rows(self, motions: Sequence[Motion], count: int) -> Batch:
         """`poses` and `valid`, each (N, count, channels)."""
         both = self.tensors(motions, [count] * len(motions))
         return {key: value.unflatten(0, (-1, count)) for key, value in zip(("poses", "valid"), both)}
 
-    def labelled_rows(self, clips: Sequence[ClipLocation], count: int) -> Batch:
-        return self.rows([clip.motion for clip in clips], count) | {"action": self.labels(clips)}
+    def labelled_rows(self, data: Dataset | Sequence[Dataset], clips: Sequence[Case], count: int) -> Batch:
+        return self.rows(self.motions(data, clips), count) | {"action": self.labels(clips)}
 
-    def labels(self, clips: Sequence[ClipLocation]) -> Tensor:
+    def labels(self, clips: Sequence[Case]) -> Tensor:
         """(N,) indices into `actions`; -1 for none."""
         index = {name: place for place, name in enumerate(self.actions)}
         return torch.tensor([index.get(clip.action, -1) for clip in clips], dtype=torch.long)

@@ -7,7 +7,7 @@ import numpy as np
 from hik import motion
 from hik.arrays import Bools, Floats
 
-from .clips import Motion
+from .motions import Motion
 
 Prepared = tuple[Floats, Bools]  # (T, 29, 3) joints, and (T, 29) which of them were recorded
 
@@ -16,7 +16,8 @@ _SMOOTHING = 0.15  # seconds under the Savitzky-Golay filter
 
 def mean_bones(motions: Sequence[Motion]) -> Floats:
     """(28,) the bone lengths of the average performer."""
-    return motion.bone_lengths(np.stack([one.joints[len(one.joints) // 2] for one in motions])).mean(0)
+    middles = [one.joints[len(one.joints) // 2].copy() for one in motions]  # a view would keep its whole batch
+    return motion.bone_lengths(np.stack(middles)).mean(0)
 
 
 def by_time(

@@ -13,8 +13,9 @@ from hik.errors import ArgumentError, listing
 from hik.protocols import Split
 from hik.protocols.seen import check_unseen
 
-from .clips import Motion, cut, find_clips, labelled, rarest_first, subsampled, whole
+from .cases import find_cases, labelled, rarest_first, subsampled, whole
 from .index import require_encoder
+from .motions import Motion, Motions, cut
 from .preparation import by_time, mean_bones
 
 if TYPE_CHECKING:
@@ -69,16 +70,16 @@ def score(
         raise ArgumentError(f"These models were trained on windows of {listing(windows)} s. Score them apart.")
     training, test = training_and_test(data, split)
     window, leaked = windows.pop(), seen_rows(models, test, split, allow_seen)
-    found = find_clips(whole(training), window, window / 2, label)
+    found = find_cases(whole(training), window, window / 2, label)
     order = rarest_first(found[1])
-    sides = labelled(*found, order), labelled(*find_clips(whole(test), window, window / 2, label), order)
+    sides = labelled(*found, order), labelled(*find_cases(whole(test), window, window / 2, label), order)
     items, queries = (subsampled([clip for clip in side if clip.action], per_action or len(side)) for side in sides)
     queries = [clip for known in [{item.action for item in items}] for clip in queries if clip.action in known]
     if not queries:
         raise ArgumentError(f"No test clip of {test.name} shares a label with a training clip. Try another --label.")
 
     random = np.random.default_rng(seed)
-    stored, truth = [clip.motion for clip in items], [clip.motion for clip in queries]
+    stored, truth = Motions(training, items, partners=True), Motions(test, queries, partners=True)
     asked = [_corrupted(one, test.measured, missing, speed, part, random) for one in truth]
     distances = {
         name: -model.embeddings(asked, part < 1 and getattr(model.config, "submotion", False))
@@ -95,7 +96,8 @@ def score(
     labels, table = ([clip.action for clip in queries], [clip.action for clip in items]), {}
     for name, apart in distances.items():
         precision = metrics.precision_recall(apart, *labels)[0]
-        pairs = zip(_for_warping(truth, bones), _for_warping([stored[i] for i in apart.argmin(1)], bones))
+        nearest = Motions(training, [items[i] for i in apart.argmin(1)])
+        pairs = zip(_for_warping(truth, bones), _for_warping(nearest, bones))
         table[name] = {
             "top_1": precision[0],
             "top_10": precision[:10][-1],
@@ -139,5 +141,6 @@ def _corrupted(
 
 
 def _for_warping(motions: Sequence[Motion], bones: Floats) -> list[Floats]:
+    motions = list(motions)
     counts = [max(round(len(one.joints) / one.fps * _WARPED_FPS), 2) for one in motions]
     return [joints for joints, _ in by_time(motions, counts, bones)]

@@ -16,7 +16,7 @@ from hik.errors import ArgumentError, unknown
 from hik.skeleton import COMMON
 
 from ..blocks.losses import masked_mean
-from ..retrieval.clips import subsampled
+from ..retrieval.cases import subsampled
 from ..retrieval.model import Alignment, ClipConfig, ClipModel
 from ..training.batches import Batch
 from ..training.data import Part
@@ -85,15 +85,16 @@ class Generator(SparseModel):
     def prepare(self, data: Part) -> None:
         super().prepare(data)
         clips = self.clips(data.stretches(), self.config.most_clips)
-        seconds, labels = torch.tensor([(len(c.frames) - 1) / c.scene.fps for c in clips]), self.labels(clips)
-        rows = self.labelled_rows(subsampled(clips, _OPENINGS), self.config.poses)
+        seconds, labels = torch.tensor([(c.stop - c.start - 1) / c.scene.fps for c in clips]), self.labels(clips)
+        rows = self.labelled_rows(data.datasets, subsampled(clips, _OPENINGS), self.config.poses)
         for action in range(len(self.actions)):
             own = rows["poses"][rows["action"] == action, : self.config.given]
             self.openings[action] = own[torch.arange(_OPENINGS) % len(own)]
             self.seconds[action] = seconds[labels == action].median()
 
     def examples(self, data: Part, phase: str) -> Batch:
-        return self.labelled_rows(self.clips(data.stretches(), self.config.most_clips), self.config.poses)
+        clips = self.clips(data.stretches(), self.config.most_clips)
+        return self.labelled_rows(data.datasets, clips, self.config.poses)
 
     def inputs_and_targets(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
         """A batch's poses as they are fed in, as they should come out, and which of them were recorded."""

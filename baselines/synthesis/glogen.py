@@ -112,7 +112,7 @@ class LocGen(SparseModel):
 
     def examples(self, data: Part, phase: str) -> Batch:
         clips, between = self.clips(data.stretches(), self.config.most_clips), self.config.between
-        rows = self.rows([clip.motion for clip in clips], self.dense)
+        rows = self.rows(self.motions(data.datasets, clips), self.dense)
         return {key: value.unfold(1, between + 1, between).flatten(0, 1).mT for key, value in rows.items()}
 
     def loss(self, batch: Batch, step: Step) -> Tensor:

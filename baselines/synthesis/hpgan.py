@@ -13,7 +13,7 @@ from hik.errors import ArgumentError
 from hik.skeleton import COMMON
 
 from ..blocks.constants import picked
-from ..retrieval.clips import as_motions
+from ..retrieval.motions import as_motions
 from ..training.batches import Batch
 from ..training.model import Facts, Loss, Step
 from .generator import CPU, TINY, Generator, GeneratorConfig

@@ -12,7 +12,7 @@ from hik.arrays import Array, Bools, Floats, Ints, PathLike
 from hik.errors import ArgumentError, listing
 from hik.skeleton import COMMON
 
-from ..retrieval.clips import ClipLocation, find_clips, subsampled, whole
+from ..retrieval.cases import Case, find_cases, subsampled, whole
 from ..retrieval.scoring import seen_rows, training_and_test, with_comparable
 from .timing import require_same_alignment
 
@@ -84,7 +84,8 @@ def score(
     features, table = judge.features(real, _SPARSE_FPS), {}
     before = _of_another_action(actions, np.random.default_rng(abs(seed)))
     for name, model in models.items():
-        rows = {key: value.to(model.device) for key, value in model.labelled_rows(clips, model.config.poses).items()}
+        rows = model.labelled_rows(test, clips, model.config.poses)
+        rows = {key: value.to(model.device) for key, value in rows.items()}
         with model.seeded(seed):
             own = model.joints(model.completed(rows["poses"][:, :given], rows["action"]))
             chained = model.joints(model.after(rows["poses"][before], rows["action"]))
@@ -163,7 +164,7 @@ def _check(models: Mapping[str, "Generator"], judge: Any) -> "Generator":
     return next(iter(models.values()))
 
 
-def _clips(model: "SparseModel", data: Dataset, per_action: int | None) -> list[ClipLocation]:
+def _clips(model: "SparseModel", data: Dataset, per_action: int | None) -> list[Case]:
     if len(clips := model.clips(whole(data))) < 2:
         raise ArgumentError(f"These scenes of {data.name} have {len(clips)} clips of what {model.name} learnt.")
     return subsampled(clips, per_action or len(clips))
@@ -172,11 +173,11 @@ def _clips(model: "SparseModel", data: Dataset, per_action: int | None) -> list[
 def _count(model: "SparseModel", data: Dataset) -> int:
     """The clips of every label."""
     config = model.config
-    return len(find_clips(whole(data), config.window, config.window / 2, config.label)[0])
+    return len(find_cases(whole(data), config.window, config.window / 2, config.label)[0])
 
 
-def _prepared(model: "SparseModel", clips: list[ClipLocation], count: int, data: Dataset) -> tuple[Floats, Bools]:
-    joints, valid = map(np.stack, zip(*model.prepared([clip.motion for clip in clips], [count] * len(clips))))
+def _prepared(model: "SparseModel", clips: list[Case], count: int, data: Dataset) -> tuple[Floats, Bools]:
+    joints, valid = map(np.stack, zip(*model.prepared(list(model.motions(data, clips)), [count] * len(clips))))
     return joints, valid & data.measured & model.measured
 
 

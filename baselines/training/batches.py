@@ -11,6 +11,7 @@ import torch
 from torch.utils.data import DataLoader, Dataset
 
 from hik.arrays import Ints
+from hik.clips import Clips
 from hik.errors import ArgumentError
 from hik.windows import Windows
 from hik.windows.feeding.background import DeviceTransfer, prefetched
@@ -124,7 +125,7 @@ class BatchStream(Dataset[Batch]):
         torch.default_generator.manual_seed(seed_of(self.seed, self.rank, step))
 
     def _enter(self, epoch: int) -> None:
-        if self.balance and isinstance(self.examples, Windows):
+        if self.balance and isinstance(self.examples, Windows | Clips):
             self.examples.set_epoch(epoch)
             self._order = np.fromiter(self.examples.loader(balance=True, shard=False).sampler, np.int64)
         else:

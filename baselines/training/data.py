@@ -9,6 +9,7 @@ import numpy as np
 
 from hik.access import Dataset, Scene, as_dataset
 from hik.arrays import Bools, Ints, PathLike
+from hik.clips import Clips
 from hik.errors import ArgumentError
 from hik.fingerprints import Fingerprint, copy_groups, find_copies
 from hik.protocols import Protocol, Representation, Split
@@ -67,6 +68,20 @@ class Part:
         if any(span != (0, 1) for span in self.spans):
             return _within(windows, np.array([(frames.start, frames.stop) for _, frames in self.stretches()]))
         return windows
+
+    def clips(self, **options: Any) -> Clips:
+        """Make `hik.Clips` with the config's augmentation and seed. Held-out clips are not augmented.
+
+        Args:
+            options: arguments of `hik.Clips`. Any `cases` must lie within `stretches`.
+
+        Returns:
+            By default a clip for each scene, of its frames that belong to this part.
+        """
+        own: dict[str, Any] = {"augment": self.config.augment, "seed": self.config.seed}
+        if "cases" not in options:
+            own["cases"] = [{"scene": s, "start": at.start, "stop": at.stop} for s, at in self.stretches() if at]
+        return Clips(self.datasets, **own | options | ({"augment": ()} if self.held_out else {}))
 
     def sample(self, count: int = 2048, **options: Any) -> Batch:
         """Draw one batch of evenly spaced windows without augmentation, for statistics.

@@ -30,6 +30,9 @@ class Trainer(Protocol):
     def run_code_id(self, folder: Path, model: Any) -> str:
         """The `code_id` of a run's class as it is now, which `model` may name."""
 
+    def is_users(self, folder: Path) -> bool:
+        """Whether a run is of a model that is not registered, whose class has to be named."""
+
     def weights_id(self, folder: Path) -> str:
         """A short hash of a run's weights."""
 

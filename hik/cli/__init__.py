@@ -17,7 +17,14 @@ _TASKS = {
     "Look at it": ("list", "info", "stats", "check", "verify", "plot", "render", "view"),
     "Change it, or take it elsewhere": ("fit", "retarget", "inpaint", "export"),
     "Train and use models": ("models", "train", "import-weights", "forecast", "generate", "search"),
-    "Score them": ("evaluate", "benchmark", "score-retrieval", "score-synthesis"),
+    "Score them": (
+        "evaluate",
+        "benchmark",
+        "score-classifier",
+        "score-activities",
+        "score-retrieval",
+        "score-synthesis",
+    ),
 }
 
 app = typer.Typer(

@@ -85,8 +85,8 @@ class ClipPlan:
         for store, chosen in self._sources():
             transforms[chosen] = store.whole("scenes/source_transform")[self.catalog.scene_index[self.scene[chosen]]]
         for points, present, back in zip(ours, self.present, np.linalg.inv(transforms).astype(np.float32)):
-            points[:] = (points.reshape(-1, 3) @ back[:3, :3].T + back[:3, 3]).reshape(points.shape)
-            points[~present] = 0
+            turned = (points[present].reshape(-1, 3) @ back[:3, :3].T).reshape(-1, *points.shape[2:])
+            points[present] = turned + np.tile(back[:3, 3], (len(skeleton), 1))  # a last axis of 3 alone is slow
         return ours
 
     def valid(self) -> Bools:

@@ -80,7 +80,11 @@ def _parts(table: "pd.DataFrame") -> Iterator[tuple[str, list[Line], list[str]]]
         yield _titled(lines[0]), lines, [f"{horizon} ms" for horizon in horizons]
     for horizon in dict.fromkeys(line["horizon_ms"] for line in single):
         lines = [line for line in single if line["horizon_ms"] == horizon]
-        yield f"over {horizon} ms", lines, list(dict.fromkeys(line["column"] for line in lines))
+        yield (
+            f"over {horizon} ms" if horizon else "scores",
+            lines,
+            list(dict.fromkeys(line["column"] for line in lines)),
+        )
 
 
 def _overall(title: str, lines: list[Line], columns: list[str]) -> Grid:

@@ -38,7 +38,7 @@ LEFT_OUT = {
     "hooks and declarations that the trainer or the evaluation calls, with its own batches": """
         hik.baselines.Config* hik.baselines.Model* hik.baselines.Forecaster* hik.baselines.Part* hik.baselines.Step
         hik.baselines.added hik.protocols.[A-MO-Z]* hik.protocols.distances hik.protocols.mean_score
-        hik.protocols.find_forecaster
+        hik.protocols.find_forecaster hik.baselines.recognition.*
     """,
     "results, which users are handed": """
         hik.geometry.Grid hik.geometry.Shape hik.metrics.MOTA hik.metrics.PCP hik.baselines.retrieval.Index
@@ -55,7 +55,7 @@ SLOW = """
     hik.baselines.synthesis.* hik.baselines.tracking.read_* hik.baselines.tracking.track_* hik.fitting.*
     hik.plot.animate hik.plot.render hik.plot.save_figure hik.viewer.* hik.forecasts.load hik.forecasts.save
     hik.Geometry.export hik.motion.Standardizer.load hik.motion.Standardizer.save hik.body.BodyModel
-    hik.benchmarking.* hik.protocols.NearestNeighbour
+    hik.benchmarking.* hik.protocols.NearestNeighbour hik.recognition.*
 """
 # For these, (T, 87) is as good an array as (T, 29, 3), with an answer of its own.
 OF_ANY_SHAPE = """
@@ -282,6 +282,7 @@ class Samples:
                 "models": "zero-velocity",
                 "protocol": "windows",
             },
+            "hik.recognition.*": {"models": "unused"},
             "hik.derive": {"joints": lambda _, track: track.joints},
             "hik.converters.save": {"reading": object.__new__(hik.converters.Reading)},
             "hik.baselines.[flti]*": {"model": "unused", "folder": "unused", "file": "unused"},

@@ -47,6 +47,9 @@ def used(model, demo):
         return model.predict(joints[1:3, :12], joints[:2, :12], np.ones((2, model.config.hidden), np.float32), 25, 0)[0]
     if model.name in ("buyer", "speaker"):
         return (model.buyer if model.name == "buyer" else model.speakers)(np.stack([joints, joints + 1, -joints], 1))
+    if model.task == "activity recognition":
+        (batch,) = hik.Clips(demo["demo_D"], 30).loader(1, device=model.device)
+        return model(batch).detach().cpu().numpy()
     if model.name == "locgen":
         return model.fill(joints[None, ::10])
     if model.task == "synthesis":

@@ -6,10 +6,11 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import hik
-from tests import public_api
+from tests import made_up, public_api
 from tests.baselines.retrieval import gestures
 from tests.converters.acclaim_files import write_trials
 
@@ -30,6 +31,8 @@ WRITERS = [
     ("plot m --kind top --out a.png", "a.png"),
     ("render m --stop 2 --out a.gif", "a.gif"),
     ("retarget {}/short.zarr --name new", "home/new.zarr/poses/mine.npz"),
+    ("score-activities --data {}/doing.zarr --results a.csv", "a.csv"),
+    ("score-classifier {}/hcn --data m --results a.csv", "a.csv"),
     ("search {}/deephums --data m --query a_2_0 -k 1 --index i.npz --out a.png", "a.png"),
     ("search {}/deephums --data m --query a_2_0 -k 1 --index i.npz", "i.npz"),
     ("stats m --scene a_2_0 --out out", "out/people.png"),
@@ -60,10 +63,12 @@ sys.addaudithook(_listen)
 @pytest.fixture(scope="module")
 def inputs(tmp_path_factory):
     data = gestures.dataset(folder := tmp_path_factory.mktemp("inputs"))
-    for model, settings in {"glogen": {}, "deephums": {}, "inpainter": {"observe": 8}}.items():
+    for model, settings in {"glogen": {}, "deephums": {}, "hcn": {}, "inpainter": {"observe": 8}}.items():
         gestures.trained(model, data, folder, steps=1, **settings)
     hik.derive(data.select(subject=["a", "d"], action="kick, high"), "m", lambda _, track: track.joints, home=folder)
     hik.convert("cmu", write_trials(folder / "raw", t02_01=3), name="short", home=folder)
+    doing = made_up.track(0, 0, 2, activities=np.eye(2, dtype=bool))
+    made_up.dataset(made_up.scene("a", [doing]), name="doing", home=folder, activity_names=["a", "b"])
     return folder
 
 

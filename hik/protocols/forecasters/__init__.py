@@ -9,12 +9,19 @@ from typing import Any
 from hik import registry
 from hik.arguments import checked
 from hik.arrays import PathLike
-from hik.errors import ArgumentError, HikError, described, unknown, warn
+from hik.errors import ArgumentError, HikError, NotFoundError, described, unknown, warn
 from hik.protocols.forecasters.calling import seeded
 from hik.protocols.forecasters.neighbours import NearestNeighbour
 from hik.protocols.forecasters.untrained import UNTRAINED, Forecaster
 
 FLOORS: Mapping[str, Forecaster] = MappingProxyType({**UNTRAINED, NearestNeighbour.name: NearestNeighbour()})
+_COMMANDS = {
+    "forecasting": "evaluate",
+    "classification": "score-classifier",
+    "activity recognition": "score-activities",
+    "retrieval": "score-retrieval",
+    "synthesis": "score-synthesis",
+}
 
 
 @checked
@@ -32,20 +39,29 @@ def find_forecaster(
     Returns:
         A callable `f(batch, predict)`.
     """
+    return find_model(model, overrides, device=device, task="forecasting", naive=FLOORS)
+
+
+def find_model(
+    model: Any, overrides: Mapping[str, Any], *, device: str, task: str, naive: Mapping[str, Any] = MappingProxyType({})
+) -> Any:
+    """As `find_forecaster`, for any task. `naive` has the baselines that need no training, by name."""
     check_device(device)
-    found = registry.from_file(model) if registry.is_reference(model) else model  # type: ignore[arg-type]
+    found = registry.from_file(model) if registry.is_reference(model) else model
     if not callable(found) and found is not model:
         raise ArgumentError(f"{model} is a {type(found).__name__}. Name a function, a module or a class.")
-    if not callable(found) and str(found) not in FLOORS:
+    if not callable(found) and str(found) not in naive:
         if not Path(found).expanduser().is_dir():
             advice = "Give a model that learns as the folder of `hik train`, and your own as FILE.py:NAME."
-            raise unknown("forecaster or folder", str(found), FLOORS, advice)
-        return _forecasting(load_checkpoint(found, **{"device": device, **overrides}))
+            if not naive:
+                raise NotFoundError(f"There is no folder {found}. {advice}")
+            raise unknown("forecaster or folder", str(found), naive, advice)
+        return _for_task(load_checkpoint(found, **{"device": device, **overrides}), task)
     if overrides:
         raise ArgumentError(f"Only a run's folder has settings. Leave out {', '.join(overrides)}.")
     if not callable(found):
-        return FLOORS[str(found)]
-    return _forecasting(_built(found, device) if isinstance(found, type) else found)
+        return naive[str(found)]
+    return _for_task(_built(found, device) if isinstance(found, type) else found, task)
 
 
 def _built(kind: type, device: str) -> Forecaster:
@@ -71,9 +87,13 @@ def _built(kind: type, device: str) -> Forecaster:
     return model.to(device if device != "auto" else "cuda" if torch.cuda.is_available() else "cpu")
 
 
-def _forecasting(model: Any) -> Forecaster:
-    if hasattr(model, "seen_motion") and getattr(model, "task", "forecasting") != "forecasting":  # one of the trainer's
-        raise ArgumentError(f"{model.name} is a model for {model.task}, and does not forecast. See `hik models`.")
+def _for_task(model: Any, task: str) -> Any:
+    """One of the trainer's models tells its task. A user's that names none may recognise, but does not forecast."""
+    own = getattr(model, "task", task) if hasattr(model, "seen_motion") else task
+    if own != task and (own != "other" or task == "forecasting"):
+        cause = "does not forecast" if task == "forecasting" else f"not for {task}"
+        advice = f"Score it with `hik {_COMMANDS[own]}`." if own in _COMMANDS else "See `hik models`."
+        raise ArgumentError(f"{model.name} is a model for {own}, and {cause}. {advice}")
     return model
 
 

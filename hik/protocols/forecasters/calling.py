@@ -16,7 +16,7 @@ from hik.protocols.forecasters.untrained import Forecaster, Untrained
 from hik.protocols.representations import Arrays
 
 # What a call raises if it expected other arguments or shapes. Subclasses, such as out-of-memory, pass through.
-_CALL_ERRORS = (TypeError, ValueError, KeyError, IndexError, AttributeError, RuntimeError)
+CALL_ERRORS = (TypeError, ValueError, KeyError, IndexError, AttributeError, RuntimeError)
 
 
 def name_of(model: Any) -> str:
@@ -30,14 +30,14 @@ def answer(model: Forecaster, known: Arrays, predict: int, samples: int, seed: i
         return _checked(model(known, predict, samples=samples, seed=seed), model, known, predict, samples)
     import torch
 
-    keywords, device = accepted(model, samples=samples, seed=seed), _device_of(model)
+    keywords, device = accepted(model, samples=samples, seed=seed), device_of(model)
 
     def call(count: int) -> Floats:
         batch = {key: torch.from_numpy(value.copy()).to(device) for key, value in known.items()}
         try:
             future = model(batch, predict, **keywords)
-        except _CALL_ERRORS as error:
-            if isinstance(error, HikError) or type(error) not in _CALL_ERRORS:
+        except CALL_ERRORS as error:
+            if isinstance(error, HikError) or type(error) not in CALL_ERRORS:
                 raise
             cause = f"{name_of(model)} failed with {described(error)}."
             raise ArgumentError(f"{cause} {_expected(known, predict, count)}") from error
@@ -69,7 +69,7 @@ def _is_module(model: Any) -> bool:
     return isinstance(model, torch.nn.Module) and type(model).__call__ is torch.nn.Module.__call__
 
 
-def _device_of(model: Any) -> Any:
+def device_of(model: Any) -> Any:
     tensors = chain(model.parameters(), model.buffers()) if _is_module(model) else ()
     return next((tensor.device for tensor in tensors), "cpu")
 

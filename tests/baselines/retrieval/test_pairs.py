@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from hik.baselines.retrieval import Index, score
-from hik.baselines.retrieval.clips import cut, most_active
+from hik.baselines.retrieval.cases import most_active
+from hik.baselines.retrieval.motions import cut, motion_at
 from hik.ingest import SceneRecord, TrackRecord
 from tests import made_up
 from tests.baselines.retrieval.gestures import FPS, MEASURED, gesture, trained
@@ -57,6 +58,6 @@ def test_a_partner_counts_only_in_the_frames_that_they_are_there():
     (scene,) = made_up.dataset(
         SceneRecord("late", FPS, [TrackRecord(0, first), TrackRecord(1, second[:6], 12)])
     ).values()
-    partner = cut(most_active(scene, scene.frames).motion, 11 / 21, 1).partner
+    partner = cut(motion_at(most_active(scene, scene.frames)), 11 / 21, 1).partner
     assert np.flatnonzero(partner.valid.all(1)).tolist() == [2, 3, 4, 5, 6, 7]
     np.testing.assert_array_equal(partner.joints[2:8], second[:6])

@@ -8,7 +8,7 @@ from PIL import Image
 import hik
 from hik.baselines import load
 from hik.baselines.retrieval import Index, deephums, indrnn, score
-from hik.baselines.retrieval.clips import as_motions
+from hik.baselines.retrieval.cases import most_active
 from hik.ingest import TrackRecord
 from tests import made_up
 from tests.baselines.retrieval import gestures
@@ -58,7 +58,8 @@ def test_the_contrastive_loss_pulls_similar_pairs_and_pushes_others_to_the_margi
 
 
 def test_each_clip_is_paired_with_itself_twice_as_fast_or_slow(model):
-    pairs = deephums.Pairs(model, as_motions([gesture("raise left")], FPS), torch.zeros(1).long())
+    data = made_up.dataset(made_up.scene("one", [hik.ingest.TrackRecord(0, gesture("raise left"))], FPS))
+    pairs = deephums.Pairs(model, model.motions(data, [most_active(data["one"], range(41))]), torch.zeros(1).long())
     batch = pairs.batch(np.zeros(12, int))
     assert (set(batch["lengths"][:12].tolist()), set(batch["lengths"][12:].tolist())) == ({17}, {9, 33})
     fast = int(batch["lengths"].argmin())

@@ -1,0 +1,5 @@
+"""Recognising the activities of each frame. `hik score-activities` scores these models."""
+
+from .model import FrameClassifier
+
+__all__ = ["FrameClassifier"]
