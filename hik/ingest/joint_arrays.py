@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,12 +11,12 @@ from typing_extensions import TypeAliasType
 
 from hik.access import Dataset
 from hik.arguments import as_array, checked
-from hik.arrays import ArrayLike, Bools, Floats, PathLike
+from hik.arrays import ArrayLike, Bools, Floats, PathLike, runs
 from hik.errors import ArgumentError, SourceError, listing, unknown
 from hik.geometry import RigidObject
 from hik.ingest.companions import descriptions, placed_objects, with_bodies
 from hik.ingest.conversion import save
-from hik.ingest.landmarks import Landmarks, consecutive_runs
+from hik.ingest.landmarks import Landmarks
 from hik.ingest.placement import Convention, Placement, infer_placement, is_left_handed
 from hik.motion.axes import transformed
 from hik.motion.completion import REQUIRED_JOINTS
@@ -167,37 +167,33 @@ class _Reader:
             raise ArgumentError(f"The activities of {scene} have shape {flags.shape}; activity_names asks for {shape}.")
         if points.ndim == 3:
             points, flags = points[:, None], None if flags is None else flags[:, None]
-        present = np.asarray(np.where(np.isfinite(points.sum(-1, keepdims=True)), points, 0).any((2, 3)))
+        is_whole = np.isfinite(points).all()
+        found = np.ones(points.shape[:-1], bool) if is_whole else np.isfinite(points.sum(-1))
+        zeroed = points if is_whole else np.where(found[..., None], points, 0)
+        present = np.asarray(zeroed.any((2, 3)))
         if not present.any():
             raise ArgumentError(f"Nobody is in {scene}: it has no pose that is not all NaN or all zero.")
-        placement = self._placement(scene, points[present])
-        tracks = [
-            track
-            if flags is None
-            else replace(track, activities=flags[track.first_frame :][: len(track.joints), person])
-            for person in range(points.shape[1])
-            for track in self._person_tracks(person, points[:, person], present[:, person], placement.transform)
-        ]
+        placement = self._placement(scene, points[present], found[present])
+        placed, tracks = transformed(placement.transform, zeroed), []
+        for person, own in enumerate(present.T):
+            for rows in (slice(*ends) for ends in runs(own).tolist()):
+                more = {"first_frame": rows.start, "activities": None if flags is None else flags[rows, person]}
+                tracks.append(self.landmarks.track(person, placed[rows, person], found[rows, person], **more))
         return tracks, placement
 
-    def _placement(self, scene: str, poses: Floats) -> Placement:
-        found = np.isfinite(poses.sum(-1))
-        seen = {name: points for name, points in self.landmarks.named(poses).items() if np.isfinite(points).any()}
-        if not set(REQUIRED_JOINTS) <= seen.keys() or not np.isfinite(sum(seen.values())).all(-1).any():
-            seen = self.landmarks.named(self.landmarks.filled(poses, found))  # no pose is whole
+    def _placement(self, scene: str, poses: Floats, found: Bools) -> Placement:
+        seen, is_usable = self.landmarks.named(poses), bool(found.all())
+        if not is_usable:
+            seen = {name: points for name, points in seen.items() if np.isfinite(points).any()}
+            is_usable = set(REQUIRED_JOINTS) <= seen.keys() and bool(np.isfinite(sum(seen.values())).all(-1).any())
+        if not is_usable:  # no pose is whole
+            seen = self.landmarks.named(self.landmarks.filled(poses, found))
         elif is_left_handed(seen):
             raise SourceError(
                 f"{scene}: toes and knees point backwards. If the axes are left-handed, as in Unity, negate one of "
                 "them; otherwise exchange left and right in joint_names."
             )
         return self.infer_placement(scene, seen, _ARRAYS)
-
-    def _person_tracks(self, person: int, points: Floats, present: Bools, transform: Floats) -> Iterator[TrackRecord]:
-        found, frames = np.isfinite(points.sum(-1)), np.flatnonzero(present)
-        points = transformed(transform, np.where(found[..., None], points, 0))
-        for rows in consecutive_runs(frames):
-            own = frames[rows]
-            yield self.landmarks.track(person, points[own], found[own], first_frame=int(own[0]))
 
 
 def _scene_names(own: Any) -> set[str]:

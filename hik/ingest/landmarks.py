@@ -49,9 +49,8 @@ class Landmarks:
         # A joint that was never seen is better derived, where that is possible.
         known = {name: points[:, j] for name, j in self._columns.items() if ever[j] or name in REQUIRED_JOINTS}
         native = None if self.skeleton == COMMON else points
-        return TrackRecord(
-            person_id, complete_joints(known), valid=found[:, self._validity_columns], native_joints=native, **more
-        )
+        joints = points.take(self._validity_columns, 1) if len(known) == len(COMMON) else complete_joints(known)
+        return TrackRecord(person_id, joints, valid=found[:, self._validity_columns], native_joints=native, **more)
 
     def filled(self, points: Floats, found: Bools) -> Floats:
         """Interpolate each lost joint's offset from its parent, so that it stays with a person who moves on."""

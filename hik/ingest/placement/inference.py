@@ -98,10 +98,11 @@ def infer_placement(
     file, expected = _Inference(where, usual), axis
     metres = file.unit(poses.leg, metres, given=unit is not None)
     if up is None or level is not False:
-        axis = file.up(Poses(metres * poses.points), axis, given=up is not None)
+        axis = file.up(poses if metres == 1 else Poses(metres * poses.points), axis, given=up is not None)
     transform = source_transform(axis, metres)
     if level is not False:
-        if tilt := file.tilt(Poses(transformed(transform, poses.points)), axis, up is not None, bool(level)):
+        placed = poses if (axis, metres) == ("z", 1) else Poses(transformed(transform, poses.points))
+        if tilt := file.tilt(placed, axis, up is not None, bool(level)):
             transform[:3, :3] = turn_to_z(tilt.up) @ transform[:3, :3]
         # A frame that had to be turned is lost anyway, so nothing else can depend on its heights.
         policy = "move" if level or tilt or axis != expected else usual.floor

@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from hik.arrays import Bools, Floats, Ints
+from hik.arrays import Bools, Floats
 from hik.motion.completion import REQUIRED_JOINTS
 from hik.motion.rotations import unit
 
 _FEET = ("left_foot", "right_foot")
+_PAIRS = {name.removeprefix("left_"): number for number, name in enumerate((*REQUIRED_JOINTS, *_FEET)[::2])}
+_CHAIN = [_PAIRS[part] for part in ("ankle", "knee", "hip", "shoulder")]
 _STRAIGHT = 0.965  # ankles to shoulders, as a share of the way through knees and hips
 
 
@@ -25,11 +27,10 @@ class Poses:
         """An even sample of (..., 3) positions by common name, without the poses that lack a joint."""
         names = [*REQUIRED_JOINTS, *(_FEET if set(_FEET) <= joints.keys() else ())]
         columns = [joints[name].reshape(-1, 3) for name in names]
-        rows: slice | Ints = slice(None, None, len(columns[0]) // most + 1)
-        if not all(np.isfinite(column[rows]).all() for column in columns):
+        rows = slice(None, None, len(columns[0]) // most + 1)
+        if not np.isfinite(points := np.hstack([column[rows] for column in columns], dtype=float)).all():
             whole = np.flatnonzero(np.all([np.isfinite(column).all(1) for column in columns], 0))
-            rows = whole[:: len(whole) // most + 1]
-        points = np.stack([column[rows] for column in columns], 1, dtype=float)
+            points = np.hstack([column[whole[:: len(whole) // most + 1]] for column in columns], dtype=float)
         return Poses(points.reshape(-1, len(names) // 2, 2, 3))
 
     def __len__(self) -> int:
@@ -37,12 +38,12 @@ class Poses:
 
     def pair(self, part: str) -> Floats:
         """(N, 2, 3), such as of "ankle"."""
-        return self.points[:, (*REQUIRED_JOINTS, *_FEET).index(f"left_{part}") // 2]
+        return self.points[:, _PAIRS[part]]
 
     @cached_property
     def chain(self) -> Floats:
         """(N, 4, 3) the middles of the ankles, knees, hips and shoulders."""
-        return np.stack([self.pair(part).mean(1) for part in ("ankle", "knee", "hip", "shoulder")], 1)
+        return (self.points[:, _CHAIN, 0] + self.points[:, _CHAIN, 1]) / 2
 
     @cached_property
     def directions(self) -> Floats:
@@ -55,7 +56,7 @@ class Poses:
         way = np.linalg.norm(np.diff(self.chain, axis=1), axis=-1).sum(1)
         return np.linalg.norm(self.chain[:, -1] - self.chain[:, 0], axis=-1) > _STRAIGHT * way
 
-    @property
+    @cached_property
     def leg(self) -> float:
         hips, knees, ankles = map(self.pair, ("hip", "knee", "ankle"))
         legs = np.linalg.norm(hips - knees, axis=-1) + np.linalg.norm(knees - ankles, axis=-1)
@@ -63,7 +64,7 @@ class Poses:
 
     def lowest(self, axes: Floats) -> Floats:
         """(N, A) the height of the lowest joint along each of the (A, 3) axes."""
-        return (self.points.reshape(len(self), -1, 3) @ axes.T).min(1)
+        return (self.points.reshape(-1, 3) @ axes.T).reshape(len(self), -1, len(axes)).min(1)
 
     def on_floor(self, axes: Floats) -> Bools:
         """(N, A) which poses in metres rest on a floor at 0, for each of the (A, 3) upward axes."""
@@ -85,6 +86,7 @@ def is_left_handed(joints: Mapping[str, Floats]) -> bool:
         return False
     hips, knees, ankles, toes = map(poses.pair, ("hip", "knee", "ankle", "foot"))
     left = hips[:, :1] - hips[:, 1:]
-    toes_ahead = ((toes - ankles) * unit(np.cross(left, knees - ankles))).sum(-1).mean()
-    knees_ahead = ((knees - hips) * unit(np.cross(left, hips - ankles))).sum(-1).mean()
-    return bool(max(toes_ahead, toes_ahead + knees_ahead) < -0.05 * poses.leg)
+    forwards = unit(np.cross(left, np.stack([knees, hips]) - ankles))
+    toes_ahead, knees_ahead = (np.stack([toes - ankles, knees - hips]) * forwards).sum(-1).mean((1, 2))
+    ahead = max(toes_ahead, toes_ahead + knees_ahead)
+    return bool(ahead < 0 and ahead < -0.05 * poses.leg)

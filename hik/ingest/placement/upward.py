@@ -28,9 +28,9 @@ class _Evidence:
         self.sway, self.travel = lowest.std(0), np.ptp(hips, axis=0)
         self.supported = (on_floor.mean(0) > 0.35) & ((self.upright > 0.5) | (_IS_COMMON_UP & (self.sway < 0.07)))
         self.supported |= stands & ((standing & on_floor).sum(0) > 0.8 * standing.sum(0))
-        self.lies_on_floor = self.supported & (np.median(np.maximum(hips, shoulders), axis=0) < 0.3)
-        height = np.median(lowest, axis=0)
-        self.near_floor = (_FURNITURE[0] < height) & (height < _FURNITURE[1]) & (np.median(hips, axis=0) > 0.05)
+        trunk, height, seat = np.median([np.maximum(hips, shoulders), lowest, hips], axis=1)
+        self.lies_on_floor = self.supported & (trunk < 0.3)
+        self.near_floor = (_FURNITURE[0] < height) & (height < _FURNITURE[1]) & (seat > 0.05)
         # A floor holds the lowest joint steady, and people travel along it.
         against = 5 * self.sway.clip(0, 0.2) + (self.travel >= max(self.travel.max(), 1.5)) + 0.3 * _RARE
         self.scores = 2 * self.upright.clip(0) + 1.5 * self.supported - against
