@@ -161,7 +161,7 @@ def _parts(joints: Floats, valid: Bools, present: Bools, fps: float, window: flo
         return windows
     frames, slot = found[liveliest([joints[one] for one in found])]
     slots = sorted(range(joints.shape[1]), key=lambda other: other != slot)
-    return [with_partner(*(values[frames, slots] for values in (joints, valid, present)), fps)]
+    return [with_partner(joints[frames, slots], valid[frames, slots], present[frames, slots], fps)]
 
 
 def _batches(motions: Sequence[Motion]) -> Iterator[Sequence[Motion]]:

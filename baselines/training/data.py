@@ -81,7 +81,8 @@ class Part:
         own: dict[str, Any] = {"augment": self.config.augment, "seed": self.config.seed}
         if "cases" not in options:
             own["cases"] = [{"scene": s, "start": at.start, "stop": at.stop} for s, at in self.stretches() if at]
-        return Clips(self.datasets, **own | options | ({"augment": ()} if self.held_out else {}))
+        own |= options | ({"augment": ()} if self.held_out else {})
+        return Clips(self.datasets, **own)
 
     def sample(self, count: int = 2048, **options: Any) -> Batch:
         """Draw one batch of evenly spaced windows without augmentation, for statistics.

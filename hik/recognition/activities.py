@@ -1,6 +1,7 @@
 """The protocol `kitchens-activities`: which activities each person does in each frame, scored by frame mAP."""
 
 from collections.abc import Iterator
+from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -128,7 +129,7 @@ class _Frames:
         ]
         deviations = takes.deviations(self._counts(scores), _mean_precision) if takes.freedom else ()
         action = AVERAGE if len(values) == len(names) else f"{len(values)} of {len(names)} activities"
-        mean = value_of(action, _METRIC, np.mean([one.value for one in values]), len(self._people), takes, deviations)
+        mean = value_of(action, _METRIC, fmean(one.value for one in values), len(self._people), takes, deviations)
         absent = f"{len(names) - len(values)} activities never occur in the test scenes, and are not in the mean."
         return filled(blank, [*values, mean], takes, "people", absent * (action != AVERAGE), note)
 

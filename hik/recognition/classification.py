@@ -1,6 +1,7 @@
 """The accuracy of classifiers of whole clips."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -71,7 +72,7 @@ def score_classifiers(
     scenes = list(test.values())
     table.check(blanks := [table.blank(one, scenes) for one in found])
     note = f"{unlabelled:,} scenes have no class, and are not scored." * bool(unlabelled)
-    clips = (Clips(test, **own | {"label": column}) for own in options)
+    clips = (Clips(test, **dict[str, Any](own, label=column)) for own in options)
     return table.results([_measured(*parts, _takes(scenes), note) for parts in zip(blanks, found, clips)])
 
 

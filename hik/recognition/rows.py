@@ -33,12 +33,7 @@ _PROBED_SCENES, _PROBED_FRAMES = 32, 1000
 
 @dataclass
 class Table:
-    """The rows of one command, on one split.
-
-    Attributes:
-        command: the words of the command that come before the models.
-        flags: those that follow, beside the data and the split.
-    """
+    """The rows of one `command` on one split. `flags` are its further choices that change what is scored."""
 
     protocol: str
     data: Dataset
@@ -59,7 +54,8 @@ class Table:
             f"The joints of {data.name} were changed after the conversion." * data.is_derived,
             f"{split} is no test split." if split and parse_split(split).role != TEST else remark,
         ]
-        self._caveats, self._path = list(filter(None, caveats)), self.file and Path(self.file).expanduser()
+        self._caveats = list(filter(None, caveats))
+        self._path = Path(self.file).expanduser() if self.file else None
         if self._path:
             check_output(self._path, overwrite=True, own=is_measurements)
 
