@@ -41,7 +41,7 @@ def demo_events() -> hik.Dataset:
     )
 
 
-def main(name: str = "", split: str = "", epochs: str = "20") -> None:
+def main(name: str = "", split: str = "", epochs: str = "5") -> None:
     torch.manual_seed(0)
     data, prefix = hik.load(name) if name else demo_events(), f"{split}/" if split else ""
     net = Net(len(hik.Clips(data).class_names))

@@ -75,6 +75,15 @@ class FrameClassifier(Model):
         return {"activities": names, "fps": config.fps or data.scenes[0].fps}
 
     def examples(self, data: Part, phase: str) -> Clips:
+        """Cut every track into clips.
+
+        Args:
+            data: the training or the validation data.
+            phase: the phase of training.
+
+        Returns:
+            The clips, with the field "activities".
+        """
         seconds, options = self.config.seconds, self.clip_options
         fields = [*options.get("fields", ()), "activities"]
         clips = data.clips(cases=tiles(data.stretches(), seconds / 2, seconds / 4), **options | {"fields": fields})
@@ -83,6 +92,15 @@ class FrameClassifier(Model):
         return clips
 
     def loss(self, batch: Batch, step: Step) -> Tensor:
+        """Compute the binary cross-entropy of slot 0's frames.
+
+        Args:
+            batch: a batch from `examples`. `forward` gets it without the labels.
+            step: the progress of training.
+
+        Returns:
+            The sum over the activities, as a mean over the frames.
+        """
         logits = self({key: value for key, value in batch.items() if key not in ("label", "activities")}).float()
         truth = batch["activities"][:, :, 0].float()
         errors = functional.binary_cross_entropy_with_logits(logits, truth, reduction="none")

@@ -6,6 +6,7 @@ import torch
 from sklearn.metrics import average_precision_score
 
 import hik
+from hik.baselines.recognition import FrameClassifier
 from hik.ingest import TrackRecord
 from hik.recognition import score_activities
 from tests import made_up
@@ -99,3 +100,20 @@ def test_the_network_learns_and_is_not_scored_on_what_it_saw(data, cli, tmp_path
     status, _, said = cli("score-activities", tmp_path / "tcn", "--data", data.location, "--split", "train")
     assert status == 1 and "has learnt from" in said
     assert "`hik score-activities`" in cli("score-classifier", tmp_path / "tcn", "--data", data.location)[2]
+
+
+class Pelvis(FrameClassifier):
+    def __init__(self, config, facts):
+        super().__init__(config, facts)
+        self.layer = torch.nn.Linear(3, len(self.class_names))
+
+    def forward(self, batch):
+        assert "activities" not in batch
+        return self.layer(batch["joints"][:, :, 0, 0])
+
+
+def test_a_users_own_model_learns_what_there_is_to_learn(data, tmp_path):
+    cheap = {"steps": 40, "lr": 0.2, "augment": (), "validation": 0, "device": "cpu", "quiet": True}
+    model = hik.baselines.train(Pelvis, data, out=tmp_path / "run", **cheap)
+    value = score_activities({"mine": model}, data).value("mine", "frame_mAP")
+    assert value == pytest.approx(slow(data["D"].tracks).mean(), abs=0.03)
