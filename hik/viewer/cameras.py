@@ -6,9 +6,11 @@ import numpy as np
 
 from hik.access import Scene
 from hik.arrays import Floats
+from hik.plot.objects import furniture
 from hik.viewer.labels import View
 
 _FOV, _FOLLOWING_DISTANCE = 0.85, 5.5  # radians, metres
+_AROUND = np.array([2, 2, 0.2])  # metres from where people go, within which the first view takes in the furniture
 
 
 class Cameras:
@@ -27,6 +29,8 @@ class Cameras:
 
     def overlook(self, scene: Scene) -> None:
         places = np.concatenate([track.joints[:: 1 + len(track) // 20, 0] for track in scene.tracks[:50]])
+        low, high = places.min(0) - _AROUND, places.max(0) + _AROUND
+        places = np.concatenate([places, *(thing.corners.clip(low, high) for thing in furniture(scene.geometry()))])
         centre, reach = (places.min(0) + places.max(0)) / 2, 3.2 + 0.85 * float(np.ptp(places, axis=0).max())
         for camera in (self._server.initial_camera, *self._connected()):
             camera.position, camera.look_at = centre + reach * np.array([0.3, -0.85, 0.55]), centre

@@ -13,6 +13,8 @@ from hik.protocols.forecasters.calling import name_of
 from hik.viewer.stage import Stage
 from hik.viewer.widgets import NONE, Input, SlowButton, paragraphs, update
 
+_SECONDS = 4.0
+
 
 class ForecastControls:
     def __init__(self, gui: Any, stage: Stage, models: dict[str, Any], saved: Sequence[Forecast]) -> None:
@@ -22,7 +24,8 @@ class ForecastControls:
             self._add(forecast)
         self._model = gui.add_dropdown("Model", list(models))
         self._samples = gui.add_number("Samples", 3, min=1, max=16, step=1)
-        self._seconds = gui.add_number("Seconds", 4, min=1, max=60, step=1)
+        self._seconds = gui.add_number("Seconds", self._own_seconds(), min=0.0, max=600.0, step=0.1)
+        self._model.on_update(lambda _: setattr(self._seconds, "value", self._own_seconds()))
         SlowButton(stage, gui.add_button("Forecast from here"), "Forecasting...", lambda _: self._forecast_from_here())
         self._menu = Input(stage, gui.add_dropdown("Forecast", [NONE]), self._choose)
         self._note, self._leave = gui.add_html(""), gui.add_button("Leave the forecast")
@@ -36,6 +39,12 @@ class ForecastControls:
         update(self._menu.handle, visible=bool(self._forecasts))
         update(self._note, content=paragraphs([note]))
         update(self._leave, visible=shown is not None)
+
+    def _own_seconds(self) -> float:
+        """What the chosen model was made to predict, since a user's own may know no other length."""
+        model = self._models[self._model.value]
+        frames = getattr(getattr(model, "config", None), "predict", None) or getattr(model, "predict", None)
+        return frames / _rate(model, self._stage.scene) if isinstance(frames, int) else _SECONDS
 
     def _add(self, forecast: Forecast) -> None:
         by = f", {forecast.model}" * bool(forecast.model)
@@ -63,13 +72,17 @@ class ForecastControls:
         if not len(scene.frame(frame).person_ids):
             raise ArgumentError(f"Nobody is here at frame {frame}, so there is nobody to forecast.")
         model, self._seed = self._models[self._model.value], self._seed + 1
-        fps = getattr(model, "fps", 25) or scene.fps
+        fps = _rate(model, scene)
         samples = int(self._samples.value) if getattr(model, "stochastic", True) else 1
         # The model's last observed moment is one of its steps before the forecast, when somebody must be there.
         stop = max(track.frames.stop for track in scene.tracks if frame in track.frames)
         first = min(frame + math.ceil(scene.fps / fps - 1e-6), stop)
-        sizes = {"predict": round(self._seconds.value * fps), "samples": samples, "seed": self._seed}
+        sizes = {"predict": max(round(self._seconds.value * fps), 1), "samples": samples, "seed": self._seed}
         return protocols.forecast(model, scene, frames=[first], **sizes)[0]
+
+
+def _rate(model: Any, scene: Scene) -> float:
+    return getattr(model, "fps", 25) or scene.fps
 
 
 def named_forecasters(models: Sequence[Any]) -> dict[str, Any]:

@@ -153,7 +153,7 @@ class Viewer:
         self._graph.show(now, self._trail_lines(), stage.furniture)
         pelvis = dict(zip(now.person_ids, now.joints[:, 0])).get(stage.followed)  # type: ignore[arg-type]
         self._cameras.follow(stage.followed, pelvis)
-        lines = [f"{person}: {what}" if what else str(person) for person, what in zip(now.person_ids, doing)]
+        lines = [f"Person {person}" + f": {what}" * bool(what) for person, what in zip(now.person_ids, doing)]
         away = f"Person {stage.followed} is away." * (stage.followed is not None and pelvis is None)
         update(self._people, content=paragraphs([now.caption, scene.action, away, *lines]))
 

@@ -92,9 +92,9 @@ def test_scrubbing_changes_the_picture_and_typing_wins_over_playing(page, demo):
 
 
 def test_a_trained_run_forecasts_in_one_of_600_scenes_and_is_downloaded(page, tmp_path):
-    joints = walker(12, fps=25)
+    joints = walker(15, fps=25)
     data = made_up.dataset(*(made_up.scene(f"take{n:03}", [TrackRecord(3, joints)]) for n in range(600)))
-    sizes = {"steps": 2, "observe": 4, "predict": 4, "validation": 0}
+    sizes = {"steps": 2, "observe": 4, "predict": 10, "validation": 0}
     hik.baselines.train("simlpe", data.select(scenes="take000"), preset="tiny", config=sizes, out=tmp_path / "run")
     page.set_viewport_size({"width": 640, "height": 300})
     with Viewer(data, runs=[tmp_path / "run"], port=0) as viewer:
@@ -105,19 +105,22 @@ def test_a_trained_run_forecasts_in_one_of_600_scenes_and_is_downloaded(page, tm
         row(page, "Find scene").fill("E59")
         eventually(lambda: row(page, "Scene").input_value() == "(10 found)")
         choose(page, "Scene", "take599")
-        page.get_by_text("take599, frame 6").wait_for()
+        page.get_by_text("take599, frame 7").wait_for()
         assert not page.get_by_text("Furniture").is_visible()
 
+        assert row(page, "Seconds").input_value() == "0.4"
+        row(page, "Seconds").fill("4")
+        eventually(lambda: part(viewer, ForecastControls)._seconds.value == 4)
         page.get_by_role("button", name="Forecast from here").dblclick()
-        page.get_by_text("Frames 0 to 106 play in a loop").wait_for()
+        page.get_by_text("Frames 0 to 107 play in a loop").wait_for()
         with page.expect_download() as download:
             page.get_by_role("button", name="Download glTF").click()
         download.value.save_as(path := tmp_path / download.value.suggested_filename)
         page.get_by_role("button", name="Leave the forecast").click()
         eventually(lambda: row(page, "Forecast").input_value() == "(none)")
-        assert part(viewer, ForecastControls)._menu.handle.options == ("(none)", "0: take599 at 7, simlpe")
+        assert part(viewer, ForecastControls)._menu.handle.options == ("(none)", "0: take599 at 8, simlpe")
     real, forecast = hik.convert("gltf", path)["take599_frame0"].tracks
-    assert (real.frames, forecast.frames) == (range(12), range(7, 107))
+    assert (real.frames, forecast.frames) == (range(15), range(8, 108))
     np.testing.assert_allclose(real.joints, joints, atol=1e-3)
 
 
@@ -147,7 +150,7 @@ def test_following_events_and_meshes_say_what_happens_and_names_stay_text():
         enter(viewer, people._follow, "3")
         assert viewer._message.content == ""
         people._next_event()
-        eventually(lambda: "frame 50<br>3: &lt;i&gt;x" in viewer._people.content)
+        eventually(lambda: "frame 50<br>Person 3: &lt;i&gt;x" in viewer._people.content)
         assert "<b>" not in viewer._people.content
 
         meshes = part(viewer, LayerControls)._meshes
@@ -177,6 +180,17 @@ def test_it_opens_at_the_busiest_moment_and_forecasts_from_there():
         assert viewer._stage.loop == range(86, 211)
     with pytest.raises(hik.HikError, match="hik train"):
         Viewer(data, runs=["no-such-folder"], port=0)
+
+
+def test_a_users_model_is_asked_for_its_own_length(tmp_path):
+    (file := tmp_path / "mine.py").write_text(
+        "class Net:\n    predict = 7\n    def __call__(self, batch, predict):\n        return batch['past'][:, -7:]\n"
+    )
+    with Viewer(made_up.dataset(made_up.scene("s", [(1, 0, 90)])), runs=[f"{file}:Net"], port=0) as viewer:
+        (controls := part(viewer, ForecastControls))._forecast_from_here()
+        assert viewer._stage.forecast.joints.shape == (3, 7, 1, 29, 3)
+        controls._model.value = "zero-velocity"
+        eventually(lambda: controls._seconds.value == 4)
 
 
 @pytest.mark.parametrize("fps", [15, 25, 30, 120])
