@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from typing_extensions import TypeAliasType
+
 from hik import forecasts
 from hik.access import Clip, Dataset, Scene, as_dataset
 from hik.access.opening import dataset_with
@@ -14,7 +16,6 @@ from hik.exporting.amass import write_amass
 from hik.exporting.arrays import write_hdf5, write_npz
 from hik.exporting.bvh import write_bvh
 from hik.exporting.croissant import write_croissant
-from hik.exporting.gltf import write_gltf
 from hik.exporting.job import Job
 from hik.exporting.tables import write_csv, write_parquet
 from hik.files.outputs import local_path
@@ -22,6 +23,14 @@ from hik.forecasts import Forecast
 from hik.store.extracts import BODY_MODEL
 
 __all__ = ["export"]
+
+Exportable = TypeAliasType("Exportable", PathLike | Scene | Dataset | Clip | Forecast | Sequence[Forecast])
+
+
+def _write_gltf(job: Job) -> None:
+    from hik.exporting.gltf import write_gltf  # whose colours bring matplotlib in
+
+    write_gltf(job)
 
 
 def _write_store(job: Job) -> None:
@@ -34,7 +43,7 @@ _WRITERS: dict[str, Callable[[Job], None]] = {
     "hdf5": write_hdf5,
     "csv": write_csv,
     "parquet": write_parquet,
-    "gltf": write_gltf,
+    "gltf": _write_gltf,
     "bvh": write_bvh,
     "amass": write_amass,
     "zarr": _write_store,
@@ -54,7 +63,7 @@ _FORMATS_OF = {  # the formats that have a use for each option
 
 @checked
 def export(
-    data: PathLike | Scene | Dataset | Clip | Forecast | Sequence[Forecast],
+    data: Exportable,
     out: PathLike,
     *,
     format: str | None = None,

@@ -15,7 +15,8 @@ _AROUND = np.array([2, 2, 0.2])  # metres from where people go, within which the
 
 class Cameras:
     def __init__(self, server: Any) -> None:
-        self._server, self._followed = server, None
+        self._server = server
+        self._followed: int | None = None
         server.initial_camera.fov = _FOV
 
     @property

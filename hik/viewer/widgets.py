@@ -18,7 +18,7 @@ class Input:
 
     def __init__(self, stage: Stage, handle: Any, act: Callable[[Any], object]) -> None:
         self.handle, self.value, self._stage, self._act = handle, handle.value, stage, act
-        handle.on_update(lambda event: event.client is not None and self._entered())
+        handle.on_update(lambda event: None if event.client is None else self._entered())
 
     def show(self, value: Any, options: Sequence[str] = ()) -> None:
         if options:

@@ -31,7 +31,7 @@ def write_gltf(job: Job) -> None:
             "with --scene, or give a folder and --format gltf for a file each."
         )
     if job.forecasts:
-        files = {file_stem(data.name): in_sequence(job)}.items()
+        files = [(file_stem(data.name), in_sequence(job))]
     else:
         files = [(file_stem(name), shots_of(job, scene)) for name, scene in data.items()]
     for _, shots in files:

@@ -46,7 +46,8 @@ class Objects:
                     self._glb.show(node, shot.times, present)
 
     def _add_object(self, thing: SceneObject, places: Floats, times: Floats, parent: int | None) -> int:
-        glb, weights = self._glb, np.empty((len(places), 0))
+        glb = self._glb
+        weights: Floats = np.empty((len(places), 0))
         if shape := thing.shape:
             turns, shifts = places[:, :3, :3], places[:, :3, 3]
             if shape not in self._surfaces:

@@ -85,7 +85,7 @@ class People:
     def _add_samples(self, shot: Shot, forecast: Forecast, slot: int, parent: int | None) -> None:
         person, rows = forecast.person_ids[slot], shot.rows_of(forecast)
         samples = forecast.joints[:, rows.start : rows.stop, slot]
-        if not (finite := (np.abs(samples) < _FURTHEST).all((2, 3))).any():
+        if not (finite := np.asarray((np.abs(samples) < _FURTHEST).all((2, 3)))).any():
             return
         body = shot.scene.person(person).tracks[0].body if person in shot.scene.person_ids else None
         if self._job.with_body_model and body is not None:
@@ -144,9 +144,10 @@ class People:
     ) -> None:
         """`poses` has the frames in which the figure is `present`."""
         glb, skeleton, offsets = self._glb, mesh.skin.skeleton, _offsets(mesh.skin)
-        top, nodes = glb.node(name, parent, extras=extras), []
-        for joint, above, offset in zip(skeleton.names, skeleton.parents, offsets):
-            nodes.append(glb.node(joint, top if above < 0 else nodes[above], translation=offset.tolist()))
+        top = glb.node(name, parent, extras=extras)
+        nodes: list[int] = []
+        for called, above, offset in zip(skeleton.names, skeleton.parents, offsets):
+            nodes.append(glb.node(called, top if above < 0 else nodes[above], translation=offset.tolist()))
         skin = glb.add("skins", name=name, joints=nodes, skeleton=nodes[0], inverseBindMatrices=mesh.binding)
         glb.node(f"{name} body", mesh=mesh.number, skin=skin)
         if not present.all():
@@ -186,7 +187,7 @@ def _local(block: Block, skin: Skin, hands: Floats | None = None) -> _Pose:
     bones = block.joints[:, 1:] - block.joints[:, parents]
     translation[:, 0] = block.joints[:, 0]
     translation[:, 1:common] = np.einsum("tjik,tji->tjk", block.turns[:, parents], bones)
-    rotation = np.tile(np.float32((0, 0, 0, 1)), (count, len(skin.rest), 1))
+    rotation = np.tile(np.array((0, 0, 0, 1), np.float32), (count, len(skin.rest), 1))
     rotation[:, :common] = matrix_to_quaternion(block.local_turns)
     if hands is not None:
         rotation[:, -hands.shape[1] :] = rotvec_to_quaternion(hands)
