@@ -33,10 +33,10 @@ def check_size(shots: Sequence[Shot], with_body_model: bool) -> None:
     lengths = range(1, len(shot.frames))
     if len(shots) == 1 and (n := bisect_left(lengths, True, key=lambda n: not fits([_first(shot, n)]))):
         advice = f"--start {shot.frames.start} --stop {shot.frames.start + n} fits."
-    raise ArgumentError(
-        f"{sum(len(own.frames) for own in shots):,} frames of {shot.scene.name} would take up to "
-        f"{size(shots) / 2**30:.1f} GiB, and a .glb file holds 4 GiB and {MOST_FRAMES:,} frames. {advice}"
-    )
+    cause = f"would take up to {size(shots) / 2**30:.1f} GiB, and a .glb file holds 4"
+    if (frames := sum(len(own.frames) for own in shots)) > MOST_FRAMES:
+        cause = f"are more than the {MOST_FRAMES:,} that the times of a .glb file tell apart"
+    raise ArgumentError(f"{frames:,} frames of {shot.scene.name} {cause}. {advice}")
 
 
 def _first(shot: Shot, count: int) -> Shot:
