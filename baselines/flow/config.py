@@ -52,6 +52,7 @@ class SceneFlowConfig(Config):
     build: float = 0.05  # the relative standard deviation of the bones' lengths
     drift: float = 0.012  # metres by which the joints of half the histories are displaced
     plan_drift: bool = True  # the plan's histories too
+    jitter: float = added(0.01, before=0.0)  # metres of a camera tracker's errors, on half the histories
     plan_noise: float = 0.03  # metres of noise on the plan that a stride is conditioned on
     unaware: float = 0.03  # context dropout: the fraction of examples without furniture, and without others
 
@@ -76,7 +77,8 @@ class SceneFlowConfig(Config):
             "encounters",
             *(f"{part}_{size}" for part in ("plan", "stride") for size in sizes),
         )
-        for name in ("forgetting", "build", "drift", "plan_noise", "plan_heat", "plan_focus", "stride_heat", "rest"):
+        perturbations = "build", "drift", "jitter", "plan_noise"
+        for name in ("forgetting", *perturbations, "plan_heat", "plan_focus", "stride_heat", "rest"):
             if getattr(self, name) < 0:
                 raise ArgumentError(f"{name} must be 0 or more, not {getattr(self, name)}.")
         if not (0 <= self.dropout < 1 and 0 <= self.unaware < 1):

@@ -54,7 +54,7 @@ class SceneFlow(Forecaster):
         durations = "predict", "follow", "follow_in_company", "chunk"
         frames = {name: max(round(ratio * getattr(config, name)), 2) for name in durations}
         if protocol.representation.name != "joints":
-            frames |= {"predict": protocol.predict, "follow": protocol.predict, "plan_drift": False}
+            frames |= {"predict": protocol.predict, "follow": protocol.predict, "plan_drift": False, "jitter": 0.0}
             frames["chunk"] = min(frames["chunk"], protocol.predict)
         return super().protocol_settings(config, protocol) | frames
 

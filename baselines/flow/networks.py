@@ -11,6 +11,7 @@ from ..blocks.dct import dct_matrix, exact_product
 from .body import BodyGeometry, LocalFrame
 from .config import SceneFlowConfig
 from .context import ContextEncoder, Surroundings, joint_proximity
+from .jitter import Jitter, with_roughness
 from .matching import Flow, Probe
 
 _PATH_WEIGHT = 2.0  # the path counts as four joints; with more weight it would dominate the principal components
@@ -41,16 +42,20 @@ class MotionFlow(nn.Module):
     dct: Tensor  # (terms, frames)
     flow: Flow
 
-    def __init__(self, body: BodyGeometry, fps: float, back: Tensor, frames: int, terms: int) -> None:
+    def __init__(self, body: BodyGeometry, fps: float, back: Tensor, frames: int, terms: int, jitter: bool) -> None:
         super().__init__()
         self.body, self.fps = body, fps
         self.register_buffer("lags", back, persistent=False)
         self.register_buffer("dct", dct_matrix(frames)[:terms], persistent=False)
-        self.history_size = 3 * len(body.core) * (len(back) - 1)
+        self.jitter = Jitter(back, fps) if jitter else None
+        self.history_size = self._features(torch.zeros(1, len(back) - 1, len(body.core), 3)).shape[1]
 
     def _velocities(self, history: Tensor, frame: LocalFrame) -> Tensor:
         steps = -history.index_select(2, self.body.core).diff(dim=1) / self.lags.diff()[:, None, None]
-        return self._compressed(frame.to_local(steps)).flatten(1)
+        return self._features(self._compressed(frame.to_local(steps)))
+
+    def _features(self, velocities: Tensor) -> Tensor:
+        return velocities.flatten(1) if self.jitter is None else with_roughness(velocities)
 
     def _compressed(self, steps: Tensor) -> Tensor:
         """Compress speeds with asinh, so that small movements still count beside large ones."""
@@ -80,7 +85,7 @@ class Planner(MotionFlow):
     def __init__(
         self, config: SceneFlowConfig, body: BodyGeometry, fps: float, room: bool, others: bool, dropout: float = 0.0
     ) -> None:
-        super().__init__(body, fps, lags(config.observe, 8), config.predict, config.plan_terms)
+        super().__init__(body, fps, lags(config.observe, 8), config.predict, config.plan_terms, config.jitter > 0)
         self.senses, self.scale = ContextEncoder(room, others, 7, config.one_room), math.sqrt(config.predict)
         frames = (torch.arange(1, _WAYPOINTS + 1) * (config.predict - 1) / _WAYPOINTS).round().long()
         self.register_buffer("waypoints", frames, persistent=False)
@@ -140,7 +145,7 @@ class ChunkDecoder(MotionFlow):
     def __init__(self, config: SceneFlowConfig, body: BodyGeometry, fps: float, room: bool, others: bool) -> None:
         # With a plan the recent past is enough. Without one, it reads as long a history as the planner.
         back = lags(min(config.observe, config.chunk + 1), 4) if config.plan else lags(config.observe, 8)
-        super().__init__(body, fps, back, config.chunk, config.stride_terms)
+        super().__init__(body, fps, back, config.chunk, config.stride_terms, config.jitter > 0)
         self.senses = ContextEncoder(room, others, 3 if config.plan else 7, config.one_room and not config.plan)
         self.touches = room * len(body.core)
         frames = torch.tensor([(config.chunk - 1) // 2, config.chunk - 1, 2 * config.chunk - 1])

@@ -15,7 +15,7 @@ from .body import BodyGeometry
 from .config import SceneFlowConfig
 from .context import Neighbours, ObjectBoxes, RoomFrame, Surroundings
 from .examples import VELOCITY_FRAMES
-from .networks import ChunkDecoder, FlowCondition, MotionPlan, Planner
+from .networks import ChunkDecoder, FlowCondition, MotionFlow, MotionPlan, Planner
 
 _HEIGHT_DRIFT = 2.0  # how much more a whole body's height drifts than one joint
 
@@ -51,7 +51,7 @@ class TrainingTargets:
 
     def for_planner(self, planner: Planner) -> tuple[FlowCondition, Tensor, Tensor]:
         """The condition, the outputs to learn, and (N,) weights that discount joints which were filled in."""
-        history = self._poses(self._last - planner.lags[None])
+        history = self._poses(self._last - planner.lags[None]) + self._jitter(planner, 0.5)
         if self._config.plan_drift:
             history = history + self._displacement()
         now = planner.condition(history, self._size, self._around(self._rows * 0))
@@ -69,7 +69,8 @@ class TrainingTargets:
         goals, offset = None, self._displacement()
         if planner is not None and plan is not None:
             goals = planner.at(self._noised(plan), passed + strider.ahead), passed[:, 0] / config.predict
-        history = self._poses(present - strider.lags) + offset
+        jitter = self._jitter(strider, 0.25)  # in a roll-out, only the first stride follows a tracked past
+        history, offset = self._poses(present - strider.lags) + offset + jitter, offset + jitter[:, :1]
         now = strider.condition(history, self._size, self._around(stride), goals)
         steps = self._poses(present + frames).diff(dim=1)
         # Only moving joints undo their displacement, so that no foot learns to slide. Height is always corrected.
@@ -97,6 +98,14 @@ class TrainingTargets:
         noise = torch.randn(self._batch["poses"][:, :1].shape, device=self._device)
         noise[..., 2] += _HEIGHT_DRIFT * torch.randn_like(noise[:, :, :1, 2])
         return noise * (self._perturbed * self._config.drift) * (3 * self._uniform(1, 1, 1) - 1.5).clamp(min=0)
+
+    def _jitter(self, flow: MotionFlow, share: float) -> Tensor:
+        """(N, lags, J, 3) errors of a tracker, for this `share` of the histories. The rest get zeros."""
+        count, _, joints, _ = self._batch["poses"].shape
+        if flow.jitter is None or not self._perturbed:
+            return self._batch["poses"].new_zeros(count, 1, 1, 3)
+        scale = 2 * self._config.jitter * (1 - self._uniform() / share).clamp(min=0)
+        return flow.jitter(scale, joints)
 
     def _noised(self, plan: MotionPlan) -> MotionPlan:
         """Add noise to a true plan, since a sampled one is less exact."""
