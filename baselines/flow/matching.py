@@ -110,16 +110,13 @@ class Flow(nn.Module):
         errors = (velocity - (cos * target - sin * noise)).square().mean(0)
         return (errors * self.deviation).sum(-1) / self.deviation.sum()
 
-    def sample(
-        self, inputs: Tensor, encoded: Tensor, steps: int, temperature: float | Tensor, probe: Probe | None = None
-    ) -> Tensor:
-        """Sample (N, components). `temperature` scales the initial noise, as a whole or for each component."""
-        context = self._context(inputs, encoded)
-        state = temperature * torch.randn(1, len(inputs), self.components, device=inputs.device)
+    def sample(self, inputs: Tensor, encoded: Tensor, steps: int, noise: Tensor, probe: Probe | None = None) -> Tensor:
+        """The (draws, N, components) samples that this noise leads to."""
+        context, state = self._context(inputs, encoded), noise
         times = torch.linspace(0, 1, steps + 1, device=inputs.device)[:, None, None] ** 2
         for time, turn in zip(times, self._angle(times).diff(dim=0)):
-            state = state + turn * self._velocity(state, time.expand(1, len(inputs), 1), context, probe)
-        return state[0]
+            state = state + turn * self._velocity(state, time.expand(*state.shape[:2], 1), context, probe)
+        return state
 
     def _angle(self, time: Tensor) -> Tensor:
         return torch.atan2(time * self.deviation / self.deviation.square().mean().sqrt(), 1 - time)

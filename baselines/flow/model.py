@@ -19,14 +19,14 @@ from ..training.forecaster import Forecaster
 from ..training.model import Facts, Loss, Step
 from .body import BodyGeometry, describe_body
 from .config import PRESETS, SceneFlowConfig
-from .context import Neighbours, ObjectBoxes, RoomFrame, Surroundings, approaching
-from .examples import VELOCITY_FRAMES, FlowExamples
-from .networks import ChunkDecoder, FlowCondition, MotionPlan, Planner
+from .context import ObjectBoxes, RoomFrame, Surroundings
+from .examples import FlowExamples
+from .networks import ChunkDecoder, FlowCondition, Planner
+from .rollout import RollOut
 from .targets import TrainingTargets, frames_read
 
 _FITTED_PER_COMPONENT = 200  # examples for the flows' linear parts
 _FEWEST_HOURS = 1.0  # with less data, a stronger decay would keep the planner from learning at all
-_MOST_AT_ONCE = 1024  # people that are rolled out together, which bounds the memory
 
 
 class SceneFlow(Forecaster):
@@ -144,12 +144,12 @@ class SceneFlow(Forecaster):
         present = batch["past_present"] if group else torch.ones_like(past[..., 0, 0], dtype=torch.bool)
         past, room = fill_absent(past, present), self._room(batch) if self.facts["room"] else None
         room_frame = self._room_frame(batch, past[:, -1], present[:, -1]) if self.config.one_room else None
-        windows = torch.arange(len(past), device=past.device).repeat_interleave(samples)
-        futures = [
-            self._rolled_out(past, present[:, -1], Surroundings(room, None, room_frame), some, predict)
-            for some in windows.split(max(_MOST_AT_ONCE // past.shape[2], 1))
-        ]
-        joined = torch.cat(futures).unflatten(0, (len(past), samples))
+        goals = past.new_full((len(past), past.shape[2], 2), torch.nan)
+        if "goal" in batch:
+            goals = batch["goal"][..., :2].reshape(goals.shape).to(goals)
+        parts = self.config, self.body, self.planner, self.strider, self.facts["crowd"] > 0
+        rollout = RollOut(*parts, past, present[:, -1], Surroundings(room, None, room_frame), goals)
+        joined = rollout.futures(predict, samples)
         return joined if group else joined[:, :, :, 0]
 
     def _alone(self, batch: Batch, predict: int, samples: int) -> Tensor:
@@ -186,61 +186,6 @@ class SceneFlow(Forecaster):
                 f"somebody here is {distances.max():.1f} m from it. For other rooms, train it without one_room."
             )
         return room_frame
-
-    @torch.inference_mode()  # lowers the overhead of a roll-out's thousands of small operations
-    def _rolled_out(self, past: Tensor, there: Tensor, still: Surroundings, windows: Tensor, predict: int) -> Tensor:
-        """(len(windows), predict, P, J, 3). All who are `there` move together; anybody else keeps their last pose."""
-        config, there = self.config, there[windows]
-        future = past[windows, -1:].repeat(1, predict, 1, 1, 1)
-        group, slot = there.nonzero(as_tuple=True)
-        if not len(group):
-            return future
-        poses = past[own := windows[group], :, slot]
-        size, lengths = self.body.size(poses[:, -1]), self.body.lengths(poses[:, -1])
-        around = still.rows(own)
-        # Person r sees the rows `rows[r]`, of which those in `visible[r]` are somebody else.
-        rows = (there.flatten().cumsum(0) - 1).clamp(min=0).view(there.shape)[group]
-        oneself = torch.arange(there.shape[1], device=there.device) == slot[:, None]
-        visible = there[group] & ~oneself
-        plan, passed = None, torch.full_like(group, config.follow)  # frames for which each has followed their plan
-        for start in range(0, predict, config.chunk):
-            due = passed >= config.follow
-            if self.facts["crowd"]:
-                before = poses[:, max(poses.shape[1] - 1 - VELOCITY_FRAMES, 0), :3]
-                others = Neighbours.of(poses[:, -1, :3][rows], before[rows], VELOCITY_FRAMES / self.rate_hz, visible)
-                meeting = approaching(others.place[..., :2], others.velocity, there[group])[oneself]
-                around, due = around._replace(others=others), due | (meeting & (passed >= config.follow_in_company))
-            passed = passed.masked_fill(due, 0)
-            if self.planner is not None and len(some := due.nonzero()[:, 0]):
-                drawn = self._plan(self.planner, poses[some], size[some], around.rows(some))
-                plan = drawn if plan is None else plan.renewed(some, drawn)
-            steps = self._stride(poses, size, around, plan, passed)
-            if config.rest:
-                steps = self.body.planted(steps, config.rest / self.rate_hz)
-            new = self.body.rigid(poses[:, -1], steps, lengths) if config.rigid else poses[:, -1:] + steps.cumsum(1)
-            future[group, start : start + config.chunk, slot] = new[:, : predict - start]
-            poses, passed = torch.cat([poses, new], 1)[:, -config.observe :], passed + config.chunk
-        return future
-
-    def _plan(self, planner: Planner, poses: Tensor, size: Tensor, around: Surroundings) -> MotionPlan:
-        config, flow = self.config, planner.flow
-        now = planner.condition(poses.index_select(1, poses.shape[1] - 1 - planner.lags), size, around)
-        expected = flow.expected(inputs := flow.standardised(now.inputs))
-        probe = planner.probe(now, expected)
-        temperature = config.plan_heat * (flow.deviation / flow.deviation.max()) ** config.plan_focus
-        drawn = flow.sample(inputs, planner.encoded(now), config.plan_steps, temperature, probe)
-        return planner.plan(now, flow.decode(drawn, expected))
-
-    def _stride(
-        self, poses: Tensor, size: Tensor, around: Surroundings, plan: MotionPlan | None, passed: Tensor
-    ) -> Tensor:
-        config, strider, flow, goals = self.config, self.strider, self.strider.flow, None
-        if self.planner is not None and plan is not None:
-            goals = self.planner.at(plan, passed[:, None] + strider.ahead), passed / config.predict
-        now = strider.condition(poses.index_select(1, poses.shape[1] - 1 - strider.lags), size, around, goals)
-        inputs = flow.standardised(now.inputs)
-        drawn = flow.sample(inputs, strider.encoded(now), config.stride_steps, config.stride_heat)
-        return strider.steps(now, flow.decode(drawn, flow.expected(inputs)))
 
 
 def _room_extent(data: Part) -> Facts:

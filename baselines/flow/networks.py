@@ -73,6 +73,9 @@ class MotionPlan(NamedTuple):
     start: Tensor  # (N, C, 3)
     terms: Tensor  # (N, terms, C, 3) of their displacements, in the world
 
+    def blank(self, count: int) -> "MotionPlan":
+        return MotionPlan(*(part.new_zeros(count, *part.shape[1:]) for part in self))
+
     def renewed(self, rows: Tensor, new: "MotionPlan") -> "MotionPlan":
         return MotionPlan(*(old.index_copy(0, rows, part) for old, part in zip(self, new)))
 
@@ -118,6 +121,14 @@ class Planner(MotionFlow):
         weights = self.dct.T[frames.clamp(max=self.dct.shape[1] - 1)]
         return plan.start[:, None] + exact_product(weights, plan.terms.flatten(2)).unflatten(2, (-1, 3))
 
+    def pelvis(self, now: FlowCondition, outputs: Tensor, frames: Tensor) -> Tensor:
+        """(M, N, F, 3) in the world, at (F,) frames of the plans that (M, N, outputs) describe."""
+        terms = len(self.dct)
+        path = functional.pad(outputs[..., : 2 * terms].unflatten(-1, (terms, 2)) / _PATH_WEIGHT, (0, 1))
+        local = outputs[..., 2 * terms :].unflatten(-1, (terms, -1))[..., :3] + path
+        moved = now.frame.to_world(exact_product(self.dct.T[frames] * self.scale, local).transpose(0, 1).contiguous())
+        return now.pose[:, :1] + moved.transpose(0, 1)
+
     def probe(self, now: FlowCondition, expected: Tensor) -> Probe | None:
         """A function that encodes the obstacles and people along the flow's current estimate of the path."""
         if not self.senses.probed:
@@ -128,7 +139,9 @@ class Planner(MotionFlow):
         def probe_path(components: Tensor) -> Tensor:
             path = expected[:, : 2 * terms] + exact_product(components * flow.deviation, flow.basis[: 2 * terms].T)
             places = exact_product(weights, path.unflatten(-1, (terms, 2))) * now.frame.size[:, None, None]
-            return torch.stack([self.senses.along(now.around, own, (self.waypoints + 1) / self.fps) for own in places])
+            seconds = ((self.waypoints + 1) / self.fps).repeat(len(places))
+            found = self.senses.along(now.around, places.transpose(0, 1).flatten(1, 2), seconds)
+            return found.unflatten(1, (len(places), -1)).transpose(0, 1)
 
         return probe_path
 
