@@ -2,10 +2,14 @@
 
 from collections.abc import Mapping
 
+import torch
 from torch import Tensor
 
 from hik.errors import ArgumentError
-from hik.geometry import ObjectKind
+from hik.geometry import ObjectKind, known
+from hik.geometry.objects import OTHER_KIND, is_seat, is_table
+
+from .constants import constant
 
 
 def require_objects(batch: Mapping[str, Tensor], model: str, can_ignore: bool) -> None:
@@ -18,20 +22,15 @@ def require_objects(batch: Mapping[str, Tensor], model: str, can_ignore: bool) -
         )
 
 
-def as_boxes(batch: Mapping[str, Tensor]) -> Mapping[str, Tensor]:
-    """The batch with objects as our models know them: boxes and cylinders of the kitchens' 13 kinds.
-
-    Any other kind is an occluder. Meshes and point clouds are padding, since the box around a room is not solid.
-    """
-    if "object_kind_keys" not in batch:
-        return batch
-    kinds = batch["object_kinds"].masked_fill(batch["object_kinds"] > len(ObjectKind), ObjectKind.OCCLUDER.code)
-    if "object_shape_keys" in batch:
-        kinds = kinds.masked_fill(batch["object_shape_keys"] != 0, 0)
-    return {"objects": batch["objects"], "object_kinds": kinds, "object_is_box": batch["object_is_box"]}
-
-
 def visible_kinds(batch: Mapping[str, Tensor], out_of_bounds: bool) -> Tensor:
-    """The (B, O) `object_kinds` of `as_boxes`, in which out-of-bound areas are padding unless `out_of_bounds`."""
-    kinds = as_boxes(batch)["object_kinds"]
+    """(B, O) codes of the kitchens' 13 kinds, and 0 for padding and, unless `out_of_bounds`, for those areas.
+
+    Any other kind is a seat or a table if its name says so, and otherwise an occluder.
+    """
+    kinds = batch["object_kinds"]
+    if "object_kind_keys" in batch:
+        is_other, kinds = kinds == OTHER_KIND, kinds.masked_fill(kinds == OTHER_KIND, ObjectKind.OCCLUDER.code)
+        for kind, test in ((ObjectKind.SITTABLE, is_seat), (ObjectKind.TABLE, is_table)):
+            keys = constant(tuple(key for key, name in known.KINDS.items() if test(name)), kinds.device, torch.long)
+            kinds = kinds.masked_fill(is_other & (batch["object_kind_keys"][..., None] == keys).any(-1), kind.code)
     return kinds if out_of_bounds else kinds.masked_fill(kinds == ObjectKind.OUT_OF_BOUND.code, 0)

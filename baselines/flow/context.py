@@ -17,8 +17,8 @@ from .body import LocalFrame
 
 _SEAT, _TABLE, _KINDS = ObjectKind.SITTABLE.code, ObjectKind.TABLE.code, len(ObjectKind)
 _FAR = 100.0  # metres; where padding and absent people are put
-_HEADROOM = 1.4  # metres; objects that hang above this do not block the way
-_STANDING = 0.15  # metres; an object that begins higher may be carried
+HEADROOM = 1.4  # metres; objects that hang above this do not block the way
+STANDING = 0.15  # metres; an object that begins higher may be carried
 _RADII, _DIRECTIONS = (0.25, 0.5, 0.8, 1.2, 1.7, 2.4, 3.2), 12
 _PROBE_OFFSETS = ((0.0, 0.0), (0.3, 0.0), (-0.3, 0.0), (0.0, 0.3), (0.0, -0.3))
 _NEIGHBOUR_WIDTH = 32  # features that summarise the other people
@@ -70,8 +70,8 @@ class ObjectBoxes(NamedTuple):
     def clearance(self, points: Tensor) -> Tensor:
         """(N, K) from (N, K, 2) points: the gap to the nearest obstacle that stands on the floor. A seat is clear."""
         gaps = self.gaps(points)
-        clear = (gaps + self.only((self.kinds != _SEAT) & (self.heights[..., 0] < _STANDING))).amin(-1)
-        return torch.where((gaps + self.seats).amin(-1) < 0, clear.clamp(min=_STANDING), clear)
+        clear = (gaps + self.only((self.kinds != _SEAT) & (self.heights[..., 0] < STANDING))).amin(-1)
+        return torch.where((gaps + self.seats).amin(-1) < 0, clear.clamp(min=STANDING), clear)
 
     def only(self, wanted: Tensor) -> Tensor:
         """(N, 1, O) to add to `gaps`, so that only these objects can be nearest."""
@@ -79,7 +79,7 @@ class ObjectBoxes(NamedTuple):
 
     @property
     def obstacles(self) -> Tensor:
-        return self.only((self.kinds != _SEAT) & (self.heights[..., 0] < _HEADROOM))
+        return self.only((self.kinds != _SEAT) & (self.heights[..., 0] < HEADROOM))
 
     @property
     def seats(self) -> Tensor:

@@ -12,9 +12,9 @@ from hik.geometry import ObjectKind
 from hik.windows import Windows
 from hik.windows.excerpts import LazyBatch
 
-from ..blocks.objects import visible_kinds
 from ..training.batches import Batch, draws_for
 from ..training.model import Facts
+from .columns import as_columns
 from .config import SceneFlowConfig
 from .context import ObjectBoxes, approaching
 
@@ -86,6 +86,7 @@ class FlowExamples:
 
     def cut(self, source: LazyBatch | WholeBatch, random: np.random.Generator) -> Batch:
         entries, observe = source.entries, self.config.observe
+        entries = entries | as_columns(entries, self.config.out_of_bounds) if self.facts["room"] else entries
         window: Ints = np.arange(len(entries["origin"]))
         slot, whole, batch = np.zeros_like(window), torch.ones(len(window)), {}
         if self.facts["crowd"]:
@@ -106,7 +107,7 @@ class FlowExamples:
         if self.dct is not None:
             planned = future[:, : self.config.predict].flatten(2)
             batch["terms"] = torch.bmm(self.dct.expand(len(future), -1, -1), planned).unflatten(2, (-1, 3))
-        shared = (key for key in entries if key.startswith("object") or key in ("origin", "heading", "mirrored"))
+        shared = (key for key in entries if key in ("objects", "object_kinds", "origin", "heading", "mirrored"))
         return batch | {key: entries[key][window] for key in shared}
 
     def _everybody(self, source: LazyBatch | WholeBatch, present: Tensor) -> tuple[Tensor, Tensor]:
@@ -126,7 +127,7 @@ class FlowExamples:
         """
         config, room = self.config, None
         if self.facts["room"]:
-            room = _tables(entries["objects"], visible_kinds(entries, config.out_of_bounds))
+            room = _tables(entries["objects"], entries["object_kinds"])
         meets = in_encounter(pelvises[:, 0], pelvises[:, 1], there, self.facts["fps"], room).numpy()
         keys = stays.numpy() + random.random(stays.shape) ** (1 / (1 + (config.encounters - 1) * meets))
         chosen = np.argsort(-keys, axis=None)[: len(stays) * persons_per_window(config, self.facts["crowd"])]

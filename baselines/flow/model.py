@@ -12,12 +12,13 @@ from hik.errors import ArgumentError, listing
 from hik.protocols import Protocol
 
 from ..blocks.frames import fill_absent
-from ..blocks.objects import require_objects, visible_kinds
+from ..blocks.objects import require_objects
 from ..training.batches import Batch, spaced
 from ..training.data import Part
 from ..training.forecaster import Forecaster
 from ..training.model import Facts, Loss, Step
 from .body import BodyGeometry, describe_body
+from .columns import as_columns
 from .config import PRESETS, SceneFlowConfig
 from .context import ObjectBoxes, RoomFrame, Surroundings
 from .examples import FlowExamples
@@ -172,7 +173,7 @@ class SceneFlow(Forecaster):
     def _room(self, batch: Batch) -> ObjectBoxes:
         if self.config.scene:
             require_objects(batch, self.name, can_ignore=True)
-            return ObjectBoxes.of(batch["objects"], visible_kinds(batch, self.config.out_of_bounds))
+            return ObjectBoxes.of(*as_columns(batch, self.config.out_of_bounds).values())
         nothing = batch["past"].new_zeros(len(batch["past"]), 0, 8, 3)
         return ObjectBoxes.of(nothing, nothing[..., 0, 0].long())
 

@@ -8,7 +8,6 @@ from torch import Tensor
 
 from ..blocks.constants import constant
 from ..blocks.dct import exact_product
-from ..blocks.objects import visible_kinds
 from ..training.batches import Batch
 from ..training.model import Facts
 from .body import BodyGeometry
@@ -127,8 +126,7 @@ class TrainingTargets:
     def _room(self) -> ObjectBoxes | None:
         if not self._facts["room"]:
             return None
-        kinds = visible_kinds(self._batch, self._config.out_of_bounds)
-        return ObjectBoxes.of(self._batch["objects"], kinds * self._context_kept(1))
+        return ObjectBoxes.of(self._batch["objects"], self._batch["object_kinds"] * self._context_kept(1))
 
     def _context_kept(self, *shape: int) -> Tensor:
         return self._uniform(*shape) >= self._perturbed * self._config.unaware

@@ -4,14 +4,13 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from hik.geometry import batched
+from hik.geometry import batched, known
+from hik.geometry.objects import is_seat
 
 from ..blocks.constants import constant
-from ..blocks.objects import as_boxes
 from ..training.batches import Batch
 from .trajectories import Trajectory
 
-_PASSABLE = ("sittable", "out_of_bound")  # people sit on seats, and an out-of-bound area is no obstacle
 _HEIGHTS = (0.4, 1.2)  # of two points on the body's axis: under a table's top, and above it
 _STILL = 0.05  # metres; a step much shorter than this has no direction to be deflected from
 _NUDGE = 0.01  # metres; the step of the finite differences
@@ -21,7 +20,7 @@ _FAR = 100.0  # metres, for what is left out
 def distance_and_gradient(points: Tensor, batch: Batch, exclude: tuple[str, ...] = ()) -> Tensor:
     """(B, ..., O, 4): from (B, ..., 3) points, the signed distance to every object and its gradient."""
     nudged = points[..., None, :] + functional.pad(_NUDGE * torch.eye(3, device=points.device), (0, 0, 1, 0))
-    distances = batched.signed_distance(nudged, as_boxes(batch), exclude=exclude).mT.clamp(max=_FAR)
+    distances = batched.signed_distance(nudged, batch, exclude=exclude).mT.clamp(max=_FAR)
     return torch.cat([distances[..., :1], (distances[..., 1:] - distances[..., :1]) / _NUDGE], -1)
 
 
@@ -43,10 +42,10 @@ def avoid_objects(path: Trajectory, batch: Batch, *, clearance: float, strength:
         return path
     steps, walked = path.steps(), [path.at(0)]
     lift, flat = (constant(values, path.origin.device) for values in (tuple((0, 0, z) for z in _HEIGHTS), (1, 1, 0)))
-    limits = None
+    limits, passable = None, ("out_of_bound", "sittable", *filter(is_seat, known.KINDS.values()))
     for frame in range(steps.heading.shape[-1]):
         here, wanted = walked[-1].origin, steps.at(frame).placed_at(walked[-1])
-        planes = distance_and_gradient(here + lift, batch, _PASSABLE).flatten(2, 3)
+        planes = distance_and_gradient(here + lift, batch, passable).flatten(2, 3)
         distances, normals = planes[..., :1], planes[..., 1:] * flat
         limits = distances.clamp(max=clearance) if limits is None else limits
         move, push = wanted.origin - here, torch.zeros_like(here)

@@ -16,7 +16,7 @@ from hik.geometry import ObjectKind, batched
 from hik.motion import denormalize, normalize
 
 from ..blocks.losses import masked_mean
-from ..blocks.objects import as_boxes, visible_kinds
+from ..blocks.objects import visible_kinds
 from ..training.batches import Batch
 from ..training.config import Schedule, added
 from ..training.model import Facts, Loss, Model, Step
@@ -77,7 +77,7 @@ def object_distances(batch: Batch, basis: Tensor, primaries: int | None) -> Tens
     """(B, primaries, O, N): from each basis point, in each person's frame, to every surface."""
     anchor = Trajectory.of(batch["past"][:, -1, :primaries])
     points = denormalize(basis.expand(*anchor.heading.shape, -1, -1), *anchor)
-    return batched.signed_distance(points, as_boxes(batch)).abs().nan_to_num(posinf=0).mT
+    return batched.signed_distance(points, batch).abs().nan_to_num(posinf=0).mT
 
 
 class Block(nn.Module):

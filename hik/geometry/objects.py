@@ -81,7 +81,15 @@ def as_kind(text: str) -> str:
 
 def is_seat(kind: str) -> bool:
     """Whether people sit or lie in an object of this kind, by its last word: "dining_chair", but not "bed table"."""
-    return "".join(re.findall("[a-z]+", kind.lower())[-1:]).removesuffix("s") in _SEATS
+    return _noun(kind) in _SEATS
+
+
+def is_table(kind: str) -> bool:
+    return _noun(kind) in ("table", "desk")
+
+
+def _noun(kind: str) -> str:
+    return "".join(re.findall("[a-z]+", kind.lower())[-1:]).removesuffix("s")
 
 
 def kind_code(kind: str) -> int:

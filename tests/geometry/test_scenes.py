@@ -13,7 +13,6 @@ from PIL import Image
 
 import hik
 from hik import RigidObject
-from hik.baselines.blocks.objects import as_boxes
 from hik.body import BodyModel
 from hik.converters import DatasetInfo, Reading, SceneRecord, TrackRecord, save
 from hik.errors import ArgumentError, NotFoundError, StoreError
@@ -209,7 +208,6 @@ def test_batched_queries_choose_kinds_and_have_gradients(data):
         batched.penetration(points, batch, "mugs")
     with pytest.raises(ArgumentError, match="all of the batch's entries"):
         batched.penetration(points, {key: batch[key] for key in ("objects", "object_kinds", "object_is_box")})
-    assert as_boxes(batch)["object_kinds"].tolist() == [[0, 0, 0, hik.geometry.ObjectKind.OCCLUDER.code]] * 2
 
 
 def test_a_protocol_scores_and_ablates_such_scenes(data):
@@ -238,16 +236,12 @@ def test_pictures_show_every_form_of_object(data, tmp_path):
 
 
 @pytest.mark.parametrize("model", ["sast", "scene-diffusion", "scene-flow"])
-def test_scene_aware_baselines_take_boxes_of_any_kind_and_pass_over_shapes(data, tmp_path, model):
+def test_scene_aware_baselines_sense_shapes_and_boxes_of_any_kind(data, tmp_path, model):
     options = {"observe": 10, "predict": 16, "steps": 2, "validation": 0}
     trained = hik.baselines.train(model, data, preset="tiny", out=tmp_path / "run", **options)
-    crate = RigidObject("crate", things()[3].shape, kind="occluder")
-    plain = hik.from_arrays(walk()[0], "plain", fps=25, objects=[crate], home=tmp_path)
-    futures = []
-    for scenes in (data["a"], plain):
-        batch = next(
-            iter(hik.Windows(scenes, 20, 10, persons="all", fields=["objects", "valid"]).loader(1, shuffle=False))
-        )
-        torch.manual_seed(0)
-        futures.append(trained(batch, predict=16))
-    torch.testing.assert_close(*futures, atol=1e-4, rtol=0)
+    crate, futures = things()[3].shape, []
+    rooms = {kind: [RigidObject("crate", crate, kind=kind)] for kind in ("occluder", "crate")} | {"all": things()}
+    for name, objects in rooms.items():
+        scenes = hik.from_arrays(walk()[0], name, fps=25, objects=objects, home=tmp_path)
+        futures.append(trained(hik.Windows(scenes, 20, 10, persons="all", fields=["objects"]).batch([0]), predict=16))
+    assert futures[0].equal(futures[1]) and not futures[0].equal(futures[2])

@@ -27,9 +27,8 @@ def test_an_untrained_flow_is_the_regression_with_its_spread_in_one_step():
     inputs, flow = torch.randn(20_000, 1), Flow(1, 0, 0, 2, 2, 8, 1, 0)
     flow.fit(inputs, torch.cat([3 * inputs, 1 + 0 * inputs], 1) + torch.randn(20_000, 2) * torch.tensor([2, 0.02]))
     given = flow.standardised(torch.ones(20_000, 1))
-    samples = flow.decode(
-        flow.sample(given, given[:, :0], 1, torch.randn(1, 20_000, 2))[0], flow.expected(given)
-    ).detach()
+    noise = torch.randn(1, 20_000, 2)
+    samples = flow.decode(flow.sample(given, given[:, :0], 1, noise)[0], flow.expected(given)).detach()
     np.testing.assert_allclose([samples.mean(0), samples.std(0)], [[3, 1], [2, 0.02]], rtol=0.03)
 
 
@@ -44,9 +43,8 @@ def test_samples_walk_as_often_and_as_fast_as_the_data_when_most_stand():
         optimizer.zero_grad()
         flow.loss(inputs[:256], inputs[:256, :0], target[torch.randint(4000, (256,))], draws=2).mean().backward()
         optimizer.step()
-    drawn = flow.decode(
-        flow.sample(inputs, inputs[:, :0], 8, torch.randn(1, 4000, 1))[0], flow.expected(inputs)
-    ).detach()
+    noise = torch.randn(1, 4000, 1)
+    drawn = flow.decode(flow.sample(inputs, inputs[:, :0], 8, noise)[0], flow.expected(inputs)).detach()
     assert float(drawn.mean()) == pytest.approx(0.3, abs=0.05)
     assert float((drawn.abs() < 0.15).float().mean()) == pytest.approx(0.75, abs=0.07)
 
