@@ -11,21 +11,28 @@ from hik.skeleton import COMMON
 
 _SPINE = COMMON.indices("spine1", "spine2", "spine3")
 _ELBOW_AXES = np.array([(0, -1, 0), (0, 1, 0)])
+_SLIGHT = np.radians(10)  # a sharper kink, as SMPL has, is part of a model's shape, and stays
 _BEND = 1.3  # a bend spread over three joints is this much larger than the angle between the back's two halves
+
+
+def _kink(rest: Floats) -> float:
+    """The pitch of the short bone below the chest against the one before. The mannequin's shows as a zigzag."""
+    _, up, forward = np.diff(rest[_SPINE], axis=0).T
+    kink = float(np.diff(np.arctan2(forward, up))[0])
+    return kink if abs(kink) < _SLIGHT else 0.0
 
 
 def upper_body(joints: Floats, fps: float, rest: Floats, rest_offsets: RestPoseOffsets) -> Floats:
     """(T, 22, 3) rotation vectors for (T, 29, 3) joints, with those of the legs left at zero."""
     rotvecs, turns, pitch = np.zeros((len(joints), 22, 3)), PartAxes.of(joints).turns(rest), np.array([1, 0, 0])
     bend = matrix_to_rotvec(turns.pelvis.mT @ turns.chest) - rest_offsets.back * pitch
-    rotvecs[:, _SPINE] = (bend * (_BEND, 1, 1) / len(_SPINE))[:, None]
+    rotvecs[:, _SPINE] = (bend * (_BEND, 1, 1) / len(_SPINE))[:, None] + np.outer((0, -1, 1), _kink(rest) * pitch)
 
     # The bent back is then aimed as a whole, so that the neck lies in the source's direction from the hips.
-    step = rotvec_to_matrix(rotvecs[:, _SPINE[0]])
     chest = pelvis = rotvec_to_matrix(matrix_to_rotvec(turns.pelvis))
     back = pelvis @ (rest[_SPINE[0]] - rest[HIPS].mean(0))
-    for bone in np.diff(rest[[*_SPINE, NECK]], axis=0):
-        chest = chest @ step
+    for joint, bone in zip(_SPINE, np.diff(rest[[*_SPINE, NECK]], axis=0)):
+        chest = chest @ rotvec_to_matrix(rotvecs[:, joint])
         back += chest @ bone
     aim = rotation_between(back, joints[:, NECK] - joints[:, HIPS].mean(1))
     rotvecs[:, PELVIS], chest = matrix_to_rotvec(aim @ pelvis), aim @ chest

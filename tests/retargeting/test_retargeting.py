@@ -17,6 +17,7 @@ from hik.retargeting import datasets, people
 from hik.retargeting.bodies import BodyShapes
 from hik.retargeting.legs import Scaling
 from hik.retargeting.rest_pose import RestPoseOffsets
+from hik.skeleton import COMMON
 from hik.store import verify
 from tests import made_up
 from tests.walking import walker
@@ -82,7 +83,16 @@ def test_the_mannequins_own_limbs_and_head_come_back_in_any_pose(body_shapes, se
     pose[:, [0, 1, 6, 7, 14, 15, 16]] = random.normal(0, 0.5, (7, 3))
     pose[:, [3, 4], 0], pose[:, [17, 18], 1] = random.uniform(0, 2, 2), random.uniform(0, 2, 2) * (-1, 1)
     joints = body_shapes.model.joints(global_orient=random.normal(0, 1.5, 3), body_pose=pose, transl=(0, 0, 3))
-    assert_allclose(moved(body_shapes, joints)[0], joints, atol=2e-3)
+    new, (parents, ends) = moved(body_shapes, joints)[0], np.transpose(COMMON.bones)
+    limbs = np.isin(ends, [4, 5, 7, 8, 10, 11, 18, 19, 20, 21, 24, 25, 26, 27, 28])  # with the face
+    assert_allclose(*((own[:, ends] - own[:, parents])[:, limbs] for own in (new, joints)), atol=2e-3)
+    assert_allclose(new, joints, atol=0.008)  # the back is made straight
+
+
+def test_an_upright_back_does_not_zigzag():
+    new = hik.retarget(stored(a=[walker(30)]), "new")["a"].tracks[0].joints
+    bones = motion.unit(np.diff(new[:, [0, 3, 6, 9, 12]], axis=1))
+    assert np.degrees(np.arccos((bones[:, 1:] * bones[:, :-1]).sum(-1).clip(max=1))).max() < 6
 
 
 def test_a_skeletons_own_stoop_and_shrug_are_not_copied(model):
