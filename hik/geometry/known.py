@@ -6,6 +6,8 @@ from hik.errors import ArgumentError
 from hik.geometry.objects import kind_key
 from hik.geometry.shapes import Shape
 
+__all__ = ["KINDS"]
+
 KINDS: dict[int, str] = {}
 _SHAPES: dict[int, Shape] = {}
 

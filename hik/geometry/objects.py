@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     import shapely
     import trimesh
 
+__all__ = ["AROUND_CYLINDER", "OTHER_KIND", "is_seat", "is_table"]
+
 # The corners of a cylinder's bounding box: x and y in radii from its axis, z in heights.
 AROUND_CYLINDER = np.array([(x, y, z) for z in (0, 1) for x, y in ((-1, -1), (1, -1), (1, 1), (-1, 1))], np.float32)
 

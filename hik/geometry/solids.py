@@ -13,6 +13,8 @@ from hik.geometry.objects import OTHER_KIND, Kinds, SceneObject, kind_code, kind
 from hik.geometry.search import search_of
 from hik.geometry.shapes import Shape
 
+__all__ = ["Placed", "Solids", "room_keys"]
+
 BOX_KEYS = ("objects", "object_kinds", "object_is_box")
 MORE_KEYS = ("object_kind_keys", "object_shape_keys")  # the first if a dataset has other kinds, both if it has shapes
 

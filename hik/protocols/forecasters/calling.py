@@ -15,6 +15,8 @@ from hik.protocols.forecasters.neighbours import NearestNeighbour
 from hik.protocols.forecasters.untrained import Forecaster, Untrained
 from hik.protocols.representations import Arrays
 
+__all__ = ["accepted"]
+
 # What a call raises if it expected other arguments or shapes. Subclasses, such as out-of-memory, pass through.
 CALL_ERRORS = (TypeError, ValueError, KeyError, IndexError, AttributeError, RuntimeError)
 
