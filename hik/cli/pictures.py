@@ -25,48 +25,115 @@ Case = Annotated[
 ]
 ModelFile = Annotated[Path | None, typer.Option(help="SMPLX_NEUTRAL.npz, if none is kept with the dataset.")]
 
+View = Annotated[
+    tuple[float, float] | None, typer.Option(help="Elevation and azimuth in degrees. By default an unblocked view.")
+]
+Zoom = Annotated[float, typer.Option(help="Below 1 shows more of the room.")]
+Ids = Annotated[bool, typer.Option("--ids", help="Write each person's id above them.")]
+Meshes = Annotated[bool, typer.Option("--meshes", help="Draw the body model's meshes instead of our own figure.")]
+
 Kind = StrEnum("Kind", {kind: kind for kind in sheets.KINDS})  # type: ignore[misc]
+_COMPARED_CASES = 3
+
+
+def _cases(data: hik.Dataset, scene: str | None, file: Path, numbers: list[int]) -> list[forecasts.Forecast]:
+    """Those of a file's forecasts that have these numbers, or else all that are of the data."""
+    fitting = [f for f in forecasts.load(file) if f.scene in data and scene in (None, f.scene)]
+    if (last := max(numbers, default=0)) >= len(fitting):
+        raise ArgumentError(
+            f"{file} has {len(fitting)} forecasts of {scene or data.name}, so there is no --case {last}."
+        )
+    return [fitting[number] for number in numbers] or fitting
 
 
 def _chosen(
-    context: typer.Context, name: str, home: Path | None, scene: str | None, file: Path | None, case: int
+    context: typer.Context, data: hik.Dataset, scene: str | None, file: Path | None, case: int
 ) -> tuple[hik.Scene, forecasts.Forecast | None]:
-    data = as_dataset(name, home=home)
     if file is None:
         refuse_flags(context, "without --forecast", "case")
         return data[scene or next(iter(data))], None
-    fitting = [f for f in forecasts.load(file) if f.scene in data and scene in (None, f.scene)]
-    if case >= len(fitting):
-        raise ArgumentError(f"{file} has {len(fitting)} forecasts of {scene or name}, so there is no --case {case}.")
-    return data[fitting[case].scene], fitting[case]
+    (forecast,) = _cases(data, scene, file, [case])
+    return data[forecast.scene], forecast
+
+
+def _methods(
+    data: hik.Dataset, scene: str | None, files: list[Path], cases: list[int], runs: list[str], labels: list[str]
+) -> dict[str, Any]:
+    """The columns of a comparison. The first file's cases are its rows."""
+    saved = [_cases(data, scene, file, [] if number else cases) for number, file in enumerate(files)]
+    saved[0] = saved[0] if cases else saved[0][:_COMPARED_CASES]
+    names = labels or [own[0].model or file.stem for own, file in zip(saved, files)] + [Path(run).name for run in runs]
+    if len(set(names)) < len(names) and not labels:
+        names = [*map(str, files), *runs]
+    if not len(set(names)) == len(names) == len(files) + len(runs):
+        raise ArgumentError(
+            f"Give {len(files) + len(runs)} different --label: one for each --forecast, then each --run."
+        )
+    return dict(zip(names, [*saved, *runs]))
 
 
 def plot(
     context: typer.Context,
     name: Name,
     out: Annotated[Path | None, typer.Option(help="A .png, .pdf or .svg. By default SCENE-KIND.png.")] = None,
-    kind: Annotated[Kind | None, typer.Option(help="By default 3d, or forecast if one is given.")] = None,
+    kind: Annotated[
+        Kind | None, typer.Option(help="By default still; forecast for one --forecast, and compare for more methods.")
+    ] = None,
     scene: SceneName = None,
-    frame: Annotated[int | None, typer.Option(help="The frame of a pose or a scene.")] = None,
+    frame: Annotated[int | None, typer.Option(help="The frame of a pose or a scene. By default a busy one.")] = None,
     start: Start = None,
     stop: Stop = None,
-    person: Annotated[int | None, typer.Option(help="Whose pose, strip, forecast or timeline.")] = None,
+    person: Annotated[
+        int | None, typer.Option(help="Who matters: whose still, pose, strip, forecast or timeline.")
+    ] = None,
     activity: Annotated[list[str] | None, typer.Option(help="For a timeline or an occurrence map; repeatable.")] = None,
-    forecast: ForecastFile = None,
-    case: Case = 0,
+    forecast: Annotated[list[Path] | None, typer.Option(help="A file from `hik forecast`; repeatable.")] = None,
+    case: Annotated[
+        list[int] | None,
+        typer.Option(min=0, help="Which forecast of the first file; repeatable. By default 0, or 0 to 2 to compare."),
+    ] = None,
+    run: Annotated[
+        list[str] | None,
+        typer.Option(help="A model to compare: a folder of `hik train`, FILE.py:NAME, or zero-velocity; repeatable."),
+    ] = None,
+    label: Annotated[list[str] | None, typer.Option(help="The title of each --forecast, then of each --run.")] = None,
+    past: Annotated[float, typer.Option(help="Seconds of a still's fading poses.")] = 2.4,
+    view: View = None,
+    zoom: Zoom = 1,
+    ids: Ids = False,
+    meshes: Meshes = False,
+    body_model: ModelFile = None,
+    square: Annotated[bool, typer.Option(help="Turn a floor plan square to the page.")] = True,
+    title: Annotated[str | None, typer.Option(help='In place of the picture\'s own; "" leaves it out.')] = None,
+    width: Annotated[float | None, typer.Option(help="In inches. By default 6.9, or about half for a plan.")] = None,
+    height: Annotated[float | None, typer.Option(help="In inches. By default in proportion.")] = None,
+    dpi: Annotated[int, typer.Option(min=1, help="Pixels per inch.")] = 300,
     home: Home = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Draw a picture of a scene."""
-    chosen = str(kind or ("forecast" if forecast else "3d"))
-    unused = {flag for other in sheets.KINDS.values() for flag in other.flags} - set(sheets.KINDS[chosen].flags)
+    """Draw a figure of a scene, or of forecasts against the truth."""
+    files, cases, runs = forecast or [], case or [], run or []
+    is_several = len(files) > 1 or len(cases) > 1 or bool(runs)
+    chosen = str(kind or ("compare" if is_several else "forecast" if files else "still"))
+    draw, flags, options = sheets.KINDS[chosen]
+    unused = {flag for other in sheets.KINDS.values() for flag in other.flags + other.options} - {*flags, *options}
     refuse_flags(context, f"on --kind {chosen}", *unused)
     if start is not None:
         refuse_flags(context, "beside --start", "frame")
-    shown, predicted = _chosen(context, name, home, scene, forecast, case)
+    if "forecast" in flags and not files:
+        raise ArgumentError("This kind of picture needs --forecast FILE, which `hik forecast` writes.")
+    if is_several and chosen == "forecast":
+        raise ArgumentError("--kind forecast draws one --forecast and one --case. For more, use --kind compare.")
+    data = as_dataset(name, home=home)
+    shown, predicted = _chosen(context, data, scene, files[0] if files else None, cases[0] if cases else 0)
     out = check_output(out or Path(f"{file_stem(shown.name)}-{chosen}.png"), overwrite=overwrite)
-    request = sheets.Request(shown, frame, start, stop, person, activity, predicted)
-    sheets.save(sheets.KINDS[chosen].draw(request).figure, out, overwrite)
+    methods = _methods(data, scene, files, cases, runs, label or []) if chosen == "compare" else None
+    looks = {"past": past, "view": view, "zoom": zoom, "ids": ids, "meshes": meshes, "body_model": body_model}
+    given = {option: (looks | {"square": square})[option] for option in options}
+    drawn = draw(sheets.Request(shown, frame, start, stop, person, activity, predicted, methods, data, given))
+    if title is not None:
+        sheets.retitle(drawn, title)
+    sheets.save(drawn.figure, out, overwrite, width=width, height=height, dpi=dpi)
     typer.echo(f"Wrote {out}")
 
 
@@ -108,17 +175,22 @@ def render(
     stop: Stop = None,
     forecast: ForecastFile = None,
     case: Case = 0,
-    meshes: Annotated[bool, typer.Option("--meshes", help="Draw bodies instead of skeletons.")] = False,
+    person: Annotated[int | None, typer.Option(help="Whom the camera follows.")] = None,
+    meshes: Meshes = False,
     body_model: ModelFile = None,
+    skeletons: Annotated[bool, typer.Option("--skeletons", help="Draw skeletons instead of bodies.")] = False,
+    caption: Annotated[bool, typer.Option("--caption", help="Write the scene's name and the frame's number.")] = False,
+    ids: Ids = False,
     fps: Annotated[float, typer.Option(help="Of the video.")] = 25,
     speed: Annotated[float, typer.Option(help="Times real time.")] = 1,
     size: Annotated[tuple[int, int], typer.Option(help="Width and height.")] = (640, 480),
-    view: Annotated[tuple[float, float] | None, typer.Option(help="Elevation and azimuth in degrees.")] = None,
+    view: View = None,
+    zoom: Zoom = 1,
     home: Home = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a video of a scene (ten seconds by default) or of a forecast. No display is needed."""
-    shown, predicted = _chosen(context, name, home, scene, forecast, case)
+    """Write a video of a scene (ten busy seconds by default) or of a forecast. No display is needed."""
+    shown, predicted = _chosen(context, as_dataset(name, home=home), scene, forecast, case)
     out = check_output(out or Path(f"{file_stem(shown.name)}.mp4"), overwrite=overwrite)
     hik.plot.render(
         shown,
@@ -126,12 +198,17 @@ def render(
         start=start,
         stop=stop,
         forecast=predicted,
+        person=person,
         meshes=meshes,
         body_model=body_model,
+        skeletons=skeletons,
+        caption=caption,
+        ids=ids,
         fps=fps,
         speed=speed,
         size=size,
         view=view,
+        zoom=zoom,
     )
     typer.echo(f"Wrote {out}")
 

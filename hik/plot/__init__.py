@@ -5,10 +5,12 @@ The still pictures draw on the matplotlib axes `ax`, or on new ones, and return 
 
 from hik.plot.axes import literal
 from hik.plot.cases import forecast_sheet
+from hik.plot.comparisons import compare
 from hik.plot.overviews import occurrence, people_over_time, timeline, trajectories
 from hik.plot.poses import forecast, pose, strip
 from hik.plot.rooms import scene_3d, top_view
 from hik.plot.saving import save_figure
+from hik.plot.stills import still
 from hik.plot.style import KIND_COLOURS, LEFT, RIGHT, coloured_bones
 from hik.plot.video import animate, render
 
@@ -18,6 +20,7 @@ __all__ = [
     "RIGHT",
     "animate",
     "coloured_bones",
+    "compare",
     "forecast",
     "forecast_sheet",
     "literal",
@@ -27,6 +30,7 @@ __all__ = [
     "render",
     "save_figure",
     "scene_3d",
+    "still",
     "strip",
     "timeline",
     "top_view",

@@ -13,8 +13,9 @@ from hik.errors import ArgumentError, listing
 from hik.forecasts import Forecast
 from hik.metrics import mpjpe_per_frame
 from hik.plot import poses
-from hik.plot.axes import literal
+from hik.plot.axes import PAGE_WIDTH, for_print, set_title
 from hik.plot.poses import are_present
+from hik.plot.snapshots import poses_of
 
 _MOST = 40  # rows; a taller picture cannot be read
 
@@ -32,12 +33,12 @@ def forecast_sheet(data: PathLike | Scene | Dataset, forecasts: Sequence[Forecas
     """
     if not 0 < len(forecasts) <= _MOST:
         raise ArgumentError(f"A sheet has 1 to {_MOST} forecasts, not {len(forecasts)}.")
-    scenes, figure = as_dataset(data), Figure(figsize=(11, 2.7 * len(forecasts)), layout="constrained")
+    scenes, figure = as_dataset(data), Figure(figsize=(PAGE_WIDTH, 1.8 * len(forecasts)), layout="constrained")
     for number, (ax, one) in enumerate(zip(figure.subplots(len(forecasts), squeeze=False)[:, 0], forecasts)):
         person = worst_person(scenes[one.scene], one)
-        against_truth(scenes[one.scene], one, person, ax)
+        against_truth(scenes[one.scene], one, person, for_print(ax))
         title = f"{one.scene}, person {person}, from frame {one.frame}{f', {one.model}' * bool(one.model)}"
-        ax.set_title(literal(title), loc="left", fontsize="medium")
+        set_title(ax, title, loc="left")
         if number:
             ax.get_legend().remove()
     return figure
@@ -45,10 +46,14 @@ def forecast_sheet(data: PathLike | Scene | Dataset, forecasts: Sequence[Forecas
 
 def against_truth(scene: Scene, forecast: Forecast, person: int, ax: Axes | None = None) -> Axes:
     """Draw one person of a forecast over what they really did."""
+    predicted, truth = forecast.joints[:, :, slot_of(forecast, person)], _recorded(scene, forecast, person)
+    return poses.forecast(truth[:1], predicted, truth[1:], ax, fps=forecast.fps)
+
+
+def slot_of(forecast: Forecast, person: int) -> int:
     if person not in forecast.person_ids:
         raise ArgumentError(f"This forecast is of the persons {listing(forecast.person_ids)}, not of {person}.")
-    truth, predicted = _recorded(scene, forecast, person), forecast.joints[:, :, forecast.person_ids.index(person)]
-    return poses.forecast(truth[:1], predicted, truth[1:], ax, fps=forecast.fps)
+    return forecast.person_ids.index(person)
 
 
 def worst_person(scene: Scene, forecast: Forecast) -> int:
@@ -61,5 +66,4 @@ def worst_person(scene: Scene, forecast: Forecast) -> int:
 def _recorded(scene: Scene, forecast: Forecast, person: int) -> Floats:
     """(1 + T, 29, 3), from the last observed frame on, with zeros where the person is absent."""
     frames = np.rint(forecast.frame + np.arange(-1, forecast.joints.shape[1]) * scene.fps / forecast.fps).astype(int)
-    clip = scene.clip(frames[0], frames[-1] + 1)
-    return clip.joints[frames - frames[0]][:, clip.person_ids == person].sum(1)
+    return poses_of(scene, [person], frames.tolist())[:, 0]

@@ -36,7 +36,7 @@ def save_faults(data: Dataset, found: FaultReport, folder: Path, most: int, over
         for fault in FAULTS:
             if rows := found.worst(fault)[:most]:
                 names.append(f"{fault}.png")
-                save(_sheet(data, found, rows), drafts / names[-1])
+                save(_sheet(data, found, rows), drafts / names[-1], dpi=100)
     # An earlier run's picture would show a fault that is gone.
     for earlier in (folder / f"{fault}.png" for fault in FAULTS if f"{fault}.png" not in names):
         if overwrite and earlier.is_file() and is_marked(earlier):

@@ -8,7 +8,7 @@ from hik import motion
 from hik.arguments import as_array, checked
 from hik.arrays import ArrayLike, Floats
 from hik.errors import ArgumentError
-from hik.plot.axes import Axes, axes_for, enclose
+from hik.plot.axes import PAGE_WIDTH, Axes, axes_for, enclose, legend_beside
 from hik.plot.style import FORECAST, LEFT, MIDDLE, coloured_bones
 from hik.skeleton import COMMON, Skeleton
 
@@ -77,7 +77,7 @@ def strip(joints: ArrayLike, ax: Axes | None = None, *, count: int = 8, fps: flo
         The axes.
     """
     poses = _some(as_poses(joints, {3: "T, "}))
-    ax = axes_for(ax, size=(1.3 * count + 1, 3.2))
+    ax = axes_for(ax, size=(min(0.75 * count + 0.9, PAGE_WIDTH), 1.9))
     times = _spaced(len(poses), count)
     _draw_columns(ax, [_Row(poses[times])], _anchor(poses, poses[times]), times, fps)
     return ax
@@ -118,7 +118,7 @@ def forecast(
     real = None if truth is None else as_poses(truth, {3: "F, "})
     if real is not None and len(real) != samples.shape[1]:
         raise ArgumentError(f"The forecast has {samples.shape[1]} frames and the truth {len(real)}.")
-    ax = axes_for(ax, size=(1.3 * count + 2, 3.4))
+    ax = axes_for(ax, size=(min(0.75 * count + 1.6, PAGE_WIDTH), 1.9))
     times = _spaced(samples.shape[1] + 1, count + 1)[1:] - 1
     lead = samples[0] if real is None else np.where(are_present(real)[:, None, None], real, samples[0])
     nobody = np.zeros_like(lead[:1])
@@ -131,7 +131,7 @@ def forecast(
     _draw_columns(ax, rows, anchor, np.concatenate([[0], times + 1]), fps)
     names = {"last observed": MIDDLE, **({} if real is None else {"truth": LEFT}), "forecast": FORECAST}
     handles = [Line2D([], [], color=colour, label=name) for name, colour in names.items()]
-    ax.legend(handles=handles, ncols=3, loc="upper center", frameon=False)
+    legend_beside(ax, handles, ncols=3, loc="upper center", bbox_to_anchor=None, borderaxespad=0)
     ax.set_ylim(top=ax.get_ylim()[1] + 0.35)
     return ax
 
@@ -173,9 +173,10 @@ def _draw_columns(
     bones, colours = coloured_bones()
     for i, row in enumerate(rows):
         lines = flat[present[:, i], i][:, bones].reshape(-1, 2, 2)
-        ax.add_collection(LineCollection(list(lines), colors=row.colour or colours, alpha=row.alpha, capstyle="round"))
-    ax.axhline(0, color="#bbbbbb", linewidth=0.8, zorder=0)
-    ax.vlines((centres + right)[:-1], 0, flat[present][..., 1].max(), color="#dddddd", linewidth=0.8, zorder=0)
+        looks = {"colors": row.colour or colours, "alpha": row.alpha, "linewidths": 1.1, "capstyle": "round"}
+        ax.add_collection(LineCollection(list(lines), **looks))
+    ax.axhline(0, color="#bbbbbb", linewidth=0.5, zorder=0)
+    ax.vlines((centres + right)[:-1], 0, flat[present][..., 1].max(), color="#e4e4e4", linewidth=0.4, zorder=0)
     ax.set_xticks(centres, [f"{time / fps:.2f}" if fps else str(time) for time in times])
     ax.set(aspect="equal", xlabel="seconds" if fps else "frame", ylabel="z (m)")
     ax.spines[["top", "right"]].set_visible(False)

@@ -1,21 +1,20 @@
 """Whole figures from a command's options: choosing sensible frames and people, and saving."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hik.access import Dataset, Scene, Track
-from hik.errors import ArgumentError, listing
 from hik.files import begins, check_output, writing_files
 from hik.files.cells import save_csv
 from hik.forecasts import Forecast
-from hik.plot import overviews, poses, rooms
-from hik.plot.axes import Axes, literal, title
+from hik.plot import comparisons, overviews, poses, rooms, stills
+from hik.plot.axes import FONT_SIZE, PAGE_WIDTH, Axes, for_print, literal, set_title, title
 from hik.plot.cases import against_truth
 from hik.plot.saving import save_figure
-from hik.plot.snapshots import first_frame, frames_of
+from hik.plot.snapshots import busy_frame, frames_of, require_present
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,44 +36,41 @@ class Request:
     person: int | None = None
     activities: list[str] | None = None
     forecast: Forecast | None = None
+    methods: Mapping[str, Any] | None = None  # of a comparison
+    data: Dataset | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)  # flags that the kind's function takes as they are
 
     def track(self, frame: int | None) -> tuple[Track, int]:
-        """The asked person's track, or anybody's, at this frame or the first one; and that frame."""
+        """The asked person's track, or anybody's, at this frame or a busy one; and that frame."""
+        persons = [] if self.person is None else [self.person]
+        frame = self.scene.frame(busy_frame(self.scene, persons) if frame is None else frame).number
+        require_present(self.scene, self.person, range(frame, frame + 1))
         tracks = self.scene.tracks if self.person is None else self.scene.person(self.person).tracks
-        if frame is None:
-            frame = first_frame(self.scene) if self.person is None else tracks[0].frames.start
-        self.scene.frame(frame)  # says what the range is
-        for track in tracks:
-            if frame in track.frames:
-                return track, frame
-        spans = listing(f"{track.frames.start} to {track.frames[-1]}" for track in tracks)
-        who = "Nobody is" if self.person is None else f"Person {self.person} is not"
-        raise ArgumentError(f"{who} in frame {frame} of {self.scene.name}. Try the frames {spans}.")
+        return next(track for track in tracks if frame in track.frames), frame
 
     def titled(self, ax: Axes, more: str) -> Axes:
-        ax.set_title(literal(title(self.scene, more)))
-        return ax
+        return set_title(ax, title(self.scene, more))
 
 
 def _pose(request: Request) -> Axes:
     track, frame = request.track(request.frame)
     ax = poses.pose(track.joints[frame - track.frames.start])
-    return request.titled(ax, f", person {track.person_id}, frame {frame}")
+    return request.titled(ax, f",\nperson {track.person_id}, frame {frame}")
 
 
 def _strip(request: Request) -> Axes:
-    scene, (track, start) = request.scene, request.track(request.frame if request.start is None else request.start)
-    frames = frames_of(
-        scene, start, start + round(_STRIP_SECONDS * scene.fps) if request.stop is None else request.stop
-    )
+    scene, given = request.scene, request.frame if request.start is None else request.start
+    length = round(_STRIP_SECONDS * scene.fps)
+    track, start = request.track(given if given is not None or request.stop is None else request.stop - 1)
+    start = max(start + 1 - length, track.frames.start) if given is None else start
+    frames = frames_of(scene, start, start + length if request.stop is None else request.stop)
     ax = poses.strip(track.joints[start - track.frames.start : frames.stop - track.frames.start], fps=scene.fps)
     return request.titled(ax, f", person {track.person_id}, from frame {start}")
 
 
 def _forecast(request: Request) -> Axes:
     scene, forecast = request.scene, request.forecast
-    if forecast is None:
-        raise ArgumentError("This kind of picture needs --forecast FILE, which `hik forecast` writes.")
+    assert forecast is not None
     person = forecast.person_ids[0] if request.person is None else request.person
     ax = against_truth(scene, forecast, person)
     return request.titled(
@@ -83,31 +79,52 @@ def _forecast(request: Request) -> Axes:
 
 
 class Kind(NamedTuple):
-    draw: Callable[[Request], Axes]
+    draw: Callable[[Request], Any]  # gives axes or a figure
     flags: tuple[str, ...]  # those of `hik plot` that it uses
+    options: tuple[str, ...] = ()  # further ones, which come as `Request.options`
 
 
 KINDS = {
+    "still": Kind(
+        lambda r: stills.still(r.scene, r.frame, person=r.person, **r.options),
+        ("frame", "person"),
+        ("past", "view", "zoom", "ids", "meshes", "body_model"),
+    ),
+    "compare": Kind(
+        lambda r: comparisons.compare(r.data or r.scene, r.methods or {}, person=r.person, **r.options),
+        ("forecast", "run", "label", "person"),
+        ("view", "zoom"),
+    ),
     "3d": Kind(lambda r: rooms.scene_3d(r.scene, r.frame), ("frame",)),
-    "top": Kind(lambda r: rooms.top_view(r.scene, r.frame), ("frame",)),
+    "top": Kind(lambda r: rooms.top_view(r.scene, r.frame, **r.options), ("frame",), ("square",)),
     "pose": Kind(_pose, ("frame", "person")),
     "strip": Kind(_strip, ("frame", "start", "stop", "person")),
     "forecast": Kind(_forecast, ("forecast", "person")),
-    "trajectories": Kind(lambda r: overviews.trajectories(r.scene, r.start, r.stop), ("start", "stop")),
+    "trajectories": Kind(
+        lambda r: overviews.trajectories(r.scene, r.start, r.stop, **r.options), ("start", "stop"), ("square",)
+    ),
     "timeline": Kind(
         lambda r: overviews.timeline(r.scene, r.start, r.stop, activities=r.activities, person=r.person),
         ("start", "stop", "activity", "person"),
     ),
     "people": Kind(lambda r: overviews.people_over_time(r.scene), ()),
-    "occurrence": Kind(lambda r: overviews.occurrence(r.scene, r.activities), ("activity",)),
+    "occurrence": Kind(lambda r: overviews.occurrence(r.scene, r.activities, **r.options), ("activity",), ("square",)),
 }
 
 
-def save(figure: Any, path: Path, overwrite: bool = False) -> None:
+def retitle(drawn: Any, text: str) -> None:
+    """Of axes, or of a whole figure."""
+    if drawn is drawn.figure:
+        drawn.suptitle(literal(text), fontsize=FONT_SIZE + 1)
+    else:
+        set_title(drawn, text)
+
+
+def save(figure: Any, path: Path, overwrite: bool = False, **options: Any) -> None:
     import matplotlib.pyplot as plt
 
     try:
-        save_figure(figure, path, overwrite=overwrite, dpi=100, bbox_inches="tight" if len(figure.axes) == 1 else None)
+        save_figure(figure, path, overwrite=overwrite, **options)
     finally:
         plt.close(figure)
 
@@ -122,8 +139,8 @@ def save_statistics(
         for name, table in tables.items():
             save_csv(drafts / f"{name}.csv", table.reset_index(allow_duplicates=True))
         scenes = list(islice(data.values(), _MOST_SCENES))
-        save(_people_sheet(scenes), drafts / "people.png")
-        save(_occurrence_sheet(scenes, _maps(data.activity_names, activities)), drafts / "occurrence.png")
+        save(_people_sheet(scenes), drafts / "people.png", dpi=200)
+        save(_occurrence_sheet(scenes, _maps(data.activity_names, activities)), drafts / "occurrence.png", dpi=130)
     return paths
 
 
@@ -138,21 +155,23 @@ def _maps(names: list[str], asked: list[str] | None) -> Mapping[str, list[str] |
 def _people_sheet(scenes: list[Scene]) -> Any:
     from matplotlib.figure import Figure
 
-    figure = Figure((11, 2.4 * len(scenes)), layout="constrained")
+    figure = Figure((PAGE_WIDTH, 1.7 * len(scenes)), layout="constrained")
     for ax, scene in zip(figure.subplots(len(scenes), squeeze=False).flat, scenes):
-        overviews.people_over_time(scene, ax)
+        overviews.people_over_time(scene, for_print(ax))
     return figure
 
 
 def _occurrence_sheet(scenes: list[Scene], maps: Mapping[str, list[str] | None]) -> Any:
     from matplotlib.figure import Figure
 
-    figure = Figure((3.4 * len(scenes), 3.2 * len(maps)))
-    spacing = {"left": 0.01, "right": 0.99, "bottom": 0.01, "top": 1 - 0.12 / len(maps), "wspace": 0.05, "hspace": 0.15}
+    # A layout engine would take longer than all the maps.
+    width, height = 3.3 * len(scenes), 2.4 * len(maps)
+    figure = Figure((width, height))
+    margins = {"left": 0.05 / width, "right": 1 - 0.65 / width, "bottom": 0.05 / height, "top": 1 - 0.25 / height}
+    spacing = margins | {"wspace": 0.27, "hspace": 0.15}
     for row, (word, activities) in zip(
         figure.subplots(len(maps), len(scenes), squeeze=False, gridspec_kw=spacing), maps.items()
     ):
         for ax, scene in zip(row, scenes):
-            overviews.occurrence(scene, activities, ax).set_axis_off()
-            ax.set_title(literal(title(scene, f": {word}")), fontsize="medium", y=1)
+            set_title(overviews.occurrence(scene, activities, for_print(ax)), title(scene, f": {word}"), y=1)
     return figure

@@ -14,6 +14,9 @@ from hik.skeleton import COMMON, Skeleton
 LEFT, RIGHT, MIDDLE, FORECAST = "#0072b2", "#e69f00", "#404040", "#cc79a7"
 PEOPLE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#404040")
 SKIN = "#d9b99b"
+# Bodies are paler than lines, since their shading darkens them.
+TRUE_BODY, FORECAST_BODY, OBSERVED_BODY, OTHER_BODY = "#4f9bd9", "#e878b0", "#8d939c", "#d8cfc3"
+BODIES = (TRUE_BODY, "#f2a93b", "#45b596", "#e77a55", "#9c8ad6", "#7fcbea", "#c3c955")
 KIND_COLOURS: dict[str, str] = {
     ObjectKind.WHITEBOARD: "#b9d7ee",
     ObjectKind.MICROWAVE: "#a99bd0",
@@ -38,6 +41,12 @@ def kind_colour(kind: str) -> str:
         return KIND_COLOURS.get(kind, _ROOM_COLOUR)
     hue, shade = divmod(zlib.crc32(kind.encode(errors="replace")) % 1080, 3)
     return "#" + bytes(round(255 * part) for part in colorsys.hls_to_rgb(hue / 360, 0.55 + 0.1 * shade, 0.45)).hex()
+
+
+def distinct_colours(count: int) -> list[str]:
+    """So many colours, no two alike. The first seven are `PEOPLE`."""
+    more = [colorsys.hls_to_rgb(0.618 * i % 1, (0.32, 0.68, 0.48)[i % 3], 0.6) for i in range(count - len(PEOPLE))]
+    return [*PEOPLE[:count], *("#" + bytes(round(255 * part) for part in one).hex() for one in more)]
 
 
 def rgb(colour: str) -> Array:
