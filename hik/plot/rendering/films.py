@@ -42,14 +42,14 @@ class Film:
     def images(self, size: tuple[int, int], view: View | None, zoom: float) -> Iterator["Image.Image"]:
         """Frames are read here, in order, and rendered by a few threads."""
         stage, camera, shifts = self._plan(size[0] / size[1], view, zoom)
-        standing = stage.walls_behind(camera.eye + shifts, camera.target + shifts)
+        cutaway = stage.cutaway(camera.eye + shifts, camera.target + shifts)
         known: dict[int, str] = {}
         waiting: deque[Future[Image.Image]] = deque()
         with ThreadPoolExecutor(threads := min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
             for t, shift in enumerate(shifts):
                 now, moved = self.at(t, True), camera._replace(target=camera.target + shift)
                 colours = np.array([rgb(self._colour(person, known)) for person in now.person_ids]).reshape(-1, 3)
-                room = stage.furniture(now.geometry, standing)
+                room = stage.furniture(now.geometry, cutaway)
                 waiting.append(pool.submit(self._image, now, colours, stage, room, moved, size))
                 if len(waiting) > threads:
                     yield waiting.popleft().result()

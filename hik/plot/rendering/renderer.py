@@ -11,7 +11,7 @@ from hik.plot.rendering.meshes import Mesh, coarse, joined
 
 _SAMPLES = 2  # of each pixel, each way
 _LAMP_DISTANCE = 500.0
-_SUN_ELEVATION, _SUN_ASIDE = 50, -62  # degrees; it shines over the camera's left shoulder
+_SUN_ELEVATION, _SUN_ASIDE = 48, -54  # degrees; it shines over the camera's left shoulder
 
 
 class Quality(NamedTuple):

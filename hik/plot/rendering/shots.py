@@ -47,8 +47,8 @@ class Shot:
         if size[0] * size[1] > _MOST_PIXELS:
             raise ArgumentError(f"A still has at most {_MOST_PIXELS:,} pixels, not {size[0]} by {size[1]}. Lower dpi.")
         camera = self.camera(size)
-        standing = self.stage.walls_behind(camera.eye[None], self.framed.mean(0, keepdims=True))
-        solid = [self.stage.furniture(self.geometry, standing), self.people]
+        cutaway = self.stage.cutaway(camera.eye[None], self.framed.mean(0, keepdims=True))
+        solid = [self.stage.furniture(self.geometry, cutaway), self.people]
         return render(self.stage.floor, solid, self.layers, camera, size, PRINT)
 
 

@@ -1,7 +1,8 @@
 """A room as the renderer draws it: a tiled floor, pale furniture, and the walls that are not in the camera's way."""
 
 from collections.abc import Collection
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,11 +22,18 @@ _MARGIN = 1.3  # metres of floor round the people
 _LONG_WALL = 3.0  # metres; where there is one, the floor ends at the walls
 
 
+class Cutaway(NamedTuple):
+    """By name: the walls that keep their height, and what hung on the others and would float before the camera."""
+
+    standing: Collection[str]
+    left_out: Collection[str]
+
+
 class Stage:
     """The floor under `geometry` and (N, 3) `places`, and objects with at most about `detail` faces each."""
 
     def __init__(self, geometry: Geometry | None, places: Floats, detail: int) -> None:
-        self._detail, self._things = detail, furniture(geometry)
+        self._detail, self._things, self._places = detail, furniture(geometry), places
         self._made: dict[tuple[object, ...], Mesh] = {}
         self._whole = joined([])
         self.level = floor_height(self._things)
@@ -42,24 +50,39 @@ class Stage:
         far_side = np.sign(heights @ (depths - (depths.min() + depths.max()) / 2)) or 1
         return 36, np.degrees(self.angle) + (0 if is_deep else 90) + 90 * (1 + far_side) + 20
 
-    def walls_behind(self, eyes: Floats, targets: Floats) -> set[str]:
-        """The walls that have all (N, 3) targets on one side, and the cameras well on that side too."""
-        walls = set()
-        for thing in filter(_is_wall, self._things):
-            corners = thing.corners[:, :2] - (middle := thing.corners[:, :2].mean(0))
+    def cutaway(self, eyes: Floats, targets: Floats) -> Cutaway:
+        """A wall stands if it has all (N, 3) targets on one side, and the cameras well on that side too."""
+        standing, left_out = set(), set()
+        for wall in filter(_is_wall, self._things):
+            corners = wall.corners[:, :2] - (middle := wall.corners[:, :2].mean(0))
             thin = np.linalg.eigh(corners.T @ corners)[1][:, 0]
             thin *= np.sign((targets[0, :2] - middle) @ thin)
-            is_behind = ((targets[:, :2] - middle) @ thin).min() > 0 and (
-                unit(eyes[:, :2] - middle) @ thin
-            ).min() > 0.12
-            if is_behind and np.ptp(corners @ thin) < 0.5:
-                walls.add(thing.name)
-        return walls
+            is_inside = ((targets[:, :2] - middle) @ thin).min() > 0
+            if is_inside and (unit(eyes[:, :2] - middle) @ thin).min() > 0.12 and np.ptp(corners @ thin) < 0.5:
+                standing.add(wall.name)
+            else:
+                left_out |= {thing.name for thing in self._idle if thing.footprint.distance(wall.footprint) < 0.1}
+        return Cutaway(standing, left_out)
 
-    def furniture(self, geometry: Geometry | None, standing: Collection[str] = ()) -> Mesh:
-        """Walls are cut off low, except those named in `standing`."""
-        made = {}
-        for thing in furniture(geometry):
+    @cached_property
+    def _idle(self) -> list[SceneObject]:
+        """What hangs in the air, with nobody near it."""
+        fixed = [thing for thing in self._things if thing.is_box and not thing.moves]
+        return [
+            thing
+            for thing in fixed
+            if (bottom := thing.corners[:, 2].min()) > self.level + WALL_HEIGHT
+            and not any(
+                abs(other.corners[:, 2].max() - bottom) < 0.1 and other.footprint.contains(thing.footprint.centroid)
+                for other in fixed
+            )
+            and np.linalg.norm(self._places[:, :2] - thing.corners[:, :2].mean(0), axis=1).min(initial=np.inf) > 1.3
+        ]
+
+    def furniture(self, geometry: Geometry | None, cutaway: Cutaway | None = None) -> Mesh:
+        """By default all walls are cut off low."""
+        made, (standing, left_out) = {}, cutaway or Cutaway((), ())
+        for thing in (thing for thing in furniture(geometry) if thing.name not in left_out):
             cut = _is_wall(thing) and thing.name not in standing
             key = thing.name, thing.kind, thing.shape, thing.location.tobytes(), cut
             made[key] = self._made.get(key) or self._mesh(thing, cut)
