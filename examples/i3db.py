@@ -95,7 +95,7 @@ def main(folder: str | None = None, picture: str = "i3db.png") -> None:
         over = f"{below.distance:.2f} m above {room[below.object].name}" if below.object >= 0 else "over the floor"
         print(f"{scene.name}: {clip.present.sum()} poses, {len(room)} boxes. At its lowest, the pelvis is {over}.")
         hik.plot.top_view(scene, frame, figure.add_subplot(len(data), 2, 2 * row + 1))
-        hik.plot.scene_3d(scene, frame, figure.add_subplot(len(data), 2, 2 * row + 2, projection="3d"))
+        hik.plot.still(scene, frame, figure.add_subplot(len(data), 2, 2 * row + 2), zoom=0.8)
     figure.savefig(picture)
     print(f"Stored the dataset {name}, and wrote {picture}")
 

@@ -58,6 +58,8 @@ def slot_of(forecast: Forecast, person: int) -> int:
 
 def worst_person(scene: Scene, forecast: Forecast) -> int:
     """The one with the largest error."""
+    if len(forecast.person_ids) == 1:
+        return forecast.person_ids[0]
     truths = (_recorded(scene, forecast, person)[1:] for person in forecast.person_ids)
     errors = [mpjpe_per_frame(forecast.joints[:, :, i], own)[:, are_present(own)].sum() for i, own in enumerate(truths)]
     return forecast.person_ids[int(np.argmax(errors))]

@@ -3,7 +3,7 @@
 import errno
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +12,9 @@ from PIL import Image
 from hik.arrays import PathLike
 from hik.errors import ArgumentError, HikError, import_extra
 from hik.files import MARK, is_marked, writing
-from hik.plot.style import FORECAST, LEFT, MIDDLE, RIGHT, SKIN, rgb
 
 MOST_GIF_FRAMES = 3000  # Pillow holds them all in memory
+_FRAMES_PER_PALETTE = 50  # one for each frame would flicker, and one for all would lack what comes later
 
 
 def write_video(path: PathLike, images: Iterable[Image.Image], fps: float) -> Path:
@@ -54,17 +54,21 @@ def _write_mp4(path: Path, first: Image.Image, rest: Iterator[Image.Image], fps:
 
 
 def _write_gif(path: Path, first: Image.Image, rest: Iterator[Image.Image], fps: float) -> None:
-    # One palette for all frames keeps the file small. It needs the people's colours, though they may enter later.
-    ramps = [np.linspace(0.6 * rgb(SKIN), rgb(SKIN), 16)]
-    ramps += [np.linspace(rgb(colour), 255, 8) for colour in (LEFT, RIGHT, MIDDLE, FORECAST)]
-    fixed = np.concatenate(ramps).astype(np.uint8).ravel().tolist()
-    palette = Image.new("P", (1, 1))
-    palette.putpalette(fixed + (first.quantize(200).getpalette() or [])[: 3 * 200])
-    frames = []
-    for picture in chain([first], rest):
-        frames.append(picture.quantize(palette=palette, dither=Image.Dither.NONE))
+    frames: list[Image.Image] = []
+    pictures = chain([first], rest)
+    while some := list(islice(pictures, _FRAMES_PER_PALETTE)):
+        palette = _palette(some)
+        frames += [picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in some]
         if len(frames) > MOST_GIF_FRAMES:
             raise ArgumentError(f"A GIF can have at most {MOST_GIF_FRAMES} frames. Write an .mp4, or fewer frames.")
     # A GIF counts in hundredths of a second; rounding each moment, not each duration, keeps the pace right.
     durations = 10 * np.maximum(np.diff(np.round(100 * np.arange(len(frames) + 1) / fps)), 2)
     frames[0].save(path, save_all=True, append_images=frames[1:], duration=durations.tolist(), loop=0, comment=MARK)
+
+
+def _palette(pictures: list[Image.Image]) -> Image.Image:
+    """Colours count by the root of their area, so that small people get their shades beside a wide floor."""
+    pixels = np.concatenate([np.asarray(picture)[::3, ::3].reshape(-1, 3) for picture in pictures[::-3]])
+    codes, counts = np.unique(pixels @ np.array([1 << 16, 1 << 8, 1]), return_counts=True)
+    colours = np.repeat(codes, np.sqrt(counts).astype(int))[:, None] >> np.array([16, 8, 0])
+    return Image.fromarray(colours.astype(np.uint8)[None]).quantize(255)

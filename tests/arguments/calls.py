@@ -53,7 +53,8 @@ SLOW = """
     hik.converters.save hik.baselines.import_weights
     hik.baselines.forecast hik.baselines.load hik.baselines.train hik.baselines.inpainting.* hik.baselines.retrieval.*
     hik.baselines.synthesis.* hik.baselines.tracking.read_* hik.baselines.tracking.track_* hik.fitting.*
-    hik.plot.animate hik.plot.render hik.plot.save_figure hik.viewer.* hik.forecasts.load hik.forecasts.save
+    hik.plot.animate hik.plot.compare hik.plot.render hik.plot.still
+    hik.plot.save_figure hik.viewer.* hik.forecasts.load hik.forecasts.save
     hik.Geometry.export hik.motion.Standardizer.load hik.motion.Standardizer.save hik.body.BodyModel
     hik.benchmarking.* hik.protocols.NearestNeighbour hik.recognition.*
 """
@@ -291,6 +292,7 @@ class Samples:
             "*.read_views": {"poses": "unused", "cameras": "unused"},
             "hik.baselines.forecast": {"model": "zero-velocity"},
             "hik.fitting.fit_motion": {"model": hik.body.BodyModel.mannequin(), "betas": normal(10)},
+            "hik.plot.compare": {"methods": {}},
             "hik.plot.save_figure": {"figure": Figure()},
             "hik.forecasts.save": {"forecasts": []},
         }

@@ -136,7 +136,9 @@ def outline_points(poses: Floats, level: float) -> Floats:
 
 def near_to(poses: Floats, places: Floats) -> Bools:
     """Which of (..., 29, 3) forecast poses a picture takes in. One far from all (N, 3) true places would shrink it."""
-    apart = np.linalg.norm(poses[..., None, :, :] - places[:, None], axis=-1).max(-1).min(-1, initial=np.inf)
+    apart = (
+        np.linalg.norm(poses[..., None, :, :] - places[:, None].astype(float), axis=-1).max(-1).min(-1, initial=np.inf)
+    )
     return (apart < _ASTRAY) | (are_present(poses) & (len(places) == 0))
 
 

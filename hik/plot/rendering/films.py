@@ -17,7 +17,7 @@ from hik.plot.rendering.bodies import facing, figures, near_to, outline_points, 
 from hik.plot.rendering.camera import Camera, View, best_view, framing, project, view_scores
 from hik.plot.rendering.meshes import Mesh, joined, mesh_of
 from hik.plot.rendering.renderer import VIDEO, Layer, render
-from hik.plot.rendering.stage import Stage
+from hik.plot.rendering.stage import Cutaway, Stage
 from hik.plot.snapshots import Snapshot
 from hik.plot.style import BODIES, FORECAST_BODY, MIDDLE, OTHER_BODY, TRUE_BODY, rgb
 
@@ -41,8 +41,7 @@ class Film:
 
     def images(self, size: tuple[int, int], view: View | None, zoom: float) -> Iterator["Image.Image"]:
         """Frames are read here, in order, and rendered by a few threads."""
-        stage, camera, shifts = self._plan(size[0] / size[1], view, zoom)
-        cutaway = stage.cutaway(camera.eye + shifts, camera.target + shifts)
+        stage, cutaway, camera, shifts = self._plan(size[0] / size[1], view, zoom)
         known: dict[int, str] = {}
         waiting: deque[Future[Image.Image]] = deque()
         with ThreadPoolExecutor(threads := min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
@@ -50,13 +49,13 @@ class Film:
                 now, moved = self.at(t, True), camera._replace(target=camera.target + shift)
                 colours = np.array([rgb(self._colour(person, known)) for person in now.person_ids]).reshape(-1, 3)
                 room = stage.furniture(now.geometry, cutaway)
-                waiting.append(pool.submit(self._image, now, colours, stage, room, moved, size))
+                waiting.append(pool.submit(self._image, now, colours, stage, room, moved, cutaway.sun, size))
                 if len(waiting) > threads:
                     yield waiting.popleft().result()
             yield from (one.result() for one in waiting)
 
     def _image(
-        self, now: Snapshot, colours: Array, stage: Stage, room: Mesh, camera: Camera, size: tuple[int, int]
+        self, now: Snapshot, colours: Array, stage: Stage, room: Mesh, camera: Camera, sun: float, size: tuple[int, int]
     ) -> "Image.Image":
         from PIL import Image, ImageDraw, ImageFont
 
@@ -66,7 +65,7 @@ class Film:
             people = mesh_of(*now.meshes, colours[:, None], smooth=True)
         predicted = now.predicted[are_present(now.predicted)]
         layers = [Layer(self._bodies(predicted, rgb(FORECAST_BODY)), 0.8)] if len(predicted) else []
-        picture = Image.fromarray(render(stage.floor, [room, people], layers, camera, size, VIDEO))
+        picture = Image.fromarray(render(stage.floor, [room, people], layers, camera, sun, size, VIDEO))
         if now.caption or self.ids:
             pen, font = ImageDraw.Draw(picture), ImageFont.load_default(max(size[1] / 32, 10))
             pen.text((8, 6), now.caption, MIDDLE, font)
@@ -87,8 +86,8 @@ class Film:
             return TRUE_BODY if person in self.followed else OTHER_BODY
         return known.setdefault(person, BODIES[len(known) % len(BODIES)])
 
-    def _plan(self, aspect: float, view: View | None, zoom: float) -> tuple[Stage, Camera, Floats]:
-        """The stage, a camera, and (T, 3) how far it is moved in each frame."""
+    def _plan(self, aspect: float, view: View | None, zoom: float) -> tuple[Stage, Cutaway, Camera, Floats]:
+        """The stage, its walls, a camera, and (T, 3) how far it is moved in each frame."""
         from scipy.ndimage import gaussian_filter1d
 
         step = max(round(self.fps / _KEYS_PER_SECOND), 1) if self.followed else 1 + self.count // _MOST_STILL_KEYS
@@ -107,7 +106,10 @@ class Film:
             middles = np.array([poses[:, 0].min(0) + poses[:, 0].max(0) for poses in keys.values()]) / 2
             for axis in (0, 1):
                 way = np.interp(range(self.count), list(keys), middles[:, axis])
-                shifts[:, axis] = gaussian_filter1d(way, min(_GLIDE * self.fps, self.count), mode="nearest")
+                longer = np.pad(way, self.count, "reflect", reflect_type="odd")  # no lag at either end
+                shifts[:, axis] = gaussian_filter1d(longer, min(_GLIDE * self.fps, self.count))[
+                    self.count : -self.count
+                ]
         points = [outline_points(poses, stage.level).reshape(-1, 3) - shifts[t] for t, poses in keys.items()]
         framed = np.vstack(points if follows else [*points, stage.points])
         if view is None and not follows and len(stage.points):
@@ -126,4 +128,6 @@ class Film:
             poses = np.vstack([keys[t] for t in some])
             view = best_view(np.mean(unblocked, 0), poses, facing(poses))
         fill = (0.66 if len(stage.points) else 0.8) if follows else 0.94
-        return stage, framing(framed, view, aspect, zoom * fill), shifts
+        camera = framing(framed, view, aspect, zoom * fill)
+        watched = np.vstack([poses[:, 0] for poses in keys.values()]) if follows else camera.target[None]
+        return stage, stage.cutaway(camera.eye + shifts, watched), camera, shifts

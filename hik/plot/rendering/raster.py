@@ -239,7 +239,7 @@ def blur(probes: Floats, values: Floats, down: int, along: int, blurred: Floats)
 @helper(**_INLINED)
 def _light_at(probes: Floats, light: Floats, x: float, y: float, place: Vector, normal: Vector) -> tuple[float, float]:
     """The shares of the sun and the sky between four probes, of which those on another surface hardly count."""
-    sun = sky = whole = 0.0
+    sun, sky, whole = 0.001, 0.0015, 0.002  # for a face so thin that no probe lies on it
     for down in range(2):
         for along in range(2):
             row, column = int(y) + down, int(x) + along
@@ -257,7 +257,7 @@ def _light_at(probes: Floats, light: Floats, x: float, y: float, place: Vector, 
 def _tint(normal: Vector, sun: float, sky: float, back: Vector, towards_sun: Vector) -> Vector:
     """By what a surface's colour is multiplied. The sun is warm and the sky cool."""
     sun *= 0.54 * max(_dot(normal, towards_sun), 0.0)
-    sky = (0.22 + 0.78 * sky) * (0.53 + 0.05 * normal[2])
+    sky = (0.17 + 0.83 * sky) * (0.51 + 0.07 * normal[2])
     light = math.sqrt(sun + sky + 0.19 * abs(_dot(normal, back)))  # a lamp at the camera shows form; gamma is 2
     return light + 0.025 * sun - 0.012, light, light - 0.06 * sun + 0.022
 

@@ -11,7 +11,7 @@ from hik.plot.rendering.meshes import Mesh, coarse, joined
 
 _SAMPLES = 2  # of each pixel, each way
 _LAMP_DISTANCE = 500.0
-_SUN_ELEVATION, _SUN_ASIDE = 48, -54  # degrees; it shines over the camera's left shoulder
+_SUN_ELEVATION = 48  # degrees
 
 
 class Quality(NamedTuple):
@@ -49,6 +49,7 @@ def render(
     solids: Sequence[Mesh],
     layers: Sequence[Layer],
     camera: Camera,
+    sun_azimuth: float,
     size: tuple[int, int],
     quality: Quality,
 ) -> Array:
@@ -77,7 +78,7 @@ def render(
             raster.place_probes(arrays, seen, step, probes)
         views.append(_Seen(arrays, (int(low[0]), int(low[1])), seen, probes))
 
-    sun = direction(_SUN_ELEVATION, camera.azimuth + _SUN_ASIDE)
+    sun = direction(_SUN_ELEVATION, sun_azimuth)
     every = np.concatenate([view.probes.reshape(6, -1) for view in views], 1)
     quality = quality._replace(sun_map=min(quality.sun_map, max(*size, VIDEO.sun_map)))
     light = _light(every, [*(Layer(solid, 1.0) for solid in solids), *layers], camera, sun, quality)

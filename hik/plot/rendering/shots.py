@@ -47,9 +47,9 @@ class Shot:
         if size[0] * size[1] > _MOST_PIXELS:
             raise ArgumentError(f"A still has at most {_MOST_PIXELS:,} pixels, not {size[0]} by {size[1]}. Lower dpi.")
         camera = self.camera(size)
-        cutaway = self.stage.cutaway(camera.eye[None], self.framed.mean(0, keepdims=True))
+        cutaway = self.stage.cutaway(camera.eye[None], self.framed)
         solid = [self.stage.furniture(self.geometry, cutaway), self.people]
-        return render(self.stage.floor, solid, self.layers, camera, size, PRINT)
+        return render(self.stage.floor, solid, self.layers, camera, cutaway.sun, size, PRINT)
 
 
 def show(shot: Shot, ax: Any) -> None:

@@ -15,8 +15,9 @@ from hik.plot.rendering.camera import View
 from hik.plot.rendering.meshes import Mesh, joined, mesh_of, tube_faces
 from hik.plot.style import kind_colour, rgb
 
-_TILES, _WALL, _PALE = np.array([rgb("#edece9"), rgb("#e6e5e1")]), rgb("#f0eeea"), rgb("#f1eee8")
-_KIND_SHARE = 0.42  # of an object's colour; the rest is pale, so that people stand out
+_TILES, _WALL, _PALE = np.array([rgb("#eae8e4"), rgb("#e3e1dc")]), rgb("#f2f1ee"), rgb("#f1eee8")
+_KIND_SHARE = 0.48  # of an object's colour; the rest is pale, so that people stand out
+_SUN_ASIDE = 50  # degrees from the camera: shadows then fall beside people, and not behind them
 _BEVEL = 0.012  # metres; it sets boxes off from their neighbours
 _MARGIN = 1.3  # metres of floor round the people
 _LONG_WALL = 3.0  # metres; where there is one, the floor ends at the walls
@@ -27,6 +28,7 @@ class Cutaway(NamedTuple):
 
     standing: Collection[str]
     left_out: Collection[str]
+    sun: float  # an azimuth in degrees, on the side from which the walls in view are lit
 
 
 class Stage:
@@ -52,17 +54,22 @@ class Stage:
 
     def cutaway(self, eyes: Floats, targets: Floats) -> Cutaway:
         """A wall stands if it has all (N, 3) targets on one side, and the cameras well on that side too."""
-        standing, left_out = set(), set()
+        standing, left_out = {}, set()
         for wall in filter(_is_wall, self._things):
             corners = wall.corners[:, :2] - (middle := wall.corners[:, :2].mean(0))
             thin = np.linalg.eigh(corners.T @ corners)[1][:, 0]
             thin *= np.sign((targets[0, :2] - middle) @ thin)
             is_inside = ((targets[:, :2] - middle) @ thin).min() > 0
             if is_inside and (unit(eyes[:, :2] - middle) @ thin).min() > 0.12 and np.ptp(corners @ thin) < 0.5:
-                standing.add(wall.name)
+                standing[wall.name] = complex(*thin)
             else:
                 left_out |= {thing.name for thing in self._idle if thing.footprint.distance(wall.footprint) < 0.1}
-        return Cutaway(standing, left_out)
+        back, normals = complex(*unit((eyes.mean(0) - targets.mean(0))[:2])), np.array(list(standing.values()))
+        suns = np.angle(back, deg=True) + np.array([-_SUN_ASIDE, _SUN_ASIDE])
+        lit = np.minimum((np.exp(1j * np.radians(suns))[:, None] / normals).real, 0.2) @ np.maximum(
+            (back / normals).real, 0
+        )
+        return Cutaway(standing, left_out, suns[lit.argmax()])
 
     @cached_property
     def _idle(self) -> list[SceneObject]:
@@ -81,7 +88,7 @@ class Stage:
 
     def furniture(self, geometry: Geometry | None, cutaway: Cutaway | None = None) -> Mesh:
         """By default all walls are cut off low."""
-        made, (standing, left_out) = {}, cutaway or Cutaway((), ())
+        made, (standing, left_out, _) = {}, cutaway or Cutaway((), (), 0)
         for thing in (thing for thing in furniture(geometry) if thing.name not in left_out):
             cut = _is_wall(thing) and thing.name not in standing
             key = thing.name, thing.kind, thing.shape, thing.location.tobytes(), cut
@@ -100,7 +107,7 @@ class Stage:
             return mesh_of(moved(thing.pose, vertices), faces, colour)
         corners = thing.corners.astype(float)
         if cut:
-            corners[:, 2] = np.minimum(corners[:, 2], WALL_HEIGHT)
+            corners[:, 2], colour = np.minimum(corners[:, 2], WALL_HEIGHT), 0.82 * colour
         return mesh_of(*(_box if thing.is_box else _cylinder)(corners), colour)
 
     def _floor(self, places: Floats) -> Mesh:
