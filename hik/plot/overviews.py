@@ -164,7 +164,7 @@ def occurrence(
 ) -> Axes:
     """Draw where people spend their time, in seconds per square metre, over the floor plan.
 
-    Pelvis positions are blurred by 10 cm. Furniture that moves is outlined where it stands at some of those times.
+    Pelvis positions are blurred by 10 cm. A dashed line goes round where moving furniture stands at those times.
 
     Args:
         scene: the recording.

@@ -39,6 +39,7 @@ class Plan:
 
     def draw(self, ax: Axes | None, *, beside: float, grey: bool = False, moments: Sequence[Geometry] = ()) -> Axes:
         """New axes leave `beside` inches for a legend. What moves is only outlined, if `moments` say where it is."""
+        import shapely
         from matplotlib.transforms import Affine2D
 
         (left, bottom), (right, top) = self._limits
@@ -58,8 +59,9 @@ class Plan:
             _draw(ax, [own], facecolor=colour, linewidth=0.3 * (not moments))
         if moments:  # over the map, which would hide them
             moved = {thing.location.tobytes(): thing for room in moments for thing in furniture(room) if thing.moves}
+            swept = shapely.union_all([thing.footprint for thing in moved.values()])
             _draw(ax, outlines, facecolor="none", linewidth=0.35, zorder=4)
-            _draw(ax, [thing.footprint for thing in moved.values()], facecolor="none", linewidth=0.2, zorder=4)
+            _draw(ax, [swept], facecolor="none", linewidth=0.35, linestyle="--", zorder=4)
         if self._square:
             ax.set_axis_off()
             self._draw_scale(ax)
@@ -108,4 +110,4 @@ def _draw(ax: Axes, outlines: list["shapely.Geometry"], **looks: object) -> None
     if solid:
         rings = shapely.get_rings([shapely.geometry.polygon.orient(part) for part in solid])
         path = Path.make_compound_path(*(Path(shapely.get_coordinates(ring), closed=True) for ring in rings))
-        ax.add_artist(PathPatch(path, edgecolor=_EDGE, **looks)).set_in_layout(False)  # type: ignore[arg-type]
+        ax.add_artist(PathPatch(path, edgecolor=_EDGE, **looks)).set_in_layout(False)

@@ -173,8 +173,8 @@ def _draw_columns(
     bones, colours = coloured_bones()
     for i, row in enumerate(rows):
         lines = flat[present[:, i], i][:, bones].reshape(-1, 2, 2)
-        looks = {"colors": row.colour or colours, "alpha": row.alpha, "linewidths": 1.1, "capstyle": "round"}
-        ax.add_collection(LineCollection(list(lines), **looks))
+        looks = {"color": row.colour or colours, "alpha": row.alpha, "linewidth": 1.1, "capstyle": "round"}
+        ax.add_collection(LineCollection(list(lines))).set(**looks)
     ax.axhline(0, color="#bbbbbb", linewidth=0.5, zorder=0)
     ax.vlines((centres + right)[:-1], 0, flat[present][..., 1].max(), color="#e4e4e4", linewidth=0.4, zorder=0)
     ax.set_xticks(centres, [f"{time / fps:.2f}" if fps else str(time) for time in times])

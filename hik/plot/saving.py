@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from hik.arguments import checked
+from hik.arguments.annotations import convert
 from hik.arrays import PathLike
 from hik.errors import ArgumentError
 from hik.files import MARK, writing
@@ -53,7 +54,7 @@ def save_figure(
     own = figure.get_size_inches()
     scale = width / own[0] if width else height / own[1] if height else 1
     size, options = (width or scale * own[0], height or scale * own[1]), {"dpi": DPI} | options | marked
-    dpi = figure.dpi if options["dpi"] in (None, "figure") else options["dpi"]
+    dpi = figure.dpi if options["dpi"] in (None, "figure") else convert(options["dpi"], "dpi", float)
     if not (dpi > 0 and min(size) * dpi >= 1 and size[0] * size[1] * dpi**2 <= _MOST_PIXELS):
         raise ArgumentError(
             f"{path}: a picture has 1 to {_MOST_PIXELS:,} pixels, which {size[0]:g} by {size[1]:g} inches at "
@@ -67,4 +68,4 @@ def save_figure(
             figure.set_size_inches(size, forward=False)
             figure.savefig(draft, **options)
         finally:
-            figure.set_size_inches(own, forward=False)
+            figure.set_size_inches(*own, forward=False)

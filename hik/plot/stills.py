@@ -29,7 +29,8 @@ STILL_DETAIL = 3 * DETAIL
 _GHOSTS = 4
 _APART = 0.3  # metres that some joint must be from its place in the next pose, or a past one would only blur it
 _NEAR = 1.6  # metres within which another person belongs in the picture
-_IN_REACH = 0.5  # metres from a hand, likewise for an object that moves
+_IN_REACH = 0.5  # metres from a hand, likewise for an object
+_LARGEST = 2.6  # metres, of such an object
 
 
 @checked(past=">= 0", zoom="> 0", view="finite")
@@ -67,7 +68,7 @@ def still(
     """
     persons = [] if person is None else [person] if isinstance(person, int) else list(dict.fromkeys(person))
     now = scene.frame(busy_frame(scene, persons) if frame is None else frame)
-    for one in persons or [None]:
+    for one in (*persons, None):
         require_present(scene, one, range(now.number, now.number + 1))
     model = body_model_for(scene, body_model) if meshes or body_model is not None else None
     first = max(now.number - round(min(past * scene.fps, len(scene.frames))), scene.frames.start)
@@ -130,14 +131,15 @@ def paler(colour: Array, share: float) -> Floats:
 
 
 def _in_reach(geometry: Geometry, poses: Floats) -> list[SceneObject]:
-    """The moving objects whose boxes are near a wrist of (P, 29, 3) poses."""
+    """The meshes and moving objects, short of a whole room, whose boxes are near a wrist of (P, 29, 3) poses."""
     wrists = poses[:, COMMON.indices("left_wrist", "right_wrist")].reshape(-1, 3)
 
     def gap(thing: SceneObject) -> float:
         nearest = np.clip(wrists, thing.corners.min(0), thing.corners.max(0))
         return float(np.linalg.norm(wrists - nearest, axis=1).min(initial=np.inf))
 
-    return [thing for thing in furniture(geometry) if thing.moves and gap(thing) < _IN_REACH]
+    things = (thing for thing in furniture(geometry) if thing.moves or thing.shape is not None)
+    return [thing for thing in things if gap(thing) < _IN_REACH and np.ptp(thing.corners, axis=0).max() < _LARGEST]
 
 
 def _carried(geometry: Geometry, poses: Floats, later: Geometry) -> list[SceneObject]:

@@ -9,6 +9,8 @@ import hik
 from hik.forecasts import Forecast
 
 USED = {
+    "still": "frame person zoom",
+    "compare": "forecast person zoom",
     "3d": "frame",
     "top": "frame",
     "pose": "frame person",
@@ -19,7 +21,7 @@ USED = {
     "people": "",
     "occurrence": "activity",
 }
-VALUES = {"frame": 0, "start": 0, "stop": 90, "person": 0, "activity": "walking", "forecast": "f.npz"}
+VALUES = {"frame": 0, "start": 0, "stop": 90, "person": 0, "activity": "walking", "forecast": "f.npz", "zoom": 1}
 
 
 @pytest.fixture(autouse=True)

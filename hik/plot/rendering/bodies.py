@@ -65,7 +65,8 @@ def figures(poses: Floats, colours: Array, fine: bool) -> Mesh:
     at = dict(zip(COMMON.names, np.moveaxis(np.asarray(poses, float), 1, 0)))
     at["hips"] = (at["left_hip"] + at["right_hip"]) / 2
     spans = ("left_ankle", "left_knee"), ("left_knee", "left_hip"), ("hips", "spine2"), ("spine2", "neck")
-    size = np.clip(sum(np.linalg.norm(at[a] - at[b], axis=-1) for a, b in spans)[:, None] / _USUAL_SIZE, 0.3, 1.25)
+    lengths = np.linalg.norm([at[a] - at[b] for a, b in spans], axis=-1)
+    size = np.clip(lengths.sum(0)[:, None] / _USUAL_SIZE, 0.3, 1.25)
     hips, shoulders, ears = (_unit(at[f"left_{name}"] - at[f"right_{name}"]) for name in ("hip", "shoulder", "ear"))
     spine, middle = _unit(at["neck"] - at["hips"]), (at["left_ear"] + at["right_ear"]) / 2
     front = _unit(_across((at["left_eye"] + at["right_eye"]) / 2 + 2 * at["nose"] - 3 * middle, ears))
@@ -81,7 +82,7 @@ def figures(poses: Floats, colours: Array, fine: bool) -> Mesh:
         shin = _unit(ankle - at[f"{side}_knee"])
         at[f"{side}_heel"] = ankle + 0.034 * size * shin
         sides |= {f"{side}_foot": np.cross(at[f"{side}_foot"] - ankle, shin), f"{side}_shoulder": spine}
-    starts, ends = (np.stack([at[part[end]] for part in _PARTS], 1) for end in (0, 1))
+    starts, ends = np.stack([at[part.start] for part in _PARTS], 1), np.stack([at[part.end] for part in _PARTS], 1)
     lefts = np.stack([sides.get(part.end, shoulders) for part in _PARTS], 1)
 
     owner, (share, beyond, width, depth, shift), faces = _rings(tuple(_PARTS), fine)
@@ -100,11 +101,11 @@ def figures(poses: Floats, colours: Array, fine: bool) -> Mesh:
 def skeletons(poses: Floats, colours: Array | None) -> Mesh:
     """Thin rods along the bones of (P, 29, 3) poses. Without a colour, the left ones are blue and the right orange."""
     bones, own = coloured_bones()
-    owner, (share, beyond, radius, _, _), faces = _rings((_Part("", "", (0.02, 0.02), _round(0.02, 0.02)),), False)
+    owner, (share, beyond, radius, _, shift), faces = _rings((_Part("", "", (0.02, 0.02), _round(0.02, 0.02)),), False)
     starts, ends = np.moveaxis(np.asarray(poses, float)[:, bones].reshape(-1, 2, 1, 3), 1, 0)
     way = np.repeat(_unit(ends - starts), len(owner), 1)
     vertices = _tubes(
-        starts + share * (ends - starts), way, np.array([0.3, 0.5, 0.8]), beyond, radius, radius, 0, False
+        starts + share * (ends - starts), way, np.array([0.3, 0.5, 0.8]), beyond, radius, radius, shift, False
     )
     colours = np.array([rgb(colour) for colour in own]) if colours is None else np.asarray(colours)[..., None, :]
     return mesh_of(
@@ -136,9 +137,8 @@ def outline_points(poses: Floats, level: float) -> Floats:
 
 def near_to(poses: Floats, places: Floats) -> Bools:
     """Which of (..., 29, 3) forecast poses a picture takes in. One far from all (N, 3) true places would shrink it."""
-    apart = (
-        np.linalg.norm(poses[..., None, :, :] - places[:, None].astype(float), axis=-1).max(-1).min(-1, initial=np.inf)
-    )
+    distances = np.linalg.norm(poses[..., None, :, :] - places[:, None].astype(float), axis=-1)
+    apart = distances.max(-1).min(-1, initial=np.inf)
     return (apart < _ASTRAY) | (are_present(poses) & (len(places) == 0))
 
 

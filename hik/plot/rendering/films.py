@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hik.arrays import Array, Floats
+from hik.arrays import Array, Bools, Floats
 from hik.errors import ArgumentError
 from hik.plot.objects import DETAIL, furniture
 from hik.plot.poses import are_present
@@ -88,13 +88,12 @@ class Film:
 
     def _plan(self, aspect: float, view: View | None, zoom: float) -> tuple[Stage, Cutaway, Camera, Floats]:
         """The stage, its walls, a camera, and (T, 3) how far it is moved in each frame."""
-        from scipy.ndimage import gaussian_filter1d
-
         step = max(round(self.fps / _KEYS_PER_SECOND), 1) if self.followed else 1 + self.count // _MOST_STILL_KEYS
-        keys, places = {}, [np.empty((0, 3))]
+        keys: dict[int, Floats] = {}
+        places: list[Floats] = []
         for t in sorted({*range(0, self.count, step), self.count - 1}):
             now = self.at(t, False)
-            poses = now.joints[np.isin(now.person_ids, self.followed or now.person_ids)]
+            poses = now.joints[self._is_watched(now)]
             if len(poses := np.vstack([poses, now.predicted[near_to(now.predicted, poses[:, 0])]])):
                 keys[t] = poses
             places += [now.joints[:, 0], poses[:, 0]]
@@ -103,31 +102,34 @@ class Film:
             raise ArgumentError("There is nobody and nothing to show in these frames. Choose others.")
         stage, shifts = Stage(geometry, np.vstack(places), DETAIL), np.zeros((self.count, 3))
         if follows := bool(self.followed and keys):
-            middles = np.array([poses[:, 0].min(0) + poses[:, 0].max(0) for poses in keys.values()]) / 2
-            for axis in (0, 1):
-                way = np.interp(range(self.count), list(keys), middles[:, axis])
-                longer = np.pad(way, self.count, "reflect", reflect_type="odd")  # no lag at either end
-                shifts[:, axis] = gaussian_filter1d(longer, min(_GLIDE * self.fps, self.count))[
-                    self.count : -self.count
-                ]
+            shifts[:, :2] = self._glide(keys)
         points = [outline_points(poses, stage.level).reshape(-1, 3) - shifts[t] for t, poses in keys.items()]
         framed = np.vstack(points if follows else [*points, stage.points])
         if view is None and not follows and len(stage.points):
             view = stage.overview()
         elif view is None:
-            some, unblocked = list(keys)[:: 1 + len(keys) // _SEARCHED_KEYS], []
-            for t in some:
-                now = self.at(t, False)
-                others = figures(
-                    now.joints[~np.isin(now.person_ids, self.followed or now.person_ids)], rgb(OTHER_BODY), False
-                )
-                obstacles = joined([stage.furniture(now.geometry), others])
-                unblocked.append(
-                    view_scores(obstacles, keys[t], keys[t], framed[:: 1 + len(framed) // 500] + shifts[t])
-                )
+            some, sparse = list(keys)[:: 1 + len(keys) // _SEARCHED_KEYS], framed[:: 1 + len(framed) // 500]
+            unblocked = [view_scores(self._obstacles(stage, t), keys[t], keys[t], sparse + shifts[t]) for t in some]
             poses = np.vstack([keys[t] for t in some])
             view = best_view(np.mean(unblocked, 0), poses, facing(poses))
         fill = (0.66 if len(stage.points) else 0.8) if follows else 0.94
         camera = framing(framed, view, aspect, zoom * fill)
         watched = np.vstack([poses[:, 0] for poses in keys.values()]) if follows else camera.target[None]
         return stage, stage.cutaway(camera.eye + shifts, watched), camera, shifts
+
+    def _is_watched(self, now: Snapshot) -> Bools:
+        return np.isin(now.person_ids, self.followed or now.person_ids)
+
+    def _obstacles(self, stage: Stage, t: int) -> Mesh:
+        now = self.at(t, False)
+        others = figures(now.joints[~self._is_watched(now)], rgb(OTHER_BODY), fine=False)
+        return joined([stage.furniture(now.geometry), others])
+
+    def _glide(self, keys: dict[int, Floats]) -> Floats:
+        """(T, 2): a smooth way through the middle of each key frame's poses."""
+        from scipy.ndimage import gaussian_filter1d
+
+        middles = np.array([poses[:, 0, :2].min(0) + poses[:, 0, :2].max(0) for poses in keys.values()]) / 2
+        way = np.array([np.interp(range(self.count), list(keys), axis) for axis in middles.T])
+        longer = np.pad(way, [(0, 0), (self.count, self.count)], "reflect", reflect_type="odd")  # no lag at the ends
+        return gaussian_filter1d(longer, min(_GLIDE * self.fps, self.count)).T[self.count : -self.count]

@@ -18,8 +18,8 @@ _INLINED = _FAST | {"forceinline": True}
 
 @helper(**_INLINED)
 def _row(array: Floats, i: int) -> Vector:
-    i = np.uint64(i)  # spares the test for a negative index
-    return np.float64(array[i, 0]), np.float64(array[i, 1]), np.float64(array[i, 2])
+    row = np.uint64(i)  # spares the test for a negative index
+    return np.float64(array[row, 0]), np.float64(array[row, 1]), np.float64(array[row, 2])
 
 
 @helper(**_INLINED)

@@ -58,7 +58,8 @@ def render(
 
     matrix = camera.matrix(_SAMPLES * size[0], _SAMPLES * size[1])
     step = _SAMPLES * max(round((size[0] * size[1] / quality.probes) ** 0.5), 2)
-    painted, views = [Layer(joined([*solids, floor]), 1.0), *layers], []
+    painted = [Layer(joined([*solids, floor]), 1.0), *layers]
+    views: list[_Seen] = []
     inverse_depth = np.zeros((_SAMPLES * size[1], _SAMPLES * size[0]), np.float32)
     for mesh, _ in painted:
         points = project(matrix, mesh.vertices)
@@ -70,7 +71,7 @@ def render(
         else:
             points[len(points) - len(floor.vertices) :] *= 1000  # the same pixels, far behind
             own, low = inverse_depth, 0 * low
-        seen = np.full(own.shape, -1, np.int32)
+        seen: Ints = np.full(own.shape, -1, np.int32)
         raster.draw(points, mesh.faces, own, seen)
         arrays = points, mesh.vertices, mesh.faces, mesh.normals
         probes = np.zeros((6, len(seen) // step + 2, seen.shape[1] // step + 2), np.float32)

@@ -36,7 +36,7 @@ class Stage:
 
     def __init__(self, geometry: Geometry | None, places: Floats, detail: int) -> None:
         self._detail, self._things, self._places = detail, furniture(geometry), places
-        self._made: dict[tuple[object, ...], Mesh] = {}
+        self._made: dict[tuple[str, str, Shape | None, bytes, bool], Mesh] = {}
         self._whole = joined([])
         self.level = floor_height(self._things)
         self.points = np.concatenate([np.empty((0, 3)), *(surface(thing, detail).vertices for thing in self._things)])
