@@ -68,4 +68,4 @@ def save_figure(
             figure.set_size_inches(size, forward=False)
             figure.savefig(draft, **options)
         finally:
-            figure.set_size_inches(*own, forward=False)
+            figure.set_size_inches(tuple(own), forward=False)
