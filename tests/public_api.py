@@ -77,10 +77,24 @@ INTERNAL = [
     "hik.skeleton.h36m",
     "hik.windows.excerpts",
     "hik.windows.feeding.background",
+    "hik.windows.fields.schema",
     "hik.windows.warming",
 ]
 # Like the accessors, these are handed to users, and their constructors are not public.
-_HANDED_OUT = ("Forecasts", "Index", "ObjectKind", "Part", "Places", "Report", "ScoredData", "Shape", "Source", "Trial")
+_HANDED_OUT = (
+    "Field",
+    "Frames",
+    "Forecasts",
+    "Index",
+    "ObjectKind",
+    "Part",
+    "Places",
+    "Report",
+    "ScoredData",
+    "Shape",
+    "Source",
+    "Trial",
+)
 
 
 def functions():

@@ -13,7 +13,6 @@ from ..blocks.losses import joint_loss, masked_mean
 from ..blocks.transformers import TransformerStack, with_positions
 from ..training.batches import Batch
 from ..training.config import added
-from ..training.forecaster import as_group
 from ..training.model import Facts, Loss, Step
 from .poses import LONG_RUN, SHORT_RUN, VALIDATED, PoseConfig, PoseForecaster
 
@@ -167,7 +166,7 @@ class Mrt(PoseForecaster):
     def future(self, past: Tensor, predict: int, batch: Batch) -> Tensor:
         """The history grows to the longest one of training, and then slides."""
         if "past_present" not in batch:
-            return self.future(past[:, :, None], predict, as_group(batch))[:, :, 0]
+            return self.future(past[:, :, None], predict, self.schema.as_group(batch))[:, :, 0]
         config, present = self.config, batch["past_present"]
         longest = config.observe + (config.predict - 1) // config.chunk * config.chunk
         poses, staying = _filled(past, present), present[:, -1:].expand(-1, config.chunk, -1)
@@ -177,7 +176,7 @@ class Mrt(PoseForecaster):
         return poses[:, past.shape[1] :][:, :predict]
 
     def updates(self, batch: Batch, step: Step) -> Iterator[tuple[str, Loss]]:
-        batch = batch if "past_present" in batch else as_group(batch)
+        batch = batch if "past_present" in batch else self.schema.as_group(batch)
         config, (poses, counted) = self.config, self.truth(batch, self.observe)
         present, mask = torch.cat([batch["past_present"], batch["future_present"]], 1), self.per_channel(counted)
         poses = _filled(self.vectors(poses), present)

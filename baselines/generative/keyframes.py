@@ -106,7 +106,7 @@ class KeyframeForecaster(Forecaster):
 
     def forecast(self, batch: Batch, predict: int) -> Tensor:
         config, past = self.config, self._past(batch)
-        motion = self.encode({key: value for key, value in batch.items() if not key.startswith("future")})
+        motion = self.encode(self.schema.without_future(batch))
         # Predict at least as many keyframes as in training, since a non-causal network depends on the length.
         ahead = max(math.ceil(predict / config.keyframe), config.predict // config.keyframe)
         future = self.decode(self.continued(batch, motion, motion.observed + ahead), motion)[..., -ahead:, :, :]

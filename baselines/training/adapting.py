@@ -11,7 +11,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from hik.windows import Windows
+from hik.windows import Field, Windows
 
 from .batches import as_examples, extended, spaced
 from .checkpoints import snapshot
@@ -97,7 +97,7 @@ class _AsMeasured(Part):
 
     measured: Tensor
 
-    def windows(self, fields: Iterable[str] = (), **options: Any) -> Windows:
+    def windows(self, fields: Iterable[str | Field] = (), **options: Any) -> Windows:
         windows = super().windows(fields, **options)
         return extended(windows, lambda batch: {"measured": batch["measured"] & self.measured})
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
-from typing import ClassVar, Protocol, TypeAlias
+from typing import Any, ClassVar, Protocol, TypeAlias
 
 import numpy as np
 import torch
@@ -44,6 +44,15 @@ class TensorExamples:
 
 def as_examples(examples: Examples | Batch) -> Examples:
     return TensorExamples(examples) if isinstance(examples, dict) else examples
+
+
+def is_text(values: Any) -> bool:
+    """Whether an entry of a batch holds strings, as that of the field "text" does."""
+    return isinstance(values, list | np.ndarray) and len(values) > 0 and isinstance(values[0], str)
+
+
+def on_device(batch: Batch, device: torch.device, non_blocking: bool = False) -> Batch:
+    return {key: own if is_text(own) else own.to(device, non_blocking=non_blocking) for key, own in batch.items()}
 
 
 def seed_of(*numbers: int) -> int:

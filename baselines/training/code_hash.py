@@ -22,6 +22,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from hik.windows import Field
+
 _MUTATORS = {"add", "append", "clear", "extend", "insert", "pop", "setdefault", "update"}
 _STATE = {"training", "seen_motion"}
 
@@ -103,6 +105,8 @@ class _Walk:
                 return self._class(value) if self._is_users(value.__module__) else value.__name__
             case ModuleType():
                 return self._attributes(value, self.used) if self._is_users(value.__name__) else value.__name__
+            case Field():
+                return type(value), vars(value)
             case nn.Module():
                 plain = {name for name in vars(value) if not name.startswith("_")} - _STATE
                 return type(value), self._attributes(value, plain), tuple(value.named_children())

@@ -13,7 +13,7 @@ from hik.clips import Clips
 from hik.errors import ArgumentError
 from hik.fingerprints import Fingerprint, copy_groups, find_copies
 from hik.protocols import Protocol, Representation, Split
-from hik.windows import Data, Windows
+from hik.windows import Data, Field, Windows
 
 from .batches import Batch, spaced
 from .config import Config
@@ -47,7 +47,7 @@ class Part:
                 frames = self.protocol.training_frames(scene) if self.protocol else scene.frames
                 yield scene, frames[int(first * len(frames)) : int(last * len(frames))]
 
-    def windows(self, fields: Iterable[str] = (), **options: Any) -> Windows:
+    def windows(self, fields: Iterable[str | Field] = (), **options: Any) -> Windows:
         """Make the `hik.Windows` that the config describes. Held-out windows are not augmented.
 
         Args:

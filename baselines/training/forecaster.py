@@ -1,6 +1,7 @@
 """Models that are forecasters: they take any protocol's batch, whatever windows they were trained on."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any, ClassVar
 
 import torch
@@ -10,15 +11,18 @@ from hik.errors import ArgumentError
 from hik.motion import denormalize, hip_frame, normalize
 from hik.protocols import Protocol
 from hik.skeleton import COMMON
+from hik.windows.fields.schema import Field, Move, Schema
 
 from ..blocks.constants import picked
 from ..blocks.frames import fill_absent, turned
 from ..blocks.losses import joint_loss, recorded
 from ..blocks.objects import require_objects
-from .batches import Batch
+from .batches import Batch, is_text
 from .hardware import seeded
 from .model import Loss, Model, Step
 from .user_errors import check_future, summary
+
+_IN_PLACE = 1e-4  # metres and radians from the origin, within which a batch is normalised already
 
 
 class Forecaster(Model):
@@ -128,12 +132,22 @@ class Forecaster(Model):
     @property
     def persons(self) -> str:
         """As in `hik.Windows`: what the model was trained on."""
-        return self.window_options(self.config).get("persons", "one")
+        return self.window_options(self.config).get("persons", "one") if self.neighbours is None else "context"
 
     @property
-    def fields(self) -> tuple[str, ...]:
+    def neighbours(self) -> int | None:
+        """As in `hik.Windows`: how many others it reads, if not all."""
+        return self.window_options(self.config).get("neighbours")
+
+    @property
+    def fields(self) -> tuple[str | Field, ...]:
         """The `fields` of `hik.Windows` that a batch should have."""
         return tuple(self.window_options(self.config).get("fields", ()))
+
+    @cached_property
+    def schema(self) -> Schema:
+        """What the declarations of its `fields` say of a batch's keys."""
+        return Schema(self.fields)
 
     @property
     def representation(self) -> str:
@@ -158,7 +172,9 @@ class Forecaster(Model):
             raise ArgumentError(f"predict and samples must be 1 or more, not {predict} and {samples}.")
         given = self._checked(batch)
         with seeded(seed, self.device):
-            futures = self._for_persons(given if self.any_past else _with_past(given, self.observe), predict, samples)
+            futures = self._for_persons(
+                given if self.any_past else self.schema.with_past(given, self.observe), predict, samples
+            )
         futures = futures.to(torch.as_tensor(batch["past"]).device, torch.float32).contiguous()
         return futures if samples > 1 else futures[:, 0]
 
@@ -171,7 +187,8 @@ class Forecaster(Model):
             )
         if "objects" in self.fields:
             require_objects(batch, self.name, can_ignore=hasattr(self.config, "scene"))
-        given = {k: torch.as_tensor(v, device=self.device) for k, v in without_future(batch).items()}
+        known = self.schema.without_future(batch).items()
+        given = {key: list(own) if is_text(own) else torch.as_tensor(own, device=self.device) for key, own in known}
         past, shape = given["past"].float(), tuple(self.facts["shape"])
         if past.shape[-len(shape) :] != shape or past.ndim - len(shape) not in (2, 3):
             raise ArgumentError(
@@ -181,37 +198,44 @@ class Forecaster(Model):
         if past.ndim - len(shape) == 3:
             given.setdefault("past_present", past.new_ones(past.shape[:3], dtype=torch.bool))
         given.setdefault("measured", torch.tensor(self.facts["measured"], device=self.device).expand(len(past), -1))
+        if self.schema.computes and self.fps:
+            given.setdefault("fps", past.new_full((len(past),), self.fps))
         return given | {"past": past}
 
     def _for_persons(self, batch: Batch, predict: int, samples: int) -> Tensor:
+        schema = self.schema
         if self.persons != "one":
             if "past_present" in batch:
-                return self._whole(batch, predict, samples)
-            return self._whole(as_group(batch), predict, samples)[:, :, :, 0]
+                return self._whole(schema.refreshed(batch), predict, samples)
+            return self._whole(schema.refreshed(schema.as_group(batch)), predict, samples)[:, :, :, 0]
         if "past_present" not in batch:
             return self._alone(batch, predict, samples)
         present, past = batch["past_present"], batch["past"]
         window, slot = present.any(1).nonzero(as_tuple=True)
-        singles = {key: value[window] for key, value in batch.items() if not key.startswith("past")}
-        for key in (key for key in batch if key.startswith("past") and key != "past_present"):
-            values = batch[key] if key == "past_valid" else fill_absent(batch[key], present)
-            singles[key] = values[window, :, slot]
-        if "person_id" in batch:
-            singles["person_id"] = batch["person_id"][window, slot]
+        own = {key.name: key for key in schema.per_person(batch)}
+        singles = {name: _rows(value, window) for name, value in batch.items() if name not in own}
+        for name, key in own.items():
+            if not key.part:
+                singles[name] = batch[name][window, slot]
+            elif name != "past_present":
+                singles[name] = (batch[name] if name == "past_valid" else fill_absent(batch[name], present))[
+                    window, :, slot
+                ]
         futures = past.new_zeros(len(past), samples, predict, *past.shape[2:])
         if len(window):
-            futures[window, :, :, slot] = self._alone(singles, predict, samples).float()
+            futures[window, :, :, slot] = self._alone(singles, predict, samples, past.shape[2] > 1).float()
         return futures
 
-    def _alone(self, batch: Batch, predict: int, samples: int) -> Tensor:
+    def _alone(self, batch: Batch, predict: int, samples: int, from_group: bool = False) -> Tensor:
         """Forecast in each person's own frame, as in training, wherever the batch has them."""
+        schema, changes = self.schema, ("others", "place") if from_group else ()
         if self.config.representation != "joints" or not self.window_options(self.config).get("normalize", True):
-            return self._whole(batch, predict, samples)
-        frame = hip_frame(batch["past"][:, -1])
-        moved = {
-            key: normalize(batch[key], *frame) for key in ("past", "past_native_joints", "objects") if key in batch
-        }
-        return denormalize(self._whole(batch | moved, predict, samples), *frame)
+            return self._whole(schema.refreshed(batch, *changes), predict, samples)
+        origin, heading = hip_frame(batch["past"][:, -1])
+        if schema.computes and max(origin.abs().max(), heading.abs().max()) > _IN_PLACE:
+            changes = "others", "place"
+        moved = schema.moved(batch, Move(lambda points: normalize(points, origin, heading), -heading))
+        return denormalize(self._whole(schema.refreshed(moved, *changes), predict, samples), origin, heading)
 
     def _whole(self, batch: Batch, predict: int, samples: int) -> Tensor:
         """Sample futures. A joint that the training data lack moves rigidly with its nearest measured joint."""
@@ -227,27 +251,13 @@ class Forecaster(Model):
 
 def forecast_error(model: Forecaster, batch: Batch) -> Tensor:
     predict = batch["future"].shape[1]
-    future = model.forecast(without_future(batch), predict)
+    future = model.forecast(model.schema.without_future(batch), predict)
     check_future(model.name, future, batch["past"], predict)
     return joint_loss(future, batch["future"], recorded(batch))
 
 
-def without_future(batch: Mapping[str, Any]) -> Batch:
-    return {key: value for key, value in batch.items() if not key.startswith("future")}
-
-
-def as_group(batch: Batch) -> Batch:
-    """Give a batch of single persons a person axis."""
-    group = {key: value.unsqueeze(2) if key.startswith(("past", "future")) else value for key, value in batch.items()}
-    for part in {"past", "future"} & set(group):
-        group[f"{part}_present"] = group[part].new_ones(group[part].shape[:3], dtype=torch.bool)
-    return group | {key: batch[key][:, None] for key in ("person_id", "betas") if key in batch}
-
-
-def _with_past(batch: Batch, frames: int) -> Batch:
-    length = batch["past"].shape[1]
-    chosen = torch.arange(length - frames, length, device=batch["past"].device).clamp(min=0)
-    return {key: value[:, chosen] if key.startswith("past") else value for key, value in batch.items()}
+def _rows(values: Any, rows: Tensor) -> Any:
+    return [values[row] for row in rows.tolist()] if is_text(values) else values[rows]
 
 
 def nearest_measured(joint: int, measured: list[bool]) -> int:

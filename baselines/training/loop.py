@@ -15,7 +15,7 @@ from torch import Tensor, nn
 
 from hik.errors import HikError
 
-from .batches import Batch, BatchStream, Examples, as_examples, seed_of, spaced
+from .batches import Batch, BatchStream, Examples, as_examples, on_device, seed_of, spaced
 from .checkpoints import STATE
 from .code_hash import is_ours
 from .compiling import Compiled, Updates, next_update
@@ -282,4 +282,4 @@ class Trainer:
     def _on_device(self, batch: Batch) -> Batch:
         """Copy asynchronously only to CUDA. MPS could read the source after another batch has overwritten it."""
         device = self.accelerator.device
-        return {key: value.to(device, non_blocking=device.type == "cuda") for key, value in batch.items()}
+        return on_device(batch, device, device.type == "cuda")

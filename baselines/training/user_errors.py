@@ -26,7 +26,9 @@ def explain_errors(name: str, batch: Mapping[str, Tensor], advice: str) -> Itera
     except (HikError, OSError, MemoryError, torch.OutOfMemoryError):
         raise
     except Exception as error:
-        shapes = ", ".join(f"{key} {tuple(value.shape)}" for key, value in batch.items())
+        shapes = ", ".join(
+            f"{key} {tuple(value.shape if torch.is_tensor(value) else [len(value)])}" for key, value in batch.items()
+        )
         if isinstance(error, KeyError):
             advice = "A module asks for more with its attribute `fields`, and a Forecaster with `window_options`."
         raise ArgumentError(f"{name} failed with {described(error)}. Its batch has {shapes}. {advice}") from error

@@ -10,12 +10,13 @@ from torch import Tensor, nn
 from hik.errors import ArgumentError, described
 from hik.protocols import Protocol
 from hik.protocols.forecasters.calling import accepted
+from hik.windows import Field
 
-from .batches import Batch
+from .batches import Batch, on_device
 from .code_hash import code_hash
 from .config import Config, Optimizer, Schedule
 from .data import Part
-from .forecaster import Forecaster, as_group, without_future
+from .forecaster import Forecaster
 from .hardware import seeded
 from .model import Facts
 from .user_errors import check_future, explain_errors
@@ -65,8 +66,11 @@ class WrappedModule(Forecaster):
     @classmethod
     def window_options(cls, config: Any) -> dict[str, Any]:
         fields = cls.declared.get("fields", ())
-        fields = "valid", *([fields] if isinstance(fields, str) else fields)
-        return {"fields": tuple(dict.fromkeys(fields)), "persons": cls.declared.get("persons", "one")}
+        fields = "valid", *([fields] if isinstance(fields, str | Field) else fields)
+        options = {"fields": tuple(dict.fromkeys(fields)), "persons": cls.declared.get("persons", "one")}
+        if "neighbours" in cls.declared:
+            return options | {"persons": "context", "neighbours": cls.declared["neighbours"]}
+        return options
 
     @classmethod
     def describe(cls, config: Any, data: Part) -> Facts:
@@ -75,12 +79,12 @@ class WrappedModule(Forecaster):
         if options["persons"] != "one":
             return {"person_axis": False}
         usual, errors = bool(data.protocol and data.protocol.persons != "one"), []
-        batch = without_future(data.sample(3, **options))
+        batch = data.sample(3, **options)
         for axis in (usual, not usual):
             model = cls(config, {"person_axis": axis}).eval()
             try:
                 with torch.no_grad():
-                    model.forecast({key: value.to(model.device) for key, value in batch.items()}, config.predict)
+                    model.forecast(on_device(model.schema.without_future(batch), model.device), config.predict)
             except ArgumentError as error:
                 errors.append(error)
             else:
@@ -96,7 +100,7 @@ class WrappedModule(Forecaster):
         return super().sample(batch, predict, samples)
 
     def _called(self, batch: Batch, predict: int, samples: int) -> Tensor:
-        given = as_group(batch) if self.facts["person_axis"] else dict(batch)
+        given = self.schema.as_group(batch) if self.facts["person_axis"] else dict(batch)
         options = {"samples": samples, "seed": int(torch.randint(2**31, ())) if "seed" in self._takes else 0}
         past = given["past"]
         with explain_errors(self.name, given, "It is called as forward(batch, predict)."):
@@ -118,7 +122,7 @@ def wrapped(source: nn.Module | type[nn.Module]) -> type[WrappedModule]:
     kind = type(module)
     if not any(parameter.requires_grad for parameter in module.parameters()):
         raise ArgumentError(f"{kind.__name__} has no weights to train. Score it as it is, with `hik evaluate`.")
-    values = {name: getattr(module, name, None) for name in (*_TIMING, "persons", "fields")}
+    values = {name: getattr(module, name, None) for name in (*_TIMING, "persons", "neighbours", "fields")}
     members = {
         "__module__": "__wrapped__",  # so that `is_ours` is false
         "__doc__": kind.__doc__ or "A torch module.",

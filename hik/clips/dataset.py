@@ -13,7 +13,7 @@ from hik.arguments import checked
 from hik.arguments.annotations import convert
 from hik.arrays import ArrayLike, Bools, Ints, chosen_indices
 from hik.clips.batching import Batch, collate, unbatched
-from hik.clips.labels import Description, best_first, classes_of, descriptions_of, require_texts
+from hik.clips.labels import Description, best_first, classes_of, require_texts
 from hik.clips.plan import ClipPlan
 from hik.clips.spans import Spans, as_table
 from hik.clips.timing import ClipTimes, Crop, Timing
@@ -199,7 +199,7 @@ class Clips(BatchedDataset):
 
     @cached_property
     def _descriptions(self) -> list[list[Description]]:
-        return descriptions_of(self._catalog)
+        return self._catalog.scene_texts
 
     @cached_property
     def _skeleton(self) -> Skeleton:

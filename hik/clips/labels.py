@@ -7,7 +7,6 @@ import numpy as np
 from hik.access import label_indices
 from hik.arrays import Ints
 from hik.errors import ArgumentError, unknown
-from hik.store import Store
 from hik.windows.catalog import MOST_CLASSES, Catalog
 from hik.windows.sides import NO_PARTNER, mirror_partners
 
@@ -59,19 +58,8 @@ def _is_label(value: Any) -> bool:
     return bool(value) if isinstance(value, str) else value >= 0
 
 
-def descriptions_of(catalog: Catalog) -> list[list[Description]]:
-    """For each scene. A dataset that has only the column `text` describes whole scenes by it."""
-    timed, found = [store.provenance()["extra"].get("texts", {}) for store in catalog.stores], []
-    plain = [_texts(store) for store in catalog.stores]
-    columns = catalog.texts("name"), catalog.scene_store.tolist(), catalog.scene_index.tolist(), catalog.scene_frames
-    for name, store, index, (start, stop) in zip(*columns):
-        own = timed[store].get(name) or [(text, start, stop) for text in plain[store][index : index + 1] if text]
-        found.append([(str(text), int(first), int(last)) for text, first, last in own])
-    return found
-
-
 def require_texts(catalog: Catalog) -> None:
-    if not any(map(_texts, catalog.stores)):
+    if not any(catalog.scene_texts):
         raise ArgumentError(f"{catalog} have no texts. Leave out that field; `class_names` has the labels' names.")
 
 
@@ -79,7 +67,3 @@ def best_first(descriptions: list[Description], start: float, stop: float) -> li
     """The texts that describe any of these frames, by their intersection over union with them."""
     shares = [(min(stop, b) - max(start, a)) / (max(stop, b) - min(start, a)) for _, a, b in descriptions]
     return [descriptions[at][0] for at in np.argsort(np.negative(shares), kind="stable") if shares[at] > 0]
-
-
-def _texts(store: Store) -> list[str]:
-    return store.values("scenes/labels/text") if "scenes/labels/text" in store else []

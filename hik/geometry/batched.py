@@ -1,9 +1,8 @@
 """Distances to the objects of a batch of `Windows(fields=["objects"])`, as torch tensors with gradients.
 
 Out-of-bound areas count only where `kinds` names them, and in `signed_distance`, which has an entry for each object.
-Boxes and cylinders are measured on the tensors' device, and no value is read back from it. A batch of a dataset with
-meshes or point clouds is measured on the CPU. Distances and gradients are exact; those are of first order, and with
-respect to the points.
+All is measured on the tensors' device: boxes and cylinders exactly, and meshes and point clouds through a grid, to 1 cm
+near their surface. Gradients are of first order, and with respect to the points.
 
 >>> loss = batched.penetration(forecast, batch, exclude="sittable").mean()
 """
@@ -22,7 +21,7 @@ from hik.geometry import known, on_device, surfaces
 from hik.geometry.objects import Kinds, of_kinds
 from hik.geometry.solids import Solids, check_shapes, room_keys
 
-__all__ = ["basis_points", "nearest_distance", "penetration", "sample_surface", "signed_distance"]
+__all__ = ["basis_points", "nearest_distance", "penetration", "prepare", "sample_surface", "signed_distance"]
 
 Batch = Mapping[str, Tensor]
 
@@ -109,13 +108,33 @@ def sample_surface(
         (B, count, 3) points in metres, and the (B, count) index of each one's object: -1 in a window with none.
     """
     like, source = _tensor(_entries(batch)[0], "objects"), generator.device if generator else None
-    if _stays_on_device(like, batch):
+    if _stays_on_device(like):
         draws = torch.rand((3, len(like), count), generator=generator, device=source or like.device).to(like.device)
-        points, owners = on_device.sample(*_primitives(batch, like.device, kinds, exclude, bounds=False), draws)
+        points, owners = on_device.sample(_objects(batch, like.device, kinds, exclude, bounds=False), draws)
         return points.to(like), owners
     random = np.random.default_rng(int(torch.randint(2**62, (), generator=generator, device=source)))
     drawn = surfaces.sample(Solids.of_batch(batch).only(kinds, exclude, known.KINDS.values()), count, random)
     return torch.from_numpy(drawn[0]).to(like), torch.from_numpy(drawn[1]).to(like.device)
+
+
+@checked(device=None)
+def prepare(device: torch.device | str) -> None:
+    """Build the grids of all meshes and point clouds of this process's `Windows`, and copy them to a device.
+
+    Otherwise each is copied when a batch first has it, and until all are there, each call reads the batch's
+    `object_shape_keys` back. A CUDA graph cannot record that.
+
+    Args:
+        device: where the batches will be.
+    """
+    from hik.geometry.grids.on_device import atlas_on
+
+    try:
+        found = torch.empty(0, device=device).device
+    except (RuntimeError, TypeError, AssertionError, ImportError):
+        raise ArgumentError(f'PyTorch cannot use the device {device!r:.80} here. Try "cpu" or "cuda".') from None
+    if found.type != "cpu" and known.shape_keys():
+        atlas_on(found, None)
 
 
 def _tensor(points: Tensor, name: str) -> Tensor:
@@ -130,18 +149,23 @@ def _entries(batch: Batch) -> list[Any]:
     return entries
 
 
-def _stays_on_device(like: Tensor, batch: Batch) -> bool:
-    return like.device.type != "cpu" and "object_shape_keys" not in batch
+def _stays_on_device(like: Tensor) -> bool:
+    return like.device.type != "cpu"
 
 
-def _primitives(
+def _objects(
     batch: Batch, device: torch.device, kinds: Kinds | None, exclude: Kinds, *, bounds: bool
-) -> tuple[Tensor, Tensor, Tensor]:
-    """The corners, which are boxes, and which count."""
+) -> on_device.Objects:
     keys = room_keys(batch)
     corners, codes, is_box, *more = (torch.as_tensor(batch[key], device=device) for key in keys)
     chosen = of_kinds(codes, more[0] if more else None, kinds, exclude, known.KINDS.values(), bounds)
-    return corners, is_box.bool(), chosen
+    shapes = None
+    if len(more) > 1:
+        from hik.geometry.grids.on_device import Placements, atlas_on
+
+        if atlas := atlas_on(device, own := more[1] * chosen):
+            shapes = Placements(atlas, own, corners)
+    return on_device.Objects(corners, is_box.bool(), chosen, shapes)
 
 
 def _distances(
@@ -152,13 +176,15 @@ def _distances(
         raise ArgumentError(f"points must be ({windows}, ..., 3), a row per window; got {tuple(points.shape)}.")
     flat = points.reshape(windows, math.prod(points.shape[1:-1]), 3)
     tracked = points.requires_grad and torch.is_grad_enabled()
-    if _stays_on_device(points, batch):
-        objects = _primitives(batch, points.device, kinds, exclude, bounds=not nearest)
-        distances, gradients = on_device.measure(flat, *objects, nearest)
+    if _stays_on_device(points):
+        objects = _objects(batch, points.device, kinds, exclude, bounds=not nearest)
+        distances, gradients = on_device.measure(flat, objects, nearest)
     else:
-        solids = Solids.of_batch(batch).only(kinds, exclude, known.KINDS.values(), bounds=not nearest)
-        found = solids.measure(as_array(flat, "points"), gradients=tracked, nearest=nearest, limit=limit)
-        distances, gradients = (torch.from_numpy(part).to(points) for part in found[:2])
+        from hik.geometry.room import Rooms
+
+        rooms = Rooms.of_batch(batch, kinds, exclude, bounds=not nearest)
+        found = rooms.measure(as_array(flat, "points"), gradients=tracked, nearest=nearest, limit=limit)
+        distances, gradients = (torch.from_numpy(part).to(points) for part in found)
     if tracked:  # adding the tangent plane changes no value, and is all that autograd needs
         distances = distances + (gradients * (flat - flat.detach())[:, None]).sum(-1)
     return distances.mT.reshape(*points.shape[:-1], distances.shape[1])

@@ -63,9 +63,7 @@ class Interior:
 
     def contains(self, points: Floats, closest: Floats, faces: Ints) -> Bools:
         """(N,) for (N, 3) points, given the closest point of the surface to each, and its face."""
-        inside = np.zeros(len(points), bool)
-        if self._solids is not None and len(points):
-            inside = self._solids.winding_number(points) > 0.51  # right behind any sheet it is 0.5
+        inside = self.in_solids(points)
         if self._room_normals is not None:
             away = points - closest
             distances = np.linalg.norm(away, axis=1)
@@ -73,6 +71,12 @@ class Interior:
             doubtful = np.flatnonzero(~inside & ~in_front & (distances < _DEEPEST))
             inside[doubtful] = self._between_back_faces(points[doubtful], away[doubtful], self._room_normals)
         return inside
+
+    def in_solids(self, points: Floats) -> Bools:
+        """(N,) for (N, 3) points, without the furniture that is a part of a room's surface. This is far quicker."""
+        if self._solids is None or not len(points):
+            return np.zeros(len(points), bool)
+        return self._solids.winding_number(points) > 0.51  # right behind any sheet it is 0.5
 
     def _between_back_faces(self, points: Floats, away: Floats, normals: Floats) -> Bools:
         chords, backs, fronts = np.zeros((3, len(points)), int)

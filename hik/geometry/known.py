@@ -1,6 +1,6 @@
 """The shapes and kinds that batches refer to by number. `Windows` enters those of its datasets in each process."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from hik.errors import ArgumentError
 from hik.geometry.objects import kind_key
@@ -15,6 +15,10 @@ _SHAPES: dict[int, Shape] = {}
 def enter(shapes: Iterable[Shape], kinds: Iterable[str]) -> None:
     _SHAPES.update({shape.key: shape for shape in shapes})
     KINDS.update({kind_key(kind): kind for kind in kinds})
+
+
+def shape_keys() -> Collection[int]:
+    return _SHAPES.keys()
 
 
 def shape_of(key: int) -> Shape:

@@ -1,4 +1,4 @@
-"""Boxes and cylinders in plain torch, for tensors that are not on the CPU. No value is read back from the device.
+"""Distances and samples in plain torch, for tensors that are not on the CPU. No value is read back from the device.
 
 The results are those of `kernels` and `surfaces`, which are many times quicker on a CPU.
 """
@@ -6,14 +6,24 @@ The results are those of `kernels` and `surfaces`, which are many times quicker 
 import math
 from functools import cache
 from itertools import combinations
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import torch
 from torch import Tensor
 
 from hik.geometry.triangles import SPLITS
 
+if TYPE_CHECKING:
+    from hik.geometry.grids.on_device import Placements
+
 _MOST_PAIRS = 2**17  # of a point and an object at once; each takes about 2 kB on its way
+
+
+class Objects(NamedTuple):
+    corners: Tensor  # (B, O, 8, 3)
+    is_box: Tensor  # (B, O)
+    chosen: Tensor  # (B, O) those that count
+    shapes: "Placements | None"  # of those that are meshes or point clouds
 
 
 class _Tables(NamedTuple):
@@ -23,8 +33,9 @@ class _Tables(NamedTuple):
 
 
 @torch.no_grad()
-def measure(points: Tensor, corners: Tensor, is_box: Tensor, chosen: Tensor, nearest: bool) -> tuple[Tensor, Tensor]:
+def measure(points: Tensor, given: Objects, nearest: bool) -> tuple[Tensor, Tensor]:
     """Signed distances (B, O, N) from (B, N, 3) points and their gradients (B, O, N, 3). With `nearest`, O is 1."""
+    corners, is_box, chosen, shapes = given
     (batch, count, _), objects = points.shape, corners.shape[1]
     distances = points.new_full((batch, 1 if nearest else objects, count), math.inf)
     gradients = points.new_zeros((*distances.shape, 3))
@@ -36,6 +47,10 @@ def measure(points: Tensor, corners: Tensor, is_box: Tensor, chosen: Tensor, nea
         (to_hull, from_hull), (to_round, from_round) = hull.measure(own), _to_cylinder(own, corners)
         found = torch.where(chosen[..., None], torch.where(is_box[..., None], to_hull, to_round), math.inf)
         away = torch.where(chosen[..., None, None], torch.where(is_box[..., None, None], from_hull, from_round), 0)
+        if shapes:
+            to_shape, from_shape = shapes.measure(own)
+            found = torch.where(shapes.there[..., None], to_shape, found)
+            away = torch.where(shapes.there[..., None, None], from_shape, away)
         if nearest:
             found, which = found.min(1, keepdim=True)
             away = away.take_along_dim(which[..., None], 1)
@@ -94,8 +109,9 @@ def _to_cylinder(points: Tensor, corners: Tensor) -> tuple[Tensor, Tensor]:
 
 
 @torch.no_grad()
-def sample(corners: Tensor, is_box: Tensor, chosen: Tensor, draws: Tensor) -> tuple[Tensor, Tensor]:
+def sample(given: Objects, draws: Tensor) -> tuple[Tensor, Tensor]:
     """(B, N, 3) points, uniform by area, and the object (B, N) of each or -1, from (3, B, N) uniform `draws`."""
+    corners, is_box, chosen, shapes = given
     if not corners.shape[1]:
         return corners.new_zeros((*draws.shape[1:], 3)), torch.full_like(draws[0], -1, dtype=torch.long)
     corners = torch.where(chosen[..., None, None], corners, 0).to(draws)
@@ -107,7 +123,10 @@ def sample(corners: Tensor, is_box: Tensor, chosen: Tensor, draws: Tensor) -> tu
     (a, b, c), (radius, height) = triangles.unbind(-2), _cylinders(corners)
     round_areas = math.pi * radius[..., None] * torch.stack([radius, radius, 2 * height.abs()], -1)
     flat_areas = torch.linalg.vector_norm(torch.linalg.cross(b - a, c - a), dim=-1) / 2
-    ends = torch.where(is_box[..., None], flat_areas, torch.nn.functional.pad(round_areas, (0, 9))).flatten(1).cumsum(1)
+    areas = torch.where(is_box[..., None], flat_areas, torch.nn.functional.pad(round_areas, (0, 9)))
+    if shapes:
+        areas = torch.where(shapes.there[..., None], shapes.areas.to(areas)[..., None] / 12, areas)
+    ends = areas.flatten(1).cumsum(1)
 
     pick, u, v = draws
     drawn = torch.searchsorted(ends, pick * ends[:, -1:], right=True) % ends.shape[1]
@@ -118,6 +137,8 @@ def sample(corners: Tensor, is_box: Tensor, chosen: Tensor, draws: Tensor) -> tu
     up = height.gather(1, owner) * (torch.where(patch < 2, patch, u) - 0.5)
     curved = torch.stack([out * (2 * math.pi * v).cos(), out * (2 * math.pi * v).sin(), up], -1)
     points = torch.where(is_box.gather(1, owner)[..., None], flat, curved)
+    if shapes:
+        points = torch.where(shapes.there.gather(1, owner)[..., None], shapes.sample(owner, u).to(points), points)
     some = ends[:, -1:] > 0
     return (points + centre[:, :, 0].take_along_dim(owner[..., None], 1)) * some[..., None], torch.where(
         some, owner, -1

@@ -3,13 +3,14 @@
 import atexit
 import gc
 import threading
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from cachetools import LRUCache, cached
 
-from hik.arrays import Floats, Ints
+from hik.arrays import Bools, Floats, Ints
 from hik.geometry.interior import Interior, area_vectors
 from hik.geometry.shapes import Shape
 
@@ -28,14 +29,45 @@ class MeshSearch:
         cells = ((points - self._low) / (self._high - self._low).max(initial=1e-9) * 32).clip(-16, 47).round()
         order = (cells @ (4096, 64, 1)).argsort(kind="stable")  # neighbours take the same way through the tree
         points, back = points[order], order.argsort()
-        _, faces, closest = self._tree.squared_distance(self.vertices, self.faces, points)
+        closest, faces = self.nearest(points)
         distances, gradients = _lengths_and_directions(points - closest)
-        near = np.flatnonzero(((self._low < points) & (points < self._high)).all(1))
-        if len(near):
-            inside = near[self._interior.contains(points[near], closest[near], faces[near])]
-            distances[inside] *= -1
-            gradients[inside] *= -1
+        inside = self.contains(points, closest, faces)
+        distances[inside] *= -1
+        gradients[inside] *= -1
         return distances[back], gradients[back]
+
+    def nearest(self, points: Floats) -> tuple[Floats, Ints]:
+        """The closest point (N, 3) of the surface to each of (N, 3) points, and its face (N,)."""
+        _, faces, closest = self._tree.squared_distance(self.vertices, self.faces, points)
+        return closest, faces
+
+    def contains(self, points: Floats, closest: Floats, faces: Ints) -> Bools:
+        """(N,) for (N, 3) points, with what `nearest` found."""
+        inside = ((self._low < points) & (points < self._high)).all(1)
+        if len(near := np.flatnonzero(inside)):
+            inside[near] = self._interior.contains(points[near], closest[near], faces[near])
+        return inside
+
+    def backed(self, points: Floats, normals: Floats, depths: Sequence[float]) -> Ints:
+        """(N,) on how many sides of the surface at (N, 3) points a solid lies at all these depths."""
+        sides = np.zeros(len(points), int)
+        for side in (1, -1):
+            rows = np.arange(len(points))
+            for depth in depths:
+                rows = rows[self._interior.in_solids(points[rows] + side * depth * normals[rows])]
+            sides[rows] += 1
+        return sides
+
+    def triangles(self, faces: Ints) -> Floats:
+        return self.vertices.astype(np.float32)[self.faces[faces]]
+
+    def spread(self, count: int) -> tuple[Floats, Floats]:
+        """(N, 3) points, of which each face has its share by area, and the normals there. They are always the same."""
+        random = np.random.default_rng(0)
+        faces = self._areas_so_far.searchsorted((np.arange(count) + random.random(count)) / count * self.area)
+        a, b, c = self.vertices[self.faces[faces.clip(max=len(self.faces) - 1)].T]
+        root, share = np.sqrt(random.random((count, 1))), random.random((count, 1))
+        return a + root * (b - a + share * (c - b)), _lengths_and_directions(np.cross(b - a, c - a))[1]
 
     def cast(self, origins: Floats, directions: Floats, reach: float) -> tuple[Floats, Ints]:
         """How far (N, 3) unit rays get and the face that they hit; infinity and -1 if there is none within reach."""
@@ -80,7 +112,26 @@ class CloudSearch:
         self._tree = KDTree(self.vertices, compact_nodes=False, balanced_tree=False)  # far queries are much quicker
 
     def closest(self, points: Floats) -> tuple[Floats, Floats]:
-        return _lengths_and_directions(points - self.vertices[self._tree.query(points)[1]])
+        return _lengths_and_directions(points - self.nearest(points)[0])
+
+    def nearest(self, points: Floats) -> tuple[Floats, Ints]:
+        numbers = self._tree.query(points)[1]
+        return self.vertices[numbers], numbers
+
+    def contains(self, points: Floats, closest: Floats, faces: Ints) -> Bools:
+        return np.zeros(len(points), bool)
+
+    def backed(self, points: Floats, normals: Floats, depths: Sequence[float]) -> Ints:
+        return np.zeros(len(points), int)
+
+    def triangles(self, faces: Ints) -> Floats:
+        """Each point as a triangle without size."""
+        return self.vertices[faces, None].astype(np.float32).repeat(3, 1)
+
+    def spread(self, count: int) -> tuple[Floats, Floats]:
+        """All points, or `count` of them. They have no normals."""
+        chosen = slice(None) if self.size <= count else np.random.default_rng(0).permutation(self.size)[:count]
+        return self.vertices[chosen], np.zeros_like(self.vertices[chosen])
 
     def cast(self, origins: Floats, directions: Floats, reach: float) -> tuple[Floats, Ints]:
         """As `MeshSearch.cast`, by steps as long as the distance to the nearest ball."""
@@ -128,6 +179,14 @@ def _free_trees() -> None:
     if search_of.cache:
         search_of.cache_clear()
         gc.collect()
+
+
+def cached_by_shape(most_bytes: int) -> Any:
+    """For a function of a shape and some numbers that gives a tuple of arrays. One larger result is kept alone."""
+    cache: LRUCache[Any, Any] = LRUCache(
+        most_bytes, lambda own: min(sum(np.asarray(a).nbytes for a in own), most_bytes)
+    )
+    return cached(cache, key=lambda shape, *more: (shape.key, *more), lock=threading.Lock())
 
 
 def _lengths_and_directions(vectors: Floats) -> tuple[Floats, Floats]:

@@ -73,15 +73,7 @@ class Solids(NamedTuple):
 
     @staticmethod
     def of_batch(batch: Mapping[str, Any]) -> "Solids":
-        patterns = ("(...)", "whole (...)", "mask (...)", "whole (...)", "whole (...)")
-        arrays = [as_array(batch[key], key, pattern) for key, pattern in zip(room_keys(batch), patterns)]
-        check_shapes(arrays)
-        corners, codes, is_box, *keys = arrays
-        if codes.size and not 0 <= codes.min() <= codes.max() < OTHER_KIND + bool(keys):
-            raise ArgumentError(
-                f"object_kinds must be codes from 1 to {OTHER_KIND - 1}, or 0 for padding. {OTHER_KIND} stands for "
-                f"other kinds, and needs all of the batch's entries whose names begin with object_."
-            )
+        corners, codes, is_box, *keys = checked_room(batch)
         if len(keys) < 2:
             return Solids(corners, codes, is_box, keys[0] if keys else None)
         placed = [
@@ -150,6 +142,20 @@ class Solids(NamedTuple):
         # A hull of NaN would have more faces than the kernels have space for.
         as_array(self.corners[self.codes > 0], "The objects' corners", "finite (...)")
         return np.ascontiguousarray(np.where(self.codes > 0, np.where(self.is_box, BOX, CYLINDER), SKIP))
+
+
+def checked_room(batch: Mapping[str, Any]) -> list[Array]:
+    """The entries of `room_keys` as arrays."""
+    patterns = ("(...)", "whole (...)", "mask (...)", "whole (...)", "whole (...)")
+    arrays = [as_array(batch[key], key, pattern) for key, pattern in zip(room_keys(batch), patterns)]
+    check_shapes(arrays)
+    codes, keys = arrays[1], arrays[3:]
+    if codes.size and not 0 <= codes.min() <= codes.max() < OTHER_KIND + bool(keys):
+        raise ArgumentError(
+            f"object_kinds must be codes from 1 to {OTHER_KIND - 1}, or 0 for padding. {OTHER_KIND} stands for "
+            f"other kinds, and needs all of the batch's entries whose names begin with object_."
+        )
+    return arrays
 
 
 def room_keys(batch: Mapping[str, Any]) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ import numpy as np
 from hik.arrays import Floats, Ints
 
 _QUADS = np.array([(0, 3, 2, 1), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)])
-SPLITS = _QUADS[:, [[(0, 1, 2), (0, 2, 3)], [(1, 2, 3), (1, 3, 0)]]]  # (6, either diagonal, 2, 3)
+SPLITS = _QUADS[:, [[(0, 1, 2), (0, 2, 3)], [(1, 2, 3), (1, 3, 0)]]].copy()  # (6, either diagonal, 2, 3)
 
 
 def box_triangles(corners: Floats) -> Ints:

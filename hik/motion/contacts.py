@@ -9,8 +9,8 @@ from hik.skeleton import COMMON
 
 CONTACT_HEIGHT = 0.05  # metres
 FEET = COMMON.indices("left_foot", "right_foot")
-_ANKLES = COMMON.indices("left_ankle", "right_ankle")
-_ANKLE_HEIGHT = 0.06  # metres above the joint of a flat foot
+ANKLES = COMMON.indices("left_ankle", "right_ankle")
+ANKLE_HEIGHT = 0.06  # metres above the joint of a flat foot
 
 
 @differentiable(joints="(..., 29, 3)", fps="> 0")
@@ -34,9 +34,9 @@ def foot_contacts(
     Returns:
         (T, ..., 4) contacts of the left ankle, right ankle, left foot and right foot.
     """
-    points = joints[..., _ANKLES + FEET, :]
+    points = joints[..., ANKLES + FEET, :]
     feet = on_floor(joints, height)
-    down = namespace(joints).concat([feet & (points[..., :2, 2] < height + _ANKLE_HEIGHT), feet], axis=-1)
+    down = namespace(joints).concat([feet & (points[..., :2, 2] < height + ANKLE_HEIGHT), feet], axis=-1)
     if speed is None:
         return down
     if fps is None or joints.ndim < 3:

@@ -21,30 +21,30 @@ __all__ = ["COLUMNS", "FPS", "from_humanml3d", "native_joints", "to_humanml3d"]
 
 FPS = 20.0
 _JOINTS = COMMON.names[:22]
-_CONTACTS = COMMON.indices("left_ankle", "left_foot", "right_ankle", "right_foot")
+CONTACTS = COMMON.indices("left_ankle", "left_foot", "right_ankle", "right_foot")
 COLUMNS = (
     *("root_half_turn", "root_step_x", "root_step_z", "root_height"),
     *(f"{joint}_{axis}" for joint in _JOINTS[1:] for axis in "xyz"),
     *(f"{joint}_rotation_{entry}" for joint in _JOINTS[1:] for entry in range(6)),
     *(f"{joint}_step_{axis}" for joint in _JOINTS for axis in "xyz"),
-    *(f"{_JOINTS[joint]}_contact" for joint in _CONTACTS),
+    *(f"{_JOINTS[joint]}_contact" for joint in CONTACTS),
 )
 
 # The dataset's one skeleton, as its files show it: for each joint after the pelvis, the length in metres of the bone
 # that ends there, and the direction from which that bone's rotation is counted.
-_LENGTHS = np.array([
+LENGTHS = np.array([
     0.103074, 0.109883, 0.131568, 0.393623, 0.390188, 0.143190, 0.432433, 0.425643, 0.057365, 0.143382, 0.149419,
     0.219360, 0.137487, 0.143383, 0.103039, 0.131614, 0.122984, 0.256840, 0.263092, 0.266012, 0.269876,
 ])  # fmt: skip
 _DIRECTIONS = "+x -x +y -y -y +y -y -y +y +z +z +y +x -x +z -y -y -y -y -y -y"
-_REST = np.array([[(own == f"+{axis}") - (own == f"-{axis}") for own in _DIRECTIONS.split()] for axis in "xyz"], float)
-_PARENTS = list(COMMON.parents[1:22])
+REST = np.array([[(own == f"+{axis}") - (own == f"-{axis}") for own in _DIRECTIONS.split()] for axis in "xyz"], float)
+PARENTS = list(COMMON.parents[1:22])
 # A collar's rotation is relative to the root's, and not to the spine's.
-_ABOVE = [0 if name.endswith("collar") else parent for name, parent in zip(_JOINTS[1:], _PARENTS)]
-_LEG_BONES = [joint - 1 for joint in COMMON.indices("left_knee", "right_knee", "left_ankle", "right_ankle")]
-_SIDES = COMMON.indices("left_hip", "right_hip", "left_shoulder", "right_shoulder")
-_FACING_SIGMA = 20  # frames
-_RESTING = 0.002  # the squared step, in m², below which a foot is in contact
+ABOVE = [0 if name.endswith("collar") else parent for name, parent in zip(_JOINTS[1:], PARENTS)]
+LEG_BONES = [joint - 1 for joint in COMMON.indices("left_knee", "right_knee", "left_ankle", "right_ankle")]
+SIDES = COMMON.indices("left_hip", "right_hip", "left_shoulder", "right_shoulder")
+FACING_SIGMA = 20  # frames
+RESTING = 0.002  # the squared step, in m², below which a foot is in contact
 
 Coordinates = list[AnyArray]
 
@@ -149,7 +149,7 @@ def _features(x: AnyArray, y: AnyArray, z: AnyArray) -> AnyArray:
     root = [atan2(xp.sin(change), xp.cos(change)) / 2, *_turned(step_x[0], step_z[0], turn[:, 1:]), y[0]]
     local_x, local_z = _turned(x[1:] - x[0], z[1:] - z[0], now)
     local_step_x, local_step_z = _turned(step_x, step_z, now)
-    resting = step_x[_CONTACTS] ** 2 + step_y[_CONTACTS] ** 2 + step_z[_CONTACTS] ** 2 < _RESTING
+    resting = step_x[CONTACTS] ** 2 + step_y[CONTACTS] ** 2 + step_z[CONTACTS] ** 2 < RESTING
     groups = [
         [xp.stack(root)],
         [local_x, y[1:], local_z],
@@ -165,12 +165,12 @@ def _features(x: AnyArray, y: AnyArray, z: AnyArray) -> AnyArray:
 def _on_one_skeleton(points: Coordinates) -> Coordinates:
     xp, bones = namespace(points[0]), _bones(points)
     lengths = _length(bones)
-    scale = float(_LENGTHS[_LEG_BONES].sum()) / lengths[_LEG_BONES].sum(0).mean(-1)[:, None]
-    stretch = _constant(_LENGTHS, lengths) / lengths
+    scale = float(LENGTHS[LEG_BONES].sum()) / lengths[LEG_BONES].sum(0).mean(-1)[:, None]
+    stretch = _constant(LENGTHS, lengths) / lengths
     moved = []
     for own, bone in zip(points, bones):
         placed = [scale * own[0]]
-        for parent, step in zip(_PARENTS, bone * stretch):
+        for parent, step in zip(PARENTS, bone * stretch):
             placed.append(placed[parent] + step)
         moved.append(xp.stack(placed))
     return moved
@@ -178,16 +178,16 @@ def _on_one_skeleton(points: Coordinates) -> Coordinates:
 
 def _first_turn(x: AnyArray, z: AnyArray) -> AnyArray:
     """The turn that makes the sum of the hips' and the shoulders' lines face +z. Joints are the first axis."""
-    left_hip, right_hip, left, right = _SIDES
+    left_hip, right_hip, left, right = SIDES
     across_x, across_z = (own[left_hip] - own[right_hip] + own[left] - own[right] for own in (x, z))
     return atan2(across_z, across_x)
 
 
 def _facing_turn(points: Coordinates) -> AnyArray:
     """(motions, T) the turn into each frame's root axes. The dataset takes the shoulders' line less the hips'."""
-    xp, (left_hip, right_hip, left, right) = namespace(points[0]), _SIDES
+    xp, (left_hip, right_hip, left, right) = namespace(points[0]), SIDES
     across = [own[left] - own[right] - own[left_hip] + own[right_hip] for own in points]
-    x, z = smooth_gaussian(xp.stack([across[0], across[2]]) / _length(across), _FACING_SIGMA, axis=-1)
+    x, z = smooth_gaussian(xp.stack([across[0], across[2]]) / _length(across), FACING_SIGMA, axis=-1)
     turn = atan2(z, x)
     return xp.concat([xp.zeros_like(turn[:, :1]), turn[:, 1:]], axis=1)  # the first frame's axes are the world's
 
@@ -200,7 +200,7 @@ def _rotations(points: Coordinates, turn: AnyArray) -> Coordinates:
     """
     xp, bones = namespace(turn), _bones(points)
     length = _length(bones)
-    (x, y, z), (a, b, c) = (bone / length for bone in bones), (_constant(axis, turn) for axis in _REST)
+    (x, y, z), (a, b, c) = (bone / length for bone in bones), (_constant(axis, turn) for axis in REST)
     axis, cosine = [b * z - c * y, c * x - a * z, a * y - b * x], a * x + b * y + c * z
     squared_sine = axis[0] ** 2 + axis[1] ** 2 + axis[2] ** 2
     # As a quaternion of any length, that is (axis, 1 + cosine). The sum cancels near half a turn, where its other form
@@ -211,7 +211,7 @@ def _rotations(points: Coordinates, turn: AnyArray) -> Coordinates:
     size, zero = _length(own), xp.zeros_like(turn)
     x, y, z, w = own = [part / size for part in own]
     root = zero, xp.sin(turn / 2), zero, xp.cos(turn / 2)
-    a, b, c, d = (xp.concat([first[None], others])[_ABOVE] for first, others in zip(root, own))
+    a, b, c, d = (xp.concat([first[None], others])[ABOVE] for first, others in zip(root, own))
     x, y, z, w = (
         d * x - a * w - b * z + c * y,
         d * y - b * w - c * x + a * z,
@@ -230,7 +230,7 @@ def _rotations(points: Coordinates, turn: AnyArray) -> Coordinates:
 
 
 def _bones(points: Coordinates) -> Coordinates:
-    return [own[1:] - own[_PARENTS] for own in points]
+    return [own[1:] - own[PARENTS] for own in points]
 
 
 def _length(parts: Coordinates) -> AnyArray:

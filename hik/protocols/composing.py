@@ -1,12 +1,15 @@
 """Groups of people who were recorded alone, placed on one floor."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from hik import motion
 from hik.arrays import Floats, Ints
 from hik.protocols.representations import Arrays
+
+if TYPE_CHECKING:
+    from hik.windows.fields.schema import Schema
 
 _DISTANCES = (1.5, 3.0)  # metres from the first person, at the last observed frame
 
@@ -33,14 +36,17 @@ def draw_groups(indices: Ints, count: int, size: int, seed: int, epoch: int = 0)
     return Groups(windows, origin, 2 * np.pi * heading)
 
 
-def compose(singles: Arrays, groups: Groups) -> Arrays:
+def compose(singles: Arrays, groups: Groups, schema: "Schema") -> Arrays:
     """A batch with a person axis, from the normalised single-person batch of `groups.windows.ravel()`."""
-    count, size = groups.windows.shape
-    batch = {}
-    for key, value in singles.items():
-        value = value.reshape(count, size, *value.shape[1:])
-        if key in ("past", "future"):
-            value = motion.denormalize(value, groups.origin, groups.heading)
-            batch[f"{key}_present"] = np.ones((count, value.shape[2], size), bool)
-        batch[key] = np.ascontiguousarray(value.swapaxes(1, 2) if key.startswith(("past", "future")) else value[:, 0])
-    return batch | {"person_id": np.tile(np.arange(size), (count, 1))}
+    from hik.windows.fields.schema import Move
+
+    (count, size), origin, heading = groups.windows.shape, groups.origin.reshape(-1, 3), groups.heading.ravel()
+    batch = {name: value[::size].copy() for name, value in singles.items()}  # the room and the labels are the first's
+    keys = schema.per_person(singles)
+    move = Move(lambda points: motion.denormalize(points, origin, heading), heading)
+    moved = schema.moved({key.name: singles[key.name] for key in keys}, move)
+    for key in keys:
+        values = moved[key.name].reshape(count, size, *moved[key.name].shape[1:])
+        batch[key.name] = np.ascontiguousarray(np.moveaxis(values, 1, key.person_axis))
+    batch |= {f"{part}_present": np.ones(batch[part].shape[:3], bool) for part in ("past", "future")}
+    return schema.refreshed(batch | {"person_id": np.tile(np.arange(size), (count, 1))}, "others")

@@ -4,9 +4,8 @@ from typing import Any
 
 from hik.arrays import Ints
 from hik.protocols.composing import compose, draw_groups
-from hik.protocols.representations import as_tensors
 from hik.windows import Windows
-from hik.windows.batching import Batch
+from hik.windows.batching import Batch, as_tensors
 from hik.windows.catalog import Data
 
 
@@ -19,5 +18,4 @@ class ComposedWindows(Windows):
 
     def _tensors(self, indices: Ints, epoch: int) -> Batch:
         groups = draw_groups(indices, len(self), self.size, self.seed, epoch)
-        singles = super()._tensors(groups.windows.ravel(), epoch)
-        return as_tensors(compose({key: value.numpy() for key, value in singles.items()}, groups))
+        return as_tensors(compose(self.arrays(groups.windows.ravel(), epoch), groups, self._schema))

@@ -81,7 +81,7 @@ def forecast(
 
     forecasts = []
     for index in chosen.tolist():
-        batch = {key: value for key, value in windows.arrays(np.array([index])).items() if not key.startswith("future")}
+        batch = windows._schema.without_future(windows.arrays(np.array([index])))
         scene, ids = windows.scenes[int(batch["scene"][0])], batch["person_id"][0]
         with evaluation_mode(forecaster):
             joints = answer(forecaster, batch, predict, samples, seed)

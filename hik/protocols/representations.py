@@ -13,7 +13,7 @@ from hik.motion.h36m import root_fixed_joints
 from hik.skeleton import COMMON, Skeleton, h36m
 
 if TYPE_CHECKING:
-    from hik.windows import Data, Windows
+    from hik.windows import Data, Field, Windows
 
 Arrays = dict[str, Array]
 
@@ -62,10 +62,15 @@ class Representation:
         made = {part: convert(np.asarray(batch[f"{part}_{name}"])) for part in ("past", "future")}
         arrays: Arrays = {part: np.ascontiguousarray(values, np.float32) for part, values in made.items()}
         arrays["measured"] = np.tile(self.measured, (len(arrays["past"]), 1))
-        kept = {key: value for key, value in batch.items() if not key.endswith((name, "_valid"))}
-        return kept | (arrays if isinstance(batch["past"], np.ndarray) else as_tensors(arrays))
+        replaced = {f"{part}_{field}" for part in made for field in (name, "valid")}
+        kept = {key: value for key, value in batch.items() if key not in replaced}
+        if isinstance(batch["past"], np.ndarray):
+            return kept | arrays
+        from hik.windows.batching import as_tensors
 
-    def windows(self, data: "Data", *, fields: str | Iterable[str] = (), **options: Any) -> "Windows":
+        return kept | as_tensors(arrays)
+
+    def windows(self, data: "Data", *, fields: "str | Iterable[str | Field]" = (), **options: Any) -> "Windows":
         """Cut data into windows of this form.
 
         Args:
@@ -132,12 +137,6 @@ class _RootFixed(Representation):
 
     def _source(self, batch: Mapping[str, Any]) -> tuple[str, Callable[[Floats], Floats]]:
         return (self.fields[0], np.asarray) if f"past_{self.fields[0]}" in batch else ("native_angles", self.convert)
-
-
-def as_tensors(arrays: Mapping[str, Array]) -> dict[str, Any]:
-    import torch
-
-    return {key: torch.from_numpy(value) for key, value in arrays.items()}
 
 
 def _without_root(joints: Floats) -> Floats:

@@ -12,7 +12,7 @@ from hik.protocols.representations import JOINTS, Arrays, Representation
 from hik.protocols.splits import Split
 
 if TYPE_CHECKING:
-    from hik.windows import Data, Windows
+    from hik.windows import Data, Field, Windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Task:
     predict: int
     fps: float | None
     persons: str = "one"
-    fields: tuple[str, ...] = ()
+    fields: "tuple[str | Field, ...]" = ()
     representation: Representation = JOINTS
     normalize: bool = True
     samples: int = 1
@@ -108,7 +108,9 @@ class Task:
         """
         return self.split.frames(as_dataset(scene), scene, "train")
 
-    def training_windows(self, data: "Data | None" = None, *, fields: Iterable[str] = (), **options: Any) -> "Windows":
+    def training_windows(
+        self, data: "Data | None" = None, *, fields: "Iterable[str | Field]" = (), **options: Any
+    ) -> "Windows":
         """Cut the `training_data` into windows.
 
         Args:
@@ -123,7 +125,9 @@ class Task:
         scenes = self.training_apart(map(as_dataset, as_list(self.dataset if data is None else data)))
         return self.windows_of(scenes, fields=fields, **options)
 
-    def windows_of(self, scenes: Sequence[Dataset], *, fields: Iterable[str] = (), **options: Any) -> "Windows":
+    def windows_of(
+        self, scenes: Sequence[Dataset], *, fields: "Iterable[str | Field]" = (), **options: Any
+    ) -> "Windows":
         """Cut scenes that are chosen already into windows, as `training_windows` does.
 
         Args:
@@ -146,7 +150,7 @@ class Task:
             return ComposedWindows(scenes, self.group, **options | {"persons": "one"})
         return self.representation.windows(scenes, **options)
 
-    def window_options(self, fields: Iterable[str] = ()) -> dict[str, Any]:
+    def window_options(self, fields: "Iterable[str | Field]" = ()) -> dict[str, Any]:
         """Collect the arguments of `hik.Windows` that the protocol fixes.
 
         Args:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from hik.protocols.representations import JOINTS, Arrays
 from hik.protocols.scored_data import Case, ScoredData
 from hik.protocols.task import Task
 from hik.protocols.visits import Visits
+
+if TYPE_CHECKING:
+    from hik.windows.fields.schema import Field, Schema
 
 Frames: TypeAlias = Sequence[int] | Literal["seconds"]
 Cut: TypeAlias = Callable[[Ints], Arrays]
@@ -39,7 +42,7 @@ class Trial(ScoredData):
     cases: Sequence[Case]
     chosen: Ints
     actions: Sequence[str]
-    _fields: Sequence[str]
+    _fields: "Sequence[str | Field]"
     _declared_predict: int
 
     @property
@@ -80,7 +83,7 @@ class Trial(ScoredData):
 
 
 def with_cases(
-    scored: ScoredData, cases: list[Case], overrides: Overrides, fields: Iterable[str], predict: int
+    scored: ScoredData, cases: list[Case], overrides: Overrides, fields: "Iterable[str | Field]", predict: int
 ) -> Trial:
     """Choose the cases to run. `fields` are the forecaster's, and `predict` is the protocol's declared length."""
     protocol = scored.protocol
@@ -103,7 +106,7 @@ def with_cases(
         groups = [group[np.linspace(0, len(group) - 1, min(most, len(group))).astype(int)] for group in groups]
     if len(chosen := np.sort(np.concatenate(groups))) < len(cases):
         scored.caveats.append(f"Not the full protocol: {len(chosen):,} of its {len(cases):,} cases were run.")
-    all_fields = [*fields, *["valid"] * (protocol.representation is JOINTS)]
+    all_fields = [*([fields] if isinstance(fields, str) else fields), *["valid"] * (protocol.representation is JOINTS)]
     return Trial(
         **vars(scored), cases=cases, chosen=chosen, actions=actions, _fields=all_fields, _declared_predict=predict
     )
@@ -128,6 +131,13 @@ def pasts_at(trial: Trial, fps: float, observe: int) -> Cut:
     return _window_cutter(trial, replace(protocol, observe=observe, predict=predict, fps=fps), cases, trial._fields)
 
 
+def schema_of(trial: Trial) -> "Schema":
+    """That of the trial's batches. Importing it imports numba."""
+    from hik.windows.fields.schema import Schema
+
+    return Schema(trial.protocol.window_options(trial._fields)["fields"])
+
+
 def places(trial: Trial) -> Array:
     """(cases, 3): where in the world each window's own frame lies."""
     cut = _window_cutter(trial, replace(trial.protocol, observe=1, predict=1, one_visit=False), trial.cases, ())
@@ -135,20 +145,22 @@ def places(trial: Trial) -> Array:
     return np.concatenate([cut(block)["origin"] for block in blocks])
 
 
-def _window_cutter(trial: Trial, task: Task, cases: Sequence[Case], fields: Sequence[str]) -> Cut:
+def _window_cutter(trial: Trial, task: Task, cases: Sequence[Case], fields: "Sequence[str | Field]") -> Cut:
     from hik.windows.builder import WindowBuilder
 
     options: dict[str, Any] = task.window_options(fields) | ({"persons": "one"} if task.group else {})
     builder = WindowBuilder(trial.data, cases=[case[:3] for case in cases], **options)
-    visits = Visits(trial.data, task.fps) if task.one_visit and options["persons"] != "one" else None
+    schema = builder._schema
+    visits = Visits(trial.data, task.fps, schema) if task.one_visit and options["persons"] != "one" else None
 
     def cut(indices: Ints) -> Arrays:
         if task.group:
             groups = draw_groups(indices, len(cases), task.group, _GROUP_SEED)
-            return compose(builder.arrays(groups.windows.ravel()), groups)
+            return compose(builder.arrays(groups.windows.ravel()), groups, schema)
         batch = builder.arrays(indices)
         if visits:
-            visits.keep_one(batch, [cases[i][:3] for i in indices], targeted=task.persons == "context")
-        return task.shown(batch)
+            batch = visits.keep_one(batch, [cases[i][:3] for i in indices], targeted=task.persons == "context")
+        shown = task.shown(batch)
+        return schema.refreshed(shown, "room") if "lowered" in shown else shown
 
     return cut

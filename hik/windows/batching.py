@@ -11,23 +11,24 @@ from torch.utils.data._utils.collate import default_collate, default_collate_fn_
 
 from hik.arrays import Array
 from hik.errors import ArgumentError
-from hik.windows.keys import person_axis
+from hik.windows.fields.schema import Schema
 
-Batch = dict[str, torch.Tensor]
+Batch = dict[str, Any]  # tensors, and for the field "text" a list
+
+_OURS = Schema()
 
 
 def as_tensors(arrays: Mapping[str, Array]) -> Batch:
-    return {key: torch.from_numpy(array) for key, array in arrays.items()}
+    return {key: array.tolist() if array.dtype.hasobject else torch.from_numpy(array) for key, array in arrays.items()}
 
 
-def unbatched(batch: Batch) -> list[Batch]:
-    """Single windows, without the padding of the person axis."""
-    windows = [dict(zip(batch, values)) for values in zip(*(value.unbind() for value in batch.values()))]
-    if batch["person_id"].ndim == 2:
+def unbatched(batch: Batch, schema: Schema | None) -> list[Batch]:
+    """Single windows. With a `schema`, they are without the padding of the person axis."""
+    windows = [dict(zip(batch, values)) for values in zip(*batch.values())]
+    if schema and batch["person_id"].ndim == 2:
+        keys = schema.per_person(batch)
         for window, persons in zip(windows, (batch["person_id"] >= 0).sum(1).clamp(min=1).tolist()):
-            for key, value in window.items():
-                if (axis := person_axis(key)) is not None:
-                    window[key] = value.narrow(axis, 0, persons)
+            window |= {key.name: window[key.name].narrow(key.person_axis - 1, 0, persons) for key in keys}
     return windows
 
 
@@ -36,17 +37,20 @@ def divided(batch: Batch, size: int) -> list[Batch]:
     starts = range(0, len(batch["person_id"]), size)
     if len(starts) == 1:
         return [batch]
-    arrays = [(key, value.numpy()) for key, value in batch.items()]
-    return [{key: torch.from_numpy(array[at : at + size]) for key, array in arrays} for at in starts]
+    arrays = [
+        (key, value, list) if isinstance(value, list) else (key, value.numpy(), torch.from_numpy)
+        for key, value in batch.items()
+    ]
+    return [{key: kind(array[at : at + size]) for key, array, kind in arrays} for at in starts]
 
 
 class _Source:
-    def __init__(self, batch: Batch) -> None:
-        self.batch = batch
+    def __init__(self, batch: Batch, schema: Schema | None) -> None:
+        self.batch, self._schema = batch, schema
 
     @cached_property
     def windows(self) -> list[Batch]:
-        return unbatched(self.batch)
+        return unbatched(self.batch, self._schema)
 
 
 class _LazyWindow(UserDict[str, torch.Tensor]):
@@ -70,9 +74,9 @@ class _LazyWindow(UserDict[str, torch.Tensor]):
         return dict(self)
 
 
-def lazy_windows(batch: Batch) -> list[Any]:
+def lazy_windows(batch: Batch, schema: Schema | None) -> list[Any]:
     """As `unbatched`, for windows that are about to be collated."""
-    source, windows = _Source(batch), [object.__new__(_LazyWindow) for _ in range(len(batch["person_id"]))]
+    source, windows = _Source(batch, schema), [object.__new__(_LazyWindow) for _ in range(len(batch["person_id"]))]
     for number, window in enumerate(windows):
         window.source, window.number = source, number
     return windows
@@ -105,15 +109,24 @@ def collate(windows: Sequence[Mapping[str, torch.Tensor]] | Batch) -> Batch:
         raise ArgumentError("collate takes a list of windows, such as [windows[0], windows[1]], with at least one.")
     if any(not window.keys() >= windows[0].keys() or "person_id" not in window for window in windows):
         raise ArgumentError("Every window must have the same entries, with person_id among them, to be collated.")
-    batch = {}
+    batch, persons = {}, [torch.as_tensor(window["person_id"]).numel() for window in windows]
     for key in windows[0]:
         values = [window[key] for window in windows]
-        if windows[0]["person_id"].ndim and (axis := person_axis(key)) is not None:
-            padded = pad_sequence([v.movedim(axis, 0) for v in values], True, -1 if key == "person_id" else 0)
-            batch[key] = padded.movedim(1, axis + 1).contiguous()
-        else:
+        if not isinstance(values[0], torch.Tensor):
+            batch[key] = default_collate(values)
+        elif (axis := _person_axis(values, persons)) is None:
             batch[key] = torch.stack(values)
+        else:
+            padding = _OURS.keys[key].padding if key in _OURS.keys else 0
+            padded = pad_sequence([value.movedim(axis, 0) for value in values], True, padding)
+            batch[key] = padded.movedim(1, axis + 1).contiguous()
     return batch
+
+
+def _person_axis(values: Sequence[torch.Tensor], persons: list[int]) -> int | None:
+    """If the windows have different numbers of people, the axis that has these sizes."""
+    axes = range(values[0].ndim if min(persons) < max(persons) else 0)
+    return next((axis for axis in axes if [value.shape[axis] for value in values] == persons), None)
 
 
 def _collate_by_default(windows: Sequence[Batch], **_: Any) -> Batch:

@@ -14,7 +14,9 @@ from hik.errors import ArgumentError, OutOfRangeError
 from hik.windows.augmentation import Augmentation, strengths_of
 from hik.windows.catalog import Catalog, Data
 from hik.windows.feeding.epochs import INT64, SharedEpoch
-from hik.windows.fields import FIELDS, Entries, checked_fields, past_future_entries, split_in_time
+from hik.windows.fields.field import Entries, Field, split_in_time
+from hik.windows.fields.schema import Schema
+from hik.windows.neighbours import nearest_slots
 from hik.windows.placement import Cases, IndexRuns, ListedWindows, Places, SlidingWindows, WindowLayout, WindowTimes
 from hik.windows.plan import BatchPlan
 from hik.windows.resources import Resources
@@ -33,6 +35,7 @@ class WindowBuilder:
         stride=f">= 1 and {_FRAMES}",
         fps=_RATES,
         seed=INT64,
+        neighbours=">= 0 and <= 10000",
         data=None,
         cases=None,
     )
@@ -45,20 +48,27 @@ class WindowBuilder:
         fps: float | None = 25,
         persons: Literal["one", "context", "all"] | str = "one",
         normalize: bool = True,
-        fields: Iterable[str] | None = (),
+        fields: Iterable[str | Field] | None = (),
         activities: Iterable[str] | None = None,
         augment: Mapping[str, float] | Iterable[str] | None = (),
         seed: int = 0,
         split: str | None = None,
         cases: "Cases | None" = None,
+        neighbours: int | None = None,
     ) -> None:
         convert(persons, "persons", Literal["one", "context", "all"])
+        if neighbours is not None and persons == "all":
+            raise ArgumentError('Under persons="all" there is no target to have neighbours. Leave out one of the two.')
+        self.neighbours, persons = neighbours, persons if neighbours is None else "context"
         self._layout = layout = WindowLayout(observe, predict, stride, fps, persons)
         self._catalog = catalog = Catalog(data, split)
         self.observe, self.predict, self.stride, self.fps = observe, predict, stride, fps
         self.persons, self.normalize, self.seed = persons, normalize, seed
         self.augment = strengths_of(() if augment is None else augment)
-        self.fields = checked_fields(fields or (), catalog, layout, self.augment)
+        self.fields = tuple(fields or ())
+        self._schema = Schema(self.fields)
+        for field in self._schema.fields:
+            field._check(catalog, layout, self.augment)
         self._all = SlidingWindows(catalog, layout) if cases is None else ListedWindows(catalog, layout, cases)
         self._within_track = persons == "one" or (persons == "context" and cases is None)
         self._wanted = None if activities is None else list(activities)
@@ -169,21 +179,24 @@ class WindowBuilder:
         augmentation = Augmentation(self.augment, self.seed, epoch, indices) if self.augment else None
         if augmentation and augmentation.retimes:
             placement = self._retimed(placement, augmentation)
-        plan = BatchPlan(self._catalog, self._layout, placement, resources)
+        cut = self._catalog, self._layout, placement
+        plan = BatchPlan(*cut, resources, None if self.neighbours is None else nearest_slots(*cut, self.neighbours))
+        plan.seeding = self.seed, epoch, indices
         plan.refill()
         if self.normalize:
             plan.normalize()
         heading = plan.heading
         if augmentation:
-            allowed = mirrorable(plan, self.fields, self._wanted) if self.augment.get("mirror") else True
+            allowed = mirrorable(plan, self._schema.fields, self._wanted) if self.augment.get("mirror") else True
             heading = augmentation.reframe(plan, allowed)
         return plan, self._metadata(plan) | {"origin": plan.origin, "heading": heading}
 
     def _filled(self, plan: BatchPlan, small: Entries) -> Entries:
-        entries = past_future_entries(plan, "", *plan.joints()) | small
-        for name in self.fields:
-            entries |= FIELDS[name].build(plan)
-        return entries
+        past, future = plan.once(BatchPlan.joints)
+        entries = {"past": past, "future": future} | small
+        for field in self._schema.fields:
+            entries |= field._build(plan)
+        return self._schema.of_target(entries) if self.persons == "one" else entries
 
     def _retimed(self, placement: WindowTimes, augmentation: Augmentation) -> WindowTimes:
         """Reversed and sped up, but never out of the activities that a window was chosen for."""
@@ -216,7 +229,7 @@ class WindowBuilder:
             "frame": np.rint(placement.time + placement.step).astype(np.int64),
         }
         if self.persons == "one":
-            return entries | {"person_id": catalog.track_person[placement.track]}
+            return entries | {"person_id": catalog.track_person[plan.slots]}
         entries["person_id"] = np.where(plan.slots >= 0, catalog.track_person[plan.slots], -1)
         return entries | split_in_time(plan, "present", plan.present)
 

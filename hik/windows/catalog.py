@@ -188,6 +188,17 @@ class Catalog(Sequence[Scene]):
         return np.array([number.get(action, -1) for action in self.texts("action")], np.int64)
 
     @cached_property
+    def scene_texts(self) -> list[list[tuple[str, int, int]]]:
+        """Each scene's texts, with the start and stop of their frames. The column `text` describes all frames."""
+        timed, found = [store.provenance()["extra"].get("texts", {}) for store in self.stores], []
+        plain = [store.values("scenes/labels/text") if "scenes/labels/text" in store else [] for store in self.stores]
+        columns = self.texts("name"), self.scene_store.tolist(), self.scene_index.tolist(), self.scene_frames
+        for name, store, index, (start, stop) in zip(*columns):
+            own = timed[store].get(name) or [(text, start, stop) for text in plain[store][index : index + 1] if text]
+            found.append([(str(text), int(first), int(last)) for text, first, last in own])
+        return found
+
+    @cached_property
     def scene_objects(self) -> tuple[Ints, Bools]:
         """(S, O) kinds and whether they are boxes, padded with 0 to the most objects that any scene has."""
         first, stop = self.per_scene("scenes/objects").T

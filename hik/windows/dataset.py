@@ -1,7 +1,8 @@
 """`Windows`: batches as tensors, and their DataLoader."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from hik.windows.builder import WindowBuilder, batch_indices
 from hik.windows.feeding.dataset import BatchedDataset
 from hik.windows.feeding.loader import BatchSource, process_resources
 from hik.windows.feeding.sampling import BatchIndices
+from hik.windows.fields.schema import Schema
 from hik.windows.placement import IndexRuns
 from hik.windows.selection import WindowLabels, where
 
@@ -28,12 +30,13 @@ class Windows(WindowBuilder, BatchedDataset):
         persons: "one" follows each track; "context" adds everybody else, with the target in slot 0; "all" has
             one window per time step. Everybody means those present at the last observed frame.
         normalize: at the last observed frame, put slot 0's hips over the origin with the right one towards +x.
-        fields: further entries, such as "valid", "activities", "objects" or "body".
+        fields: further entries: names such as "valid", "velocities", "rot6d", "objects" or "voxels", or `Field` values.
         activities: keep the windows whose future begins in one of these activities or actions.
         augment: any of "turn", "mirror", "reverse", "noise" and "speed", or a mapping of them to strengths.
         seed: of the augmentation, and of a loader's order.
         split: the name of a split of the data.
         cases: a table of scene, person and first predicted frame, in place of sliding windows.
+        neighbours: "context" with only so many others, the nearest first. The person axis then always has one more.
 
     Attributes:
         too_short: how many scenes have no window, since nobody is in them for long enough.
@@ -57,15 +60,23 @@ class Windows(WindowBuilder, BatchedDataset):
             raise ArgumentError(
                 f"A window has a whole number, not {index!r}. For several, use batch or subset."
             ) from None
-        return unbatched(self.batch([number]))[0]
+        return self._unbatched(self.batch([number]))[0]
 
     def __getitems__(self, indices: Sequence[int]) -> list[Batch] | Batch:
         if isinstance(indices, BatchIndices):
             return self._transform(self._build(indices))
-        return lazy_windows(self.batch(indices))
+        return lazy_windows(self.batch(indices), self._trimming)
 
     collate = staticmethod(collate)
-    _unbatched = staticmethod(unbatched)
+
+    @property
+    def _trimming(self) -> Schema | None:
+        """With `neighbours`, single windows keep their padding, and so all have one size."""
+        return self._schema if self.neighbours is None else None
+
+    @property
+    def _unbatched(self) -> Callable[[Batch], list[Batch]]:  # type: ignore[override]
+        return partial(unbatched, schema=self._trimming)
 
     def batch(self, indices: Sequence[int] | Ints) -> Batch:
         """Build one batch, with the augmentation of `epoch`.
@@ -80,12 +91,15 @@ class Windows(WindowBuilder, BatchedDataset):
         return self._transform(self._tensors(batch_indices(indices, len(self)), self.epoch))
 
     def _batch_source(self) -> BatchSource:
-        """Batches can share a plan if they have no padding and their poses need not be fetched."""
+        """Batches can share a plan if they have one size and their poses need not be fetched."""
         mapped = all(isinstance(store.column("poses/joints"), np.ndarray) for store in self._catalog.stores)
-        share_plans = self.persons == "one" and mapped and type(self)._tensors is Windows._tensors
+        fixed = self.persons == "one" or self.neighbours is not None
+        # What a window weighs, in poses of 29 joints.
+        poses = self._layout.length * (1 + (self.neighbours or 0)) + sum(f._bytes for f in self._schema.fields) // 348
+        share_plans = fixed and mapped and type(self)._tensors is Windows._tensors
         return BatchSource(
             self._epoch,
-            self._layout.length,
+            poses,
             self._build if type(self).__getitems__ is Windows.__getitems__ else None,
             self._arrays_in_parts if share_plans else None,
             self._transform if self._functions else None,

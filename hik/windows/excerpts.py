@@ -10,7 +10,7 @@ from hik.arrays import Ints
 from hik.windows.batching import Batch, as_tensors
 from hik.windows.dataset import Windows
 from hik.windows.feeding.loader import process_resources
-from hik.windows.fields import FIELDS
+from hik.windows.fields.valid import VALID
 from hik.windows.gaps import Refilled
 from hik.windows.plan import BatchPlan
 
@@ -29,9 +29,9 @@ class LazyBatch:
 
     def __init__(self, windows: Windows, indices: Ints) -> None:
         self._plan, entries = windows._planned(indices, windows.epoch, process_resources())
-        for name in windows.fields:
-            entries |= {} if name == "valid" else FIELDS[name].build(self._plan)
-        self.entries: Batch = as_tensors(entries)
+        for field in windows._schema.fields:
+            entries |= {} if field is VALID else field._build(self._plan)
+        self.entries: Batch = as_tensors(windows._schema.of_target(entries) if windows.persons == "one" else entries)
 
     def everybody(self, frames: Ints) -> tuple[Tensor, Tensor]:
         """The past and the future (B, F, P, 29, 3) among `frames`."""
@@ -43,7 +43,7 @@ class LazyBatch:
     def persons(self, window: Ints, slot: Ints, frames: Ints) -> Batch:
         """`past`, `future`, `past_valid` and `future_valid`, each (N, F, 29, ...), of N different people."""
         part = self._excerpt(window, slot[:, None], frames)
-        entries = dict(zip(("past", "future"), part.joints())) | FIELDS["valid"].build(part)
+        entries = dict(zip(("past", "future"), part.joints())) | VALID._build(part)
         return as_tensors({key: values[:, :, 0] for key, values in entries.items()})
 
     def _excerpt(self, window: Ints, slots: Ints, frames: Ints) -> BatchPlan:

@@ -1,6 +1,7 @@
 """Which rows of which store make up a batch, and in what frame of reference."""
 
 from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -11,14 +12,17 @@ from hik.geometry.objects import AROUND_CYLINDER
 from hik.skeleton import COMMON, Skeleton
 from hik.store import Store
 from hik.store.objects import first_frames
-from hik.windows.catalog import Catalog
+from hik.windows.catalog import Catalog, label_key
 from hik.windows.gaps import Refilled, refilled
 from hik.windows.kernels import poses
-from hik.windows.kernels.rows import assign_slots, locate, object_rows
+from hik.windows.kernels.draws import random_bits
+from hik.windows.kernels.rows import SNAP, assign_slots, locate, object_rows
 from hik.windows.kernels.streaming import STAGE
 from hik.windows.placement import WindowLayout, WindowTimes
 from hik.windows.reading import JOINTS, in_memory, read_only
 from hik.windows.resources import Resources, recycled
+
+_Made = TypeVar("_Made")
 
 
 class BatchPlan:
@@ -28,13 +32,20 @@ class BatchPlan:
     its first coordinate negated.
     """
 
-    def __init__(self, catalog: Catalog, layout: WindowLayout, placement: WindowTimes, resources: Resources) -> None:
+    def __init__(
+        self,
+        catalog: Catalog,
+        layout: WindowLayout,
+        placement: WindowTimes,
+        resources: Resources,
+        slots: Ints | None = None,
+    ) -> None:
         self.catalog, self.layout, self.placement, self.resources = catalog, layout, placement, resources
         tracks, time, person = catalog.scene_tracks.take(placement.scene, axis=0), placement.time, catalog.track_person
         count, length = len(time), layout.length
         # (B, P): a track of each slot's person, as a row of the catalog; -1 pads
-        self.slots: Ints = placement.track.reshape(-1, 1)
-        if layout.persons != "one":
+        self.slots: Ints = placement.track.reshape(-1, 1) if slots is None else slots
+        if layout.persons != "one" and slots is None:
             slots = np.full((count, catalog.most_present + 1), -1)
             self.slots = slots[:, : assign_slots(tracks, placement.track, time, catalog.arrivals, person, slots)].copy()
         # (B, T, P) rows, -1 where absent; a pose is (1 - weight) of its row and `weights` (B, T) of the next
@@ -54,12 +65,16 @@ class BatchPlan:
         self.mirrored: Bools = np.zeros(count, bool)
         self.noise: tuple[Array, Floats, np.float32] | None = None  # as `gather_joints` takes it
         self.refilled: Refilled | None = None
+        self.normalized = False
+        self.seeding: tuple[int, int, Ints] = 0, 0, placement.scene  # a seed, an epoch, and (B,) the windows' indices
         self._points: dict[str, list[tuple[Floats, Ints, Floats, Bools]]] = {}
+        self._made: dict[Callable[..., Any], Any] = {}
 
     def part(self, windows: slice) -> "BatchPlan":
         """The plan of some of the windows."""
         part, at = object.__new__(BatchPlan), self.placement
         part.catalog, part.layout, part.resources, part._points = self.catalog, self.layout, self.resources, {}
+        part.normalized, part.seeding, part._made = self.normalized, (*self.seeding[:2], self.seeding[2][windows]), {}
         for name in ("slots", "rows", "weights", "blocks", "store", "origin", "heading", "mirrored"):
             setattr(part, name, getattr(self, name)[windows])
         part.placement = WindowTimes(at.scene[windows], at.track[windows], at.time[windows], at.step[windows])
@@ -67,6 +82,26 @@ class BatchPlan:
         part.noise = self.noise and (self.noise[0][windows], *self.noise[1:])
         part.refilled = self.refilled and self.refilled.part(*windows.indices(len(self.rows))[:2])
         return part
+
+    def once(self, make: Callable[["BatchPlan"], _Made]) -> _Made:
+        """`make(plan)`, which several fields may need."""
+        if make not in self._made:
+            self._made[make] = make(self)
+        return self._made[make]
+
+    def draws(self, purpose: str) -> Array:
+        """(B,) random 64-bit words, which depend on the seed, the epoch and a window's index alone."""
+        seed, epoch, indices = self.seeding
+        words = np.empty((1, len(indices)), np.uint64)
+        random_bits(seed ^ label_key(purpose), epoch, np.array(indices), words)
+        return words[0]
+
+    @property
+    def frames(self) -> Ints:
+        """(B, T): the scene's latest frame at each of a window's times, in the window's direction."""
+        step, layout = self.placement.step[:, None], self.layout
+        times = self.placement.time[:, None] + step * np.arange(1 - layout.observe, layout.predict + 1)
+        return (np.floor(times * np.sign(step) + SNAP) * np.sign(step)).astype(np.int64)
 
     @property
     def present(self) -> Bools:
@@ -118,6 +153,7 @@ class BatchPlan:
 
     def normalize(self) -> None:
         """Put each window's frame of reference under slot 0's hips."""
+        self.normalized = True
         for source in self._point_sources(JOINTS, COMMON):
             poses.hip_frames(*source, self.layout.observe, self.origin, self.heading)
         if own := self.refilled:
@@ -179,6 +215,7 @@ class BatchPlan:
     def objects(self, is_box: Bools) -> Floats:
         """(B, O, 8, 3) corners at the last observed frame, in the batch's frame."""
         corners, placement = self.resources.empty((*is_box.shape, 8, 3), np.float32), self.placement
+        time = np.where(placement.step < 0, np.ceil(placement.time - SNAP), placement.time)  # never a later frame
         for store, chosen in self.sources:
             if "objects/shapes" not in store:
                 corners[chosen] = 0
@@ -186,7 +223,7 @@ class BatchPlan:
             own, rows = np.zeros((len(chosen), 2), np.int64), np.full(is_box.shape, -1)
             own[chosen] = store.whole("scenes/objects")[self.catalog.scene_index[placement.scene[chosen]]]
             table = store.whole("objects/rows"), store.whole("objects/frame_multiplier"), first_frames(store)
-            object_rows(own, placement.time, *table, rows)
+            object_rows(own, time, *table, rows)
             shapes, rows = in_memory(store, "objects/shapes", (24,), rows, chosen)
             frames, room = (AROUND_CYLINDER, self.origin, self.heading), np.empty(24, np.float32)
             poses.gather_objects(shapes, rows, chosen, is_box, *frames, room, corners.reshape(-1))

@@ -8,11 +8,12 @@ import numpy as np
 from hik.access.activities import label_indices
 from hik.arrays import Bools, Ints, runs
 from hik.windows.catalog import Catalog
-from hik.windows.fields import activities_at
+from hik.windows.fields.field import Field
+from hik.windows.fields.labels import ACTION, ACTIVITIES, TEXT, activities_at, texts_of
 from hik.windows.placement import IndexRuns, WindowLayout, WindowTimes
 from hik.windows.plan import BatchPlan
 from hik.windows.resources import Resources
-from hik.windows.sides import NO_PARTNER
+from hik.windows.sides import NO_PARTNER, names_a_side
 
 _BLOCK = 16_384  # windows looked at in one go
 
@@ -45,15 +46,17 @@ class WindowLabels:
         return np.concatenate([activities[:, self.columns[:cut]], actions == self.columns[cut:]], 1)
 
 
-def mirrorable(plan: BatchPlan, fields: tuple[str, ...], wanted: list[str] | None) -> Bools:
+def mirrorable(plan: BatchPlan, fields: tuple[Field, ...], wanted: list[str] | None) -> Bools:
     """(B,): false where a mirror image has no label among the `fields`, or is not among the `wanted` activities."""
     catalog, allowed = plan.catalog, np.ones(len(plan.rows), bool)
     actions, activities = catalog.action_partners, catalog.activity_partners
-    if "action" in fields:
+    if ACTION in fields:
         action = catalog.scene_action[plan.placement.scene]
         allowed &= ~np.isin(action, np.flatnonzero(actions == NO_PARTNER))
-    if "activities" in fields and (activities == NO_PARTNER).any():
+    if ACTIVITIES in fields and (activities == NO_PARTNER).any():
         allowed &= ~activities_at(plan, plan.nearest_rows)[..., activities == NO_PARTNER].any((1, 2, 3))
+    if TEXT in fields:  # its words are not ours to change
+        allowed &= [not names_a_side(text) for text in texts_of(plan)]
     if wanted is not None:
         labelling = WindowLabels(catalog, plan.layout, wanted)
         partners = np.concatenate([activities, np.where(actions == NO_PARTNER, NO_PARTNER, actions + len(activities))])

@@ -39,6 +39,10 @@ def mirror_partners(names: Sequence[str]) -> Ints:
     return np.array([n if own == other else numbers.get(other, NO_PARTNER) for n, (own, other) in enumerate(keys)], int)
 
 
+def names_a_side(text: str) -> bool:
+    return any(not match["neutral"] for match in _SIDE.finditer(text))
+
+
 def _key(name: str, *, exchange: bool) -> str:
     def word(match: re.Match[str]) -> str:
         if match["neutral"]:

@@ -10,8 +10,7 @@ import numpy as np
 from hik.arrays import Array, Floats, Ints
 from hik.errors import ArgumentError
 from hik.protocols.representations import JOINTS, Arrays
-from hik.protocols.trial import Trial, places
-from hik.windows.keys import ROOM_KEYS, person_axis
+from hik.protocols.trial import Trial, places, schema_of
 
 _SEED, _CANDIDATES = 0, 32  # the same for every model and seed, so that their differences are paired
 _FAR_ENOUGH = 2.0  # metres
@@ -30,21 +29,21 @@ class Ablation:
         if what == "others" and (protocol.persons == "one" or not has_groups):
             raise ArgumentError(f"Under {protocol.name}, nobody of {trial.data.name} has others around them to ablate.")
         self._what, self._everybody, self.donors = what, protocol.persons == "all", _donors(trial)
+        self._schema = schema_of(trial)
         self.caveat = f"The {'objects' if what == 'objects' else 'other people'} are those of another moment and place."
 
     def answer(self, call: Callable[[Arrays], Floats], own: Arrays, donors: Arrays) -> Floats:
         """What `call` forecasts for the `own` batch with a part of the `donors`' batch."""
         if self._what == "objects":
-            return call(own | {key: donors[key] for key in ROOM_KEYS if key in own})
+            return call(self._schema.refreshed(own | self._schema.room(donors), "room"))
         slots, futures = own["person_id"].shape[1], []
         # Each person who is scored is forecast among the donor's people, in their own slot.
         for slot in range(slots if self._everybody else 1):
             mixed = dict(own)
-            for key in own:
-                if (axis := person_axis(key)) is not None:
-                    mixed[key] = _padded(donors[key], axis + 1, slot + 1, -1 if key == "person_id" else 0)
-                    np.moveaxis(mixed[key], axis + 1, 0)[slot] = own[key].take(slot, axis + 1)
-            futures.append(call(mixed)[:, :, :, slot])
+            for key in self._schema.per_person(own):
+                mixed[key.name] = _padded(donors[key.name], key.person_axis, slot + 1, key.padding)
+                np.moveaxis(mixed[key.name], key.person_axis, 0)[slot] = own[key.name].take(slot, key.person_axis)
+            futures.append(call(self._schema.refreshed(mixed, "others"))[:, :, :, slot])
         return _padded(np.stack(futures, 3), 3, slots, 0)
 
 

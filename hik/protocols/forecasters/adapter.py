@@ -10,8 +10,7 @@ from hik.protocols.forecasters.ablation import Ablation
 from hik.protocols.forecasters.calling import answer
 from hik.protocols.forecasters.untrained import Forecaster
 from hik.protocols.representations import JOINTS, Arrays
-from hik.protocols.trial import Cut, Trial, pasts_at
-from hik.windows.keys import person_axis
+from hik.protocols.trial import Cut, Trial, pasts_at, schema_of
 
 
 class ForecasterAdapter:
@@ -21,7 +20,15 @@ class ForecasterAdapter:
         protocol, self._trial, self._model, self._ablation = trial.protocol, trial, model, ablation
         self.samples = protocol.samples if getattr(model, "stochastic", True) else 1
         self.notes: list[str] = []
-        self._alone = protocol.persons == "context" and getattr(model, "persons", None) == "one"
+        self._schema = schema_of(trial)
+        neighbours = 0 if getattr(model, "persons", None) == "one" else None
+        neighbours = neighbours if getattr(model, "neighbours", None) is None else model.neighbours  # type: ignore[attr-defined]
+        self._neighbours = neighbours if protocol.persons == "context" else None
+        if neighbours and protocol.persons == "all":
+            raise ArgumentError(
+                f"This model forecasts one person among their {neighbours} neighbours, and {protocol.name} wants "
+                "everybody at once. Choose a protocol with a target, such as `windows`."
+            )
         self._observe = getattr(model, "observe", None) if protocol.adjustable else None
         self._cut_past: Cut = trial.cut
         self._ratio, given = 1.0, protocol.observe
@@ -56,17 +63,12 @@ class ForecasterAdapter:
         return batch, (1 - share) * poses[:, :, before] + share * poses[:, :, before + 1]
 
     def _narrowed(self, batch: Arrays) -> Arrays:
-        """For a model that ignores the others, only the target. The person axis stays."""
-        axes = {key: axis for key in batch if self._alone and (axis := person_axis(key)) is not None}
-        return batch | {key: batch[key].take([0], axis + 1) for key, axis in axes.items()}
+        """For a model that reads only some of the others or none, the target and those. The person axis stays."""
+        return batch if self._neighbours is None else self._schema.with_nearest(batch, self._neighbours)
 
     def _known(self, batch: Arrays) -> Arrays:
-        known = {key: value for key, value in batch.items() if not key.startswith("future")}
-        if self._observe:
-            length = batch["past"].shape[1]
-            frames = np.arange(length - self._observe, length).clip(0)
-            known |= {key: value[:, frames] for key, value in known.items() if key.startswith("past")}
-        return known
+        known = self._schema.without_future(batch)
+        return self._schema.with_past(known, self._observe) if self._observe else known
 
     def _answer(self, batch: Arrays, indices: Ints, predict: int, seed: int) -> Floats:
         def call(known: Arrays) -> Floats:

@@ -35,7 +35,10 @@ def answer(model: Forecaster, known: Arrays, predict: int, samples: int, seed: i
     keywords, device = accepted(model, samples=samples, seed=seed), device_of(model)
 
     def call(count: int) -> Floats:
-        batch = {key: torch.from_numpy(value.copy()).to(device) for key, value in known.items()}
+        batch = {
+            key: value.tolist() if value.dtype.hasobject else torch.from_numpy(value.copy()).to(device)
+            for key, value in known.items()
+        }
         try:
             future = model(batch, predict, **keywords)
         except CALL_ERRORS as error:

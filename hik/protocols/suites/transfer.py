@@ -5,6 +5,7 @@ A model sees and answers in the 29 joints, level and in metres. Only the scorers
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,7 +29,7 @@ from hik.protocols.task import Task
 from hik.skeleton import COMMON
 
 if TYPE_CHECKING:
-    from hik.windows import Windows
+    from hik.windows import Field, Windows
 
 _LIMBS = COMMON.indices(*motion.REQUIRED_JOINTS)
 _ANKLES, _ANKLE_HEIGHT = COMMON.indices("left_ankle", "right_ankle"), 0.08
@@ -67,16 +68,22 @@ class _Transfer(Protocol):
     def shown(self, batch: Arrays) -> Arrays:
         return batch | {"lowered": _ground(batch)[:, 0]} if self.dataset == "3dpw" else batch
 
-    def windows_of(self, scenes: Sequence[Dataset], *, fields: Iterable[str] = (), **options: Any) -> "Windows":
+    def windows_of(
+        self, scenes: Sequence[Dataset], *, fields: "Iterable[str | Field]" = (), **options: Any
+    ) -> "Windows":
         alone = np.concatenate([(part.table["persons"] == 1) & (part.format != "3dpw") for part in scenes]).mean() > 0.5
         task = replace(self, group=self.people if alone else 0)
         windows = Task.windows_of(task, scenes, fields=fields, **options)
-        return windows.map(_grounded) if any(part.format == "3dpw" for part in scenes) else windows
+        return (
+            windows.map(partial(_grounded, windows._schema))
+            if any(part.format == "3dpw" for part in scenes)
+            else windows
+        )
 
 
-def _grounded(batch: Any) -> Any:
+def _grounded(schema: Any, batch: Any) -> Any:
     _ground(batch)
-    return batch
+    return schema.refreshed(batch, "room")
 
 
 def _ground(batch: Any) -> Floats:

@@ -29,7 +29,7 @@ class BatchSource(NamedTuple):
     """All that a loader needs of its dataset, beyond what any DataLoader does."""
 
     epoch: SharedEpoch
-    frames: int  # of a window
+    frames: int  # of a window, or more if it takes as much memory as so many poses
     build: Callable[[BatchIndices], Batch] | None  # None where batches must come through `__getitems__`
     build_blocks: BuildBlocks | None  # None where batches cannot share a plan
     transform: Callable[[Batch], Batch] | None  # the user's functions, which neither of those applies
@@ -114,7 +114,9 @@ class WindowLoader(DataLoader[Batch]):
         if not self.pin_memory:
             return divided(batch, size)
         # Only through views does PyTorch see that pinned memory is still being copied from.
-        return [dict(zip(batch, parts)) for parts in zip(*(value.split(size) for value in batch.values()))]
+        return [
+            {key: own[at : at + size] for key, own in batch.items()} for at in range(0, len(batch["person_id"]), size)
+        ]
 
     def _build_here(self, build: Callable[[BatchIndices], Batch], transfer: DeviceTransfer) -> Iterator[Any]:
         """The user's samplers and functions stay in the caller's thread, since they may draw from torch's generator."""

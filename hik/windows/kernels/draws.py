@@ -3,16 +3,8 @@
 import numpy as np
 
 from hik.arrays import Array, Ints
-from hik.compiling import LEAN, helper, kernel
-
-
-@helper(**LEAN)
-def splitmix64(state: np.uint64, value: np.uint64) -> np.uint64:
-    """SplitMix64 of a state and one more number."""
-    z = state + (value + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
+from hik.compiling import LEAN, kernel
+from hik.compiling.draws import splitmix64
 
 
 @kernel(**LEAN)

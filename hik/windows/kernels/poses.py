@@ -11,8 +11,8 @@ import numpy as np
 
 from hik.arrays import Array, Bools, Floats, Ints
 from hik.compiling import LEAN, helper, kernel
+from hik.compiling.draws import splitmix64
 from hik.windows.kernels import lanes, streaming
-from hik.windows.kernels.draws import splitmix64
 from hik.windows.kernels.lanes import WIDTH, Frame
 
 NOISE_PLACES = 2**16

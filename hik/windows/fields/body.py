@@ -1,16 +1,20 @@
-"""The fields `body` and `hands`: body parameters in the batch's frame."""
+"""The fields `body`, `rot6d` and `hands`: body parameters in the batch's frame."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from hik import motion
-from hik.arrays import Bools, Floats, Ints
+from hik.access import Track
+from hik.arrays import AnyArray, Bools, Floats, Ints, beside, namespace
+from hik.errors import ArgumentError
 from hik.skeleton import COMMON
 from hik.skeleton.smpl import HANDS, MIRRORED_ROTVEC
 from hik.store import Store
+from hik.windows.catalog import Catalog
+from hik.windows.fields.field import Entries, Key, Move, StoredField, as_vectors, by_part, split_in_time, timed
 from hik.windows.gaps import forward_filled
-from hik.windows.kernels import bodies
+from hik.windows.kernels import bodies, features
 from hik.windows.kernels.streaming import STAGE
 from hik.windows.plan import BatchPlan
 from hik.windows.reading import in_memory, read_only
@@ -32,7 +36,41 @@ class _Source(NamedTuple):
     chosen: Bools
 
 
-def body_parameters(plan: BatchPlan) -> tuple[Floats, Floats, Floats]:
+def _body(plan: BatchPlan) -> Entries:
+    past, future, betas = plan.once(_body_parameters)
+    return by_part("body", past, future) | {"betas": betas}
+
+
+def _rot6d(plan: BatchPlan) -> Entries:
+    *parts, _ = plan.once(_body_parameters)
+    outputs, present = plan.past_and_future((22, 6), np.float32), np.split(plan.present, [plan.layout.observe], 1)
+
+    def fill(own: slice) -> None:
+        for body, there, out in zip(parts, present, outputs):
+            features.rot6d(
+                body[own].ravel(), there[own].flatten(), np.empty(features.ROT6D_ROOM, np.float32), out[own].reshape(-1)
+            )
+
+    plan.resources.in_parts(fill, len(plan.rows), 4 * sum(out.nbytes for out in outputs))
+    return by_part("rot6d", *outputs)
+
+
+def _turned_body(body: AnyArray, joints: AnyArray, move: Move) -> AnyArray:
+    """A body turns about its pelvis, so `transl` changes as that does."""
+    xp, pelvis = namespace(body), joints[..., 0, :]
+    columns = as_vectors(xp.swapaxes(motion.rotvec_to_matrix(body[..., :3]), -1, -2), joints, move)
+    orient = xp.flip(motion.matrix_to_rotvec(xp.swapaxes(columns, -1, -2)), (1,))
+    orient = xp.flip(motion.unwrap_rotvecs(orient, beside(_FACING_Y, body), axis=1), (1,))
+    return xp.concat([orient, body[..., 3:66], body[..., 66:] + move.points(pelvis) - pelvis], axis=-1)
+
+
+def _turned_rot6d(rot6d: AnyArray, joints: AnyArray, move: Move) -> AnyArray:
+    root = rot6d[..., :1, :]
+    root = as_vectors(root.reshape(*root.shape[:-2], 2, 3), joints, move).reshape(root.shape)
+    return namespace(rot6d).concat([root, rot6d[..., 1:, :]], axis=-2)
+
+
+def _body_parameters(plan: BatchPlan) -> tuple[Floats, Floats, Floats]:
     """The past and future (B, T, P, 69), and the betas (B, P, n)."""
     sources = [_interpolated(plan)] if plan.weights.any() else [_stored(plan, *source) for source in plan.sources]
     betas, pivot = (table[plan.slots] * (plan.slots >= 0)[..., None] for table in plan.catalog.track_shapes)
@@ -66,7 +104,7 @@ def body_parameters(plan: BatchPlan) -> tuple[Floats, Floats, Floats]:
     return past, future, betas
 
 
-def hand_parameters(plan: BatchPlan) -> Floats:
+def _hands(plan: BatchPlan) -> Entries:
     """(B, T, P, 2, H, 3) rotation vectors of the left and the right hand. They are local, so no turn changes them."""
 
     def read(store: Store, rows: Ints) -> Floats:
@@ -78,7 +116,7 @@ def hand_parameters(plan: BatchPlan) -> Floats:
         share = np.broadcast_to(plan.weights[..., None], between.shape)[between][:, None, None]
         hands[between] = motion.slerp(hands[between], after, share)
     hands[plan.mirrored] = hands[plan.mirrored][..., ::-1, :, :] * MIRRORED_ROTVEC
-    return hands
+    return split_in_time(plan, "hands", hands)
 
 
 def _stored(plan: BatchPlan, store: Store, chosen: Bools) -> _Source:
@@ -127,3 +165,31 @@ def _unwrapped(rotvecs: Floats, start: Floats) -> Floats:
     axes /= np.maximum(values[0], 1e-12)
     axes *= 2 * np.arctan2(values[0], values[1])
     return axes
+
+
+def _check_body(catalog: Catalog, *_: object) -> None:
+    for store in catalog.stores:
+        if "tracks/body/betas" not in store:
+            name = store.attributes["name"]
+            raise ArgumentError(f"{name} has no body parameters. Run `hik fit {name} --body-model FILE` first.")
+    kinds = {store.attributes["name"]: getattr(Track(store, 0).body, "kind", "") for store in catalog.stores}
+    if len(set(kinds.values())) > 1:
+        raise ArgumentError(
+            f"The parameters are for different models ({', '.join(map(': '.join, kinds.items()))}). Make Windows for "
+            "each, or give them one model with `hik fit NAME --body-model FILE --overwrite`."
+        )
+
+
+def _check_hands(catalog: Catalog, *_: object) -> None:
+    for store in catalog.stores:
+        if "poses/body/left_hand_pose" not in store:
+            raise ArgumentError(
+                f"{store.attributes['name']} has no hands: only a source's own body parameters have them. Leave out "
+                "that field."
+            )
+    _check_body(catalog)
+
+
+BODY = StoredField("body", [*timed("body", _turned_body), Key("betas", per_person=True)], _body, _check_body)
+ROT6D = StoredField("rot6d", timed("rot6d", _turned_rot6d), _rot6d, _check_body)
+HAND_POSES = StoredField("hands", timed("hands"), _hands, _check_hands)

@@ -1,0 +1,261 @@
+"""Which joints touch the floor, boxes and cylinders. Most objects, and then most joints, are ruled out by bounds."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hik.arrays import Bools, Floats, Ints
+from hik.compiling import LEAN, helper, kernel
+from hik.geometry.kernels import BOX, CYLINDER, MOST_FACES, Vector, box_around, hull_of, to_hull
+from hik.motion.contacts import ANKLE_HEIGHT, ANKLES, FEET
+from hik.windows.kernels.lanes import WIDTH as POSE
+
+_F = np.float32
+WIDTH = 4 + POSE // 3
+_BLOCK = 32  # rows of a moving object that share their bounds
+_ANKLES, _FEET = (tuple(3 * joint + 2 for joint in pair) for pair in (ANKLES, FEET))
+
+People = tuple[Floats, Floats, Bools, int, Bools]  # flat past and future, (B, T, P) present, observe, (B,) chosen
+# Shapes, bounds and table as in `_Places`; (B, O) forms; (B, T) frames; and the windows' origins, headings and mirrors.
+Objects = tuple[Floats, Floats, Ints, Ints, Ints, Floats, Floats, Bools]
+
+
+def no_bounds(rows: int) -> Floats:
+    """For the least and greatest x and y of each block of rows, which are NaN until they are first needed."""
+    return np.full((rows // _BLOCK + 1, 4), np.nan, _F)
+
+
+def touch(people: People, objects: Objects, height: float, reach: float, past: Bools, future: Bools) -> None:
+    """Fill the flat (B, T, P, 33) flags of the chosen windows."""
+    arguments = *people, *objects, _F(height), _F(height + ANKLE_HEIGHT), reach, past, future
+    room = np.empty((2, POSE), _F), np.empty((8, 3))
+    if (stopped := _touch_from(*arguments, *room, 0, None)) < len(people[2]):
+        _touch_from(*arguments, *room, stopped, (np.empty((MOST_FACES, 4, 4)), np.empty((28, 7))))
+
+
+@kernel(**LEAN)
+def _touch_from(
+    past: Floats,
+    future: Floats,
+    present: Bools,
+    observe: int,
+    chosen: Bools,
+    shapes: Floats,
+    bounds: Floats,
+    table: Ints,
+    forms: Ints,
+    frames: Ints,
+    origin: Floats,
+    heading: Floats,
+    mirrored: Bools,
+    foot_height: np.float32,
+    ankle_height: np.float32,
+    reach: float,
+    past_out: Bools,
+    future_out: Bools,
+    extent: Floats,
+    corners: Floats,
+    first: int,
+    hull: tuple[Floats, Floats] | None,
+) -> int:
+    """From window `first` on. Without the scratch arrays `hull` it stops at a skew box, and returns that window."""
+    count, length, slots = present.shape
+    for b in range(first, count):
+        if not chosen[b]:
+            continue
+        early, late, split = b * observe * slots, b * (length - observe) * slots, observe * slots
+        parts = (past[early * POSE :], past_out[early * WIDTH :]), (future[late * POSE :], future_out[late * WIDTH :])
+        for k in range(split * WIDTH):
+            parts[0][1][k] = False
+        for k in range((length * slots - split) * WIDTH):
+            parts[1][1][k] = False
+        cos, sin, side = math.cos(heading[b]), math.sin(heading[b]), -1.0 if mirrored[b] else 1.0
+        view = origin[b, 0], origin[b, 1], cos, sin, side
+        for p in range(slots):
+            person = parts, present[b, :, p], observe, slots, p
+            if not _feet_and_extent(person, foot_height, ankle_height, extent):
+                continue
+            x, y, radius = _circle(extent, view)
+            for o in range(forms.shape[1]):
+                own, is_round = table[b, o], forms[b, o] == CYLINDER
+                if forms[b, o] != BOX and not is_round:
+                    continue
+                if not _comes_near(shapes, bounds, own, frames[b], is_round, x, y, radius + reach):
+                    continue
+                start = 0
+                while start < length:
+                    row, stop = _row(own, frames[b, start]), length if own[1] - own[0] == 1 else start + 1
+                    while stop < length and _same(shapes, row, _row(own, frames[b, stop])):
+                        stop += 1
+                    if not math.isnan(shapes[row, 0]):
+                        _place(shapes[row], is_round, view, corners)
+                        if not _mark(person, extent, corners, is_round, start, stop, reach, hull):
+                            return b
+                    start = stop
+    return count
+
+
+@helper(**LEAN, forceinline=True)
+def _at(person: Any, t: int) -> tuple[Floats, Bools]:
+    """A pose and its flags."""
+    parts, _, observe, slots, slot = person
+    (joints, flags), n = (parts[0], t * slots + slot) if t < observe else (parts[1], (t - observe) * slots + slot)
+    return joints[np.uint64(n * POSE) :], flags[np.uint64(n * WIDTH) :]
+
+
+@helper(**LEAN)
+def _feet_and_extent(person: Any, foot_height: np.float32, ankle_height: np.float32, extent: Floats) -> bool:
+    """Flag the feet, and find the least and greatest value of each coordinate. Returns whether anybody is there."""
+    low, high, seen = extent[0], extent[1], False
+    for k in range(POSE):
+        low[k], high[k] = np.inf, -np.inf
+    for t in range(len(person[1])):
+        if person[1][t]:
+            (pose, flags), seen = _at(person, t), True
+            for k in range(POSE):
+                low[k], high[k] = pose[k] if pose[k] < low[k] else low[k], pose[k] if pose[k] > high[k] else high[k]
+            for side in range(2):
+                flags[2 + side] = down = pose[_FEET[side]] < foot_height
+                flags[side] = down & (pose[_ANKLES[side]] < ankle_height)
+    return seen
+
+
+@helper(**LEAN)
+def _circle(extent: Floats, view: Any) -> Vector:
+    """The world's x and y, and the radius, of a circle around all of somebody's motion."""
+    x0, y0, x1, y1 = extent[0, 0], extent[0, 1], extent[1, 0], extent[1, 1]
+    for k in range(3, POSE, 3):
+        x0, y0, x1, y1 = (
+            min(x0, extent[0, k]),
+            min(y0, extent[0, k + 1]),
+            max(x1, extent[1, k]),
+            max(y1, extent[1, k + 1]),
+        )
+    origin_x, origin_y, cos, sin, side = view
+    x, y, radius = side * (x0 + x1) / 2, (y0 + y1) / 2, math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2) / 2
+    return origin_x + cos * x - sin * y, origin_y + sin * x + cos * y, radius + 1e-3
+
+
+@helper(**LEAN, forceinline=True)
+def _row(own: Ints, frame: int) -> int:
+    return min(own[0] + np.int64(np.uint64(max(frame - own[2], 0)) // np.uint64(own[3])), own[1] - 1)
+
+
+@helper(**LEAN, forceinline=True)
+def _same(shapes: Floats, row: int, other: int) -> bool:
+    same = True
+    for k in range(24):
+        same &= shapes[row, k] == shapes[other, k]
+    return same
+
+
+@helper(**LEAN, forceinline=True)
+def _comes_near(
+    shapes: Floats, bounds: Floats, own: Ints, frames: Ints, is_round: bool, x: float, y: float, radius: float
+) -> bool:
+    if own[1] - own[0] == 1:
+        return _within(_bounds_of(shapes, own[0], own[1], is_round), x, y, radius)
+    first, last = _row(own, frames[0]), _row(own, frames[-1])
+    for block in range(min(first, last) // _BLOCK, max(first, last) // _BLOCK + 1):
+        start, known = block * _BLOCK, (bounds[block, 0], bounds[block, 1], bounds[block, 2], bounds[block, 3])
+        if start < own[0] or start + _BLOCK > own[1]:  # the block has another object's rows too
+            known = _bounds_of(shapes, max(start, own[0]), min(start + _BLOCK, own[1]), is_round)
+        elif math.isnan(known[0] - known[2] + known[1] - known[3]):  # another thread may be writing the same
+            known = _bounds_of(shapes, start, start + _BLOCK, is_round)
+            bounds[block, 0], bounds[block, 1], bounds[block, 2], bounds[block, 3] = known
+        if _within(known, x, y, radius):
+            return True
+    return False
+
+
+@helper(**LEAN)
+def _bounds_of(shapes: Floats, start: int, stop: int, is_round: bool) -> tuple[np.float32, ...]:
+    x0, y0, x1, y1 = _F(np.inf), _F(np.inf), _F(-np.inf), _F(-np.inf)
+    for row in range(start, stop):
+        radius = abs(shapes[row, 3]) if is_round else _F(0)
+        for k in range(0, 1 if is_round else 24, 3):
+            x, y = shapes[row, k], shapes[row, k + 1]  # NaN, for an absent object, passes no test
+            x0, x1 = x - radius if x - radius < x0 else x0, x + radius if x + radius > x1 else x1
+            y0, y1 = y - radius if y - radius < y0 else y0, y + radius if y + radius > y1 else y1
+    return x0, y0, x1, y1
+
+
+@helper(**LEAN, forceinline=True)
+def _within(bounds: tuple[np.float32, ...], x: float, y: float, radius: float) -> bool:
+    return max(bounds[0] - x, x - bounds[2], 0.0) ** 2 + max(bounds[1] - y, y - bounds[3], 0.0) ** 2 <= radius**2
+
+
+@helper(**LEAN)
+def _place(shape: Floats, is_round: bool, view: Any, corners: Floats) -> None:
+    """A row of a store as corners in the window's frame."""
+    origin_x, origin_y, cos, sin, side = view
+    for i in range(8):
+        x, y, z = np.float64(shape[3 * i]), np.float64(shape[3 * i + 1]), shape[3 * i + 2]
+        if is_round:
+            x, y = (
+                shape[0] + shape[3] * (1.0 if i % 4 in (1, 2) else -1.0),
+                shape[1] + shape[3] * (1.0 if i % 4 > 1 else -1.0),
+            )
+            z = shape[2] * _F(i > 3)
+        x, y = x - origin_x, y - origin_y
+        corners[i, 0], corners[i, 1], corners[i, 2] = side * (cos * x + sin * y), cos * y - sin * x, z
+
+
+@helper(**LEAN)
+def _mark(
+    person: Any,
+    extent: Floats,
+    corners: Floats,
+    is_round: bool,
+    start: int,
+    stop: int,
+    reach: float,
+    hull: tuple[Floats, Floats] | None,
+) -> bool:
+    """Flag the joints that touch one object in some frames. Returns false if that needs a `hull`."""
+    square, centre, u, v, w, half = box_around(corners)
+    faces, lines, solid = 0, 0, True
+    if not square and not is_round:
+        if hull is None:
+            return False
+        faces, lines, solid = hull_of(corners, hull[0], hull[1])
+    for k in range(0, POSE, 3):
+        low, high = (
+            (extent[0, k], extent[0, k + 1], extent[0, k + 2]),
+            (extent[1, k], extent[1, k + 1], extent[1, k + 2]),
+        )
+        a, b, c = (
+            _gap(low, high, centre, u, half[0]),
+            _gap(low, high, centre, v, half[1]),
+            _gap(low, high, centre, w, half[2]),
+        )
+        if a * a + b * b + c * c > reach * reach:
+            continue
+        for t in range(start, stop):
+            pose, flags = _at(person, t)
+            point = np.float64(pose[k]), np.float64(pose[k + 1]), np.float64(pose[k + 2])
+            x, y, z = point[0] - centre[0], point[1] - centre[1], point[2] - centre[2]
+            if is_round:
+                a, b, c = max(math.sqrt(x * x + y * y) - half[0], 0.0), 0.0, max(abs(z) - half[2], 0.0)
+            else:
+                a, b = _beyond(x, y, z, u, half[0]), _beyond(x, y, z, v, half[1])
+                c = _beyond(x, y, z, w, half[2])
+            touches = (a * a + b * b + c * c <= reach * reach) & person[1][t]
+            if hull is not None and touches and not square and not is_round:
+                touches = to_hull(point, hull[0], faces, hull[1], lines, solid)[0] <= reach
+            flags[4 + k // 3] |= touches
+    return True
+
+
+@helper(**LEAN, forceinline=True)
+def _beyond(x: float, y: float, z: float, axis: Vector, half: float) -> float:
+    return max(abs(x * axis[0] + y * axis[1] + z * axis[2]) - half, 0.0)
+
+
+@helper(**LEAN, forceinline=True)
+def _gap(low: Any, high: Any, centre: Vector, axis: Vector, half: float) -> float:
+    """Along one axis of a box, between that and the range of a joint."""
+    x, y, z = (low[0] + high[0]) / 2 - centre[0], (low[1] + high[1]) / 2 - centre[1], (low[2] + high[2]) / 2 - centre[2]
+    spread = abs(axis[0]) * (high[0] - low[0]) + abs(axis[1]) * (high[1] - low[1]) + abs(axis[2]) * (high[2] - low[2])
+    return _beyond(x, y, z, axis, half + spread / 2 + 1e-5)
