@@ -16,7 +16,7 @@ _TOLERANCE, _SHARE = 0.005, 0.02  # an error may have so many metres, or this sh
 _SPACING, _TESTS = 0.0125, (20_000, 2_000_000)  # of the test points on the surface, and their least and most
 _OFF_SURFACE, _OFFSETS = 16, (0.004, 0.15)  # one in so many of them has a partner, so far away
 _MOST = 0.009  # metres, of the error that a cell's size alone allows
-_LEFT_TO_TESTS, _INHERITING = 0.02, 0.04  # metres, the sides of cells
+_SMALL = 0.0201  # metres: only a test point divides a cell with a smaller side
 _MOST_BRICKS, _MOST_LEVELS = 2_000_000, 20
 _NODES = np.indices((3, 3, 3)).reshape(3, -1).T
 _CELLS = np.add.outer(CORNERS, CORNERS)  # (8, 8) each cell's corners among a brick's nodes
@@ -61,7 +61,7 @@ def _built(search: Search, low: Floats, high: Floats) -> DistanceGrid:
         corners = [own[:, _CELLS].reshape(-1, 8) for own in (own_faces, own_values)]
         cells, failed = _wrong(grid, tests, side)
         cells -= 8 * first
-        wrong = _too_coarse(*corners, side) & (side > 1.01 * _LEFT_TO_TESTS)
+        wrong = _too_coarse(*corners, side) & (side > _SMALL)
         wrong[cells[failed]] = True
         if not wrong.any() or len(children) + wrong.sum() > _MOST_BRICKS:
             break
@@ -98,7 +98,7 @@ def _too_coarse(faces: Ints, values: Floats, side: float) -> Bools:
     apart = (faces != faces[:, :1]).any(1) & (
         np.hypot(least, side / 2**0.5) - least > np.maximum(_MOST, 2 * _SHARE * least)
     )
-    return apart | ((values.min(1) < 0) & (values.max(1) > 0) & (side > 0.0401))
+    return apart | ((values.min(1) < 0) & (values.max(1) > 0) & (side > 2 * _SMALL))
 
 
 def _wrong(grid: DistanceGrid, tests: _Tests, side: float) -> tuple[Ints, Bools]:
@@ -138,7 +138,7 @@ def _exact(search: Search, points: Floats, around: tuple[Floats, Floats, float] 
     closest, faces = search.nearest(points)
     distances = np.linalg.norm(points - closest, axis=1)
     inside, asked = np.zeros(len(points), bool), np.arange(len(points))
-    if around and around[2] < 1.01 * _INHERITING:
+    if around and around[2] < _SMALL:
         ways, values, _ = around
         joined = distances[:, None] + np.abs(values) > ways + 1e-4
         votes = np.einsum("nk,nk->n", np.sign(values), joined / ways**2)
