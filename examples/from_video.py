@@ -66,7 +66,7 @@ def main(estimates: str = "", fps: str = "25", run: str = "", gif: str = "from_v
         windows = hik.Windows(scene, observe=50, predict=25, fps=25)
         # A window from the middle, so that the picture can show what really followed.
         batch = windows.batch([len(windows) // 2])
-        future = forecaster({key: value for key, value in batch.items() if not key.startswith("future")}, 25)
+        future = forecaster(batch, 25)
 
         joints = denormalize(future, batch["origin"], batch["heading"])[:, :, None]
         forecast = Forecast(scene.name, int(batch["frame"][0]), 25, (int(batch["person_id"][0]),), joints)

@@ -153,9 +153,11 @@ class SceneFlow(Forecaster):
         joined = rollout.futures(predict, samples)
         return joined if group else joined[:, :, :, 0]
 
-    def _alone(self, batch: Batch, predict: int, samples: int) -> Tensor:
+    def _alone(self, batch: Batch, predict: int, samples: int, from_group: bool = False) -> Tensor:
         """With `one_room`, keep the batch's coordinates, to which its `origin` and `heading` refer."""
-        return (self._whole if self.config.one_room else super()._alone)(batch, predict, samples)
+        if self.config.one_room:
+            return self._whole(batch, predict, samples)
+        return super()._alone(batch, predict, samples, from_group)
 
     def _targets(self, batch: Batch, perturbed: bool) -> TrainingTargets:
         return TrainingTargets(batch, self._frames, self.config, self.body, self.facts, perturbed)

@@ -41,6 +41,7 @@ LEFT_OUT = {
         hik.protocols.find_forecaster hik.baselines.recognition.*
     """,
     "results, which users are handed": """
+        hik.windows.Field hik.windows.Frames
         hik.geometry.Grid hik.geometry.Shape hik.metrics.MOTA hik.metrics.PCP hik.baselines.retrieval.Index
         hik.baselines.retrieval.Match* hik.baselines.synthesis.Generated hik.baselines.tracking.Calibration
         hik.benchmarking.[A-Z]*
@@ -195,6 +196,8 @@ class Samples:
                 "batch_size": 2,
                 "windows": [{"person_id": torch.tensor(1)}],
             },
+            "hik.windows.*Field": {"compute": len, "read": len, "shape": (2, 3), "mirror": (1, 0)},
+            "hik.geometry.batched.prepare": {"device": "cpu"},
             "hik.Geometry": {"objects": geometry.objects},
             "hik.Geometry.line_of_sight": {"start": normal(5, 3), "end": normal(5, 3)},
             "hik.RigidObject": {"shape": cube, "poses": rigid},

@@ -109,7 +109,8 @@ def _wrong(grid: DistanceGrid, tests: _Tests, side: float) -> tuple[Ints, Bools]
     allowed = np.maximum(_TOLERANCE, _SHARE * exact)
     # In an open scan the sign also jumps in mid-air, which no cell is small enough for.
     wrong_side = ((between < 0) != (tests.values < 0)) & (2 * exact > allowed) & (side > exact / 2)
-    misplaced = (exact == 0) & (np.where(tests.bounding, np.abs(between), -between) > _TOLERANCE / 2)
+    # Within a solid's edge the interpolation is flat, so a small error on the surface there reaches far inside.
+    misplaced = (exact == 0) & ((between < -_TOLERANCE / 2) | (tests.bounding & (between > _TOLERANCE / 4)))
     return cells, (distances - exact > allowed) | wrong_side | misplaced
 
 

@@ -59,8 +59,8 @@ def _turned_body(body: AnyArray, joints: AnyArray, move: Move) -> AnyArray:
     """A body turns about its pelvis, so `transl` changes as that does."""
     xp, pelvis = namespace(body), joints[..., 0, :]
     columns = as_vectors(xp.swapaxes(motion.rotvec_to_matrix(body[..., :3]), -1, -2), joints, move)
-    orient = xp.flip(motion.matrix_to_rotvec(xp.swapaxes(columns, -1, -2)), (1,))
-    orient = xp.flip(motion.unwrap_rotvecs(orient, beside(_FACING_Y, body), axis=1), (1,))
+    orient = xp.flip(motion.matrix_to_rotvec(xp.swapaxes(columns, -1, -2)), axis=1)
+    orient = xp.flip(motion.unwrap_rotvecs(orient, beside(_FACING_Y, body), axis=1), axis=1)
     return xp.concat([orient, body[..., 3:66], body[..., 66:] + move.points(pelvis) - pelvis], axis=-1)
 
 
