@@ -92,12 +92,13 @@ def _stored(plan: BatchPlan, rooms: Rooms) -> Iterator[_Places]:
             continue
         if "object_table" not in store.derived:
             steps = np.maximum(store.whole("objects/frame_multiplier"), 1)
-            store.derived["object_table"] = np.column_stack([store.whole("objects/rows"), first_frames(store), steps])
-            store.derived["object_bounds"] = contacts.no_bounds(len(store.column("objects/shapes")))
+            table = np.column_stack([store.whole("objects/rows"), first_frames(store), steps])
+            store.derived["object_table"] = table, contacts.no_bounds(len(store.column("objects/shapes")))
+        table, bounds = store.derived["object_table"]
         first = store.whole("scenes/objects")[catalog.scene_index[plan.placement.scene] * chosen, :1]
-        table = store.derived["object_table"].take(first + slots, axis=0, mode="clip")
+        table = table.take(first + slots, axis=0, mode="clip")
         if isinstance(store.column("objects/shapes"), np.ndarray):
-            shapes, bounds = in_memory(store, "objects/shapes", (24,), first, chosen)[0], store.derived["object_bounds"]
+            shapes = in_memory(store, "objects/shapes", (24,), first, chosen)[0]
         else:  # the rows of these frames are fetched, and stay in their order
             low, high = np.moveaxis(_rows(table, np.sort(plan.frames[:, None, [0, -1]])), -1, 0)
             rows = np.minimum(low[..., None] + np.arange((high - low).max(initial=0) + 1), high[..., None])
