@@ -103,7 +103,8 @@ def windows(key: str, scene: hik.Scene, gathers: Iterator[int], rounds: int) -> 
 
     def warm_sizes() -> Iterator[int]:
         loader = DataLoader(own, BATCH, shuffle=True) if key == "dataloader" else own.loader(**setting.loader)
-        sizes = (sum(value.nbytes for value in batch.values()) for batch in chain.from_iterable(repeat(loader)))
+        batches = chain.from_iterable(repeat(loader))
+        sizes = (sum(getattr(value, "nbytes", 0) for value in batch.values()) for batch in batches)
         rate(sizes, 0.4)  # loads the kernels, shuffles, and maps the pages
         return sizes
 

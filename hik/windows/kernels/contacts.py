@@ -19,17 +19,25 @@ _ANKLES, _FEET = (tuple(3 * joint + 2 for joint in pair) for pair in (ANKLES, FE
 People = tuple[Floats, Floats, Bools, int, Bools]  # flat past and future, (B, T, P) present, observe, (B,) chosen
 # Shapes, bounds and table as in `_Places`; (B, O) forms; (B, T) frames; and the windows' origins, headings and mirrors.
 Objects = tuple[Floats, Floats, Ints, Ints, Ints, Floats, Floats, Bools]
+# Of one person: each coordinate's least and greatest value and whether its path was copied; those paths; their flags.
+Room = tuple[Floats, Floats, Bools]
+# Their past or future: flat joints and flags, the first pose there, its frames' start and stop, and the poses' stride.
+Part = tuple[Floats, Bools, int, int, int, int]
 
 
 def no_bounds(rows: int) -> Floats:
-    """For the least and greatest x and y of each block of rows, which are NaN until they are first needed."""
-    return np.full((rows // _BLOCK + 1, 4), np.nan, _F)
+    """For each block of rows: the least and greatest x and y, and 1 if nothing moves. NaN until first needed."""
+    return np.full((rows // _BLOCK + 1, 5), np.nan, _F)
 
 
 def touch(people: People, objects: Objects, height: float, reach: float, past: Bools, future: Bools) -> None:
     """Fill the flat (B, T, P, 33) flags of the chosen windows."""
     arguments = *people, *objects, _F(height), _F(height + ANKLE_HEIGHT), reach, past, future
-    room = np.empty((2, POSE), _F), np.empty((8, 3))
+    length = people[2].shape[1]
+    room = (
+        (np.empty((3, POSE), _F), np.empty((POSE, length), _F), np.empty((POSE // 3, length), bool)),
+        np.empty((8, 3)),
+    )
     if (stopped := _touch_from(*arguments, *room, 0, None)) < len(people[2]):
         _touch_from(*arguments, *room, stopped, (np.empty((MOST_FACES, 4, 4)), np.empty((28, 7))))
 
@@ -54,7 +62,7 @@ def _touch_from(
     reach: float,
     past_out: Bools,
     future_out: Bools,
-    extent: Floats,
+    room: Room,
     corners: Floats,
     first: int,
     hull: tuple[Floats, Floats] | None,
@@ -64,61 +72,65 @@ def _touch_from(
     for b in range(first, count):
         if not chosen[b]:
             continue
-        early, late, split = b * observe * slots, b * (length - observe) * slots, observe * slots
-        parts = (past[early * POSE :], past_out[early * WIDTH :]), (future[late * POSE :], future_out[late * WIDTH :])
-        for k in range(split * WIDTH):
-            parts[0][1][k] = False
-        for k in range((length * slots - split) * WIDTH):
-            parts[1][1][k] = False
-        cos, sin, side = math.cos(heading[b]), math.sin(heading[b]), -1.0 if mirrored[b] else 1.0
-        view = origin[b, 0], origin[b, 1], cos, sin, side
+        early, late = b * observe * slots, b * (length - observe) * slots
+        for k in range(observe * slots * WIDTH):
+            past_out[np.uint64(early * WIDTH + k)] = False
+        for k in range((length - observe) * slots * WIDTH):
+            future_out[np.uint64(late * WIDTH + k)] = False
+        view = origin[b, 0], origin[b, 1], math.cos(heading[b]), math.sin(heading[b]), -1.0 if mirrored[b] else 1.0
         for p in range(slots):
-            person = parts, present[b, :, p], observe, slots, p
-            if not _feet_and_extent(person, foot_height, ankle_height, extent):
+            there, extent = present[b, :, p], room[0]
+            parts = (
+                (past, past_out, early + p, 0, observe, slots),
+                (future, future_out, late + p, observe, length, slots),
+            )
+            for k in range(POSE):
+                extent[0, k], extent[1, k], extent[2, k] = np.inf, -np.inf, 0
+            for part in parts:
+                _feet_and_extent(part, there, foot_height, ankle_height, extent)
+            if extent[0, 0] > extent[1, 0]:
                 continue
             x, y, radius = _circle(extent, view)
             for o in range(forms.shape[1]):
                 own, is_round = table[b, o], forms[b, o] == CYLINDER
                 if forms[b, o] != BOX and not is_round:
                     continue
-                if not _comes_near(shapes, bounds, own, frames[b], is_round, x, y, radius + reach):
-                    continue
+                near, still = _comes_near(shapes, bounds, own, frames[b], is_round, x, y, radius + reach)
                 start = 0
-                while start < length:
-                    row, stop = _row(own, frames[b, start]), length if own[1] - own[0] == 1 else start + 1
+                while near and start < length:
+                    row, stop = _row(own, frames[b, start]), length if still else start + 1
                     while stop < length and _same(shapes, row, _row(own, frames[b, stop])):
                         stop += 1
                     if not math.isnan(shapes[row, 0]):
                         _place(shapes[row], is_round, view, corners)
-                        if not _mark(person, extent, corners, is_round, start, stop, reach, hull):
+                        if not _mark(parts, room, corners, is_round, start, stop, reach, hull):
                             return b
                     start = stop
+            for joint in range(POSE // 3):
+                if extent[2, joint]:
+                    for _, out, at, start, stop, _ in parts:
+                        for t in range(start, stop):
+                            out[np.uint64((at + (t - start) * slots) * WIDTH + 4 + joint)] = (
+                                room[2][joint, t] & there[t]
+                            )
     return count
 
 
-@helper(**LEAN, forceinline=True)
-def _at(person: Any, t: int) -> tuple[Floats, Bools]:
-    """A pose and its flags."""
-    parts, _, observe, slots, slot = person
-    (joints, flags), n = (parts[0], t * slots + slot) if t < observe else (parts[1], (t - observe) * slots + slot)
-    return joints[np.uint64(n * POSE) :], flags[np.uint64(n * WIDTH) :]
-
-
 @helper(**LEAN)
-def _feet_and_extent(person: Any, foot_height: np.float32, ankle_height: np.float32, extent: Floats) -> bool:
-    """Flag the feet, and find the least and greatest value of each coordinate. Returns whether anybody is there."""
-    low, high, seen = extent[0], extent[1], False
-    for k in range(POSE):
-        low[k], high[k] = np.inf, -np.inf
-    for t in range(len(person[1])):
-        if person[1][t]:
-            (pose, flags), seen = _at(person, t), True
+def _feet_and_extent(
+    part: Part, there: Bools, foot_height: np.float32, ankle_height: np.float32, extent: Floats
+) -> None:
+    """Flag the feet, and widen the range of each coordinate."""
+    (joints, flags, first, start, stop, slots), low, high = part, extent[0], extent[1]
+    for t in range(start, stop):
+        if there[t]:
+            pose, at = (first + (t - start) * slots) * POSE, (first + (t - start) * slots) * WIDTH
             for k in range(POSE):
-                low[k], high[k] = pose[k] if pose[k] < low[k] else low[k], pose[k] if pose[k] > high[k] else high[k]
+                value = joints[np.uint64(pose + k)]
+                low[k], high[k] = value if value < low[k] else low[k], value if value > high[k] else high[k]
             for side in range(2):
-                flags[2 + side] = down = pose[_FEET[side]] < foot_height
-                flags[side] = down & (pose[_ANKLES[side]] < ankle_height)
-    return seen
+                flags[at + 2 + side] = down = joints[pose + _FEET[side]] < foot_height
+                flags[at + side] = down & (joints[pose + _ANKLES[side]] < ankle_height)
 
 
 @helper(**LEAN)
@@ -153,20 +165,25 @@ def _same(shapes: Floats, row: int, other: int) -> bool:
 @helper(**LEAN, forceinline=True)
 def _comes_near(
     shapes: Floats, bounds: Floats, own: Ints, frames: Ints, is_round: bool, x: float, y: float, radius: float
-) -> bool:
+) -> tuple[bool, bool]:
+    """Whether an object may reach into a circle in these frames, and whether it surely stands still in them."""
     if own[1] - own[0] == 1:
-        return _within(_bounds_of(shapes, own[0], own[1], is_round), x, y, radius)
-    first, last = _row(own, frames[0]), _row(own, frames[-1])
-    for block in range(min(first, last) // _BLOCK, max(first, last) // _BLOCK + 1):
-        start, known = block * _BLOCK, (bounds[block, 0], bounds[block, 1], bounds[block, 2], bounds[block, 3])
+        return _within(_bounds_of(shapes, own[0], own[1], is_round), x, y, radius), True
+    first, last, near, still = _row(own, frames[0]), _row(own, frames[-1]), False, True
+    first, last = min(first, last), max(first, last)
+    for block in range(first // _BLOCK, last // _BLOCK + 1):
+        start, own_bounds = block * _BLOCK, bounds[block]
+        known, rests = (own_bounds[0], own_bounds[1], own_bounds[2], own_bounds[3]), own_bounds[4]
         if start < own[0] or start + _BLOCK > own[1]:  # the block has another object's rows too
-            known = _bounds_of(shapes, max(start, own[0]), min(start + _BLOCK, own[1]), is_round)
-        elif math.isnan(known[0] - known[2] + known[1] - known[3]):  # another thread may be writing the same
-            known = _bounds_of(shapes, start, start + _BLOCK, is_round)
-            bounds[block, 0], bounds[block, 1], bounds[block, 2], bounds[block, 3] = known
-        if _within(known, x, y, radius):
-            return True
-    return False
+            known, rests = _bounds_of(shapes, max(start, own[0]), min(start + _BLOCK, own[1]), is_round), _F(0)
+        elif math.isnan(known[0] - known[2] + known[1] - known[3] + rests):  # another thread may be writing the same
+            known, rests = _bounds_of(shapes, start, start + _BLOCK, is_round), _F(1)
+            for row in range(start, min(start + _BLOCK + 1, own[1])):  # and on into the next block
+                rests *= _F(_same(shapes, start, row))
+            own_bounds[0], own_bounds[1], own_bounds[2], own_bounds[3] = known
+            own_bounds[4] = rests
+        near, still = near | _within(known, x, y, radius), still & (rests > 0)
+    return near, still
 
 
 @helper(**LEAN)
@@ -204,8 +221,8 @@ def _place(shape: Floats, is_round: bool, view: Any, corners: Floats) -> None:
 
 @helper(**LEAN)
 def _mark(
-    person: Any,
-    extent: Floats,
+    parts: tuple[Part, Part],
+    room: Room,
     corners: Floats,
     is_round: bool,
     start: int,
@@ -214,37 +231,46 @@ def _mark(
     hull: tuple[Floats, Floats] | None,
 ) -> bool:
     """Flag the joints that touch one object in some frames. Returns false if that needs a `hull`."""
-    square, centre, u, v, w, half = box_around(corners)
+    (extent, paths, flags), (square, centre, u, v, w, half) = room, box_around(corners)
     faces, lines, solid = 0, 0, True
     if not square and not is_round:
         if hull is None:
             return False
         faces, lines, solid = hull_of(corners, hull[0], hull[1])
-    for k in range(0, POSE, 3):
+    for joint in range(POSE // 3):
+        k = 3 * joint
         low, high = (
             (extent[0, k], extent[0, k + 1], extent[0, k + 2]),
             (extent[1, k], extent[1, k + 1], extent[1, k + 2]),
         )
-        a, b, c = (
-            _gap(low, high, centre, u, half[0]),
-            _gap(low, high, centre, v, half[1]),
-            _gap(low, high, centre, w, half[2]),
-        )
-        if a * a + b * b + c * c > reach * reach:
+        if _gap(low, high, centre, w, half[2]) > reach or _gap(low, high, centre, u, half[0]) > reach:
             continue
-        for t in range(start, stop):
-            pose, flags = _at(person, t)
-            point = np.float64(pose[k]), np.float64(pose[k + 1]), np.float64(pose[k + 2])
-            x, y, z = point[0] - centre[0], point[1] - centre[1], point[2] - centre[2]
-            if is_round:
-                a, b, c = max(math.sqrt(x * x + y * y) - half[0], 0.0), 0.0, max(abs(z) - half[2], 0.0)
-            else:
-                a, b = _beyond(x, y, z, u, half[0]), _beyond(x, y, z, v, half[1])
-                c = _beyond(x, y, z, w, half[2])
-            touches = (a * a + b * b + c * c <= reach * reach) & person[1][t]
-            if hull is not None and touches and not square and not is_round:
-                touches = to_hull(point, hull[0], faces, hull[1], lines, solid)[0] <= reach
-            flags[4 + k // 3] |= touches
+        if _gap(low, high, centre, v, half[1]) > reach:
+            continue
+        if not extent[2, joint]:
+            extent[2, joint] = 1
+            for joints, _, first, begin, end, slots in parts:
+                for t in range(end - begin):
+                    at, to = np.uint64((first + t * slots) * POSE + k), np.uint64(begin + t)
+                    paths[k, to], paths[k + 1, to] = joints[at], joints[at + np.uint64(1)]
+                    paths[k + 2, to], flags[joint, to] = joints[at + np.uint64(2)], False
+        xs, ys, zs, own = (
+            paths[k][start:stop],
+            paths[k + 1][start:stop],
+            paths[k + 2][start:stop],
+            flags[joint][start:stop],
+        )
+        for t in range(len(own) if is_round else 0):
+            out = math.sqrt((xs[t] - centre[0]) ** 2 + (ys[t] - centre[1]) ** 2) - half[0]
+            own[t] |= max(out, 0.0) ** 2 + max(abs(zs[t] - centre[2]) - half[2], 0.0) ** 2 <= reach * reach
+        for t in range(len(own) if square and not is_round else 0):
+            x, y, z = xs[t] - centre[0], ys[t] - centre[1], zs[t] - centre[2]
+            a, b, c = _beyond(x, y, z, u, half[0]), _beyond(x, y, z, v, half[1]), _beyond(x, y, z, w, half[2])
+            own[t] |= a * a + b * b + c * c <= reach * reach
+        if hull is not None and not square and not is_round:
+            for t in range(len(own)):
+                point = np.float64(xs[t]), np.float64(ys[t]), np.float64(zs[t])
+                own[t] = own[t] or to_hull(point, hull[0], faces, hull[1], lines, solid)[0] <= reach
     return True
 
 

@@ -1,4 +1,4 @@
-"""`hik.motion.to_humanml3d` for the many short motions of a batch, which is some thirty times as fast.
+"""`hik.motion.to_humanml3d` for the many short motions of a batch, as a compiled loop.
 
 Motions are laid end to end along the rows of `room`, a row for each quantity, so that loops over frames vectorise.
 Coordinates are HumanML3D's: y is up.
@@ -19,6 +19,8 @@ _LENGTHS, _REST = rules.LENGTHS.astype(_F), np.ascontiguousarray(rules.REST.T, _
 _PARENTS, _ABOVE, _LEGS, _FEET = map(np.array, (rules.PARENTS, rules.ABOVE, rules.LEG_BONES, rules.CONTACTS))
 _LEG_LENGTH, _RESTING = float(rules.LENGTHS[rules.LEG_BONES].sum()), _F(rules.RESTING)
 _LEFT_HIP, _RIGHT_HIP, _LEFT, _RIGHT = (3 * joint for joint in rules.SIDES)
+# Over a range, LLVM checks for overlap between all bones' rows at once, finds it, and runs the loops unvectorised.
+_EACH_BONE = np.arange(_JOINTS - 1)
 _REACH = 4 * rules.FACING_SIGMA
 _GAUSS = np.exp(-(np.arange(-_REACH, _REACH + 1) ** 2) / (2 * rules.FACING_SIGMA**2)).astype(_F)
 _BEYOND = np.append(_GAUSS[:_REACH].cumsum()[::-1], 0).astype(_F)  # the weight of all frames beyond an end
@@ -77,7 +79,7 @@ def features(
 
 @helper(**_FAST)
 def _measure_bones(room: Floats, count: int) -> None:
-    for bone in range(_JOINTS - 1):
+    for bone in _EACH_BONE:
         own, parent, size = _POINTS + 3 * bone + 3, _POINTS + 3 * _PARENTS[bone], room[_SIZES + bone]
         x, y, z = room[_BONES + 3 * bone], room[_BONES + 3 * bone + 1], room[_BONES + 3 * bone + 2]
         for axis in range(3):
@@ -85,8 +87,9 @@ def _measure_bones(room: Floats, count: int) -> None:
             for t in range(count):
                 out[t] = end[t] - start[t]
         for t in range(count):
-            size[t] = length = _length(x[t] * x[t] + y[t] * y[t] + z[t] * z[t])
-            inverse = _F(1) / length
+            size[t] = _length(x[t] * x[t] + y[t] * y[t] + z[t] * z[t])
+        for t in range(count):
+            inverse = _F(1) / size[t]
             x[t], y[t], z[t] = x[t] * inverse, y[t] * inverse, z[t] * inverse
 
 
@@ -104,7 +107,7 @@ def _retarget(room: Floats, counts: Ints, padded: int) -> None:
             for t in range(count):
                 root[t] = (root[t] - start) * scale
         at += count
-    for bone in range(_JOINTS - 1):
+    for bone in _EACH_BONE:
         for axis in range(3):
             out, start = room[_POINTS + 3 * bone + 3 + axis], room[_POINTS + 3 * _PARENTS[bone] + axis]
             direction, length = room[_BONES + 3 * bone + axis], _LENGTHS[bone]
@@ -190,31 +193,43 @@ def _local(room: Floats, count: int) -> None:
 
 @helper(**_FAST)
 def _rotations(room: Floats, count: int) -> None:
-    """In three loops, since one over so many rows would not vectorise."""
+    """In short loops, each of which has few rows to check for overlap."""
     cos, sin, one, two = room[_FIRST_COS], room[_FIRST_SIN], _F(1), _F(2)
-    for bone in range(_JOINTS - 1):
-        bone_x, bone_y, bone_z = room[_BONES + 3 * bone], room[_BONES + 3 * bone + 1], room[_BONES + 3 * bone + 2]
+    for bone in _EACH_BONE:
+        x, y, z = room[_BONES + 3 * bone], room[_BONES + 3 * bone + 1], room[_BONES + 3 * bone + 2]
         own, above, at = _QUATERNIONS + 4 * bone + 4, _QUATERNIONS + 4 * _ABOVE[bone], _ROTATIONS + 6 * bone
-        qx, qy, qz, qw, (a, b, c) = room[own], room[own + 1], room[own + 2], room[own + 3], _REST[bone]
+        qx, qy, qz, qw = room[own], room[own + 1], room[own + 2], room[own + 3]
+        a, b, c, w = _REST[bone, 0], _REST[bone, 1], _REST[bone, 2], room[_SIZES + bone]
         for t in range(count):
-            (x, z), y = _turned(bone_x[t], bone_z[t], cos[t], sin[t]), bone_y[t]
-            x, y, z, cosine = b * z - c * y, c * x - a * z, a * y - b * x, a * x + b * y + c * z
-            squared_sine = x * x + y * y + z * z
-            w = squared_sine / (one - cosine) if cosine < 0 else one + cosine
-            opposite = _F((squared_sine < _F(1e-14)) & (cosine < 0))
-            x, y, z = x + opposite * b, y + opposite * c, z + opposite * a
-            inverse = one / _length(x * x + y * y + z * z + w * w)
-            qx[t], qy[t], qz[t], qw[t] = x * inverse, y * inverse, z * inverse, w * inverse
+            x[t], z[t] = _turned(x[t], z[t], cos[t], sin[t])
+        for t in range(count):
+            qx[t], qy[t] = b * z[t] - c * y[t], c * x[t] - a * z[t]
+        for t in range(count):
+            qz[t], qw[t] = a * y[t] - b * x[t], a * x[t] + b * y[t] + c * z[t]
+        for t in range(count):
+            i, j, k, cosine = qx[t], qy[t], qz[t], qw[t]
+            squared_sine = i * i + j * j + k * k
+            real, opposite = squared_sine / (one + abs(cosine)), one if squared_sine < _F(1e-14) else _F(0)
+            real, opposite = real if cosine < 0 else one + cosine, opposite if cosine < 0 else _F(0)
+            inverse = one / _length(squared_sine + opposite + real * real)
+            qx[t], qy[t] = (i + opposite * b) * inverse, (j + opposite * c) * inverse
+            qz[t], qw[t] = (k + opposite * a) * inverse, real * inverse
         px, py, pz, pw = room[above], room[above + 1], room[above + 2], room[above + 3]
+        for t in range(count):  # relative to the bone above, in rows that are no longer needed
+            x[t] = pw[t] * qx[t] - px[t] * qw[t] - py[t] * qz[t] + pz[t] * qy[t]
+        for t in range(count):
+            y[t] = pw[t] * qy[t] - py[t] * qw[t] - pz[t] * qx[t] + px[t] * qz[t]
+        for t in range(count):
+            z[t] = pw[t] * qz[t] - pz[t] * qw[t] - px[t] * qy[t] + py[t] * qx[t]
+        for t in range(count):
+            w[t] = pw[t] * qw[t] + px[t] * qx[t] + py[t] * qy[t] + pz[t] * qz[t]
         r0, r1, r2, r3, r4, r5 = room[at], room[at + 1], room[at + 2], room[at + 3], room[at + 4], room[at + 5]
         for t in range(count):
-            x, y, z, w, i, j, k, d = qx[t], qy[t], qz[t], qw[t], px[t], py[t], pz[t], pw[t]
-            r0[t], r1[t] = d * x - i * w - j * z + k * y, d * y - j * w - k * x + i * z
-            r2[t], r3[t] = d * z - k * w - i * y + j * x, d * w + i * x + j * y + k * z
+            r0[t], r4[t] = one - two * (y[t] * y[t] + z[t] * z[t]), one - two * (x[t] * x[t] + z[t] * z[t])
         for t in range(count):
-            x, y, z, w = r0[t], r1[t], r2[t], r3[t]
-            r0[t], r1[t], r2[t] = one - two * (y * y + z * z), two * (x * y + z * w), two * (x * z - y * w)
-            r3[t], r4[t], r5[t] = two * (x * y - z * w), one - two * (x * x + z * z), two * (y * z + x * w)
+            r1[t], r3[t] = two * (x[t] * y[t] + z[t] * w[t]), two * (x[t] * y[t] - z[t] * w[t])
+        for t in range(count):
+            r2[t], r5[t] = two * (x[t] * z[t] - y[t] * w[t]), two * (y[t] * z[t] + x[t] * w[t])
 
 
 @helper(**_FAST)
