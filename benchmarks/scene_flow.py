@@ -1,4 +1,4 @@
-"""What no protocol measures of scene-flow: seats, a table in the way, and speed. All data are synthetic.
+"""What no protocol measures of scene-flow: seats, walls, a table in the way, goals, and speed. All data are synthetic.
 
 python benchmarks/scene_flow.py RUN [BLIND_RUN] [--data demo_rooms --split validation]    # demo_D by default
 """
@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import shapely
 import torch
 from measuring import best, row
 
@@ -37,17 +38,75 @@ def on_seats(batch: dict[str, torch.Tensor], futures: Floats) -> list[bool]:
     return found
 
 
-def seats(models: dict[str, Any], data: Any) -> None:
-    found: dict[str, list[bool]] = {name: [] for name in [*models, "the true future"]}
+def through_walls(batch: dict[str, torch.Tensor], futures: Floats) -> list[bool]:
+    """For each person and sample of (B, S, T, P, 29, 3) futures: does the pelvis enter an occluder?"""
+    found = []
+    for i, own in enumerate(futures[..., 0, :]):
+        walls = shapely.union_all(hik.Geometry.from_batch(batch, i).select("occluder").footprints())
+        paths = own[:, :, batch["past_present"][i, -1].numpy()].transpose(0, 2, 1, 3).reshape(-1, own.shape[1], 3)
+        found += [bool(walls.intersects(shapely.multilinestrings(_steps(path)))) for path in paths]
+    return found
+
+
+def _steps(path: Floats) -> Floats:
+    return np.stack([path[:-1], path[1:]], 1)[(path[:-1, 2] > 0) & (path[1:, 2] > 0), :, :2]
+
+
+def seats_and_walls(models: dict[str, Any], data: Any) -> None:
+    seated: dict[str, list[bool]] = {name: [] for name in [*models, "the true future"]}
+    crossed: dict[str, list[bool]] = {name: [] for name in seated}
     for number, batch in enumerate(batches(data, 50, predict=FRAMES, persons="all")):
-        for name, model in models.items():
-            found[name] += on_seats(batch, model(batch, FRAMES, SAMPLES, seed=number).numpy())
-        found["the true future"] += on_seats(batch, batch["future"][:, None].numpy())
-    for name, own in found.items():
+        futures = {name: model(batch, FRAMES, SAMPLES, seed=number) for name, model in models.items()}
+        for name, own in (futures | {"the true future": batch["future"][:, None]}).items():
+            seated[name] += on_seats(batch, own.numpy())
+            crossed[name] += through_walls(batch, own.numpy())
+    for name, own in seated.items():
         count = len(own) / (SAMPLES if name in models else 1)
         result = f"{np.mean(own):.0%} of {len(own)}, which is {count:.0f} for each sample" if own else "nobody sits"
         target = "80%" if name == "scene-flow" else ""
         row(f"sit down on a seat as it stood when last seen: {name}", result, target, data=data.name)
+    for name, own in crossed.items():
+        target = "under 1%" if name == "scene-flow" else ""
+        row(f"cross a wall within 10 s: {name}", f"{np.mean(own):.1%} of {len(own):,}", target, data=data.name)
+
+
+def with_goal(batch: dict[str, torch.Tensor], goals: torch.Tensor) -> dict[str, torch.Tensor]:
+    """With (B, 3) goals for the targets, and none for the others."""
+    everybody = torch.full_like(batch["past"][:, 0, :, 0], torch.nan)
+    everybody[:, 0] = goals
+    return batch | {"goal": everybody}
+
+
+def goals(model: Any, data: Any) -> None:
+    """Whatever a person is doing, they are sent to a random place on the free floor or a random seat, 2 to 6 m away."""
+    random, arrived = np.random.default_rng(0), {"place": [], "seat": []}  # type: ignore[var-annotated]
+    for number, batch in enumerate(batches(data, 400, predict=0, persons="context")):
+        rooms = [hik.Geometry.from_batch(batch, i) for i in range(len(batch["past"]))]
+        for kind, found in arrived.items():
+            chosen = [_goal(room, kind, random) for room in rooms]
+            keep = torch.tensor([goal is not None for goal in chosen])
+            wanted = torch.tensor(np.array([goal for goal in chosen if goal is not None]), dtype=torch.float32)
+            given = with_goal({key: value[keep] for key, value in batch.items()}, wanted)
+            end = model(given, 15 * 25, seed=number)[:, -1, 0, 0]
+            near = (end - wanted)[:, :2].norm(dim=-1) < 0.5
+            found += (near & (end[:, 2] < SEATED if kind == "seat" else True)).tolist()
+    for kind, found in arrived.items():
+        result = (
+            f"{np.mean(found):.0%} of {len(found)} {'sit' if kind == 'seat' else 'are'} within 0.5 m of it after 15 s"
+        )
+        row(f"sent to a {kind}", result, "", data=data.name)
+
+
+def _goal(room: hik.Geometry, kind: str, random: np.random.Generator) -> Floats | None:
+    if kind == "seat":
+        places = np.array([seat.corners.mean(0) for seat in room.select("sittable")]).reshape(-1, 3)
+    else:
+        furniture = np.array([thing.corners.mean(0)[:2] for thing in room.select(exclude="out_of_bound")])
+        places = np.pad(random.uniform(-6, 6, (200, 2)), ((0, 0), (0, 1)), constant_values=0.4)
+        indoors = shapely.contains_xy(shapely.multipoints(furniture).convex_hull, *places.T[:2])
+        places = places[indoors & (room.nearest(places).distance > 0.5)]
+    places = places[np.abs(np.linalg.norm(places[:, :2], axis=1) - 4) < 2]
+    return random.choice(places) if len(places) else None
 
 
 def with_table(batch: dict[str, torch.Tensor]) -> tuple[dict[str, torch.Tensor], Floats, Floats]:
@@ -86,20 +145,22 @@ def heading_for(batch: dict[str, torch.Tensor], axes: Floats) -> Bools:
 
 
 def table(model: Any, data: Any) -> None:
-    sensed, unseen, head_on = [], [], []
+    sensed, unseen, aimed, head_on = [], [], [], []
     for number, given in enumerate(batches(data, 12, predict=150, persons="context", activities="walking")):
         batch, centre, axes = with_table(given)
         if not len(centre):
             continue
         hidden = {key: value[:, :-1] for key, value in batch.items() if key.startswith("object")}
-        for own, shown in ((sensed, batch), (unseen, batch | hidden)):
+        last = batch["future_present"][:, :, 0].long().cumprod(1).sum(1) - 1
+        aiming = with_goal(batch, batch["future"][torch.arange(len(last)), last, 0, 0])  # where they really went
+        for own, shown in ((sensed, batch), (unseen, batch | hidden), (aimed, aiming)):
             own.append(meetings(model(shown, 150, SAMPLES, seed=number)[:, :, :, 0, 0, :2].numpy(), centre, axes))
         head_on.append(heading_for(batch, axes).repeat(SAMPLES))
     met = np.hstack(sensed)
     found = {"sensed": met, "sensed, by those who head for it": met[:, np.hstack(head_on)], "hidden": np.hstack(unseen)}
-    for name, (through, past) in found.items():
+    for name, (through, past) in (found | {"with a goal": np.hstack(aimed)}).items():
         result = f"{through.mean():.0%} of {len(through)} walk into it, {past.mean():.0%} get round it in 6 s"
-        row(f"a table put in the way: {name}", result, "they go round" * (name == "sensed"), data=data.name)
+        row(f"a table put in the way: {name}", result, "80% go round" * (name == "with a goal"), data=data.name)
 
 
 def speed(model: Any, data: Any) -> None:
@@ -127,6 +188,7 @@ if __name__ == "__main__":
     scenes = hik.load(arguments.data, split=arguments.split)
     runs = {"scene-flow": arguments.run, "trained blind": arguments.blind}
     loaded = {name: hik.baselines.load(run) for name, run in runs.items() if run}
-    seats(loaded, scenes)
+    seats_and_walls(loaded, scenes)
+    goals(loaded["scene-flow"], scenes)
     table(loaded["scene-flow"], scenes)
     speed(loaded["scene-flow"], scenes)
