@@ -15,9 +15,11 @@ _FEWEST = 4  # a first plan has at least the candidates of so many samples
 _LLOYD_ROUNDS = 10
 _PLACES = 20  # of a path, which are checked. At a walker's speed they are closer than twice the clearance
 _SEARCH = 1.0, 0.7, 0.4  # how much of the best noise is drawn anew in each round of the search for a goal
+_BOLD = 1.3  # its temperature, since a goal may need what people seldom do, such as standing up at once
 _PACE = 1.0  # metres a second, towards a goal
 _BLOCKED = 20.0  # a metre of overlap with an obstacle is as bad as missing the goal by so many
-_SITTING = 0.58  # the height of the pelvis in metres, for legs of the standard length
+_POSTURE = 2.0  # likewise, a metre of wrong height
+_SITTING, _UPRIGHT = 0.58, 0.9  # heights of the pelvis in metres, for legs of the standard length
 
 
 class Path(NamedTuple):
@@ -59,7 +61,7 @@ class Candidates:
         """The plan that follows each route best at a walking pace. Each round searches near the last one's best."""
         best = self._noise(1)
         for share in _SEARCH:
-            others = (1 - share**2) ** 0.5 * best + share * self._noise(_FEWEST * self._config.candidates)
+            others = (1 - share**2) ** 0.5 * best + share * _BOLD * self._noise(_FEWEST * self._config.candidates)
             drawn = self._drawn(noise := torch.cat([best, others]))
             chosen = (self._miss(self._path(drawn), routes) + _BLOCKED * self._overlap(drawn)).argmin(0)[None]
             best = _picked(noise, chosen)
@@ -89,14 +91,15 @@ class Candidates:
         places = self._path(drawn).places[..., :2].transpose(0, 1)
         now = self._room.clearance(self._now.pose[:, :1, :2]).clamp(max=CLEARANCE) - 0.02
         closer = (now - self._room.clearance(places.flatten(1, 2))).relu()
-        return closer.view(places.shape[:3]).mean(2).T
+        return closer.view(places.shape[:3]).cummax(2).values.mean(2).T  # what lies beyond a thin wall counts too
 
     def _miss(self, path: Path, routes: Routes) -> Tensor:
-        """(M, N) metres by which a path is behind or ahead of a steady walk, and then above the seat."""
+        """(M, N) metres by which a path is behind or ahead of a steady walk, and off the height that it should have."""
         left = routes.left(self._now.pose[None, :, :1, :2]) - _PACE * path.seconds
-        above = (path.places[..., 2] - _SITTING * self._now.frame.size[:, None]).abs()
         behind = (routes.left(path.places[..., :2]) - left.relu()).abs()
-        return (behind + above * (left < 0) * routes.sits[:, None]).mean(2)
+        heights = path.places[..., 2] / self._now.frame.size[:, None]
+        off = torch.where((left < 0) & routes.sits[:, None], (heights - _SITTING).abs(), (_UPRIGHT - heights).relu())
+        return (behind + _POSTURE * off).mean(2)
 
 
 def cluster(points: Tensor, counted: Tensor, count: int) -> tuple[Tensor, Tensor]:

@@ -32,8 +32,7 @@ class Routes(NamedTuple):
         places = middle[:, None] + torch.cartesian_prod(line, line).flip(1)
         cost, sits = torch.ones_like(places[..., 0]), torch.zeros_like(goals[:, 0], dtype=torch.bool)
         if room is not None:
-            gaps = torch.cat([room.clearance(part) for part in places.split(1024, 1)], 1)
-            cost = torch.where(gaps < CLEARANCE, _THROUGH, 1 + (1 - gaps / _BERTH).relu())
+            cost = torch.cat([_cost(room, part) for part in places.split(1024, 1)], 1)
             sits = (room.gaps(goals[:, None]) + room.seats).amin(-1)[:, 0] < 0
         direct, cell = (places - goals[:, None]).norm(dim=-1), float(line[1] - line[0])
         near = direct.masked_fill(direct > 2 * cell, torch.inf)
@@ -48,6 +47,12 @@ class Routes(NamedTuple):
         at = (places.transpose(0, 1) - self.middle[:, None, None]) / self.reach[:, None, None, None]
         within = functional.grid_sample(self.metres[:, None], at, padding_mode="border", align_corners=True)[:, 0]
         return (within + (at.abs() - 1).relu().norm(dim=-1) * self.reach[:, None, None]).transpose(0, 1)
+
+
+def _cost(room: ObjectBoxes, places: Tensor) -> Tensor:
+    """(N, K): what a metre of walking counts for at (N, K, 2) places."""
+    gaps, on_seat = room.clearance(places), (room.gaps(places) + room.seats).amin(-1) < CLEARANCE
+    return torch.where(gaps < CLEARANCE, _THROUGH, 1 + (1 - gaps / _BERTH).relu() + on_seat)
 
 
 def _spread(metres: Tensor, cost: Tensor) -> Tensor:
