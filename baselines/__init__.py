@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import lazy_loader
 
-from hik.protocols import forecast
+from hik.protocols import Stream, forecast
 
 if TYPE_CHECKING:
     from .forecasting.authors.importing import import_weights
@@ -19,7 +19,19 @@ if TYPE_CHECKING:
     from .training.model import Model, Step
     from .training.run import train
 
-__all__ = ["Config", "Forecaster", "Model", "Part", "Step", "added", "forecast", "import_weights", "load", "train"]
+__all__ = [
+    "Config",
+    "Forecaster",
+    "Model",
+    "Part",
+    "Step",
+    "Stream",
+    "added",
+    "forecast",
+    "import_weights",
+    "load",
+    "train",
+]
 
 # Imported on first use, so that `hik --help` does not wait for torch.
 _NAMES = {

@@ -148,7 +148,12 @@ def forecast(
     frame: Annotated[list[int] | None, typer.Option(help="The first predicted frame; may be repeated.")] = None,
     cases: Annotated[int, typer.Option(help="Without --frame, so many evenly spread moments.")] = 8,
     person: Annotated[int | None, typer.Option(help="By default everybody present.")] = None,
-    predict: Annotated[int, typer.Option(help="Frames, at the model's rate.")] = 50,
+    predict: Annotated[
+        int | None, typer.Option(help="Frames, at the model's rate. By default 50, or a plain module's own.")
+    ] = None,
+    goal: Annotated[
+        list[str] | None, typer.Option(help="For scene-flow: PERSON=X,Y or PERSON=OBJECT; may be repeated.")
+    ] = None,
     samples: Annotated[int, typer.Option(help="Futures for each case.")] = 1,
     seed: Annotated[int, typer.Option(help="Of the samples.")] = 0,
     settings: Settings = None,
@@ -176,11 +181,22 @@ def forecast(
         predict=predict,
         samples=samples,
         seed=seed,
+        goals=dict(map(_goal, goal or ())),
     )
     forecasts.save(out, made)
     for number, one in enumerate(made):
         typer.echo(f"case {number}: {one.scene} from frame {one.frame}, persons {listing(one.person_ids)}")
     typer.echo(f"Wrote {out}. Watch it with `hik render {data} --forecast {out} --case 0 --out forecast.gif`.")
+
+
+def _goal(text: str) -> tuple[int, str | list[float]]:
+    person, _, goal = (part.strip() for part in text.partition("="))
+    if not person.isdecimal() or not goal:
+        raise ArgumentError(f"--goal takes PERSON=X,Y or PERSON=OBJECT, as in 2=1.5,-3; got {text!r}.")
+    try:
+        return int(person), [float(number) for number in goal.split(",")] if "," in goal else goal
+    except ValueError:  # an object with a comma in its name
+        return int(person), goal
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, str]:

@@ -108,7 +108,7 @@ def cluster(points: Tensor, counted: Tensor, count: int) -> tuple[Tensor, Tensor
     Returns the (N, count, D) centres, and the (N, count) counted points that are nearest to them.
     """
     centres = points[:, :count]
-    for _ in range(_LLOYD_ROUNDS):
+    for _ in range(_LLOYD_ROUNDS if count > 1 else 1):
         members = functional.one_hot(torch.cdist(points, centres).argmin(2), count).to(points) * counted[..., None]
         sizes = members.sum(1)[..., None]
         centres = torch.where(sizes > 0, members.mT @ points / sizes.clamp(min=1), centres)

@@ -59,7 +59,7 @@ class SceneFlowConfig(Config):
     # Sampling; these can be changed after training.
     follow_in_company: int = 8  # a walker who nears somebody replans after so many frames, to give way in time
     candidates: int = added(6, before=1)  # plans that are drawn for each sample, to choose from
-    plan_steps: int = 12
+    plan_steps: int = 6
     stride_steps: int = 4
     plan_heat: float = 1.0  # temperature: scales the noise that a sample starts from
     plan_focus: float = 0.0  # scales each component's noise by its share of the largest spread, to this power

@@ -106,7 +106,7 @@ class Flow(nn.Module):
         noise = torch.randn(draws, *target.shape, device=target.device)
         time = torch.sigmoid(1.3 * torch.randn_like(noise[..., :1]))
         sin, cos = (angle := self._angle(time)).sin(), angle.cos()
-        velocity = self._velocity(sin * target + cos * noise, time, self._context(inputs, encoded), probe)
+        velocity = self._velocity(sin * target + cos * noise, _clock(time), sin, self._context(inputs, encoded), probe)
         errors = (velocity - (cos * target - sin * noise)).square().mean(0)
         return (errors * self.deviation).sum(-1) / self.deviation.sum()
 
@@ -114,8 +114,9 @@ class Flow(nn.Module):
         """The (draws, N, components) samples that this noise leads to."""
         context, state = self._context(inputs, encoded), noise
         times = torch.linspace(0, 1, steps + 1, device=inputs.device)[:, None, None] ** 2
-        for time, turn in zip(times, self._angle(times).diff(dim=0)):
-            state = state + turn * self._velocity(state, time.expand(*state.shape[:2], 1), context, probe)
+        angles = self._angle(times)
+        for clock, sin, turn in zip(_clock(times), angles.sin(), angles.diff(dim=0)):
+            state = state + turn * self._velocity(state, clock.expand(*state.shape[:2], -1), sin, context, probe)
         return state
 
     def _angle(self, time: Tensor) -> Tensor:
@@ -124,10 +125,15 @@ class Flow(nn.Module):
     def _context(self, inputs: Tensor, encoded: Tensor) -> Tensor:
         return self.think(self.see(inputs) if self.sense is None else self.see(inputs) + self.sense(encoded))
 
-    def _velocity(self, state: Tensor, time: Tensor, context: Tensor, probe: Probe | None) -> Tensor:
-        phases = time.sqrt() * (math.pi / 2) * torch.arange(1, _TIME_FREQUENCIES + 1, device=time.device)
-        features = [state, phases.sin(), phases.cos(), *([probe(state * self._angle(time).sin())] if probe else [])]
+    def _velocity(self, state: Tensor, clock: Tensor, sin: Tensor, context: Tensor, probe: Probe | None) -> Tensor:
+        features = [state, clock, *([probe(state * sin)] if probe else [])]
         hidden = self.blocks((self.take(torch.cat(features, -1)) + context).float())
         # The gain narrows or widens each component's distribution, the main difference between resting and moving.
         shift, gain = self.give(functional.layer_norm(hidden, hidden.shape[-1:])).float().chunk(2, -1)
         return shift + gain * state
+
+
+def _clock(time: Tensor) -> Tensor:
+    """Features of (..., 1) times."""
+    phases = time.sqrt() * (math.pi / 2) * torch.arange(1, _TIME_FREQUENCIES + 1, device=time.device)
+    return torch.cat([phases.sin(), phases.cos()], -1)

@@ -36,7 +36,7 @@ class SceneFlow(Forecaster):
     config: SceneFlowConfig
     forms = ("joints", "points")
     presets: ClassVar = PRESETS
-    stochastic = True
+    stochastic = takes_goals = True
 
     def __init__(self, config: SceneFlowConfig, facts: Facts) -> None:
         super().__init__(config, facts)
@@ -147,6 +147,11 @@ class SceneFlow(Forecaster):
         room_frame = self._room_frame(batch, past[:, -1], present[:, -1]) if self.config.one_room else None
         goals = past.new_full((len(past), past.shape[2], 2), torch.nan)
         if "goal" in batch:
+            if self.planner is None or batch["goal"].numel() != 3 * goals[..., 0].numel():
+                raise ArgumentError(
+                    f"A goal needs a model with a plan, and the shape {(*batch['past'][:, 0].shape[:-2], 3)}, with NaN "
+                    f"for those without one; got {tuple(batch['goal'].shape)}."
+                )
             goals = batch["goal"][..., :2].reshape(goals.shape).to(goals)
         parts = self.config, self.body, self.planner, self.strider, self.facts["crowd"] > 0
         rollout = RollOut(*parts, past, present[:, -1], Surroundings(room, None, room_frame), goals)

@@ -100,6 +100,8 @@ class RollOut:
                 around = around._replace(others=(others := people.neighbours(poses, fps)))
                 meeting = approaching(others.place[..., :2], others.velocity, people.there)[people.oneself]
                 due = due | (meeting & (passed >= config.follow_in_company))
+            if start and first and predict - start < config.chunk / 2:  # too few frames are left to tell
+                due = torch.zeros_like(due)
             passed = passed.masked_fill(due, 0)
             if (planner := self.planner) is not None:
                 for aiming, which in enumerate((due & ~aims, due & aims)):

@@ -91,6 +91,11 @@ class WrappedModule(Forecaster):
                 return model.facts
         raise errors[0]
 
+    @property
+    def usual_predict(self) -> int:
+        """A plain module may know no other length than that of its training."""
+        return self.config.predict
+
     def forecast(self, batch: Batch, predict: int) -> Tensor:
         return self._called(batch, predict, 1)
 

@@ -158,6 +158,19 @@ def checked_room(batch: Mapping[str, Any]) -> list[Array]:
     return arrays
 
 
+def batch_of(objects: Sequence[SceneObject]) -> dict[str, Array]:
+    """The entries of the field "objects" for a batch of one room."""
+    objects = [obj for obj in objects if obj.present]
+    solids, kinds = Solids.of_objects(objects), [str(obj.kind) for obj in objects]
+    known.enter((one.shape for one in solids.placed), kinds)
+    entries = [solids.corners.astype(np.float32), solids.codes, solids.is_box]
+    if solids.kind_keys is not None or solids.placed:
+        entries.append(np.array([list(map(kind_key, kinds))]))
+    if solids.placed:
+        entries.append(np.array([[obj.shape.key if obj.shape else 0 for obj in objects]]))
+    return dict(zip(BOX_KEYS + MORE_KEYS, entries))
+
+
 def room_keys(batch: Mapping[str, Any]) -> tuple[str, ...]:
     """The entries that describe this batch's objects."""
     more = [count for count, key in enumerate(MORE_KEYS, 1) if isinstance(batch, Mapping) and key in batch]

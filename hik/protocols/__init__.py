@@ -16,6 +16,7 @@ from hik.protocols.scoring.forecasts import Forecasts
 from hik.protocols.scoring.metric import Metric
 from hik.protocols.scoring.scores import Score, mean_score
 from hik.protocols.splits import Split
+from hik.protocols.streaming import Stream
 from hik.protocols.suites import get, names
 from hik.protocols.suites.cases import KITCHEN_ACTIONS, STRIDE, Every
 from hik.protocols.trial import Trial
@@ -39,6 +40,7 @@ __all__ = [
     "Score",
     "ScoredData",
     "Split",
+    "Stream",
     "Trial",
     "distances",
     "evaluate",

@@ -15,13 +15,14 @@ from hik.protocols.forecasters import find_forecaster
 from hik.protocols.forecasters.calling import answer, name_of
 from hik.protocols.forecasters.modules import evaluation_mode
 from hik.protocols.forecasters.neighbours import NearestNeighbour
+from hik.protocols.goals import Goals, goal_places
 from hik.protocols.splits import Split
 from hik.protocols.suites import get
 
 _DEFAULTS = {"observe": 50, "fps": 25, "fields": ("objects",)}
 
 
-@checked
+@checked(goals=None)
 def forecast(
     model: Any,
     data: PathLike | Scene | Dataset,
@@ -29,9 +30,10 @@ def forecast(
     frames: Iterable[int] = (),
     cases: int = 8,
     person: int | None = None,
-    predict: int = 50,
+    predict: int | None = None,
     samples: int = 1,
     seed: int = 0,
+    goals: Goals | None = None,
 ) -> list[Forecast]:
     """Forecast the people of a scene.
 
@@ -42,9 +44,10 @@ def forecast(
         cases: without `frames`, so many moments are spread evenly over the data's test split, or over all of it
             where there is none.
         person: by default everybody who is present.
-        predict: frames, at the model's rate.
+        predict: frames, at the model's rate. By default 50, or what a plain module of your own was trained for.
         samples: futures for each moment.
         seed: of the samples.
+        goals: for `scene-flow`, by person: an (x, y) place, or an object or its name. They sit down on a seat.
 
     Returns:
         A forecast for each moment, in the world's frame. `hik.forecasts.save` writes them.
@@ -56,16 +59,10 @@ def forecast(
         windows_protocol, whole = get("windows"), next(iter(dataset.values())).dataset
         shown_scenes = dataset if len(dataset) < len(whole) else windows_protocol.split.scenes(whole, "test")[0]
         forecaster = NearestNeighbour(windows_protocol, windows_protocol.training_apart([whole], shown_scenes))
-    name = name_of(forecaster)
-    if (form := getattr(forecaster, "representation", "joints")) != "joints":
-        raise ArgumentError(
-            f"{name} was trained on {form}, which has no place in a scene. Train it without --protocol and "
-            "--representation to look at its forecasts."
-        )
+    name, options = name_of(forecaster), window_options(forecaster)
+    predict = getattr(forecaster, "usual_predict", 50) if predict is None else predict
     if min(cases, predict, samples) < 1:
         raise ArgumentError(f"cases, predict and samples must be 1 or more, not {cases}, {predict} and {samples}.")
-    options: dict[str, Any] = {key: getattr(forecaster, key, value) for key, value in _DEFAULTS.items()}
-    options["fields"] = [*options["fields"], "valid"]  # as in `evaluate`
     if moments := list(frames):
         if len(dataset) != 1:
             raise ArgumentError(f"Frames belong to one scene, and {dataset.name} has {len(dataset)}. Pass --scene.")
@@ -73,7 +70,7 @@ def forecast(
         table = [(scene.name, _target(scene, frame, person, options["fps"]), frame) for frame in moments]
         windows = Windows(dataset, predict=0, persons="context", cases=table, **options)
         chosen = np.arange(len(table))
-    elif person is not None:
+    elif person is not None or goals:
         raise ArgumentError("A person is forecast from a frame at which they are present. Pass --frame too.")
     else:
         windows = Windows(Split().scenes(dataset, "test")[0], predict=0, persons="all", **options)
@@ -83,13 +80,29 @@ def forecast(
     for index in chosen.tolist():
         batch = windows._schema.without_future(windows.arrays(np.array([index])))
         scene, ids = windows.scenes[int(batch["scene"][0])], batch["person_id"][0]
+        rate, frame = options["fps"] or scene.fps, int(batch["frame"][0])
+        if goals:
+            room, frames_of = scene.geometry(int(frame - scene.fps / rate)), (batch["origin"], batch["heading"])
+            pelvises = motion.denormalize(batch["past"][:, -1, :, 0], *frames_of)[0]
+            places = goal_places(forecaster, goals, ids.tolist(), pelvises, room)
+            batch["goal"] = motion.normalize(places[None], *frames_of)
         with evaluation_mode(forecaster):
             joints = answer(forecaster, batch, predict, samples, seed)
         world = motion.denormalize(joints, batch["origin"], batch["heading"])[0]
         shown = ids >= 0 if person is None else ids == person
-        rate, frame = options["fps"] or scene.fps, int(batch["frame"][0])
         forecasts.append(Forecast(scene.name, frame, rate, tuple(ids[shown].tolist()), world[:, :, shown], name))
     return forecasts
+
+
+def window_options(forecaster: Any) -> dict[str, Any]:
+    """The `observe`, `fps` and `fields` of a forecaster's batches."""
+    if (form := getattr(forecaster, "representation", "joints")) != "joints":
+        raise ArgumentError(
+            f"{name_of(forecaster)} was trained on {form}, which has no place in a scene. Train it without --protocol "
+            "and --representation to look at its forecasts."
+        )
+    options: dict[str, Any] = {key: getattr(forecaster, key, value) for key, value in _DEFAULTS.items()}
+    return options | {"fields": [*options["fields"], "valid"]}  # as in `evaluate`
 
 
 def _target(scene: Scene, frame: int, person: int | None, fps: float | None) -> int:

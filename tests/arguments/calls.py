@@ -52,7 +52,8 @@ LEFT_OUT = {
 SLOW = """
     hik.benchmark hik.convert hik.derive hik.evaluate hik.export hik.fit hik.from_arrays hik.load hik.retarget
     hik.converters.save hik.baselines.import_weights
-    hik.baselines.forecast hik.baselines.load hik.baselines.train hik.baselines.inpainting.* hik.baselines.retrieval.*
+    hik.baselines.forecast hik.baselines.Stream* hik.baselines.load hik.baselines.train
+    hik.baselines.inpainting.* hik.baselines.retrieval.*
     hik.baselines.synthesis.* hik.baselines.tracking.read_* hik.baselines.tracking.track_* hik.fitting.*
     hik.plot.animate hik.plot.compare hik.plot.render hik.plot.still
     hik.plot.save_figure hik.viewer.* hik.forecasts.load hik.forecasts.save

@@ -39,6 +39,7 @@ _ALWAYS = Field(
     ],
 )
 _KEYS = {key.name: key for field in (_ALWAYS, *_OURS) for key in field.keys}
+_KEYS["goal"] = Key("goal", per_person=True, turn=as_points)  # which the caller adds to a batch
 
 
 class Schema:
