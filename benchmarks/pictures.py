@@ -5,19 +5,27 @@ python benchmarks/pictures.py [SCAN.ply]    # needs the dataset `kitchens`; a sc
 
 import sys
 import tempfile
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 
 from measuring import best, fresh_process, row
 
 import hik
+from hik.cli import main
 from hik.statistics import persons_per_frame
 
 
 def still(work: str, arguments: list[str], folder: str, **about) -> None:
-    """The whole command, in a new process, once its kernels are compiled."""
-    code = f"from hik.cli import main; main({['plot', *arguments, '--out', f'{folder}/still.png', '--overwrite']})"
-    fresh_process(code)
-    row(f"`hik plot`: {work}, 2,070 by 1,170", f"{fresh_process(code, 3).seconds:.1f} s", "at most 3 s", **about)
+    """The whole command in a new process, once its kernels are compiled; and again within this one."""
+    command = ["plot", *arguments, "--out", f"{folder}/still.png", "--overwrite"]
+
+    def within() -> None:
+        with suppress(SystemExit), redirect_stdout(None):
+            main(command)
+
+    again, whole = best(within, repeats=3), fresh_process(f"from hik.cli import main; main({command})", 3).seconds
+    result = f"{whole:.1f} s; {again:.1f} s for a further one in a running program"
+    row(f"`hik plot`: {work}, 2,070 by 1,170", result, "at most 3 s", **about)
 
 
 def video(work: str, scene: hik.Scene, folder: str, options: dict[str, int], **about) -> None:

@@ -34,7 +34,7 @@ worst = hik.evaluate("nearest-neighbour", "kitchens-short", data).worst(2)
 methods = {"nearest neighbour": worst, "constant velocity": "constant-velocity", "zero velocity": "zero-velocity"}
 save(plot.compare(data, methods), "compare.jpg", dpi=180)
 
-video = {"start": worst[0].frame - 20, "fps": 12.5, "size": (400, 260), "zoom": 1.1}
+video = {"start": worst[0].frame - 12, "fps": 10, "size": (360, 230), "zoom": 1.1}
 print(f"Wrote {plot.render(scene, folder / 'follow.gif', forecast=worst[0], **video)}")
 
 save(plot.timeline(scene).figure, "timeline.png")

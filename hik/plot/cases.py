@@ -1,10 +1,9 @@
 """Forecasts drawn against what their people really did."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from hik.access import Dataset, Scene, as_dataset
 from hik.arguments import checked
@@ -13,15 +12,18 @@ from hik.errors import ArgumentError, listing
 from hik.forecasts import Forecast
 from hik.metrics import mpjpe_per_frame
 from hik.plot import poses
-from hik.plot.axes import PAGE_WIDTH, for_print, set_title
+from hik.plot.axes import PAGE_WIDTH, Axes, for_print, set_title
 from hik.plot.poses import are_present
 from hik.plot.snapshots import poses_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST = 40  # rows; a taller picture cannot be read
 
 
 @checked
-def forecast_sheet(data: PathLike | Scene | Dataset, forecasts: Sequence[Forecast]) -> Figure:
+def forecast_sheet(data: PathLike | Scene | Dataset, forecasts: Sequence[Forecast]) -> "Figure":
     """Draw each of some forecasts in a row, over the true future. Of a group, the person who is forecast worst.
 
     Args:
@@ -31,6 +33,8 @@ def forecast_sheet(data: PathLike | Scene | Dataset, forecasts: Sequence[Forecas
     Returns:
         The figure, which `save_figure` writes.
     """
+    from matplotlib.figure import Figure
+
     if not 0 < len(forecasts) <= _MOST:
         raise ArgumentError(f"A sheet has 1 to {_MOST} forecasts, not {len(forecasts)}.")
     scenes, figure = as_dataset(data), Figure(figsize=(PAGE_WIDTH, 1.8 * len(forecasts)), layout="constrained")

@@ -71,15 +71,16 @@ def room_angle(things: list[SceneObject]) -> float:
     for thing in things:
         if room_floor(thing) is not None and len(points := surface(thing, DETAIL).vertices):
             # Seen along a wall, its points crowd together.
-            angles, some = np.radians(np.arange(-45, 45, 0.5)), points[:: 1 + len(points) // 4000]
+            angles, some = np.radians(np.arange(-45, 45, 0.5)), points[:: 1 + len(points) // 2000]
             turned = (some[:, 0] + 1j * some[:, 1]) / np.exp(1j * angles[:, None]) / 0.05
             counts = [np.unique(np.floor([row.real, row.imag + 1e6]), return_counts=True)[1] for row in turned]
             return float(angles[np.argmax([own @ own for own in counts])])
-    boxes = np.array([thing.corners for thing in things if thing.location.ndim == 2]).reshape(-1, 8, 3)
+    fixed = [thing for thing in things if not thing.moves] or things  # the same angle at every frame
+    boxes = np.array([thing.corners for thing in fixed if thing.location.ndim == 2]).reshape(-1, 8, 3)
     edges = ((boxes[:, [1, 3, 4]] - boxes[:, :1]) @ np.array([1, 1j, 0])).ravel()
     weights, turns = np.abs(edges) ** 2, np.exp(4j * np.angle(edges))
     mean = weights @ turns
-    if not abs(mean) > 0.3 * weights.sum():
+    if not abs(mean) > 0.4 * weights.sum():
         return 0.0
     weights = weights * np.exp(10 * (turns * abs(mean) / mean).real)  # a table that stands askew does not count
     return float(np.angle(weights @ turns)) / 4

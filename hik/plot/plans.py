@@ -26,12 +26,14 @@ class Plan:
     def __init__(self, geometry: Geometry, places: Floats, square: bool) -> None:
         self._things = furniture(geometry)
         self._square = square = square and bool(self._things)
-        points = np.vstack([places, *(_spanned(thing)[:, :2] for thing in self._things)]) @ (1, 1j)
-        points = points if len(points) else np.zeros(1, complex)
+        fixed = [thing for thing in self._things if not thing.moves] or self._things
         self._angle = room_angle(self._things) if square else 0.0
-        turned = points / np.exp(1j * self._angle)
-        if square and np.ptp(turned.imag) > 1.2 * max(np.ptp(turned.real), _LEAST):  # a page has more width to spare
-            self._angle, turned = self._angle + np.pi / 2, turned / 1j
+        if square:
+            room = np.vstack([_spanned(thing) for thing in fixed]) @ (1, 1j, 0) / np.exp(1j * self._angle)
+            if np.ptp(room.imag) > 1.2 * max(np.ptp(room.real), _LEAST):  # a page has more width to spare
+                self._angle += np.pi / 2
+        points = np.vstack([places, *(_spanned(thing)[:, :2] for thing in self._things)]) @ (1, 1j)
+        turned = points / np.exp(1j * self._angle) if len(points) else np.zeros(1, complex)
         low, high = np.array([(axis.min(), axis.max()) for axis in (turned.real, turned.imag)]).T
         half = np.maximum(high - low + 0.6, max(_LEAST, 0.45 * (high - low).max())) / 2
         self._limits = (low + high) / 2 + np.array([-half, half])

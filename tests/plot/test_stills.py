@@ -53,6 +53,7 @@ def test_a_camera_takes_in_all_points_and_no_more(seed, elevation, azimuth, aspe
     x, y, depth = project(framing(points, (elevation, azimuth), aspect, 0.8).matrix(1000 * aspect, 1000), points).T
     reach = np.abs([(x / depth + 0.5) / (500 * aspect) - 1, (y / depth + 0.5) / 500 - 1]).max()
     assert depth.min() > 0 and reach == pytest.approx(0.8)
+    assert ((y / depth).min() + (y / depth).max()) / 2 == pytest.approx(500, abs=2)
 
 
 def test_our_figure_lies_round_the_joints_of_any_pose(demo):

@@ -60,8 +60,11 @@ def framing(points: Floats, view: View, aspect: float, fill: float) -> Camera:
     # Two planes that touch the points from opposite sides meet where the eye may be at the nearest.
     high, low = (seen[:, :2] - slopes * seen[:, 2:]).max(0), (seen[:, :2] + slopes * seen[:, 2:]).min(0)
     depth = min(((low - high) / (2 * slopes)).min(), seen[:, 2].min() - 0.5)
-    middle = (seen[:, 2].min() + seen[:, 2].max()) / 2
-    return Camera(np.array([*(high + low) / 2, middle]) @ axes, float(middle - depth), *view, lens)
+    middle, aside, nearness = (seen[:, 2].min() + seen[:, 2].max()) / 2, (high + low) / 2, 1 / (seen[:, 2:] - depth)
+    for _ in range(4):  # along the side that has room to spare, perspective has left the points off the middle
+        flat = (seen[:, :2] - aside) * nearness
+        aside += (flat.min(0) + flat.max(0)) / (nearness[flat.argmin(0), 0] + nearness[flat.argmax(0), 0])
+    return Camera(np.array([*aside, middle]) @ axes, float(middle - depth), *view, lens)
 
 
 def view_scores(obstacles: Mesh, main: Floats, poses: Floats, framed: Floats) -> Floats:

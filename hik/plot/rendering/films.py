@@ -60,12 +60,15 @@ class Film:
         from PIL import Image, ImageDraw, ImageFont
 
         if now.meshes is None:
-            people = self._bodies(now.joints, None if self.as_skeletons else colours)
+            watched = self._is_watched(now)
+            people = [self._bodies(now.joints[own], colours[own], own is watched) for own in (watched, ~watched)]
         else:
-            people = mesh_of(*now.meshes, colours[:, None], smooth=True)
-        predicted = now.predicted[are_present(now.predicted)]
-        layers = [Layer(self._bodies(predicted, rgb(FORECAST_BODY)), 0.8)] if len(predicted) else []
-        picture = Image.fromarray(render(stage.floor, [room, people], layers, camera, sun, size, VIDEO))
+            people = [mesh_of(*now.meshes, colours[:, None], smooth=True)]
+        predicted, pink = now.predicted[are_present(now.predicted)], rgb(FORECAST_BODY)
+        layers = []
+        if len(predicted):
+            layers = [Layer(skeletons(predicted, pink) if self.as_skeletons else self._bodies(predicted, pink), 0.8)]
+        picture = Image.fromarray(render(stage.floor, [room, *people], layers, camera, sun, size, VIDEO))
         if now.caption or self.ids:
             pen, font = ImageDraw.Draw(picture), ImageFont.load_default(max(size[1] / 32, 10))
             pen.text((8, 6), now.caption, MIDDLE, font)
@@ -75,10 +78,11 @@ class Film:
                     pen.text((round(x / depth), round(y / depth)), str(person), MIDDLE, font, anchor="ms")
         return picture
 
-    def _bodies(self, poses: Floats, colours: Array | None) -> Mesh:
-        if self.as_skeletons or colours is None:
-            return skeletons(poses, colours)
-        return figures(poses, colours, fine=False)
+    def _bodies(self, poses: Floats, colours: Array, is_watched: bool = True) -> Mesh:
+        """Only a few who are watched are large enough in the picture for a fine mesh to show."""
+        if not len(poses):
+            return joined([])
+        return skeletons(poses, None) if self.as_skeletons else figures(poses, colours, is_watched and len(poses) < 3)
 
     def _colour(self, person: int, known: dict[int, str]) -> str:
         """Where nobody is followed, people get their colours in the order in which they are first seen."""
@@ -115,7 +119,11 @@ class Film:
         fill = (0.66 if len(stage.points) else 0.8) if follows else 0.94
         camera = framing(framed, view, aspect, zoom * fill)
         watched = np.vstack([poses[:, 0] for poses in keys.values()]) if follows else camera.target[None]
-        return stage, stage.cutaway(camera.eye + shifts, watched), camera, shifts
+        cutaway = stage.cutaway(camera.eye + shifts, watched)
+        if not follows:  # the walls that stand must fit too
+            framed = np.vstack([framed, stage.furniture(geometry, cutaway).vertices])
+            camera = framing(framed, view, aspect, zoom * fill)
+        return stage, cutaway, camera, shifts
 
     def _is_watched(self, now: Snapshot) -> Bools:
         return np.isin(now.person_ids, self.followed or now.person_ids)

@@ -39,7 +39,9 @@ class Stage:
         self._made: dict[tuple[str, str, Shape | None, bytes, bool], Mesh] = {}
         self._whole = joined([])
         self.level = floor_height(self._things)
-        self.points = np.concatenate([np.empty((0, 3)), *(surface(thing, detail).vertices for thing in self._things)])
+        self.points = np.concatenate(
+            [np.empty((0, 3)), *(surface(thing, self._detail_of(thing)).vertices for thing in self._things)]
+        )
         self.angle = room_angle(self._things)
         self.floor = self._floor(places)
 
@@ -97,11 +99,15 @@ class Stage:
             self._made, self._whole = made, joined(made.values())
         return self._whole
 
+    def _detail_of(self, thing: SceneObject) -> int:
+        """A point is drawn as two faces."""
+        return self._detail // 2 if thing.shape is not None and not len(thing.shape.faces) else self._detail
+
     def _mesh(self, thing: SceneObject, cut: bool) -> Mesh:
         own = rgb(kind_colour(thing.kind))
         colour = _WALL if thing.kind == ObjectKind.OCCLUDER else _KIND_SHARE * own + (1 - _KIND_SHARE) * _PALE
         if thing.shape is not None and thing.pose is not None:
-            vertices, faces = own_surface(thing, self._detail)
+            vertices, faces = own_surface(thing, self._detail_of(thing))
             if not len(faces):
                 vertices, faces = _discs(thing.shape, vertices.astype(np.float32).tobytes())
             return mesh_of(moved(thing.pose, vertices), faces, colour)
