@@ -6,6 +6,7 @@ python benchmarks/fields.py --scan SCAN.ply  # the distance grid of a mesh or a 
 """
 
 import argparse
+import os
 import time
 from collections.abc import Callable
 from itertools import chain, islice, repeat
@@ -122,7 +123,8 @@ def main() -> None:
     if stray := set(arguments.rows) - set(keys):
         parser.error(f"unknown row {min(stray)}")
     if arguments.scan:
-        return scan(arguments.scan)
+        with TemporaryDirectory() as os.environ["HIK_CACHE"]:  # so that the grid is built
+            return scan(arguments.scan)
     scene = hik.load("kitchen_D")
     for key in arguments.rows or keys:
         if key in OF_ROOM:

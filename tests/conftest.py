@@ -20,6 +20,7 @@ settings.load_profile("seeded")
 def home(tmp_path, monkeypatch):
     """An empty data folder."""
     monkeypatch.setenv("HIK_HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("HIK_CACHE", str(tmp_path / "cache"))
     return tmp_path / "home"
 
 

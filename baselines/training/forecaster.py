@@ -188,7 +188,9 @@ class Forecaster(Model):
         if "objects" in self.fields:
             require_objects(batch, self.name, can_ignore=hasattr(self.config, "scene"))
         known = self.schema.without_future(batch).items()
-        given = {key: list(own) if is_text(own) else torch.as_tensor(own, device=self.device) for key, own in known}
+        given: dict[str, Any] = {
+            key: list(own) if is_text(own) else torch.as_tensor(own, device=self.device) for key, own in known
+        }
         past, shape = given["past"].float(), tuple(self.facts["shape"])
         if past.shape[-len(shape) :] != shape or past.ndim - len(shape) not in (2, 3):
             raise ArgumentError(

@@ -27,7 +27,9 @@ class Rooms(NamedTuple):
             as_array(corners[chosen], "The objects' corners", "finite (...)")
         if len(keys) > 1:
             own = keys[1] * chosen
-            shapes = [(known.shape_of(key), *np.nonzero(own == key)) for key in np.unique(own).tolist() if key]
+            for key in filter(None, np.unique(own).tolist()):
+                window, slot = np.nonzero(own == key)
+                shapes.append((known.shape_of(key), window, slot))
             chosen &= own == 0
         return Rooms(corners, np.ascontiguousarray(np.where(chosen, np.where(is_box, BOX, CYLINDER), SKIP)), shapes)
 

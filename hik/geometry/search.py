@@ -181,14 +181,6 @@ def _free_trees() -> None:
         gc.collect()
 
 
-def cached_by_shape(most_bytes: int) -> Any:
-    """For a function of a shape and some numbers that gives a tuple of arrays. One larger result is kept alone."""
-    cache: LRUCache[Any, Any] = LRUCache(
-        most_bytes, lambda own: min(sum(np.asarray(a).nbytes for a in own), most_bytes)
-    )
-    return cached(cache, key=lambda shape, *more: (shape.key, *more), lock=threading.Lock())
-
-
 def _lengths_and_directions(vectors: Floats) -> tuple[Floats, Floats]:
     lengths = np.linalg.norm(vectors, axis=1)
     return lengths, vectors / np.maximum(lengths, 1e-30)[:, None]

@@ -7,7 +7,7 @@ import trimesh
 
 import hik
 from hik import Geometry, RigidObject
-from hik.geometry import batched, known
+from hik.geometry import batched, caching, grids, known
 from tests import scenes
 
 
@@ -87,6 +87,27 @@ def test_once_prepared_no_value_is_read_back(batch, monkeypatch):
     points = torch.empty(4, 7, 29, 3, device="meta", requires_grad=True)
     batched.penetration(points, batch, exclude="mug").mean().backward()
     assert points.grad.is_meta and batched.sample_surface(batch, 9)[0].is_meta
+
+
+def test_a_scans_grid_is_built_once_and_again_if_its_file_is_damaged(monkeypatch, tmp_path):
+    shape, built, build = RigidObject("cup", trimesh.creation.icosphere(1, 0.04)).shape, [], grids.building._built
+    monkeypatch.setattr(caching, "_LEAST_VERTICES", 0)
+    monkeypatch.setattr(caching, "_LEAST_FREE", 0)
+    monkeypatch.setattr(grids.building, "_built", lambda *given: built.append(build(*given)) or built[-1])
+
+    def as_a_new_process():
+        grids.grid_of.cache.clear()
+        found = grids.grid_of(shape)
+        assert all(np.array_equal(a, b) and type(a) is type(b) for a, b in zip(found, built[0]))
+        return len(built)
+
+    assert as_a_new_process() == as_a_new_process() == 1
+    grids.grid_of.cache.clear()
+    (file,) = (tmp_path / "cache" / "shapes").glob("distancegrid*")
+    file.write_bytes(file.read_bytes()[:400] + b"\x7f" + file.read_bytes()[401:])
+    assert as_a_new_process() == 2
+    monkeypatch.setenv("HIK_CACHE", str(file))  # no folder can be made there
+    assert as_a_new_process() == 3
 
 
 @pytest.mark.gpu

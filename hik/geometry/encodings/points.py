@@ -13,10 +13,11 @@ from hik.arrays import Array, Bools, Floats, Ints
 from hik.compiling import LEAN, helper, kernel
 from hik.compiling.draws import splitmix64
 from hik.geometry import grids
+from hik.geometry.caching import cached_by_shape
 from hik.geometry.grids.lookup import placement_of, to_own, to_scene
 from hik.geometry.kernels import CYLINDER, SKIP, Vector, box_around, cross, dot, minus, norm, row_of, stepped, unit
 from hik.geometry.room import Rooms
-from hik.geometry.search import cached_by_shape, search_of
+from hik.geometry.search import search_of
 from hik.geometry.shapes import Shape
 from hik.geometry.triangles import SPLITS
 
@@ -37,7 +38,7 @@ class Pool(NamedTuple):
     area: float
 
 
-@cached_by_shape(2**28)
+@cached_by_shape(Pool, 2**28)
 def pool_of(shape: Shape) -> Pool:
     search = search_of(shape)
     points = search.spread(int(np.clip(search.area / _SPACING**2, *_POOL)) if len(shape.faces) else _POOL[1])[0]
@@ -220,7 +221,7 @@ def _on_shape(
         off = minus(centre, row_of(box, 0))
         if max(abs(off[0]) - box[1, 0] / 2, abs(off[1]) - box[1, 1] / 2, abs(off[2]) - box[1, 2] / 2) > reach:
             continue
-        at, found, tries = np.int64(seed % np.uint64(len(pool))), 0, 0
+        at, found, tries = int(np.int64(seed % np.uint64(len(pool)))), 0, 0
         while found < len(near) and tries < len(pool):
             off, near[found] = minus(row_of(pool, at), centre), at
             found, tries, at = found + (dot(off, off) <= reach * reach), tries + 1, at + 1 if at + 1 < len(pool) else 0

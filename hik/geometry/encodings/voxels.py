@@ -8,10 +8,11 @@ import numpy as np
 from hik.arrays import Bools, Floats, Ints
 from hik.compiling import LEAN, helper, kernel
 from hik.geometry import grids
+from hik.geometry.caching import cached_by_shape
 from hik.geometry.grids.lookup import DistanceGrid, cell_of, interpolated, placement_of, to_own, to_scene
 from hik.geometry.kernels import CYLINDER, SKIP, Vector, box_around, cross, dot, minus, norm, row_of, span, unit
 from hik.geometry.room import Rooms
-from hik.geometry.search import cached_by_shape, search_of
+from hik.geometry.search import search_of
 from hik.geometry.shapes import Shape
 
 _NUDGE = 1e-4  # cells: a surface between two of them belongs to the upper one, and one through a centre covers that
@@ -40,7 +41,7 @@ def voxelize(rooms: Rooms, least: Floats, cell: float, cells: Bools) -> None:
             _fill(grid, *placed, cells)
 
 
-@cached_by_shape(2**28)
+@cached_by_shape(Marks, 2**28)
 def marks_of(shape: Shape, cell: float) -> Marks:
     """A few along a cell's side, so a cell that a surface only just enters may get none."""
     search, is_mesh = search_of(shape), len(shape.faces) > 0

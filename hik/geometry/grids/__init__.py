@@ -1,4 +1,4 @@
-"""Quick distances to meshes and point clouds, from a grid that is built once for each shape in a process.
+"""Quick distances to meshes and point clouds, from a grid that is built once for each shape.
 
 The grid is an octree whose nodes know their closest triangle and their signed distance. A point's distance is the exact
 one to the nearest triangle of its cell's eight corners, and its sign is interpolated between those corners.

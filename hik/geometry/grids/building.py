@@ -7,8 +7,9 @@ import numpy as np
 
 from hik.arrays import Bools, Floats, Ints
 from hik.files.notices import notify_if_slow
+from hik.geometry.caching import cached_by_shape
 from hik.geometry.grids.lookup import CORNERS, DistanceGrid, probe
-from hik.geometry.search import CloudSearch, MeshSearch, cached_by_shape, search_of
+from hik.geometry.search import CloudSearch, MeshSearch, search_of
 from hik.geometry.shapes import Shape
 
 _FINEST, _MARGIN = 0.005, 2.5  # metres: the least cell, and the cube's reach beyond the shape
@@ -32,7 +33,7 @@ class _Tests(NamedTuple):
     bounding: Bools  # (N,) whether a solid ends there
 
 
-@cached_by_shape(2**30)
+@cached_by_shape(DistanceGrid, 2**30)
 def grid_of(shape: Shape) -> DistanceGrid:
     """The grid of a shape, which all scenes and batches of a process share."""
     with notify_if_slow(f"Building the distance grid of a shape of {len(shape.vertices):,} vertices.", 5):
@@ -48,7 +49,8 @@ def _built(search: Search, low: Floats, high: Floats) -> DistanceGrid:
     children, faces, values = np.zeros((0, 8), np.int32), np.zeros((0, 27), np.int32), np.zeros((0, 27), np.float32)
 
     starts = np.zeros((1, 3), np.int64)  # of the cells to divide, in units
-    given = [own[None] for own in _exact(search, origin + unit * 2 ** (depth - 1) * _NODES[_GIVEN])]
+    corner_faces, corner_values = _exact(search, origin + unit * 2 ** (depth - 1) * _NODES[_GIVEN])
+    given = corner_faces[None], corner_values[None]
     for step in 2 ** np.arange(depth - 1, -1, -1):
         first, side, nodes = len(children), unit * step, starts[:, None] + step * _NODES
         own_faces, own_values = _bricks(search, nodes, origin, unit, *given, side)
@@ -58,7 +60,7 @@ def _built(search: Search, low: Floats, high: Floats) -> DistanceGrid:
         if step == 1:
             break
         starts = nodes[:, list(CORNERS)].reshape(-1, 3)
-        corners = [own[:, _CELLS].reshape(-1, 8) for own in (own_faces, own_values)]
+        corners = own_faces[:, _CELLS].reshape(-1, 8), own_values[:, _CELLS].reshape(-1, 8)
         cells, failed = _wrong(grid, tests, side)
         cells -= 8 * first
         wrong = _too_coarse(*corners, side) & (side > _SMALL)
@@ -66,8 +68,8 @@ def _built(search: Search, low: Floats, high: Floats) -> DistanceGrid:
         if not wrong.any() or len(children) + wrong.sum() > _MOST_BRICKS:
             break
         children.reshape(-1)[8 * first + np.flatnonzero(wrong)] = len(children) + np.arange(wrong.sum())
-        starts, given = starts[wrong], [own[wrong] for own in corners]
-        tests = _Tests(*(own[wrong[cells]] for own in tests))
+        starts, given = starts[wrong], (corners[0][wrong], corners[1][wrong])
+        tests = _Tests._make(own[wrong[cells]] for own in tests)
 
     used = np.bincount(faces.ravel(), minlength=len(triangles)) > 0
     numbers = (used.cumsum() - 1).astype(np.int32)
@@ -79,7 +81,7 @@ def _tests(search: Search) -> _Tests:
     random = np.random.default_rng(0)
     some = np.flatnonzero(random.random(len(points)) * _OFF_SURFACE < 1)
     ways = 2 * normals[some] * random.choice([-1, 1], (len(some), 1)) + random.normal(size=(len(some), 3))
-    lengths = np.exp(random.uniform(*np.log(_OFFSETS), (len(some), 1)))
+    lengths = np.exp(random.uniform(math.log(_OFFSETS[0]), math.log(_OFFSETS[1]), (len(some), 1)))
     beside = points[some] + ways * lengths / np.linalg.norm(ways, axis=1, keepdims=True)
     return _Tests(
         np.vstack([points, beside]),

@@ -86,7 +86,8 @@ class Placements:
         nodes = brick[..., None], atlas.corners[cell, None] + atlas.corners
         value = atlas.values[nodes].to(own)
         for along in (2 * share - half).unbind(-1):
-            value = torch.lerp(*value.chunk(2, -1), along[..., None])
+            low, high = value.chunk(2, -1)
+            value = low.lerp(high, along[..., None])
         ways = _from_triangles(own[..., None, :], atlas.triangles[first_face[..., None] + atlas.faces[nodes]].to(own))
         lengths, nearest = torch.linalg.vector_norm(ways, dim=-1).min(-1, keepdim=True)
         away = ways.take_along_dim(nearest[..., None], -2)[..., 0, :] / lengths.clamp(min=1e-30)

@@ -62,10 +62,14 @@ class Contacts(OfKinds):
             view = np.zeros((count, 3), np.float32), np.zeros(count, np.float32), np.zeros(count, bool)
 
         def fill(own: slice) -> None:
-            joints, flags = ([one[own].reshape(-1) for one in pair] for pair in ((past.joints, future.joints), outputs))
+            joints = past.joints[own].reshape(-1), future.joints[own].reshape(-1)
+            flags, frame = (
+                (outputs[0][own].reshape(-1), outputs[1][own].reshape(-1)),
+                (view[0][own], view[1][own], view[2][own]),
+            )
             for shapes, bounds, table, chosen in sources:
                 people = *joints, present[own], past.present.shape[1], chosen[own]
-                objects = shapes, bounds, table[own], rooms.forms[own], frames[own], *(one[own] for one in view)
+                objects = shapes, bounds, table[own], rooms.forms[own], frames[own], *frame
                 contacts.touch(people, objects, self._settings["height"], reach, *flags)
 
         resources.in_parts(fill, len(present), 2 * (past.joints.nbytes + future.joints.nbytes))

@@ -199,7 +199,7 @@ def _bounds_of(shapes: Floats, start: int, stop: int, is_round: bool) -> tuple[n
 
 
 @helper(**LEAN, forceinline=True)
-def _within(bounds: tuple[np.float32, ...], x: float, y: float, radius: float) -> bool:
+def _within(bounds: Any, x: float, y: float, radius: float) -> bool:
     return max(bounds[0] - x, x - bounds[2], 0.0) ** 2 + max(bounds[1] - y, y - bounds[3], 0.0) ** 2 <= radius**2
 
 
