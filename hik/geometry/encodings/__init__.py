@@ -2,6 +2,6 @@
 
 from hik.geometry.encodings.basis import lower_to_nearest
 from hik.geometry.encodings.points import pool_of, sample
-from hik.geometry.encodings.voxels import marks_of, voxelize
+from hik.geometry.encodings.voxels import inside_of, marks_of, voxelize
 
-__all__ = ["lower_to_nearest", "marks_of", "pool_of", "sample", "voxelize"]
+__all__ = ["inside_of", "lower_to_nearest", "marks_of", "pool_of", "sample", "voxelize"]

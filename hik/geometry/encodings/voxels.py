@@ -5,12 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hik.arrays import Bools, Floats, Ints
+from hik.arrays import Array, Bools, Floats, Ints
 from hik.compiling import LEAN, helper, kernel
 from hik.geometry import grids
 from hik.geometry.caching import cached_by_shape
-from hik.geometry.grids.lookup import DistanceGrid, cell_of, interpolated, placement_of, to_own, to_scene
-from hik.geometry.kernels import CYLINDER, SKIP, Vector, box_around, cross, dot, minus, norm, row_of, span, unit
+from hik.geometry.grids.lookup import CORNERS, DistanceGrid, cell_of, interpolated, placement_of, to_own, to_scene
+from hik.geometry.kernels import (
+    CYLINDER,
+    SKIP,
+    Vector,
+    box_around,
+    cross,
+    dot,
+    minus,
+    norm,
+    row_of,
+    span,
+    stepped,
+    unit,
+)
 from hik.geometry.room import Rooms
 from hik.geometry.search import search_of
 from hik.geometry.shapes import Shape
@@ -20,6 +33,8 @@ _THIN = 0.999
 _MOST_SLABS = 56 + 3 * 28
 _SAMPLES, _MOST_SAMPLES, _MARKS = 100, 4_000_000, 5  # drawn for each cell's area, at most, and kept along its side
 _GROUP = 128
+_OUTSIDE, _INSIDE = 1, 2
+_BLOCK, _MOST_BLOCKS = 0.039, 2**24  # metres at least, and their number
 
 
 class Marks(NamedTuple):
@@ -27,6 +42,14 @@ class Marks(NamedTuple):
 
     points: Floats  # (groups, 3, _GROUP)
     balls: Floats  # (groups, 4) centres and radii
+
+
+class Inside(NamedTuple):
+    """Blocks over a shape's box, which settle most points without its grid."""
+
+    states: Array  # (X, Y, Z) `_OUTSIDE`, `_INSIDE` or both
+    least: Floats  # (1, 3) their corner
+    side: float
 
 
 def voxelize(rooms: Rooms, least: Floats, cell: float, cells: Bools) -> None:
@@ -38,7 +61,19 @@ def voxelize(rooms: Rooms, least: Floats, cell: float, cells: Bools) -> None:
         placed = grids.box_of(shape), corners[window, slot], np.array(window)
         _mark(*marks_of(shape, cell), *placed, np.empty(_GROUP, np.int32), cells)
         if len(shape.faces) and (grid := grids.grid_of(shape)).has_inside:
-            _fill(grid, *placed, cells)
+            _fill(grid, inside_of(shape), *placed, np.empty(cells.shape[1], np.int32), cells)
+
+
+@cached_by_shape(Inside, 2**28)
+def inside_of(shape: Shape) -> Inside:
+    grid, (low, high) = grids.grid_of(shape), shape.corners[[0, 6]]
+    wanted = max(_BLOCK, (np.prod(high - low + _BLOCK) / _MOST_BLOCKS) ** (1 / 3))
+    levels = int(np.clip(math.floor(math.log2(grid.cube[3] / wanted)), 1, grid.depth))
+    side = grid.cube[3] / 2**levels
+    first, last = (((ends - grid.cube[:3]) // side).astype(np.int64) for ends in (low, high))
+    states = np.empty(last + 1 - first, np.uint8)
+    _classify(grid, first, levels, np.zeros(grid.children.shape, np.uint8), states)
+    return Inside(states, (grid.cube[:3] + side * first)[None], float(side))
 
 
 @cached_by_shape(Marks, 2**28)
@@ -172,23 +207,50 @@ def _mark(points: Floats, balls: Floats, box: Floats, corners: Floats, windows: 
 
 
 @kernel(**LEAN)
-def _fill(grid: DistanceGrid, box: Floats, corners: Floats, windows: Ints, cells: Bools) -> None:
-    """Set the cells whose centres are inside. Those that the distance shows to be clear of the surface are passed."""
-    size = cells.shape[1]
+def _fill(
+    grid: DistanceGrid, inside: Inside, box: Floats, corners: Floats, windows: Ints, at: Ints, cells: Bools
+) -> None:
+    """Set the cells whose centres are inside. Only those near a solid's surface need the grid."""
+    size, (across, deep, high), states = cells.shape[1], inside.states.shape, inside.states.flat
     for number in range(len(windows)):
         own, out, placement = corners[number], cells[windows[number]], placement_of(corners[number], box)
         i0, i1 = _cells(span(own, (1.0, 0.0, 0.0)), False, size)
         j0, j1 = _cells(span(own, (0.0, 1.0, 0.0)), False, size)
         k0, k1 = _cells(span(own, (0.0, 0.0, 1.0)), False, size)
+        up = minus(to_own((0.0, 0.0, 1.0), placement, box), to_own((0.0, 0.0, 0.0), placement, box))
+        step = stepped((0.0, 0.0, 0.0), up, 1 / inside.side)
         for i in range(i0, i1):
             for j in range(j0, j1):
-                k = k0
-                while k < k1:
-                    point, clear = to_own((float(i), float(j), float(k)), placement, box), 0.0
-                    off = minus(point, row_of(box, 0))
-                    if max(abs(off[0]) - box[1, 0] / 2, abs(off[1]) - box[1, 1] / 2, abs(off[2]) - box[1, 2] / 2) < 0:
-                        brick, node, share, side = cell_of(grid, point)
-                        value = interpolated(grid, brick, node, share)
-                        out[i, j, k] |= value < 0
-                        clear = (value - 0.87 * side) * placement[4]
-                    k += 1 + int(max(clear, 0.0))
+                foot = to_own((float(i), float(j), float(k0)), placement, box)
+                start = stepped((0.0, 0.0, 0.0), minus(foot, row_of(inside.least, 0)), 1 / inside.side)
+                for k in range(k1 - k0):
+                    x, y, z = stepped(start, step, k)
+                    within = (x >= 0) & (y >= 0) & (z >= 0) & (x < across) & (y < deep) & (z < high)
+                    at[k] = (np.int32(x) * deep + np.int32(y)) * high + np.int32(z) if within else -1
+                for k in range(k1 - k0):
+                    state = states[np.uint32(at[k])] if at[k] >= 0 else _OUTSIDE
+                    if state == _OUTSIDE | _INSIDE:
+                        brick, node, share = cell_of(grid, stepped(foot, up, k))
+                        out[i, j, k0 + k] |= interpolated(grid, brick, node, share) < 0
+                    elif state == _INSIDE:
+                        out[i, j, k0 + k] = True
+
+
+@kernel(**LEAN)
+def _classify(grid: DistanceGrid, first: Ints, levels: int, signs: Array, states: Array) -> None:
+    """Fill `states` with the signs that occur in the grid's cells from `first` on, so many `levels` down."""
+    for brick in range(len(signs) - 1, -1, -1):  # a brick comes after the one that it divides
+        for cell in range(8):
+            child = grid.children[brick, cell]
+            for corner in range(8):
+                value = grid.values[brick, CORNERS[cell] + CORNERS[corner]]
+                signs[brick, cell] |= signs[child, corner] if child else (_INSIDE if value < 0 else _OUTSIDE)
+    for i in range(states.shape[0]):
+        for j in range(states.shape[1]):
+            for k in range(states.shape[2]):
+                brick, x, y, z = 0, first[0] + i, first[1] + j, first[2] + k
+                for shift in range(levels - 1, -1, -1):
+                    cell = 4 * (x >> shift & 1) + 2 * (y >> shift & 1) + (z >> shift & 1)
+                    states[i, j, k], brick = signs[brick, cell], np.int64(grid.children[brick, cell])
+                    if not brick:
+                        break

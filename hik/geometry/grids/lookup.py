@@ -53,7 +53,7 @@ def lower(
             to_box = scale * norm((max(off[0], 0.0), max(off[1], 0.0), max(off[2], 0.0)))
             if to_box > 0 and (to_box > limit or to_box >= known):
                 continue
-            brick, node, share, _ = cell_of(grid, point)
+            brick, node, share = cell_of(grid, point)
             is_inside = to_box == 0 and interpolated(grid, brick, node, share) < 0
             if not is_inside and min(limit, known) <= 0:
                 continue
@@ -71,7 +71,7 @@ def probe(grid: DistanceGrid, points: Floats, cells: Ints, distances: Floats, be
     """For (N, 3) points: the number of each one's cell, its unsigned distance, and the interpolated signed one."""
     for n in range(len(points)):
         point = row_of(points, n)
-        brick, node, share, _ = cell_of(grid, point)
+        brick, node, share = cell_of(grid, point)
         cells[n] = 8 * brick + 4 * (node // 9) + 2 * (node // 3 % 3) + node % 3
         distances[n], between[n] = norm(_from_closest(grid, brick, node, point)), interpolated(grid, brick, node, share)
 
@@ -102,8 +102,8 @@ def to_scene(point: Vector, placement: Placement, box: Floats) -> Vector:
 
 
 @helper(**LEAN, forceinline=True)
-def cell_of(grid: DistanceGrid, point: Vector) -> tuple[int, int, Vector, float]:
-    """The brick and the first node of a finite point's cell, how far through it the point is, and the cell's side.
+def cell_of(grid: DistanceGrid, point: Vector) -> tuple[int, int, Vector]:
+    """The brick and the first node of a finite point's cell, and how far through it the point is.
 
     A point beyond the cube gets the nearest cell.
     """
@@ -118,7 +118,7 @@ def cell_of(grid: DistanceGrid, point: Vector) -> tuple[int, int, Vector, float]
         child = np.int64(grid.children[brick, 4 * (i & 1) + 2 * (j & 1) + (k & 1)])
     side = float(1 << shift)
     share = x / side - i, y / side - j, z / side - k
-    return brick, 9 * (i & 1) + 3 * (j & 1) + (k & 1), share, side * cube[3] / steps
+    return brick, 9 * (i & 1) + 3 * (j & 1) + (k & 1), share
 
 
 @helper(**LEAN, forceinline=True)

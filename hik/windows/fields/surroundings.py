@@ -136,7 +136,7 @@ class Voxels(OfKinds):
     def _prepare(self, shape: Shape) -> None:
         encodings.marks_of(shape, self._settings["cell"])
         if len(shape.faces):
-            grids.grid_of(shape)
+            encodings.inside_of(shape)
 
     def _compute(self, past: Frames, future: Frames) -> Entries:
         rooms, size, cell = self._rooms(past), self._settings["size"], self._settings["cell"]
