@@ -71,6 +71,9 @@ def _write(path: Path, parts: tuple[Any, ...]) -> None:
     """Each part as in a .npy file, and then a checksum. A cache only saves time, so this may fail."""
     with suppress(OSError, HikError):
         path.parent.mkdir(parents=True, exist_ok=True)
+        for earlier in path.parent.glob(f"{path.name.rpartition('-')[0]}-[0-9]*"):  # of other versions
+            if earlier != path and earlier.name.rpartition("-")[2].isdecimal():
+                earlier.unlink()
         if shutil.disk_usage(path.parent).free > _LEAST_FREE:
             with replacing(path) as draft, draft.open("w+b") as file:
                 for part in parts:

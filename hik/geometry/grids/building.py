@@ -16,7 +16,7 @@ _FINEST, _MARGIN = 0.005, 2.5  # metres: the least cell, and the cube's reach be
 _TOLERANCE, _SHARE = 0.005, 0.02  # an error may have so many metres, or this share of the distance
 _SPACING, _TESTS = 0.0125, (20_000, 2_000_000)  # of the test points on the surface, and their least and most
 _OFF_SURFACE, _OFFSETS = 16, (0.004, 0.15)  # one in so many of them has a partner, so far away
-_MOST = 0.009  # metres, of the error that a cell's size alone allows
+_MOST = 0.007  # metres, of the error that a cell's size alone allows
 _SMALL = 0.0201  # metres: only a test point divides a cell with a smaller side
 _MOST_BRICKS, _MOST_LEVELS = 2_000_000, 20
 _NODES = np.indices((3, 3, 3)).reshape(3, -1).T
@@ -63,7 +63,8 @@ def _built(search: Search, low: Floats, high: Floats) -> DistanceGrid:
         corners = own_faces[:, _CELLS].reshape(-1, 8), own_values[:, _CELLS].reshape(-1, 8)
         cells, failed = _wrong(grid, tests, side)
         cells -= 8 * first
-        wrong = _too_coarse(*corners, side) & (side > _SMALL)
+        # A point of a cloud has no neighbours in a surface to stand in for it, so cells next to it get finer still.
+        wrong = _too_coarse(*corners, side) & (side > _SMALL / (1 + isinstance(search, CloudSearch)))
         wrong[cells[failed]] = True
         if not wrong.any() or len(children) + wrong.sum() > _MOST_BRICKS:
             break

@@ -7,7 +7,7 @@ import numpy as np
 
 from hik.arrays import Bools, Floats, Ints
 from hik.compiling import LEAN, helper, kernel
-from hik.geometry.kernels import BOX, CYLINDER, MOST_FACES, Vector, box_around, hull_of, to_hull
+from hik.geometry.kernels import BOX, CYLINDER, MOST_FACES, Vector, box_around, hull_of, row_of, to_hull
 from hik.motion.contacts import ANKLE_HEIGHT, ANKLES, FEET
 from hik.windows.kernels.lanes import WIDTH as POSE
 
@@ -90,7 +90,8 @@ def _touch_from(
                 _feet_and_extent(part, there, foot_height, ankle_height, extent)
             if extent[0, 0] > extent[1, 0]:
                 continue
-            x, y, radius = _circle(extent, view)
+            low, high = _box_of(extent)
+            x, y, radius = _circle(low, high, view)
             for o in range(forms.shape[1]):
                 own, is_round = table[b, o], forms[b, o] == CYLINDER
                 if forms[b, o] != BOX and not is_round:
@@ -103,7 +104,8 @@ def _touch_from(
                         stop += 1
                     if not math.isnan(shapes[row, 0]):
                         _place(shapes[row], is_round, view, corners)
-                        if not _mark(parts, room, corners, is_round, start, stop, reach, hull):
+                        reaches = _overlaps(corners, low, high, reach)
+                        if reaches and not _mark(parts, room, corners, is_round, start, stop, reach, hull):
                             return b
                     start = stop
             for joint in range(POSE // 3):
@@ -134,16 +136,30 @@ def _feet_and_extent(
 
 
 @helper(**LEAN)
-def _circle(extent: Floats, view: Any) -> Vector:
-    """The world's x and y, and the radius, of a circle around all of somebody's motion."""
-    x0, y0, x1, y1 = extent[0, 0], extent[0, 1], extent[1, 0], extent[1, 1]
+def _box_of(extent: Floats) -> tuple[Any, Any]:
+    """The least and the greatest corner of all of somebody's motion."""
+    low, high = row_of(extent, 0), row_of(extent, 1)
     for k in range(3, POSE, 3):
-        x0, y0, x1, y1 = (
-            min(x0, extent[0, k]),
-            min(y0, extent[0, k + 1]),
-            max(x1, extent[1, k]),
-            max(y1, extent[1, k + 1]),
-        )
+        low = min(low[0], extent[0, k]), min(low[1], extent[0, k + 1]), min(low[2], extent[0, k + 2])
+        high = max(high[0], extent[1, k]), max(high[1], extent[1, k + 1]), max(high[2], extent[1, k + 2])
+    return low, high
+
+
+@helper(**LEAN)
+def _overlaps(corners: Floats, low: Any, high: Any, reach: float) -> bool:
+    for axis in range(3):
+        least, most = math.inf, -math.inf
+        for i in range(8):
+            least, most = min(least, corners[i, axis]), max(most, corners[i, axis])
+        if least - high[axis] > reach or low[axis] - most > reach:
+            return False
+    return True
+
+
+@helper(**LEAN)
+def _circle(low: Any, high: Any, view: Any) -> Vector:
+    """The world's x and y, and the radius, of a circle around a box."""
+    (x0, y0, _), (x1, y1, _) = low, high
     origin_x, origin_y, cos, sin, side = view
     x, y, radius = side * (x0 + x1) / 2, (y0 + y1) / 2, math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2) / 2
     return origin_x + cos * x - sin * y, origin_y + sin * x + cos * y, radius + 1e-3
