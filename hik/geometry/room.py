@@ -22,7 +22,8 @@ class Rooms(NamedTuple):
     @staticmethod
     def of_batch(batch: Mapping[str, Any], kinds: Kinds | None, exclude: Kinds, *, bounds: bool = False) -> "Rooms":
         corners, codes, is_box, *keys = checked_room(batch)
-        chosen, shapes = of_kinds(codes, keys[0] if keys else None, kinds, exclude, known.KINDS.values(), bounds), []
+        chosen = of_kinds(codes, keys[0] if keys else None, kinds, exclude, known.KINDS.values(), bounds)
+        shapes: list[tuple[Shape, Ints, Ints]] = []
         if not np.isfinite(corners).all():  # padding may be anything
             as_array(corners[chosen], "The objects' corners", "finite (...)")
         if len(keys) > 1:

@@ -199,6 +199,13 @@ class Catalog(Sequence[Scene]):
         return found
 
     @cached_property
+    def text_table(self) -> tuple[Ints, Ints, Array]:
+        """`scene_texts` as (S, 2) each scene's rows, (N + 1, 2) frames, and (N + 1,) texts, the last one empty."""
+        texts, *frames = zip(*(one for own in self.scene_texts for one in own), ("", 0, 0))
+        ends = np.cumsum([0, *map(len, self.scene_texts)])
+        return np.column_stack([ends[:-1], ends[1:]]), np.column_stack(frames), np.array(texts, object)
+
+    @cached_property
     def scene_objects(self) -> tuple[Ints, Bools]:
         """(S, O) kinds and whether they are boxes, padded with 0 to the most objects that any scene has."""
         first, stop = self.per_scene("scenes/objects").T

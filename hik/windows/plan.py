@@ -104,6 +104,12 @@ class BatchPlan:
         return (np.floor(times * np.sign(step) + SNAP) * np.sign(step)).astype(np.int64)
 
     @property
+    def last_frames(self) -> Ints:
+        """(B,): `frames` at the last observed time."""
+        direction = np.sign(self.placement.step)
+        return (np.floor(self.placement.time * direction + SNAP) * direction).astype(np.int64)
+
+    @property
     def present(self) -> Bools:
         return self.rows >= 0
 
@@ -215,7 +221,6 @@ class BatchPlan:
     def objects(self, is_box: Bools) -> Floats:
         """(B, O, 8, 3) corners at the last observed frame, in the batch's frame."""
         corners, placement = self.resources.empty((*is_box.shape, 8, 3), np.float32), self.placement
-        time = np.where(placement.step < 0, np.ceil(placement.time - SNAP), placement.time)  # never a later frame
         for store, chosen in self.sources:
             if "objects/shapes" not in store:
                 corners[chosen] = 0
@@ -223,7 +228,7 @@ class BatchPlan:
             own, rows = np.zeros((len(chosen), 2), np.int64), np.full(is_box.shape, -1)
             own[chosen] = store.whole("scenes/objects")[self.catalog.scene_index[placement.scene[chosen]]]
             table = store.whole("objects/rows"), store.whole("objects/frame_multiplier"), first_frames(store)
-            object_rows(own, time, *table, rows)
+            object_rows(own, self.last_frames.astype(float), *table, rows)
             shapes, rows = in_memory(store, "objects/shapes", (24,), rows, chosen)
             frames, room = (AROUND_CYLINDER, self.origin, self.heading), np.empty(24, np.float32)
             poses.gather_objects(shapes, rows, chosen, is_box, *frames, room, corners.reshape(-1))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -39,6 +40,7 @@ def mirror_partners(names: Sequence[str]) -> Ints:
     return np.array([n if own == other else numbers.get(other, NO_PARTNER) for n, (own, other) in enumerate(keys)], int)
 
 
+@lru_cache(2**16)
 def names_a_side(text: str) -> bool:
     return any(not match["neutral"] for match in _SIDE.finditer(text))
 

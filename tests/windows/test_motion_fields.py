@@ -58,7 +58,9 @@ def test_rot6d_holds_for_rotations_of_any_length():
     bodies = (np.random.default_rng(0).normal(size=(200, 23, 3)) * np.geomspace(1e-4, 9, 200)[:, None, None]).astype(
         "f"
     )
-    features.rot6d(bodies.ravel(), np.ones(200, bool), np.empty(features.ROT6D_ROOM, "f"), out := np.empty(26400, "f"))
+    features.rot6d(
+        bodies.ravel(), np.ones(200, bool), *np.empty((2, features.ROT6D_ROOM), "f"), out := np.empty(26400, "f")
+    )
     matrices = Rotation.from_rotvec(bodies[:, :22].reshape(-1, 3)).as_matrix()
     assert_allclose(out.reshape(-1, 6), np.hstack([matrices[..., 0], matrices[..., 1]]), atol=1e-5)
 

@@ -251,6 +251,6 @@ def _classify(grid: DistanceGrid, first: Ints, levels: int, signs: Array, states
                 brick, x, y, z = 0, first[0] + i, first[1] + j, first[2] + k
                 for shift in range(levels - 1, -1, -1):
                     cell = 4 * (x >> shift & 1) + 2 * (y >> shift & 1) + (z >> shift & 1)
-                    states[i, j, k], brick = signs[brick, cell], np.int64(grid.children[brick, cell])
+                    states[i, j, k], brick = signs[brick, cell], int(np.int64(grid.children[brick, cell]))
                     if not brick:
                         break

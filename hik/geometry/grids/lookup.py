@@ -115,7 +115,7 @@ def cell_of(grid: DistanceGrid, point: Vector) -> tuple[int, int, Vector]:
     while child or shift == grid.depth:
         brick, shift = child, shift - 1
         i, j, k = int(x) >> shift, int(y) >> shift, int(z) >> shift
-        child = np.int64(grid.children[brick, 4 * (i & 1) + 2 * (j & 1) + (k & 1)])
+        child = int(np.int64(grid.children[brick, 4 * (i & 1) + 2 * (j & 1) + (k & 1)]))
     side = float(1 << shift)
     share = x / side - i, y / side - j, z / side - k
     return brick, 9 * (i & 1) + 3 * (j & 1) + (k & 1), share

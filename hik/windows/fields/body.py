@@ -47,9 +47,8 @@ def _rot6d(plan: BatchPlan) -> Entries:
 
     def fill(own: slice) -> None:
         for body, there, out in zip(parts, present, outputs):
-            features.rot6d(
-                body[own].ravel(), there[own].flatten(), np.empty(features.ROT6D_ROOM, np.float32), out[own].reshape(-1)
-            )
+            room = np.empty(features.ROT6D_ROOM, np.float32), np.empty(STAGE, np.float32)
+            features.rot6d(body[own].ravel(), there[own].flatten(), *room, out[own].reshape(-1))
 
     plan.resources.in_parts(fill, len(plan.rows), 4 * sum(out.nbytes for out in outputs))
     return by_part("rot6d", *outputs)

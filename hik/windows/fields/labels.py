@@ -52,13 +52,13 @@ def _action(plan: BatchPlan) -> Entries:
 
 def texts_of(plan: BatchPlan) -> Array:
     """One of the descriptions that hold at the last observed frame. None describes a motion that runs backwards."""
-    catalog, texts = plan.catalog, np.full(len(plan.rows), "", object)
-    scenes, draws = plan.placement.scene, plan.draws("text").tolist()
-    frames = plan.frames[:, plan.layout.observe - 1].tolist()
-    for window in np.flatnonzero(plan.placement.step > 0).tolist():
-        if own := [text for text, start, stop in catalog.scene_texts[scenes[window]] if start <= frames[window] < stop]:
-            texts[window] = own[draws[window] % len(own)]
-    return texts
+    (spans, ranges, texts), step = plan.catalog.text_table, plan.placement.step
+    first, stop = spans[plan.placement.scene].T[..., None]
+    rows, frames = np.minimum(first + np.arange((stop - first).max() + 1), stop), plan.last_frames[:, None]
+    so_far = ((rows < stop) & (ranges[rows, 0] <= frames) & (frames < ranges[rows, 1])).cumsum(1)
+    drawn = (plan.draws("text") % so_far[:, -1].clip(1).astype(np.uint64)).astype(np.int64)
+    chosen = first[:, 0] + (so_far <= drawn[:, None]).sum(1)
+    return texts[np.where((so_far[:, -1] > 0) & (step > 0), chosen, -1)]
 
 
 def _text(plan: BatchPlan) -> Entries:

@@ -6,6 +6,7 @@ import numpy as np
 
 from hik.arrays import Bools, Floats
 from hik.compiling import LEAN, helper, kernel
+from hik.windows.kernels import lanes, streaming
 from hik.windows.kernels.bodies import WIDTH as BODY_WIDTH
 from hik.windows.kernels.lanes import WIDTH
 
@@ -48,12 +49,12 @@ def _differences(now: Floats, at: int, before: Floats, start: int, out: Floats, 
 
 
 @kernel(**LEAN, fastmath={"contract"})
-def rot6d(bodies: Floats, present: Bools, room: Floats, out: Floats) -> None:
+def rot6d(bodies: Floats, present: Bools, room: Floats, stage: Floats, out: Floats) -> None:
     """The first two columns of each rotation of N bodies, and zeros for those not `present` (N,).
 
     `transl` is converted along with the rotations, into `room`, since that makes one long loop.
     """
-    step = len(room) // (2 * BODY_WIDTH)
+    step, cursor = len(room) // (2 * BODY_WIDTH), streaming.begin(out, 0, len(out))
     for first in range(0, len(present), step):
         count = min(step, len(present) - first)
         source, longest = bodies[first * BODY_WIDTH :], 0
@@ -69,9 +70,12 @@ def rot6d(bodies: Floats, present: Bools, room: Floats, out: Floats) -> None:
                 angle = _F(math.sqrt(square))
                 _columns(x, y, z, _F(math.sin(angle / 2) / angle), _F(math.cos(angle / 2)), room, 6 * n)
         for n in range(count):
-            at, start, there = 6 * _TURNS * (first + n), 2 * BODY_WIDTH * n, present[first + n]
+            at, start, there = cursor[0], 2 * BODY_WIDTH * n, present[first + n]
             for k in range(6 * _TURNS):
-                out[np.uint64(at + k)] = room[np.uint64(start + k)] if there else _F(0)
+                stage[np.uint64(at + k)] = room[np.uint64(start + k)] if there else _F(0)
+            cursor = streaming.advance(stage, out, cursor, 6 * _TURNS)
+    streaming.finish(stage, out, cursor)
+    lanes.fence()
 
 
 @helper(**LEAN, forceinline=True, fastmath={"contract"})
