@@ -55,14 +55,22 @@ def test_rot6d_is_the_bodys_rotations(demo, persons, augment):
 
 
 def test_rot6d_holds_for_rotations_of_any_length():
-    bodies = (np.random.default_rng(0).normal(size=(200, 23, 3)) * np.geomspace(1e-4, 9, 200)[:, None, None]).astype(
-        "f"
-    )
-    features.rot6d(
-        bodies.ravel(), np.ones(200, bool), *np.empty((2, features.ROT6D_ROOM), "f"), out := np.empty(26400, "f")
-    )
-    matrices = Rotation.from_rotvec(bodies[:, :22].reshape(-1, 3)).as_matrix()
+    rotvecs = np.random.default_rng(0).normal(size=(300, 3)) * np.geomspace(1e-4, 9, 300)[:, None]
+    out, matrices = np.empty((3, 600), "f"), Rotation.from_rotvec(rotvecs).as_matrix()
+    for some, own in zip(rotvecs.astype("f").reshape(3, -1), out):
+        features.to_rot6d(some, 100, own)
     assert_allclose(out.reshape(-1, 6), np.hstack([matrices[..., 0], matrices[..., 1]]), atol=1e-5)
+
+
+def test_rot6d_follows_a_past_that_is_filled_anew():
+    joints, body = scenes.walk()
+    joints, body = joints.copy(), body | {"body_pose": np.linspace(0, np.ones(63), scenes.FRAMES)}
+    joints[25:40, 20] = np.nan
+    data = hik.from_arrays({"a": joints}, "gap", fps=25, bodies={"a": body})
+    batch = hik.Windows(data, 10, 2, fields=["rot6d", "body"], augment=EVERY[:2]).arrays([0, 20, 21, 22])
+    expected = motion.matrix_to_rot6d(motion.rotvec_to_matrix(whole(batch, "_body")[..., :66].reshape(4, 12, 22, 3)))
+    assert_allclose(whole(batch, "_rot6d"), expected, atol=1e-5)
+    assert_array_equal(batch["past_rot6d"][1, -1, 18], batch["past_rot6d"][1, -2, 18])
 
 
 @each_setting

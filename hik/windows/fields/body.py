@@ -42,15 +42,27 @@ def _body(plan: BatchPlan) -> Entries:
 
 
 def _rot6d(plan: BatchPlan) -> Entries:
-    *parts, _ = plan.once(_body_parameters)
-    outputs, present = plan.past_and_future((22, 6), np.float32), np.split(plan.present, [plan.layout.observe], 1)
+    sources, heading, mirrored = _sources(plan), plan.heading, plan.mirrored
+    if plan.refilled:  # `body` has mended some pasts, and is in the batch's frame already
+        body = np.concatenate(plan.once(_body_parameters)[:2], 1)
+        sources, heading, mirrored = (
+            [_source_of(plan, body.reshape(*plan.rows.shape, -1, 3))],
+            0 * heading,
+            mirrored & False,
+        )
+    outputs = plan.past_and_future((22, 6), np.float32)
 
     def fill(own: slice) -> None:
-        for body, there, out in zip(parts, present, outputs):
-            room = np.empty(features.ROT6D_ROOM, np.float32), np.empty(STAGE, np.float32)
-            features.rot6d(body[own].ravel(), there[own].flatten(), *room, out[own].reshape(-1))
+        room = np.zeros((3, features.ROT6D_ROOM), np.float32)
+        for orient, pose, _, rows, chosen in sources:
+            for part, out in zip(np.split(rows[own], [plan.layout.observe], 1), outputs):
+                frames = chosen[own], heading[own], mirrored[own], _PARTNERS
+                if part.size:
+                    features.rot6d(
+                        orient, pose, part.reshape(len(part), -1).copy(), *frames, room, out[own].reshape(-1)
+                    )
 
-    plan.resources.in_parts(fill, len(plan.rows), 4 * sum(out.nbytes for out in outputs))
+    plan.resources.in_parts(fill, len(plan.rows), 2 * sum(out.nbytes for out in outputs))
     return by_part("rot6d", *outputs)
 
 
@@ -71,7 +83,7 @@ def _turned_rot6d(rot6d: AnyArray, joints: AnyArray, move: Move) -> AnyArray:
 
 def _body_parameters(plan: BatchPlan) -> tuple[Floats, Floats, Floats]:
     """The past and future (B, T, P, 69), and the betas (B, P, n)."""
-    sources = [_interpolated(plan)] if plan.weights.any() else [_stored(plan, *source) for source in plan.sources]
+    sources = _sources(plan)
     betas, pivot = (table[plan.slots] * (plan.slots >= 0)[..., None] for table in plan.catalog.track_shapes)
     past, future = plan.past_and_future((bodies.WIDTH,), np.float32)
     cos, sin, last = np.cos(-plan.heading), np.sin(-plan.heading), plan.layout.observe - 1
@@ -118,6 +130,10 @@ def _hands(plan: BatchPlan) -> Entries:
     return split_in_time(plan, "hands", hands)
 
 
+def _sources(plan: BatchPlan) -> list[_Source]:
+    return [_interpolated(plan)] if plan.weights.any() else [_stored(plan, *source) for source in plan.sources]
+
+
 def _stored(plan: BatchPlan, store: Store, chosen: Bools) -> _Source:
     (orient, rows), (pose, _), (transl, _) = (in_memory(store, *item, plan.rows, chosen) for item in _SHAPES.items())
     return _Source(orient, pose, transl, rows, chosen)
@@ -134,8 +150,13 @@ def _interpolated(plan: BatchPlan) -> _Source:
     share = np.broadcast_to(plan.weights[..., None], between.shape)[between][:, None]
     body[between, :-1] = motion.slerp(before[:, :-1], after[:, :-1], share)
     body[between, -1] = before[:, -1] + share * (after[:, -1] - before[:, -1])
+    return _source_of(plan, body)
+
+
+def _source_of(plan: BatchPlan, body: Floats) -> _Source:
+    """For the batch's own (B, T, P, 23, 3) parameters."""
     orient, pose, transl = (read_only(part.flatten()) for part in np.split(body, [1, 22], axis=3))
-    rows = np.where(plan.present, np.arange(between.size).reshape(between.shape), -1)
+    rows = np.where(plan.present, np.arange(plan.rows.size).reshape(plan.rows.shape), -1)
     return _Source(orient, pose, transl, rows, np.ones(len(rows), bool))
 
 
