@@ -7,6 +7,8 @@ from hik.arrays import Bools, Floats, Ints
 from hik.windows.fields.computed import Computed, Frames
 from hik.windows.fields.field import Entries, by_part, timed
 from hik.windows.kernels import humanml3d
+from hik.windows.kernels.lanes import WIDTH
+from hik.windows.kernels.streaming import STAGE
 
 _FRAMES_AT_ONCE = 160
 
@@ -37,10 +39,10 @@ class HumanML3D(Computed):
         out = frames._resources.empty((count, length, slots, humanml3d.WIDTH), np.float32)
 
         def fill(own: slice) -> None:
-            poses, rows = (values[own].reshape(-1, values[:1, :1, :1].size) for values in (frames.joints, out))
+            poses, outputs = frames.joints[own].reshape(-1, WIDTH), (np.empty(STAGE, np.float32), out[own].reshape(-1))
             room = np.zeros((humanml3d.ROWS, -(-max(length, _FRAMES_AT_ONCE) // 16) * 16 + 16), np.float32)
             motions = _motions(frames.present[own])
-            humanml3d.features(poses, motions, slots, settings["retarget"], settings["ground"], room, rows)
+            humanml3d.features(poses, motions, slots, settings["retarget"], settings["ground"], room, *outputs)
 
         if out.size:
             frames._resources.in_parts(fill, count, 4 * out.nbytes)

@@ -11,10 +11,11 @@ import numpy as np
 from hik.arrays import Floats, Ints
 from hik.compiling import LEAN, helper, kernel
 from hik.motion import humanml3d as rules
+from hik.windows.kernels import lanes, streaming
 
 _F = np.float32
 _FAST = LEAN | {"fastmath": {"contract"}}
-WIDTH, _JOINTS = len(rules.COLUMNS), 22
+WIDTH, _JOINTS, _AHEAD = len(rules.COLUMNS), 22, 16
 _LENGTHS, _REST = rules.LENGTHS.astype(_F), np.ascontiguousarray(rules.REST.T, _F)
 _PARENTS, _ABOVE, _LEGS, _FEET = map(np.array, (rules.PARENTS, rules.ABOVE, rules.LEG_BONES, rules.CONTACTS))
 _LEG_LENGTH, _RESTING = float(rules.LENGTHS[rules.LEG_BONES].sum()), _F(rules.RESTING)
@@ -37,9 +38,9 @@ _COS, _SIN, _FIRST_COS, _FIRST_SIN, _ACROSS_X, _ACROSS_Z, ROWS = (_QUATERNIONS +
 
 @kernel(**LEAN)
 def features(
-    poses: Floats, motions: Ints, stride: int, retarget: bool, ground: bool, room: Floats, out: Floats
+    poses: Floats, motions: Ints, stride: int, retarget: bool, ground: bool, room: Floats, stage: Floats, out: Floats
 ) -> None:
-    """Fill `out` (N, 263) from `poses` (N, 87) for `motions` (M, 2): the first pose, and how many follow at `stride`.
+    """Fill the flat `out` from `poses` (N, 87) for `motions` (M, 2): the first pose, and their number at `stride`.
 
     The rows of `room` are longer than any motion.
     """
@@ -48,6 +49,8 @@ def features(
         last, used = first, 0
         while last < len(motions) and used + motions[last, 1] < room.shape[1]:
             for t in range(motions[last, 1]):
+                for line in range(0, poses.shape[1], lanes.LINE):
+                    lanes.prefetch(poses, (motions[last, 0] + (t + _AHEAD) * stride) * poses.shape[1] + line)
                 pose, column = poses[motions[last, 0] + t * stride], np.uint64(used + t)
                 for k in range(0, 3 * _JOINTS, 3):
                     room[_POINTS + k, column], room[_POINTS + k + 1, column] = pose[k], pose[k + 2]
@@ -69,12 +72,17 @@ def features(
         for number in range(first, last):
             count = motions[number, 1]
             _finish(room, at, count)
-            for t in range(count):
-                row, column = out[motions[number, 0] + t * stride], np.uint64(at + t)
-                for k in range(WIDTH):
-                    row[k] = room[k, column]
+            run = count if stride == 1 else 1  # rows that follow each other
+            for start in range(0, count, run):
+                cursor = streaming.begin(out, (motions[number, 0] + start * stride) * WIDTH, run * WIDTH)
+                for t in range(at + start, at + start + run):
+                    for k in range(WIDTH):
+                        stage[np.uint64(cursor[0] + k)] = room[k, np.uint64(t)]
+                    cursor = streaming.advance(stage, out, cursor, WIDTH)
+                streaming.finish(stage, out, cursor)
             at += count
         first = last
+    lanes.fence()
 
 
 @helper(**_FAST)
