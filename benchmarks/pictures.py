@@ -23,7 +23,8 @@ def still(work: str, arguments: list[str], folder: str, **about) -> None:
         with suppress(SystemExit), redirect_stdout(None):
             main(command)
 
-    again, whole = best(within, repeats=3), fresh_process(f"from hik.cli import main; main({command})", 3).seconds
+    again = best(within, repeats=3)
+    whole = fresh_process(f"import sys; from hik.cli import main; sys.argv[1:] = {command}; main()", 3).seconds
     result = f"{whole:.1f} s; {again:.1f} s for a further one in a running program"
     row(f"`hik plot`: {work}, 2,070 by 1,170", result, "at most 3 s", **about)
 

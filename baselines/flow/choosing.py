@@ -11,7 +11,7 @@ from .context import ObjectBoxes
 from .networks import FlowCondition, MotionPlan, Planner
 from .routes import CLEARANCE, Routes
 
-_FEWEST = 4  # a first plan has at least the candidates of so many samples
+_FEWEST, _SEARCHED = 2, 4  # a first plan has at least the candidates of so many samples; and a round of the search
 _LLOYD_ROUNDS = 10
 _PLACES = 20  # of a path, which are checked. At a walker's speed they are closer than twice the clearance
 _SEARCH = 1.0, 0.7, 0.4  # how much of the best noise is drawn anew in each round of the search for a goal
@@ -61,7 +61,7 @@ class Candidates:
         """The plan that follows each route best at a walking pace. Each round searches near the last one's best."""
         best = self._noise(1)
         for share in _SEARCH:
-            others = (1 - share**2) ** 0.5 * best + share * _BOLD * self._noise(_FEWEST * self._config.candidates)
+            others = (1 - share**2) ** 0.5 * best + share * _BOLD * self._noise(_SEARCHED * self._config.candidates)
             drawn = self._drawn(noise := torch.cat([best, others]))
             chosen = (self._miss(self._path(drawn), routes) + _BLOCKED * self._overlap(drawn)).argmin(0)[None]
             best = _picked(noise, chosen)
@@ -91,7 +91,7 @@ class Candidates:
         places = self._path(drawn).places[..., :2].transpose(0, 1)
         now = self._room.clearance(self._now.pose[:, :1, :2]).clamp(max=CLEARANCE) - 0.02
         closer = (now - self._room.clearance(places.flatten(1, 2))).relu()
-        return closer.view(places.shape[:3]).cummax(2).values.mean(2).T  # what lies beyond a thin wall counts too
+        return closer.view(places.shape[:3]).cumsum(2).mean(2).T  # what lies beyond a thin wall counts too
 
     def _miss(self, path: Path, routes: Routes) -> Tensor:
         """(M, N) metres by which a path is behind or ahead of a steady walk, and off the height that it should have."""

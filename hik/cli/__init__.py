@@ -1,5 +1,7 @@
 """The `hik` command. A subcommand is a function in the entry point group `hik.commands`, imported on use."""
 
+import atexit
+import gc
 import sys
 import warnings
 from typing import Annotated, Any
@@ -47,6 +49,8 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0, with 1 and a one-line cause, or with 2 for a wrong command line."""
+    if arguments is None:  # the process ends with the command, and collecting garbage then would take up to 0.7 s
+        atexit.register(gc.freeze)
     show_others = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *where: Any) -> None:

@@ -20,7 +20,7 @@ from hik.geometry.shapes import Shape
 
 _LEAST_VERTICES = 50_000  # of a shape whose results are worth a file
 _MOST_MAPPED = 128  # results of one function, each of which keeps a file open
-_LEAST_FREE = 5 * 2**30  # bytes that stay free on the disk
+_LEAST_FREE, _MOST_KEPT = 5 * 2**30, 20 * 2**30  # bytes that stay free on the disk, and of the whole folder
 _ALIGNED = 64
 _Result = TypeVar("_Result", bound=tuple[Any, ...])
 
@@ -74,7 +74,8 @@ def _write(path: Path, parts: tuple[Any, ...]) -> None:
         for earlier in path.parent.glob(f"{path.name.rpartition('-')[0]}-[0-9]*"):  # of other versions
             if earlier != path and earlier.name.rpartition("-")[2].isdecimal():
                 earlier.unlink()
-        if shutil.disk_usage(path.parent).free > _LEAST_FREE:
+        kept = sum(file.stat().st_size for file in path.parent.iterdir())
+        if shutil.disk_usage(path.parent).free > _LEAST_FREE and kept < _MOST_KEPT:
             with replacing(path) as draft, draft.open("w+b") as file:
                 for part in parts:
                     np.save(file, np.asarray(part, order="C"))

@@ -94,7 +94,7 @@ class Stream:
 
     def _extended(self, person: int, pose: Floats) -> deque[Floats]:
         length = math.ceil((self._observe - 1) * self.fps / self._own_fps) + 1
-        poses, found = deque(self._poses.get(person, ()), length), np.isfinite(pose).all(1)
+        poses, found = deque(self._poses.get(person, ()), length), np.isfinite(np.sum(pose, 1))
         if not found.all():
             if not poses or not found.any():
                 raise ArgumentError(

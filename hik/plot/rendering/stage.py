@@ -100,8 +100,8 @@ class Stage:
         return self._whole
 
     def _detail_of(self, thing: SceneObject) -> int:
-        """A point is drawn as two faces."""
-        return self._detail // 2 if thing.shape is not None and not len(thing.shape.faces) else self._detail
+        """A point is drawn as two faces, which take longer than a mesh's, since they overlap."""
+        return self._detail // 4 if thing.shape is not None and not len(thing.shape.faces) else self._detail
 
     def _mesh(self, thing: SceneObject, cut: bool) -> Mesh:
         own = rgb(kind_colour(thing.kind))
