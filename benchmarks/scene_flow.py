@@ -4,6 +4,7 @@ python benchmarks/scene_flow.py RUN [BLIND_RUN] [--data demo_rooms --split valid
 """
 
 import argparse
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -178,6 +179,18 @@ def speed(model: Any, data: Any) -> None:
     )
 
 
+def live(model: Any, data: Any) -> None:
+    """Four people for four seconds, with a forecast of one second at each frame."""
+    scene, stream, seconds = next(iter(data.values())), hik.baselines.Stream(model, predict=25), []
+    first = next(n for n in scene.frames if all(len(scene.frame(n + k).person_ids) >= 4 for k in (0, 50, 100)))
+    for frame in map(scene.frame, range(first, first + 100)):
+        start = time.perf_counter()
+        stream.update(frame.joints[:4], frame.person_ids[:4], frame.geometry)
+        seconds.append(time.perf_counter() - start)
+    result = f"{1000 * np.mean(seconds):.0f} ms a frame on average, and {1000 * max(seconds):.0f} at most"
+    row("`Stream` with four people on one thread", result, "40 ms", data=data.name)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("run")
@@ -192,3 +205,4 @@ if __name__ == "__main__":
     goals(loaded["scene-flow"], scenes)
     table(loaded["scene-flow"], scenes)
     speed(loaded["scene-flow"], scenes)
+    live(loaded["scene-flow"], scenes)
