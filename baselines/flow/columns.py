@@ -28,7 +28,7 @@ def as_columns(batch: Mapping[str, Tensor], out_of_bounds: bool) -> Batch:
     if "object_shape_keys" not in batch:
         return {"objects": corners, "object_kinds": kinds}
     solids, codes = Solids.of_batch({key: on_host(batch[key]) for key in room_keys(batch)}), on_host(kinds)
-    rooms = [{slot: own[slot, None] for slot in np.flatnonzero(row)} for own, row in zip(solids.corners, codes)]
+    rooms = [{slot: own[slot, None] for slot in row.nonzero()[0].tolist()} for own, row in zip(solids.corners, codes)]
     for one in solids.shapes:
         is_large = one.scale * np.ptp(one.shape.corners, axis=0).max() > _SMALL
         if is_large and codes[one.entry, one.slot] not in (0, ObjectKind.SITTABLE.code):
