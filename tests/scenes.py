@@ -1,7 +1,5 @@
 """Made-up meshes, with the faults that real ones have."""
 
-from functools import cache
-
 import numpy as np
 import trimesh
 from scipy.spatial.transform import Rotation
@@ -57,7 +55,6 @@ def spoiled(mesh, how):
     return vertices + (how == "cracked") * random.uniform(-3e-5, 3e-5, vertices.shape), faces
 
 
-@cache
 def walk():
     """The joints and the body parameters of a mannequin that glides through the free half of `furnished_room`."""
     body = {"global_orient": np.tile([np.pi / 2, 0, 0], (FRAMES, 1)), "body_pose": np.zeros((FRAMES, 63))}

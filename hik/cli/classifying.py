@@ -90,6 +90,6 @@ def _refuse_idle_flags(context: typer.Context, results: Path | None, format: For
         refuse_flags(context, "with --format csv, which has every class", "by_class")
 
 
-def _show(table: Results, format: Format, by_class: bool) -> None:
-    layouts = {"table": table.to_text, "markdown": table.to_markdown, "latex": table.to_latex}
-    typer.echo(table.to_csv() if format == Format.csv else layouts[format](actions=by_class), nl=False)
+def _show(results: Results, format: Format, by_class: bool) -> None:
+    layouts = {"table": results.to_text, "markdown": results.to_markdown, "latex": results.to_latex}
+    typer.echo(results.to_csv() if format == Format.csv else layouts[format](actions=by_class), nl=False)

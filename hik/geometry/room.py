@@ -24,7 +24,7 @@ class Rooms(NamedTuple):
         corners, codes, is_box, *keys = checked_room(batch)
         chosen = of_kinds(codes, keys[0] if keys else None, kinds, exclude, known.KINDS.values(), bounds)
         shapes: list[tuple[Shape, Ints, Ints]] = []
-        if not np.isfinite(corners).all():  # padding may be anything
+        if not np.abs(corners).max(initial=0) < 1e6:  # padding may be anything
             as_array(corners[chosen], "The objects' corners", "finite (...)")
         if len(keys) > 1:
             own = keys[1] * chosen

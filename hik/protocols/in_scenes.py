@@ -22,7 +22,7 @@ from hik.protocols.suites import get
 _DEFAULTS = {"observe": 50, "fps": 25, "fields": ("objects",)}
 
 
-@checked(goals=None)
+@checked
 def forecast(
     model: Any,
     data: PathLike | Scene | Dataset,

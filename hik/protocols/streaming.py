@@ -21,8 +21,6 @@ from hik.protocols.goals import Goals, goal_places
 from hik.protocols.in_scenes import window_options
 from hik.protocols.representations import Arrays
 from hik.skeleton import COMMON
-from hik.windows.fields.computed import Computed
-from hik.windows.fields.schema import Schema
 
 _LIVE_FIELDS = ("objects", "valid", "fps")
 
@@ -49,6 +47,9 @@ class Stream:
     def __init__(
         self, model: Any, predict: int = 25, *, samples: int = 1, fps: float | None = None, seed: int = 0
     ) -> None:
+        from hik.windows.fields.computed import Computed  # these load numba
+        from hik.windows.fields.schema import Schema
+
         self.model, self.predict, self.samples, self.seed = find_forecaster(model), predict, samples, seed
         options = window_options(self.model)
         self._schema, self._observe, own_fps = Schema(options["fields"]), options["observe"], options["fps"] or fps
@@ -63,7 +64,7 @@ class Stream:
         self.fps, self._own_fps = fps or own_fps, own_fps
         self._poses: dict[int, deque[Floats]] = {}
 
-    @checked(joints=f"(P, {len(COMMON)}, 3)", person_ids=None, goals=None)
+    @checked(joints=f"(P, {len(COMMON)}, 3)", person_ids=None)
     def update(
         self,
         joints: Floats,

@@ -162,6 +162,7 @@ class Samples:
         self.instances = {
             hik.Dataset: lambda: data,
             hik.Scene: lambda: scene,
+            hik.protocols.Stream: lambda: hik.protocols.Stream("zero-velocity"),
             hik.Windows: lambda: hik.Windows(scene, 2, 2, stride=100),
             hik.Clips: lambda: hik.Clips(data, 4, persons=2),
             Geometry: lambda: geometry,
@@ -294,7 +295,7 @@ class Samples:
             "hik.baselines.retrieval.*": {"model": encoder, "models": {}, "query": "a", "match": None},
             "hik.baselines.synthesis.*": {"models": {}, "judge": _named("Classifier"), "locgen": _named("LocGen")},
             "*.read_views": {"poses": "unused", "cameras": "unused"},
-            "hik.baselines.forecast": {"model": "zero-velocity"},
+            "hik.baselines.forecast hik.baselines.Stream": {"model": "zero-velocity"},
             "hik.fitting.fit_motion": {"model": hik.body.BodyModel.mannequin(), "betas": normal(10)},
             "hik.plot.compare": {"methods": {}},
             "hik.plot.save_figure": {"figure": Figure()},

@@ -119,7 +119,16 @@ def test_no_command_that_writes_is_missing():
     [
         (r"\bnjit\b|numba\.jit|\bcache=True", ["hik/compiling"]),
         (r"\.savefig\(", ["hik/plot/saving.py", "baselines/training/logs.py"]),
-        (r"\breplacing\(", ["hik/files", "hik/fitting/progress.py", "baselines/training", "converters/download"]),
+        (
+            r"\breplacing\(",
+            [
+                "hik/files",
+                "hik/fitting/progress.py",
+                "hik/geometry/caching.py",
+                "baselines/training",
+                "converters/download",
+            ],
+        ),
         (r"rmtree", ["hik/files", "hik/fitting/progress.py"]),
     ],
 )

@@ -17,11 +17,12 @@ from tests.fuzzing.trials import trials
 @pytest.mark.parametrize("name", PARSERS)
 def test_damage_is_refused_or_harmless(tmp_path, name):
     outcomes = Counter()
-    for trial in islice(trials(name, tmp_path), 150):
+    count = 20 if name == "hoim3" else 150  # which reads a whole dataset each time
+    for trial in islice(trials(name, tmp_path), count):
         if trial.fault:
             raise trial.fault
         outcomes[trial.outcome] += 1
-    assert outcomes["read"] > 2 and outcomes["refused"] > 30
+    assert outcomes["read"] > count // 75 and outcomes["refused"] > count / 5
 
 
 def test_small_files_cannot_ask_for_much_memory(tmp_path):
