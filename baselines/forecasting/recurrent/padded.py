@@ -104,7 +104,7 @@ class CompositeLstm(SimpleResidual):
     """An encoder whose state starts two decoders: one predicts the future, and one recalls the past backwards."""
 
     config: CompositeConfig
-    presets: ClassVar = {"cpu": _CPU, "tiny": _TINY}
+    presets: ClassVar = {"cpu": _CPU, "laptop": _LAPTOP, "tiny": _TINY}
 
     def __init__(self, config: CompositeConfig, facts: Facts) -> None:
         super().__init__(config, facts)
