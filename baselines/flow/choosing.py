@@ -63,7 +63,8 @@ class Candidates:
         for share in _SEARCH:
             others = (1 - share**2) ** 0.5 * best + share * _BOLD * self._noise(_SEARCHED * self._config.candidates)
             drawn = self._drawn(noise := torch.cat([best, others]))
-            chosen = (self._miss(self._path(drawn), routes) + _BLOCKED * self._overlap(drawn)).argmin(0)[None]
+            path = self._path(drawn)
+            chosen = (self._miss(path, routes) + _BLOCKED * self._overlap(drawn, path)).argmin(0)[None]
             best = _picked(noise, chosen)
         return self._plan(_picked(drawn, chosen)[0])
 
@@ -84,11 +85,11 @@ class Candidates:
         outputs = self._planner.flow.decode(drawn, self._expected)
         return Path(self._planner.pelvis(self._now, outputs, frames), (frames + 1) / self._planner.fps)
 
-    def _overlap(self, drawn: Tensor) -> Tensor:
+    def _overlap(self, drawn: Tensor, path: Path | None = None) -> Tensor:
         """(M, N) metres by which a path comes closer to furniture than the clearance, and than it is now."""
         if self._room is None:
             return drawn.new_zeros(drawn.shape[:2])
-        places = self._path(drawn).places[..., :2].transpose(0, 1)
+        places = (path or self._path(drawn)).places[..., :2].transpose(0, 1)
         now = self._room.clearance(self._now.pose[:, :1, :2]).clamp(max=CLEARANCE) - 0.02
         closer = (now - self._room.clearance(places.flatten(1, 2))).relu()
         return closer.view(places.shape[:3]).cumsum(2).mean(2).T  # what lies beyond a thin wall counts too

@@ -18,6 +18,11 @@ _MOST_AT_ONCE = 1024  # people that are rolled out together, which bounds the me
 _MOST_PAIRS = 2**18  # of a candidate plan and an object, likewise
 
 
+def _rows(there: Tensor) -> Tensor:
+    """(B, P): each slot's row among the people who are there. An empty slot gets somebody else's."""
+    return (there.flatten().cumsum(0) - 1).clamp(min=0).view(there.shape)
+
+
 class People(NamedTuple):
     """The N people of some groups, who move together."""
 
@@ -30,9 +35,8 @@ class People(NamedTuple):
     @staticmethod
     def of(there: Tensor) -> "People":
         group, slot = there.nonzero(as_tuple=True)
-        rows = (there.flatten().cumsum(0) - 1).clamp(min=0).view(there.shape)[group]
         oneself = torch.arange(there.shape[1], device=slot.device) == slot[:, None]
-        return People(group, slot, rows, there[group], oneself)
+        return People(group, slot, _rows(there)[group], there[group], oneself)
 
     def neighbours(self, poses: Tensor, fps: float) -> Neighbours:
         """From everybody's (N, T, J, 3) histories."""
@@ -76,8 +80,7 @@ class RollOut:
             own = poses[some]
             plans = self._candidates(self.planner, own, self.body.size(own[:, -1]), around.rows(some))
             found.append([torch.stack(part, 1) for part in zip(*plans.representative(samples))])
-        rows = (self.there.flatten().cumsum(0) - 1).clamp(min=0).view(self.there.shape)
-        return MotionPlan(*(torch.cat(part)[rows] for part in zip(*found)))
+        return MotionPlan(*(torch.cat(part)[_rows(self.there)] for part in zip(*found)))
 
     @torch.inference_mode()  # lowers the overhead of thousands of small operations
     def _rolled_out(self, windows: Tensor, samples: Tensor, first: MotionPlan | None, predict: int) -> Tensor:
