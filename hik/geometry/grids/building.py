@@ -53,7 +53,7 @@ def _built(search: Search, low: Floats, high: Floats) -> DistanceGrid:
     given = corner_faces[None], corner_values[None]
     for step in 2 ** np.arange(depth - 1, -1, -1):
         first, side, nodes = len(children), unit * step, starts[:, None] + step * _NODES
-        own_faces, own_values = _bricks(search, nodes, origin, unit, *given, side)
+        own_faces, own_values = _bricks(search, nodes, origin, unit, *given)
         children = np.vstack([children, np.zeros((len(starts), 8), np.int32)])
         faces, values = np.vstack([faces, own_faces]), np.vstack([values, own_values])
         grid = DistanceGrid(np.append(origin, unit * 2**depth), children, faces, values, triangles, depth, False)
@@ -118,14 +118,12 @@ def _wrong(grid: DistanceGrid, tests: _Tests, side: float) -> tuple[Ints, Bools]
 
 
 def _bricks(
-    search: Search, nodes: Ints, origin: Floats, unit: float, faces: Ints, values: Floats, side: float
+    search: Search, nodes: Ints, origin: Floats, unit: float, faces: Ints, values: Floats
 ) -> tuple[Ints, Floats]:
     """The closest faces and signed distances (n, 27) at (n, 27, 3) nodes, from the (n, 8) that are given."""
     new = nodes[:, _NEW].reshape(-1, 3)
     _, first, number = np.unique(new @ (1 << 42, 1 << 21, 1), return_index=True, return_inverse=True)
-    brick, node = np.divmod(first, len(_NEW))
-    ways = np.linalg.norm(side * (_NODES[_GIVEN] - _NODES[_NEW, None]), axis=-1).astype(np.float32)[node]
-    found = _exact(search, origin + unit * new[first], (ways, values[brick], side))
+    found = _exact(search, origin + unit * new[first])
     order = np.argsort([*_GIVEN, *_NEW])
     all_faces, all_values = (
         np.hstack([given, own[number].reshape(len(nodes), -1)])[:, order] for given, own in zip((faces, values), found)
@@ -133,19 +131,9 @@ def _bricks(
     return all_faces, all_values
 
 
-def _exact(search: Search, points: Floats, around: tuple[Floats, Floats, float] | None = None) -> tuple[Ints, Floats]:
-    """The closest faces and signed distances (N,) of (N, 3) points.
-
-    `around` has the ways (N, K) to some nodes, their values (N, K), and the cells' side. No surface lies between a
-    point and a node whose distances together exceed the way. In small cells such nodes vote, to spare a scan's rays.
-    """
+def _exact(search: Search, points: Floats) -> tuple[Ints, Floats]:
+    """The closest faces and signed distances (N,) of (N, 3) points."""
     closest, faces = search.nearest(points)
     distances = np.linalg.norm(points - closest, axis=1)
-    inside, asked = np.zeros(len(points), bool), np.arange(len(points))
-    if around and around[2] < _SMALL:
-        ways, values, _ = around
-        joined = distances[:, None] + np.abs(values) > ways + 1e-4
-        votes = np.einsum("nk,nk->n", np.sign(values), joined / ways**2)
-        inside, asked = votes < 0, np.flatnonzero(votes == 0)
-    inside[asked] = search.contains(points[asked], closest[asked], faces[asked])
+    inside = search.contains(points, closest, faces)
     return faces.astype(np.int32), np.where(inside, -distances, distances).astype(np.float32)
