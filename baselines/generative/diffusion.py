@@ -24,6 +24,8 @@ QUICK: dict[str, Any] = {
     **{"schedule": "cosine", "decay": 0.02, "warmup": 0.03, "average": 0.99, "average_every": 5},
     **{"objective": "squared", "sampler": "ddim", "sampling_steps": 10, "validations": 4, "validation_size": 128},
 }
+# What the `laptop` presets add: the path weighs more, and a jittery past is not taken for movement.
+LONGER: dict[str, Any] = {"root_gain": 6.0, "augment": ("mirror", "speed", "noise"), "validation": 0}
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, pairwise
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -23,7 +23,11 @@ from .keyframes import KeyframeConfig, KeyframeForecaster, Keyframes, Root
 from .unet import blended
 
 _SLOWEST = 0.02  # the smallest unit of change, in standard deviations of the pose
-_OURS = {"instance_noise": 0.1, "gated": True, "changes": True}
+_OURS = {"instance_noise": 0.1, "gated": True, "changes": True, "best_of": 8}
+_CPU = _OURS | {"keyframe": 4, "predict": 96, "augment": ("mirror",), "batch_size": 32, "steps": 2500}
+_CPU |= {"lr": 1e-3, "schedule": "cosine", "decay": 0.1, "average": 0.98, "validations": 4, "validation_size": 128}
+_CPU |= {"width": 96, "layers": 2, "noise": 16, "dropout": 0.0, "pose_discriminator": (128, 128)}
+_CPU |= {"look_ahead": 12, "reconstructed": 32, "judged": 16, "rigid": True}
 
 
 @dataclass(frozen=True)
@@ -54,20 +58,26 @@ class IntentionRnnConfig(KeyframeConfig):
     label_discriminator: tuple[int, ...] = (32,)
     pose_discriminator: tuple[int, ...] = (512, 512)
     adversarial: float = 0.1  # the weight of both adversarial losses
-    # These three are not in the thesis.
+    # These four are not in the thesis.
     instance_noise: float = 0.0  # on what the discriminators see
     gated: bool = added(False, before=True)  # blend each pose with the last observed one
     changes: bool = added(False, before=True)  # the pose encoder and discriminator see frame differences too
+    best_of: int = added(1, before=1)  # above 1, add the error over all frames of the best of so many samples
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.require_positive("intentions", "pose_clusters", "intention_width", "width", "layers", "noise")
-        self.require_positive("look_ahead", "reconstructed", "judged")
+        self.require_positive("look_ahead", "reconstructed", "judged", "best_of")
         if self.judged > self.predict:
             raise ArgumentError(f"judged ({self.judged}) must not be above predict ({self.predict}).")
 
     def keyframes(self, frames: int) -> int:
         return max(frames // self.keyframe, 1)
+
+
+class Truth(NamedTuple):
+    poses: Tensor  # (B, K, channels) of the future
+    counted: Tensor  # which of them were recorded
 
 
 class IntentionNetwork(nn.Module):
@@ -93,7 +103,7 @@ class PoseNetwork(nn.Module):
     def __init__(self, channels: int, labels: int, config: IntentionRnnConfig) -> None:
         super().__init__()
         self.gated, self.changes = config.gated, config.changes
-        self.noise, state = config.noise, config.width + config.noise
+        state = config.width + config.noise
         self.encoder = nn.GRU((1 + config.changes) * channels, config.width, batch_first=True)
         self.look_ahead = nn.Conv1d(labels, labels, config.keyframes(config.look_ahead))
         self.decoder = nn.ModuleList(nn.GRUCell(state if n else channels + labels, state) for n in range(config.layers))
@@ -101,18 +111,19 @@ class PoseNetwork(nn.Module):
         if config.gated:
             nn.init.constant_(self.read_out.bias[channels:], -1)  # the gates start mostly shut
 
-    def forward(self, past: Tensor, intentions: Tensor, pace: Tensor) -> Tensor:
-        """A pose for each of the `intentions` but the last few, which are only looked ahead to."""
+    def encode(self, past: Tensor, pace: Tensor) -> Tensor:
         given = torch.cat([past, past.diff(dim=1, prepend=past[:, :1]) / pace], -1) if self.changes else past
-        encoded = self.encoder(given)[1][0].to(past.dtype)
-        noise = torch.randn_like(encoded[:, :1].expand(-1, self.noise))
+        return self.encoder(given)[1][0].to(past.dtype)
+
+    def forward(self, encoded: Tensor, last: Tensor, intentions: Tensor, noise: Tensor) -> Tensor:
+        """A pose for each of the `intentions` but the last few, which are only looked ahead to."""
         states = [torch.cat([torch.zeros_like(encoded) if n else encoded, noise], -1) for n in range(len(self.decoder))]
-        poses = [past[:, -1]]
+        poses = [last]
         for ahead in self.look_ahead(intentions.mT).unbind(-1):
             x = torch.cat([poses[-1], ahead], -1)
             for n, cell in enumerate(self.decoder):
                 x = states[n] = cell(self.dropout(x) if n else x, states[n])
-            poses.append(blended(self.read_out(x), poses[0]) if self.gated else self.read_out(x).to(past.dtype))
+            poses.append(blended(self.read_out(x), poses[0]) if self.gated else self.read_out(x).to(last.dtype))
         return torch.stack(poses[1:], 1)
 
 
@@ -142,11 +153,8 @@ class IntentionRnn(KeyframeForecaster):
     config: IntentionRnnConfig
     forms = ("joints", "points", "angles")
     presets: ClassVar = {
-        "cpu": _OURS
-        | {"keyframe": 4, "predict": 96, "augment": ("mirror",), "batch_size": 32, "steps": 2500}
-        | {"lr": 1e-3, "schedule": "cosine", "decay": 0.1, "average": 0.98, "validations": 4, "validation_size": 128}
-        | {"width": 96, "layers": 2, "noise": 16, "dropout": 0.0, "pose_discriminator": (128, 128)}
-        | {"look_ahead": 12, "reconstructed": 32, "judged": 16, "rigid": True},
+        "cpu": _CPU,
+        "laptop": _CPU | {"steps": 8000, "validation": 0},
         "tiny": _OURS
         | {"keyframe": 4, "observe": 9, "predict": 16, "batch_size": 8, "steps": 20, "lr": 3e-3, "average": 0.0}
         | {"width": 32, "layers": 2, "noise": 4, "dropout": 0.0, "pose_discriminator": (16,), "judged": 8}
@@ -215,7 +223,7 @@ class IntentionRnn(KeyframeForecaster):
         motion = self.encode(batch)
         past, truth = motion.features.tensor_split([motion.observed], 1)
         counted, labels = motion.recorded[:, motion.observed :], self._labels(batch, motion)[:, -truth.shape[1] :]
-        logits, poses = self._generate(past, truth.shape[1])
+        logits, poses = self._generate(past, truth.shape[1], Truth(truth, counted))
         frames, known = counted.any(-1), batch["measured"].repeat_interleave(self.coordinates, 1)
         shown = functional.pad(known, (self.root.width, 0), value=True)[:, None]
         whole = (counted == shown).all(-1)
@@ -223,7 +231,7 @@ class IntentionRnn(KeyframeForecaster):
         judges = self.label_discriminator, self.pose_discriminator
 
         symbolic = masked_mean(functional.cross_entropy(logits.mT.float(), labels, reduction="none"), frames)
-        reconstruction = self._reconstruction(poses, truth, counted)
+        reconstruction = self._reconstruction(poses, Truth(truth, counted))
         fooling = torch.stack([judge(fake, True, whole) for judge, fake in zip(judges, fakes)]).sum()
         loss = symbolic + reconstruction + self.config.adversarial * fooling
         yield "main", {"loss": loss, "symbolic": symbolic, "reconstruction": reconstruction, "adversarial": fooling}
@@ -240,9 +248,18 @@ class IntentionRnn(KeyframeForecaster):
         """Keep the last weights: a GAN's loss is uninformative, and its error is lowest before it learns to move."""
         return None
 
-    def _generate(self, past: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    def _generate(self, past: Tensor, count: int, truth: Truth | None = None) -> tuple[Tensor, Tensor]:
+        """The logits of the intentions, and poses. With a `truth`, these are the nearest to it of `best_of` samples."""
         logits = self.intention(past, count + self.config.keyframes(self.config.look_ahead) - 1)
-        return logits[:, :count], self.pose(past, logits.softmax(-1).detach(), self.pace) * self.modelled
+        given = self.pose.encode(past, self.pace), past[:, -1], logits.softmax(-1).detach()
+        draws = self.config.best_of if truth else 1
+        noise = torch.randn(draws, len(past), self.config.noise, device=past.device, dtype=past.dtype)
+        if truth and draws > 1:
+            with torch.no_grad():
+                poses = self.pose(*(torch.cat([part] * draws) for part in given), noise.flatten(0, 1))
+                errors = self._distances(poses.unflatten(0, (draws, -1)), truth).sum((2, 3))
+            noise = noise.take_along_dim(errors.argmin(0)[None, :, None], 0)
+        return logits[:, :count], self.pose(*given, noise[0]) * self.modelled
 
     def _labels(self, batch: Batch, motion: Keyframes) -> Tensor:
         if self.clusters:
@@ -250,13 +267,17 @@ class IntentionRnn(KeyframeForecaster):
         spacing = self.config.keyframe
         return posture_labels(picked(batch["future_activities"][:, spacing - 1 :: spacing], self.postures or (), -1))
 
-    def _reconstruction(self, poses: Tensor, truth: Tensor, counted: Tensor) -> Tensor:
-        """Equation 6.8 on standardised poses, as a weighted mean. The path counts as one joint, or as two."""
+    def _distances(self, poses: Tensor, truth: Truth) -> Tensor:
+        """(..., K, joints), on standardised poses. The path counts as one joint, or as two."""
+        differences = ((poses - truth.poses) * truth.counted).unflatten(-1, (-1, self.coordinates))
+        return torch.linalg.vector_norm(differences, dim=-1) / math.sqrt(self.coordinates)
+
+    def _reconstruction(self, poses: Tensor, truth: Truth) -> Tensor:
+        """Equation 6.8, as a weighted mean."""
         reach = self.config.reconstructed / self.config.keyframe
         weights = (1 - torch.arange(1, poses.shape[1] + 1, device=poses.device) / max(reach, 2)).clamp(min=0)
-        distances = torch.linalg.vector_norm((poses - truth).unflatten(-1, (-1, self.coordinates)), dim=-1)
-        weighted = distances * (weights / weights.mean())[:, None]
-        return masked_mean(weighted, counted[..., :: self.coordinates]) / math.sqrt(self.coordinates)
+        weights = weights / weights.mean() + 2 * (self.config.best_of > 1)
+        return masked_mean(self._distances(poses, truth) * weights[:, None], truth.counted[..., :: self.coordinates])
 
     def _as_judged(self, past: Tensor, future: Tensor, shown: Tensor) -> Tensor:
         """The discriminator's input: poses and their differences, compressed so that jitter shows too."""

@@ -6,13 +6,14 @@ Angles are poses whose last axis is 1.
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import torch
 from torch import Tensor
 
 from hik.errors import ArgumentError
 from hik.motion import denormalize, normalize
+from hik.protocols import Protocol
 from hik.skeleton import COMMON
 
 from ..blocks.constants import picked
@@ -86,6 +87,13 @@ class KeyframeForecaster(Forecaster):
         self.register_buffer("modelled", torch.cat([measured.new_ones(self.root.width), measured]), persistent=False)
         self.register_buffer("centre", torch.zeros(self.channels))
         self.register_buffer("scale", torch.ones(self.channels))
+
+    @classmethod
+    def protocol_settings(cls, config: Any, protocol: Protocol) -> dict[str, Any]:
+        """A protocol whose horizon is under half of the preset's is trained for with that horizon."""
+        needed = config.keyframe * math.ceil(protocol.predict / config.keyframe)
+        shorter = {"predict": needed} if 2 * needed < config.predict else {}
+        return super().protocol_settings(config, protocol) | shorter
 
     def prepare(self, data: Part) -> None:
         motion = self.encode(data.sample(512, **self.window_options(self.config)))

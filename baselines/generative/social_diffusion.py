@@ -12,7 +12,7 @@ from hik.errors import ArgumentError
 from ..blocks.losses import masked_mean
 from ..training.batches import Batch
 from ..training.model import Facts, Loss, Model, Step
-from .diffusion import QUICK, Diffusion, DiffusionConfig, per_person_noise
+from .diffusion import LONGER, QUICK, Diffusion, DiffusionConfig, per_person_noise
 from .keyframes import KeyframeConfig, KeyframeForecaster, Keyframes
 from .trajectories import AbsoluteRoot, Trajectory
 from .unet import Block, Down, TemporalConv, UNet, blended, check_widths
@@ -84,15 +84,18 @@ class Context(nn.Module):
         return self.merge(torch.cat([bottleneck, context], -1))
 
 
+_CPU = QUICK | {"observe": 29, "predict": 112, "stride": 1, "augment": ("mirror",), "batch_size": 32, "steps": 10_000}
+_CPU |= {"keyframe": 4, "root": "steps", "root_gain": 3.0, "conditioning": "given", "causal": False}
+_CPU |= {"widths": (64, 96, 128), "embedding": 32, "context_width": 16, "sampler": "ddpm", "sampling_steps": 25}
+
+
 class SocialDiffusion(KeyframeForecaster):
     """A diffusion U-Net for each person, joined by an aggregation over any number of people."""
 
     config: SocialDiffusionConfig
     presets: ClassVar = {
-        "cpu": QUICK
-        | {"observe": 29, "predict": 112, "stride": 1, "augment": ("mirror",), "batch_size": 32, "steps": 10_000}
-        | {"keyframe": 4, "root": "steps", "root_gain": 3.0, "conditioning": "given", "causal": False}
-        | {"widths": (64, 96, 128), "embedding": 32, "context_width": 16, "sampler": "ddpm", "sampling_steps": 25},
+        "cpu": _CPU,
+        "laptop": _CPU | LONGER | {"steps": 24_000},
         "tiny": QUICK
         | {"observe": 9, "predict": 16, "stride": 5, "batch_size": 4, "steps": 20, "sampling_steps": 2}
         | {"keyframe": 2, "root": "steps", "conditioning": "given", "causal": False}

@@ -4,8 +4,10 @@ import torch
 
 import hik
 from hik.baselines import Step, load, train
+from hik.baselines.generative.intention_rnn import Truth
 from hik.baselines.generative.intentions import POSTURES, MotionClusters, posture_labels, segments
-from hik.baselines.training.model import terms
+from hik.baselines.training.model import find_model, terms
+from hik.protocols import get
 from tests.baselines.generative.games import made_up_game
 
 GROUP_MODELS = [
@@ -155,11 +157,30 @@ def test_social_diffusion_puts_the_past_in_noised_or_clean(untrained, crowd):
     assert is_clean(clean_past=True) and not is_clean()
 
 
+def test_intention_rnn_learns_from_the_nearest_of_its_samples(untrained):
+    model = untrained("intention-rnn", facts={"postures": None}, best_of=5)
+    past, truth = torch.randn(6, 3, model.channels), torch.randn(6, 4, model.channels)
+    decoded = []
+    model.pose.register_forward_hook(lambda _, __, poses: decoded.append(poses))
+    chosen = model._generate(past, 4, Truth(truth, torch.ones_like(truth).bool()))[1]
+    samples = decoded[0].unflatten(0, (5, 6))
+    nearest = (samples - truth).unflatten(-1, (-1, 3)).norm(dim=-1).sum((2, 3)).argmin(0)
+    assert len(set(nearest.tolist())) > 1
+    torch.testing.assert_close(chosen, samples[nearest, range(6)])
+
+
+@pytest.mark.parametrize(("protocol", "predict"), [("mupots", 48), ("kitchens-long", 112)])
+def test_a_far_shorter_protocol_is_trained_for_at_its_own_horizon(protocol, predict):
+    kind = find_model("social-diffusion")[1]
+    preset = kind.configure("laptop")
+    assert kind.protocol_settings(preset, get(protocol)).get("predict", preset.predict) == predict
+
+
 def test_the_pose_network_looks_ahead_by_gamma_frames(untrained):
     model = untrained("intention-rnn", facts={"postures": None}, keyframe=1, look_ahead=4)
-    past, intentions = torch.randn(1, 3, model.channels), torch.zeros(2, 1, 13, 8)
+    given, intentions = (torch.randn(1, model.config.width), torch.randn(1, model.channels)), torch.zeros(2, 1, 13, 8)
     intentions[1, :, 8] = 1
-    plain, changed = (torch.manual_seed(0) and model.pose(past, one, model.pace) for one in intentions)
+    plain, changed = (model.pose(*given, one, torch.ones(1, model.config.noise)) for one in intentions)
     assert (plain != changed).any(-1)[0].tolist() == [False] * 5 + [True] * 5
 
 
