@@ -2,19 +2,22 @@
 
 python benchmarks/tracking.py shelf MULTIVIEW_FOLDER
 python benchmarks/tracking.py orders MULTIVIEW_FOLDER [COUNT]     of the 120 orders of its cameras
+python benchmarks/tracking.py scarce MULTIVIEW_FOLDER             with fewer cameras, and with detections dropped
 python benchmarks/tracking.py mota
 python benchmarks/tracking.py growth
 python benchmarks/tracking.py networks MOTION_RUN COMPLETION_RUN  needs the dataset cmu
 """
 
 import sys
+from dataclasses import replace
 from functools import partial
-from itertools import permutations
+from itertools import combinations, permutations
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
-from measuring import cpu_seconds, row
+import pandas as pd
+from measuring import cpu_seconds, record, row
 from tracking_scores import clip_mota, shelf_pcp, shelf_truth
 
 import hik
@@ -53,6 +56,25 @@ def orders(folder: str, count: str = "24") -> None:
         "within 0.01",
         data="Shelf",
     )
+
+
+def scarce(folder: str) -> None:
+    """PCP for each choice of two and of three cameras, and for random draws of the detections to drop."""
+    views, truth = read_shelf(folder), shelf_truth(Path(folder, TRUTH))
+    names, lines = [camera.name for camera in views.cameras], []
+    for count, dropped in ((5, 0), (3, 0), (2, 0), (5, 0.3), (5, 0.6), (3, 0.3)):
+        choices = list(combinations(names, count))
+        trials = choices * (5 if dropped and len(choices) == 1 else 1)
+        scores = []
+        for seed, cameras in enumerate(trials):
+            chosen = views.select(cameras)
+            kept = np.random.default_rng(seed).random(len(chosen.frame)) >= dropped
+            left = replace(chosen, **{name: getattr(chosen, name)[kept] for name in ("keypoints", "camera", "frame")})
+            scores.append({name: shelf_pcp(track(left), truth) for name, track in TRACKERS.items()})
+        table = pd.DataFrame(scores)
+        ahead = int((table["bayes"] > table["greedy"]).sum())
+        lines.append({"cameras": count, "dropped": dropped, **table.mean(), "trials": len(table), "bayes_ahead": ahead})
+    record("tracking_scarce", pd.DataFrame(lines), data="Shelf")
 
 
 def mota() -> None:
@@ -116,7 +138,7 @@ def networks(motion: str, completion: str) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (shelf, orders, mota, growth, networks)}
+    parts = {part.__name__: part for part in (shelf, orders, scarce, mota, growth, networks)}
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         raise SystemExit(__doc__)
     parts[sys.argv[1]](*sys.argv[2:])
