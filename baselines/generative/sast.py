@@ -20,7 +20,7 @@ from ..blocks.objects import visible_kinds
 from ..training.batches import Batch
 from ..training.config import Schedule, added
 from ..training.model import Facts, Loss, Model, Step
-from .diffusion import QUICK, Diffusion, DiffusionConfig, per_person_noise
+from .diffusion import LONGER, QUICK, Diffusion, DiffusionConfig, per_person_noise
 from .keyframes import KeyframeConfig, KeyframeForecaster, Keyframes, Root
 from .trajectories import Trajectory
 from .unet import TemporalConv, blended, doubled, sinusoids
@@ -170,17 +170,20 @@ class Network(nn.Module):
         return x
 
 
+_CPU = QUICK | {"keyframe": 5, "observe": 26, "predict": 250, "stride": 1, "augment": ("mirror",), "steps": 1200}
+_CPU |= {"root": "steps", "root_gain": 3.0, "gated": True, "rigid": True, "batch_size": 16, "lr": 2e-3}
+_CPU |= {"widths": (48, 64, 96), "kernel": 3, "groups": 4, "dropout": 0.0, "basis_points": 64, "others": 3}
+_CPU |= {"scene_width": 32, "scene_heads": 2, "scene_layers": 1}
+_CPU |= {"others_width": 16, "others_heads": 2, "others_layers": 1}
+
+
 class Sast(KeyframeForecaster):
     """Scene-aware social transformer: a diffusion U-Net that attends to objects and to the other people."""
 
     config: SastConfig
     presets: ClassVar = {
-        "cpu": QUICK
-        | {"keyframe": 5, "observe": 26, "predict": 250, "stride": 1, "augment": ("mirror",), "steps": 1200}
-        | {"root": "steps", "root_gain": 3.0, "gated": True, "rigid": True, "batch_size": 16, "lr": 2e-3}
-        | {"widths": (48, 64, 96), "kernel": 3, "groups": 4, "dropout": 0.0, "basis_points": 64, "others": 3}
-        | {"scene_width": 32, "scene_heads": 2, "scene_layers": 1, "others_width": 16, "others_heads": 2}
-        | {"others_layers": 1},
+        "cpu": _CPU,
+        "laptop": _CPU | LONGER | {"batch_size": 64, "steps": 20_000},
         "tiny": QUICK
         | {"keyframe": 2, "observe": 9, "predict": 16, "batch_size": 4, "steps": 20, "sampling_steps": 2}
         | {"gated": True, "widths": (32,), "kernel": 3, "groups": 4, "dropout": 0.0, "basis_points": 8, "others": 3}
