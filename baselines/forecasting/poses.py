@@ -72,13 +72,10 @@ class PoseForecaster(Forecaster):
 
     @classmethod
     def protocol_settings(cls, config: Any, protocol: Protocol) -> dict[str, Any]:
-        """A preset's augmentations are left out where the protocol's representation cannot have them."""
-        form = protocol.representation
-        unfit = (
-            () if form.name == "joints" else ("speed", "noise") if len(form.shape) > 1 else ("speed", "noise", "mirror")
-        )
-        augment = tuple(name for name in config.augment if name not in unfit)
-        return super().protocol_settings(config, protocol) | {"augment": augment}
+        """A protocol's own joints are trained on at their recorded speed, and without noise."""
+        settings = {"augment": config.augment} | super().protocol_settings(config, protocol)
+        unfit = () if protocol.representation.name == "joints" else ("speed", "noise")
+        return settings | {"augment": tuple(name for name in settings["augment"] if name not in unfit)}
 
     @classmethod
     def window_options(cls, config: Any) -> dict[str, Any]:

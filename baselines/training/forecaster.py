@@ -43,7 +43,7 @@ class Forecaster(Model):
 
     @classmethod
     def protocol_settings(cls, config: Any, protocol: Protocol) -> dict[str, Any]:
-        """Use the protocol's frame rate, and observe no more frames than it gives.
+        """Use the protocol's frame rate, observe no more frames than it gives, and do not augment angles in space.
 
         Args:
             config: the preset's config.
@@ -52,8 +52,10 @@ class Forecaster(Model):
         Returns:
             The changed settings by name.
         """
-        timing = {"fps": protocol.fps, "observe": min(config.observe, protocol.observe)}
-        return super().protocol_settings(config, protocol) | timing
+        own = {"fps": protocol.fps, "observe": min(config.observe, protocol.observe)}
+        if len(protocol.representation.shape) == 1:
+            own["augment"] = tuple(name for name in config.augment if name not in ("speed", "noise", "mirror"))
+        return super().protocol_settings(config, protocol) | own
 
     @classmethod
     def window_options(cls, config: Any) -> dict[str, Any]:

@@ -141,14 +141,16 @@ def test_martinez_models_the_root_and_draws_takes_evenly(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "protocol"), [("ltd", "h36m-angles"), ("ses-gcn", "h36m-joints"), ("mrt", "h36m-joints")]
+    ("name", "protocol"),
+    [("ltd", "h36m-angles"), ("ses-gcn", "h36m-joints"), ("mrt", "h36m-joints"), ("intention-rnn", "h36m-long")],
 )
 def test_a_laptop_preset_trains_under_a_protocol_that_lacks_some_augmentations(name, protocol, tmp_path):
-    angles = np.random.default_rng(0).normal(0, 0.3, (70, 99))
-    scene = made_up.scene("take", [made_up.track(0, 0, 70, native_angles=angles)], subject="S1")
+    angles = np.random.default_rng(0).normal(0, 0.3, (140, 99))
+    scene = made_up.scene("take", [made_up.track(0, 0, 140, native_angles=angles)], subject="S1")
     data = made_up.dataset(scene, native_angle_names=h36m.ANGLE_NAMES)
     model = quickly(name, data, tmp_path, preset="laptop", protocol=protocol, steps=2, batch_size=2, validation=0)
-    assert ("mirror" in model.config.augment, model.config.y_up) == (protocol == "h36m-joints", name == "ses-gcn")
+    assert ("mirror" in model.config.augment) == (protocol == "h36m-joints")
+    assert getattr(model.config, "y_up", False) == (name == "ses-gcn")
 
 
 def test_mrt_without_company_forecasts_each_person_alone(tmp_path):
@@ -191,6 +193,15 @@ def test_the_noise_of_erd_rises_with_the_run():
     for progress in (0.0, 0.11, 0.9):
         model.loss(batch, Step(0, progress))
     assert [noise.std().item() for noise in seen] == pytest.approx([0, 0.1, 0.7], abs=0.01)
+
+
+def test_an_offset_displaces_a_whole_sequence_of_erd_and_its_target():
+    model, batch = built("lstm-3lr", preset="tiny", offset=0.5).train(), hik.Windows(walkers(), 4, 2).batch(range(300))
+    seen = []
+    model.next_poses = lambda poses, _: seen.append(poses - model.sequence(batch)[0][:, :-1]) or poses
+    torch.testing.assert_close(model.loss(batch, Step()), model.eval().loss(batch, Step()))
+    assert seen[0].std().item() == pytest.approx(0.5, abs=0.02) and seen[0].std(1).max() < 1e-5
+    assert not seen[1].any()
 
 
 @pytest.mark.parametrize("cell", ["gru", "lstm"])

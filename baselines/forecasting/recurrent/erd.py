@@ -17,7 +17,7 @@ from ...training.batches import Batch
 from ...training.config import Optimizer, Schedule, added
 from ...training.model import Facts, Step
 from ..poses import SHORT_RUN
-from .standardised import PLAIN, StandardisedConfig, StandardisedForecaster, recurrent
+from .standardised import LAPTOP, PLAIN, StandardisedConfig, StandardisedForecaster, recurrent
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,9 @@ class Lstm3lrConfig(StandardisedConfig):
     truncate: int = 100  # frames that a gradient passes back through
     noise: tuple[float, ...] = (0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7)  # standard deviations, on the input
     noise_from: tuple[float, ...] = (0.025, 0.05, 0.1, 0.13, 0.2, 0.25, 0.33)  # fractions of the run, for each level
+    # Noise that is the same in every frame of a sequence, on the input and the target. Without it, a network that
+    # predicts absolute poses learns those of its few training subjects, and cannot carry on a new person's.
+    offset: float = added(0.0, before=0.0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -62,6 +65,8 @@ class ErdConfig(Lstm3lrConfig):
 _QUICK = PLAIN | {"cell": "lstm", "start": None, "sum_frames": False}
 _CPU = SHORT_RUN | _QUICK | {"observe": 10, "width": 96, "steps": 1200, "optimizer": "adam", "lr": 5e-3}
 _CPU |= {"noise": (0.05, 0.1), "noise_from": (0.1, 0.3)}
+_LAPTOP = LAPTOP | _QUICK | {"predict": 15, "validation": 0, "width": 128, "steps": 6000, "lr": 3e-3}
+_LAPTOP |= {"offset": 1.0, "noise": (0.1, 0.3), "noise_from": (0.05, 0.2)}
 _TINY = {"observe": 4, "predict": 2, "layers": 2, "width": 16, "batch_size": 16, "steps": 20, "optimizer": "adam"}
 _TINY |= _QUICK | {"lr": 1e-2, "validations": 2}
 
@@ -70,7 +75,7 @@ class Lstm3lr(StandardisedForecaster):
     """Three LSTM layers that predict the next pose, trained with rising noise."""
 
     config: Lstm3lrConfig
-    presets: ClassVar = {"cpu": _CPU, "tiny": _TINY}
+    presets: ClassVar = {"cpu": _CPU, "laptop": _LAPTOP, "tiny": _TINY}
 
     def __init__(self, config: Lstm3lrConfig, facts: Facts) -> None:
         super().__init__(config, facts)
@@ -106,6 +111,8 @@ class Lstm3lr(StandardisedForecaster):
 
     def loss(self, batch: Batch, step: Step) -> Tensor:
         config, (sequence, mask) = self.config, self.sequence(batch)
+        if config.offset and self.training:
+            sequence = sequence + config.offset * torch.randn_like(sequence[:, :1])
         noise = (0, *config.noise)[bisect_right(config.noise_from, step.progress)]
         states: list[Any] = [None] * len(self.layers)
         predicted = []
@@ -122,6 +129,7 @@ class Erd(Lstm3lr):
     config: ErdConfig
     presets: ClassVar = {
         "cpu": _CPU | {"dense": 256, "last_dense": 256, "lr": 1.5e-3},
+        "laptop": _LAPTOP | {"dense": 256, "last_dense": 256, "lr": 1.5e-3},
         "tiny": _TINY | {"dense": 16, "last_dense": 16},
     }
 
