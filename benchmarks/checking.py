@@ -4,6 +4,8 @@ python benchmarks/checking.py CMU H36M [MORE ...]    # converted datasets
 
 The thresholds were chosen on CMU's odd trials and Human3.6M's first takes. All other takes are held out.
 A hit is a finding of the injected kind that overlaps the injected frames and that the untouched take does not have.
+
+Each fault is injected once into each take that is long enough, at a random place, and for 1.5 s where it lasts.
 """
 
 import sys

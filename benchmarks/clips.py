@@ -1,6 +1,9 @@
 """The speed of `hik.Clips` and of `hik.from_arrays`, on an action dataset of 10,000 short takes cut from the demo.
 
 python benchmarks/clips.py [TAKES]
+
+The takes have 30 to 150 frames, and batches 64 clips with room for two people. Times are processor time. The feeder
+pads one clip at a time to 300 frames for a plain DataLoader.
 """
 
 import sys

@@ -3,6 +3,10 @@
 python benchmarks/fields.py                  # the fields on kitchen_D, in about a minute
 python benchmarks/fields.py voxels rot6d     # some of them
 python benchmarks/fields.py --scan SCAN.ply  # the distance grid of a mesh or a point cloud, and the fields in that room
+
+The room's encodings are whole batches on one thread. "The lookup" is NumPy's `take` of as many cells as 64 voxel grids
+have, from a ready grid with ready flat indices. The other fields are measured as in reading.py, by all bytes of a
+batch. A grid's error is against exact queries at 100,000 points, from 2 mm to 1 m off the surface.
 """
 
 import argparse
@@ -75,10 +79,11 @@ def scan(path: Path) -> None:
     """Somebody of the demo walks about in the room."""
     room, random = hik.RigidObject("room", path), np.random.default_rng(0)
     about = {"data": path.name, "synthetic": False}
-    where = f" in {room.shape!r}".replace("<Shape", "a scan").replace(">", "").replace(" and 0 faces", "")
+    where = " in a scan"
     start, grid = time.process_time(), grids.grid_of(room.shape)
     size = sum(np.asarray(part).nbytes for part in grid) / 2**20
-    row(f"building the distance grid{where}", f"{time.process_time() - start:.0f} s of CPU, {size:.0f} MB", "", **about)
+    cost = f"{time.process_time() - start:.0f} s of CPU, {size:.0f} MB"
+    row(f"building the distance grid of {len(room.shape.faces):,} faces", cost, "", **about)
     joints = hik.load("demo_D").tracks[0].joints[:1000]
     joints = joints - joints.mean((0, 1)) * (1, 1, 0) + np.median(room.shape.vertices, 0) * (1, 1, 0)
     room = hik.RigidObject(

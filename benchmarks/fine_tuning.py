@@ -1,6 +1,9 @@
 """Whether fine-tuning helps: siMLPe from Human3.6M on a small part of other data, against as many steps from scratch.
 
 python benchmarks/fine_tuning.py
+
+The `cpu` preset learns the 18 joints that Human3.6M measures, and then every tenth training take of a dataset that
+measures 20.
 """
 
 import tempfile

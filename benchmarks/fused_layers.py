@@ -1,6 +1,9 @@
 """A whole training step with the fused layers of baselines/blocks/fused.py, against the same step with `torch.nn`.
 
 OMP_NUM_THREADS=1 python benchmarks/fused_layers.py
+
+Each result is the median ratio of processor time over 15 rounds that alternate the two, at the `laptop` presets. The
+small `cpu` presets gain less.
 """
 
 import statistics

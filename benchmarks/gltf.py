@@ -3,6 +3,12 @@
 python benchmarks/gltf.py FOLDER
 
 FOLDER holds gltf/, humoto/ and vectors/gltf.json, which has Blender's joints and objects at four keys of each file.
+
+Blender 3.4 gave the twelve limb joints and each object's bounding box. Its joints are taken through the scene's
+`source_transform`. What `hik check` finds is in the files: one take of HUMOTO ends in 37 identical frames, the robot
+moves in jerks and its feet and head come off, the two dancers play one clip, and rpm-take2 lands from a height of 6 m.
+In the three takes that the fingers miss, a clothes rack is leant on, a bowl rides in a basket, and a chair is turned
+with a foot.
 """
 
 import json

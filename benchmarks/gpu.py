@@ -3,6 +3,8 @@
 On CUDA, a model that is `capturable` is timed with `--cuda-graph` too. `--compile` adds that, and takes minutes.
 
 python benchmarks/gpu.py [MODEL ...] [--device cuda] [--seconds 3] [--compile]
+
+The GPU waits for data from the end of one step's work until the next batch is in its memory, as timed by CUDA events.
 """
 
 import argparse

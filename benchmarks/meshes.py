@@ -1,6 +1,6 @@
-"""Distances to a real scan against trimesh, the conversion of large scans, and what boxes and a first frame cost.
+"""Distances to a real scan against trimesh, the conversion of large scans, and what a first frame costs.
 
-python benchmarks/meshes.py SCAN.ply [EARLIER]    # EARLIER is a checkout whose boxes these are compared with
+python benchmarks/meshes.py SCAN.ply
 
 Times are processor time, on one thread if IGL_NUM_THREADS and OMP_NUM_THREADS are 1.
 """
@@ -27,21 +27,6 @@ room = hik.RigidObject("room", "{folder}/scan.ply")
 hik.from_arrays(joints, "large", fps=25, objects=[room], home="{folder}", overwrite=True)
 peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
 print(time.process_time() - start, int(peak.split()[1]) / 1024)
-"""
-BOXES = """
-import time, numpy as np, hik
-scene, points = hik.load("demo_D"), np.random.default_rng(0).uniform(-3, 3, (200_000, 3))
-room = scene.geometry()
-for work in (
-    lambda: room.signed_distance(points),
-    lambda: [scene.geometry(n).nearest(points[:29]) for n in scene.frames[:300]],
-):
-    times = []
-    for _ in range(7):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    print(min(times))
 """
 
 
@@ -90,18 +75,10 @@ def conversions(folder: Path) -> None:
     row("Opening it, to the first frame's geometry", f"{1000 * large:.1f} ms; {1000 * bare:.1f} without", "", **about)
 
 
-def boxes(earlier: Path) -> None:
-    now, before = np.min([[run(BOXES, at) for at in (Path(__file__).parents[1], earlier)] for _ in range(2)], axis=0)
-    for work, ratio in zip(("200,000 distances to boxes", "A frame's boxes and 29 distances"), now / before):
-        row(work, f"{ratio:.2f}x the time of hik 1.1", "1x", data="demo_D")
-
-
-def main(scan: str, earlier: str | None = None) -> None:
+def main(scan: str) -> None:
     distances(Path(scan))
     with tempfile.TemporaryDirectory() as folder:
         conversions(Path(folder))
-    if earlier:
-        boxes(Path(earlier))
 
 
 if __name__ == "__main__":

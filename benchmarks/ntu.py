@@ -98,8 +98,8 @@ def repeated(data: hik.Dataset, home: Path) -> hik.Dataset:
 
 def reading(small: hik.Dataset, large: hik.Dataset) -> None:
     opening = f"import hik; data = hik.load({large.location!r}); next(iter(data.values())).clip().joints"
-    usage, limit = fresh_process(opening, repeats=5), 1.5 * import_seconds() + 0.3
-    result = f"{usage.seconds / limit:.2f} of the limit ({usage.seconds:.2f} s), {usage.private_mb:.0f} MB private"
+    usage, bare = fresh_process(opening, repeats=5), import_seconds()
+    result = f"{usage.seconds / bare:.2f} times the import ({usage.seconds:.2f} s), {usage.private_mb:.0f} MB private"
     row(f"first clip of {ALL_CLIPS:,}, whole process", result, "1.5 times `import numpy, zarr` plus 0.3 s", data="ntu")
 
     def batches(data: hik.Dataset) -> tuple[float, float]:

@@ -2,6 +2,10 @@
 
 python benchmarks/one_body.py classify     # how well a linear classifier names the dataset from one pose
 python benchmarks/one_body.py forecast     # train on each and on all, test on each, before and after; it resumes
+
+The classifier is a logistic regression on poses that face forward. It is fitted to 3,000 poses of each training split
+and tested on as many of other subjects. `simlpe` has its `cpu` preset and 20,000 steps, and is scored on the same
+windows of each test split, over the 17 joints that all three datasets measure.
 """
 
 import argparse

@@ -2,6 +2,11 @@
 
 python benchmarks/reading.py                      # every row, on kitchen_D, in about two minutes
 python benchmarks/reading.py plain body --rounds 3   # some rows, roughly
+
+A window is one block of memory, so the loader's limit is NumPy's gather of 256 whole blocks from RAM, on one thread:
+`sliding_window_view(poses.reshape(-1), 75 * 87)[::87][starts]`. A loader's result is the bytes of shuffled, normalised
+batches of 50 + 25 frames that it delivers in a second, as a share of that. It is the median of nine rounds in which
+the loader and the limit take turns.
 """
 
 import argparse

@@ -6,6 +6,12 @@ python benchmarks/tracking.py scarce MULTIVIEW_FOLDER             with fewer cam
 python benchmarks/tracking.py mota
 python benchmarks/tracking.py growth
 python benchmarks/tracking.py networks MOTION_RUN COMPLETION_RUN  needs the dataset cmu
+
+Shelf's PCP is the mean of actors 0 to 2 over 301 frames, with the head by 4D Association's rule (`metrics.shelf_head`).
+The trackers' parameters come from the methods' source, from synthetic views of demo_A, demo_B and CMU's training split,
+and, for the check of a calibration, from Shelf's detections alone. MOTA is the mean for the nose, wrists and ankles,
+each within 10 cm. The synthetic views have 3 pixels of noise, people who hide each other, a person or their legs lost
+for a second at a time (10% each), 5% of keypoints lost, 2% of detections mirrored, and 0.3 false people per image.
 """
 
 import sys

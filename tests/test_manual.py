@@ -63,7 +63,7 @@ def test_the_results_page_shows_every_file_of_results_as_it_is(monkeypatch):
     page = results_page.PAGE.read_text(encoding="utf-8")
     assert page == results_page.filled(), "run `make results`"
     files = {file.relative_to(ROOT / "results").with_suffix("").as_posix() for file in ROOT.glob("results/**/*.csv")}
-    assert files <= {name for name, _ in results_page.BLOCK.findall(page)}
+    assert files <= {name for names in results_page.BLOCK.findall(page) for name in names.split()}
 
 
 def test_the_manual_names_the_public_modules_and_each_function_is_described():

@@ -22,7 +22,7 @@ def check(
     home: Home = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Find doubtful motion: jumps, stretching bones, exchanged sides, wrong heights and rates, freezes and copies."""
+    """Find data faults: jumps, stretching bones, exchanged sides, wrong heights and rates, freezes and copies."""
     if out is None:
         refuse_flags(context, "without --out", "overwrite")
     data = as_dataset(name, home=home).select(scenes=scene or None)
@@ -32,7 +32,7 @@ def check(
         faults.check_folder(out, overwrite)
     found = find_faults(tqdm(data.values(), data.name, unit="scene", disable=None, leave=False), data.measured)
     scenes = len({row.scene for row in found.rows})
-    verdict = f"{len(found.rows):,} findings in {scenes:,} of {len(data):,} scenes" if scenes else "nothing is doubtful"
+    verdict = f"{len(found.rows):,} findings in {scenes:,} of {len(data):,} scenes" if scenes else "no faults found"
     typer.echo("\n".join([f"Checked {found.poses:,} poses of {data.name}: {verdict}.", *found.summary(worst)]))
     if out is not None:
         typer.echo(f"Wrote {', '.join(faults.save_faults(data, found, out, worst, overwrite))} to {out}")

@@ -75,7 +75,7 @@ def drafting(path: Path) -> Iterator[Path]:
     with holding(lock_of(path)) as is_locked:
         if is_locked:
             _recover(path)
-            _sweep(path.parent)
+            _sweep(path.parent, lock_of(path).name)
         draft = _beside(path, "hik-draft" if is_locked else f"{uuid.uuid4().hex[:8]}.hik-unlocked")
         draft.mkdir()
         try:
@@ -138,12 +138,13 @@ def _recover(path: Path) -> None:
         discard(_beside(path, ending))
 
 
-def _sweep(folder: Path) -> None:
+def _sweep(folder: Path, own_lock: str) -> None:
     """Clear what killed writers of other names have left. In a huge folder, this takes at most a tenth of the time."""
     if (started := time.monotonic()) < _next_sweep.get(folder, 0):
         return
     with suppress(OSError):
-        found = [match for name in os.listdir(folder) if (match := _LEFTOVER.fullmatch(name))]  # noqa: PTH208
+        names = os.listdir(folder)  # noqa: PTH208
+        found = [match for name in names if name != own_lock and (match := _LEFTOVER.fullmatch(name))]
         if (seconds := time.monotonic() - started) > 0.01:
             _next_sweep[folder] = started + 10 * seconds
         for match in found:

@@ -17,7 +17,7 @@ def summary(data: Dataset, seconds: float) -> Iterator[str]:
     found = find_faults(map(data.__getitem__, names), data.measured, _SHARE * seconds)
     checked = f"Checked {'all ' if found.is_whole else 'a sample of '}{found.poses:,} poses"
     if found.rows:
-        yield f"{checked}. `hik check {data.name} --out FOLDER` lists and draws what is doubtful:"
+        yield f"{checked}. `hik check {data.name} --out FOLDER` lists and draws the faults:"
         yield from found.summary()
     else:
-        yield f"{checked}: nothing is doubtful." + f" `hik check {data.name}` looks at all." * (not found.is_whole)
+        yield f"{checked}: no faults found." + f" `hik check {data.name}` looks at all." * (not found.is_whole)

@@ -162,14 +162,14 @@ def test_the_command_names_and_draws_every_kind(cli, tmp_path):
     pd.testing.assert_frame_equal(pd.read_csv(out / "faults.csv"), data.check(), rtol=1e-3)
     assert cli("check", "made_up", "--out", out)[0] == 1
     (out / "notes.txt").write_text("mine")
-    assert "nothing is doubtful" in cli("check", "made_up", "--scene", "sound", "--out", out, "--overwrite")[1]
+    assert "no faults found" in cli("check", "made_up", "--scene", "sound", "--out", out, "--overwrite")[1]
     assert {path.name for path in out.iterdir()} == {"faults.csv", "notes.txt"}
 
 
 def test_a_conversion_ends_with_the_summary(tmp_path, cli):
     points = h36m_world(40)
     write_h36m_h5(tmp_path / "S1/Walking.h5", points)
-    assert "Checked all 40 poses: nothing is doubtful." in cli("convert", tmp_path / "S1")[2]
+    assert "Checked all 40 poses: no faults found." in cli("convert", tmp_path / "S1")[2]
     points[20:, :, 0] += 500
     write_h36m_h5(tmp_path / "S1/Walking.h5", points)
     said = cli("convert", tmp_path / "S1", "--overwrite")[2]
