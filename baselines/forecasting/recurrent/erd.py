@@ -129,7 +129,8 @@ class Erd(Lstm3lr):
     config: ErdConfig
     presets: ClassVar = {
         "cpu": _CPU | {"dense": 256, "last_dense": 256, "lr": 1.5e-3},
-        "laptop": _LAPTOP | {"dense": 256, "last_dense": 256, "lr": 1.5e-3},
+        "laptop": _LAPTOP
+        | {"dense": 256, "last_dense": 256, "lr": 1.5e-3, "steps": 12_000, "noise": (0.1, 0.2), "weight_decay": 0.1},
         "tiny": _TINY | {"dense": 16, "last_dense": 16},
     }
 
