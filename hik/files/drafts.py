@@ -122,6 +122,8 @@ def put_folder(draft: Path, path: Path) -> None:
 def discard(path: Path) -> None:
     """Remove a folder of ours. What cannot go yet, being in use or another user's, is left for a later sweep."""
     with suppress(OSError):
+        path.rmdir()  # most are empty by now
+    with suppress(OSError):
         if path.is_symlink():
             path.unlink()
         elif path.exists():
