@@ -198,7 +198,13 @@ def test_the_noise_of_erd_rises_with_the_run():
 def test_an_offset_displaces_a_whole_sequence_of_erd_and_its_target():
     model, batch = built("lstm-3lr", preset="tiny", offset=0.5).train(), hik.Windows(walkers(), 4, 2).batch(range(300))
     seen = []
-    model.next_poses = lambda poses, _: seen.append(poses - model.sequence(batch)[0][:, :-1]) or poses
+
+    def standing_still(poses, states):
+        seen.append(poses - model.sequence(batch)[0][:, :-1])
+        states.clear()
+        return poses
+
+    model.next_poses = standing_still
     torch.testing.assert_close(model.loss(batch, Step()), model.eval().loss(batch, Step()))
     assert seen[0].std().item() == pytest.approx(0.5, abs=0.02) and seen[0].std(1).max() < 1e-5
     assert not seen[1].any()
