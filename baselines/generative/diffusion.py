@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from hik.errors import ArgumentError
 
 from ..training.batches import Batch
-from ..training.config import Config
+from ..training.config import Config, added
 
 Objective = Literal["absolute", "squared"]
 Sampler = Literal["ddpm", "ddim"]
@@ -24,8 +24,8 @@ QUICK: dict[str, Any] = {
     **{"schedule": "cosine", "decay": 0.02, "warmup": 0.03, "average": 0.99, "average_every": 5},
     **{"objective": "squared", "sampler": "ddim", "sampling_steps": 10, "validations": 4, "validation_size": 128},
 }
-# What the `laptop` presets add: the path weighs more, and a jittery past is not taken for movement.
-LONGER: dict[str, Any] = {"root_gain": 6.0, "augment": ("mirror", "speed", "noise"), "validation": 0}
+# What the `laptop` presets add: the path weighs more, a jittery past is not taken for movement, and poses are offsets.
+LONGER: dict[str, Any] = {"root_gain": 6.0, "augment": ("mirror", "speed", "noise"), "validation": 0, "offsets": True}
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class DiffusionConfig(Config):
     spacing: float = 1.0  # above 1, the sampler's steps crowd towards little noise, where small movements are made
     # The samplers need the mean of the possible futures. The absolute error trains their median, which stands still.
     objective: Objective = "absolute"
+    offsets: bool = added(False, before=False)  # the network reads and predicts offsets from the last observed pose
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -84,6 +85,10 @@ class Diffusion(nn.Module):
         """`clean` (B, ...) at the levels (B,)."""
         kept = self.kept[level].view(-1, *(1,) * (clean.ndim - 1))
         return kept.sqrt() * clean + (1 - kept).sqrt() * (torch.randn_like(clean) if noise is None else noise)
+
+    def less(self, noisy: Tensor, level: Tensor, part: Tensor) -> Tensor:
+        """What `noisy` would be with the same noise, had this `part` been subtracted from the clean sample."""
+        return noisy - self.noised(part, level, torch.zeros_like(part))
 
     def sample(
         self,

@@ -50,6 +50,8 @@ class SocialDiffusionConfig(KeyframeConfig, DiffusionConfig):
         check_widths(self.widths)
         if self.root == "fixed":
             raise ArgumentError("This model needs a path: root must be places or steps.")
+        if self.offsets and self.conditioning != "given":
+            raise ArgumentError("offsets needs the last observed pose as an input. Set conditioning=given as well.")
         if self.context_width % self.heads:
             raise ArgumentError(f"heads ({self.heads}) must divide context_width ({self.context_width}).")
 
@@ -181,5 +183,8 @@ class SocialDiffusion(KeyframeForecaster):
         if not self.given:
             return network(noisy, level) * self.modelled
         prior, is_past = motion.prior(noisy.shape[2]), motion.is_past(noisy.shape[2])
-        x = torch.cat([torch.where(is_past, prior, noisy), prior, is_past.expand_as(noisy[..., :1])], -1)
-        return torch.where(is_past | ~self.modelled, prior, blended(network(x, level), prior))
+        past = prior
+        if offsets := self.config.offsets:
+            past, noisy = prior - (last := self.last_pose(prior)), self.diffusion.less(noisy, level, last)
+        x = torch.cat([torch.where(is_past, past, noisy), prior, is_past.expand_as(noisy[..., :1])], -1)
+        return torch.where(is_past | ~self.modelled, prior, blended(network(x, level), prior, offsets))
