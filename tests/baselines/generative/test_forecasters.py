@@ -7,6 +7,7 @@ from hik.baselines import Step, load, train
 from hik.baselines.generative.intention_rnn import Truth
 from hik.baselines.generative.intentions import POSTURES, MotionClusters, posture_labels, segments
 from hik.baselines.training.model import find_model, terms
+from hik.errors import ArgumentError
 from hik.protocols import get
 from tests.baselines.generative.games import made_up_game
 
@@ -16,6 +17,8 @@ GROUP_MODELS = [
     ("social-diffusion", {"conditioning": "replaced", "root": "places", "sampler": "ddpm", "causal": True}),
     ("scene-diffusion", {}),
     ("sast", {}),
+    ("social-diffusion", {"offsets": True}),
+    ("sast", {"offsets": True}),
 ]
 
 
@@ -155,6 +158,29 @@ def test_social_diffusion_puts_the_past_in_noised_or_clean(untrained, crowd):
         return torch.allclose(seen[0][:, :, :5], model.encode(crowd).features[:, :, :5], atol=1e-5)
 
     assert is_clean(clean_past=True) and not is_clean()
+
+
+@pytest.mark.parametrize("name", ["social-diffusion", "sast"])
+def test_with_offsets_a_network_that_puts_out_zeros_holds_the_last_pose(untrained, crowd, name):
+    def change_of_height(offsets):
+        model = untrained(name, offsets=offsets)
+        if name == "sast":
+            model.network.register_forward_hook(lambda _, __, output: 0 * output)
+        else:
+            decode = model.unet.decode
+            model.unet.decode = lambda *given: 0 * decode(*given)
+        change = model(crowd, 16)[:, -1, ..., 2] - crowd["past"][:, -1, ..., 2]
+        return change[crowd["past_present"][:, -1]].abs().max()
+
+    assert change_of_height(True) < 1e-5 and change_of_height(False) > 0.1
+
+
+@pytest.mark.parametrize(
+    ("name", "setting"), [("social-diffusion", {"conditioning": "replaced"}), ("sast", {"gated": False})]
+)
+def test_offsets_are_refused_without_the_last_pose(untrained, name, setting):
+    with pytest.raises(ArgumentError, match=r"offsets .* as well"):
+        untrained(name, offsets=True, **setting)
 
 
 def test_intention_rnn_learns_from_the_nearest_of_its_samples(untrained):
