@@ -1,5 +1,6 @@
 """`hik train`, `hik models`, `hik import-weights` and `hik forecast`."""
 
+import inspect
 import json
 from dataclasses import asdict
 from pathlib import Path
@@ -87,7 +88,7 @@ def models(
     name: Annotated[str | None, typer.Argument(metavar="[MODEL]", help="A name or FILE.py:CLASS.")] = None,
     preset: Annotated[str, typer.Option(help="Whose settings to show.")] = "paper",
 ) -> None:
-    """List the models, or print one's settings as TOML for `hik train --config`."""
+    """List the models, or print one's source and its settings, as TOML for `hik train --config`."""
     from hik import protocols
 
     from .training.finding import find
@@ -95,6 +96,9 @@ def models(
     if name:
         kind = find(name).kind
         typer.echo(f"# {name}, preset {preset} (of {', '.join(kind.all_presets())}): {_summary(kind)}")
+        # A model's file opens with its paper, and with where it departs from that.
+        source = inspect.getdoc(inspect.getmodule(kind)) or ""
+        typer.echo("".join(f"# {line}".rstrip() + "\n" for line in source.splitlines()), nl=False)
         for key, value in asdict(kind.configure(preset)).items():
             typer.echo(f"{key} = {json.dumps('none' if value is None else value)}")
         return

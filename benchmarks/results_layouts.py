@@ -1,4 +1,4 @@
-"""Which columns the results page shows of each file. A script's table that is not named here is shown whole."""
+"""Which columns and rows the results page shows of each file. What is not named here is shown whole."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -121,6 +121,17 @@ LAYOUTS: dict[str, Layout] = {
         cameras="cameras", dropped="detections dropped: {:.0%}", greedy="greedy: {:.3f}", bayes="bayes: {:.3f}"
     ),
 }
+
+# Rows of the scripts' tables that stay in their files, as patterns of the column `work`.
+DETAILS = (
+    *("^batches of 32", "^`augment=", r'^`fields=\["(?:valid|text|velocities)', "^an epoch of", "preset `cpu`$"),
+    *("^Making `Clips`", "^`Clips`, (?:padded to 300, with all|padded to each|resampled)", "^`from_arrays` of"),
+    *("^a batch of 64 with .*points", "^private memory with seven", "^10,000 clips against"),
+    *("^Retargeting (?:hdm05|h36m|ntu|haggling|mupots)", "poses as (?:hdf5|zarr|csv)$"),
+    *("^Its time", "^Opening it", "^BodyModel.joints (?:of smplh?$|against)", "poses of h36m$"),
+    *("^the official get_frame", "^Indexing", "^A search .*`cpu`", "on 10,000 scenes$", "^following", "^`to_humanml3d"),
+    *("camera orders$", ", 5 synthetic views", "who head for it$"),
+)
 
 
 @dataclass(frozen=True)

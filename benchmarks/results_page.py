@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 import pandas as pd
-from results_layouts import LAYOUTS, SCORES, Scores
+from results_layouts import DETAILS, LAYOUTS, SCORES, Scores
 
 import hik
 from hik.files import replacing
@@ -38,6 +38,7 @@ def of_benchmark(file: Path, layout: Scores) -> pd.DataFrame:
 def of_script(file: Path) -> pd.DataFrame:
     table = pd.read_csv(file, dtype=dict.fromkeys([*_SETTING, "result"], str))
     if "work" in table:
+        table = table[~table["work"].str.contains("|".join(DETAILS))]
         work = table["work"] + table["synthetic"].map({"true": "†", "false": ""})
         return pd.DataFrame({"work": work, "result": table["result"].str.replace(r" \(quartiles.*?\)", "", regex=True)})
     return LAYOUTS.get(file.stem, lambda table: table)(table.drop(columns=_SETTING))

@@ -1,4 +1,7 @@
-"""Choosing the people to learn from, and cutting only what the two flows read of them and of their surroundings."""
+"""Choosing the people to learn from, and cutting only what the two flows read of them and of their surroundings.
+
+That keeps a batch of the `paper` preset under 30 MB.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar

@@ -1,4 +1,10 @@
-"""Mao et al., "History Repeats Itself: Human Motion Prediction via Motion Attention", ECCV 2020."""
+"""Mao et al., "History Repeats Itself: Human Motion Prediction via Motion Attention", ECCV 2020.
+
+Where `paper` departs from the paper:
+
+- Rates decay smoothly and not by the epoch, since a schedule follows the share of a run of any length.
+- On a CPU, the dropout rate is rounded to a multiple of 1/256: the fused layer draws one random byte for each value.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar

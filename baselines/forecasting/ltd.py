@@ -1,4 +1,12 @@
-"""LTD: Mao et al., "Learning Trajectory Dependencies for Human Motion Prediction", ICCV 2019."""
+"""LTD: Mao et al., "Learning Trajectory Dependencies for Human Motion Prediction", ICCV 2019.
+
+Where `paper` departs from the paper:
+
+- It predicts 25 frames, from 30 coefficients (35 for angles). The paper trains a network for each horizon, and its
+  short-term rows are of `--predict 10`, which has 15 (20).
+- Rates decay smoothly and not by the epoch, since a schedule follows the share of a run of any length.
+- On a CPU, the dropout rate is rounded to a multiple of 1/256: the fused layer draws one random byte for each value.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar

@@ -1,4 +1,13 @@
-"""MRT: Wang et al., "Multi-Person 3D Motion Prediction with Multi-Range Transformers", NeurIPS 2021."""
+"""MRT: Wang et al., "Multi-Person 3D Motion Prediction with Multi-Range Transformers", NeurIPS 2021.
+
+Where `paper` departs from the paper:
+
+- The discriminator's real examples are the batch's own futures, and not other windows. It sees no past, so the expected
+  gradient is the same.
+- People come and go, so absent ones are masked. For any horizon, a history grows to the longest of training, and then
+  slides.
+- It does not take `body`.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

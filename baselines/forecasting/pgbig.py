@@ -1,4 +1,12 @@
-"""PGBIG: Ma et al., "Progressively Generating Better Initial Guesses Towards Next Stages", CVPR 2022."""
+"""PGBIG: Ma et al., "Progressively Generating Better Initial Guesses Towards Next Stages", CVPR 2022.
+
+Where `paper` departs from the paper:
+
+- Weights are chosen on S11, where its authors choose on the test subject. It is scored on the protocol's 256 windows an
+  action, like every model, and not on all.
+- Rates decay smoothly and not by the epoch, since a schedule follows the share of a run of any length.
+- On a CPU, the dropout rate is rounded to a multiple of 1/256: the fused layer draws one random byte for each value.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar

@@ -1,4 +1,11 @@
-"""SeS-GCN: Sampieri et al., "Pose Forecasting in Industrial Human-Robot Collaboration", ECCV 2022."""
+"""SeS-GCN: Sampieri et al., "Pose Forecasting in Industrial Human-Robot Collaboration", ECCV 2022.
+
+Where `paper` departs from the paper:
+
+- One run trains the teacher and then the student.
+- `threshold` is 0.3. The released masks follow from that, although the authors' notebook says 0.03.
+- `y_up` is on under `h36m-joints` only. The decoder slides along the axes, and only those files have y up.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise

@@ -1,4 +1,9 @@
-"""Keeping paths out of furniture, by the gradient of the exact signed distance."""
+"""Keeping paths out of furniture, by the gradient of the exact signed distance.
+
+At each sampling step, every estimated path is walked again from its start. A step that would bring the body's axis
+within `clearance` of an object is deflected along the gradient of the exact signed distance, and the person turns by
+`steering` times that angle. The network then fits the poses to the new path. `guidance=0` turns it off.
+"""
 
 import torch
 from torch import Tensor

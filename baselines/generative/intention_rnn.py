@@ -1,4 +1,9 @@
-"""Intention RNN: Tanke et al., "Intention-based Long-Term Human Motion Anticipation", 3DV 2021."""
+"""Intention RNN: Tanke et al., "Intention-based Long-Term Human Motion Anticipation", 3DV 2021.
+
+The thesis gives no optimiser, noise size or loss weights, so those are ours. The pose discriminator has two hidden
+layers, where the thesis says both two and one. The last, averaged weights are kept, since a GAN's validation loss says
+little about its samples.
+"""
 
 import math
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,8 @@
-"""The intention labels that intention-rnn learns to forecast: annotated postures, or clusters of motion."""
+"""The intention labels that intention-rnn learns to forecast: annotated postures, or clusters of motion.
+
+The clustering is ours, since the thesis's is not public. k-means puts each pose into one of 32 clusters, `segments`
+merges runs and cycles within a second, and k-means on the segments' histograms gives the eight labels.
+"""
 
 from collections.abc import Sequence
 

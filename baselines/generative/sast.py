@@ -1,4 +1,10 @@
-"""SAST: Mueller et al., "Massively Multi-Person 3D Human Motion Forecasting with Scene Context", arXiv 2409.12189."""
+"""SAST: Mueller et al., "Massively Multi-Person 3D Human Motion Forecasting with Scene Context", arXiv 2409.12189.
+
+It departs from the released code in five ways. Windows start every 50 frames, as its authors say of the paper, where
+the released configuration has 25. An object's token has the exact distance from each basis point to its surface, not
+the distance to sampled points. Windows in which the person only stands (judged by the pelvis) get half the weight, and
+are not dropped. The rate decays by step, not by epoch. The clean estimate is not clipped.
+"""
 
 import math
 from collections.abc import Iterable

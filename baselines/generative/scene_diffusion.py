@@ -1,4 +1,13 @@
-"""Our own model: the outline of OCSD (Ozsoy et al., arXiv 2608.27039), with guidance and few-step sampling."""
+"""Our own model: the outline of OCSD (Ozsoy et al., arXiv 2608.27039), with guidance and few-step sampling.
+
+It is Social Diffusion with a given past, and with these additions of OCSD's:
+
+- Objects. A token has an object's corners in the person's frame and its kind, and from us its signed distance and that
+  distance's gradient. Every U-Net stage attends to the nearest `objects`, and is scaled and shifted by the result.
+- Self-attention over time at the bottleneck, and dilated convolutions.
+- Separate losses for the path, the heading and the pose, and one for the path's steps. `cpu` leaves out the first two:
+  they pull an estimate away from the mean that the sampler needs.
+"""
 
 from dataclasses import dataclass
 from functools import partial

@@ -1,4 +1,8 @@
-"""Social Diffusion: Tanke et al., "Social Diffusion: Long-term Multiple Human Motion Anticipation", ICCV 2023."""
+"""Social Diffusion: Tanke et al., "Social Diffusion: Long-term Multiple Human Motion Anticipation", ICCV 2023.
+
+The released code averages over the wrong axis, so that nobody sees another's poses, and misreads the heading. This is
+what it meant to do.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

@@ -1,4 +1,11 @@
-"""DeepHuMS: Battan et al., a descriptor of whole motions, learnt from their trajectories and perhaps their labels."""
+"""DeepHuMS: Battan et al., a descriptor of whole motions, learnt from their trajectories and perhaps their labels.
+
+DeepHuMS's code is not public, and its description leaves these open, so they are ours: the LSTM, its sizes and its mean
+over time; unit vectors with a margin of 1; all pairs of a batch; "close" as the nearest 10% of training pairs, and
+"dissimilar" as beyond 30% in either measure; 30 Hz; and parts of 20 to 60% of a clip, learnt in the same run against
+fixed targets. Its formula for the contrastive loss exchanges similar and dissimilar; ours pulls the similar together. A
+second person is further input, which is zero where there is none.
+"""
 
 from collections.abc import Sequence
 from copy import deepcopy

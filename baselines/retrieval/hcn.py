@@ -1,5 +1,12 @@
 """HCN: Li et al., "Co-occurrence Feature Learning from Skeleton Data for Action Recognition and Detection with
-Hierarchical Aggregation", 2018."""
+Hierarchical Aggregation", 2018.
+
+As in the paper: the convolutions, 32 frames and 256 features. Two people share the convolutions, and the larger of
+their features is kept.
+
+The optimiser, crops and dropout could not be checked. A third party's code, whose convolutions equal ours, has dropout
+of whole channels, weight decay, clipping and a test crop of 0.95 (ours 0.9).
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar

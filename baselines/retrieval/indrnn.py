@@ -1,4 +1,12 @@
-"""IndRNN: Li et al., "Independently Recurrent Neural Network (IndRNN): Building A Longer and Deeper RNN", 2018."""
+"""IndRNN: Li et al., "Independently Recurrent Neural Network (IndRNN): Building A Longer and Deeper RNN", 2018.
+
+As in the paper: 20 frames, 6 layers of 512, batch 128, Adam 2e-4, dropout 0.25 (use 0.1 for cross-view), and both
+skeletons as input. From its code: weight decay 1e-4, a memory that grows at most 5 times, and 20 `draws` of frames for
+a test clip.
+
+Ours: the rate falls at fixed shares of the run and not on a plateau, so that it needs no validation data. The draws are
+evenly spaced and not random, so that a clip has one embedding.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

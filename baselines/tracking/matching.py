@@ -1,4 +1,11 @@
-"""One frame's 3D poses: iterative greedy matching over the views, then triangulation (thesis 4.2.1)."""
+"""One frame's 3D poses: iterative greedy matching over the views, then triangulation (thesis 4.2.1).
+
+Beyond the thesis:
+
+- Distances are divided by the person's size in the image, so `--threshold` is in metres on the body at any resolution.
+- Each camera is matched again against all others, which removes the dependence on their order.
+- Triangulation turns down a view that disagrees with the rest, as one with left and right confused does.
+"""
 
 from typing import NamedTuple
 

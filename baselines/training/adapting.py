@@ -1,6 +1,13 @@
 """Starting a forecaster from one whose data had other joints, or lacked furniture or other people.
 
 Where the shapes of the weights allow several layouts, the one whose forecasts are nearest to the first model's wins.
+
+- A new joint's inputs have zero weights, so the other joints are forecast as before. That is only nearly so in simlpe,
+  ses-gcn, sast, intention-rnn and the `paper` preset of mrt, which normalise or transform across joints or hold bone
+  lengths. Its outputs copy the weights of the nearest known joint, or are zero in a network that had room for it.
+- For a lost joint the nearest one is read, so the forecasts change until training mends them.
+- The first data's statistics are kept, since the weights depend on them. A new joint gets its own.
+- scene-flow's layers for new furniture or people start without effect.
 """
 
 import copy

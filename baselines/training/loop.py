@@ -1,4 +1,9 @@
-"""The training loop."""
+"""The training loop.
+
+A step of hik's models reads no value back from the device, so the host can queue the next one meanwhile. On CUDA, a
+thread copies each batch through pinned memory, and the losses come back in the background and are logged 20 steps late.
+On MPS, logging waits once in 20 steps. Several processes agree on the clock through gloo, on the host.
+"""
 
 import math
 from collections import defaultdict

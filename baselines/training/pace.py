@@ -1,4 +1,7 @@
-"""How long a run will take, from the pace of its first steps."""
+"""How long a run will take, from the pace of its first steps.
+
+It is told after five steps and five more seconds, again in each phase, and leaves out validations and checkpoints.
+"""
 
 from dataclasses import dataclass
 

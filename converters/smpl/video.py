@@ -1,4 +1,13 @@
-"""From what an estimator saw through a camera to people on the ground."""
+"""From what an estimator saw through a camera to people on the ground.
+
+- An id below 0 gets a free one. Where the estimator lost somebody or gave values that are not finite, their track ends
+  and another begins. SMPL's parameters are kept in `native_angles`.
+- The estimators' own depths assume a lens of a few degrees, so distance comes from a person's size in the image.
+- The camera's frame is levelled from how people stand and where their feet are. Where the two disagree by over 8°,
+  people stay upright and keep their heights, and the lowest part of the ground is at z = 0.
+- WHAM gives each person a level world of their own. A newcomer is placed among the others by how the camera saw them,
+  and `source_transform` is that of the first person.
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,7 @@
-"""The one way to declare a numba kernel. Importing this imports numba, so a kernel's file is imported on use."""
+"""The one way to declare a numba kernel. Importing this imports numba, so a kernel's file is imported on use.
+
+A kernel is compiled anew when a file in its folder changes, and by each process where no cache can be written.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress

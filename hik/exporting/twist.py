@@ -1,4 +1,14 @@
-"""How the bones are turned about themselves, which their ends do not show. All rotations here have y up."""
+"""How the bones are turned about themselves, which their ends do not show. All rotations here have y up.
+
+It is taken from the first of these that a track has:
+
+1. Body parameters of the source.
+2. The source's own rotations of arms, hands, legs and feet: those of BVH, glTF, CMU's and HDM05's AMC, and exponential
+   maps. They are used only if they explain the stored joints. A hand counts as untwisted where its angles are 0. The
+   Kinect's rotations are not used.
+3. Parameters from `hik fit`.
+4. The planes in which knees and elbows bend. Hands then go with the forearm. Forecasts are turned in this way.
+"""
 
 from collections.abc import Callable
 from itertools import permutations, product

@@ -4,6 +4,9 @@
 `.NAME.hik-new`, the folder `.NAME.hik-old`, and the new one takes its name. The old one counts only while the new one
 still waits beside it, so it cannot come back once it was replaced. Where the file system has no locks, a draft is
 `.NAME.RANDOM.hik-unlocked`.
+
+Windows renames no folder while a file in it is mapped. A first `hik fit` and `--cases-only` add their arrays in place,
+and work while the store is open. To replace a store, hik gives up the maps of its own process.
 """
 
 import os

@@ -1,4 +1,4 @@
-"""What identifies the motion of some scenes: eight angles between each person's limbs, over time."""
+"""What identifies the motion of some scenes: eight angles between each person's limbs, eight times a second."""
 
 import hashlib
 import zlib

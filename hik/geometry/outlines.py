@@ -1,4 +1,7 @@
-"""Meshes and point clouds from above: a room's floor and ceiling, and the outline of what stands between them."""
+"""Meshes and point clouds from above: a room's floor and ceiling, and the outline of what stands between them.
+
+Outlines of dense meshes are drawn in cells of up to 2.5 cm, and those of points in cells of up to 5 cm.
+"""
 
 from typing import TYPE_CHECKING, NamedTuple
 

@@ -1,4 +1,8 @@
-"""Distances, rays and samples on one shape, in its own coordinates: libigl's tree for a mesh, SciPy's for points."""
+"""Distances, rays and samples on one shape, in its own coordinates: libigl's tree for a mesh, SciPy's for points.
+
+libigl has distances, rays and winding numbers in float64, and wheels for Python 3.11 to 3.14 on Linux, macOS and
+Windows.
+"""
 
 import atexit
 import gc

@@ -1,4 +1,18 @@
-"""Plain functions on joints and rotations. An array gives an array, and a tensor a tensor with gradients."""
+"""Plain functions on joints and rotations. An array gives an array, and a tensor a tensor with gradients.
+
+With tensors:
+
+- A function that runs along time refuses a tensor without `axis=`, unless it is (T,), (T, 3) or (T, 29, 3). A NumPy
+  array is time first by default, also one that was made from a batch.
+- Arrays and lists beside a tensor move to its device. Masks, `times`, `start` poses and a batch's `origin` and
+  `heading` follow the other arguments: NumPy points stay NumPy, unless one of those needs gradients.
+- Gradients are right at no turn and at half a turn. Where there is no slope, as at a distance of 0 or in gimbal lock,
+  they are finite. `inverse_kinematics` has none for its `offsets`, and refuses offsets that need one.
+  `Standardizer.update` only counts.
+- Half precision is computed in float32 and rounded once, also under autocast.
+- No values are read back from the device, so NaN in a tensor is passed on where an array would be refused. The
+  exceptions are `resample_by_distance` with a `step`, and the SVD in `inverse_kinematics`, for which torch may wait.
+"""
 
 from hik.motion.bones import bone_lengths, normalize_bone_lengths, retarget
 from hik.motion.completion import REQUIRED_JOINTS, complete_joints, measured_mask

@@ -2,6 +2,10 @@
 
 The features have y up, x to the person's left and z forward. Here each coordinate is an array of its own,
 (joints, motions, frames), since arithmetic along a last axis of 3 is several times slower.
+
+On the one real clip that was tried, all columns match the owners' to 0.00001, and the way back returns the joints to
+0.003 mm. That takes the last frame, which `new_joints` lacks; without it the last 80 rows differ by up to 0.014. That
+clip already has the skeleton and is on the floor, so those two steps were not compared with the owners'.
 """
 
 import math

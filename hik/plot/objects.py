@@ -1,4 +1,8 @@
-"""Objects as plots, videos and the viewer draw them. Large shapes are simplified, and rooms are cut open."""
+"""Objects as plots, videos and the viewer draw them. Large shapes are simplified, and rooms are cut open.
+
+A shape keeps 120,000 faces or 30,000 points, and a third of that in a video. A scanned room loses its floor. A wall
+that is cut off loses what hangs on it, unless somebody is near that. Out-of-bound areas are not drawn.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple

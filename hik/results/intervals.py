@@ -2,6 +2,10 @@
 
 Windows of one take overlap and share a person, so they are left out together (a jackknife). What is kept of a value is
 a deviation per take, whose squares add up to its variance. Two models' deviations subtract, whenever each was measured.
+
+Takes are left out within each action where the average is over actions, and Student's t gives the interval. With fewer
+than eight scenes a take is a person, or, where groups of at least eight people in all are scored together, a stretch of
+at least two windows' length. More than 40 takes are joined into 40 groups.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,4 +1,8 @@
-"""Seeded variation of windows. A window's draws depend on the seed, the epoch and its index alone."""
+"""Seeded variation of windows. A window's draws depend on the seed, the epoch and its index alone.
+
+Under `activities`, a window that `reverse` or `speed` would take out of its activities is reversed or sped up about its
+first predicted frame instead, or left alone where its track is too short for that.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace

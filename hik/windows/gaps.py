@@ -2,6 +2,10 @@
 
 A store fills a gap from both of its ends. Where a gap is still open at the last observed frame, its far end is to be
 predicted, so that person's past is filled again from the joints that were measured up to then.
+
+A lost joint keeps its last offset from its parent, one that was not seen yet hangs as on a standing person, and derived
+joints follow. `native_joints` go with the nearest measured joint, and `body` holds the rotations of a lost joint and
+its parent. The frame of reference is that of the new past.
 """
 
 from functools import cache

@@ -1,4 +1,7 @@
-"""Compiling the kernels that nearly every user needs, before they are needed: `python -m hik.windows.warming`."""
+"""Compiling the kernels that nearly every user needs, before they are needed: `python -m hik.windows.warming`.
+
+A second process does this while the demo is generated.
+"""
 
 import atexit
 import gc

@@ -106,5 +106,6 @@ def test_models_lists_them_all_and_prints_settings_that_train_reads(cli):
         "running-mean",
         "nearest-neighbour",
     }
+    assert "\n# - Weights are chosen on S11" in cli("models", "pgbig")[1]
     printed = tomllib.loads(cli("models", "simlpe", "--preset", "cpu")[1])
     assert Simlpe.configure(**printed) == Simlpe.configure("cpu")

@@ -1,6 +1,13 @@
 """LSTM-3LR and ERD: Fragkiadaki et al., "Recurrent Network Models for Human Dynamics", ICCV 2015.
 
 Sizes and training follow the re-implementation of Jain et al. ("Structural-RNN", CVPR 2016).
+
+Where `paper` departs from the paper:
+
+- One model learns all actions, in 10,000 steps; no length is published. To have one for each, train on
+  `data.select(action=...)`.
+- The sources leave these open: with `skips`, each layer also reads the stack's input, and the layers' outputs are
+  summed. Noise levels are standard deviations. Biases start at zero.
 """
 
 from bisect import bisect_right

@@ -1,4 +1,11 @@
-"""Tang et al., "Long-Term Human Motion Prediction by Modeling Motion Context and Enhancing Motion Dynamic", 2018."""
+"""Tang et al., "Long-Term Human Motion Prediction by Modeling Motion Context and Enhancing Motion Dynamic", 2018.
+
+Where `paper` departs from the paper:
+
+- The paper leaves open the widths of the attention and the label embedding, and how the estimate's pose term starts,
+  which here is as the identity.
+- The Gram loss is a mean over entries. A sum would tie the rate to the number of channels.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar, Literal

@@ -1,6 +1,12 @@
 """Networks that read the past followed by a stand-in for the future, and put out the whole sequence at once.
 
 Simple Residual, ERD Residual, and the composite LSTM of Srivastava et al. (ICML 2015) as adapted to motion.
+
+Where `paper` departs from Romero Merida (2019):
+
+- It is 20,000 steps of 16 windows, where the source counts epochs of other windows.
+- The composite's second decoder is fed the frame before the one that it recalls. Given its own frame, it would only
+  copy.
 """
 
 from dataclasses import dataclass

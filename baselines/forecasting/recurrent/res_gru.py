@@ -1,4 +1,13 @@
-"""Martinez et al., "On Human Motion Prediction Using Recurrent Neural Networks", CVPR 2017."""
+"""Martinez et al., "On Human Motion Prediction Using Recurrent Neural Networks", CVPR 2017.
+
+Where `paper` departs from the paper:
+
+- It has no labels, as in the unsupervised multi-action row, since not every dataset has actions. `--labels action`
+  gives the supervised row, and `--predict 25` the long-term one.
+- It is PyTorch's GRU, with 3,072 more biases and the reset gate after the product. TensorFlow's cell has no fast kernel
+  in torch.
+- The read-out starts at zero, so that training starts from standing still.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar

@@ -1,4 +1,9 @@
-"""Animated glTF: people, objects and forecasts in one .glb file, in metres with y up."""
+"""Animated glTF: people, objects and forecasts in one .glb file, in metres with y up.
+
+A skeleton rests in a T-pose, and its figure has the person's proportions. A forecast has a colour for each model and
+its own rate, and its frames that are not finite are hidden. Objects are coloured by kind, and out-of-bound areas are
+left out.
+"""
 
 import tempfile
 from collections.abc import Sequence

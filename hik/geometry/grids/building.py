@@ -1,4 +1,4 @@
-"""Building a distance grid. A cell is divided while it is too coarse, or wrong at a test point in it."""
+"""Building a distance grid. A cell is divided while it is too coarse, or over 5 mm off at a test point."""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""A camera: how it takes points in, and from where it sees them best."""
+"""A camera: how it takes points in, and from where it sees them best.
+
+The camera tries 72 directions. It takes the one from which furniture and other people hide the least, and prefers a low
+one, across the person's way and from their front.
+"""
 
 from typing import NamedTuple
 

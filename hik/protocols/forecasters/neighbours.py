@@ -1,4 +1,10 @@
-"""The nearest neighbour: what followed the most similar moment of the training data."""
+"""The nearest neighbour: what followed the most similar moment of the training data.
+
+It keeps up to 100,000 training windows and their mirror images. Two pasts are similar if a ridge regression on their
+last second predicts the same future for both. The copied future is moved to the person's position and heading, and the
+difference between the two poses fades over some seconds. After 10 s, or sooner if the training clips are short, it
+searches again. S samples are drawn from the S + 5 nearest, of which no two come from the same second of a recording.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace

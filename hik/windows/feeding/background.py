@@ -1,4 +1,11 @@
-"""Preparing the next batch on a second thread, and bringing batches to a device."""
+"""Preparing the next batch on a second thread, and bringing batches to a device.
+
+With `device`, a further thread cuts the next batch while yours is in use. It also copies it to a CUDA device, through
+pinned memory and on a stream of its own. A copy to any other device blocks, and is made in your thread, since MPS is
+not safe from two. Samplers and the functions of `map` and `collate_fn` never run on that thread, so what they draw from
+torch's generator can be repeated. Without workers, a batch that passes through such a function is copied when it is
+asked for.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
