@@ -36,7 +36,7 @@ class DiffusionConfig(Config):
     spacing: float = 1.0  # above 1, the sampler's steps crowd towards little noise, where small movements are made
     # The samplers need the mean of the possible futures. The absolute error trains their median, which stands still.
     objective: Objective = "absolute"
-    offsets: bool = added(False, before=False)  # the network reads and predicts offsets from the last observed pose
+    offsets: bool = added(False, before=False)  # predict a Gaussian over the offsets from the last observed pose
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -83,12 +83,26 @@ class Diffusion(nn.Module):
 
     def noised(self, clean: Tensor, level: Tensor, noise: Tensor | None = None) -> Tensor:
         """`clean` (B, ...) at the levels (B,)."""
-        kept = self.kept[level].view(-1, *(1,) * (clean.ndim - 1))
+        kept = self._kept(level, clean)
         return kept.sqrt() * clean + (1 - kept).sqrt() * (torch.randn_like(clean) if noise is None else noise)
 
     def less(self, noisy: Tensor, level: Tensor, part: Tensor) -> Tensor:
         """What `noisy` would be with the same noise, had this `part` been subtracted from the clean sample."""
-        return noisy - self.noised(part, level, torch.zeros_like(part))
+        return noisy - self._kept(level, part).sqrt() * part
+
+    def denoised(self, noisy: Tensor, level: Tensor, prior: Tensor, output: Tensor) -> Tensor:
+        """The mean of the clean sample given `noisy`, if a network's `output` (..., 2C) is a Gaussian around `prior`.
+
+        With little noise this is `noisy` itself. A narrow network cannot pass that through its layers, and its
+        samples would drift a little at every step.
+        """
+        offset, gate = output.to(prior.dtype).chunk(2, -1)
+        deviation, kept = gate.sigmoid(), self._kept(level, noisy)
+        mean, variance = prior + deviation * offset, deviation.square()
+        return mean + variance * kept.sqrt() / (variance * kept + 1 - kept) * self.less(noisy, level, mean)
+
+    def _kept(self, level: Tensor, like: Tensor) -> Tensor:
+        return self.kept[level].view(-1, *(1,) * (like.ndim - 1))
 
     def sample(
         self,

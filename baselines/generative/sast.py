@@ -75,8 +75,6 @@ class SastConfig(KeyframeConfig, DiffusionConfig):
         )
         if not self.widths or any(width < 1 or width % self.groups for width in (*self.widths, self.others_width)):
             raise ArgumentError(f"groups ({self.groups}) must divide others_width and each of widths {self.widths}.")
-        if self.offsets and not self.gated:
-            raise ArgumentError("offsets are added to the last observed pose through a gate. Set gated=true as well.")
         if self.scene_width % (2 * self.scene_heads) or self.others_width % (2 * self.others_heads):
             raise ArgumentError("scene_width and others_width must be even multiples of their numbers of heads.")
 
@@ -274,13 +272,15 @@ class Sast(KeyframeForecaster):
         """Denoise the first few people of each window, among everybody's `poses`."""
         _, primaries, keyframes, _ = noisy.shape
         prior, given = motion.prior(keyframes)[:, :primaries], motion.is_past(keyframes) | ~self.modelled
-        past = prior
-        if offsets := self.config.offsets:
-            past, noisy = prior - (last := self.last_pose(prior)), self.diffusion.less(noisy, level, last)
-        x = torch.cat([torch.where(given, past, noisy), prior], -1).flatten(0, 1)
+        shown = torch.where(given, prior, noisy)
+        if self.config.offsets:
+            last = self.last_pose(prior)
+            shown = torch.where(given, prior - last, self.diffusion.less(noisy, level, last))
+        x = torch.cat([shown, prior], -1).flatten(0, 1)
         share = level.repeat_interleave(primaries) / self.config.noise_levels
         output = self.network(x, share, *self._others(poses, batch, motion, primaries), scene).unflatten(
             0, (-1, primaries)
         )
-        estimate = blended(output, prior, offsets) if self.config.gated else output[..., : self.channels]
-        return torch.where(given, prior, estimate)
+        if self.config.offsets:
+            return torch.where(given, prior, self.diffusion.denoised(noisy, level, prior, output))
+        return torch.where(given, prior, blended(output, prior) if self.config.gated else output[..., : self.channels])

@@ -187,8 +187,10 @@ class SocialDiffusion(KeyframeForecaster):
         if not self.given:
             return network(noisy, level) * self.modelled
         prior, is_past = motion.prior(noisy.shape[2]), motion.is_past(noisy.shape[2])
-        past = prior
+        shown = torch.where(is_past, prior, noisy)
         if offsets := self.config.offsets:
-            past, noisy = prior - (last := self.last_pose(prior)), self.diffusion.less(noisy, level, last)
-        x = torch.cat([torch.where(is_past, past, noisy), prior, is_past.expand_as(noisy[..., :1])], -1)
-        return torch.where(is_past | ~self.modelled, prior, blended(network(x, level), prior, offsets))
+            last = self.last_pose(prior)
+            shown = torch.where(is_past, prior - last, self.diffusion.less(noisy, level, last))
+        output = network(torch.cat([shown, prior, is_past.expand_as(noisy[..., :1])], -1), level)
+        estimate = self.diffusion.denoised(noisy, level, prior, output) if offsets else blended(output, prior)
+        return torch.where(is_past | ~self.modelled, prior, estimate)

@@ -145,12 +145,11 @@ class UNet(nn.Module):
         return self.decode(*self.encode(x, embedded), embedded)
 
 
-def blended(output: Tensor, prior: Tensor, offsets: bool = False) -> Tensor:
+def blended(output: Tensor, prior: Tensor) -> Tensor:
     """Mix a `prior` (..., C) into an `output` (..., 2C) that holds a proposal and a gate for each channel.
 
     A small network cannot carry a whole pose through its layers to the millimetre. With the gate it need not: a
-    limb that rests keeps its prior, and the network's noise is scaled down with it. With `offsets`, the
-    proposal is relative to the prior.
+    limb that rests keeps its prior, and the network's noise is scaled down with it.
     """
     proposal, gate = output.to(prior.dtype).chunk(2, -1)
-    return torch.lerp(prior, prior + proposal if offsets else proposal, gate.sigmoid())
+    return torch.lerp(prior, proposal, gate.sigmoid())

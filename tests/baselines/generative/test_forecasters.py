@@ -4,6 +4,7 @@ import torch
 
 import hik
 from hik.baselines import Step, load, train
+from hik.baselines.generative.diffusion import Diffusion, DiffusionConfig
 from hik.baselines.generative.intention_rnn import Truth
 from hik.baselines.generative.intentions import POSTURES, MotionClusters, posture_labels, segments
 from hik.baselines.training.model import find_model, terms
@@ -161,26 +162,32 @@ def test_social_diffusion_puts_the_past_in_noised_or_clean(untrained, crowd):
 
 
 @pytest.mark.parametrize("name", ["social-diffusion", "sast"])
-def test_with_offsets_a_network_that_puts_out_zeros_holds_the_last_pose(untrained, crowd, name):
-    def change_of_height(offsets):
-        model = untrained(name, offsets=offsets)
-        if name == "sast":
-            model.network.register_forward_hook(lambda _, __, output: 0 * output)
-        else:
-            decode = model.unet.decode
-            model.unet.decode = lambda *given: 0 * decode(*given)
-        change = model(crowd, 16)[:, -1, ..., 2] - crowd["past"][:, -1, ..., 2]
-        return change[crowd["past_present"][:, -1]].abs().max()
+def test_with_offsets_a_network_that_is_sure_of_none_holds_the_last_pose(untrained, crowd, name):
+    def sure(output):
+        offsets, gates = output.chunk(2, -1)
+        return torch.cat([0 * offsets, 0 * gates - 20], -1)
 
-    assert change_of_height(True) < 1e-5 and change_of_height(False) > 0.1
+    model = untrained(name, offsets=True)
+    if name == "sast":
+        model.network.register_forward_hook(lambda _, __, output: sure(output))
+    else:
+        decode = model.unet.decode
+        model.unet.decode = lambda *given: sure(decode(*given))
+    change = model(crowd, 16)[:, -1, ..., 2] - crowd["past"][:, -1, ..., 2]
+    assert change[crowd["past_present"][:, -1]].abs().max() < 1e-5
 
 
-@pytest.mark.parametrize(
-    ("name", "setting"), [("social-diffusion", {"conditioning": "replaced"}), ("sast", {"gated": False})]
-)
-def test_offsets_are_refused_without_the_last_pose(untrained, name, setting):
-    with pytest.raises(ArgumentError, match=r"offsets .* as well"):
-        untrained(name, offsets=True, **setting)
+def test_the_samples_of_a_predicted_gaussian_have_its_mean_and_deviation():
+    torch.manual_seed(0)
+    diffusion, prior = Diffusion(DiffusionConfig(sampling_steps=500)), torch.ones(4000, 1)
+    output = torch.tensor([3.0, 0.0]).expand(4000, 2)  # a deviation of a half, and an offset of three deviations
+    drawn = diffusion.sample(lambda x, level: diffusion.denoised(x, level, prior, output), lambda: torch.randn(4000, 1))
+    assert (drawn.mean(), drawn.std()) == pytest.approx((2.5, 0.5), abs=0.03)
+
+
+def test_offsets_are_refused_without_the_last_pose(untrained):
+    with pytest.raises(ArgumentError, match="conditioning=given"):
+        untrained("social-diffusion", offsets=True, conditioning="replaced")
 
 
 def test_intention_rnn_learns_from_the_nearest_of_its_samples(untrained):
