@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from hik.errors import ArgumentError
 
 from ..training.batches import Batch
-from ..training.config import Config, added
+from ..training.config import Config
 
 Objective = Literal["absolute", "squared"]
 Sampler = Literal["ddpm", "ddim"]
@@ -24,8 +24,8 @@ QUICK: dict[str, Any] = {
     **{"schedule": "cosine", "decay": 0.02, "warmup": 0.03, "average": 0.99, "average_every": 5},
     **{"objective": "squared", "sampler": "ddim", "sampling_steps": 10, "validations": 4, "validation_size": 128},
 }
-# What the `laptop` presets add: the path weighs more, a jittery past is not taken for movement, and poses are offsets.
-LONGER: dict[str, Any] = {"root_gain": 6.0, "augment": ("mirror", "speed", "noise"), "validation": 0, "offsets": True}
+# What the `laptop` presets add: the path weighs more, and a jittery past is not taken for movement.
+LONGER: dict[str, Any] = {"root_gain": 6.0, "augment": ("mirror", "speed", "noise"), "validation": 0}
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,6 @@ class DiffusionConfig(Config):
     spacing: float = 1.0  # above 1, the sampler's steps crowd towards little noise, where small movements are made
     # The samplers need the mean of the possible futures. The absolute error trains their median, which stands still.
     objective: Objective = "absolute"
-    offsets: bool = added(False, before=False)  # predict a Gaussian over the offsets from the last observed pose
 
     def __post_init__(self) -> None:
         super().__post_init__()

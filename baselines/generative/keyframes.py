@@ -10,7 +10,6 @@ from typing import Any, Literal, NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn import functional
 
 from hik.errors import ArgumentError
 from hik.motion import denormalize, normalize
@@ -164,10 +163,6 @@ class KeyframeForecaster(Forecaster):
         """The path that features describe, seen from each person's anchor."""
         root = slice(self.root.width)
         return self.root.decode(features[..., root] * self.scale[root] + self.centre[root], motion.observed - 1)
-
-    def last_pose(self, prior: Tensor) -> Tensor:
-        """(..., 1, channels): the last keyframe of a `Keyframes.prior`, with zeros for the path."""
-        return functional.pad(prior[..., -1:, self.root.width :], (self.root.width, 0))
 
     def with_path(self, features: Tensor, path: Trajectory) -> Tensor:
         root = slice(self.root.width)

@@ -272,15 +272,9 @@ class Sast(KeyframeForecaster):
         """Denoise the first few people of each window, among everybody's `poses`."""
         _, primaries, keyframes, _ = noisy.shape
         prior, given = motion.prior(keyframes)[:, :primaries], motion.is_past(keyframes) | ~self.modelled
-        shown = torch.where(given, prior, noisy)
-        if self.config.offsets:
-            last = self.last_pose(prior)
-            shown = torch.where(given, prior - last, self.diffusion.less(noisy, level, last))
-        x = torch.cat([shown, prior], -1).flatten(0, 1)
+        x = torch.cat([torch.where(given, prior, noisy), prior], -1).flatten(0, 1)
         share = level.repeat_interleave(primaries) / self.config.noise_levels
         output = self.network(x, share, *self._others(poses, batch, motion, primaries), scene).unflatten(
             0, (-1, primaries)
         )
-        if self.config.offsets:
-            return torch.where(given, prior, self.diffusion.denoised(noisy, level, prior, output))
         return torch.where(given, prior, blended(output, prior) if self.config.gated else output[..., : self.channels])

@@ -10,11 +10,13 @@ from typing import Any, ClassVar, Literal
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from hik.errors import ArgumentError
 
 from ..blocks.losses import masked_mean
 from ..training.batches import Batch
+from ..training.config import added
 from ..training.model import Facts, Loss, Model, Step
 from .diffusion import LONGER, QUICK, Diffusion, DiffusionConfig, per_person_noise
 from .keyframes import KeyframeConfig, KeyframeForecaster, Keyframes
@@ -47,6 +49,7 @@ class SocialDiffusionConfig(KeyframeConfig, DiffusionConfig):
     # "given": they stay clean, and the last one is a prior for the future.
     conditioning: Conditioning = "replaced"
     clean_past: bool = False  # put the observed frames in as they are, like the released code, and not noised
+    offsets: bool = added(False, before=False)  # predict a Gaussian over the offsets from the last observed pose
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -101,7 +104,7 @@ class SocialDiffusion(KeyframeForecaster):
     config: SocialDiffusionConfig
     presets: ClassVar = {
         "cpu": _CPU,
-        "laptop": _CPU | LONGER | {"steps": 24_000},
+        "laptop": _CPU | LONGER | {"steps": 24_000, "offsets": True},
         "tiny": QUICK
         | {"observe": 9, "predict": 16, "stride": 5, "batch_size": 4, "steps": 20, "sampling_steps": 2}
         | {"keyframe": 2, "root": "steps", "conditioning": "given", "causal": False}
@@ -189,7 +192,7 @@ class SocialDiffusion(KeyframeForecaster):
         prior, is_past = motion.prior(noisy.shape[2]), motion.is_past(noisy.shape[2])
         shown = torch.where(is_past, prior, noisy)
         if offsets := self.config.offsets:
-            last = self.last_pose(prior)
+            last = functional.pad(prior[..., -1:, self.root.width :], (self.root.width, 0))  # without the path
             shown = torch.where(is_past, prior - last, self.diffusion.less(noisy, level, last))
         output = network(torch.cat([shown, prior, is_past.expand_as(noisy[..., :1])], -1), level)
         estimate = self.diffusion.denoised(noisy, level, prior, output) if offsets else blended(output, prior)

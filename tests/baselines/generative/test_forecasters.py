@@ -19,7 +19,6 @@ GROUP_MODELS = [
     ("scene-diffusion", {}),
     ("sast", {}),
     ("social-diffusion", {"offsets": True}),
-    ("sast", {"offsets": True}),
 ]
 
 
@@ -161,18 +160,13 @@ def test_social_diffusion_puts_the_past_in_noised_or_clean(untrained, crowd):
     assert is_clean(clean_past=True) and not is_clean()
 
 
-@pytest.mark.parametrize("name", ["social-diffusion", "sast"])
-def test_with_offsets_a_network_that_is_sure_of_none_holds_the_last_pose(untrained, crowd, name):
-    def sure(output):
-        offsets, gates = output.chunk(2, -1)
+def test_with_offsets_a_network_that_is_sure_of_none_holds_the_last_pose(untrained, crowd):
+    def sure(*given):
+        offsets, gates = decode(*given).chunk(2, -1)
         return torch.cat([0 * offsets, 0 * gates - 20], -1)
 
-    model = untrained(name, offsets=True)
-    if name == "sast":
-        model.network.register_forward_hook(lambda _, __, output: sure(output))
-    else:
-        decode = model.unet.decode
-        model.unet.decode = lambda *given: sure(decode(*given))
+    model = untrained("social-diffusion", offsets=True)
+    decode, model.unet.decode = model.unet.decode, sure
     change = model(crowd, 16)[:, -1, ..., 2] - crowd["past"][:, -1, ..., 2]
     assert change[crowd["past_present"][:, -1]].abs().max() < 1e-5
 
