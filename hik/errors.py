@@ -95,6 +95,19 @@ def listing(names: Iterable[object], most: int = 20) -> str:
     return ", ".join(texts[:most]) + more if texts else "none"
 
 
+def counted(number: int, noun: str) -> str:
+    """A number with its noun, for a message.
+
+    Args:
+        number: how many.
+        noun: the singular of a noun whose plural adds an s.
+
+    Returns:
+        Such as "1 scene" or "1,200 scenes".
+    """
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def unknown(what: str, name: object, known: Iterable[object], advice: str = "") -> NotFoundError:
     """Make the error for a name that does not exist, suggesting the closest known one.
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from hik.access.people import Track
 from hik.access.scene import BaseScene
 from hik.arrays import Bools
+from hik.errors import counted
 from hik.faults import FAULTS, DuplicateFinder, Finding, TrackFeatures, faults_of, severity
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ class FaultReport:
         for fault, kind in FAULTS.items():
             if rows := self.worst(fault):
                 scenes = len({row.scene for row in rows})
-                count = f"  {fault} ({kind.title}): {len(rows):,} in {scenes:,} scene{'s' * (scenes > 1)}"
+                count = f"  {fault} ({kind.title}): {len(rows):,} in {counted(scenes, 'scene')}"
                 if most == 1:
                     yield f"{count}; the worst is {self.describe(rows[0])}"
                 else:

@@ -15,7 +15,7 @@ from hik.access.scene import BaseScene
 from hik.access.splits import TEST, held_out_splits, parse_split
 from hik.arguments import checked
 from hik.arrays import ArrayLike, Bools, Ints, chosen_indices
-from hik.errors import listing, unknown
+from hik.errors import counted, listing, unknown
 from hik.skeleton import COMMON, Skeleton
 from hik.store import Store
 from hik.store.records import BODY_MODEL_FILE, CASES_FILE, Label, Skipped
@@ -90,7 +90,7 @@ class Dataset(Mapping[str, Scene]):
 
     def __repr__(self) -> str:
         return (
-            f"<Dataset {self.name}{' (synthetic)' if self.synthetic else ''}: {len(self):,} scenes, "
+            f"<Dataset {self.name}{' (synthetic)' if self.synthetic else ''}: {counted(len(self), 'scene')}, "
             f"{self._per_scene(self._track_lengths).sum():,} poses; splits: {listing(self.splits)}>"
         )
 

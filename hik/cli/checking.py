@@ -9,6 +9,7 @@ from tqdm import tqdm
 from hik.access import as_dataset
 from hik.access.checking import find_faults
 from hik.cli.options import Home, Name, Overwrite, refuse_flags
+from hik.errors import counted
 
 
 def check(
@@ -32,7 +33,8 @@ def check(
         faults.check_folder(out, overwrite)
     found = find_faults(tqdm(data.values(), data.name, unit="scene", disable=None, leave=False), data.measured)
     scenes = len({row.scene for row in found.rows})
-    verdict = f"{len(found.rows):,} findings in {scenes:,} of {len(data):,} scenes" if scenes else "no faults found"
+    where = f"in {scenes:,} of {counted(len(data), 'scene')}"
+    verdict = f"{counted(len(found.rows), 'finding')} {where}" if scenes else "no faults found"
     typer.echo("\n".join([f"Checked {found.poses:,} poses of {data.name}: {verdict}.", *found.summary(worst)]))
     if out is not None:
         typer.echo(f"Wrote {', '.join(faults.save_faults(data, found, out, worst, overwrite))} to {out}")

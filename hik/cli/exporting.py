@@ -8,6 +8,7 @@ import typer
 import hik
 from hik.access import as_dataset
 from hik.cli.options import Home, Name, Overwrite
+from hik.errors import counted
 
 
 def export(
@@ -50,6 +51,6 @@ def export(
         stop=stop,
         unit=unit,
     )
-    written = "the forecasts" if forecast else f"{len(data):,} scene{'s' * (len(data) != 1)}"
+    written = "the forecasts" if forecast else counted(len(data), "scene")
     part = "" if forecast or (start, stop) == (None, None) else "the chosen frames of "
     typer.echo(f"Wrote {part}{written} of {data.name} to {path}")

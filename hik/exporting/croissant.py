@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hik.arrays import Array
-from hik.errors import ArgumentError
+from hik.errors import ArgumentError, counted
 from hik.exporting.job import Job
 from hik.exporting.tables import Table, stream_parquet
 from hik.files import check_output, writing
@@ -69,7 +69,7 @@ def _dataset(job: Job) -> dict[str, Any]:
         "name": _identifier(about["name"]),
         "description": (
             f"{about.get('title', about['name'])}{' (synthetic)' if about['synthetic'] else ''}: {job.extract.poses:,} "
-            f"3D human poses in {len(job.dataset):,} scenes; {about['coordinates']}. "
+            f"3D human poses in {counted(len(job.dataset), 'scene')}; {about['coordinates']}. "
             f"{about['generator']}, version {about['hik']}."
         ),
         **{term: about[key] for key, term in credit.items() if key in about},

@@ -16,7 +16,7 @@ from hik.access import Dataset, Track
 from hik.arguments import checked
 from hik.arrays import PathLike
 from hik.body import BodyModel
-from hik.errors import ArgumentError, SourceError, StoreError, unknown
+from hik.errors import ArgumentError, SourceError, StoreError, counted, unknown
 from hik.files.drafts import drafting
 from hik.files.outputs import failures_named
 from hik.files.sources import Source, open_source
@@ -201,7 +201,7 @@ def _report(notes: list[str], skipped: list[Skipped], name: str, most: int = 5) 
     if len(notes) > len(lines):
         lines.append(f'There are {len(notes):,} notes; `hik.load("{name}").notes` has all.')
     if skipped:
-        lines.append(f"Skipped {len(skipped):,} file{'s' * (len(skipped) > 1)}; `hik info {name} --skipped` lists all:")
+        lines.append(f"Skipped {counted(len(skipped), 'file')}; `hik info {name} --skipped` lists all:")
         lines += [f"  {entry.reason}" for entry in skipped[:most]]
     for line in lines:
         print(line, file=sys.stderr)

@@ -9,7 +9,7 @@ import numpy as np
 from hik.access import Dataset, Scene, as_dataset
 from hik.arguments import checked
 from hik.arrays import PathLike
-from hik.errors import ArgumentError, listing
+from hik.errors import ArgumentError, counted, listing
 from hik.metrics.social import BuyerClassifier, SpeakerClassifier
 from hik.protocols import suites
 from hik.protocols.forecasters import find_forecaster
@@ -181,7 +181,8 @@ class Evaluation:
         if _lacks_data(model):
             library = self.training_scenes(trial, sources)
             model = NearestNeighbour(trial.protocol, library)
-            notes.append(f"It copies from {listing(f'{len(one):,} scenes of {one.name}' for one in library)}.")
+            copied = (f"{counted(len(one), 'scene')} of {one.name}" for one in library)
+            notes.append(f"It copies from {listing(copied)}.")
         name, allow_seen = name_of(model), self.overrides.allow_seen
         caveats = check_unseen(model, name, trial.data, trial.stretches, allow_seen, self.validating)
         ablation = Ablation(trial, self.overrides.ablate) if self.overrides.ablate else None

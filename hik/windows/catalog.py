@@ -13,7 +13,7 @@ from hik.access import Dataset, Scene, as_dataset
 from hik.access.outdated import refuse_outdated
 from hik.arguments import checked
 from hik.arrays import Array, Bools, Floats, Ints, PathLike
-from hik.errors import ArgumentError
+from hik.errors import ArgumentError, counted
 from hik.geometry.objects import ObjectKind, kind_key
 from hik.skeleton import COMMON
 from hik.store import Store
@@ -85,7 +85,7 @@ class Catalog(Sequence[Scene]):
         return Scene(self.stores[self.scene_store[int(index)]], int(self.scene_index[int(index)]))
 
     def __repr__(self) -> str:
-        return f"<{len(self):,} scenes of {', '.join(store.attributes['name'] for store in self.stores)}>"
+        return f"<{counted(len(self), 'scene')} of {', '.join(store.attributes['name'] for store in self.stores)}>"
 
     def per_scene(self, name: str) -> Array:
         """A store's array with a row per scene, for our scenes."""

@@ -10,7 +10,7 @@ def test_convert_list_info_verify(cli, tmp_path, home):
     assert cli("convert", "cmu", source, "--name", "mine", "--fps", 60)[0] == 0
     assert "--overwrite" in cli("convert", "cmu", source, "--name", "mine")[2]
     assert cli("convert", "--overwrite", "cmu", source, "--name", "mine")[0] == 0
-    assert "mine: 1 scenes, 5 poses" in cli("list")[1]
+    assert "mine: 1 scene, 5 poses" in cli("list")[1]
     assert "mocap.cs.cmu.edu" in cli("info", "mine")[1]
     assert cli("verify", "mine")[0] == 0
     (home / "mine.zarr/poses/joints/c/0/0/0").unlink()

@@ -95,7 +95,7 @@ def test_it_never_copies_from_what_it_is_tested_on():
         with pytest.raises(hik.HikError, match="--train-data"):
             hik.evaluate("nearest-neighbour", "windows", data, train_data=source)
     report = hik.evaluate("nearest-neighbour", "windows", data, train_data=other)
-    assert report.value("mpjpe_at") > 100 and "1 scenes of other" in str(report)
+    assert report.value("mpjpe_at") > 100 and "1 scene of other" in str(report)
     with pytest.raises(hik.HikError, match="Only nearest-neighbour"):
         hik.evaluate("zero-velocity", "windows", data, train_data=other)
 

@@ -194,7 +194,7 @@ def test_an_interrupted_run_goes_on_where_it_stopped(home, monkeypatch):
 
 def test_the_command_replaces_nothing_unasked(cli, home, tmp_path):
     stored(a=[walker(10)])
-    assert "1 scenes, 10 poses" in cli("retarget", "made_up", "--name", "new", "--keep-size")[1]
+    assert "1 scene, 10 poses" in cli("retarget", "made_up", "--name", "new", "--keep-size")[1]
     assert "each person's height" in hik.load("new").notes[-1]
     (tmp_path / "model.npz").write_text("no model")
     for line, words in (
