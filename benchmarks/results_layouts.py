@@ -149,8 +149,8 @@ def _over_time(metric: str, form: str, *times: int) -> dict[str, str]:
 
 _MM, _ANGLE = "{:.1f}", "{:.2f}"
 _PLAUSIBLE = {"speed": "speed: {:.2f}", "contact": "foot_contact: {:.2f}", "skating": "foot_skating: {:.0f}"}
-_IN_A_ROOM = {"energy": "energy_up_to: {:.0f}", "speed": "speed: {:.2f}", "penetration": "penetration: {:.1f}"}
-_IN_A_ROOM |= {"collisions": "collisions: {:.3f}"}
+_ALONE_IN_A_ROOM = {"energy": "energy_up_to: {:.0f}", "speed": "speed: {:.2f}", "penetration": "penetration: {:.1f}"}
+_IN_A_ROOM = _ALONE_IN_A_ROOM | {"collisions": "collisions: {:.3f}"}
 SCORES = {
     "cmu-angles": Scores(_over_time("mean_angle_error", _ANGLE, 100, 200, 400)),
     "demo-short": Scores(_over_time("mpjpe_at", _MM, 200, 1000), "1000 ms"),
@@ -158,6 +158,8 @@ SCORES = {
     "flow-60s": Scores(_PLAUSIBLE),
     "flow-ablations": Scores(_IN_A_ROOM, "energy"),
     "flow-demo": Scores(_IN_A_ROOM, "energy"),
+    "flow-humoto": Scores(_ALONE_IN_A_ROOM, "energy"),
+    "flow-i3db": Scores(_ALONE_IN_A_ROOM, "energy"),
     "h36m-angles": Scores(
         _over_time("mean_angle_error", _ANGLE, 80, 400, 1000), "1000 ms", ("Zero velocity", "MHU", "ERD", "LSTM-3LR")
     ),

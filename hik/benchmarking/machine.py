@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hik.arguments import checked
+from hik.errors import counted
 
 
 @checked
@@ -23,7 +24,7 @@ def hardware(device: str = "cpu") -> str:
     name = platform.processor() or platform.machine()
     with suppress(OSError):
         name = next(iter(re.findall(r"model name\s*:\s*(.+)", Path("/proc/cpuinfo").read_text("utf-8"))), name)
-    described = f"{name.strip()}, {_cores()} cores"
+    described = f"{name.strip()}, {counted(_cores(), 'core')}"
     if device.startswith("cuda"):
         return f"{described}; {sys.modules['torch'].cuda.get_device_name(device)}"
     return described if device == "cpu" else f"{described}; {device}"
