@@ -159,7 +159,7 @@ SCORES = {
     "flow-ablations": Scores(_IN_A_ROOM, "energy"),
     "flow-demo": Scores(_IN_A_ROOM, "energy"),
     "flow-humoto": Scores(_ALONE_IN_A_ROOM, "energy"),
-    "flow-i3db": Scores(_ALONE_IN_A_ROOM, "energy"),
+    "flow-i3db": Scores(_ALONE_IN_A_ROOM),
     "h36m-angles": Scores(
         _over_time("mean_angle_error", _ANGLE, 80, 400, 1000), "1000 ms", ("Zero velocity", "MHU", "ERD", "LSTM-3LR")
     ),
