@@ -3,6 +3,10 @@
 The thesis gives no optimiser, noise size or loss weights, so those are ours. The pose discriminator has two hidden
 layers, where the thesis says both two and one. The last, averaged weights are kept, since a GAN's validation loss says
 little about its samples.
+
+`cpu` and `laptop` have four additions that are off in `paper`. `changes` gives frame differences to the pose encoder
+and discriminator, `instance_noise` blurs what the discriminators see, and `gated` blends each pose with the last
+observed one. `best_of` adds the error of the best of several samples, without which a short training ignores its noise.
 """
 
 import math

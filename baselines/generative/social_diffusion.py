@@ -2,6 +2,11 @@
 
 The released code averages over the wrong axis, so that nobody sees another's poses, and misreads the heading. This is
 what it meant to do.
+
+With `conditioning="replaced"`, as in `paper`, all frames are noised and scored. Sampling noises the past to each level
+and puts it in, as in the thesis (`clean_past` puts it in as it is, like the released code), and moves each track
+through its last observed frame. With `"given"`, the past stays clean. The last observed pose is a further input, and a
+learnt gate blends it into the output.
 """
 
 from collections.abc import Callable, Iterable

@@ -5,6 +5,9 @@ over time; unit vectors with a margin of 1; all pairs of a batch; "close" as the
 "dissimilar" as beyond 30% in either measure; 30 Hz; and parts of 20 to 60% of a clip, learnt in the same run against
 fixed targets. Its formula for the contrastive loss exchanges similar and dissimilar; ours pulls the similar together. A
 second person is further input, which is zero where there is none.
+
+Its authors' HDM05 experiment has four training actors, one test actor, 25 classes (`--label class_25`) and batches of
+8. It reports a top 1 of 0.78, against 0.69 for IndRNN and 0.61 for HCN, which cannot be compared with our table.
 """
 
 from collections.abc import Sequence
