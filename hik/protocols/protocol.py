@@ -40,8 +40,8 @@ class Protocol(Task):
         revision: raise it when the protocol's values change, so that old rows do not join new ones.
         labels_ms: horizons in milliseconds by frame, where papers misname a frame's time.
         cases: a function that finds the test windows in the `ScoredData`.
-        scorers: the metrics. A function from the `Trial` to a function that turns `Forecasts` into `mean_score`s will
-            do too, and has no direction.
+        scorers: the metrics. A function from the `Trial` to a function that turns `Forecasts` into results of
+            `mean_score` will do too, and has no direction.
         options: its own keywords of `hik.evaluate`, whose values are in `scored.options` and `f.trial.options`.
         sizes: a function of the `ScoredData` that returns new `observe`, `predict` or `fps`, before the cases are
             found.
