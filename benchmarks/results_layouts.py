@@ -130,7 +130,7 @@ DETAILS = (
     *("^Retargeting (?:hdm05|h36m|ntu|haggling|mupots)", "poses as (?:hdf5|zarr|csv)$"),
     *("^Its time", "^Opening it", "^BodyModel.joints (?:of smplh?$|against)", "poses of h36m$"),
     *("^the official get_frame", "^Indexing", "^A search .*`cpu`", "on 10,000 scenes$", "^following", "^`to_humanml3d"),
-    *("camera orders$", ", 5 synthetic views", "who head for it$"),
+    *("camera orders$", ", 5 synthetic views", "who head for it$", "^cross a wall.*true future$"),
 )
 
 

@@ -181,7 +181,8 @@ def speed(model: Any, data: Any) -> None:
 
 def live(model: Any, data: Any) -> None:
     """Four people for four seconds, with a forecast of one second at each frame."""
-    scene, stream, seconds = next(iter(data.values())), hik.baselines.Stream(model, predict=25), []
+    scene = data if isinstance(data, hik.Scene) else next(iter(data.values()))
+    stream, seconds = hik.baselines.Stream(model, predict=25), []
     first = next(n for n in scene.frames if all(len(scene.frame(n + k).person_ids) >= 4 for k in (0, 50, 100)))
     for frame in map(scene.frame, range(first, first + 100)):
         start = time.perf_counter()
@@ -199,7 +200,7 @@ if __name__ == "__main__":
     parser.add_argument("--split")
     arguments = parser.parse_args()
     scenes = hik.load(arguments.data, split=arguments.split)
-    runs = {"scene-flow": arguments.run, "trained blind": arguments.blind}
+    runs = {"scene-flow": arguments.run, "trained without furniture": arguments.blind}
     loaded = {name: hik.baselines.load(run) for name, run in runs.items() if run}
     seats_and_walls(loaded, scenes)
     goals(loaded["scene-flow"], scenes)
