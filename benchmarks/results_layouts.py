@@ -131,6 +131,8 @@ DETAILS = (
     *("^Its time", "^Opening it", "^BodyModel.joints (?:of smplh?$|against)", "poses of h36m$"),
     *("^the official get_frame", "^Indexing", "^A search .*`cpu`", "on 10,000 scenes$", "^following", "^`to_humanml3d"),
     *("camera orders$", ", 5 synthetic views", "who head for it$", "^cross a wall.*true future$"),
+    *("^first frame of 14 M", "^private memory of a worker", "^Their greatest diff"),
+    *("^Fitting .* of ntu", "^`Dataset.events", "^fingerprints at a"),
 )
 
 

@@ -23,7 +23,7 @@ from ...blocks.lstm import PeepholeLstm
 from ...training.batches import Batch
 from ...training.config import Optimizer, Schedule, added
 from ...training.model import Facts, Step
-from ..poses import SHORT_RUN
+from ..poses import VALIDATED
 from .standardised import LAPTOP, PLAIN, StandardisedConfig, StandardisedForecaster, recurrent
 
 
@@ -70,10 +70,10 @@ class ErdConfig(Lstm3lrConfig):
 
 
 _QUICK = PLAIN | {"cell": "lstm", "start": None, "sum_frames": False}
-_CPU = SHORT_RUN | _QUICK | {"observe": 10, "width": 96, "steps": 1200, "optimizer": "adam", "lr": 5e-3}
-_CPU |= {"noise": (0.05, 0.1), "noise_from": (0.1, 0.3)}
 _LAPTOP = LAPTOP | _QUICK | {"predict": 15, "validation": 0, "width": 128, "steps": 6000, "lr": 3e-3}
 _LAPTOP |= {"offset": 1.0, "noise": (0.1, 0.3), "noise_from": (0.05, 0.2)}
+_CPU = _LAPTOP | VALIDATED | {"steps": 1500}
+_ERD = {"dense": 256, "last_dense": 256, "lr": 1.5e-3, "weight_decay": 0.1}
 _TINY = {"observe": 4, "predict": 2, "layers": 2, "width": 16, "batch_size": 16, "steps": 20, "optimizer": "adam"}
 _TINY |= _QUICK | {"lr": 1e-2, "validations": 2}
 
@@ -135,9 +135,9 @@ class Erd(Lstm3lr):
 
     config: ErdConfig
     presets: ClassVar = {
-        "cpu": _CPU | {"dense": 256, "last_dense": 256, "lr": 1.5e-3},
-        "laptop": _LAPTOP
-        | {"dense": 256, "last_dense": 256, "lr": 1.5e-3, "steps": 12_000, "noise": (0.1, 0.2), "weight_decay": 0.1},
+        # So short a training needs more noise and less offset, or its forecasts diverge.
+        "cpu": _CPU | _ERD | {"steps": 2000, "offset": 0.3, "noise": (0.3, 0.7)},
+        "laptop": _LAPTOP | _ERD | {"steps": 12_000, "noise": (0.1, 0.2)},
         "tiny": _TINY | {"dense": 16, "last_dense": 16},
     }
 
