@@ -132,7 +132,7 @@ DETAILS = (
     *("^the official get_frame", "^Indexing", "^A search .*`cpu`", "on 10,000 scenes$", "^following", "^`to_humanml3d"),
     *("camera orders$", ", 5 synthetic views", "who head for it$", "^cross a wall.*true future$"),
     *("^first frame of 14 M", "^private memory of a worker", "^Their greatest diff"),
-    *("^Fitting .* of ntu", "^`Dataset.events", "^fingerprints at a"),
+    *("^Fitting .* of kitchens", "^`Dataset.events", "^fingerprints at a"),
 )
 
 

@@ -14,6 +14,7 @@ import torch
 from measuring import best, row
 
 import hik
+from hik.access import as_dataset
 from hik.arrays import Bools, Floats
 from hik.geometry import ObjectKind
 
@@ -181,8 +182,7 @@ def speed(model: Any, data: Any) -> None:
 
 def live(model: Any, data: Any) -> None:
     """Four people for four seconds, with a forecast of one second at each frame."""
-    scene = data if isinstance(data, hik.Scene) else next(iter(data.values()))
-    stream, seconds = hik.baselines.Stream(model, predict=25), []
+    scene, stream, seconds = next(iter(as_dataset(data).values())), hik.baselines.Stream(model, predict=25), []
     first = next(n for n in scene.frames if all(len(scene.frame(n + k).person_ids) >= 4 for k in (0, 50, 100)))
     for frame in map(scene.frame, range(first, first + 100)):
         start = time.perf_counter()

@@ -276,9 +276,9 @@ def test_interpolation_agrees_with_scipy(seed, count):
 def test_buffers_are_found_in_folders_and_archives(tmp_path, packing):
     file = walk_with_a_box()
     for folder in "ab":
-        file.save(tmp_path / "raw" / folder / "take.gltf", uri="../shared%20data/b%C3%BC.bin")
+        file.save(tmp_path / "raw" / folder / "take.gltf", uri="../our%20buffers/b%C3%BC.bin")
     file.save(tmp_path / "raw/a/take.glb")
-    put(tmp_path / "raw/shared data/bü.bin", file.binary)
+    put(tmp_path / "raw/our buffers/bü.bin", file.binary)
     put(tmp_path / "raw/broken.glb", b"glTF\2\0\0\0")
     data = hik.convert(
         shutil.make_archive(tmp_path / "all", packing, tmp_path / "raw") if packing else tmp_path / "raw"
