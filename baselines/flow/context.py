@@ -33,6 +33,12 @@ class ObjectBoxes(NamedTuple):
     half: Tensor  # (N, O, 2)
     heights: Tensor  # (N, O, 2): bottom and top
     kinds: Tensor  # (N, O); 0 pads
+    # Each is (N, 1, O) to add to `gaps`, so that only those objects can be nearest.
+    seats: Tensor
+    tables: Tensor  # also obstacles, but with features of their own, since people walk round them and not up to them
+    solid: Tensor  # all but seats
+    obstacles: Tensor  # of those, what begins below the headroom
+    standing: Tensor  # and what stands on the floor
 
     @staticmethod
     def of(corners: Tensor, kinds: Tensor) -> "ObjectBoxes":
@@ -47,7 +53,9 @@ class ObjectBoxes(NamedTuple):
         low, high = spans.amin(2), spans.amax(2)
         centre = (((low + high) / 2)[..., None] * axes).sum(2)
         heights = torch.stack([corners[..., 2].amin(-1), corners[..., 2].amax(-1)], -1)
-        return ObjectBoxes(centre, axes, (high - low) / 2, heights, kinds)
+        solid, bottom = (kinds > 0) & (kinds != _SEAT), heights[..., 0]
+        sorts = kinds == _SEAT, kinds == _TABLE, solid, solid & (bottom < HEADROOM), solid & (bottom < STANDING)
+        return ObjectBoxes(centre, axes, (high - low) / 2, heights, kinds, *(_FAR * ~own[:, None] for own in sorts))
 
     def rows(self, indices: Tensor) -> "ObjectBoxes":
         return ObjectBoxes(*(part[indices] for part in self))
@@ -60,35 +68,15 @@ class ObjectBoxes(NamedTuple):
 
     def gaps(self, points: Tensor) -> Tensor:
         """(N, K, O) from (N, K, 2) points: how far each lies outside each footprint, along the box's own axes."""
-        lines = torch.cat([self.axes, -(self.axes * self.centre[:, :, None]).sum(-1, keepdim=True)], -1)
-        homogeneous = functional.pad(points, (0, 1), value=1)
-        along, across = (
-            exact_product(homogeneous, lines[:, :, i].mT).abs_().sub_(self.half[:, None, :, i]) for i in range(2)
-        )
-        return torch.maximum(along, across)
+        axes = self.axes.permute(0, 2, 3, 1)
+        centres = (axes * self.centre.mT[:, None]).sum(2, keepdim=True)
+        return exact_product(points[:, None], axes).sub_(centres).abs_().sub_(self.half.mT[:, :, None]).amax(1)
 
     def clearance(self, points: Tensor) -> Tensor:
         """(N, K) from (N, K, 2) points: the gap to the nearest obstacle that stands on the floor. A seat is clear."""
         gaps = self.gaps(points)
-        clear = (gaps + self.only((self.kinds != _SEAT) & (self.heights[..., 0] < STANDING))).amin(-1)
+        clear = (gaps + self.standing).amin(-1)
         return torch.where((gaps + self.seats).amin(-1) < 0, clear.clamp(min=STANDING), clear)
-
-    def only(self, wanted: Tensor) -> Tensor:
-        """(N, 1, O) to add to `gaps`, so that only these objects can be nearest."""
-        return _FAR * ~(wanted & (self.kinds > 0))[:, None]
-
-    @property
-    def obstacles(self) -> Tensor:
-        return self.only((self.kinds != _SEAT) & (self.heights[..., 0] < HEADROOM))
-
-    @property
-    def seats(self) -> Tensor:
-        return self.only(self.kinds == _SEAT)
-
-    @property
-    def tables(self) -> Tensor:
-        """Tables are also obstacles, but get their own features, since people walk round them and not up to them."""
-        return self.only(self.kinds == _TABLE)
 
 
 class Neighbours(NamedTuple):
@@ -236,7 +224,7 @@ def joint_proximity(room: ObjectBoxes, joints: Tensor) -> Tensor:
     """(N, K): how close (N, K, 3) joints are to anything but a seat."""
     height, (bottom, top) = joints[..., 2:], room.heights[:, None].unbind(-1)
     gaps = torch.maximum(room.gaps(joints[..., :2]), torch.maximum(bottom - height, height - top))
-    return _closeness(3 * (gaps + room.only(room.kinds != _SEAT)).amin(-1))
+    return _closeness(3 * (gaps + room.solid).amin(-1))
 
 
 def _closeness(gaps: Tensor) -> Tensor:
