@@ -135,7 +135,7 @@ class BodyGeometry(nn.Module):
         share = 1 / exact_product(touching, give * touching.sum(0)[:, None].sqrt()).clamp(min=1e-9)[:, None]
         # On few people the time goes into starting operations, so all that can be is done before the loop.
         wanted = lengths.T.repeat_interleave(frames, 1)[:, None]
-        shortest, owed, give, back = (wanted / 2).square() + 1e-12, -wanted * share, give.repeat(1, 3), -links.T
+        shortest, owed, give, back = (wanted / 2).square() + 1e-12, -wanted * share, torch.cat([give] * 3, 1), -links.T
         for _ in range(rounds):
             spans = exact_product(links, poses).view(len(links), 3, -1)
             excess = share.addcmul(owed, (spans * spans).sum(1, keepdim=True).maximum(shortest).rsqrt())

@@ -68,9 +68,10 @@ class ObjectBoxes(NamedTuple):
 
     def gaps(self, points: Tensor) -> Tensor:
         """(N, K, O) from (N, K, 2) points: how far each lies outside each footprint, along the box's own axes."""
-        axes = self.axes.permute(0, 2, 3, 1)
-        centres = (axes * self.centre.mT[:, None]).sum(2, keepdim=True)
-        return exact_product(points[:, None], axes).sub_(centres).abs_().sub_(self.half.mT[:, :, None]).amax(1)
+        # With the points along the last axis in memory, this and a minimum over the objects are twice as fast.
+        along = exact_product(self.axes.flatten(1, 2), points.mT).unflatten(1, (-1, 2))
+        centres = (self.axes * self.centre[:, :, None]).sum(-1, keepdim=True)
+        return along.sub_(centres).abs_().sub_(self.half[..., None]).amax(2).mT
 
     def clearance(self, points: Tensor) -> Tensor:
         """(N, K) from (N, K, 2) points: the gap to the nearest obstacle that stands on the floor. A seat is clear."""
@@ -177,7 +178,7 @@ class ContextEncoder(nn.Module):
         if (room := around.room) is not None:
             gaps = room.gaps(self.rings.expand(len(like), -1, -1))
             among = gaps + room.obstacles, gaps + room.tables, gaps[:, : self.near] + room.seats
-            parts += [*(_closeness(own.amin(-1)) for own in among), _nearest_of_each_kind(room)]
+            parts += [_closeness(torch.cat([own.amin(-1) for own in among], -1)), _nearest_of_each_kind(room)]
         if (others := around.others) is not None:
             place, distance = others.place[..., :2], others.place[..., :2].norm(dim=-1, keepdim=True)
             near, height = torch.exp(-distance / 1.5), others.place[..., 2:].clamp(max=2)
@@ -199,9 +200,10 @@ class ContextEncoder(nn.Module):
             )
             gap, seat = (gaps[:, :, 0] + room.seats).min(-1, keepdim=True)
             to_seat = room.centre.gather(1, seat.expand(-1, -1, 2)) - path
-            closeness = _closeness((gaps + room.obstacles[:, None]).amin(-1))
-            table = _closeness((gaps[:, :, 0] + room.tables).amin(-1, keepdim=True))
-            parts += [closeness, table, _closeness(gap), 4 * to_seat * torch.exp(-gap.clamp(min=0) / 0.4)]
+            obstacle = (gaps + room.obstacles[:, None]).amin(-1)
+            table = (gaps[:, :, 0] + room.tables).amin(-1, keepdim=True)
+            closeness = _closeness(torch.cat([obstacle, table, gap], -1))
+            parts += [closeness, 4 * to_seat * torch.exp(-gap.clamp(min=0) / 0.4)]
         if (others := around.others) is not None:
             then = others.place[:, None, :, :2] + others.velocity[:, None] * seconds.clamp(max=1.5)[:, None, None]
             offsets = then - path[:, :, None]
@@ -229,7 +231,7 @@ def joint_proximity(room: ObjectBoxes, joints: Tensor) -> Tensor:
 
 def _closeness(gaps: Tensor) -> Tensor:
     """Map signed distances to 0 far away, 2 at the surface, and up to 4 inside."""
-    return 4 * torch.sigmoid(-gaps / 0.25)
+    return 4 * torch.sigmoid(-4 * gaps)
 
 
 def _nearest_of_each_kind(room: ObjectBoxes) -> Tensor:
