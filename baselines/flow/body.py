@@ -129,15 +129,17 @@ class BodyGeometry(nn.Module):
         A joint is corrected in proportion to how far it has moved, so a planted foot stays where it is.
         """
         count, frames = steps.shape[:2]
-        poses = (pose[:, None] + steps.cumsum(1)).permute(2, 3, 0, 1).contiguous().flatten(1)  # for plain products
+        poses = (pose[:, None] + steps.cumsum(1)).permute(2, 3, 0, 1).contiguous().flatten(1)  # (J, 3 N T)
         give = (steps.norm(dim=-1) + 1e-3 * (1 - 0.9 * self.feet.T)).cumsum(1).flatten(0, 1).T
         links, touching = self.links, self.links.abs()
         share = 1 / exact_product(touching, give * touching.sum(0)[:, None].sqrt()).clamp(min=1e-9)[:, None]
         # On few people the time goes into starting operations, so all that can be is done before the loop.
         wanted = lengths.T.repeat_interleave(frames, 1)[:, None]
-        shortest, owed, give, back = (wanted / 2).square() + 1e-12, -wanted * share, torch.cat([give] * 3, 1), -links.T
+        shortest = (wanted / 2).square() + 1e-12  # a link counts as at least half as long as it should be
+        owed, back, give_by_axis = -wanted * share, -links.T, torch.cat([give] * 3, 1)
         for _ in range(rounds):
             spans = exact_product(links, poses).view(len(links), 3, -1)
+            # The excess is share * (1 - wanted / length).
             excess = share.addcmul(owed, (spans * spans).sum(1, keepdim=True).maximum(shortest).rsqrt())
-            poses = poses.addcmul(give, exact_product(back, (spans * excess).flatten(1)))
+            poses = poses.addcmul(give_by_axis, exact_product(back, (spans * excess).flatten(1)))
         return poses.view(self.joints, 3, count, frames).permute(2, 3, 0, 1)
